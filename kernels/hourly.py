@@ -1,0 +1,277 @@
+"""Hourly means for one tile: downscale the air, follow the sun over the terrain, radiate and pack.
+
+The work goes strip by strip along each row, through all the hours. A strip is one record of fixed-length arrays: it
+stays in cache, and its constant offsets let the compiler vectorise every pass without checks for overlap. Lanes past
+the tile's edge hold stale values that are never stored. Every shortcut gives the same bits as the full computation.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kernels import atmosphere, flags, longwave, shortwave, sun
+from kernels.fastmath import NAN, PI, arctan2, at_least, at_most, clip, sin_acute, where
+from kernels.jit import loop, singles, step
+from kernels.reference_sky import Optics, sunlit, turbidity_and_ozone
+from kernels.resample import blend
+
+WIDTH = 128
+FILL = 65535  # a packed value that is missing
+HORIZON_STEP = 0.01  # degrees per packed unit
+
+WEATHER = (
+    "sea_temperature",
+    "sea_log_pressure",
+    "relative_humidity",
+    "clear_sky_index",
+    "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
+    "direct_index",  # the source's own beam over the clear-sky beam, or NaN
+    "cloud",
+    "longwave_index",  # the source's own longwave over the clear-sky longwave
+)
+GROUND = ("height", "normal_east", "normal_north", "normal_up", "sky_view", "sky_view_level")
+OUTPUTS = (
+    *("dsr", "dsr_direct", "dsr_diffuse", "dsr_reflected", "dsr_level", "dsr_map", "dsr_flat", "dsr_clear"),
+    *("dlr", "dlr_level", "dlr_flat", "dlr_clear"),
+    *("cloud_fraction", "air_temperature", "specific_humidity", "pressure"),
+)
+_SITE = ("sin_lon", "cos_lon", "turbidity", "ozone")
+_AIR = ("temperature", "air_pressure", "vapour", "water")
+_SUN = ("mu", "incidence", "clearance", "last_mu", "last_incidence", "last_clearance", "sector", "skyline")
+_SUMS = ("share", "mean_mu", "beam", "brightest", "clear", "flat_beam", "level_beam", "slope_beam")
+
+# Named arrays for the physics, and over the same bytes `lanes`, to reach them by number.
+_LANES = (*WEATHER, *GROUND, *OUTPUTS, *_SITE, *_AIR, *_SUN, *_SUMS)
+_STRIP = np.dtype(
+    {
+        "names": [*_LANES, "status", "lanes"],
+        "formats": [("f4", WIDTH)] * len(_LANES) + [("u4", WIDTH), ("f4", (len(_LANES), WIDTH))],
+        "offsets": [4 * WIDTH * lane for lane in range(len(_LANES) + 1)] + [0],
+    }
+)
+_FIRST_GROUND, _FIRST_OUTPUT = len(WEATHER), len(WEATHER) + len(GROUND)
+
+
+class Weather(NamedTuple):
+    """The forcing along lines that cross the tile, already interpolated to its columns. A row lies between two lines."""
+
+    values: np.ndarray  # float32 (WEATHER, hour, line, column)
+    status: np.ndarray  # uint32 flags of the nearest forcing cell (hour, line, column)
+    line: np.ndarray  # int64 (row): the line before each row
+    weight: np.ndarray  # float32 (row): that of the line after
+
+
+class Ground(NamedTuple):
+    """The tile's terrain. Cells whose height is NaN come out missing."""
+
+    values: np.ndarray  # float32 (GROUND, row, column)
+    status: np.ndarray  # uint16 flags (row, column)
+    horizon: np.ndarray  # uint16 in HORIZON_STEP (azimuth, row, column)
+    lat: np.ndarray  # degrees (row)
+    lon: np.ndarray  # degrees (column)
+
+
+class Physics(NamedTuple):
+    optics: Optics
+    lapse_rate: float  # K m-1
+    forcing_longwave: bool  # scale the source's longwave, instead of using Long's pair
+
+
+class _Packed(NamedTuple):
+    lanes: np.ndarray
+    per_unit: np.ndarray
+    values: np.ndarray
+    quality: np.ndarray
+
+
+@step
+def _load_site(s: Any, ground: Ground, row: int, first: int, count: int, optics: Optics) -> None:
+    """`ground.lat` and `ground.lon` hold sines and cosines here."""
+    for field in range(len(ground.values)):
+        source = ground.values[field, row, first : first + count]
+        for i in range(count):
+            s.lanes[_FIRST_GROUND + field, i] = source[i]
+    for i in range(count):
+        s.sin_lon[i], s.cos_lon[i] = ground.lon[0, first + i], ground.lon[1, first + i]
+    cos_lat = ground.lat[1, row]
+    for i in range(WIDTH):
+        s.turbidity[i], s.ozone[i] = turbidity_and_ozone(optics, cos_lat, s.height[i])
+
+
+@step
+def _load_weather(s: Any, weather: Weather, ground: Ground, hour: int, row: int, first: int, count: int) -> None:
+    line, weight = weather.line[row], weather.weight[row]
+    after = min(line + 1, weather.status.shape[1] - 1)
+    for field in range(len(weather.values)):
+        for i in range(count):
+            column = np.uint64(first + i)
+            a, b = weather.values[field, hour, line, column], weather.values[field, hour, after, column]
+            s.lanes[field, i] = blend(a, b, weight)
+    own = after if weight >= 0.5 else line
+    for i in range(count):
+        column = np.uint64(first + i)
+        s.status[i] = weather.status[hour, own, column] | ground.status[row, column]
+
+
+@step
+def _downscale(s: Any, lapse_rate: float) -> None:
+    for i in range(WIDTH):
+        s.temperature[i], s.air_pressure[i], s.vapour[i] = atmosphere.at_height(
+            s.sea_temperature[i], s.sea_log_pressure[i], s.relative_humidity[i], s.height[i], lapse_rate
+        )
+    for i in range(WIDTH):
+        s.water[i] = atmosphere.precipitable_water(s.vapour[i], s.temperature[i])
+        no_temperature = s.status[i] & flags.NO_TEMPERATURE != 0
+        no_humidity = s.status[i] & flags.NO_HUMIDITY != 0
+        s.air_temperature[i] = where(no_temperature, NAN, s.temperature[i])
+        s.specific_humidity[i] = where(no_humidity, NAN, atmosphere.specific_humidity(s.vapour[i], s.air_pressure[i]))
+        s.pressure[i] = where(s.status[i] & flags.NO_PRESSURE != 0, NAN, s.air_pressure[i])
+
+
+@step
+def _place_sun(s: Any, direction: Any, ground: Ground, row: int, first: int, count: int) -> None:
+    """Move the sun on: its height, its incidence on the slope, and how far it stands above the skyline."""
+    x, y, z = direction
+    sin_lat, cos_lat = ground.lat[0, row], ground.lat[1, row]
+    azimuths = len(ground.horizon)
+    per_radian = np.float32(azimuths) / (2.0 * PI)
+    lowest, highest = np.int32(azimuths), np.int32(0)
+    for i in range(WIDTH):
+        s.last_mu[i], s.last_incidence[i], s.last_clearance[i] = s.mu[i], s.incidence[i], s.clearance[i]
+        east, north, up = sun.local_direction(x, y, z, sin_lat, cos_lat, s.sin_lon[i], s.cos_lon[i])
+        s.mu[i] = up
+        s.incidence[i] = east * s.normal_east[i] + north * s.normal_north[i] + up * s.normal_up[i]
+        s.sector[i] = (arctan2(-east, -north) + PI) * per_radian
+        s.skyline[i] = 0.0
+    for i in range(count):
+        lowest, highest = min(lowest, np.int32(s.sector[i])), max(highest, np.int32(s.sector[i]))
+    # A strip sees the sun in few sectors, so weighting each of their rows beats looking every cell up.
+    for sector in range(lowest, highest + 2):
+        azimuth, position = np.uint64(sector % azimuths), np.float32(sector)
+        for i in range(count):
+            weight = at_least(1.0 - abs(s.sector[i] - position), 0.0)
+            s.skyline[i] += weight * np.float32(ground.horizon[azimuth, row, np.uint64(first + i)])
+    for i in range(WIDTH):
+        s.clearance[i] = s.mu[i] - sin_acute(s.skyline[i] * (HORIZON_STEP * PI / 180.0))
+
+
+@step
+def _add_step(s: Any, normal_flux: float, albedo: float) -> None:
+    """Add the clear sky between the sun's last two places, solving for the moment when it crosses the skyline."""
+    for i in range(WIDTH):
+        s.share[i], s.mean_mu[i] = sunlit(s.last_mu[i], s.mu[i])
+    for i in range(WIDTH):
+        mu = s.mean_mu[i]
+        t_b, t = shortwave.clear_sky(mu, s.air_pressure[i], s.water[i], s.ozone[i], s.turbidity[i], albedo)
+        s.beam[i] = normal_flux * t_b
+        s.clear[i] += normal_flux * t * (s.share[i] * mu)
+        s.brightest[i] = at_least(s.brightest[i], where(s.share[i] > 0.0, t_b, 0.0))
+    for i in range(WIDTH):
+        s.flat_beam[i] += s.beam[i] * (s.share[i] * s.mean_mu[i])
+        share, middle = sun.positive_part(s.last_clearance[i], s.clearance[i])
+        s.level_beam[i] += s.beam[i] * share * at_least(blend(s.last_mu[i], s.mu[i], middle), 0.0)
+        s.slope_beam[i] += s.beam[i] * share * at_least(blend(s.last_incidence[i], s.incidence[i], middle), 0.0)
+
+
+@step
+def _sun_rises(s: Any, direction: np.ndarray, sin_lat: float, cos_lat: float) -> bool:
+    risen = False
+    for edge in range(len(direction)):
+        x, y, z = direction[edge, 0], direction[edge, 1], direction[edge, 2]
+        for i in range(WIDTH):
+            risen |= sun.local_direction(x, y, z, sin_lat, cos_lat, s.sin_lon[i], s.cos_lon[i])[2] > 0.0
+    return risen
+
+
+@step
+def _finish_shortwave(s: Any, albedo: float) -> None:
+    """Scale the clear sky to the forcing's clouds, and add the light of sky and ground."""
+    for i in range(WIDTH):
+        unknown = 0.0 * s.height[i]
+        k = where(s.status[i] & flags.NO_SHORTWAVE != 0, NAN, s.clear_sky_index[i]) + unknown
+        flat = k * s.clear[i]
+        modelled = shortwave.beam_index(s.lit_index[i]) * at_most(k / at_least(s.lit_index[i], 1e-6), 1.0)
+        scale = where(s.direct_index[i] >= 0.0, s.direct_index[i], modelled) + 0.0 * k
+        # The beam exceeds neither the global flux nor the flux above the atmosphere.
+        scale = at_most(scale, at_most(flat / at_least(s.flat_beam[i], 1e-20), 1.0 / at_least(s.brightest[i], 1e-6)))
+        diffuse, reflected = shortwave.sky_and_ground(flat, scale * s.flat_beam[i], s.sky_view[i], albedo)
+        s.dsr_direct[i], s.dsr_diffuse[i], s.dsr_reflected[i] = scale * s.slope_beam[i], diffuse, reflected
+        s.dsr[i] = s.dsr_direct[i] + diffuse + reflected
+        diffuse, reflected = shortwave.sky_and_ground(flat, scale * s.flat_beam[i], s.sky_view_level[i], albedo)
+        s.dsr_level[i] = scale * s.level_beam[i] + diffuse + reflected
+        s.dsr_map[i] = s.dsr[i] / s.normal_up[i]
+        s.dsr_flat[i], s.dsr_clear[i] = flat, s.clear[i] + unknown
+
+
+@step
+def _finish_longwave(s: Any, forcing_longwave: bool) -> None:
+    for i in range(WIDTH):
+        temperature = s.air_temperature[i]
+        clear = longwave.dilley_obrien(temperature, s.vapour[i]) + 0.0 * s.specific_humidity[i]
+        cloud = where(s.status[i] & flags.NO_CLOUD != 0, NAN, clip(s.cloud[i], 0.0, 1.0)) + 0.0 * s.height[i]
+        scaled = where(s.status[i] & flags.NO_LONGWAVE != 0, NAN, clear * s.longwave_index[i])
+        open_sky = where(forcing_longwave, scaled, longwave.long_pair(clear, cloud))
+        s.cloud_fraction[i], s.dlr_clear[i], s.dlr_flat[i] = cloud, clear, open_sky
+        s.dlr[i] = longwave.with_terrain(open_sky, s.sky_view[i], temperature)
+        s.dlr_level[i] = longwave.with_terrain(open_sky, s.sky_view_level[i], temperature)
+        above_black = (open_sky > longwave.black_body(temperature)) & (not forcing_longwave)
+        s.status[i] |= where(above_black, np.uint32(flags.OUT_OF_RANGE), np.uint32(0))
+
+
+@step
+def _pack(s: Any, out: _Packed, hour: int, row: int, first: int, count: int) -> None:
+    for n in range(len(out.lanes)):
+        lane, per_unit = out.lanes[n], out.per_unit[n]
+        for i in range(count):
+            scaled = s.lanes[lane, i] * per_unit + 0.5
+            valid = (scaled >= 0.0) & (scaled < 65535.0)
+            out.values[n, hour, row, np.uint64(first + i)] = np.int32(where(valid, scaled, 65535.0))
+            s.status[i] |= where(valid, np.uint32(0), np.uint32(flags.MISSING))
+    for i in range(count):
+        masked = s.status[i] & flags.NOT_COMPUTED != 0
+        out.quality[hour, row, np.uint64(first + i)] = where(masked, np.uint32(flags.NOT_COMPUTED), s.status[i])
+
+
+@loop
+def _radiate(
+    strip: np.ndarray, weather: Weather, ground: Ground, track: tuple[Any, Any], physics: Physics, out: _Packed
+) -> None:
+    s = strip[0]
+    direction, normal_flux = track
+    hours, rows, columns = out.quality.shape
+    edges = direction.shape[1]
+    for row in range(rows):
+        for first in range(0, columns, WIDTH):
+            count = min(WIDTH, columns - first)
+            _load_site(s, ground, row, first, count, physics.optics)
+            for hour in range(hours):
+                _load_weather(s, weather, ground, hour, row, first, count)
+                _downscale(s, physics.lapse_rate)
+                for i in range(WIDTH):
+                    s.clear[i] = s.flat_beam[i] = s.level_beam[i] = s.slope_beam[i] = s.brightest[i] = 0.0
+                if _sun_rises(s, direction[hour], ground.lat[0, row], ground.lat[1, row]):
+                    for edge in range(edges):
+                        place = direction[hour, edge, 0], direction[hour, edge, 1], direction[hour, edge, 2]
+                        _place_sun(s, place, ground, row, first, count)
+                        if edge:
+                            _add_step(s, normal_flux[hour] / np.float32(edges - 1), physics.optics.albedo)
+                _finish_shortwave(s, physics.optics.albedo)
+                _finish_longwave(s, physics.forcing_longwave)
+                _pack(s, out, hour, row, first, count)
+
+
+def radiate(
+    starts: np.ndarray, weather: Weather, ground: Ground, physics: Physics, steps: dict[str, float]
+) -> dict[str, np.ndarray]:
+    """Means over the hours that begin at `starts` [minutes since 1970], as uint16 (hour, row, column).
+
+    `steps` names the wanted OUTPUTS and the value of one packed unit of each. The result has those, and `quality`.
+    """
+    shape = (len(starts), len(ground.lat), len(ground.lon))
+    lanes = np.array([_FIRST_OUTPUT + OUTPUTS.index(name) for name in steps], np.uint64)
+    per_unit = np.array([1 / unit for unit in steps.values()], np.float32)
+    out = _Packed(lanes, per_unit, np.empty((len(steps), *shape), np.uint16), np.empty(shape, np.uint16))
+    lat, lon = singles(*([np.sin(angle), np.cos(angle)] for angle in (np.radians(ground.lat), np.radians(ground.lon))))
+    physics = Physics(Optics(*singles(physics.optics)[0]), np.float32(physics.lapse_rate), physics.forcing_longwave)
+    _radiate(np.zeros(1, _STRIP), weather, ground._replace(lat=lat, lon=lon), sun.track(starts, 60), physics, out)
+    return {**dict(zip(steps, out.values, strict=True)), "quality": out.quality}

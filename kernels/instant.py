@@ -1,0 +1,85 @@
+"""All-sky shortwave and longwave at one instant, from cloud properties."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels import atmosphere, longwave, shortwave
+from kernels.fastmath import at_least, where
+from kernels.jit import Real, loop, singles
+
+
+class Scene(NamedTuple):
+    """What `all_sky` needs of each cell, in the glossary's units. The members broadcast against each other."""
+
+    mu: Real
+    normal_flux: Real  # above the atmosphere
+    temperature: Real
+    pressure: Real
+    vapour: Real
+    ozone: Real
+    turbidity: Real
+    albedo: Real
+    water_path: Real  # g m-2; 0 when clear
+    radius: Real  # um
+    ice: Real  # 1 for ice cloud, 0 for water
+    cloud_fraction: Real  # for longwave
+    incidence: Real  # cosine of the beam's angle to the slope's normal; 0 in cast shadow
+    sky_view: Real
+
+
+class Fluxes(NamedTuple):
+    """Fluxes on the slope, and the shortwave on open, level ground."""
+
+    direct: np.ndarray
+    diffuse: np.ndarray
+    reflected: np.ndarray
+    flat: np.ndarray
+    longwave: np.ndarray
+
+
+STRIP = (
+    256  # cells at a time: short loops over a strip in cache keep more vector operations in flight than one long one
+)
+
+
+@loop
+def _all_sky(scene: Scene, out: Fluxes) -> None:
+    t_gas, t_beam, scattered = np.empty(STRIP, np.float32), np.empty(STRIP, np.float32), np.empty(STRIP, np.float32)
+    beam, flat = np.empty(STRIP, np.float32), np.empty(STRIP, np.float32)
+    for first in range(0, scene.mu.size, STRIP):
+        count = min(STRIP, scene.mu.size - first)
+        for i in range(count):
+            c = np.uint64(first + i)
+            water = atmosphere.precipitable_water(scene.vapour[c], scene.temperature[c])
+            t_gas[i], t_beam[i], scattered[i] = shortwave.clear_air(
+                at_least(scene.mu[c], 0.0), scene.pressure[c], water, scene.ozone[c], scene.turbidity[c]
+            )
+        for i in range(count):
+            c = np.uint64(first + i)
+            mu = scene.mu[c]
+            sky = shortwave.cloud(mu, scene.water_path[c], scene.radius[c], scene.ice[c] > 0.5)
+            t_b, t = shortwave.transmittances((t_gas[i], t_beam[i], scattered[i]), sky, scene.albedo[c])
+            beam[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * t_b)
+            flat[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * mu * t)
+        for i in range(count):
+            c = np.uint64(first + i)
+            out.flat[c] = flat[i]
+            out.direct[c] = beam[i] * at_least(scene.incidence[c], 0.0)
+            out.diffuse[c], out.reflected[c] = shortwave.sky_and_ground(
+                flat[i], beam[i] * scene.mu[c], scene.sky_view[c], scene.albedo[c]
+            )
+        for i in range(count):
+            c = np.uint64(first + i)
+            clear = longwave.dilley_obrien(scene.temperature[c], scene.vapour[c])
+            open_sky = longwave.long_pair(clear, scene.cloud_fraction[c])
+            out.longwave[c] = longwave.with_terrain(open_sky, scene.sky_view[c], scene.temperature[c])
+
+
+def all_sky(scene: Scene) -> Fluxes:
+    """Shortwave (0 with the sun down) and longwave for every cell of a scene, as float32."""
+    shape = np.broadcast_shapes(*(np.shape(member) for member in scene))
+    members = singles(*(m if np.shape(m) == shape else np.broadcast_to(m, shape) for m in scene))
+    out = Fluxes(*(np.empty(shape, np.float32) for _ in Fluxes._fields))
+    _all_sky(Scene(*(member.ravel() for member in members)), Fluxes(*(flux.reshape(-1) for flux in out)))
+    return out

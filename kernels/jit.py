@@ -1,0 +1,96 @@
+"""How kernels are compiled: every numba option and the disk cache are set here.
+
+No fast-math flag is used. Arithmetic then rounds alike in a loop's vector body and its scalar remainder, which keeps
+stored values independent of tile size, and NaN survives. Kernels are serial and release the GIL.
+"""
+
+import functools
+import hashlib
+import os
+import sys
+import tempfile
+import types
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+import numpy as np
+from llvmlite import binding
+from numba.extending import overload
+
+Real: TypeAlias = Any
+"""A float or a NumPy array in Python; a float32 scalar in a compiled loop."""
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+INLINED: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
+
+
+def _single(value: Any) -> Any:
+    """Round a float, or the floats of a tuple, to float32."""
+    if type(value) is float:
+        return np.float32(value)
+    if isinstance(value, tuple) and value and all(type(item) is float for item in value):
+        return getattr(type(value), "_make", tuple)(np.float32(item) for item in value)
+    return value
+
+
+def in_single_precision(function: Any) -> Any:
+    """Copy a function with float32 literals and constants, since one float64 would widen a whole expression.
+
+    Integers widen too: write `1.0 - x`, not `1 - x`.
+    """
+    code = function.__code__.replace(co_consts=tuple(_single(value) for value in function.__code__.co_consts))
+    names = {name: _single(value) for name, value in function.__globals__.items()}
+    return functools.update_wrapper(types.FunctionType(code, names, function.__name__), function)
+
+
+def formula(function: F) -> F:
+    """Leave `function` as plain NumPy for Python callers, and inline it in float32 into compiled loops."""
+    overload(function, jit_options=INLINED, strict=False)(lambda *args: in_single_precision(function))
+    return function
+
+
+def source_digest() -> str:
+    """Hash all kernel source: numba by itself misses an edit to a helper in another file."""
+    digest = hashlib.sha256()
+    for path in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+@functools.cache
+def _cache_folder() -> str | None:
+    """A writable folder for this source, compiler and processor, or None to compile in memory."""
+    processor = numba.config.CPU_NAME or binding.get_host_cpu_features().flatten()
+    key = hashlib.sha256(f"{source_digest()} {numba.__version__} {sys.version} {processor}".encode()).hexdigest()
+    try:
+        base = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        folder = Path(base) / "tprad" / key[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return str(folder)
+
+
+def loop(function: F) -> F:
+    """Compile an entry point on first use, in float32. What it calls must be defined above it."""
+    folder = _cache_folder()
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder or previous
+    try:
+        return numba.njit(nogil=True, error_model="numpy", cache=folder is not None)(in_single_precision(function))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def step(function: F) -> F:
+    """Compile, in float32, a part of a loop that only compiled code calls. What it calls must be defined above it."""
+    return numba.njit(error_model="numpy", no_cpython_wrapper=True)(in_single_precision(function))
+
+
+def singles(*arrays: Any) -> list[np.ndarray]:
+    """Bring arrays to the one type that loops are compiled for: writable, contiguous float32."""
+    return [np.require(array, np.float32, "CW") for array in arrays]

@@ -1,0 +1,52 @@
+"""Downward longwave after Long et al. (2021), with the terrain's emission."""
+
+from kernels.fastmath import at_least, clip, exp, sqrt, where
+from kernels.jit import Real, formula
+
+STEFAN_BOLTZMANN = 5.670374419e-8  # W m-2 K-4
+CLEAR_BELOW = 0.05  # the cloud fraction under which Long's pair takes the sky as clear
+
+
+@formula
+def black_body(temperature: Real) -> Real:
+    """Emission [W m-2]."""
+    squared = temperature * temperature
+    return STEFAN_BOLTZMANN * squared * squared
+
+
+@formula
+def dilley_obrien(temperature: Real, vapour: Real) -> Real:
+    """Clear-sky flux [W m-2] of Dilley and O'Brien (1998), with the published coefficients."""
+    ratio = temperature * (1 / 273.16)
+    cubed = ratio * ratio * ratio
+    return 59.38 + 113.7 * cubed * cubed + 96.96 * sqrt((46.5 / 2.5) * vapour / temperature)
+
+
+@formula
+def lhomme(clear: Real, cloud_fraction: Real) -> Real:
+    """Cloudy-sky flux [W m-2] of Lhomme et al. (2007), from the clear-sky flux."""
+    return clear * (1.03 + 0.34 * cloud_fraction)
+
+
+@formula
+def long_pair(clear: Real, cloud_fraction: Real) -> Real:
+    """Long's all-sky flux [W m-2]. It jumps by 4.7% at the threshold, and can exceed black-body emission."""
+    return where(cloud_fraction < CLEAR_BELOW, clear, lhomme(clear, cloud_fraction))
+
+
+@formula
+def reference_shortwave(mu: Real, pressure: Real, orbit: Real) -> Real:
+    """Long's DSR0 [W m-2], the clear sky that Lhomme's coefficients go with. `orbit` is cos(2 pi day / 365)."""
+    return 1367.0 * (1.0 + 0.033 * orbit) * at_least(mu, 0.0) * exp(-0.00018 * pressure / at_least(mu, 1e-6))
+
+
+@formula
+def cloud_fraction(flat: Real, reference: Real) -> Real:
+    """From the horizontal, unshaded shortwave and `reference_shortwave`: terrain shade must not count as cloud."""
+    return clip(1.0 - flat / reference, 0.0, 1.0)
+
+
+@formula
+def with_terrain(open_sky: Real, sky_view: Real, temperature: Real) -> Real:
+    """Flux [W m-2] from the visible sky, and from terrain that is black at air temperature."""
+    return sky_view * open_sky + (1.0 - sky_view) * black_body(temperature)

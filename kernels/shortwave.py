@@ -1,0 +1,141 @@
+"""Downward shortwave: Yang et al. (2006) for clear air, Li et al. (2023) for clouds and terrain.
+
+Equation numbers are those of Li's Appendix A; docs/methods.md lists where this departs from it.
+"""
+
+from typing import NamedTuple
+
+from kernels.fastmath import at_least, at_most, clip, exp, log, power, sqrt, where
+from kernels.jit import Real, formula
+from kernels.sun import elevation
+
+SINGLE_SCATTERING_ALBEDO = 0.9
+CLEAR_SKY_ALBEDO = 0.086
+MAX_AEROSOL_PATH = 15.0  # Yang's aerosol polynomial has a root at 27.35
+
+
+class CloudOptics(NamedTuple):
+    """Optical depth per unit of water path over radius (a), and this project's own fit of A14 (d), F (k), A17 (e)."""
+
+    a: float
+    d2: float
+    d3: float
+    k1: float
+    k2: float
+    k3: float
+    e1: float
+    e2: float
+    e3: float
+
+
+# Fitted for mu 0.1-1, water path 1-1000 g m-2, and radius 5-30 um (water) or 15-60 um (ice).
+WATER = CloudOptics(1.60, 0.161, 3.00, 0.478, 0.869, 1.25, 7.40, 1.127, 0.172)
+ICE = CloudOptics(1.66, 0.173, 2.14, 0.496, 0.779, 2.26, 5.81, 1.193, -0.210)
+
+
+@formula
+def air_mass(mu: Real) -> Real:
+    """Relative optical air mass, for mu >= 0."""
+    return 1.0 / (mu + 0.15 * power(elevation(mu) + 3.885, -1.253))
+
+
+@formula
+def mixed_gas_depth(m: Real, pressure: Real) -> Real:
+    """Optical depth of the uniformly mixed gases along an air mass m."""
+    return 0.0117 * power(m * pressure * (1 / 1013), 0.3139)
+
+
+@formula
+def rayleigh_depth(m: Real, pressure: Real) -> Real:
+    """Optical depth of molecular scattering along an air mass m."""
+    m_c = m * pressure * (1 / 1013)
+    return 0.008735 * m_c * power(0.547 + m_c * (0.014 + m_c * (-0.00038 + 4.6e-6 * m_c)), -4.08)
+
+
+@formula
+def ozone_depth(m: Real, ozone: Real) -> Real:
+    """Optical depth of ozone along an air mass m."""
+    return 0.0365 * power(m * ozone, 0.7136)
+
+
+@formula
+def aerosol_depth(m: Real, turbidity: Real) -> Real:
+    """Optical depth of aerosol along an air mass m."""
+    u = at_most(m * turbidity, MAX_AEROSOL_PATH)
+    return u * power(0.6777 + u * (0.1464 - 0.00626 * u), -1.3)
+
+
+@formula
+def water_transmittance(m: Real, water: Real) -> Real:
+    """Transmittance of water vapour along an air mass m."""
+    return at_most(0.909 - 0.036 * log(m * water), 1.0)
+
+
+@formula
+def clear_air(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Real) -> tuple[Real, Real, Real]:
+    """Transmittances of the air without cloud, for mu >= 0.
+
+    Returns that of the absorbing gases, that of the beam through molecules and aerosol, and the share that these two
+    scatter downward (A6-A7, A10, A15-A16).
+    """
+    m = air_mass(mu)
+    t_gas = exp(-mixed_gas_depth(m, pressure) - ozone_depth(m, ozone)) * water_transmittance(m, water)
+    t_r = exp(-rayleigh_depth(m, pressure))
+    aerosol = aerosol_depth(m, turbidity)
+    t_aa = exp((SINGLE_SCATTERING_ALBEDO - 1.0) * aerosol)
+    t_as = exp(-SINGLE_SCATTERING_ALBEDO * aerosol)
+    forward = 0.364 + mu * (0.632 - 0.245 * mu)
+    return t_gas, t_r * t_aa * t_as, t_aa * (0.5 * (1.0 - t_r) + forward * t_r * (1.0 - t_as))
+
+
+@formula
+def yang_clear_sky(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Real) -> tuple[Real, Real]:
+    """Yang's own beam and diffuse transmittances, without reflection between ground and sky."""
+    t_gas, t_beam, _ = clear_air(mu, pressure, water, ozone, turbidity)
+    return at_least(t_gas * t_beam - 0.013, 0.0), 0.5 * (t_gas * (1.0 - t_beam) + 0.013)
+
+
+@formula
+def cloud(mu: Real, water_path: Real, radius: Real, ice: Real) -> tuple[Real, Real, Real, Real]:
+    """A cloud's beam transmittance (A11), multiple-scattering transmittance (A14), the share F that it scatters
+    downward (in place of A13), and the sky's spherical albedo (A17).
+
+    Water path [g m-2], effective radius [um], `ice` true or false. With no water the radius is ignored.
+    """
+    x = where(water_path == 0.0, 0.0, water_path / radius)
+    z = x / at_least(mu, 1e-6)
+    t_cld = exp(-where(ice, ICE.a, WATER.a) * z)
+    t_ms = exp(-x / (1.0 + where(ice, ICE.d2, WATER.d2) * x + where(ice, ICE.d3, WATER.d3) * power(x, 1 / 3)))
+    k3z = where(ice, ICE.k3, WATER.k3) * z
+    escape = where(ice, ICE.k1, WATER.k1) + where(ice, ICE.k2, WATER.k2) * mu
+    spread = where(ice, ICE.e1, WATER.e1) + where(ice, ICE.e2, WATER.e2) * x + where(ice, ICE.e3, WATER.e3) * sqrt(x)
+    return t_cld, t_ms, (1.0 - t_cld) * (1.0 + k3z * escape) / (1.0 + k3z), CLEAR_SKY_ALBEDO + x / spread
+
+
+@formula
+def transmittances(air: tuple[Real, Real, Real], sky: tuple[Real, Real, Real, Real], albedo: Real) -> tuple[Real, Real]:
+    """Beam (A4) and global (A6-A8, eq. 2) transmittance, from the results of `clear_air` and `cloud`."""
+    t_gas, t_beam, scattered = air
+    t_cld, t_ms, downward, sky_albedo = sky
+    beam = t_gas * t_beam * t_cld
+    diffuse = t_gas * t_ms * (scattered + t_beam * downward)
+    return beam, (beam + diffuse) / (1.0 - sky_albedo * albedo)
+
+
+@formula
+def clear_sky(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Real, albedo: Real) -> tuple[Real, Real]:
+    """Beam and global transmittance of the all-sky model with no cloud water, for mu >= 0."""
+    return transmittances(clear_air(mu, pressure, water, ozone, turbidity), (1.0, 1.0, 0.0, CLEAR_SKY_ALBEDO), albedo)
+
+
+@formula
+def beam_index(clear_sky_index: Real) -> Real:
+    """The beam as a share of the clear-sky beam, in the form of Mueller et al. (2009)."""
+    base = clip(1.38 * clear_sky_index - 0.38, 0.0, 1.0)
+    return base * base * sqrt(base)
+
+
+@formula
+def sky_and_ground(flat: Real, flat_beam: Real, sky_view: Real, albedo: Real) -> tuple[Real, Real]:
+    """Diffuse flux from an isotropic sky, and the flux that the terrain reflects, given the horizontal fluxes."""
+    return at_least(flat - flat_beam, 0.0) * sky_view, albedo * flat * (1.0 - sky_view)

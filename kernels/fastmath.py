@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import float32, types
-from numba.extending import intrinsic, overload
+from numba import extending, float32, types
+from numba.extending import overload
 
 from kernels.jit import INLINED, Real, formula, in_single_precision
 
@@ -20,6 +20,8 @@ ROUNDER = 12582912.0  # 1.5 * 2**23: adding it leaves the nearest integer in a f
 SQRT_HALF_BITS = 0x3F3504F3
 PI = float(np.pi)
 NAN = float("nan")
+
+intrinsic: Any = extending.intrinsic  # its type stubs count the typing context as an argument
 
 _INT = ir.IntType(32)
 _FLOAT = ir.FloatType()

@@ -53,7 +53,7 @@ _FIRST_GROUND, _FIRST_OUTPUT = len(WEATHER), len(WEATHER) + len(GROUND)
 
 
 class Weather(NamedTuple):
-    """The forcing along lines that cross the tile, already interpolated to its columns. A row lies between two lines."""
+    """The forcing along lines across the tile, interpolated to its columns. A row lies between two lines."""
 
     values: np.ndarray  # float32 (WEATHER, hour, line, column)
     status: np.ndarray  # uint32 flags of the nearest forcing cell (hour, line, column)
@@ -272,6 +272,8 @@ def radiate(
     per_unit = np.array([1 / unit for unit in steps.values()], np.float32)
     out = _Packed(lanes, per_unit, np.empty((len(steps), *shape), np.uint16), np.empty(shape, np.uint16))
     lat, lon = singles(*([np.sin(angle), np.cos(angle)] for angle in (np.radians(ground.lat), np.radians(ground.lon))))
-    physics = Physics(Optics(*singles(physics.optics)[0]), np.float32(physics.lapse_rate), physics.forcing_longwave)
+    physics = Physics(
+        Optics(*singles(physics.optics)[0]), singles([physics.lapse_rate])[0][0], physics.forcing_longwave
+    )
     _radiate(np.zeros(1, _STRIP), weather, ground._replace(lat=lat, lon=lon), sun.track(starts, 60), physics, out)
     return {**dict(zip(steps, out.values, strict=True)), "quality": out.quality}

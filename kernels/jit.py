@@ -24,7 +24,7 @@ Real: TypeAlias = Any
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-INLINED: dict[str, Any] = {"error_model": "numpy", "forceinline": True}
+INLINED: Any = {"error_model": "numpy", "forceinline": True}
 
 
 def _single(value: Any) -> Any:
@@ -88,9 +88,10 @@ def loop(function: F) -> F:
 
 def step(function: F) -> F:
     """Compile, in float32, a part of a loop that only compiled code calls. What it calls must be defined above it."""
-    return numba.njit(error_model="numpy", no_cpython_wrapper=True)(in_single_precision(function))
+    options: Any = {"error_model": "numpy", "no_cpython_wrapper": True}
+    return numba.njit(**options)(in_single_precision(function))
 
 
 def singles(*arrays: Any) -> list[np.ndarray]:
     """Bring arrays to the one type that loops are compiled for: writable, contiguous float32."""
-    return [np.require(array, np.float32, "CW") for array in arrays]
+    return [np.require(array, np.float32, ["C", "W"]) for array in arrays]

@@ -52,7 +52,7 @@ def surface_normal(slope: np.ndarray, aspect: np.ndarray) -> tuple[np.ndarray, n
 
 
 def _rays(dx: np.ndarray, dy: np.ndarray, azimuths: int, distance: float) -> tuple[np.ndarray, ...]:
-    """For each azimuth and row: a ray's step in rows and in columns (one of them is whole), in metres, and their count."""
+    """By azimuth and row: a ray's step in rows and columns (one of them whole) and in metres, and their count."""
     angle = 2 * np.pi * np.arange(azimuths)[:, None] / azimuths
     down, right = -np.cos(angle).round(12) / dy, np.sin(angle).round(12) / dx
     per_metre = np.maximum(np.abs(down), np.abs(right))

@@ -1,0 +1,83 @@
+"""The `tprad` command. It imports the rest only once it has work, so that --help is quick."""
+
+import argparse
+import signal
+import sys
+from collections.abc import Sequence
+from importlib import metadata
+
+from pipeline.errors import InputError, TpradError
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tprad",
+        description="Hourly 1 km downward shortwave and longwave radiation over mountains.",
+        epilog="Exit status: 0 done; 1 failed or incomplete; 2 bad usage, configuration or input.",
+    )
+    parser.add_argument("--version", action="version", version=f"tprad {metadata.version('tprad')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, purpose: str, configured: bool = False) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if configured:
+            added.add_argument("config", metavar="CONFIG", help="a TOML file, as `tprad init` writes")
+        return added
+
+    demo = command("demo", "make synthetic inputs, run the whole flow on them offline, and draw maps")
+    demo.add_argument("folder", metavar="DIR", nargs="?", default="tprad-demo", help="default: %(default)s")
+    init = command("init", "write a commented configuration")
+    init.add_argument("file", metavar="FILE", nargs="?", default="tprad.toml", help="default: %(default)s")
+    command("plan", "show the units, the disk space and the gaps in the inputs; computes nothing", configured=True)
+    run = command("run", "bring the products up to date with the configuration and the inputs", configured=True)
+    run.add_argument("--overwrite", action="store_true", help="replace the existing stores")
+    for each in (demo, run):
+        each.add_argument("--direct", action="store_true", help="run on Dask alone, without Prefect")
+    command("status", "show how far the products are up to date; exit status 1 if they are not", configured=True)
+    plot = command("plot", "draw a labelled map with hill shading")
+    plot.add_argument("source", metavar="CONFIG|STORE", help="a configuration, or a store such as out/hourly.zarr")
+    plot.add_argument("-v", "--variable", help="of any product or of the terrain; default: the store's first")
+    plot.add_argument("-t", "--time", help="a UTC day (2024-01-01) for its mean, or an hour (2024-01-01T06)")
+    plot.add_argument(
+        "-o", "--output", metavar="FILE", help="a .png, .pdf, .svg or .jpg file; default: beside the store"
+    )
+    return parser
+
+
+def _dispatch(args: argparse.Namespace) -> int:
+    from flows import api
+
+    match args.command:
+        case "demo":
+            report = api.demo(args.folder, direct=args.direct, progress=True)
+            print(report, "Maps of the synthetic demo:", *report.pictures, sep="\n")
+        case "init":
+            print(f"Wrote {api.init(args.file)}. Set its period and input paths, then check it with `tprad plan`.")
+        case "plan":
+            print(report := api.plan(args.config))
+            if report.problems:
+                raise InputError("\n  and ".join(report.problems))
+        case "run":
+            print(api.run(args.config, direct=args.direct, overwrite=args.overwrite, progress=True))
+        case "status":
+            print(report := api.status(args.config))
+            return 0 if report.complete else 1
+        case "plot":
+            print(api.plot(args.source, args.variable, time=args.time, output=args.output))
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    args = _parser().parse_args(argv)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is as clean as Ctrl-C
+    try:
+        return _dispatch(args)
+    except TpradError as error:
+        sys.stdout.flush()
+        print(f"tprad: error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("tprad: interrupted. Finished units are kept; run again to go on.", file=sys.stderr)
+        return 1
+    finally:
+        signal.signal(signal.SIGTERM, before)

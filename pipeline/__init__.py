@@ -1,0 +1,1 @@
+"""Configuration, readers, stages, stores and reports. Private to tprad; the public API is `flows.api`."""

@@ -1,0 +1,114 @@
+"""The reports of plan, status and run."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pipeline.grid import describe
+from pipeline.period import DAY, day_of
+from pipeline.plan import Plan
+from pipeline.runner import Runner
+
+LISTED_GAPS = 10
+
+
+@dataclass(frozen=True)
+class Report:
+    """The state of the products. `str()` gives the text that the command prints."""
+
+    complete: bool  # every unit of the period is up to date
+    units: int  # of the products, terrain included
+    pending: int  # units that are missing or stale
+    computed: int  # units that this call computed
+    bytes_needed: int  # an estimate for the pending units
+    stores: dict[str, Path]  # by product, whether they exist yet or not
+    warnings: tuple[str, ...]
+    problems: tuple[str, ...]  # what a run would refuse
+    pictures: tuple[Path, ...] = ()
+    _text: str = field(default="", repr=False)
+
+    def __str__(self) -> str:
+        return self._text
+
+
+def _size(count: float) -> str:
+    unit, scale = next((pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)) if count >= pair[1]), ("kB", 1e3))
+    return f"{count / scale:,.1f} {unit}"
+
+
+def _heading(plan: Plan) -> list[tuple[str, str]]:
+    job = plan.job
+    rows, columns = job.grid.window.shape
+    days = f"{job.span.days:,} day" + "s" * (job.span.days > 1)
+    return [
+        ("domain", f"{describe(job.grid.bounds)}; {columns} x {rows} cells of {job.grid.arcsec:g} arcseconds"),
+        ("period", f"{day_of(job.span.start)} to {day_of(job.span.stop - DAY)} ({days})"),
+        ("variables", ", ".join(job.variables)),
+    ]
+
+
+def _states(plan: Plan) -> list[tuple[str, str]]:
+    rows = []
+    for stage in plan.products:
+        states = plan.backlogs[stage].states
+        counts = f"{states['done']:,} of {states.total():,} units done, {states['missing']:,} missing"
+        rows.append((stage.name, f"{counts}, {states['stale']:,} stale; {stage.store.path}"))
+    return rows
+
+
+def _report(plan: Plan, rows: list[tuple[str, str]], last: str, runner: Runner | None = None) -> Report:
+    todo = sum(len(plan.backlogs[stage]) for stage in plan.products)
+    computed = sum(runner.done[stage] for stage in plan.products) if runner else 0
+    return Report(
+        complete=computed == todo,
+        units=sum(plan.backlogs[stage].states.total() for stage in plan.products),
+        pending=todo - computed,
+        computed=computed,
+        bytes_needed=0 if runner else plan.bytes_needed,
+        stores={stage.name: stage.store.path for stage in plan.products},
+        warnings=tuple(runner.warnings if runner else plan.warnings),
+        problems=tuple(plan.problems),
+        _text="\n".join([*(f"{name:<12}{text}" for name, text in rows), last]),
+    )
+
+
+def of_plan(plan: Plan) -> Report:
+    job = plan.job
+    rows = [*_heading(plan), ("dem", f"{len(job.dem.files):,} file(s)")]
+    for role, series in job.forcing.series.items():
+        kind = f"{series.step}-minute means" if series.length else f"instants every {series.step} minutes"
+        rows.append((role, f"{series.fields[0].name}, {kind}, in {len(series.fields):,} file(s)"))
+    gaps = [f"{job.forcing.series[role].fields[0].name}: {gap}" for role, found in plan.gaps.items() for gap in found]
+    more = [f"and {len(gaps) - LISTED_GAPS:,} more"] if len(gaps) > LISTED_GAPS else []
+    rows += [("gaps", gap) for gap in gaps[:LISTED_GAPS] + more or ["none in time (a run checks the values)"]]
+    rows += [("a unit", f"{job.tile} x {job.tile} cells for {job.block_days} day(s)"), *_states(plan)]
+    rows.append(("disk", f"about {_size(plan.bytes_needed)} needed, {_size(plan.bytes_free)} free"))
+    rows += [("warning", message) for message in plan.warnings]
+    last = "A run would stop." if plan.problems else "Nothing to do." if plan.complete else "Ready to run."
+    return _report(plan, rows, last)
+
+
+def of_status(plan: Plan) -> Report:
+    rows = [*_heading(plan), *_states(plan), *(("problem", problem) for problem in plan.problems)]
+    if pending := plan.backlogs[plan.hourly].pending:
+        rows.append(("to do", f"between {day_of(min(pending).start)} and {day_of(max(pending).stop - DAY)}"))
+    return _report(plan, rows, "Complete." if plan.complete else "Incomplete: `tprad run` does the rest.")
+
+
+def of_run(runner: Runner, seconds: float) -> Report:
+    plan = runner.plan
+    rows = _heading(plan)
+    for stage in plan.products:
+        kept = plan.backlogs[stage].states["done"]
+        rows.append((stage.name, f"{runner.done[stage]:,} units computed, {kept:,} up to date; {stage.store.path}"))
+    if notes := plan.hourly.notes(plan.backlogs[plan.hourly].pending):
+        missing, total = (sum(note[key] for note in notes) for key in ("missing", "cell_hours"))
+        rows.append(("missing", f"{missing:,} of {total:,} cell-hours"))
+    if runner.warnings:
+        rows.append(("warnings", f"{len(runner.warnings)}, shown above"))
+    last = (
+        "Nothing to do: the products are up to date."
+        if plan.complete
+        else f"Done in {dt.timedelta(seconds=round(seconds))}."
+    )
+    return _report(plan, rows, last, runner)

@@ -1,0 +1,205 @@
+"""The keys of a configuration file, with their defaults and limits. `config` reads the file."""
+
+import datetime as dt
+import re
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
+
+from pipeline.grid import Grid
+from pipeline.sources.forcing.formats import FORMATS, Stamp, Timing
+from pipeline.sources.forcing.quantities import QUANTITIES
+from pipeline.spelling import unknown
+from pipeline.variables import HOURLY
+
+MAX_CELLS = 500_000_000
+PRODUCTS = ("hourly",)
+
+
+def _one_of(kind: str, choices: Any) -> AfterValidator:
+    def check(name: str) -> str:
+        if name not in choices:
+            raise ValueError(unknown(kind, name, choices))
+        return name
+
+    return AfterValidator(check)
+
+
+def _local(path: str) -> str:
+    if not path.strip():
+        raise ValueError("is empty; give a path")
+    if re.match(r"[a-z][a-z0-9+]+://|/vsi", path):
+        raise ValueError("is a URL, but only local and mounted disks are supported; give a path")
+    return path
+
+
+def _date(value: Any) -> Any:
+    if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+        return dt.date.fromisoformat(value)
+    if type(value) is not dt.date:
+        raise ValueError(f"must be a whole UTC day written as 2024-01-31, not {value}")
+    return value
+
+
+_listed = BeforeValidator(lambda value: [value] if isinstance(value, str) else value)
+Location = Annotated[str, AfterValidator(_local)]
+Paths = Annotated[list[Location], _listed, Field(min_length=1)]
+Day = Annotated[dt.date, BeforeValidator(_date), Field(ge=dt.date(1900, 1, 1), le=dt.date(2100, 12, 31))]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, table: Any) -> Any:
+        for key in table if isinstance(table, dict) else ():
+            if key not in cls.model_fields:
+                raise ValueError(unknown("key", key, cls.model_fields) + _home_of(key))
+        return table
+
+
+def _home_of(key: str) -> str:
+    """Say where a right key in the wrong table belongs."""
+    tables = {"inputs.dem": Dem, "inputs.forcing": Forcing} | {n: f.annotation for n, f in Config.model_fields.items()}
+    homes = [f"[{name}]" for name, table in tables.items() if key in getattr(table, "model_fields", ())]
+    return f" ('{key}' belongs under {' or '.join(homes)})" if homes else ""
+
+
+class Domain(Section):
+    bounds: list[float] = Field(default=[73.0, 23.0, 106.0, 40.0], min_length=4, max_length=4)
+    resolution_arcsec: float = Field(default=30.0, ge=1, le=3600)
+    mask: Location | None = None
+
+    @property
+    def grid(self) -> Grid:
+        west, south, east, north = self.bounds
+        return Grid((west, south, east, north), self.resolution_arcsec)
+
+    @model_validator(mode="after")
+    def _whole_cells(self) -> Self:
+        west, south, east, north = self.bounds
+        if not (-180 <= west < east <= 180 and -85 <= south < north <= 85):
+            raise ValueError(
+                "bounds must be [west, south, east, north] in degrees, with west < east within -180 to 180 and "
+                f"south < north within -85 to 85, not {self.bounds}"
+            )
+        grid = self.grid
+        fitted = grid.edges(grid.window)
+        if not grid.window.size or max(abs(a - b) for a, b in zip(fitted, self.bounds, strict=True)) > grid.step / 50:
+            nearest = grid.edges(grid.window._replace(bottom=grid.window.bottom or 1, right=grid.window.right or 1))
+            raise ValueError(
+                f"bounds do not span a whole number of {self.resolution_arcsec:g} arcsecond cells; "
+                f"use {[round(edge, 6) for edge in nearest]}"
+            )
+        if grid.window.size > MAX_CELLS:
+            raise ValueError(
+                f"has {grid.window.size:,} cells, above the limit of {MAX_CELLS:,}; "
+                "shrink bounds or raise resolution_arcsec"
+            )
+        return self
+
+
+class Period(Section):
+    start: Day
+    end: Day | None = None
+    allow_gaps: bool = False
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end and self.end < self.start:
+            raise ValueError(f"end ({self.end}) is before start ({self.start}); swap them")
+        return self
+
+
+class Dem(Section):
+    path: Paths
+    crs: str | None = None
+
+
+class Mapping(Section):
+    """How one quantity is stored. What is left out comes from the format, or from the file."""
+
+    name: str | None = None
+    units: str | None = None
+    timing: Timing | None = None
+    stamp: Stamp | None = None
+    valid_range: list[float] | None = Field(default=None, min_length=2, max_length=2)
+
+
+class Forcing(Section):
+    format: Annotated[str, _one_of("format", FORMATS)]
+    path: Paths
+    elevation: Location | None = None
+    utc_offset_hours: float = Field(default=0.0, ge=-14, le=14, multiple_of=0.25)
+    variables: dict[
+        Annotated[str, _one_of("quantity", QUANTITIES)],
+        Annotated[Mapping, BeforeValidator(lambda value: {"name": value} if isinstance(value, str) else value)],
+    ] = {}
+
+
+class Inputs(Section):
+    dem: Dem
+    forcing: Forcing
+
+
+class Terrain(Section):
+    azimuths: int = Field(default=48, ge=8, le=360)
+    search_km: float = Field(default=50.0, ge=0.1, le=200)
+
+
+class Physics(Section):
+    longwave: Literal["long2021", "forcing"] = "long2021"
+    night_cloud: Literal["interpolate", "forcing"] = "interpolate"
+    lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
+    albedo: float | None = Field(default=None, ge=0, le=0.95)
+    aod: float | None = Field(default=None, ge=0, le=5)
+    ozone_du: float | None = Field(default=None, ge=50, le=700)
+
+
+class Output(Section):
+    path: Location = "out"
+    products: Annotated[list[Annotated[str, _one_of("product", PRODUCTS)]], _listed, Field(min_length=1)] = ["hourly"]
+    variables: Annotated[
+        list[Annotated[str, _one_of("variable", [*HOURLY, "quality"])]], _listed, Field(min_length=1)
+    ] = ["dsr", "dlr"]
+    version: str | None = None
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        if self.version is not None and (self.version == "work" or not re.fullmatch(r"\w[\w.-]*", self.version)):
+            raise ValueError(f"version names a folder, so {self.version!r} will not do; use a name such as 'v2'")
+        if set(self.variables) == {"quality"}:
+            raise ValueError("variables holds only 'quality', which is always written; add another, such as 'dsr'")
+        return self
+
+
+class Compute(Section):
+    workers: int | None = Field(default=None, ge=1, le=1024)
+    tile_size: int = Field(default=360, ge=8, le=1024)
+    block_days: int = Field(default=4, ge=1, le=32)
+
+
+class Config(Section):
+    domain: Domain = Domain()
+    period: Period
+    inputs: Inputs
+    terrain: Terrain = Terrain()
+    physics: Physics = Physics()
+    output: Output = Output()
+    compute: Compute = Compute()
+    _file: Path = PrivateAttr(Path("tprad.toml"))
+
+    @property
+    def file(self) -> Path:
+        return self._file
+
+    def locate(self, path: str) -> Path:
+        """Paths are relative to the configuration file."""
+        return self._file.absolute().parent / Path(path).expanduser()
+
+    @property
+    def folder(self) -> Path:
+        """Where the stores go."""
+        return (self.locate(self.output.path) / (self.output.version or "")).resolve()

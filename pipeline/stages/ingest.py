@@ -1,0 +1,177 @@
+"""The forcing on its own grid, by the hour and in one convention. The hourly stage reads nothing else of it."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels.hourly import WEATHER, Physics
+from pipeline.errors import InputError
+from pipeline.grid import Window
+from pipeline.job import Job
+from pipeline.manifest import fingerprint
+from pipeline.period import DAY, HOUR, Span, label
+from pipeline.sources.forcing import read
+from pipeline.sources.forcing.catalogue import Catalogue, needs
+from pipeline.stages import daylight
+from pipeline.stages.orography import Orography
+from pipeline.stages.stage import TIMELESS, Result, Stage
+from pipeline.stages.weather import Site, Weather
+from pipeline.store.store import Store
+from pipeline.store.template import Array, Axis, Template
+
+VALUES_AT_ONCE = 3_000_000  # in each of the few dozen arrays that a unit holds
+CHUNK = 16
+HALO = 2  # cells: the air grows by one, and the indices that rest on it by another
+
+
+class Ingest(Stage):
+    name = "ingest"
+    dims = ("y", "x")
+    bytes_per_cell_day = 24 * 18.0
+
+    def __init__(self, job: Job, orography: Orography) -> None:
+        super().__init__(job, Store(job.work / "forcing.zarr"))
+        self._orography = orography
+        forcing = job.forcing
+        slot = min(series.clock(job.axis).slot for series in forcing.series.values())
+        slots = (job.block_days * DAY + 2 * forcing.margin) // slot
+        self._side = max(1, math.isqrt(VALUES_AT_ONCE // slots) // CHUNK) * CHUNK
+        self._cloud = "cloud" in needs(job.config, job.variables)
+
+    @functools.cached_property
+    def template(self) -> Template:
+        job = self.job
+        axes = {
+            dim: Axis(size, self._side, CHUNK)
+            for dim, size in zip(self.dims, job.forcing.native.window.shape, strict=True)
+        }
+        axes |= {"time": job.time_axis, "field": Axis.whole(len(WEATHER))}
+        arrays = {
+            "weather": Array(("field", "time", *self.dims), "float32", np.nan, {"fields": WEATHER}),
+            "status": Array(("time", *self.dims), "uint32", 0, {}),
+        }
+        return Template(axes, arrays, self._orography.template.settings | {"start": job.axis.start})
+
+    @functools.cached_property
+    def tiles(self) -> list[Window]:
+        forcing = self.job.forcing
+        whole = forcing.native.window
+        return [tile for tile in whole.tiles(self._side) if forcing.needed[tile.grown(1, 1).within(whole).slices].any()]
+
+    def _fingerprint(self, block: Span) -> str:
+        job, forcing = self.job, self.job.forcing.during(block)
+        span = block.grown(forcing.margin)
+        series = {
+            role: [
+                (series.quantity, series.step, series.length, series.offset, series.daily_totals),
+                np.clip([series.first, series.last], *span.grown(series.step)).tolist(),
+                sorted((field.name, job.manifest.digest(field.source.path)) for field in series.fields),
+            ]
+            for role, series in forcing.series.items()
+        }
+        return fingerprint(block, job.settings, self._cloud, series, self._orography.fingerprint(TIMELESS))
+
+    def work(self, block: Span, tile: Window) -> Callable[[], Result]:
+        job = self.job
+        recipe = _Recipe(job.forcing.during(block), job.physics, self._cloud, job.config.period.allow_gaps)
+        return functools.partial(_ingest, recipe, self._orography.store, block, tile)
+
+    def try_reading(self, block: Span, tile: Window) -> None:
+        """Find wrong units before anything is started."""
+        forcing = self.job.forcing.during(block)
+        for role in forcing.series:
+            read.samples(forcing, role, tile, block.grown(forcing.margin))
+        read.elevation(forcing)
+
+    def warnings(self, blocks: Iterable[Span]) -> list[str]:
+        notes, series = self.notes(blocks), self.job.forcing.series
+        messages = []
+        if "shortwave" in series:
+            messages += daylight.warnings([note["daylight"] for note in notes], str(series["shortwave"].fields[0]))
+        for role in series:
+            if count := sum(note["clamped"].get(role, 0) for note in notes):
+                messages.append(f"{series[role].fields[0]}: {count:,} slightly negative values were set to zero.")
+        if count := sum(note["odd_pressure"] for note in notes):
+            messages.append(
+                f"{series['pressure'].fields[0]}: {count:,} values do not fit their cells' heights, and are flagged "
+                "out_of_range. Check that it is the pressure at the surface, and check inputs.forcing.elevation."
+            )
+        return messages
+
+    def gaps_in(self, blocks: Iterable[Span]) -> str | None:
+        """The first gap in the values of blocks that were ingested while gaps were allowed."""
+        return next((note["gap"] for note in self.notes(blocks) if note["gap"]), None)
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    forcing: Catalogue
+    physics: Physics
+    cloud: bool
+    allow_gaps: bool
+
+
+def _ingest(recipe: _Recipe, orography: Store, block: Span, tile: Window) -> Result:
+    forcing = recipe.forcing
+    span, window = block.grown(forcing.margin), tile.grown(HALO, HALO).within(forcing.native.window)
+    samples = {role: read.samples(forcing, role, window, span) for role in forcing.series}
+    site = Site(*forcing.native.centres(window), orography.read("height", *window.slices))
+    humidity = forcing.series["humidity"].quantity if "humidity" in samples else "relative_humidity"
+    weather = Weather(span.hours, site, recipe.physics, samples, humidity)
+    own = (block.index(span.start), *tile.relative_to(window).slices)
+    needed = np.zeros(window.shape, bool)
+    needed[own[1:]] = forcing.needed[tile.slices]
+
+    def counted(role: str) -> np.ndarray:
+        starts = samples[role].clock.starts
+        return ((starts >= block.start) & (starts < block.stop))[:, None, None] & needed
+
+    notes: dict[str, object] = {
+        "clamped": {role: int((samples[role].clamped & counted(role)).sum()) for role in samples},
+        "odd_pressure": int((weather.odd_pressure & needed)[own].sum()),
+    }
+    if "shortwave" in samples:
+        weather.add_shortwave()
+        flux, clock, *_ = samples["shortwave"]
+        notes["daylight"] = sums = daylight.tally(
+            flux, weather.reference(clock)[0].total, clock, site.lon, counted("shortwave")
+        )
+        if daylight.too_dark(sums):
+            field = forcing.series["shortwave"].field_near(block.start)
+            raise InputError(
+                f"{field}, in units {field.units!r}, comes to {sums['flux'] / sums['clear']:.2%} of a cloudless "
+                f'sky from {block}. Correct its units under [inputs.forcing.variables], as dsr = {{ units = "W m-2" }}.'
+            )
+    if recipe.cloud:
+        weather.add_cloud()
+    if "longwave" in samples:
+        weather.add_longwave()
+    notes["gap"] = gap = _first_gap(weather, forcing, block, needed)
+    if gap and not recipe.allow_gaps:
+        raise InputError(gap)
+    return {"weather": np.stack([weather.fields[name][own] for name in WEATHER]), "status": weather.status[own]}, notes
+
+
+def _first_gap(weather: Weather, forcing: Catalogue, block: Span, needed: np.ndarray) -> str | None:
+    for role, missing in weather.missing.items():
+        missing = missing[block.index(weather.hours[0])] & needed
+        if not missing.any():
+            continue
+        hour, *cell = np.unravel_index(missing.argmax(), missing.shape)
+        start = block.start + HOUR * int(hour)
+        place = f"{label(start)} UTC at latitude {weather.site.lat[*cell]:g}, longitude {weather.site.lon[*cell]:g}"
+        series = forcing.series["shortwave" if role == "cloud" else role]
+        source = series.field_near(start) if series.fields else f"The forcing's {series.quantity}"
+        if role == "cloud":
+            return (
+                f"{source} has no sunlit value near {place} to take cloud fraction from. Set physics.night_cloud or "
+                'physics.longwave to "forcing", or set period.allow_gaps = true.'
+            )
+        return (
+            f"{source} has missing values, first for {place}. Replace the file, leave that area out with domain.mask, "
+            "or set period.allow_gaps = true to get flagged missing values."
+        )
+    return None

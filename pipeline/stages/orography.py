@@ -1,0 +1,83 @@
+"""The height of the forcing's cells: from its own files, and elsewhere the DEM's mean over each cell."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.files import name_some
+from pipeline.grid import Window
+from pipeline.job import Job
+from pipeline.manifest import fingerprint
+from pipeline.period import Span
+from pipeline.sources.forcing import read
+from pipeline.sources.forcing.catalogue import Catalogue
+from pipeline.sources.mask import Mask
+from pipeline.stages.elevation import TILE, Elevation, heights
+from pipeline.stages.stage import TIMELESS, Result, Stage
+from pipeline.store.store import Store
+from pipeline.store.template import Array, Axis, Template
+
+WELL_COVERED = 0.5  # of a forcing cell's area
+
+
+class Orography(Stage):
+    name = "forcing height"
+    dims = ("y", "x")
+    bytes_per_cell_day = 4.0
+
+    def __init__(self, job: Job, elevation: Elevation) -> None:
+        super().__init__(job, Store(job.work / "orography.zarr"))
+        self._elevation = elevation
+
+    @functools.cached_property
+    def template(self) -> Template:
+        native = self.job.forcing.native
+        axes = {dim: Axis.whole(size) for dim, size in zip(self.dims, native.window.shape, strict=True)}
+        settings = {"grid": fingerprint(native.lat.round(4).tolist(), native.lon.round(4).tolist())}
+        return Template(axes, {"height": Array(self.dims, "float32", np.nan, {})}, settings)
+
+    @property
+    def tiles(self) -> list[Window]:
+        return [self.job.forcing.native.window]
+
+    def _fingerprint(self, block: Span) -> str:
+        forcing = self.job.forcing
+        mapping = forcing.settings.variables.get("elevation")
+        own = [(field.name, self.job.manifest.digest(field.source.path)) for field in forcing.elevation]
+        return fingerprint(
+            self.template.settings, self._elevation.fingerprint(TIMELESS), own, mapping and mapping.model_dump()
+        )
+
+    def work(self, block: Span, tile: Window) -> Callable[[], Result]:
+        job = self.job
+        forcing, dem = replace(job.forcing, series={}), name_some(job.dem.files)
+        return functools.partial(_heights, forcing, self._elevation.store, job.reach, job.mask, dem)
+
+    def warnings(self) -> list[str]:
+        return [
+            f"The DEM covers less than half of {note['poorly_covered']} of the forcing's cells, so their heights, and "
+            "the temperatures derived from them, are uncertain. Set inputs.forcing.elevation, or give a wider DEM."
+            for note in self.notes([TIMELESS])
+            if note["poorly_covered"]
+        ]
+
+
+def _heights(forcing: Catalogue, source: Store, reach: Window, mask: Mask, dem: str) -> Result:
+    native, domain = forcing.native, mask.grid.window
+    if not any(np.isfinite(heights(source, reach, tile)[mask.inside(tile)]).any() for tile in domain.tiles(TILE)):
+        raise InputError(f"{dem}: the DEM's elevation is void over the whole domain. Check its nodata value and units.")
+    own = read.elevation(forcing)
+    if np.isfinite(own).all():
+        return {"height": own}, {"poorly_covered": 0}
+    total, valid, cells = np.zeros((3, native.window.size + 1))
+    for tile in reach.tiles(TILE):
+        height, owner = heights(source, reach, tile).ravel(), native.owners(tile).ravel() + 1
+        total += np.bincount(owner, np.nan_to_num(height), total.size)
+        valid += np.bincount(owner, np.isfinite(height), total.size)
+        cells += np.bincount(owner, minlength=total.size)
+    mean = np.divide(total, valid, out=np.full(total.size, np.nan), where=valid > 0)[1:].reshape(own.shape)
+    poor = (valid < WELL_COVERED * cells)[1:].reshape(own.shape) & np.isnan(own) & forcing.needed
+    return {"height": np.where(np.isnan(own), mean, own).astype(np.float32)}, {"poorly_covered": int(poor.sum())}

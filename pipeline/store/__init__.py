@@ -1,0 +1,1 @@
+"""Sharded Zarr 3 stores and their completion records."""

@@ -1,0 +1,74 @@
+"""Every stored variable: its meaning, unit and packing, and the forcing that it cannot do without."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from kernels import flags
+from kernels.hourly import FILL, HORIZON_STEP
+
+
+@dataclass(frozen=True)
+class Variable:
+    long_name: str
+    units: str
+    step: float | None = None  # the value of one packed unit; None for float32
+    standard_name: str | None = None
+    needs: tuple[str, ...] = ()  # of "shortwave", "longwave", "cloud", "temperature" and "humidity"
+
+    @property
+    def attrs(self) -> dict[str, Any]:
+        attrs: dict[str, Any] = {"long_name": self.long_name, "units": self.units}
+        if self.standard_name:
+            attrs["standard_name"] = self.standard_name
+        if self.step:
+            attrs |= {"scale_factor": self.step, "_FillValue": FILL}
+        return attrs
+
+
+def _flux(long_name: str, needs: tuple[str, ...], standard_name: str | None = None) -> Variable:
+    return Variable(long_name, "W m-2", 0.1, standard_name, needs)
+
+
+_SUN = ("shortwave",)
+_AIR = ("temperature", "humidity")
+_SKY = (*_AIR, "longwave")
+_SHORTWAVE = "surface_downwelling_shortwave_flux_in_air"
+_LONGWAVE = "surface_downwelling_longwave_flux_in_air"
+
+HOURLY = {
+    "dsr": _flux("downward shortwave on the slope, per unit slope area", _SUN, _SHORTWAVE),
+    "dsr_direct": _flux("direct shortwave on the slope", _SUN),
+    "dsr_diffuse": _flux("diffuse shortwave from the sky on the slope", _SUN),
+    "dsr_reflected": _flux("shortwave reflected by the terrain onto the slope", _SUN),
+    "dsr_level": _flux("downward shortwave on a levelled sensor under the cell's horizon", _SUN, _SHORTWAVE),
+    "dsr_map": _flux("downward shortwave on the slope, per unit map area", _SUN, _SHORTWAVE),
+    "dsr_flat": _flux("downward shortwave on open, level ground", _SUN, _SHORTWAVE),
+    "dsr_clear": _flux("cloudless shortwave on open, level ground", (), f"{_SHORTWAVE}_assuming_clear_sky"),
+    "dlr": _flux("downward longwave on the slope, with the terrain's emission", _SKY, _LONGWAVE),
+    "dlr_level": _flux("downward longwave on a levelled sensor, with the terrain's emission", _SKY, _LONGWAVE),
+    "dlr_flat": _flux("downward longwave from the open sky", _SKY, _LONGWAVE),
+    "dlr_clear": _flux("cloudless longwave from the open sky", _AIR, f"{_LONGWAVE}_assuming_clear_sky"),
+    "cloud_fraction": Variable("effective cloud fraction, from the shortwave", "1", 1e-4, None, ("cloud",)),
+    "air_temperature": Variable("air temperature at the cell's height", "K", 0.01, "air_temperature", _AIR[:1]),
+    "specific_humidity": Variable("specific humidity at the cell's height", "kg kg-1", 1e-6, "specific_humidity", _AIR),
+    "pressure": Variable("air pressure at the cell's height", "hPa", 0.02, "surface_air_pressure"),
+}
+
+TERRAIN = {
+    "elevation": Variable("mean height of the cell above sea level", "m", None, "surface_altitude"),
+    "slope": Variable("slope", "degree"),
+    "aspect": Variable("downhill direction, clockwise from north; 0 on level ground", "degree"),
+    "sky_view": Variable("sky view factor of the slope", "1"),
+    "sky_view_level": Variable("sky view factor of a levelled sensor", "1"),
+    "horizon": Variable("elevation angle of the horizon", "degree", HORIZON_STEP),
+}
+
+QUALITY = {
+    name.lower(): bit for name, bit in vars(flags).items() if name.isupper() and isinstance(bit, int) and bit < 1 << 16
+}
+QUALITY_ATTRS = {
+    "long_name": "quality flags",
+    "standard_name": "status_flag",
+    "flag_masks": list(QUALITY.values()),
+    "flag_meanings": " ".join(QUALITY),
+}

@@ -38,9 +38,8 @@ class Fluxes(NamedTuple):
     longwave: np.ndarray
 
 
-STRIP = (
-    256  # cells at a time: short loops over a strip in cache keep more vector operations in flight than one long one
-)
+# Cells at a time: short loops over a strip in cache keep more vector operations in flight than one long one.
+STRIP = 256
 
 
 @loop

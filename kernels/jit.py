@@ -24,6 +24,7 @@ Real: TypeAlias = Any
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_CONFIG: Any = numba.config
 INLINED: Any = {"error_model": "numpy", "forceinline": True}
 
 
@@ -63,10 +64,10 @@ def source_digest() -> str:
 @functools.cache
 def _cache_folder() -> str | None:
     """A writable folder for this source, compiler and processor, or None to compile in memory."""
-    processor = numba.config.CPU_NAME or binding.get_host_cpu_features().flatten()
+    processor = _CONFIG.CPU_NAME or binding.get_host_cpu_features().flatten()
     key = hashlib.sha256(f"{source_digest()} {numba.__version__} {sys.version} {processor}".encode()).hexdigest()
     try:
-        base = numba.config.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
+        base = _CONFIG.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
         folder = Path(base) / "tprad" / key[:16]
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
@@ -78,12 +79,13 @@ def _cache_folder() -> str | None:
 def loop(function: F) -> F:
     """Compile an entry point on first use, in float32. What it calls must be defined above it."""
     folder = _cache_folder()
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or previous
+    previous = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = folder or previous
+    options: Any = {"nogil": True, "error_model": "numpy", "cache": folder is not None}
     try:
-        return numba.njit(nogil=True, error_model="numpy", cache=folder is not None)(in_single_precision(function))
+        return numba.njit(**options)(in_single_precision(function))
     finally:
-        numba.config.CACHE_DIR = previous
+        _CONFIG.CACHE_DIR = previous
 
 
 def step(function: F) -> F:

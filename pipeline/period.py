@@ -46,7 +46,7 @@ class Span(NamedTuple):
         """Consecutive parts, of which the last may be shorter."""
         return [Span(start, min(start + length, self.stop)) for start in range(self.start, self.stop, length)]
 
-    def index(self, origin: int) -> slice:
+    def place(self, origin: int) -> slice:
         """Its place on an hourly axis that begins at `origin`."""
         return slice((self.start - origin) // HOUR, (self.stop - origin) // HOUR)
 

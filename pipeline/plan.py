@@ -47,12 +47,17 @@ class Plan:
     @property
     def warnings(self) -> list[str]:
         allowed = self.job.config.period.allow_gaps
-        outcome = {"direct": "The beam is modelled there."}
-        return self.job.warnings + [
-            f"{self._gap(role, gaps)} {outcome.get(role, 'What depends on it is flagged.')}"
-            for role, gaps in self.gaps.items()
-            if allowed or role == "direct"
+        alike: dict[tuple[Span, ...], list[str]] = {}
+        for role, gaps in self.gaps.items():
+            if allowed and role != "direct":
+                alike.setdefault(tuple(gaps), []).append(role)
+        messages = [
+            f"{self._gap(roles[0], list(gaps))} What depends on {', '.join(roles)} is flagged."
+            for gaps, roles in alike.items()
         ]
+        if "direct" in self.gaps:
+            messages.append(f"{self._gap('direct', self.gaps['direct'])} The beam is modelled there.")
+        return self.job.warnings + messages
 
     @property
     def problems(self) -> list[str]:

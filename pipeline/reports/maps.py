@@ -97,12 +97,12 @@ def _select(path: Path, data: xr.DataArray, time: str | None) -> tuple[xr.DataAr
 
 
 def _shading(terrain: Path, thin: dict[str, slice], shape: tuple[int, ...]) -> np.ndarray:
-    """Brightness under a light from the north-west; 1 on level ground."""
+    """Brightness under a weak light from the south-west, which does not undo the sun's; 1 on level ground."""
     if not Store(terrain).attrs():
         return np.ones(shape)
     ground = _open(terrain).isel(thin)
     east, north, up = surface_normal(np.minimum(2 * ground.slope.values, 80), ground.aspect.values)
-    return np.nan_to_num(0.65 + 0.35 * np.clip(up + 0.7 * (north - east), 0, 1.3), nan=1)
+    return np.nan_to_num(0.75 + 0.25 * np.clip(up - 0.7 * (north + east), 0, 1.3), nan=1)
 
 
 def _figure(layer: xr.DataArray, shading: np.ndarray, dataset: xr.Dataset, when: str) -> Figure:

@@ -100,7 +100,7 @@ def of_run(runner: Runner, seconds: float) -> Report:
     rows = _heading(plan)
     for stage in plan.products:
         kept = plan.backlogs[stage].states["done"]
-        rows.append((stage.name, f"{runner.done[stage]:,} units computed, {kept:,} up to date; {stage.store.path}"))
+        rows.append((stage.name, f"units computed: {runner.done[stage]:,}, up to date: {kept:,}; {stage.store.path}"))
     if notes := plan.hourly.notes(plan.backlogs[plan.hourly].pending):
         missing, total = (sum(note[key] for note in notes) for key in ("missing", "cell_hours"))
         rows.append(("missing", f"{missing:,} of {total:,} cell-hours"))

@@ -49,7 +49,7 @@ class Raster:
 
     def place_on(self, other: "Raster") -> Window | None:
         """Its pixels among those of `other`, if the two lie on one lattice."""
-        corners = np.array([~other.transform * (self.transform * corner) for corner in ((0, 0), self.shape[::-1])])
+        corners = np.array([~other.transform @ (self.transform @ corner) for corner in ((0, 0), self.shape[::-1])])
         (left, top), (right, bottom) = np.round(corners).astype(int).tolist()
         aligned = np.abs(corners - np.round(corners)).max() < 0.01 and (bottom - top, right - left) == self.shape
         return Window(top, left, bottom, right) if aligned and self.crs == other.crs else None
@@ -93,7 +93,7 @@ class Dem:
         """The mean of each cell's valid pixels, and the share of the cell that they cover."""
         first, edges = mosaic[0][0], self.grid.edges(piece)
         west, south, east, north = edges if first.crs == WGS84 else transform_bounds(WGS84, first.crs, *edges)
-        x, y = np.array([~first.transform * (x, y) for x in (west, east) for y in (south, north)]).T
+        x, y = np.array([~first.transform @ (x, y) for x in (west, east) for y in (south, north)]).T
         mean, valid = np.full(piece.shape, np.nan), np.zeros(piece.shape)
         if not np.isfinite([x, y]).all():
             return mean, valid
@@ -107,7 +107,7 @@ class Dem:
                 values = _metres(dataset, part.relative_to(place))
             np.copyto(pixels[part.relative_to(frame).slices], values, where=np.isfinite(values))
         geometry = {
-            "src_transform": first.transform * Affine.translation(frame.left, frame.top),
+            "src_transform": first.transform @ Affine.translation(frame.left, frame.top),
             "src_crs": first.crs,
             "dst_transform": Affine(self.grid.step, 0, edges[0], 0, -self.grid.step, edges[3]),
             "dst_crs": WGS84,
@@ -200,7 +200,7 @@ def _rasters(path: Path, config: Config) -> list[Raster]:
                 source,
                 parts,
                 WGS84,
-                Affine.translation(x, 0) * transform,
+                Affine.translation(x, 0) @ transform,
                 shape,
                 shapely.affinity.translate(outline, x),
             )

@@ -128,7 +128,7 @@ def _radiate(recipe: _Recipe, block: Span, tile: Window) -> Result:
     ground.status[...] |= recipe.defaults
     parts = [
         hourly.radiate(
-            part.hours, lines.read(recipe.forcing, part.index(recipe.origin)), ground, recipe.physics, recipe.steps
+            part.hours, lines.read(recipe.forcing, part.place(recipe.origin)), ground, recipe.physics, recipe.steps
         )
         for part in block.split(DAY * max(1, LINE_VALUES // lines.values_per_day))
     ]

@@ -121,7 +121,7 @@ def _ingest(recipe: _Recipe, orography: Store, block: Span, tile: Window) -> Res
     site = Site(*forcing.native.centres(window), orography.read("height", *window.slices))
     humidity = forcing.series["humidity"].quantity if "humidity" in samples else "relative_humidity"
     weather = Weather(span.hours, site, recipe.physics, samples, humidity)
-    own = (block.index(span.start), *tile.relative_to(window).slices)
+    own = (block.place(span.start), *tile.relative_to(window).slices)
     needed = np.zeros(window.shape, bool)
     needed[own[1:]] = forcing.needed[tile.slices]
 
@@ -157,7 +157,7 @@ def _ingest(recipe: _Recipe, orography: Store, block: Span, tile: Window) -> Res
 
 def _first_gap(weather: Weather, forcing: Catalogue, block: Span, needed: np.ndarray) -> str | None:
     for role, missing in weather.missing.items():
-        missing = missing[block.index(weather.hours[0])] & needed
+        missing = missing[block.place(weather.hours[0])] & needed
         if not missing.any():
             continue
         hour, *cell = np.unravel_index(missing.argmax(), missing.shape)

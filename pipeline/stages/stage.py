@@ -72,7 +72,7 @@ class Stage(ABC):
 
     def call(self, block: Span, tile: Window) -> Callable[[], None]:
         """A unit that also writes its result."""
-        region = dict(zip(self.dims, tile.slices, strict=True)) | {"time": block.index(self.job.axis.start)}
+        region = dict(zip(self.dims, tile.slices, strict=True)) | {"time": block.place(self.job.axis.start)}
         unit = Unit(self.unit_name(block, tile), region, self.fingerprint(block))
         return functools.partial(_run, self.store, unit, self.work(block, tile))
 

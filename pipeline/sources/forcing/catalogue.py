@@ -111,7 +111,7 @@ def survey(config: Config, variables: list[str], mask: Mask, span: Span) -> tupl
             del chosen[role]
     if defaults := [role for role in optional[:3] if role not in chosen]:
         warnings.append(
-            f"The forcing gives no {' or '.join(defaults)} for this domain and period; flagged defaults stand in."
+            f"Flagged defaults stand in for what the forcing lacks in this domain and period: {', '.join(defaults)}."
         )
     elevation = _elevation(config, found["elevation"], grid, needed)
     return Catalogue(forcing, grid, needed, chosen, elevation), warnings + _cautions(chosen, forcing)

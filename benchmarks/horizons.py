@@ -1,0 +1,38 @@
+"""Horizons and sky view, beside topocalc."""
+
+from pathlib import Path
+
+import numpy as np
+import rasterio
+
+from benchmarks import inputs
+from benchmarks.measure import best, show
+from kernels import terrain
+
+SIDE, AZIMUTHS, SEARCH = 360, 48, 50_000.0
+
+
+def run(folder: Path) -> None:
+    lat = 30.5 - (np.arange(SIDE) + 0.5) / 120
+    dx, dy = terrain.cell_size(lat, 1 / 120)
+    top, left = margins = terrain.margin(lat, 1 / 120, SEARCH)
+    with rasterio.open(inputs.dem(folder)) as dem:
+        row, column = dem.index(85.5, 30.5)
+        height = dem.read(1, window=((row - top, row + SIDE + top), (column - left, column + SIDE + left))).astype("f4")
+
+    def ours() -> np.ndarray:
+        gradient = terrain.gradient(height[top - 1 : 1 - top, left - 1 : 1 - left], dx, dy)
+        return terrain.sky_view(terrain.horizons(height, margins, dx, dy, AZIMUTHS, SEARCH), *gradient)
+
+    scale = 1e9 / (SIDE * SIDE * AZIMUTHS)
+    cost = scale * best(ours)
+    show("tprad: horizons to 50 km, and sky view", cost, "ns a cell and azimuth")
+    try:
+        from topocalc.viewf import viewf
+    except ImportError:
+        print("  topocalc is not installed; `make benchmark` installs it")
+        return
+    tile = height[top:-top, left:-left].astype(float)
+    theirs = scale * best(lambda: viewf(tile, 870.0, AZIMUTHS), 1)
+    show("topocalc viewf: horizons within the tile, and sky view", theirs, "ns a cell and azimuth")
+    show("topocalc / tprad", theirs / cost, "times", least=25)

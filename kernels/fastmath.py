@@ -28,7 +28,7 @@ _FLOAT = ir.FloatType()
 
 
 @intrinsic
-def _fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         kind = ir.FunctionType(_FLOAT, [_FLOAT] * 3)
         return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [_FLOAT], kind), args)
@@ -105,11 +105,11 @@ def clip(x: Real, floor: Real, ceiling: Real) -> Real:
 def exp(x: Real) -> Real:
     """Zero below exp(-40), so that products of transmittances do not become slow subnormal numbers."""
     bounded = clip(x, -40.0, 88.0)
-    rounded = _fma(bounded, 1.44269504, ROUNDER)
+    rounded = fma(bounded, 1.44269504, ROUNDER)
     n = ROUNDER - rounded
-    r = _fma(n, LN2_LOW, _fma(n, LN2_HIGH, bounded))
-    tail = _fma(_fma(_fma(r, 1 / 720, 1 / 120), r, 1 / 24), r, 1 / 6)
-    return where(x < -40.0, 0.0, _fma(_fma(_fma(tail, r, 0.5), r, 1.0), r, 1.0) * _two_to_the(rounded))
+    r = fma(n, LN2_LOW, fma(n, LN2_HIGH, bounded))
+    tail = fma(fma(fma(r, 1 / 720, 1 / 120), r, 1 / 24), r, 1 / 6)
+    return where(x < -40.0, 0.0, fma(fma(fma(tail, r, 0.5), r, 1.0), r, 1.0) * _two_to_the(rounded))
 
 
 @_in_python(np.log)
@@ -118,8 +118,8 @@ def log(x: Real) -> Real:
     m, n = _split(abs(x))
     s = (m - 1.0) / (m + 1.0)
     s2 = s * s
-    series = _fma(_fma(_fma(s2, 2 / 7, 2 / 5), s2, 2 / 3), s2, 2.0)
-    return where(x >= 0.0, _fma(n, 0.693147181, s * series), NAN)
+    series = fma(fma(fma(s2, 2 / 7, 2 / 5), s2, 2 / 3), s2, 2.0)
+    return where(x >= 0.0, fma(n, 0.693147181, s * series), NAN)
 
 
 @formula
@@ -138,8 +138,8 @@ def arctan2(y: Real, x: Real) -> Real:
     steep = abs(y) > abs(x)
     t = where(steep, abs(x), abs(y)) / at_least(where(steep, abs(y), abs(x)), 1e-30)
     s = t * t
-    tail = _fma(_fma(_fma(s, 0.00764835393, -0.0363604309), s, 0.083126453), s, -0.134478641)
-    angle = t * _fma(_fma(_fma(tail, s, 0.198720403), s, -0.33325678), s, 0.999999226)
+    tail = fma(fma(fma(s, 0.00764835393, -0.0363604309), s, 0.083126453), s, -0.134478641)
+    angle = t * fma(fma(fma(tail, s, 0.198720403), s, -0.33325678), s, 0.999999226)
     angle = where(steep, 0.5 * PI - angle, angle)
     angle = where(x < 0.0, PI - angle, angle)
     return where(y < 0.0, -angle, angle)
@@ -149,5 +149,5 @@ def arctan2(y: Real, x: Real) -> Real:
 def sin_acute(x: Real) -> Real:
     """Sine of an angle between -pi/2 and pi/2, by its Taylor series."""
     s = x * x
-    tail = _fma(_fma(s, -1 / 39916800, 1 / 362880), s, -1 / 5040)
-    return x * _fma(_fma(_fma(tail, s, 1 / 120), s, -1 / 6), s, 1.0)
+    tail = fma(fma(s, -1 / 39916800, 1 / 362880), s, -1 / 5040)
+    return x * fma(fma(fma(tail, s, 1 / 120), s, -1 / 6), s, 1.0)

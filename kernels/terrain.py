@@ -4,14 +4,17 @@ Each function takes the heights of a tile with a margin around it, and gives eve
 the tile's edges lie. NaN is unknown ground: it makes no slope and casts no shadow.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from kernels.fastmath import PI, arctan2, at_least, sqrt, where
-from kernels.jit import loop, singles
+from kernels.fastmath import PI, arctan2, at_least, at_most, fma, sin_acute, sqrt, where
+from kernels.jit import loop, singles, step
 
 EARTH_RADIUS = 6371008.8  # m
 SEMI_MAJOR_AXIS = 6378137.0  # m, WGS 84
 ECCENTRICITY_SQUARED = 0.00669437999
+STRIP = 1024
 
 
 def cell_size(lat: np.ndarray, resolution: float) -> tuple[np.ndarray, np.ndarray]:
@@ -59,29 +62,57 @@ def _rays(dx: np.ndarray, dy: np.ndarray, azimuths: int, distance: float) -> tup
     return down / per_metre, right / per_metre, 1 / per_metre, np.maximum(distance * per_metre, 1).astype(np.int64)
 
 
+class _Ray(NamedTuple):
+    """By sample: the offsets of the two cells between which it lies, their weights over its distance, and what the
+    Earth's curvature adds to the tangent."""
+
+    near: np.ndarray
+    far: np.ndarray
+    near_weight: np.ndarray
+    far_weight: np.ndarray
+    lift: np.ndarray
+
+
+@step
+def _sample(down: float, right: float, metres: float, steps: int, stride: int, ray: _Ray) -> None:
+    """Lay a ray out, repeating its last sample to the arrays' end."""
+    for k in range(len(ray.near)):
+        n = np.float64(min(k + 1, steps))
+        j, i = np.floor(n * down), np.floor(n * right)
+        weight, inverse = n * down - j + n * right - i, 1 / (n * metres)
+        ray.near[k] = np.int32(j * stride + i)
+        ray.far[k] = ray.near[k] + np.int32(where(n * down > j, stride, np.int64(n * right > i)))
+        ray.near_weight[k], ray.far_weight[k] = (1 - weight) * inverse, weight * inverse
+        ray.lift[k] = n * metres * (-0.5 / EARTH_RADIUS)
+
+
+@step
+def _horizons_along(cells: np.ndarray, origin: int, ray: _Ray, steps: int, best: np.ndarray) -> None:
+    """Two samples in each pass over the row halve its loads and stores of `best`."""
+    for n in range(0, steps, 2):
+        a0, b0, a1, b1 = origin + ray.near[n], origin + ray.far[n], origin + ray.near[n + 1], origin + ray.far[n + 1]
+        u0, v0, u1, v1 = ray.near_weight[n], ray.far_weight[n], ray.near_weight[n + 1], ray.far_weight[n + 1]
+        lift0, lift1 = ray.lift[n], ray.lift[n + 1]
+        for k in range(len(best)):
+            own = cells[np.uint64(origin + k)]
+            first = fma(cells[np.uint64(a0 + k)] - own, u0, fma(cells[np.uint64(b0 + k)] - own, v0, lift0))
+            second = fma(cells[np.uint64(a1 + k)] - own, u1, fma(cells[np.uint64(b1 + k)] - own, v1, lift1))
+            best[k] = at_least(at_least(best[k], first), second)
+
+
 @loop
 def _horizons(height: np.ndarray, top: int, left: int, rays: tuple[np.ndarray, ...], out: np.ndarray) -> None:
     down, right, metres, steps = rays
-    width = out.shape[2]
-    padded = -(-width // 64) * 64  # whole vectors only; `horizons` leaves room for the surplus
-    best = np.empty(padded, np.float32)
-    stride = height.shape[1]
-    cells = height.ravel()
+    width, stride, cells = out.shape[2], height.shape[1], height.ravel()
+    best = np.empty(-(-width // 64) * 64, np.float32)  # whole vectors only; `horizons` leaves room for the surplus
+    offsets, weights = np.empty((2, steps.max() + 1), np.int32), np.empty((3, steps.max() + 1), np.float32)
+    ray = _Ray(offsets[0], offsets[1], weights[0], weights[1], weights[2])
     for row in range(out.shape[1]):
         origin = (top + row) * stride + left
         for azimuth in range(out.shape[0]):
             best[:] = 0.0
-            for n in range(1, steps[azimuth, row] + 1):
-                y, x, distance = n * down[azimuth, row], n * right[azimuth, row], n * metres[azimuth, row]
-                j, i = int(np.floor(y)), int(np.floor(x))
-                near = origin + j * stride + i
-                far = near + (stride if y > j else 1 if x > i else 0)
-                weight = np.float32(y - j + x - i)
-                inverse, drop = np.float32(1 / distance), np.float32(distance / (2 * EARTH_RADIUS))
-                for k in range(padded):
-                    a, b = cells[np.uint64(near + k)], cells[np.uint64(far + k)]
-                    tangent = (a - cells[np.uint64(origin + k)] + weight * (b - a)) * inverse - drop
-                    best[k] = at_least(best[k], tangent)
+            _sample(down[azimuth, row], right[azimuth, row], metres[azimuth, row], steps[azimuth, row], stride, ray)
+            _horizons_along(cells, origin, ray, steps[azimuth, row], best)
             for k in range(width):
                 unknown = 0.0 * cells[np.uint64(origin + k)]
                 out[azimuth, row, k] = arctan2(best[k], 1.0) * (180.0 / PI) + unknown
@@ -124,17 +155,24 @@ def rays_reach(
 @loop
 def _sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.ndarray) -> None:
     count = horizon.shape[0]
+    tangent = np.empty(STRIP, np.float32)
     for azimuth in range(count):
         angle = 2 * np.pi * azimuth / count
         sin_azimuth, cos_azimuth = np.float32(np.sin(angle)), np.float32(np.cos(angle))
-        for i in range(out.size):
-            rise = east[i] * sin_azimuth + north[i] * cos_azimuth
-            tangent = at_least(horizon[azimuth, i], rise)
-            open_band = 1.0 / (1.0 + tangent * tangent)
-            out[i] += open_band - rise * (arctan2(1.0, tangent) - tangent * open_band)
+        for first in range(0, out.size, STRIP):
+            cells = min(STRIP, out.size - first)
+            for k in range(cells):
+                h = horizon[azimuth, np.uint64(first + k)] * (PI / 180.0)
+                tangent[k] = sin_acute(h) / at_least(sin_acute(0.5 * PI - h), 1e-7)
+            for k in range(cells):
+                i = np.uint64(first + k)
+                rise = east[i] * sin_azimuth + north[i] * cos_azimuth
+                skyline = at_least(tangent[k], rise)
+                open_band = 1.0 / (1.0 + skyline * skyline)
+                out[i] += open_band - rise * (arctan2(1.0, skyline) - skyline * open_band)
     for i in range(out.size):
         view = out[i] / (np.float32(count) * sqrt(1.0 + east[i] * east[i] + north[i] * north[i]))
-        out[i] = where(view > 1.0, 1.0, view)
+        out[i] = at_most(view, 1.0)
 
 
 def sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray) -> np.ndarray:
@@ -142,8 +180,7 @@ def sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray) -> np.nda
 
     `horizon` is the result of `horizons`; `east` and `north` are the gradient, zero for a levelled sensor.
     """
-    tangent = np.tan(horizon.reshape(len(horizon), -1) * np.float32(np.pi / 180))
     out = np.zeros(east.shape, np.float32)
-    tangent, east, north = singles(tangent, east.ravel(), north.ravel())
-    _sky_view(tangent, east, north, out.reshape(-1))
+    horizon, east, north = singles(horizon.reshape(len(horizon), -1), east.ravel(), north.ravel())
+    _sky_view(horizon, east, north, out.reshape(-1))
     return out

@@ -17,6 +17,7 @@ from typing import Any, TypeAlias, TypeVar
 import numba
 import numpy as np
 from llvmlite import binding
+from numba.core import compiler
 from numba.extending import overload
 
 Real: TypeAlias = Any
@@ -76,12 +77,24 @@ def _cache_folder() -> str | None:
     return str(folder)
 
 
+class _Interleaving(compiler.Compiler):
+    """Makes each loop work on four vectors at once. The formulas are long chains of dependent operations, and one
+    vector leaves the processor waiting half of the time. LLVM's option is global, so it is put back."""
+
+    def compile_extra(self, function: Any) -> Any:
+        binding.set_option("tprad", "-force-vector-interleave=4")
+        try:
+            return super().compile_extra(function)
+        finally:
+            binding.set_option("tprad", "-force-vector-interleave=0")
+
+
 def loop(function: F) -> F:
     """Compile an entry point on first use, in float32. What it calls must be defined above it."""
     folder = _cache_folder()
     previous = _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = folder or previous
-    options: Any = {"nogil": True, "error_model": "numpy", "cache": folder is not None}
+    options: Any = {"nogil": True, "error_model": "numpy", "cache": folder is not None, "pipeline_class": _Interleaving}
     try:
         return numba.njit(**options)(in_single_precision(function))
     finally:

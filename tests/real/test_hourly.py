@@ -112,7 +112,9 @@ def skylines(real, lat, lon, azimuths=360):
         lon[:, None, None], lat[:, None, None], np.arange(azimuths)[:, None], np.geomspace(800, 50_000, 300)
     )
     east, north, _ = GEOD.fwd(x, y, azimuth, distance)
-    rise = (height(east, north) - height(lon, lat)[:, None, None]) * (np.maximum(abs(east - x), abs(north - y)) > 0.0083)
+    rise = (height(east, north) - height(lon, lat)[:, None, None]) * (
+        np.maximum(abs(east - x), abs(north - y)) > 0.0083
+    )
     return np.degrees(np.arctan(np.maximum(rise / distance - distance / 2 / 6371e3, 0).max(axis=-1)))
 
 

@@ -170,9 +170,9 @@ def _sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.
                 skyline = at_least(tangent[k], rise)
                 open_band = 1.0 / (1.0 + skyline * skyline)
                 out[i] += open_band - rise * (arctan2(1.0, skyline) - skyline * open_band)
-    for i in range(out.size):
-        view = out[i] / (np.float32(count) * sqrt(1.0 + east[i] * east[i] + north[i] * north[i]))
-        out[i] = at_most(view, 1.0)
+    for k in range(out.size):
+        view = out[k] / (np.float32(count) * sqrt(1.0 + east[k] * east[k] + north[k] * north[k]))
+        out[k] = at_most(view, 1.0)
 
 
 def sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray) -> np.ndarray:

@@ -121,7 +121,7 @@ def skylines(real, lat, lon, azimuths=360):
 @pytest.mark.parametrize("day", [dt.date(2019, 1, 1), dt.date(2019, 6, 21)])
 def test_everest_beam_against_minute_steps(case, real, day):
     """The reference has pvlib's sun and incidence, and its own horizons; it shares the transmittances. Clouds
-    scale each hour's beam by Mueller's form, and at low sun, where the hour has no index of its own, as in the store."""
+    scale each hour's beam by Mueller's form, and at low sun, where an hour has no index of its own, as in the store."""
     case.settings = settings(real, "everest", period={"start": day, "end": day})
     got = case.run(output={"variables": ["dsr_direct", "dsr_diffuse", "dsr_flat", "dsr_clear", "pressure"]})
     row, column = np.random.default_rng(0).integers(0, [108, 96], (200, 2)).T

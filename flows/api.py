@@ -60,16 +60,22 @@ def _execute(runner: _runner.Runner, direct: bool) -> None:
 
 
 def plot(
-    source: str | Path, variable: str | None = None, *, time: str | None = None, output: str | Path | None = None
+    source: str | Path,
+    variable: str | None = None,
+    *,
+    time: str | None = None,
+    output: str | Path | None = None,
+    product: str | None = None,
 ) -> Path:
     """Draw a map from a store, or from the stores of a configuration, and return the picture's path.
 
     `time` is a UTC day ("2024-01-01") for its mean, or an hour ("2024-01-01T06"); by default the first day.
-    `variable` defaults to the store's first, and `output` to a PNG file beside the store.
+    `variable` defaults to the store's first, and `output` to a PNG file beside the store. `product` picks one of a
+    configuration's stores, such as "overpass_terra".
     """
     from pipeline.reports import maps
 
-    return maps.draw(Path(source), variable, time, Path(output) if output else None)
+    return maps.draw(maps.stores(Path(source), product), variable, time, Path(output) if output else None)
 
 
 def demo(folder: str | Path = "tprad-demo", *, direct: bool = False, progress: bool = False) -> Report:
@@ -80,4 +86,5 @@ def demo(folder: str | Path = "tprad-demo", *, direct: bool = False, progress: b
 
     config = samples.write(Path(folder))
     report = run(config, direct=direct, progress=progress)
-    return replace(report, pictures=tuple(plot(config, name) for name in ("dlr", "dsr")))
+    shown = (("overpass_terra", "dsr"), ("hourly", "dlr"), ("hourly", "dsr"))
+    return replace(report, pictures=tuple(plot(config, name, product=product) for product, name in shown))

@@ -37,6 +37,7 @@ def _parser() -> argparse.ArgumentParser:
     plot = command("plot", "draw a labelled map with hill shading")
     plot.add_argument("source", metavar="CONFIG|STORE", help="a configuration, or a store such as out/hourly.zarr")
     plot.add_argument("-v", "--variable", help="of any product or of the terrain; default: the store's first")
+    plot.add_argument("-p", "--product", help="one of a configuration's stores, such as overpass_terra")
     plot.add_argument("-t", "--time", help="a UTC day (2024-01-01) for its mean, or an hour (2024-01-01T06)")
     plot.add_argument(
         "-o", "--output", metavar="FILE", help="a .png, .pdf, .svg or .jpg file; default: beside the store"
@@ -63,7 +64,7 @@ def _dispatch(args: argparse.Namespace) -> int:
             print(report := api.status(args.config))
             return 0 if report.complete else 1
         case "plot":
-            print(api.plot(args.source, args.variable, time=args.time, output=args.output))
+            print(api.plot(args.source, args.variable, time=args.time, output=args.output, product=args.product))
     return 0
 
 

@@ -34,7 +34,7 @@ class Display(Silent):
     def __init__(self) -> None:
         self._console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
         self._bars = progress.Progress(
-            progress.TextColumn("{task.description:<15}"),
+            progress.TextColumn("{task.description:<24}"),
             progress.BarColumn(),
             progress.MofNCompleteColumn(),
             progress.TimeElapsedColumn(),

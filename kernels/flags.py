@@ -15,8 +15,28 @@ LOW_SUN = 1 << 11
 TIME_INTERPOLATED = 1 << 12
 END_HELD = 1 << 13
 OUT_OF_RANGE = 1 << 14
+OPTICS_FILLED = 1 << 15
+COMMON = (1 << 16) - 1  # the bits that every product has
 
-# The forcing's status carries these above the stored 16 bits: the cell's own forcing cell lacks that input.
+
+class Detail:
+    """The further bits of the overpass product."""
+
+    AEROSOL_DAILY = 1 << 16
+    AEROSOL_MONTHLY = 1 << 17
+    OZONE_OTHER_DAY = 1 << 18
+    OZONE_OTHER_PLACE = 1 << 19
+    ALBEDO_OTHER_DAY = 1 << 20
+    ALBEDO_OTHER_PLACE = 1 << 21
+    NOT_OBSERVED = 1 << 22
+    GRANULE_SKIPPED = 1 << 23
+    RETRIEVAL_FAILED = 1 << 24
+    PARTLY_CLOUDY = 1 << 25
+    PHASE_UNDETERMINED = 1 << 26
+    GEOLOCATION_INTERPOLATED = 1 << 27
+
+
+# Only the forcing's status has these, in place of the details: the cell's own forcing cell lacks that input.
 NO_SHORTWAVE = 1 << 16
 NO_CLOUD = 1 << 17
 NO_LONGWAVE = 1 << 18

@@ -12,7 +12,7 @@ import numpy as np
 from kernels import atmosphere, flags, longwave, shortwave, sun
 from kernels.fastmath import NAN, PI, arctan2, at_least, at_most, clip, sin_acute, where
 from kernels.jit import loop, singles, step
-from kernels.reference_sky import Optics, sunlit, turbidity_and_ozone
+from kernels.reference_sky import Optics, sunlit
 from kernels.resample import blend
 
 WIDTH = 128
@@ -35,13 +35,13 @@ OUTPUTS = (
     *("dlr", "dlr_level", "dlr_flat", "dlr_clear"),
     *("cloud_fraction", "air_temperature", "specific_humidity", "pressure"),
 )
-_SITE = ("sin_lon", "cos_lon", "turbidity", "ozone")
+_SITE = ("sin_lon", "cos_lon")
 _AIR = ("temperature", "air_pressure", "vapour", "water")
 _SUN = ("mu", "incidence", "clearance", "last_mu", "last_incidence", "last_clearance", "sector", "skyline")
 _SUMS = ("share", "mean_mu", "beam", "brightest", "clear", "flat_beam", "level_beam", "slope_beam")
 
 # Named arrays for the physics, and over the same bytes `lanes`, to reach them by number.
-_LANES = (*WEATHER, *GROUND, *OUTPUTS, *_SITE, *_AIR, *_SUN, *_SUMS)
+_LANES = (*WEATHER, *GROUND, *Optics._fields, *OUTPUTS, *_SITE, *_AIR, *_SUN, *_SUMS)
 _STRIP = np.dtype(
     {
         "names": [*_LANES, "status", "lanes"],
@@ -49,7 +49,7 @@ _STRIP = np.dtype(
         "offsets": [4 * WIDTH * lane for lane in range(len(_LANES) + 1)] + [0],
     }
 )
-_FIRST_GROUND, _FIRST_OUTPUT = len(WEATHER), len(WEATHER) + len(GROUND)
+_FIRST_GROUND, _FIRST_OUTPUT = len(WEATHER), _LANES.index(OUTPUTS[0])
 
 
 class Weather(NamedTuple):
@@ -72,7 +72,6 @@ class Ground(NamedTuple):
 
 
 class Physics(NamedTuple):
-    optics: Optics
     lapse_rate: float  # K m-1
     forcing_longwave: bool  # scale the source's longwave, instead of using Long's pair
 
@@ -85,17 +84,14 @@ class _Packed(NamedTuple):
 
 
 @step
-def _load_site(s: Any, ground: Ground, row: int, first: int, count: int, optics: Optics) -> None:
-    """`ground.lat` and `ground.lon` hold sines and cosines here."""
+def _load_site(s: Any, ground: Ground, row: int, first: int, count: int) -> None:
+    """Here `ground.lat` and `ground.lon` hold sines and cosines, and the optics follow its values."""
     for field in range(len(ground.values)):
         source = ground.values[field, row, first : first + count]
         for i in range(count):
             s.lanes[_FIRST_GROUND + field, i] = source[i]
     for i in range(count):
         s.sin_lon[i], s.cos_lon[i] = ground.lon[0, first + i], ground.lon[1, first + i]
-    cos_lat = ground.lat[1, row]
-    for i in range(WIDTH):
-        s.turbidity[i], s.ozone[i] = turbidity_and_ozone(optics, cos_lat, s.height[i])
 
 
 @step
@@ -156,13 +152,13 @@ def _place_sun(s: Any, direction: Any, ground: Ground, row: int, first: int, cou
 
 
 @step
-def _add_step(s: Any, normal_flux: float, albedo: float) -> None:
+def _add_step(s: Any, normal_flux: float) -> None:
     """Add the clear sky between the sun's last two places, solving for the moment when it crosses the skyline."""
     for i in range(WIDTH):
         s.share[i], s.mean_mu[i] = sunlit(s.last_mu[i], s.mu[i])
     for i in range(WIDTH):
         mu = s.mean_mu[i]
-        t_b, t = shortwave.clear_sky(mu, s.air_pressure[i], s.water[i], s.ozone[i], s.turbidity[i], albedo)
+        t_b, t = shortwave.clear_sky(mu, s.air_pressure[i], s.water[i], s.ozone[i], s.turbidity[i], s.albedo[i])
         s.beam[i] = normal_flux * t_b
         s.clear[i] += normal_flux * t * (s.share[i] * mu)
         s.brightest[i] = at_least(s.brightest[i], where(s.share[i] > 0.0, t_b, 0.0))
@@ -184,10 +180,10 @@ def _sun_rises(s: Any, direction: np.ndarray, sin_lat: float, cos_lat: float) ->
 
 
 @step
-def _finish_shortwave(s: Any, albedo: float) -> None:
+def _finish_shortwave(s: Any) -> None:
     """Scale the clear sky to the forcing's clouds, and add the light of sky and ground."""
     for i in range(WIDTH):
-        unknown = 0.0 * s.height[i]
+        unknown, albedo = 0.0 * s.height[i], s.albedo[i]
         k = where(s.status[i] & flags.NO_SHORTWAVE != 0, NAN, s.clear_sky_index[i]) + unknown
         flat = k * s.clear[i]
         modelled = shortwave.beam_index(s.lit_index[i]) * at_most(k / at_least(s.lit_index[i], 1e-6), 1.0)
@@ -243,7 +239,7 @@ def _radiate(
     for row in range(rows):
         for first in range(0, columns, WIDTH):
             count = min(WIDTH, columns - first)
-            _load_site(s, ground, row, first, count, physics.optics)
+            _load_site(s, ground, row, first, count)
             for hour in range(hours):
                 _load_weather(s, weather, ground, hour, row, first, count)
                 _downscale(s, physics.lapse_rate)
@@ -254,14 +250,14 @@ def _radiate(
                         place = direction[hour, edge, 0], direction[hour, edge, 1], direction[hour, edge, 2]
                         _place_sun(s, place, ground, row, first, count)
                         if edge:
-                            _add_step(s, normal_flux[hour] / np.float32(edges - 1), physics.optics.albedo)
-                _finish_shortwave(s, physics.optics.albedo)
+                            _add_step(s, normal_flux[hour] / np.float32(edges - 1))
+                _finish_shortwave(s)
                 _finish_longwave(s, physics.forcing_longwave)
                 _pack(s, out, hour, row, first, count)
 
 
 def radiate(
-    starts: np.ndarray, weather: Weather, ground: Ground, physics: Physics, steps: dict[str, float]
+    starts: np.ndarray, weather: Weather, ground: Ground, optics: Optics, physics: Physics, steps: dict[str, float]
 ) -> dict[str, np.ndarray]:
     """Means over the hours that begin at `starts` [minutes since 1970], as uint16 (hour, row, column).
 
@@ -272,8 +268,8 @@ def radiate(
     per_unit = np.array([1 / unit for unit in steps.values()], np.float32)
     out = _Packed(lanes, per_unit, np.empty((len(steps), *shape), np.uint16), np.empty(shape, np.uint16))
     lat, lon = singles(*([np.sin(angle), np.cos(angle)] for angle in (np.radians(ground.lat), np.radians(ground.lon))))
-    physics = Physics(
-        Optics(*singles(physics.optics)[0]), singles([physics.lapse_rate])[0][0], physics.forcing_longwave
-    )
-    _radiate(np.zeros(1, _STRIP), weather, ground._replace(lat=lat, lon=lon), sun.track(starts, 60), physics, out)
+    physics = physics._replace(lapse_rate=singles([physics.lapse_rate])[0][0])
+    values = np.stack([*ground.values, *(np.broadcast_to(member, shape[1:]) for member in optics)], dtype=np.float32)
+    ground = ground._replace(values=values, lat=lat, lon=lon)
+    _radiate(np.zeros(1, _STRIP), weather, ground, sun.track(starts, 60), physics, out)
     return {**dict(zip(steps, out.values, strict=True)), "quality": out.quality}

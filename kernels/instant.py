@@ -19,7 +19,7 @@ class Scene(NamedTuple):
     vapour: Real
     ozone: Real
     turbidity: Real
-    albedo: Real
+    albedo: Real  # black-sky, if `all_sky` is given a white-sky one
     water_path: Real  # g m-2; 0 when clear
     radius: Real  # um
     ice: Real  # 1 for ice cloud, 0 for water
@@ -28,14 +28,24 @@ class Scene(NamedTuple):
     sky_view: Real
 
 
+class Model(NamedTuple):
+    multiple_scattering: bool = True
+    yang: bool = False  # Yang's own formula where there is no cloud
+
+
+FULL_MODEL = Model()
+
+
 class Fluxes(NamedTuple):
-    """Fluxes on the slope, and the shortwave on open, level ground."""
+    """Fluxes on the slope; the shortwave on open, level ground; the beam on its normal plane; the albedo in effect."""
 
     direct: np.ndarray
     diffuse: np.ndarray
     reflected: np.ndarray
     flat: np.ndarray
     longwave: np.ndarray
+    beam: np.ndarray
+    albedo: np.ndarray
 
 
 # Cells at a time: short loops over a strip in cache keep more vector operations in flight than one long one.
@@ -43,9 +53,9 @@ STRIP = 256
 
 
 @loop
-def _all_sky(scene: Scene, out: Fluxes) -> None:
+def _all_sky(scene: Scene, white_sky: np.ndarray, model: Model, out: Fluxes) -> None:
     t_gas, t_beam, scattered = np.empty(STRIP, np.float32), np.empty(STRIP, np.float32), np.empty(STRIP, np.float32)
-    beam, flat = np.empty(STRIP, np.float32), np.empty(STRIP, np.float32)
+    beam, flat, albedo = np.empty(STRIP, np.float32), np.empty(STRIP, np.float32), np.empty(STRIP, np.float32)
     for first in range(0, scene.mu.size, STRIP):
         count = min(STRIP, scene.mu.size - first)
         for i in range(count):
@@ -58,15 +68,23 @@ def _all_sky(scene: Scene, out: Fluxes) -> None:
             c = np.uint64(first + i)
             mu = scene.mu[c]
             sky = shortwave.cloud(mu, scene.water_path[c], scene.radius[c], scene.ice[c] > 0.5)
-            t_b, t = shortwave.transmittances((t_gas[i], t_beam[i], scattered[i]), sky, scene.albedo[c])
+            sky = where(model.multiple_scattering, sky, shortwave.single_scattering(sky))
+            air = t_gas[i], t_beam[i], scattered[i]
+            t_b, t = shortwave.transmittances(air, sky, 0.0)
+            yang, (yang_beam, yang_diffuse) = model.yang & (scene.water_path[c] == 0.0), shortwave.yang_clear_sky(air)
+            t_b, t = where(yang, yang_beam, t_b), where(yang, yang_beam + yang_diffuse, t)
+            albedo[i] = shortwave.blue_sky_albedo(t_b, t, scene.albedo[c], white_sky[c])
+            t = where(yang, t, shortwave.with_reflections(t, sky[3], albedo[i]))
             beam[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * t_b)
             flat[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * mu * t)
         for i in range(count):
             c = np.uint64(first + i)
-            out.flat[c] = flat[i]
+            out.flat[c], out.beam[c], out.albedo[c] = flat[i], beam[i], albedo[i]
+        for i in range(count):
+            c = np.uint64(first + i)
             out.direct[c] = beam[i] * at_least(scene.incidence[c], 0.0)
             out.diffuse[c], out.reflected[c] = shortwave.sky_and_ground(
-                flat[i], beam[i] * scene.mu[c], scene.sky_view[c], scene.albedo[c]
+                flat[i], beam[i] * scene.mu[c], scene.sky_view[c], albedo[i]
             )
         for i in range(count):
             c = np.uint64(first + i)
@@ -75,10 +93,13 @@ def _all_sky(scene: Scene, out: Fluxes) -> None:
             out.longwave[c] = longwave.with_terrain(open_sky, scene.sky_view[c], scene.temperature[c])
 
 
-def all_sky(scene: Scene) -> Fluxes:
+def all_sky(scene: Scene, white_sky: Real = None, model: Model = FULL_MODEL) -> Fluxes:
     """Shortwave (0 with the sun down) and longwave for every cell of a scene, as float32."""
-    shape = np.broadcast_shapes(*(np.shape(member) for member in scene))
-    members = singles(*(m if np.shape(m) == shape else np.broadcast_to(m, shape) for m in scene))
+    given = (*scene, scene.albedo if white_sky is None else white_sky)
+    shape = np.broadcast_shapes(*(np.shape(member) for member in given))
+    *members, white = (
+        m.ravel() for m in singles(*(m if np.shape(m) == shape else np.broadcast_to(m, shape) for m in given))
+    )
     out = Fluxes(*(np.empty(shape, np.float32) for _ in Fluxes._fields))
-    _all_sky(Scene(*(member.ravel() for member in members)), Fluxes(*(flux.reshape(-1) for flux in out)))
+    _all_sky(Scene(*members), white, model, Fluxes(*(flux.reshape(-1) for flux in out)))
     return out

@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels import atmosphere, longwave, shortwave, sun
+from kernels import longwave, shortwave, sun
 from kernels.fastmath import at_least, where
 from kernels.jit import Real, formula, loop, singles
 
 
 class Optics(NamedTuple):
-    """Constants of the air and the ground. NaN turbidity or ozone asks for the default at each cell's height."""
+    """What the clear sky depends on besides the sun and the weather."""
 
-    turbidity: float
-    ozone: float
-    albedo: float
+    turbidity: Real
+    ozone: Real
+    albedo: Real
 
 
 class Reference(NamedTuple):
@@ -24,13 +24,6 @@ class Reference(NamedTuple):
     beam: np.ndarray
     long: np.ndarray  # Long's DSR0
     mu: np.ndarray
-
-
-@formula
-def turbidity_and_ozone(optics: Optics, cos_lat: Real, height: Real) -> tuple[Real, Real]:
-    """A cell's values: the constant where there is one, else the default."""
-    turbidity = where(optics.turbidity >= 0.0, optics.turbidity, atmosphere.default_turbidity(cos_lat, height))
-    return turbidity, where(optics.ozone >= 0.0, optics.ozone, atmosphere.default_ozone(height))
 
 
 @formula
@@ -47,17 +40,14 @@ def _means(
     orbit: np.ndarray,
     site: np.ndarray,
     air: np.ndarray,
-    optics: Optics,
     out: Reference,
 ) -> None:
-    up_x, up_y, up_z, cos_lat, height = site[0], site[1], site[2], site[3], site[4]
-    cells, steps = height.size, direction.shape[1] - 1
-    turbidity, ozone = np.empty(cells, np.float32), np.empty(cells, np.float32)
+    up_x, up_y, up_z = site[0], site[1], site[2]
+    cells, steps = up_z.size, direction.shape[1] - 1
     weight, mu = np.empty(cells, np.float32), np.empty(cells, np.float32)
-    for i in range(cells):
-        turbidity[i], ozone[i] = turbidity_and_ozone(optics, cos_lat[i], height[i])
     for t in range(len(direction)):
         pressure, water, flux, season = air[0, t], air[1, t], normal_flux[t], orbit[t]
+        turbidity, ozone, albedo = air[2, t], air[3, t], air[4, t]
         total, beam, long, mean_mu = out.total[t], out.beam[t], out.long[t], out.mu[t]
         for s in range(steps):
             (x0, y0, z0), (x1, y1, z1) = direction[t, s], direction[t, s + 1]
@@ -70,7 +60,7 @@ def _means(
             if not day:
                 continue
             for i in range(cells):
-                t_b, t_all = shortwave.clear_sky(mu[i], pressure[i], water[i], ozone[i], turbidity[i], optics.albedo)
+                t_b, t_all = shortwave.clear_sky(mu[i], pressure[i], water[i], ozone[i], turbidity[i], albedo[i])
                 above = weight[i] * flux * mu[i]
                 total[i] += where(above > 0.0, above * t_all, 0.0)
                 beam[i] += where(above > 0.0, above * t_b, 0.0)
@@ -81,21 +71,23 @@ def _means(
 
 
 def interval_means(
-    starts: np.ndarray, length: int, site: tuple[Real, Real, Real], pressure: Real, water: Real, optics: Optics
+    starts: np.ndarray, length: int, site: tuple[Real, Real], pressure: Real, water: Real, optics: Optics
 ) -> Reference:
     """Means over intervals of `length` minutes (0 for instants) that begin at `starts` [minutes since 1970].
 
-    `site` is latitude, longitude [degrees] and height; `pressure` and `water` are (interval, *site's shape).
+    `site` is latitude and longitude [degrees]; `pressure` is (interval, *site's shape), and the rest broadcast to it.
     The steps are those of the hourly kernel, so that a clear-sky index taken here gives the flux back there.
     """
-    lat, lon, height = (np.broadcast_to(member, pressure.shape[1:]).ravel() for member in site)
+    lat, lon = (np.broadcast_to(member, pressure.shape[1:]).ravel() for member in site)
     lat, lon = np.radians(lat), np.radians(lon)
-    cells = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat), np.cos(lat), height])
+    cells = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
     days = (starts + length // 2).astype("datetime64[m]").astype("datetime64[D]")
     day_of_year = (days - days.astype("datetime64[Y]")).astype(int) + 1
     orbit, cells, air = singles(
-        np.cos(2 * np.pi * day_of_year / 365), cells, np.stack([pressure, water]).reshape(2, len(starts), -1)
+        np.cos(2 * np.pi * day_of_year / 365),
+        cells,
+        np.stack(np.broadcast_arrays(pressure, water, *optics)).reshape(5, len(starts), -1),
     )
     out = Reference(*(np.zeros(air.shape[1:], np.float32) for _ in Reference._fields))
-    _means(*sun.track(starts, length), orbit, cells, air, Optics(*singles(optics)[0]), out)
+    _means(*sun.track(starts, length), orbit, cells, air, out)
     return Reference(*(member.reshape(pressure.shape) for member in out))

@@ -3,13 +3,13 @@
 import numpy as np
 
 from kernels.fastmath import where
-from kernels.jit import formula, loop, singles
+from kernels.jit import Real, formula, loop, singles
 
 NEWTON_STEPS = 20
 
 
 @formula
-def blend(a: float, b: float, weight: float) -> float:
+def blend(a: Real, b: Real, weight: Real) -> Real:
     """a at weight 0, even if b is NaN, and b at weight 1."""
     return where(weight == 0.0, a, a + weight * (b - a))
 

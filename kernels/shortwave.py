@@ -33,6 +33,12 @@ WATER = CloudOptics(1.60, 0.161, 3.00, 0.478, 0.869, 1.25, 7.40, 1.127, 0.172)
 ICE = CloudOptics(1.66, 0.173, 2.14, 0.496, 0.779, 2.26, 5.81, 1.193, -0.210)
 
 
+def outside_fit(mu: Real, water_path: Real, radius: Real, ice: Real) -> Real:
+    """Whether a cloud lies outside the range above."""
+    sized = (radius >= where(ice, 15, 5)) & (radius <= where(ice, 60, 30))
+    return ~(sized & (mu >= 0.1) & (water_path >= 1) & (water_path <= 1000))
+
+
 @formula
 def air_mass(mu: Real) -> Real:
     """Relative optical air mass, for mu >= 0."""
@@ -89,9 +95,9 @@ def clear_air(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Rea
 
 
 @formula
-def yang_clear_sky(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Real) -> tuple[Real, Real]:
-    """Yang's own beam and diffuse transmittances, without reflection between ground and sky."""
-    t_gas, t_beam, _ = clear_air(mu, pressure, water, ozone, turbidity)
+def yang_clear_sky(air: tuple[Real, Real, Real]) -> tuple[Real, Real]:
+    """Yang's own beam and diffuse transmittances from `clear_air`, without reflection between ground and sky."""
+    t_gas, t_beam, _ = air
     return at_least(t_gas * t_beam - 0.013, 0.0), 0.5 * (t_gas * (1.0 - t_beam) + 0.013)
 
 
@@ -113,13 +119,32 @@ def cloud(mu: Real, water_path: Real, radius: Real, ice: Real) -> tuple[Real, Re
 
 
 @formula
+def single_scattering(sky: tuple[Real, Real, Real, Real]) -> tuple[Real, Real, Real, Real]:
+    """A `cloud` without multiple scattering: it turns beam into diffuse light, but neither dims nor returns that."""
+    t_cld, _, downward, _ = sky
+    return t_cld, 1.0, at_most(downward, 1.0 - t_cld), CLEAR_SKY_ALBEDO
+
+
+@formula
+def blue_sky_albedo(beam: Real, total: Real, black_sky: Real, white_sky: Real) -> Real:
+    """A21, weighted by the diffuse share of the light over black ground."""
+    return white_sky + (black_sky - white_sky) * (beam / at_least(total, 1e-20))
+
+
+@formula
+def with_reflections(first_pass: Real, sky_albedo: Real, albedo: Real) -> Real:
+    """Adds the light that bounces between ground and sky (eq. 2)."""
+    return first_pass / (1.0 - sky_albedo * albedo)
+
+
+@formula
 def transmittances(air: tuple[Real, Real, Real], sky: tuple[Real, Real, Real, Real], albedo: Real) -> tuple[Real, Real]:
     """Beam (A4) and global (A6-A8, eq. 2) transmittance, from the results of `clear_air` and `cloud`."""
     t_gas, t_beam, scattered = air
     t_cld, t_ms, downward, sky_albedo = sky
     beam = t_gas * t_beam * t_cld
     diffuse = t_gas * t_ms * (scattered + t_beam * downward)
-    return beam, (beam + diffuse) / (1.0 - sky_albedo * albedo)
+    return beam, with_reflections(beam + diffuse, sky_albedo, albedo)
 
 
 @formula

@@ -51,6 +51,12 @@ def local_direction(
     return y * cos_lon - x * sin_lon, z * cos_lat - meridian * sin_lat, z * sin_lat + meridian * cos_lat
 
 
+def seen_from(direction: np.ndarray, lat: Real, lon: Real) -> tuple[Real, Real, Real]:
+    """`local_direction` at a latitude and longitude [degrees], of a direction whose first axis is its three parts."""
+    (x, y, z), lat, lon = direction, np.radians(lat), np.radians(lon)
+    return local_direction(x, y, z, np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon))
+
+
 @formula
 def elevation(mu: Real) -> Real:
     """Solar elevation [degrees]."""

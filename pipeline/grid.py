@@ -42,11 +42,12 @@ class Window(NamedTuple):
         """The same cells, counted from the corner of `other`."""
         return Window(self.top - other.top, self.left - other.left, self.bottom - other.top, self.right - other.left)
 
-    def tiles(self, side: int) -> list["Window"]:
+    def tiles(self, side: int, width: int | None = None) -> list["Window"]:
+        width = width or side
         return [
-            Window(top, left, top + side, left + side).within(self)
+            Window(top, left, top + side, left + width).within(self)
             for top in range(self.top, self.bottom, side)
-            for left in range(self.left, self.right, side)
+            for left in range(self.left, self.right, width)
         ]
 
 

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +23,7 @@ class Manifest:
     def __init__(self, path: Path) -> None:
         self._path = path
         saved = read_json(path)
-        self._files: dict[str, list[Any]] = saved["files"] if saved.get("format_version") == FORMAT_VERSION else {}
+        self._files: dict[str, dict[str, Any]] = saved["files"] if saved.get("format_version") == FORMAT_VERSION else {}
         self._checked: dict[Path, str] = {}
         self._changed = False
 
@@ -40,19 +40,28 @@ class Manifest:
     def provenance(self, paths: Iterable[Path]) -> list[dict[str, str]]:
         return [{"file": path.name, "sha256": self.digest(path)} for path in paths]
 
-    def _of_file(self, path: Path) -> str:
+    def fact(self, path: Path, name: str, find: Callable[[], Any]) -> Any:
+        """Something that `find` learns from a file, remembered for as long as the file stays the same."""
         try:
             stat = path.stat()
             seen = [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]
-            if self._files.get(str(path), [])[:-1] != seen:
-                with path.open("rb") as stream:
-                    self._files[str(path)] = [*seen, hashlib.file_digest(stream, "sha256").hexdigest()]
-                self._changed = True
+            if self._files.get(str(path), {}).get("seen") != seen:
+                self._files[str(path)] = {"seen": seen}
+            facts = self._files[str(path)]
+            if name not in facts:
+                facts[name], self._changed = find(), True
         except OSError as error:
             raise InputError(
                 f"{path}: cannot read it ({error.strerror}). Restore the file or its permissions."
             ) from None
-        return self._files[str(path)][-1]
+        return facts[name]
+
+    def _of_file(self, path: Path) -> str:
+        def sha256() -> str:
+            with path.open("rb") as stream:
+                return hashlib.file_digest(stream, "sha256").hexdigest()
+
+        return self.fact(path, "sha256", sha256)
 
     def save(self) -> None:
         if self._changed:

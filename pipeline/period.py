@@ -46,9 +46,13 @@ class Span(NamedTuple):
         """Consecutive parts, of which the last may be shorter."""
         return [Span(start, min(start + length, self.stop)) for start in range(self.start, self.stop, length)]
 
-    def place(self, origin: int) -> slice:
-        """Its place on an hourly axis that begins at `origin`."""
-        return slice((self.start - origin) // HOUR, (self.stop - origin) // HOUR)
+    def whole_days(self) -> list["Span"]:
+        """The UTC days that it touches."""
+        return [Span(start, start + DAY) for start in range(self.start // DAY * DAY, self.stop, DAY)]
+
+    def place(self, origin: int, step: int = HOUR) -> slice:
+        """Its place on a time axis that begins at `origin`."""
+        return slice((self.start - origin) // step, (self.stop - origin) // step)
 
     def __str__(self) -> str:
         return f"{label(self.start)} to {label(self.stop)} UTC"

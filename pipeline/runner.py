@@ -46,15 +46,16 @@ class Runner:
         self.done = dict.fromkeys(plan.backlogs, 0)
         if problems := plan.problems:
             raise InputError(problems[0])
-        for block, tiles in itertools.islice(plan.backlogs[plan.ingest].pending.items(), 1):
-            plan.ingest.try_reading(block, tiles[0])
+        for stage, backlog in plan.backlogs.items():
+            for block, tiles in itertools.islice(backlog.pending.items(), 1):
+                stage.try_out(block, tiles[0])
         self._warn(plan.warnings)
 
     def steps(self) -> list[Step]:
         """Their number follows the stages and the period, never the tiles."""
         steps = []
         for stage, backlog in self.plan.backlogs.items():
-            if stage is self.plan.terrain:
+            if stage is self.plan.products[0]:
                 steps.append(Step("review inputs", self._review))
             blocks = list(backlog.pending)
             for first in range(0, len(blocks), BLOCKS_PER_STEP):
@@ -65,20 +66,17 @@ class Runner:
 
     def finish(self) -> None:
         self.plan.job.manifest.save()
-        self._warn(self.plan.terrain.warnings())
+        self._warn([text for stage in self.plan.products for text in stage.review(stage.blocks)])
 
     def _review(self, mapper: Mapper) -> None:
         """The last step before a product is touched."""
-        plan, job = self.plan, self.plan.job
-        blocks = plan.backlogs[plan.hourly].pending
-        if not job.config.period.allow_gaps and (gap := plan.ingest.gaps_in(blocks)):
-            raise InputError(gap)
-        self._warn(plan.orography.warnings() + plan.ingest.warnings(blocks))
-        earlier = [] if job.afresh else plan.hourly.store.attrs().get("tprad_warnings", [])
-        partial = plan.backlogs[plan.hourly].states["done"] or job.span != job.axis
-        plan.hourly.warnings = list(dict.fromkeys((earlier if partial else []) + self.warnings))[-50:]
-        for store in job.products if job.afresh else ():
-            store.remove()
+        plan = self.plan
+        work = [stage for stage in plan.backlogs if stage not in plan.products]
+        self._warn([text for stage in work for text in stage.review(sorted(plan.wanted[stage]))])
+        for stage in plan.products:
+            stage.warnings, stage.keeps_units = tuple(self.warnings), bool(plan.backlogs[stage].states["done"])
+            if stage.afresh:
+                stage.store.remove()
 
     def _fill(self, stage: Stage, blocks: list[Span], first: bool, mapper: Mapper) -> None:
         backlog = self.plan.backlogs[stage]
@@ -97,7 +95,7 @@ class Runner:
         self.plan.job.manifest.save()
 
     def _warn(self, messages: list[str]) -> None:
-        for message in messages:
+        for message in dict.fromkeys(text for text in messages if text not in self.warnings):
             self.warnings.append(message)
             self._listener.warn(message)
 

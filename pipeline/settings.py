@@ -7,14 +7,16 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
+from pipeline.errors import InputError
 from pipeline.grid import Grid
 from pipeline.sources.forcing.formats import FORMATS, Stamp, Timing
 from pipeline.sources.forcing.quantities import QUANTITIES
 from pipeline.spelling import unknown
-from pipeline.variables import HOURLY
+from pipeline.variables import HOURLY, OVERPASS
 
 MAX_CELLS = 500_000_000
-PRODUCTS = ("hourly",)
+PRODUCTS = ("hourly", "overpass")
+OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}  # each input, and the constant that it replaces
 
 
 def _one_of(kind: str, choices: Any) -> AfterValidator:
@@ -139,9 +141,29 @@ class Forcing(Section):
     ] = {}
 
 
+class Satellite(Section):
+    format: str
+    path: Paths
+
+
+def _reading(*formats: str) -> AfterValidator:
+    def check(table: Satellite) -> Satellite:
+        if table.format not in formats:
+            raise ValueError(unknown("format", table.format, formats))
+        return table
+
+    return AfterValidator(check)
+
+
 class Inputs(Section):
     dem: Dem
-    forcing: Forcing
+    forcing: Forcing | None = None
+    clouds: Annotated[Satellite, _reading("mod06")] | None = None
+    geolocation: Annotated[Satellite, _reading("mod03")] | None = None
+    aerosol: Annotated[Satellite, _reading("mod04", "mod08")] | None = None
+    albedo: Annotated[Satellite, _reading("mcd43c3", "glass")] | None = None
+    ozone: Annotated[Satellite, _reading("omto3e")] | None = None
+    damaged: Literal["stop", "skip"] | None = None
 
 
 class Terrain(Section):
@@ -150,6 +172,7 @@ class Terrain(Section):
 
 
 class Physics(Section):
+    shortwave: Literal["forcing", "cloud_water"] = "forcing"
     longwave: Literal["long2021", "forcing"] = "long2021"
     night_cloud: Literal["interpolate", "forcing"] = "interpolate"
     lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
@@ -158,11 +181,17 @@ class Physics(Section):
     ozone_du: float | None = Field(default=None, ge=50, le=700)
 
 
+class Overpass(Section):
+    terrain: bool = True
+    multiple_scattering: bool = True
+    clear_sky: Literal["li", "yang"] = "li"
+
+
 class Output(Section):
     path: Location = "out"
     products: Annotated[list[Annotated[str, _one_of("product", PRODUCTS)]], _listed, Field(min_length=1)] = ["hourly"]
     variables: Annotated[
-        list[Annotated[str, _one_of("variable", [*HOURLY, "quality"])]], _listed, Field(min_length=1)
+        list[Annotated[str, _one_of("variable", [*HOURLY | OVERPASS, "quality"])]], _listed, Field(min_length=1)
     ] = ["dsr", "dlr"]
     version: str | None = None
 
@@ -172,6 +201,10 @@ class Output(Section):
             raise ValueError(f"version names a folder, so {self.version!r} will not do; use a name such as 'v2'")
         if set(self.variables) == {"quality"}:
             raise ValueError("variables holds only 'quality', which is always written; add another, such as 'dsr'")
+        if "overpass" not in self.products and (others := set(self.variables) - {*HOURLY, "quality"}):
+            raise ValueError(f"only the overpass product has {min(others)!r}; add it to products, or drop the variable")
+        if "hourly" in self.products and not HOURLY.keys() & self.variables:
+            raise ValueError("variables holds nothing of the hourly product; add one, such as 'dsr'")
         return self
 
 
@@ -187,9 +220,32 @@ class Config(Section):
     inputs: Inputs
     terrain: Terrain = Terrain()
     physics: Physics = Physics()
+    overpass: Overpass = Overpass()
     output: Output = Output()
     compute: Compute = Compute()
     _file: Path = PrivateAttr(Path("tprad.toml"))
+
+    @model_validator(mode="after")
+    def _inputs_suffice(self) -> Self:
+        if "overpass" in self.output.products and not self.inputs.clouds:
+            raise ValueError('the overpass product needs [inputs.clouds], with format = "mod06" and a path; add it')
+        if "hourly" in self.output.products and not self.inputs.forcing:
+            raise ValueError("inputs.forcing is missing; add it (`tprad init` writes an example)")
+        for role, constant in OPTICS.items():
+            if getattr(self.inputs, role) and getattr(self.physics, constant) is not None:
+                raise ValueError(f"physics.{constant} and [inputs.{role}] give the same thing; remove one")
+        return self
+
+    @property
+    def forcing(self) -> Forcing:
+        """For the code that cannot do without it."""
+        if not self.inputs.forcing:
+            raise InputError(f"{self.file}: inputs.forcing is missing, and the requested variables need it. Add it.")
+        return self.inputs.forcing
+
+    @property
+    def skip_damaged(self) -> bool:
+        return self.inputs.damaged == "skip" if self.inputs.damaged else self.period.allow_gaps
 
     @property
     def file(self) -> Path:

@@ -32,6 +32,7 @@ def _flux(long_name: str, needs: tuple[str, ...], standard_name: str | None = No
 _SUN = ("shortwave",)
 _AIR = ("temperature", "humidity")
 _SKY = (*_AIR, "longwave")
+_WEATHER = ("air_temperature", "specific_humidity", "pressure")
 _SHORTWAVE = "surface_downwelling_shortwave_flux_in_air"
 _LONGWAVE = "surface_downwelling_longwave_flux_in_air"
 
@@ -54,6 +55,16 @@ HOURLY = {
     "pressure": Variable("air pressure at the cell's height", "hPa", 0.02, "surface_air_pressure"),
 }
 
+OVERPASS = {name: HOURLY[name] for name in HOURLY if name.startswith("dsr") or name in _WEATHER} | {
+    "cloud_phase": Variable("cloud phase: 1 clear, 2 liquid, 3 ice, 4 undetermined", "1", 1.0),
+    "cloud_water_path": Variable("cloud water path", "g m-2", 0.25, "atmosphere_mass_content_of_cloud_condensed_water"),
+    "cloud_radius": Variable("effective radius of the cloud's particles", "um", 0.01),
+    "view_zenith": Variable("zenith angle of the satellite", "degree", 0.1, "sensor_zenith_angle"),
+    "albedo": Variable("blue-sky albedo", "1", 1e-3, "surface_albedo"),
+    "aod": Variable("aerosol optical depth at 550 nm", "1", 1e-3),
+    "ozone": Variable("ozone column", "DU", 0.1),
+}
+
 TERRAIN = {
     "elevation": Variable("mean height of the cell above sea level", "m", None, "surface_altitude"),
     "slope": Variable("slope", "degree"),
@@ -63,12 +74,13 @@ TERRAIN = {
     "horizon": Variable("elevation angle of the horizon", "degree", HORIZON_STEP),
 }
 
-QUALITY = {
-    name.lower(): bit for name, bit in vars(flags).items() if name.isupper() and isinstance(bit, int) and bit < 1 << 16
-}
-QUALITY_ATTRS = {
-    "long_name": "quality flags",
-    "standard_name": "status_flag",
-    "flag_masks": list(QUALITY.values()),
-    "flag_meanings": " ".join(QUALITY),
-}
+
+def quality_attrs(detailed: bool) -> dict[str, Any]:
+    bits = {name: bit for name, bit in vars(flags).items() if name.isupper() and bit < flags.COMMON}
+    bits |= {name: bit for name, bit in vars(flags.Detail).items() if name.isupper() and detailed}
+    return {
+        "long_name": "quality flags",
+        "standard_name": "status_flag",
+        "flag_masks": list(bits.values()),
+        "flag_meanings": " ".join(bits).lower(),
+    }

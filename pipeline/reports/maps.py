@@ -24,16 +24,30 @@ FORMATS = (".png", ".pdf", ".svg", ".jpg")
 COLOURS = {"dsr": "inferno", "aspect": "twilight", "elevation": "gist_earth", "cloud": "Blues_r", "air": "RdYlBu_r"}
 
 
-def draw(source: Path, variable: str | None, time: str | None, output: Path | None) -> Path:
-    """Map one variable of a store, or of the stores that a configuration names."""
+def stores(source: Path, product: str | None = None) -> list[Path]:
+    """The stores that a path means: itself, those in a folder, or those of a configuration. The hourly one first."""
+    folder = source if source.is_dir() or source.suffix == ".zarr" else config.load(source).folder
+    paths = [source] if source.suffix == ".zarr" else sorted(folder.glob("[!.]*.zarr"))
+    found = {path.stem: path for path in paths if Store(path).attrs()}
+    if not found:
+        raise InputError(f"{source}: there is no tprad store. Check the path, or make one with `tprad run`.")
+    if product and product not in found:
+        raise InputError(f"{source}: {unknown('product', product, found)}")
+    return [found[product]] if product else sorted(found.values(), key=lambda path: path.stem != "hourly")
+
+
+def draw(paths: list[Path], variable: str | None, time: str | None, output: Path | None) -> Path:
+    """Map one variable from the first of some stores that has it."""
     if output and output.suffix.lower() not in FORMATS:
         raise InputError(f"{output}: cannot write that kind of picture. End the name in {', '.join(FORMATS)}.")
-    path, dataset, name = _find(source, variable)
+    path, dataset, name = _find(paths, variable)
     stride = -(-max(dataset.sizes["lat"], dataset.sizes["lon"]) // MAX_PIXELS)
     thin = {"lat": slice(None, None, stride), "lon": slice(None, None, stride)}
     layer, when = _select(path, dataset[name].isel(thin), time)
     figure = _figure(layer, _shading(path.with_name("terrain.zarr"), thin, layer.shape), dataset, when)
-    output = output or path.parent / (re.sub(r"\W+", "_", f"{name} {when}").strip("_") + ".png")
+    output = output or path.parent / (
+        re.sub(r"\W+", "_", f"{path.stem * (path.stem != 'hourly')} {name} {when}").strip("_") + ".png"
+    )
     try:
         output.parent.mkdir(parents=True, exist_ok=True)
         figure.savefig(output, dpi=160, bbox_inches="tight")
@@ -48,20 +62,14 @@ def _open(path: Path) -> xr.Dataset:
     return xr.open_zarr(path, chunks={"lat": 720, "lon": 720, "time": 24} if path.stem != "terrain" else None)
 
 
-def _find(source: Path, variable: str | None) -> tuple[Path, xr.Dataset, str]:
-    if source.is_dir() or source.suffix == ".zarr":
-        paths = [source] if source.suffix == ".zarr" else sorted(source.glob("*.zarr"))
-    else:
-        paths = sorted(config.load(source).folder.glob("*.zarr"))
+def _find(paths: list[Path], variable: str | None) -> tuple[Path, xr.Dataset, str]:
     names: dict[str, Path] = {}
     for path in paths:
         for name in Store(path).attrs().get("tprad_variables", ()):
             names.setdefault(name, path)
-    if not names:
-        raise InputError(f"{source}: there is no tprad store to plot. Check the path, or make one with `tprad run`.")
     name = variable or next(iter(names))
     if name not in names:
-        raise InputError(f"{source}: {unknown('variable', name, names)}")
+        raise InputError(f"{paths[0].parent}: {unknown('variable', name, names)}")
     return names[name], _open(names[name]), name
 
 
@@ -71,6 +79,8 @@ def _select(path: Path, data: xr.DataArray, time: str | None) -> tuple[xr.DataAr
         return data.mean("azimuth", keep_attrs=True).load(), "mean of all directions"
     if "time" not in data.dims:
         return data.load(), ""
+    if len(data.time) < 2 or data.time[1] - data.time[0] > np.timedelta64(1, "h"):
+        return _layer(path, data, time)
     stamps = data.indexes["time"]
     asked = time or str(stamps[0].date())
     found = re.fullmatch(r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d?)(?::00){0,2}Z?)?", asked.strip())
@@ -94,6 +104,21 @@ def _select(path: Path, data: xr.DataArray, time: str | None) -> tuple[xr.DataAr
             "or see `tprad status` for what has not been computed."
         )
     return layer, f"{start:%Y-%m-%d %H}:00 to {start.hour + 1:02d}:00 UTC"
+
+
+def _layer(path: Path, data: xr.DataArray, time: str | None) -> tuple[xr.DataArray, str]:
+    """Of a product with a layer a day; by default the first that has values."""
+    days = [str(stamp.date()) for stamp in data.indexes["time"]]
+    if time and time.strip() not in days:
+        raise InputError(f"{path} runs from {days[0]} to {days[-1]} and has no day {time!r}. Give one as 2024-01-31.")
+    for day in [time.strip()] if time else days:
+        layer = data.isel(time=days.index(day)).load()
+        if layer.dtype.kind == "M":
+            hours = (layer - np.datetime64(day)) / np.timedelta64(1, "h")
+            layer = hours.rename(layer.name).assign_attrs(long_name=layer.long_name, units="hour")
+        if layer.notnull().any():
+            return layer, day
+    raise InputError(f"{path}: {data.name} has no values on {time or 'any day'}. See `tprad status` and its warnings.")
 
 
 def _shading(terrain: Path, thin: dict[str, slice], shape: tuple[int, ...]) -> np.ndarray:
@@ -122,7 +147,12 @@ def _figure(layer: xr.DataArray, shading: np.ndarray, dataset: xr.Dataset, when:
     axes.set(xlabel="longitude (degrees east)", ylabel="latitude (degrees north)")
     inputs = json.loads(dataset.attrs["tprad_inputs"]).values()
     synthetic = any(entry["file"].startswith("synthetic-") for role in inputs for entry in role["files"])
-    notes = [when, "SYNTHETIC inputs" * synthetic, "grey: no value" * bool(np.isnan(values).any())]
+    notes = [
+        dataset.attrs["title"] if "observation_time" in dataset else "",
+        when,
+        "SYNTHETIC inputs" * synthetic,
+        "grey: no value" * bool(np.isnan(values).any()),
+    ]
     title = textwrap.fill(f"{layer.name}: {layer.attrs['long_name']}", 80)
     axes.set_title(f"{title}\n{'; '.join(note for note in notes if note)}".strip())
     figure.colorbar(scale, ax=axes, extend="both", label=f"{layer.name} ({layer.attrs.get('units', 'bits')})")

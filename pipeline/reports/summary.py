@@ -5,9 +5,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.grid import describe
-from pipeline.period import DAY, day_of
+from pipeline.period import DAY, Span, day_of
 from pipeline.plan import Plan
 from pipeline.runner import Runner
+from pipeline.stages.ingest import Ingest
+from pipeline.stages.series import Series
 
 LISTED_GAPS = 10
 
@@ -37,13 +39,14 @@ def _size(count: float) -> str:
 
 
 def _heading(plan: Plan) -> list[tuple[str, str]]:
-    job = plan.job
-    rows, columns = job.grid.window.shape
-    days = f"{job.span.days:,} day" + "s" * (job.span.days > 1)
+    grid, products = plan.job.grid, [stage.product for stage in plan.products if isinstance(stage, Series)]
+    rows, columns = grid.window.shape
+    span = Span(min(product.span.start for product in products), max(product.span.stop for product in products))
+    days = f"{span.days:,} day" + "s" * (span.days > 1)
     return [
-        ("domain", f"{describe(job.grid.bounds)}; {columns} x {rows} cells of {job.grid.arcsec:g} arcseconds"),
-        ("period", f"{day_of(job.span.start)} to {day_of(job.span.stop - DAY)} ({days})"),
-        ("variables", ", ".join(job.variables)),
+        ("domain", f"{describe(grid.bounds)}; {columns} x {rows} cells of {grid.arcsec:g} arcseconds"),
+        ("period", f"{day_of(span.start)} to {day_of(span.stop - DAY)} ({days})"),
+        ("variables", ", ".join(dict.fromkeys(name for product in products for name in product.variables))),
     ]
 
 
@@ -68,20 +71,30 @@ def _report(plan: Plan, rows: list[tuple[str, str]], last: str, runner: Runner |
         stores={stage.name: stage.store.path for stage in plan.products},
         warnings=tuple(runner.warnings if runner else plan.warnings),
         problems=tuple(plan.problems),
-        _text="\n".join([*(f"{name:<12}{text}" for name, text in rows), last]),
+        _text="\n".join([*(f"{name:<16}{text}" for name, text in rows), last]),
     )
 
 
-def of_plan(plan: Plan) -> Report:
-    job = plan.job
-    rows = [*_heading(plan), ("dem", f"{len(job.dem.files):,} file(s)")]
-    for role, series in job.forcing.series.items():
-        kind = f"{series.step}-minute means" if series.length else f"instants every {series.step} minutes"
-        rows.append((role, f"{series.fields[0].name}, {kind}, in {len(series.fields):,} file(s)"))
-    gaps = [f"{job.forcing.series[role].fields[0].name}: {gap}" for role, found in plan.gaps.items() for gap in found]
+def _inputs(plan: Plan) -> list[tuple[str, str]]:
+    rows, gaps = [("dem", f"{len(plan.job.dem.files):,} file(s)")], []
+    for stage in plan.backlogs:
+        if isinstance(stage, Ingest):
+            for role, series in stage.forcing.series.items():
+                kind = f"{series.step}-minute means" if series.length else f"instants every {series.step} minutes"
+                rows.append((role, f"{series.fields[0].name}, {kind}, in {len(series.fields):,} file(s)"))
+                gaps += [f"{series.fields[0].name}: {gap}" for gap in stage.gaps.get(role, ())]
+        elif isinstance(stage, Series):
+            rows += [(role, f"{len(paths):,} file(s)") for role, paths in stage.satellite_files().items()]
+    gaps = list(dict.fromkeys(gaps))
     more = [f"and {len(gaps) - LISTED_GAPS:,} more"] if len(gaps) > LISTED_GAPS else []
     rows += [("gaps", gap) for gap in gaps[:LISTED_GAPS] + more or ["none in time (a run checks the values)"]]
-    rows += [("a unit", f"{job.tile} x {job.tile} cells for {job.block_days} day(s)"), *_states(plan)]
+    return list(dict.fromkeys(rows))
+
+
+def of_plan(plan: Plan) -> Report:
+    rows = [*_heading(plan), *_inputs(plan)]
+    units = {(stage.product.tile, stage.product.block_days) for stage in plan.products if isinstance(stage, Series)}
+    rows += [*(("a unit", f"{side} x {side} cells for {days} day(s)") for side, days in units), *_states(plan)]
     rows.append(("disk", f"about {_size(plan.bytes_needed)} needed, {_size(plan.bytes_free)} free"))
     rows += [("warning", message) for message in plan.warnings]
     last = "A run would stop." if plan.problems else "Nothing to do." if plan.complete else "Ready to run."
@@ -90,7 +103,7 @@ def of_plan(plan: Plan) -> Report:
 
 def of_status(plan: Plan) -> Report:
     rows = [*_heading(plan), *_states(plan), *(("problem", problem) for problem in plan.problems)]
-    if pending := plan.backlogs[plan.hourly].pending:
+    if pending := [block for stage in plan.products for block in plan.backlogs[stage].pending if block.days]:
         rows.append(("to do", f"between {day_of(min(pending).start)} and {day_of(max(pending).stop - DAY)}"))
     return _report(plan, rows, "Complete." if plan.complete else "Incomplete: `tprad run` does the rest.")
 
@@ -101,9 +114,9 @@ def of_run(runner: Runner, seconds: float) -> Report:
     for stage in plan.products:
         kept = plan.backlogs[stage].states["done"]
         rows.append((stage.name, f"units computed: {runner.done[stage]:,}, up to date: {kept:,}; {stage.store.path}"))
-    if notes := plan.hourly.notes(plan.backlogs[plan.hourly].pending):
-        missing, total = (sum(note[key] for note in notes) for key in ("missing", "cell_hours"))
-        rows.append(("missing", f"{missing:,} of {total:,} cell-hours"))
+        if notes := [note for note in stage.notes(plan.backlogs[stage].pending) if "missing" in note]:
+            missing, total = (sum(note[key] for note in notes) for key in ("missing", "values"))
+            rows.append(("  missing", f"{missing:,} of {total:,} {stage.counted}"))
     if runner.warnings:
         rows.append(("warnings", f"{len(runner.warnings)}, shown above"))
     last = (

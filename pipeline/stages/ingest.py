@@ -1,8 +1,8 @@
-"""The forcing on its own grid, by the hour and in one convention. The hourly stage reads nothing else of it."""
+"""The forcing on its own grid, by the hour and in one convention. The products read nothing else of it."""
 
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,14 +10,18 @@ import numpy as np
 from kernels.hourly import WEATHER, Physics
 from pipeline.errors import InputError
 from pipeline.grid import Window
-from pipeline.job import Job
 from pipeline.manifest import fingerprint
 from pipeline.period import DAY, HOUR, Span, label
+from pipeline.product import Product
+from pipeline.settings import Config
 from pipeline.sources.forcing import read
-from pipeline.sources.forcing.catalogue import Catalogue, needs
+from pipeline.sources.forcing.catalogue import Catalogue
 from pipeline.stages import daylight
+from pipeline.stages.elevation import Elevation
+from pipeline.stages.lines import Ingested
+from pipeline.stages.optics import OpticsInputs, OpticsReader
 from pipeline.stages.orography import Orography
-from pipeline.stages.stage import TIMELESS, Result, Stage
+from pipeline.stages.stage import Result, Stage
 from pipeline.stages.weather import Site, Weather
 from pipeline.store.store import Store
 from pipeline.store.template import Array, Axis, Template
@@ -28,41 +32,53 @@ HALO = 2  # cells: the air grows by one, and the indices that rest on it by anot
 
 
 class Ingest(Stage):
-    name = "ingest"
+    """`optics` is for a product that takes its shortwave from the forcing."""
+
     dims = ("y", "x")
     bytes_per_cell_day = 24 * 18.0
 
-    def __init__(self, job: Job, orography: Orography) -> None:
-        super().__init__(job, Store(job.work / "forcing.zarr"))
-        self._orography = orography
-        forcing = job.forcing
-        slot = min(series.clock(job.axis).slot for series in forcing.series.values())
-        slots = (job.block_days * DAY + 2 * forcing.margin) // slot
+    def __init__(self, product: Product, forcing: Catalogue, elevation: Elevation, optics: OpticsInputs | None) -> None:
+        self._orography = Orography(product, forcing, elevation)
+        sources = (self._orography, *(optics.stages if optics else ()))
+        super().__init__(product.job, Store(product.work / "forcing.zarr"), *sources)
+        self.name = "ingest" if product.name == "hourly" else f"{product.name} weather"
+        self.product, self.forcing, self._optics = product, forcing, optics
+        self.gaps = forcing.gaps(product.span)
+        slot = min(series.clock(product.axis).slot for series in forcing.series.values())
+        slots = (product.block_days * DAY + 2 * forcing.margin) // slot
         self._side = max(1, math.isqrt(VALUES_AT_ONCE // slots) // CHUNK) * CHUNK
-        self._cloud = "cloud" in needs(job.config, job.variables)
 
     @functools.cached_property
     def template(self) -> Template:
-        job = self.job
-        axes = {
-            dim: Axis(size, self._side, CHUNK)
-            for dim, size in zip(self.dims, job.forcing.native.window.shape, strict=True)
-        }
-        axes |= {"time": job.time_axis, "field": Axis.whole(len(WEATHER))}
+        shape = self.forcing.native.window.shape
+        axes = {dim: Axis(size, self._side, CHUNK) for dim, size in zip(self.dims, shape, strict=True)}
+        axes |= {"time": self.product.time_axis(), "field": Axis.whole(len(WEATHER))}
         arrays = {
             "weather": Array(("field", "time", *self.dims), "float32", np.nan, {"fields": WEATHER}),
             "status": Array(("time", *self.dims), "uint32", 0, {}),
         }
-        return Template(axes, arrays, self._orography.template.settings | {"start": job.axis.start})
+        return Template(axes, arrays, self._orography.template.settings | {"start": self.product.axis.start})
 
     @functools.cached_property
     def tiles(self) -> list[Window]:
-        forcing = self.job.forcing
-        whole = forcing.native.window
-        return [tile for tile in whole.tiles(self._side) if forcing.needed[tile.grown(1, 1).within(whole).slices].any()]
+        whole, needed = self.forcing.native.window, self.forcing.needed
+        return [tile for tile in whole.tiles(self._side) if needed[tile.grown(1, 1).within(whole).slices].any()]
+
+    @property
+    def reader(self) -> Ingested:
+        return Ingested(self.store, self.forcing.native, self.product.axis.start)
+
+    def covering(self, span: Span) -> list[Span]:
+        return [span]
+
+    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+        return super().needs(block.grown(self.forcing.margin))
+
+    def place(self, block: Span) -> slice:
+        return block.place(self.product.axis.start)
 
     def _fingerprint(self, block: Span) -> str:
-        job, forcing = self.job, self.job.forcing.during(block)
+        job, forcing = self.job, self.forcing.during(block)
         span = block.grown(forcing.margin)
         series = {
             role: [
@@ -72,22 +88,46 @@ class Ingest(Stage):
             ]
             for role, series in forcing.series.items()
         }
-        return fingerprint(block, job.settings, self._cloud, series, self._orography.fingerprint(TIMELESS))
+        return fingerprint(block, self.product.spec.settings, sorted(self.product.needs), series, self.upstream(block))
 
     def work(self, block: Span, tile: Window) -> Callable[[], Result]:
-        job = self.job
-        recipe = _Recipe(job.forcing.during(block), job.physics, self._cloud, job.config.period.allow_gaps)
+        job, optics = self.job, self._optics.reader if self._optics else OpticsReader()
+        recipe = _Recipe(self.forcing.during(block), optics, job.physics, self.product.needs, job.config)
         return functools.partial(_ingest, recipe, self._orography.store, block, tile)
 
-    def try_reading(self, block: Span, tile: Window) -> None:
+    def try_out(self, block: Span, tile: Window) -> None:
         """Find wrong units before anything is started."""
-        forcing = self.job.forcing.during(block)
+        forcing = self.forcing.during(block)
         for role in forcing.series:
             read.samples(forcing, role, tile, block.grown(forcing.margin))
         read.elevation(forcing)
 
-    def warnings(self, blocks: Iterable[Span]) -> list[str]:
-        notes, series = self.notes(blocks), self.job.forcing.series
+    def cautions(self) -> list[str]:
+        alike: dict[tuple[Span, ...], list[str]] = {}
+        for role, gaps in self.gaps.items():
+            if self.job.config.period.allow_gaps and role != "direct":
+                alike.setdefault(tuple(gaps), []).append(role)
+        messages = [f"{self._gap(roles[0])} What depends on {', '.join(roles)} is flagged." for roles in alike.values()]
+        return messages + ([f"{self._gap('direct')} The beam is modelled there."] if "direct" in self.gaps else [])
+
+    def problems(self) -> list[str]:
+        return [
+            f"{self._gap(role)} Add the files for that time, change the period, or set "
+            "period.allow_gaps = true to get flagged missing values."
+            for role in self.gaps
+            if role != "direct" and not self.job.config.period.allow_gaps
+        ]
+
+    def _gap(self, role: str) -> str:
+        first, *others = self.gaps[role]
+        more = f", and {len(others)} more after it" if others else ""
+        return f"{self.forcing.series[role].field_near(first.start)} has a gap in time from {first}{more}."
+
+    def review(self, blocks: list[Span]) -> list[str]:
+        notes, series = self.notes(blocks), self.forcing.series
+        gap = next((note["gap"] for note in notes if note["gap"]), None)
+        if gap and not self.job.config.period.allow_gaps:  # it was ingested while gaps were allowed
+            raise InputError(gap)
         messages = []
         if "shortwave" in series:
             messages += daylight.warnings([note["daylight"] for note in notes], str(series["shortwave"].fields[0]))
@@ -101,17 +141,14 @@ class Ingest(Stage):
             )
         return messages
 
-    def gaps_in(self, blocks: Iterable[Span]) -> str | None:
-        """The first gap in the values of blocks that were ingested while gaps were allowed."""
-        return next((note["gap"] for note in self.notes(blocks) if note["gap"]), None)
-
 
 @dataclass(frozen=True)
 class _Recipe:
     forcing: Catalogue
+    optics: OpticsReader
     physics: Physics
-    cloud: bool
-    allow_gaps: bool
+    needs: set[str]
+    config: Config
 
 
 def _ingest(recipe: _Recipe, orography: Store, block: Span, tile: Window) -> Result:
@@ -133,7 +170,12 @@ def _ingest(recipe: _Recipe, orography: Store, block: Span, tile: Window) -> Res
         "clamped": {role: int((samples[role].clamped & counted(role)).sum()) for role in samples},
         "odd_pressure": int((weather.odd_pressure & needed)[own].sum()),
     }
-    if "shortwave" in samples:
+    if "shortwave" in samples or "modelled" in recipe.needs:
+        weather.set_optics(functools.partial(recipe.optics.over, site=weather.site, size=forcing.native.cell_size))
+    if "modelled" in recipe.needs:
+        weather.model_shortwave()
+        weather.add_shortwave()
+    elif "shortwave" in samples:
         weather.add_shortwave()
         flux, clock, *_ = samples["shortwave"]
         notes["daylight"] = sums = daylight.tally(
@@ -145,12 +187,12 @@ def _ingest(recipe: _Recipe, orography: Store, block: Span, tile: Window) -> Res
                 f"{field}, in units {field.units!r}, comes to {sums['flux'] / sums['clear']:.2%} of a cloudless "
                 f'sky from {block}. Correct its units under [inputs.forcing.variables], as dsr = {{ units = "W m-2" }}.'
             )
-    if recipe.cloud:
-        weather.add_cloud()
+    if "cloud" in recipe.needs:
+        weather.add_cloud(recipe.config.physics.night_cloud == "forcing")
     if "longwave" in samples:
         weather.add_longwave()
     notes["gap"] = gap = _first_gap(weather, forcing, block, needed)
-    if gap and not recipe.allow_gaps:
+    if gap and not recipe.config.period.allow_gaps:
         raise InputError(gap)
     return {"weather": np.stack([weather.fields[name][own] for name in WEATHER]), "status": weather.status[own]}, notes
 
@@ -163,7 +205,7 @@ def _first_gap(weather: Weather, forcing: Catalogue, block: Span, needed: np.nda
         hour, *cell = np.unravel_index(missing.argmax(), missing.shape)
         start = block.start + HOUR * int(hour)
         place = f"{label(start)} UTC at latitude {weather.site.lat[*cell]:g}, longitude {weather.site.lon[*cell]:g}"
-        series = forcing.series["shortwave" if role == "cloud" else role]
+        series = forcing.series.get("shortwave" if role == "cloud" else role) or forcing.series["cover"]
         source = series.field_near(start) if series.fields else f"The forcing's {series.quantity}"
         if role == "cloud":
             return (

@@ -9,9 +9,9 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.files import name_some
 from pipeline.grid import Window
-from pipeline.job import Job
 from pipeline.manifest import fingerprint
 from pipeline.period import Span
+from pipeline.product import Product
 from pipeline.sources.forcing import read
 from pipeline.sources.forcing.catalogue import Catalogue
 from pipeline.sources.mask import Mask
@@ -24,27 +24,27 @@ WELL_COVERED = 0.5  # of a forcing cell's area
 
 
 class Orography(Stage):
-    name = "forcing height"
     dims = ("y", "x")
     bytes_per_cell_day = 4.0
 
-    def __init__(self, job: Job, elevation: Elevation) -> None:
-        super().__init__(job, Store(job.work / "orography.zarr"))
-        self._elevation = elevation
+    def __init__(self, product: Product, forcing: Catalogue, elevation: Elevation) -> None:
+        super().__init__(product.job, Store(product.work / "orography.zarr"), elevation)
+        self._forcing, self._elevation = forcing, elevation
+        self.name = "forcing height" if product.name == "hourly" else f"{product.name} forcing height"
 
     @functools.cached_property
     def template(self) -> Template:
-        native = self.job.forcing.native
+        native = self._forcing.native
         axes = {dim: Axis.whole(size) for dim, size in zip(self.dims, native.window.shape, strict=True)}
         settings = {"grid": fingerprint(native.lat.round(4).tolist(), native.lon.round(4).tolist())}
         return Template(axes, {"height": Array(self.dims, "float32", np.nan, {})}, settings)
 
     @property
     def tiles(self) -> list[Window]:
-        return [self.job.forcing.native.window]
+        return [self._forcing.native.window]
 
     def _fingerprint(self, block: Span) -> str:
-        forcing = self.job.forcing
+        forcing = self._forcing
         mapping = forcing.settings.variables.get("elevation")
         own = [(field.name, self.job.manifest.digest(field.source.path)) for field in forcing.elevation]
         return fingerprint(
@@ -53,10 +53,10 @@ class Orography(Stage):
 
     def work(self, block: Span, tile: Window) -> Callable[[], Result]:
         job = self.job
-        forcing, dem = replace(job.forcing, series={}), name_some(job.dem.files)
+        forcing, dem = replace(self._forcing, series={}), name_some(job.dem.files)
         return functools.partial(_heights, forcing, self._elevation.store, job.reach, job.mask, dem)
 
-    def warnings(self) -> list[str]:
+    def review(self, blocks: list[Span]) -> list[str]:
         return [
             f"The DEM covers less than half of {note['poorly_covered']} of the forcing's cells, so their heights, and "
             "the temperatures derived from them, are uncertain. Set inputs.forcing.elevation, or give a wider DEM."

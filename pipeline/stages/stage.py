@@ -1,5 +1,6 @@
 """What all stages share: a store, a division into units, and the question of which units are still to do."""
 
+import datetime as dt
 import functools
 from abc import ABC, abstractmethod
 from collections import Counter
@@ -11,9 +12,9 @@ import numpy as np
 
 from pipeline.grid import Window
 from pipeline.job import Job
-from pipeline.period import Span, day_of
+from pipeline.period import DAY, Span, day_of, midnight
 from pipeline.store.store import Store, Unit
-from pipeline.store.template import Template
+from pipeline.store.template import Axis, Template
 
 Result = tuple[dict[str, np.ndarray], dict[str, Any]]
 """A unit's arrays, and notes for its completion record."""
@@ -34,14 +35,17 @@ class Backlog:
 
 
 class Stage(ABC):
+    """Fills a work store, which is replaced whenever it no longer fits."""
+
     name: str
-    product = False  # a product's store is never replaced unasked; a work store is, whenever it no longer fits
+    afresh = False  # what the store holds does not count
     dims = ("lat", "lon")
     bytes_per_cell_day: float  # for the estimate of disk space
 
-    def __init__(self, job: Job, store: Store) -> None:
+    def __init__(self, job: Job, store: Store, *sources: "Stage") -> None:
         self.job = job
         self.store = store
+        self.sources = list(sources)  # the stages whose stores it reads
         self.fingerprint = functools.cache(self._fingerprint)
 
     @property
@@ -60,6 +64,37 @@ class Stage(ABC):
     def work(self, block: Span, tile: Window) -> Callable[[], Result]:
         """A unit as a small picklable call."""
 
+    def needs(self, block: Span) -> list[tuple["Stage", Span]]:
+        """The blocks of its sources that a block reads."""
+        return [(source, part) for source in self.sources for part in source.covering(block)]
+
+    def covering(self, span: Span) -> list[Span]:
+        """Its own blocks that a span of time needs."""
+        return [TIMELESS]
+
+    def place(self, block: Span) -> slice:
+        """On the store's time axis."""
+        return slice(0, 0)
+
+    def upstream(self, block: Span) -> list[str]:
+        """The fingerprints of all that a block reads."""
+        return [source.fingerprint(part) for source, part in self.needs(block)]
+
+    def cautions(self) -> list[str]:
+        """Warnings that the inputs' headers give rise to."""
+        return []
+
+    def problems(self) -> list[str]:
+        """What a run would refuse, as far as the headers show."""
+        return []
+
+    def try_out(self, block: Span, tile: Window) -> None:  # noqa: B027 - most stages need nothing
+        """Look for bad input in the first unit, before a cluster is started."""
+
+    def review(self, blocks: list[Span]) -> list[str]:
+        """Warnings from the notes of finished blocks. Raises if they show what the configuration does not allow."""
+        return []
+
     def attrs(self) -> dict[str, Any]:
         """For the store, beyond the template's; asked for only when it is about to be written."""
         return {}
@@ -72,12 +107,12 @@ class Stage(ABC):
 
     def call(self, block: Span, tile: Window) -> Callable[[], None]:
         """A unit that also writes its result."""
-        region = dict(zip(self.dims, tile.slices, strict=True)) | {"time": block.place(self.job.axis.start)}
+        region = dict(zip(self.dims, tile.slices, strict=True)) | {"time": self.place(block)}
         unit = Unit(self.unit_name(block, tile), region, self.fingerprint(block))
         return functools.partial(_run, self.store, unit, self.work(block, tile))
 
     def backlog(self, blocks: Iterable[Span]) -> Backlog:
-        usable = not (self.product and self.job.afresh) and self.store.matches(self.template)
+        usable = not self.afresh and self.store.matches(self.template)
         backlog, variables = Backlog(), list(self.template.arrays)
         for block in blocks:
             fingerprint = functools.partial(self.fingerprint, block)
@@ -96,9 +131,36 @@ class Stage(ABC):
 
     def open(self) -> None:
         """Make the store ready for this job's units."""
-        if not self.product and not self.store.matches(self.template):
+        if not isinstance(self, Published) and not self.store.matches(self.template):
             self.store.remove()
         self.store.publish(self.template, self.attrs())
+
+
+class Published(Stage):
+    """Fills a store for users, which is never replaced unasked."""
+
+    blocks: list[Span]  # of the period
+    conflict: str | None  # why the existing store cannot be continued
+    counted = "cells"  # what its notes "values" and "missing" count
+    warnings: tuple[str, ...] = ()  # of the run, to be kept with the store
+    keeps_units = False  # of earlier runs, whose warnings then still hold
+
+
+class ByDay(Stage):
+    """A work stage whose blocks are days on one axis for all time, so that it serves any product and period."""
+
+    ALL_TIME = Span(midnight(dt.date(1899, 1, 1)), midnight(dt.date(2102, 1, 1)))
+    TIME_AXIS = Axis(ALL_TIME.days, 1, 1)
+
+    def covering(self, span: Span) -> list[Span]:
+        return span.whole_days()
+
+    def place(self, block: Span) -> slice:
+        return self.day_index(block)
+
+    @classmethod
+    def day_index(cls, day: Span) -> slice:
+        return day.place(cls.ALL_TIME.start, DAY)
 
 
 def _run(store: Store, unit: Unit, work: Callable[[], Result]) -> None:

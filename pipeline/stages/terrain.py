@@ -15,20 +15,23 @@ from pipeline.period import Span
 from pipeline.settings import Terrain as Settings
 from pipeline.sources.mask import Mask
 from pipeline.stages.elevation import Elevation, heights
-from pipeline.stages.stage import TIMELESS, Result, Stage
+from pipeline.stages.stage import TIMELESS, Published, Result
 from pipeline.store import template
 from pipeline.store.store import Store
 from pipeline.store.template import Axis, Coordinate, Template
 from pipeline.variables import TERRAIN
 
 
-class Terrain(Stage):
+class Terrain(Published):
     name = "terrain"
-    product = True
 
     def __init__(self, job: Job, elevation: Elevation) -> None:
-        super().__init__(job, Store(job.config.folder / "terrain.zarr"))
-        self._elevation = elevation
+        super().__init__(job, job.store("terrain"), elevation)
+        self.elevation, self.blocks = elevation, [TIMELESS]
+        self.conflict = job.conflict(self.store, job.settings())
+        self.afresh = job.overwrite or self.conflict is not None
+        kept = {} if self.afresh else self.store.axes()
+        self._side = kept["lat"].shard if kept else job.config.compute.tile_size
         self.bytes_per_cell_day = 16 + 1.2 * job.config.terrain.azimuths
 
     @functools.cached_property
@@ -40,33 +43,33 @@ class Terrain(Stage):
         }
         azimuth = {"long_name": "direction, clockwise from north", "units": "degree"}
         return Template(
-            template.map_axes(job.grid, job.terrain_tile) | {"azimuth": Axis.whole(count)},
+            template.map_axes(job.grid, self._side) | {"azimuth": Axis.whole(count)},
             arrays | {"quality": template.quality_array(self.dims)},
-            job.terrain_settings,
+            job.settings(),
             template.map_coordinates(job.grid)
             | {"azimuth": Coordinate(("azimuth",), np.arange(count) * 360 / count, azimuth)},
         )
 
     @functools.cached_property
     def tiles(self) -> list[Window]:
-        return self.job.mask.tiles(self.job.terrain_tile)
+        return self.job.mask.tiles(self._side)
 
     def attrs(self) -> dict[str, Any]:
         return self.job.attrs("Terrain for surface radiation", dem=self.job.dem.files)
 
     def _fingerprint(self, block: Span) -> str:
-        return fingerprint(self.job.terrain_settings, self._elevation.fingerprint(TIMELESS))
+        return fingerprint(self.job.settings(), self.upstream(block))
 
     def work(self, block: Span, tile: Window) -> Callable[[], Result]:
         job = self.job
         known = Mask(job.grid, self._footprint)
-        return functools.partial(_analyse, self._elevation.store, job.reach, job.config.terrain, job.mask, known, tile)
+        return functools.partial(_analyse, self.elevation.store, job.reach, job.config.terrain, job.mask, known, tile)
 
     @functools.cached_property
     def _footprint(self) -> Any:
         return self.job.dem.footprint
 
-    def warnings(self) -> list[str]:
+    def review(self, blocks: list[Span]) -> list[str]:
         notes = self.notes([TIMELESS])
         cells, voids, cut = (sum(note[key] for note in notes) for key in ("cells", "voids", "truncated"))
         messages = {

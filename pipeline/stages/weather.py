@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels import atmosphere, flags, longwave, reference_sky, resample, sun, timeline
+from kernels import atmosphere, cloud_water, flags, longwave, reference_sky, resample, sun, timeline
 from kernels.hourly import WEATHER, Physics
-from kernels.reference_sky import Reference
+from kernels.reference_sky import Optics, Reference
 from kernels.timeline import Clock, Measured
+from pipeline.period import DAY, HOUR, Span
 from pipeline.sources.forcing.read import Samples
 
 WELL_LIT = float(np.cos(np.radians(80)))  # mean mu
@@ -39,7 +40,7 @@ class Weather:
     """
 
     def __init__(self, hours: np.ndarray, site: Site, physics: Physics, samples: dict[str, Samples], humidity: str):
-        self.hours, self.physics, self.samples = hours, physics, samples
+        self.hours, self.physics, self.samples = hours, physics, dict(samples)
         self.site = site._replace(height=np.nan_to_num(resample.grow(site.height)))
         self.shape = (len(hours), *site.lat.shape)
         self.fields = {name: np.full(self.shape, np.nan, np.float32) for name in WEATHER}
@@ -95,13 +96,20 @@ class Weather:
     def _at(self, hourly: np.ndarray, times: np.ndarray) -> np.ndarray:
         return hourly[np.minimum((times - self.hours[0]) // 60, len(self.hours) - 1)]
 
+    def set_optics(self, of_day: Callable[[Span], Optics]) -> None:
+        """Needed before anything that involves the sun."""
+        days = Span(int(self.hours[0]), int(self.hours[-1]) + HOUR).whole_days()
+        daily = np.array([np.broadcast_arrays(*of_day(day), self.site.lat)[:-1] for day in days], np.float32)
+        self._optics = Optics(*daily[(self.hours - days[0].start) // DAY].swapaxes(0, 1))
+
     def reference(self, clock: Clock) -> tuple[Reference, Reference]:
         """The cloudless sky by sample and by slot."""
 
         def means(starts: np.ndarray, length: int) -> Reference:
             water = self._at(atmosphere.precipitable_water(self.vapour, self.temperature), starts)
             pressure = self._at(self.pressure, starts)
-            return reference_sky.interval_means(starts, length, self.site, pressure, water, self.physics.optics)
+            optics = Optics(*(self._at(member, starts) for member in self._optics))
+            return reference_sky.interval_means(starts, length, self.site[:2], pressure, water, optics)
 
         if clock not in self._references:
             slots = means(clock.slots(self.hours), clock.slot)
@@ -122,6 +130,16 @@ class Weather:
         measured = Measured(samples.values, np.isfinite(samples.with_ends()), reference, slots, lit)
         return timeline.hourly_index(measured, samples.clock, self.hours)
 
+    def model_shortwave(self) -> None:
+        """Stand in for the forcing's own global and direct flux with those that its clouds would let through."""
+        clouds = cloud_water.Clouds(*(self._state(role, 0, 0) for role in ("cover", "liquid", "ice")))
+        air = self.temperature, self.pressure, self.vapour
+        clock = Clock(int(self.hours[0]), HOUR, HOUR, len(self.hours))
+        fluxes = cloud_water.hourly_means(self.hours, self.site[:2], air, self._optics, clouds)
+        never = np.zeros((len(self.hours), 1, 1), bool)
+        for role, flux in zip(("shortwave", "direct"), fluxes, strict=True):
+            self.samples[role] = Samples(flux, clock, never, never)
+
     def add_shortwave(self) -> None:
         flux, clock, *_ = self.samples["shortwave"]
         (sampled, slots), lit = self.reference(clock), self._lit(clock)
@@ -140,7 +158,7 @@ class Weather:
                 self._index("direct", sampled.beam, slots.beam, self._lit(clock))[0]
             )
 
-    def add_cloud(self) -> None:
+    def add_cloud(self, cover_by_night: bool) -> None:
         samples = self.samples["shortwave"]
         flux, clock = samples.values, samples.clock
         lit = self._lit(clock) & np.isfinite(flux)
@@ -148,7 +166,7 @@ class Weather:
         filled = np.where(np.isfinite(samples.with_ends()), timeline.fill(seen, lit, clock.step, linear=True), np.nan)
         cloud = timeline.by_hour(timeline.interpolate(filled, clock, self.hours), clock)
         dark = timeline.touched(~lit, clock, self.hours)
-        if "cover" in self.samples:
+        if cover_by_night:
             cloud = np.where(dark & ~self.missing["shortwave"], self._state("cover", 0, 0), cloud)
         self.missing["cloud"] = np.isnan(cloud)
         self._flag(flags.NO_CLOUD, np.isnan(cloud))

@@ -9,8 +9,8 @@ import pyproj
 from kernels import flags
 from kernels.hourly import FILL
 from pipeline.grid import Grid
-from pipeline.period import HOUR, Span
-from pipeline.variables import QUALITY_ATTRS, Variable
+from pipeline.period import HOUR
+from pipeline.variables import Variable, quality_attrs
 
 CHUNK_SIDE = 128  # at most: a reader of one point decompresses a chunk, not a shard
 
@@ -51,17 +51,23 @@ class Template:
     coordinates: dict[str, Coordinate] = field(default_factory=dict)
 
 
-_MAPPED = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+MAPPED = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
 
 
 def variable_array(variable: Variable, dims: tuple[str, ...], **attrs: str) -> Array:
-    attrs = variable.attrs | _MAPPED | {"ancillary_variables": "quality"} | attrs
+    attrs = variable.attrs | MAPPED | {"ancillary_variables": "quality"} | attrs
     return Array(dims, "uint16", FILL, attrs) if variable.step else Array(dims, "float32", np.nan, attrs)
 
 
-def quality_array(dims: tuple[str, ...]) -> Array:
+def pack(values: np.ndarray, step: float) -> np.ndarray:
+    """As uint16 multiples of `step`, and FILL where that cannot hold them."""
+    scaled = values * np.float32(1 / step) + np.float32(0.5)
+    return np.where((scaled >= 0) & (scaled < FILL), scaled, FILL).astype(np.uint16)
+
+
+def quality_array(dims: tuple[str, ...], detailed: bool = False) -> Array:
     """Without a _FillValue, so that xarray leaves the flags as integers."""
-    return Array(dims, "uint16", flags.NOT_COMPUTED, QUALITY_ATTRS | _MAPPED)
+    return Array(dims, "uint32" if detailed else "uint16", flags.NOT_COMPUTED, quality_attrs(detailed) | MAPPED)
 
 
 def map_axes(grid: Grid, tile: int) -> dict[str, Axis]:
@@ -80,11 +86,12 @@ def map_coordinates(grid: Grid) -> dict[str, Coordinate]:
     }
 
 
-def hour_coordinates(span: Span) -> dict[str, Coordinate]:
-    hours = (span.hours // HOUR).astype(np.int32)
+def time_coordinates(edges: np.ndarray, interval: str) -> dict[str, Coordinate]:
+    """For consecutive intervals with these edges [minutes since 1970], each of them an `interval`."""
+    hours = (edges // HOUR).astype(np.int32)
     clock = {"units": "hours since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}
-    time = {"standard_name": "time", "long_name": "start of the hour, UTC", "axis": "T", "bounds": "time_bounds"}
+    time = {"standard_name": "time", "long_name": f"start of the {interval}, UTC", "axis": "T", "bounds": "time_bounds"}
     return {
-        "time": Coordinate(("time",), hours, time | clock),
-        "time_bounds": Coordinate(("time", "bounds"), np.stack([hours, hours + 1], axis=1), clock),
+        "time": Coordinate(("time",), hours[:-1], time | clock),
+        "time_bounds": Coordinate(("time", "bounds"), np.stack([hours[:-1], hours[1:]], axis=1), clock),
     }

@@ -86,7 +86,14 @@ def test_nam_co_at_90_metres(case, real):
     assert ground.elevation.sel(lake).mean().values == pytest.approx(4724, abs=5)
     np.testing.assert_allclose(got.dsr.sel(lake), got.dsr_flat.sel(lake), rtol=0.02)
     north, south = (got.dsr.where((ground.slope > 25) & (abs(ground.aspect - a) < 20)).mean() for a in (20, 180))
-    assert south > 3 * north
+    flux = merra2(real, "rad").SWGDN.sel(lat=slice(30, 31), lon=slice(90, 91)).mean(("lat", "lon")).to_series()
+    sun = pvlib.solarposition.get_solarposition(flux.index, 30.5, 90.5)
+    dni, dhi, _ = pvlib.irradiance.erbs(flux, sun.zenith, flux.index).values.T
+    for ours, aspect in ((north, 20), (south, 180)):
+        plane = pvlib.irradiance.get_total_irradiance(30, aspect, sun.zenith, sun.azimuth, dni, flux, dhi, albedo=0.2)
+        assert float(ours) == pytest.approx(
+            plane.poa_global.mean(), abs=0.2 * float(flux.mean())
+        )  # pvlib casts no shadows
 
 
 def test_the_plateau_boundary_has_its_published_area(case, real):

@@ -29,6 +29,8 @@ ROLES = {
     "humidity": HUMIDITIES,
     "pressure": ("pressure",),
     "cover": ("cloud_cover",),
+    "liquid": ("cloud_liquid",),
+    "ice": ("cloud_ice",),
     "direct": ("dsr_direct",),
 }
 FOREVER = 1 << 40
@@ -64,21 +66,30 @@ class Catalogue:
 
 
 def needs(config: Config, variables: list[str]) -> set[str]:
-    """The roles that the variables cannot do without, and "cloud" if they need cloud fraction."""
+    """The roles that the variables cannot do without, and "cloud" if they need cloud fraction.
+
+    "direct" is used if the forcing has it, and "modelled" means that the shortwave comes from cloud water.
+    """
     wanted = {need for name in variables for need in HOURLY[name].needs}
     if "longwave" in wanted and config.physics.longwave != "forcing":
         wanted = wanted - {"longwave"} | {"cloud"}
     if "cloud" in wanted:
         wanted |= {"shortwave", "cover"} if config.physics.night_cloud == "forcing" else {"shortwave"}
-    return wanted
+    if "shortwave" in wanted and config.physics.shortwave == "cloud_water":
+        return wanted - {"shortwave"} | {"modelled", "cover", "liquid", "ice"}
+    return wanted | ({"direct"} if any("shortwave" in HOURLY[name].needs for name in variables) else set())
 
 
-def survey(config: Config, variables: list[str], mask: Mask, span: Span) -> tuple[Catalogue, list[str]]:
-    """The catalogue for a period, which may end at FOREVER, and warnings."""
-    forcing, warnings = config.inputs.forcing, []
-    required = [role for role in ROLES if role in needs(config, variables)]
+class NoWeatherError(InputError):
+    """The forcing has nothing to offer a product that can run on defaults."""
+
+
+def survey(config: Config, wanted: set[str], mask: Mask, span: Span) -> tuple[Catalogue, list[str]]:
+    """The catalogue of what `needs` gave, for a period that may end at FOREVER, and warnings."""
+    forcing, warnings = config.forcing, []
+    required = [role for role in ROLES if role in wanted - {"direct"}]
     optional = ["temperature", "humidity", "pressure"]
-    optional += ["direct"] if any(name.startswith("dsr") and name != "dsr_clear" for name in variables) else []
+    optional += wanted & {"direct"}
     roles = list(dict.fromkeys(required + optional))
     paths = files.find(config, "inputs.forcing.path", forcing.path, container.NAMES)
     found = _headers(paths, forcing, {q for role in roles for q in ROLES[role]} | {"elevation"}, span)
@@ -90,10 +101,13 @@ def survey(config: Config, variables: list[str], mask: Mask, span: Span) -> tupl
         elif role in required or any(forcing.variables.get(quantity, Mapping()).name for quantity in ROLES[role]):
             raise InputError(_absent(role, found, paths, config, span))
     if not set(chosen) - {"direct"}:
-        raise InputError(_absent("temperature", found, paths, config, span))
+        raise NoWeatherError(_absent("temperature", found, paths, config, span))
 
     fields = [field for series in chosen.values() for field in series.fields]
-    grid = native.around(mask.grid, fields, FORMATS[forcing.format].spacing)
+    try:
+        grid = native.around(mask.grid, fields, FORMATS[forcing.format].spacing)
+    except InputError as error:
+        raise (error if required else NoWeatherError(*error.args)) from None
     needed, outside = grid.needed(mask)
     for role, series in list(chosen.items()):
         distinct = {(id(field.lat), id(field.lon)): field for field in series.fields}.values()
@@ -103,9 +117,10 @@ def survey(config: Config, variables: list[str], mask: Mask, span: Span) -> tupl
         problem = native.uncovered(series.fields[0], mask.grid)
         if covered.any() and config.period.allow_gaps:
             warnings.append(f"{problem} The rest is flagged.")
-        elif role in required or outside:
+        elif role in required or (outside and required) or len(chosen) == 1:
             allow = ", or set period.allow_gaps = true to leave the rest missing" if covered.any() else ""
-            raise InputError(f"{problem} Add files for that area or correct domain.bounds{allow}.")
+            kind = InputError if required else NoWeatherError
+            raise kind(f"{problem} Add files for that area or correct domain.bounds{allow}.")
         else:
             warnings.append(f"{problem} It is not used.")
             del chosen[role]
@@ -148,7 +163,7 @@ def _choose(role: str, found: dict[str, list[Field]], forcing: Forcing, span: Sp
 
 
 def _absent(role: str, found: dict[str, list[Field]], paths: list[Path], config: Config, span: Span) -> str:
-    forcing = config.inputs.forcing
+    forcing = config.forcing
     if fields := [field for quantity in ROLES[role] for field in found[quantity]]:
         period = f"from {label(span.start)}" if span.stop == FOREVER else span
         first, last = min(field.stamps[0] for field in fields), max(field.stamps[-1] for field in fields)
@@ -163,7 +178,8 @@ def _absent(role: str, found: dict[str, list[Field]], paths: list[Path], config:
     )
     instead = {
         "longwave": ', or remove physics.longwave = "forcing"',
-        "cover": ', or remove physics.night_cloud = "forcing"',
+        "cover": ', or remove physics.night_cloud = "forcing"' * (config.physics.night_cloud == "forcing"),
+        **dict.fromkeys(("liquid", "ice"), ', or remove physics.shortwave = "cloud_water"'),
         "temperature": '; shortwave alone (output.variables = ["dsr"]) runs without it',
     }
     return (
@@ -175,7 +191,7 @@ def _absent(role: str, found: dict[str, list[Field]], paths: list[Path], config:
 
 def _elevation(config: Config, own: list[Field], grid: Native, needed: np.ndarray) -> tuple[Field, ...]:
     """One field for each distinct area, from the configured file or else the forcing's own."""
-    forcing = config.inputs.forcing
+    forcing = config.forcing
     named = forcing.variables.get("elevation", Mapping()).name
     if forcing.elevation:
         paths = files.find(config, "inputs.forcing.elevation", [forcing.elevation], container.NAMES)

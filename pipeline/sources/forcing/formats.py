@@ -28,6 +28,8 @@ _ERA5 = {
     "dsr_direct": "fdir avg_sdirswrf msdrswrf total_sky_direct_solar_radiation_at_surface",
     "dlr": "strd avg_sdlwrf msdwlwrf surface_thermal_radiation_downwards",
     "cloud_cover": "tcc total_cloud_cover",
+    "cloud_liquid": "tclw total_column_cloud_liquid_water",
+    "cloud_ice": "tciw total_column_cloud_ice_water",
     "elevation": "z geopotential_at_surface orog",
 }
 
@@ -69,6 +71,8 @@ FORMATS = {
             "dsr": "SWGDN",
             "dlr": "LWGAB",
             "cloud_cover": "CLDTOT",
+            "cloud_liquid": "TQL",
+            "cloud_ice": "TQI",
             "elevation": "PHIS",
         },
         ("mean", "centre"),

@@ -34,6 +34,14 @@ class Native:
     def window(self) -> Window:
         return Window(0, 0, self.lat.shape[0], self.lon.shape[-1])
 
+    @property
+    def cell_size(self) -> tuple[float, float]:
+        """A typical cell's extent in degrees of latitude and longitude."""
+        if self.rectilinear:
+            return self.spacing
+        lat, lon = (float(np.median(np.hypot(*np.gradient(values)))) for values in (self.lat, self.lon))
+        return lat, lon
+
     def centres(self, window: Window) -> tuple[np.ndarray, np.ndarray]:
         """Latitude and longitude of forcing cells, as 2-D arrays."""
         lat, lon = np.meshgrid(self.lat, self.lon, indexing="ij") if self.rectilinear else (self.lat, self.lon)

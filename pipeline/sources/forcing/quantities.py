@@ -46,6 +46,7 @@ _MASS_RATIO = _all("kg kg-1, 1, g g-1") | _all("g kg-1", 1e-3)
 _FLUX = _all("W m-2, watt m-2, watts m-2, J m-2 s-1") | _all("J m-2, W m-2 s, W s m-2", energy=True)
 _FLUX |= _all("kJ m-2", 1e3, energy=True) | _all("MJ m-2", 1e6, energy=True)
 _PRESSURE = _all("Pa, pascal", 0.01) | _all("hPa, mb, mbar, millibar") | _all("kPa", 10)
+_PATH = _all("g m-2") | _all("kg m-2, mm", 1e3)
 _HEIGHT = _all("m, metre, meter, metres, meters, gpm") | _all("km", 1e3) | _all("m2 s-2, m+2 s-2", 1 / GRAVITY)
 _SHORTWAVE = ("surface_downwelling_shortwave_flux_in_air", "surface_downwelling_shortwave_flux")
 _LONGWAVE = ("surface_downwelling_longwave_flux_in_air", "surface_downwelling_longwave_flux")
@@ -63,6 +64,8 @@ QUANTITIES = {
     ),
     "dlr": Quantity("W m-2", 30, 700, _FLUX, _LONGWAVE, "W m-2", flux=True),
     "cloud_cover": Quantity("1", -0.01, 1.01, _FRACTION, ("cloud_area_fraction",), "1"),
+    "cloud_liquid": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_liquid_water",), "kg m-2"),
+    "cloud_ice": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_ice",), "kg m-2"),
     "elevation": Quantity("m", -500, 9000, _HEIGHT, ("surface_altitude", "surface_geopotential"), "m"),
 }
 HUMIDITIES = ("specific_humidity", "mixing_ratio", "dew_point", "relative_humidity")  # in order of preference

@@ -1,5 +1,6 @@
 """Synthetic inputs for the demo: real 5-arcminute relief from pvlib, with generated ridges and generated weather."""
 
+import functools
 from importlib import resources
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import xarray as xr
 from scipy import ndimage
 
 from kernels import atmosphere, sun
+from pipeline.demo import granule
 from pipeline.errors import InputError
 from pipeline.grid import Grid
 
@@ -32,8 +34,13 @@ path = "synthetic-dem.tif"
 format = "cf"
 path = "synthetic-forcing.nc"
 
+[inputs.clouds]
+format = "mod06"
+path = "synthetic-*.hdf"
+
 [output]
 path = "out"
+products = ["hourly", "overpass"]
 variables = ["dsr", "dlr"]
 """
 
@@ -45,7 +52,12 @@ def write(folder: Path) -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         if config.exists() and LABEL.encode() not in config.read_bytes():
             raise InputError(f"{config} is not the demo's own and was left alone. Give `tprad demo` another folder.")
-        for name, make in (("synthetic-dem.tif", _dem), ("synthetic-forcing.nc", _forcing)):
+        for name, make in (
+            ("synthetic-dem.tif", _dem),
+            ("synthetic-forcing.nc", _forcing),
+            ("synthetic-MOD06_L2.A2024015.0440.061.hdf", functools.partial(_clouds, 1, 90.0, 192)),
+            ("synthetic-MYD06_L2.A2024015.0805.061.hdf", functools.partial(_clouds, 2, 81.0, 348)),
+        ):
             if not (folder / name).exists():
                 make(folder / f".{name}")
                 (folder / f".{name}").replace(folder / name)
@@ -90,14 +102,24 @@ def _dem(path: Path) -> None:
         out.update_tags(comment=LABEL)
 
 
+def _clouds(seed: int, lon: float, heading: float, path: Path) -> None:
+    lat, lons = granule.scans(29.0, lon, 110, heading)
+    grid = Grid(AREA, 60)
+    cells = [(AREA[3] - lat) / grid.step, (lons - AREA[0]) / grid.step]
+    pattern = sum(
+        weight * _noise(seed * size, grid.window.shape, size) for size, weight in ((2, 0.3), (7, 0.5), (30, 0.8))
+    )
+    thickness = np.maximum(ndimage.map_coordinates(pattern, cells, order=1, mode="mirror") - 0.4, 0)
+    phase = np.digitize(thickness, [0.1, 1.2]) + 1
+    granule.write_hdf4(path, granule.cloud_layers(lat, lons, phase, 150 * thickness**2, np.where(phase == 3, 30, 12)))
+
+
 def _forcing(path: Path) -> None:
     grid = Grid(AREA, 900)
     lat, lon, height = grid.lat(grid.window), grid.lon(grid.window), _relief(grid, smoothing=1.5)
     time = np.datetime64(DAY, "m") + 60 * np.arange(-24, 49)
     direction, normal_flux = sun.ephemeris(time.astype(int))
-    angles = np.radians(lat)[:, None], np.radians(lon)
-    sines = (function(angle) for angle in angles for function in (np.sin, np.cos))
-    mu = sun.local_direction(*direction.T[..., None, None], *sines)[2]
+    mu = sun.seen_from(direction.T[..., None, None], lat[:, None], lon)[2]
     cloud = np.clip(0.15 + 0.3 * _noise(0, mu.shape, (5, 3, 5)) + (3000 - height) / 15000, 0, 1)
     temperature = 290 - 0.0062 * height - 0.6 * (lat[:, None] - 26) + 6 * mu * (1 - 0.5 * cloud)
     pressure = atmosphere.standard_pressure(height) + 0 * mu

@@ -1,0 +1,1 @@
+"""Readers of native MODIS, GLASS and OMI files."""

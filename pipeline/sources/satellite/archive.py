@@ -1,0 +1,99 @@
+"""Finds satellite files, and knows each by its producer's name. Opens none."""
+
+import bisect
+import datetime as dt
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+from pipeline import files
+from pipeline.errors import InputError
+from pipeline.period import DAY, Span, midnight
+from pipeline.settings import Config
+
+PLATFORMS = ("terra", "aqua")
+
+_MODIS = r"M(?P<platform>[OY])D"
+_DAY = r"\.A(?P<year>\d{4})(?P<day>\d{3})"
+_SWATH = _DAY + r"\.(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)\."
+KINDS = {
+    "mod06": _MODIS + "06_L2" + _SWATH,
+    "mod03": _MODIS + "03" + _SWATH,
+    "mod04": _MODIS + "04_L2" + _SWATH,
+    "mod08_d3": _MODIS + "08_D3" + _DAY,
+    "mod08_m3": _MODIS + "08_M3" + _DAY,
+    "mcd43c3": "MCD43C3" + _DAY,
+    "glass": r"GLASS02[AB]\d\d\.V\d+" + _DAY,
+    "omto3e": r"OMTO3e_(?P<year>\d{4})m(?P<month>\d\d)(?P<day>\d\d)",
+}
+
+
+class Format(NamedTuple):
+    kinds: tuple[str, ...]
+    example: str
+
+
+FORMATS = {
+    "mod06": Format(("mod06",), "MOD06_L2.A2024001.0430.061.2024002013059.hdf"),
+    "mod03": Format(("mod03",), "MOD03.A2024001.0430.061.2024001093022.hdf"),
+    "mod04": Format(("mod04", "mod08_d3", "mod08_m3"), "MOD04_L2.A2024001.0430.061.2024002013059.hdf"),
+    "mod08": Format(("mod08_d3", "mod08_m3"), "MOD08_D3.A2024001.061.2024002093022.hdf"),
+    "mcd43c3": Format(("mcd43c3",), "MCD43C3.A2024001.061.2024010093022.hdf"),
+    "glass": Format(("glass",), "GLASS02B06.V40.A2020001.2021150.hdf"),
+    "omto3e": Format(("omto3e",), "OMI-Aura_L3-OMTO3e_2024m0101_v003-2024m0103t020506.he5"),
+}
+_SUFFIX = r"\.(hdf|he5|h5|hdf4)$"
+
+
+@dataclass(frozen=True, order=True)
+class Granule:
+    start: int  # minutes since 1970
+    kind: str
+    platform: str  # empty unless Terra or Aqua
+    path: Path
+
+
+class Archive:
+    """The files of one `[inputs.<role>]` table. Of several for one time, the newest version counts."""
+
+    def __init__(self, config: Config, role: str) -> None:
+        table = getattr(config.inputs, role)
+        self.role, form = role, FORMATS[table.format]
+        paths = files.find(config, f"inputs.{role}.path", table.path, _SUFFIX)
+        known = {path: _recognise(path) for path in paths if re.search(_SUFFIX, path.name, re.IGNORECASE)}
+        own = sorted((g for g in known.values() if g and g.kind in form.kinds), key=lambda g: g.path.name)
+        if not own:
+            raise InputError(
+                f"{files.name_some(paths)}: no file of inputs.{role} is named like {form.example}. tprad takes the "
+                f"platform and the time from the name: restore it, or correct inputs.{role}.path or its format."
+            )
+        self.granules = sorted({(g.start, g.kind, g.platform): g for g in own}.values())
+        strays = [path for path, g in known.items() if not g and not re.search(_DAY + r"\.", path.name)]
+        self.warnings = [f"{files.name_some(strays)}: not used, since not named like {form.example}."] if strays else []
+
+    def during(self, span: Span, kind: str | None = None) -> list[Granule]:
+        """Those that begin within a span."""
+        first, last = (bisect.bisect_left(self.granules, edge, key=lambda g: g.start) for edge in span)
+        return [granule for granule in self.granules[first:last] if kind in (None, granule.kind)]
+
+    @property
+    def stop(self) -> int:
+        """The end of the last day with a file."""
+        return self.granules[-1].start // DAY * DAY + DAY
+
+
+def _recognise(path: Path) -> Granule | None:
+    for kind, pattern in KINDS.items():
+        if found := re.search(pattern, path.name, re.IGNORECASE):
+            parts = found.groupdict()
+            year, month, day, hour, minute = (int(parts.get(k, 0)) for k in ("year", "month", "day", "hour", "minute"))
+            try:
+                date = dt.date(year, month, day) if month else dt.date(year, 1, 1) + dt.timedelta(day - 1)
+            except (ValueError, OverflowError):
+                date = None
+            if not date or date.year != year:
+                raise InputError(f"{path}: the date in its name does not exist. Restore the producer's name.")
+            platform = {"O": "terra", "Y": "aqua"}.get(parts.get("platform", "").upper(), "")
+            return Granule(midnight(date) + 60 * hour + minute, kind, platform, path)
+    return None

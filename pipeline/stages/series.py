@@ -1,0 +1,90 @@
+"""What the stages of products with a time axis share."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kernels import flags
+from pipeline.grid import Window
+from pipeline.manifest import fingerprint
+from pipeline.period import Span, day_of
+from pipeline.product import Product
+from pipeline.stages.optics import OpticsInputs
+from pipeline.stages.stage import Published, Stage
+from pipeline.store import template
+from pipeline.store.store import Store
+from pipeline.store.template import Array, Template
+
+KEPT_WARNINGS = 50
+
+
+class Series(Published):
+    title: str
+    interval: str  # what one step of the time axis is
+
+    def __init__(self, product: Product, store: Store, optics: OpticsInputs, *sources: Stage) -> None:
+        super().__init__(product.job, store, *sources, *optics.stages)
+        self.product, self.optics, self.name = product, optics, store.path.stem
+        self.blocks, self.conflict, self.afresh = product.blocks, product.conflict, product.afresh
+
+    def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
+        raise NotImplementedError
+
+    @functools.cached_property
+    def template(self) -> Template:
+        product, grid, step = self.product, self.job.grid, self.product.spec.step
+        edges = np.arange(product.axis.start, product.axis.stop + 1, step)
+        return Template(
+            template.map_axes(grid, product.tile) | {"time": product.time_axis(step)},
+            self.arrays(("time", *self.dims)),
+            product.spec.settings,
+            template.map_coordinates(grid) | template.time_coordinates(edges, self.interval),
+        )
+
+    @functools.cached_property
+    def tiles(self) -> list[Window]:
+        return self.job.mask.tiles(self.product.tile)
+
+    def covering(self, span: Span) -> list[Span]:
+        return [block for block in self.blocks if block.start < span.stop and block.stop > span.start]
+
+    def place(self, block: Span) -> slice:
+        return block.place(self.product.axis.start, self.product.spec.step)
+
+    def _fingerprint(self, block: Span) -> str:
+        return fingerprint(block, self.product.spec.settings, self.upstream(block))
+
+    def cautions(self) -> list[str]:
+        return self.product.warnings + self.optics.cautions(self.product.span)
+
+    def problems(self) -> list[str]:
+        return self.optics.problems(self.product.span)
+
+    def satellite_files(self, span: Span | None = None) -> dict[str, list[Path]]:
+        return self.optics.files(span or self.product.span)
+
+    def _files(self, span: Span) -> dict[str, list[Path]]:
+        forcing = self.product.forcing
+        return ({"forcing": forcing.during(span).files} if forcing else {}) | self.satellite_files(span)
+
+    def attrs(self) -> dict[str, Any]:
+        job, product = self.job, self.product
+        orography = [field.source.path for field in product.forcing.elevation] if product.forcing else []
+        attrs = job.attrs(self.title, dem=job.dem.files, orography=orography, **self._files(product.span))
+        earlier = (
+            self.store.attrs().get("tprad_warnings", []) if self.keeps_units or product.span != product.axis else []
+        )
+        warnings = list(dict.fromkeys([*earlier, *self.warnings]))[-KEPT_WARNINGS:]
+        return attrs | {"coordinates": "time_bounds", "tprad_layout": product.layout, "tprad_warnings": warnings}
+
+    def begin(self, block: Span) -> None:
+        inputs = {role: self.job.manifest.provenance(paths) for role, paths in self._files(block).items()}
+        self.store.note(f"{day_of(block.start)}/inputs", inputs)
+
+
+def counts(quality: np.ndarray) -> dict[str, int]:
+    """A unit's notes, from its flags as (time, row, column)."""
+    inside = len(quality) * int(np.count_nonzero(quality[0] & flags.NOT_COMPUTED == 0))
+    return {"values": inside, "missing": int(np.count_nonzero(quality & flags.MISSING))}

@@ -5,9 +5,16 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import horizons, hourly, inputs, kernel
+from benchmarks import horizons, hourly, inputs, kernel, overpass
 
-BENCHMARKS = {"kernel": kernel.run, "horizons": horizons.run, "hourly": hourly.run, "memory": hourly.memory}
+BENCHMARKS = {
+    "kernel": kernel.run,
+    "horizons": horizons.run,
+    "hourly": hourly.run,
+    "memory": hourly.memory,
+    "overpass": overpass.run,
+    "overpass-memory": overpass.memory,
+}
 
 
 def main() -> None:

@@ -73,7 +73,7 @@ def _all_sky(scene: Scene, white_sky: np.ndarray, model: Model, out: Fluxes) -> 
             t_b, t = shortwave.transmittances(air, sky, 0.0)
             yang, (yang_beam, yang_diffuse) = model.yang & (scene.water_path[c] == 0.0), shortwave.yang_clear_sky(air)
             t_b, t = where(yang, yang_beam, t_b), where(yang, yang_beam + yang_diffuse, t)
-            albedo[i] = shortwave.blue_sky_albedo(t_b, t, scene.albedo[c], white_sky[c])
+            albedo[i] = where(mu <= 0.0, white_sky[c], shortwave.blue_sky_albedo(t_b, t, scene.albedo[c], white_sky[c]))
             t = where(yang, t, shortwave.with_reflections(t, sky[3], albedo[i]))
             beam[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * t_b)
             flat[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * mu * t)

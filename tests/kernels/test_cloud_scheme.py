@@ -15,7 +15,7 @@ MU = [0.1, 0.25, 0.5, 0.75, 1.0]
 PATH = [1, 4, 15, 60, 250, 1000]
 RADIUS = {False: [5, 12, 30], True: [15, 30, 60]}
 SHARE, WAVELENGTH = [0.458, 0.320, 0.183, 0.038], [0.47, 0.9, 1.6, 2.9]  # of sunlight; um
-# Absorption by water vapour [cm-1] and the share of sunlight that meets it, after Lacis and Hansen (1974).
+# Absorption by water vapour [cm-1] and the share of sunlight that meets it: the classic eight terms.
 VAPOUR = [4e-5, 0.002, 0.035, 0.377, 1.95, 9.40, 44.6, 190]
 VAPOUR_SHARE = [0.6470, 0.0698, 0.1443, 0.0584, 0.0335, 0.0225, 0.0158, 0.0087]
 RAYLEIGH = np.array([0.11, 0.008, 0.0008, 1e-4])  # optical depth above 600 hPa

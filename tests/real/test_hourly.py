@@ -103,7 +103,7 @@ def test_the_plateau_boundary_has_its_published_area(case, real):
     assert pyogrio.read_info(real / "boundary" / "DBATP_Polygon.shp")["features"] == 1
     area = (inside * np.cos(np.radians(grid.lat(grid.window)))[:, None]).sum() * (111.195 / 120) ** 2
     assert area == pytest.approx(2.542e6, rel=0.005)
-    assert len(plan.hourly.tiles) == sum(inside[tile.slices].any() for tile in grid.window.tiles(360)) < 66
+    assert len(plan.products[1].tiles) == sum(inside[tile.slices].any() for tile in grid.window.tiles(360)) < 66
 
 
 def skylines(real, lat, lon, azimuths=360):

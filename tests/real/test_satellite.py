@@ -83,14 +83,14 @@ def test_the_real_cloud_mask_as_mod06_on_its_own_swath(case, real):
     np.testing.assert_array_equal(mask, raw(source, "Cloud_Mask")[0][0].view("u1"))
     cloudy, day = (mask >> 1 & 3) < 2, dt.date(2002, 7, 4)
     granules.mod06(case, 1 + cloudy, place=(mask, mask), product="MYD06_L2", day=day, time="1910", extra=own)
-    case.dem(level, (-85, 9, -73, 19), 300)
+    case.dem(level, (-87, 9, -75, 19), 300)
     del case.settings["inputs"]["forcing"]
-    tables = {"domain": {"bounds": [-82, 12, -76, 16]}, "period": {"start": day, "end": day}}
+    tables = {"domain": {"bounds": [-84, 13, -78, 17]}, "period": {"start": day, "end": day}}
     got = granules.overpass(case, "cloud_phase", "view_zenith", platform="aqua", **tables)
     assert got.dsr.notnull().all()
 
     lat, lon, zenith, sun = raw(source, "Latitude", "Longitude", "Sensor_Zenith", "Solar_Zenith")
-    inside = (abs(lat - 14) < 1.9) & (abs(lon + 79) < 2.9)
+    inside = (abs(lat - 15) < 1.9) & (abs(lon + 81) < 2.9)
     ties = got.sel(lat=xr.DataArray(lat[inside]), lon=xr.DataArray(lon[inside]), method="nearest")
     distance, nearest = KDTree(points(lat, lon).reshape(-1, 3)).query(points(ties.lat.values, ties.lon.values))
     close = distance < 0.3
@@ -99,11 +99,11 @@ def test_the_real_cloud_mask_as_mod06_on_its_own_swath(case, real):
     np.testing.assert_allclose(ties.view_zenith, zenith[inside] / 100, atol=0.6)
     mu = plain.sun(ties.observation_time.values, lat[inside], lon[inside])[0]
     np.testing.assert_allclose(np.degrees(np.arccos(mu)), sun[inside] / 100, atol=0.05)
-    # Lake Nicaragua and the land east of it, by the mask's own surface bits.
+    # The Pacific, Lake Nicaragua ("coastal") and the land east of it, by the mask's own surface bits.
     fine = swath.refined(swath.own(hdf.read(source.path, swath.GEOMETRY), source), mask.shape, source.path)
-    grid = Grid((-85.4, 11.55, -84.4, 11.65), 360)
+    grid = Grid((-87.4, 11.55, -84.4, 11.65), 360)
     surface = (mask >> 6).ravel()[gridding.pixels(fine, grid, grid.window)[1]]
-    assert (surface[1], surface[-1]) == (0, 3)
+    assert (surface[0], surface[21], surface[-1]) == (0, 1, 3)
 
 
 def test_omi_over_the_plateau_is_kept_and_its_gaps_are_filled(case, real):

@@ -4,15 +4,47 @@ import time as _time
 from pathlib import Path
 
 from flows import console as _console
+from flows.analyses import (
+    compare,
+    station_calibrate,
+    station_check,
+    station_estimate,
+    station_rank,
+    station_screen,
+    validate,
+)
 from pipeline import config as _config
+from pipeline import cubes as _cubes
 from pipeline import runner as _runner
 from pipeline.errors import InputError, RunError, TpradError
 from pipeline.job import Job as _Job
 from pipeline.plan import Plan as _Plan
 from pipeline.reports import summary as _summary
 from pipeline.reports.summary import Report
+from pipeline.reports.tables import Analysis
+from pipeline.stations.station import Station
 
-__all__ = ["InputError", "Report", "RunError", "TpradError", "demo", "init", "plan", "plot", "run", "status"]
+__all__ = [
+    "Analysis",
+    "InputError",
+    "Report",
+    "RunError",
+    "Station",
+    "TpradError",
+    "compare",
+    "demo",
+    "init",
+    "plan",
+    "plot",
+    "run",
+    "station_calibrate",
+    "station_check",
+    "station_estimate",
+    "station_rank",
+    "station_screen",
+    "status",
+    "validate",
+]
 
 
 def init(file: str | Path = "tprad.toml") -> Path:
@@ -75,7 +107,7 @@ def plot(
     """
     from pipeline.reports import maps
 
-    return maps.draw(maps.stores(Path(source), product), variable, time, Path(output) if output else None)
+    return maps.draw(_cubes.stores(Path(source), product), variable, time, Path(output) if output else None)
 
 
 def demo(folder: str | Path = "tprad-demo", *, direct: bool = False, progress: bool = False) -> Report:

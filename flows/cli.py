@@ -6,6 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
+from flows import station_cli
 from pipeline.errors import InputError, TpradError
 
 
@@ -42,6 +43,10 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "-o", "--output", metavar="FILE", help="a .png, .pdf, .svg or .jpg file; default: beside the store"
     )
+    stations = command("station", "analyse station records").add_subparsers(dest="tool", required=True, metavar="TOOL")
+    station_cli.add_to(
+        command, lambda name, purpose: stations.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+    )
     return parser
 
 
@@ -65,6 +70,13 @@ def _dispatch(args: argparse.Namespace) -> int:
             return 0 if report.complete else 1
         case "plot":
             print(api.plot(args.source, args.variable, time=args.time, output=args.output, product=args.product))
+        case _:
+            options = {key: value for key, value in vars(args).items() if value is not None}
+            name = "_".join(filter(None, (options.pop("command"), options.pop("tool", None))))
+            analysis = getattr(api, name)(**station_cli.gathered(options))
+            for note in analysis.notes:
+                print(f"note: {note}", file=sys.stderr)
+            print(analysis)
     return 0
 
 

@@ -11,7 +11,8 @@ import numpy as np
 
 from kernels import atmosphere, flags, longwave, shortwave, sun
 from kernels.fastmath import NAN, PI, arctan2, at_least, at_most, clip, sin_acute, where
-from kernels.jit import loop, singles, step
+from kernels.jit import by_number, loop, singles, step
+from kernels.longwave_models import CLEAR, CLOUDY, Air, Clouds
 from kernels.reference_sky import Optics, sunlit
 from kernels.resample import blend
 
@@ -27,6 +28,9 @@ WEATHER = (
     "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
     "direct_index",  # the source's own beam over the clear-sky beam, or NaN
     "cloud",
+    "cloud_mean",  # these three as in `longwave_models.Clouds`
+    "unlit",
+    "cloud_base",
     "longwave_index",  # the source's own longwave over the clear-sky longwave
 )
 GROUND = ("height", "normal_east", "normal_north", "normal_up", "sky_view", "sky_view_level")
@@ -73,7 +77,8 @@ class Ground(NamedTuple):
 
 class Physics(NamedTuple):
     lapse_rate: float  # K m-1
-    forcing_longwave: bool  # scale the source's longwave, instead of using Long's pair
+    forcing_longwave: bool  # scale the source's longwave, instead of using the cloudy model
+    scheme: Any  # a `Scheme`; in compiled code, its `numbered` form
 
 
 class _Packed(NamedTuple):
@@ -199,15 +204,49 @@ def _finish_shortwave(s: Any) -> None:
         s.dsr_flat[i], s.dsr_clear[i] = flat, s.clear[i] + unknown
 
 
+def _clear_loop(form: Any) -> Any:
+    @step
+    def run(s: Any, k: np.ndarray) -> None:
+        for i in range(WIDTH):
+            s.dlr_clear[i] = form(Air(s.air_temperature[i], s.vapour[i], s.air_pressure[i]), k)
+
+    return run
+
+
+def _cloudy_loop(form: Any) -> Any:
+    @step
+    def run(s: Any, k: np.ndarray) -> None:
+        for i in range(WIDTH):
+            humidity = at_most(s.relative_humidity[i], 1.0)
+            clouds = Clouds(s.cloud_fraction[i], s.cloud_mean[i], s.unlit[i], humidity, s.cloud_base[i])
+            s.dlr_flat[i] = form(s.dlr_clear[i], longwave.black_body(s.air_temperature[i]), clouds, k)
+
+    return run
+
+
+_clear_sky = by_number([_clear_loop(model.form) for model in CLEAR.values()])
+_cloudy_sky = by_number([_cloudy_loop(model.form) for model in CLOUDY.values()])
+
+
 @step
-def _finish_longwave(s: Any, forcing_longwave: bool) -> None:
+def _finish_longwave(s: Any, physics: Physics) -> None:
+    clear_model, clear_k, cloudy_model, cloudy_k, threshold = physics.scheme
+    forcing_longwave = physics.forcing_longwave
+    _clear_sky(clear_model, s, clear_k)
     for i in range(WIDTH):
-        temperature = s.air_temperature[i]
-        clear = longwave.dilley_obrien(temperature, s.vapour[i]) + 0.0 * s.specific_humidity[i]
-        cloud = where(s.status[i] & flags.NO_CLOUD != 0, NAN, clip(s.cloud[i], 0.0, 1.0)) + 0.0 * s.height[i]
+        s.dlr_clear[i] += 0.0 * s.specific_humidity[i]
+        s.cloud_fraction[i] = (
+            where(s.status[i] & flags.NO_CLOUD != 0, NAN, clip(s.cloud[i], 0.0, 1.0)) + 0.0 * s.height[i]
+        )
+    _cloudy_sky(cloudy_model, s, cloudy_k)
+    for i in range(WIDTH):
+        temperature, clear, cloud = s.air_temperature[i], s.dlr_clear[i], s.cloud_fraction[i]
+        modelled = where(
+            cloud < threshold, clear, s.dlr_flat[i] + 0.0 * clear + where(cloudy_model > 0, 0.0 * cloud, 0.0)
+        )
         scaled = where(s.status[i] & flags.NO_LONGWAVE != 0, NAN, clear * s.longwave_index[i])
-        open_sky = where(forcing_longwave, scaled, longwave.long_pair(clear, cloud))
-        s.cloud_fraction[i], s.dlr_clear[i], s.dlr_flat[i] = cloud, clear, open_sky
+        open_sky = where(forcing_longwave, scaled, modelled)
+        s.dlr_flat[i] = open_sky
         s.dlr[i] = longwave.with_terrain(open_sky, s.sky_view[i], temperature)
         s.dlr_level[i] = longwave.with_terrain(open_sky, s.sky_view_level[i], temperature)
         above_black = (open_sky > longwave.black_body(temperature)) & (not forcing_longwave)
@@ -252,7 +291,7 @@ def _radiate(
                         if edge:
                             _add_step(s, normal_flux[hour] / np.float32(edges - 1))
                 _finish_shortwave(s)
-                _finish_longwave(s, physics.forcing_longwave)
+                _finish_longwave(s, physics)
                 _pack(s, out, hour, row, first, count)
 
 
@@ -268,7 +307,7 @@ def radiate(
     per_unit = np.array([1 / unit for unit in steps.values()], np.float32)
     out = _Packed(lanes, per_unit, np.empty((len(steps), *shape), np.uint16), np.empty(shape, np.uint16))
     lat, lon = singles(*([np.sin(angle), np.cos(angle)] for angle in (np.radians(ground.lat), np.radians(ground.lon))))
-    physics = physics._replace(lapse_rate=singles([physics.lapse_rate])[0][0])
+    physics = physics._replace(lapse_rate=singles([physics.lapse_rate])[0][0], scheme=physics.scheme.numbered())
     values = np.stack([*ground.values, *(np.broadcast_to(member, shape[1:]) for member in optics)], dtype=np.float32)
     ground = ground._replace(values=values, lat=lat, lon=lon)
     _radiate(np.zeros(1, _STRIP), weather, ground, sun.track(starts, 60), physics, out)

@@ -45,7 +45,9 @@ def in_single_precision(function: Any) -> Any:
     """
     code = function.__code__.replace(co_consts=tuple(_single(value) for value in function.__code__.co_consts))
     names = {name: _single(value) for name, value in function.__globals__.items()}
-    return functools.update_wrapper(types.FunctionType(code, names, function.__name__), function)
+    return functools.update_wrapper(
+        types.FunctionType(code, names, function.__name__, None, function.__closure__), function
+    )
 
 
 def formula(function: F) -> F:
@@ -105,6 +107,21 @@ def step(function: F) -> F:
     """Compile, in float32, a part of a loop that only compiled code calls. What it calls must be defined above it."""
     options: Any = {"error_model": "numpy", "no_cpython_wrapper": True}
     return numba.njit(**options)(in_single_precision(function))
+
+
+def by_number(steps: list[Any]) -> Any:
+    """A step that runs one of some steps of two arguments, chosen by its first. The choice stays outside their loops."""
+    first = steps[0]
+    others = by_number(steps[1:]) if len(steps) > 1 else step(lambda number, a, b: None)
+
+    @step
+    def chosen(number: int, a: Any, b: Any) -> None:
+        if number:
+            others(number - 1, a, b)
+        else:
+            first(a, b)
+
+    return chosen
 
 
 def singles(*arrays: Any) -> list[np.ndarray]:

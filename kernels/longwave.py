@@ -5,6 +5,8 @@ from kernels.jit import Real, formula
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W m-2 K-4
 CLEAR_BELOW = 0.05  # the cloud fraction under which Long's pair takes the sky as clear
+DILLEY_OBRIEN = (59.38, 113.7, 96.96)
+LHOMME = (1.03, 0.34)
 
 
 @formula
@@ -15,23 +17,23 @@ def black_body(temperature: Real) -> Real:
 
 
 @formula
-def dilley_obrien(temperature: Real, vapour: Real) -> Real:
-    """Clear-sky flux [W m-2] of Dilley and O'Brien (1998), with the published coefficients."""
+def dilley_obrien_form(temperature: Real, vapour: Real, k: Real) -> Real:
+    """Clear-sky flux [W m-2] of Dilley and O'Brien (1998)."""
     ratio = temperature * (1 / 273.16)
     cubed = ratio * ratio * ratio
-    return 59.38 + 113.7 * cubed * cubed + 96.96 * sqrt((46.5 / 2.5) * vapour / temperature)
+    return k[0] + k[1] * cubed * cubed + k[2] * sqrt((46.5 / 2.5) * vapour / temperature)
 
 
 @formula
-def lhomme(clear: Real, cloud_fraction: Real) -> Real:
-    """Cloudy-sky flux [W m-2] of Lhomme et al. (2007), from the clear-sky flux."""
-    return clear * (1.03 + 0.34 * cloud_fraction)
+def dilley_obrien(temperature: Real, vapour: Real) -> Real:
+    """With the published coefficients."""
+    return dilley_obrien_form(temperature, vapour, DILLEY_OBRIEN)
 
 
 @formula
 def long_pair(clear: Real, cloud_fraction: Real) -> Real:
     """Long's all-sky flux [W m-2]. It jumps by 4.7% at the threshold, and can exceed black-body emission."""
-    return where(cloud_fraction < CLEAR_BELOW, clear, lhomme(clear, cloud_fraction))
+    return where(cloud_fraction < CLEAR_BELOW, clear, clear * (LHOMME[0] + LHOMME[1] * cloud_fraction))
 
 
 @formula

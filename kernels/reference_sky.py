@@ -81,7 +81,7 @@ def interval_means(
     lat, lon = (np.broadcast_to(member, pressure.shape[1:]).ravel() for member in site)
     lat, lon = np.radians(lat), np.radians(lon)
     cells = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    days = (starts + length // 2).astype("datetime64[m]").astype("datetime64[D]")
+    days = (starts + length // 2).astype(np.int64).astype("datetime64[m]").astype("datetime64[D]")
     day_of_year = (days - days.astype("datetime64[Y]")).astype(int) + 1
     orbit, cells, air = singles(
         np.cos(2 * np.pi * day_of_year / 365),

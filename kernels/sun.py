@@ -57,6 +57,13 @@ def seen_from(direction: np.ndarray, lat: Real, lon: Real) -> tuple[Real, Real, 
     return local_direction(x, y, z, np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon))
 
 
+def well_lit(minutes: Real, lat: Real) -> Real:
+    """The least mu at which shortwave tells of clouds: 10 degrees, or less where the winter sun never climbs so far."""
+    days, own = np.unique(np.asarray(minutes) // 1440, return_inverse=True)
+    declination = np.arcsin(ephemeris(1440 * days + 720)[0][:, 2])[own].reshape(np.shape(minutes))
+    return np.clip(0.39 * np.cos(np.radians(lat) - declination), 0.02, np.cos(np.radians(80)))
+
+
 @formula
 def elevation(mu: Real) -> Real:
     """Solar elevation [degrees]."""

@@ -34,7 +34,7 @@ class Clock(NamedTuple):
 
 def margin(step: int) -> int:
     """Whole hours [minutes] beyond which no sample `step` apart affects an hour."""
-    return -(-(REACH + 3 * step + 60) // 60) * 60
+    return -(-(REACH + 3 * step + 120) // 60) * 60
 
 
 def _take(values: np.ndarray, index: np.ndarray) -> np.ndarray:
@@ -86,6 +86,12 @@ def touched(marked: np.ndarray, clock: Clock, hours: np.ndarray) -> np.ndarray:
     """The hours in which a marked sample counts: through its interval, or up to the next instants."""
     share = (nearest if clock.length else interpolate)(marked.astype(np.float32), clock, hours)
     return by_hour(share, clock) > 0
+
+
+def running_mean(values: np.ndarray, width: int) -> np.ndarray:
+    """Over an odd number of samples, of those that are there."""
+    around = np.stack([_take(values, np.arange(len(values)) + n - width // 2) for n in range(width)])
+    return sum(np.nan_to_num(around)) / np.maximum(np.isfinite(around).sum(axis=0), 1) + 0 * values
 
 
 def fill(values: np.ndarray, known: np.ndarray, step: int, linear: bool) -> np.ndarray:

@@ -50,9 +50,10 @@ class Job:
         degree = math.ceil(1 / self.grid.step)
         return self.grid.window.grown(max(rows, degree), max(columns, degree))
 
-    @property
+    @functools.cached_property
     def physics(self) -> Physics:
-        return Physics(self.config.physics.lapse_rate_k_per_km / 1000, self.config.physics.longwave == "forcing")
+        chosen = self.config.physics
+        return Physics(chosen.lapse_rate_k_per_km / 1000, chosen.longwave == "forcing", self.config.scheme)
 
     def settings(self, *keys: str) -> dict[str, Any]:
         """What a store may not change in place: the domain, the terrain, and all under these configuration keys.

@@ -7,6 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
+from kernels.longwave_models import Scheme
+from pipeline import scheme
 from pipeline.errors import InputError
 from pipeline.grid import Grid
 from pipeline.sources.forcing.formats import FORMATS, Stamp, Timing
@@ -26,6 +28,10 @@ def _one_of(kind: str, choices: Any) -> AfterValidator:
         return name
 
     return AfterValidator(check)
+
+
+def _model(sky: str) -> AfterValidator:
+    return AfterValidator(lambda name: scheme.choice(sky, name) and name)
 
 
 def _local(path: str) -> str:
@@ -173,12 +179,23 @@ class Terrain(Section):
 
 class Physics(Section):
     shortwave: Literal["forcing", "cloud_water"] = "forcing"
-    longwave: Literal["long2021", "forcing"] = "long2021"
+    longwave: Annotated[str, _one_of("longwave model", [*scheme.PAIRS, "forcing"])] | None = None
+    longwave_clear: Annotated[str, _model("clear")] | None = None
+    longwave_cloudy: Annotated[str, _model("cloudy")] | None = None
+    longwave_coefficients: Location | None = None
     night_cloud: Literal["interpolate", "forcing"] = "interpolate"
     lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
     albedo: float | None = Field(default=None, ge=0, le=0.95)
     aod: float | None = Field(default=None, ge=0, le=5)
     ozone_du: float | None = Field(default=None, ge=50, le=700)
+
+    @model_validator(mode="after")
+    def _one_longwave(self) -> Self:
+        if self.longwave and self.longwave_coefficients:
+            raise ValueError("longwave and longwave_coefficients each choose the models; remove one")
+        if self.longwave == "forcing" and (self.longwave_clear or self.longwave_cloudy):
+            raise ValueError('longwave = "forcing" uses no model; remove longwave_clear and longwave_cloudy')
+        return self
 
 
 class Overpass(Section):
@@ -236,12 +253,31 @@ class Config(Section):
                 raise ValueError(f"physics.{constant} and [inputs.{role}] give the same thing; remove one")
         return self
 
+    @classmethod
+    def for_place(
+        cls, bounds: tuple[float, ...], arcsec: float, dem: str | Path, forcing: Forcing | None = None
+    ) -> Self:
+        """Just enough to read a DEM or a forcing outside a run, with paths relative to the working folder."""
+        domain = Domain.model_construct(bounds=list(bounds), resolution_arcsec=arcsec)
+        inputs = Inputs.model_construct(dem=Dem.model_construct(path=[str(dem)]), forcing=forcing)
+        config = cls.model_construct(domain=domain, inputs=inputs, period=Period.model_construct(allow_gaps=True))
+        config._file = Path("the command")
+        return config
+
     @property
     def forcing(self) -> Forcing:
         """For the code that cannot do without it."""
         if not self.inputs.forcing:
             raise InputError(f"{self.file}: inputs.forcing is missing, and the requested variables need it. Add it.")
         return self.inputs.forcing
+
+    @property
+    def scheme(self) -> Scheme:
+        physics = self.physics
+        if physics.longwave == "forcing":
+            return scheme.resolve("long2021", cloudy="none")
+        file = self.locate(physics.longwave_coefficients) if physics.longwave_coefficients else None
+        return scheme.resolve(physics.longwave, physics.longwave_clear, physics.longwave_cloudy, file)
 
     @property
     def skip_damaged(self) -> bool:

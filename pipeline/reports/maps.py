@@ -14,7 +14,6 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from kernels.terrain import surface_normal
-from pipeline import config
 from pipeline.errors import InputError
 from pipeline.spelling import unknown
 from pipeline.store.store import Store
@@ -22,18 +21,6 @@ from pipeline.store.store import Store
 MAX_PIXELS = 2000  # along a side; larger grids are thinned
 FORMATS = (".png", ".pdf", ".svg", ".jpg")
 COLOURS = {"dsr": "inferno", "aspect": "twilight", "elevation": "gist_earth", "cloud": "Blues_r", "air": "RdYlBu_r"}
-
-
-def stores(source: Path, product: str | None = None) -> list[Path]:
-    """The stores that a path means: itself, those in a folder, or those of a configuration. The hourly one first."""
-    folder = source if source.is_dir() or source.suffix == ".zarr" else config.load(source).folder
-    paths = [source] if source.suffix == ".zarr" else sorted(folder.glob("[!.]*.zarr"))
-    found = {path.stem: path for path in paths if Store(path).attrs()}
-    if not found:
-        raise InputError(f"{source}: there is no tprad store. Check the path, or make one with `tprad run`.")
-    if product and product not in found:
-        raise InputError(f"{source}: {unknown('product', product, found)}")
-    return [found[product]] if product else sorted(found.values(), key=lambda path: path.stem != "hourly")
 
 
 def draw(paths: list[Path], variable: str | None, time: str | None, output: Path | None) -> Path:

@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels import flags, hourly
 from kernels.hourly import Physics
+from pipeline import scheme
 from pipeline.grid import Window
 from pipeline.job import Job
 from pipeline.period import DAY, HOUR, Span
@@ -29,6 +30,8 @@ LINE_VALUES = 20_000_000  # interpolated forcing values held at once
 
 def stages(job: Job, ground: terrain.Terrain, optics: OpticsInputs) -> list[Published]:
     settings = job.settings("physics", "inputs.forcing", *SETTINGS)
+    settings = {key: value for key, value in settings.items() if not key.startswith("physics.longwave")}
+    settings["physics.longwave"] = "forcing" if job.physics.forcing_longwave else scheme.describe(job.physics.scheme)
     needs = functools.partial(catalogue.needs, job.config)
     spec = Spec("hourly", [job.store("hourly")], HOURLY, job.config.output.variables, HOUR, settings, needs)
     product = Product(job, spec)

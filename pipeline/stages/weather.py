@@ -7,12 +7,12 @@ import numpy as np
 
 from kernels import atmosphere, cloud_water, flags, longwave, reference_sky, resample, sun, timeline
 from kernels.hourly import WEATHER, Physics
+from kernels.longwave_models import HIGHEST_BASE, MEAN_HOURS
 from kernels.reference_sky import Optics, Reference
 from kernels.timeline import Clock, Measured
 from pipeline.period import DAY, HOUR, Span
 from pipeline.sources.forcing.read import Samples
 
-WELL_LIT = float(np.cos(np.radians(80)))  # mean mu
 MAX_RELATIVE_HUMIDITY = 1.1
 STRAY_LIGHT = 20.0  # W m-2 that twilight and a source's own sun may add to the brightest possible sky
 PRESSURE_TOLERANCE = 0.15  # of the standard atmosphere's at the same height
@@ -120,10 +120,7 @@ class Weather:
         return self._references[clock]
 
     def _lit(self, clock: Clock) -> np.ndarray:
-        """Sun above 10 degrees; less in the winter of high latitudes, where it never climbs that far."""
-        declination = np.arcsin(sun.ephemeris(clock.starts)[0][:, 2])[:, None, None]
-        noon = np.cos(np.radians(self.site.lat) - declination)
-        return self.reference(clock)[0].mu >= np.clip(0.39 * noon, 0.02, WELL_LIT)
+        return self.reference(clock)[0].mu >= sun.well_lit(clock.starts[:, None, None], self.site.lat)
 
     def _index(self, role: str, reference: np.ndarray, slots: np.ndarray, lit: np.ndarray) -> tuple[np.ndarray, ...]:
         samples = self.samples[role]
@@ -171,7 +168,18 @@ class Weather:
         self.missing["cloud"] = np.isnan(cloud)
         self._flag(flags.NO_CLOUD, np.isnan(cloud))
         self._flag(flags.CLOUD_INTERPOLATED, dark & np.isfinite(cloud))
-        self.fields["cloud"] = resample.grow(cloud)
+        order = np.arange(len(flux), dtype=np.float32)[:, None, None] + np.zeros(flux.shape, np.float32)
+        unlit = np.abs(timeline.fill(order, lit, clock.step, linear=False) - order) * (clock.step / HOUR)
+        unlit = timeline.by_hour(
+            timeline.interpolate(np.nan_to_num(unlit, nan=timeline.REACH / HOUR), clock, self.hours), clock
+        )
+        fields = {"cloud": cloud, "cloud_mean": timeline.running_mean(cloud, MEAN_HOURS), "unlit": unlit}
+        if "base" in self.samples:  # a model gives none where it has no cloud
+            base = np.fmin(self.samples["base"].with_ends() / 1000, HIGHEST_BASE)
+            fields["cloud_base"] = timeline.by_hour(
+                timeline.interpolate(base, self.samples["base"].clock, self.hours), self.samples["base"].clock
+            )
+        self.fields.update({name: resample.grow(values.astype(np.float32)) for name, values in fields.items()})
 
     def add_longwave(self) -> None:
         clock = self.samples["longwave"].clock

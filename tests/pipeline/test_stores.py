@@ -157,7 +157,7 @@ def test_a_second_run_on_one_output_is_refused(case):
 
 
 def test_planning_twenty_years_reads_no_values_and_writes_nothing(case, monkeypatch):
-    monkeypatch.delattr("pipeline.sources.forcing.read._values")
+    monkeypatch.delattr("pipeline.sources.forcing.read.field_values")
     plan = case.plan(period={"end": later(7304), "allow_gaps": True}, compute={"block_days": 5})
     assert len(plan.backlogs[plan.products[1]]) == 1461
     assert not case.out.exists()

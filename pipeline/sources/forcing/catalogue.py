@@ -29,6 +29,7 @@ ROLES = {
     "humidity": HUMIDITIES,
     "pressure": ("pressure",),
     "cover": ("cloud_cover",),
+    "base": ("cloud_base",),
     "liquid": ("cloud_liquid",),
     "ice": ("cloud_ice",),
     "direct": ("dsr_direct",),
@@ -72,7 +73,8 @@ def needs(config: Config, variables: list[str]) -> set[str]:
     """
     wanted = {need for name in variables for need in HOURLY[name].needs}
     if "longwave" in wanted and config.physics.longwave != "forcing":
-        wanted = wanted - {"longwave"} | {"cloud"}
+        by_model = {"none": set(), "cloud_base": {"cloud", "base"}}
+        wanted = wanted - {"longwave"} | by_model.get(config.scheme.cloudy.model, {"cloud"})
     if "cloud" in wanted:
         wanted |= {"shortwave", "cover"} if config.physics.night_cloud == "forcing" else {"shortwave"}
     if "shortwave" in wanted and config.physics.shortwave == "cloud_water":
@@ -92,7 +94,7 @@ def survey(config: Config, wanted: set[str], mask: Mask, span: Span) -> tuple[Ca
     optional += wanted & {"direct"}
     roles = list(dict.fromkeys(required + optional))
     paths = files.find(config, "inputs.forcing.path", forcing.path, container.NAMES)
-    found = _headers(paths, forcing, {q for role in roles for q in ROLES[role]} | {"elevation"}, span)
+    found = headers(paths, forcing, {q for role in roles for q in ROLES[role]} | {"elevation"}, span)
 
     chosen = {}
     for role in roles:
@@ -132,7 +134,7 @@ def survey(config: Config, wanted: set[str], mask: Mask, span: Span) -> tuple[Ca
     return Catalogue(forcing, grid, needed, chosen, elevation), warnings + _cautions(chosen, forcing)
 
 
-def _headers(paths: list[Path], forcing: Forcing, quantities: set[str], span: Span) -> dict[str, list[Field]]:
+def headers(paths: list[Path], forcing: Forcing, quantities: set[str], span: Span) -> dict[str, list[Field]]:
     found = defaultdict(list)
     stamps = [header.stamp_in_name(path, forcing) for path in paths]
     near = [

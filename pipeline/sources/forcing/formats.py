@@ -28,10 +28,16 @@ _ERA5 = {
     "dsr_direct": "fdir avg_sdirswrf msdrswrf total_sky_direct_solar_radiation_at_surface",
     "dlr": "strd avg_sdlwrf msdwlwrf surface_thermal_radiation_downwards",
     "cloud_cover": "tcc total_cloud_cover",
+    "cloud_base": "cbh cloud_base_height",
     "cloud_liquid": "tclw total_column_cloud_liquid_water",
     "cloud_ice": "tciw total_column_cloud_ice_water",
     "elevation": "z geopotential_at_surface orog",
 }
+
+
+def _ceres(*stems: str) -> str:
+    return " ".join(f"{stem}_{step}" for step in ("1h", "3h", "daily", "mon") for stem in stems)
+
 
 FORMATS = {
     "era5": Format(_ERA5, ("accumulation", "end"), interval=60, spacing=(0.25, 0.25)),
@@ -107,6 +113,20 @@ FORMATS = {
             "elevation": "HGT HGT_M",
         },
         ("instant", "centre"),
+    ),
+    "ceres": Format(
+        {
+            "dsr": _ceres(
+                "adj_atmos_sw_down_all_surface", "ini_sfc_sw_down_all", "sfc_comp_sw-down_all", "sfc_sw_down_all"
+            ),
+            "dsr_direct": _ceres("adj_sfc_sw_direct_all"),
+            "dlr": _ceres(
+                "adj_atmos_lw_down_all_surface", "ini_sfc_lw_down_all", "sfc_comp_lw-down_all", "sfc_lw_down_all"
+            ),
+        },
+        ("mean", "centre"),
+        spacing=(1.0, 1.0),
+        fill=-999,
     ),
     "cf": Format({}, None, None),
 }

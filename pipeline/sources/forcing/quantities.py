@@ -66,6 +66,7 @@ QUANTITIES = {
     "cloud_cover": Quantity("1", -0.01, 1.01, _FRACTION, ("cloud_area_fraction",), "1"),
     "cloud_liquid": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_liquid_water",), "kg m-2"),
     "cloud_ice": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_ice",), "kg m-2"),
+    "cloud_base": Quantity("m", 0, 25000, _HEIGHT, ("cloud_base_height",), "m"),
     "elevation": Quantity("m", -500, 9000, _HEIGHT, ("surface_altitude", "surface_geopotential"), "m"),
 }
 HUMIDITIES = ("specific_humidity", "mixing_ratio", "dew_point", "relative_humidity")  # in order of preference

@@ -44,7 +44,7 @@ def samples(catalogue: Catalogue, role: str, window: Window, span: Span) -> Samp
         taken = (field.stamps >= stamps[0]) & (field.stamps <= stamps[-1])
         if not taken.any():
             continue
-        new = _values(catalogue, field, window, field.steps[taken], series.length)
+        new = field_values(catalogue, field, window, field.steps[taken], series.length)
         index = (field.stamps[taken] - stamps[0]) // series.step
         known = values[index]
         if (clash := np.abs(new - known) > AGREEMENT * (quantity.high - quantity.low)).any():
@@ -64,14 +64,14 @@ def elevation(catalogue: Catalogue) -> np.ndarray:
     """The height of the forcing's cells [m], as far as its files give it."""
     height = np.full(catalogue.native.window.shape, np.nan, np.float32)
     for field in catalogue.elevation:
-        (values,) = _values(catalogue, field, catalogue.native.window, np.array([0]), 0)
+        (values,) = field_values(catalogue, field, catalogue.native.window, np.array([0]), 0)
         if (wrong := _impossible(values, "elevation")).any():
             raise InputError(_out_of_range(field, values[wrong][0], ""))
         height = np.where(np.isnan(height), values, height)
     return height
 
 
-def _values(catalogue: Catalogue, field: Field, window: Window, steps: np.ndarray, length: int) -> np.ndarray:
+def field_values(catalogue: Catalogue, field: Field, window: Window, steps: np.ndarray, length: int) -> np.ndarray:
     rows, columns = (index[part] for index, part in zip(catalogue.native.indices(field), window.slices, strict=True))
     out = np.full((len(steps), *window.shape), np.nan, np.float32)
     if (rows < 0).all() or (columns < 0).all():

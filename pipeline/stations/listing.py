@@ -1,0 +1,93 @@
+"""Station lists: a table with a row for each station."""
+
+import glob
+import re
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipeline.errors import InputError
+from pipeline.spelling import unknown
+from pipeline.stations.reading import names, rows
+from pipeline.stations.reading.numbers import Numbers
+from pipeline.stations.station import Station, assignments
+
+MAX_STATIONS = 10_000
+KEYS = [field.name for field in fields(Station)]
+_ALIASES = {
+    "files": "file|path|文件名?",
+    "name": "station|site|id|station_id|站名|站点|区?站号",
+    "lat": "latitude|纬度",
+    "lon": "longitude|long|经度",
+    "elevation": "altitude|alt|height|海拔(高度)?",
+    "utc_offset": "utc_offset_hours|time_?zone|tz|时区",
+}
+_SWITCH = dict.fromkeys(("true", "yes", "1", "是"), True) | dict.fromkeys(("false", "no", "0", "否"), False)
+
+
+def _key(heading: str) -> str:
+    key = re.sub(r"[\s-]+", "_", names.split(heading)[0].strip().lower())
+    return next((name for name, pattern in _ALIASES.items() if re.fullmatch(pattern, key)), key)
+
+
+def _score(cells: list[str]) -> int:
+    return sum(_key(cell) in KEYS for cell in cells)
+
+
+def read(path: Path, needs_files: bool = True) -> list[Station]:
+    """Its columns are the fields of a Station. Paths are relative to it; a semicolon separates items in a cell."""
+    stream, separator = rows.rows(path, rows.content(path), _score)
+    keys = next(([_key(cell) for cell in cells] for _, cells in stream if _score(cells) > 1), None)
+    if not keys or (needs_files and "files" not in keys):
+        raise InputError(f"{path}: a station list needs a header such as name,file,lat,lon,elevation. Add it.")
+    for key in keys:
+        if key and key not in KEYS and "did you mean" in (advice := unknown("column", key, KEYS)):
+            raise InputError(f"{path}: {advice}")
+    stations: list[Station] = []
+    for line, cells in stream:
+        if "".join(cells[len(keys) :]).strip() or len(stations) == MAX_STATIONS:
+            raise InputError(
+                f"{path}: line {line} has too many cells, or is beyond the {MAX_STATIONS:,}th. Correct it."
+            )
+        given = {key: cell.strip() for key, cell in zip(keys, cells, strict=False) if key in KEYS and cell.strip()}
+        if given and not cells[0].startswith("# "):
+            decimal = "," if separator != "," and any("," in given.get(key, "") for key in ("lat", "lon")) else "."
+            stations.append(_station(path, line, given if needs_files else given | {"files": path.name}, decimal))
+    if not stations:
+        raise InputError(f"{path}: it lists no station. Add a row for each.")
+    return stations
+
+
+def _station(path: Path, line: int, given: dict[str, str], decimal: str) -> Station:
+    where, values = f"{path}: line {line}", dict[str, Any](given)
+    if "files" not in given:
+        raise InputError(f"{where} names no file. Add it, or remove the line.")
+    cells = {
+        key: [given[key].replace(",", ".") if key == "utc_offset" else given[key]]
+        for key in given.keys() & {"lat", "lon", "elevation", "utc_offset"}
+    }
+    values |= {
+        key: None if np.isnan(n[0]) else float(n[0]) for key, n in Numbers(path, decimal).convert(cells, [line]).items()
+    }  # type: ignore[arg-type]
+    values |= {key: assignments(given[key].split(";"), where) for key in given.keys() & {"columns", "units"}}
+    values |= {key: given[key][:10] for key in given.keys() & {"start", "end"}}
+    values |= {key: given[key].lower() for key in given.keys() & {"stamp", "date_order"}}
+    values["files"] = [file for pattern in given["files"].split(";") for file in _matches(path.parent, pattern.strip())]
+    if "dem" in given:
+        values["dem"] = path.parent / given["dem"]
+    if "fix_clock" in given:
+        values["fix_clock"] = _SWITCH.get(given["fix_clock"].lower())
+        if values["fix_clock"] is None:
+            raise InputError(f"{where}: fix_clock is {given['fix_clock']!r}. Write true or false.")
+    try:
+        return Station(**values)
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _matches(folder: Path, pattern: str) -> list[Path]:
+    pattern = pattern.replace("\\", "/")
+    found = [] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
+    return [folder / name for name in sorted(found) or [pattern]]

@@ -1,0 +1,76 @@
+"""A station's record made ready for the longwave models: checked, and with its sky."""
+
+import functools
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from kernels import longwave
+from kernels.longwave_models import MEAN_HOURS, Air, Clouds, Scheme
+from pipeline.errors import InputError
+from pipeline.spelling import unknown
+from pipeline.stations import clock, quality, sky
+from pipeline.stations.reading import record
+from pipeline.stations.station import Station
+
+AIR = ("air_temperature", "relative_humidity")
+REFERENCES = ("long", "iqbal")
+_OTHERS = (*AIR, "dsr", "pressure", "reflected")
+
+
+class Series:
+    def __init__(
+        self,
+        station: Station,
+        required: Sequence[str],
+        optional: Sequence[str] = (),
+        removing: Collection[str] = quality.TESTS,
+        reference: str = "long",
+    ) -> None:
+        if reference not in REFERENCES:
+            raise InputError(unknown("reference", reference, REFERENCES))
+        found = record.read(station, required, (*_OTHERS, *optional))
+        if found.period:
+            raise InputError(
+                f"{found.origin}: its rows are whole {found.period}s, but times of day are needed. Give hourly or finer data."
+            )
+        self.record, self.faults = quality.controlled(clock.checked(found), removing)
+        self.name, self.notes, self._reference = self.record.name, self.record.notes, reference
+        self.sky, self.horizon = sky.cloudless(self.record), sky.horizon(self.record)
+        self.air = Air(*(self.sky[name].to_numpy() for name in Air._fields))
+        self.black, self.measured = longwave.black_body(self.air.temperature), self.record.column("dlr")
+        self.lit = sky.well_lit(self.record, self.sky, self.horizon)
+        self.day = sky.well_lit(self.record, self.sky, None)
+        self.night = self.sky["mu"].to_numpy() <= 0
+        if self.horizon:
+            self.notes.append(f"{self.name}: the DEM gives a level sky view of {self.horizon.sky_view:.3f}.")
+
+    @functools.cached_property
+    def clouds(self) -> Clouds:
+        return self.clouds_seen_in(self.lit)
+
+    def clouds_seen_in(self, lit: np.ndarray) -> Clouds:
+        own = self.record
+        fraction, unlit = sky.cloud_fraction(own, self.sky, lit, self._reference)
+        if "dsr" not in own.data:
+            fraction, unlit = own.column("cloud_fraction"), np.zeros(len(lit))
+        mean = sky.running_mean(fraction, own.centres, 3600 * MEAN_HOURS) + 0 * fraction
+        return Clouds(fraction, mean, unlit, own.column("relative_humidity"), own.column("cloud_base") / 1000)
+
+    def at_sensor(self, open_sky: np.ndarray) -> np.ndarray:
+        """With the terrain's emission, where the station has a DEM."""
+        return (
+            longwave.with_terrain(open_sky, self.horizon.sky_view, self.air.temperature) if self.horizon else open_sky
+        )
+
+    def modelled(self, scheme: Scheme) -> np.ndarray:
+        return self.at_sensor(scheme.all_sky(scheme.clear_sky(self.air), self.black, self.clouds))
+
+    @property
+    def times(self) -> np.ndarray:
+        return self.record.data.index.to_numpy().astype("datetime64[s]")
+
+
+def distinct(names: Sequence[str]) -> None:
+    if twice := next((name for n, name in enumerate(names) if name in names[:n]), None):
+        raise InputError(f"Two stations are named {twice!r}. Give each its own name, or put its files on one row.")

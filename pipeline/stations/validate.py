@@ -1,0 +1,191 @@
+"""A product against stations, at the scales of Li et al. (2023), with the unprocessed forcing beside it."""
+
+import numpy as np
+import pandas as pd
+
+from kernels.resample import Stencil, grow
+from pipeline import intervals, scores
+from pipeline.cubes import Foreign, Stored
+from pipeline.errors import InputError
+from pipeline.grid import Window, describe
+from pipeline.intervals import Intervals
+from pipeline.period import DAY, HOUR, Span, label
+from pipeline.reports import charts
+from pipeline.reports.page import Section
+from pipeline.settings import Config
+from pipeline.stations.series import Series
+
+FOR_SENSORS = {"dsr": ("dsr_level", "dsr_flat", "dsr"), "dlr": ("dlr_level", "dlr", "dlr_flat")}  # the best first
+COVERED = 0.9  # of an interval, by the station's valid rows
+ENOUGH_DAYS = {"hourly": 0.8, "overpass": 0.3}  # of a dekad or a month
+AROUND_OVERPASS = 15  # minutes on either side
+SKIES = {"clear": 0.1, "partly cloudy": 0.5, "overcast": 1.0}  # up to this cloud fraction, from the station's shortwave
+EPOCH_2000 = 10957 * DAY
+SOURCES = ["product", "forcing"]
+
+
+class Validation:
+    def __init__(self, store: Stored, records: list[Series], config: Config | None) -> None:
+        self._store, self._config = store, config
+        self._instants = "observation_time" in store.variables
+        self.notes: list[str] = []
+        self._variables = {
+            quantity: name
+            for quantity, choices in FOR_SENSORS.items()
+            for name in [c for c in choices if c in store.variables][:1]
+        }
+        self.notes += [
+            f"{store.path} has no {quantity}_level, which is what a levelled sensor sees, so {name} stands in. "
+            f"Add {quantity}_level to output.variables."
+            for quantity, name in self._variables.items()
+            if not name.endswith("_level")
+        ]
+        parts = [pairs for series in records for pairs in self._station(series) if len(pairs)]
+        if not parts:
+            times = store.times
+            raise InputError(
+                f"{store.path} ({describe(store.grid.bounds)}; {label(times.starts[0])} to {label(times.stops[-1])} UTC) "
+                f"shares no dsr or dlr with {records[0].record.origin}. Check the stations' places, periods and columns, "
+                "and `tprad status`."
+            )
+        self.pairs = pd.concat(parts, ignore_index=True)
+        self.table = self._scores()
+
+    def _station(self, series: Series) -> list[pd.DataFrame]:
+        cell, own = self._store.cell(*series.record.site[:2]), series.record
+        if cell is None:
+            self.notes.append(f"{series.name} is outside the domain, and was left out.")
+            return []
+        width = (own.length or min(own.step or 60, 3600)) / 60
+        starts = own.centres / 60 - width / 2
+        rows = Intervals(starts, np.minimum(starts + width, np.r_[starts[1:], np.inf]))
+        when = self._store.times.touching(rows.starts[0], rows.stops[-1])
+        times = self._store.times.part(when)
+        if not len(times.starts):
+            self.notes.append(f"{series.name} has no rows in the product's period, and was left out.")
+            return []
+        if never := int(np.sum(np.asarray(self._store.array("quality")[when, *cell]) & 1)):
+            self.notes.append(
+                f"{series.name}: {never:,} of its times are not computed in the store, and were left out."
+            )
+        if self._instants:
+            moment = EPOCH_2000 + self._store.values("observation_time", when, *cell) / 60
+            moment = np.where(np.isnan(moment), times.starts, moment)
+            times = Intervals(moment - AROUND_OVERPASS, moment + AROUND_OVERPASS)
+        # The finer of the two is averaged over the intervals of the coarser.
+        common = rows if width > times.lengths.max() and not self._instants else times
+        parts = []
+        for quantity in self._variables.keys() & set(own.data):
+            product = self._store.values(self._variables[quantity], when, *cell)
+            columns = {
+                "measured": intervals.mean(own.column(quantity), rows, common, COVERED),
+                "product": intervals.mean(product, times, common),
+                "forcing": self._forcing(series, quantity, common),
+                "cloud": intervals.mean(series.clouds.fraction, rows, common, 0.5),
+                "mu": intervals.mean(series.sky["mu"].to_numpy(), rows, common, 0.5),
+            }
+            frame = pd.DataFrame(columns)
+            compared = ["measured", "product", *["forcing"] * bool(frame["forcing"].notna().any())]
+            frame[frame[compared].isna().any(axis=1)] = np.nan
+            scales = self._scales(frame, common, quantity)
+            parts += [pairs.assign(station=series.name, variable=self._variables[quantity]) for pairs in scales]
+        return parts
+
+    def _forcing(self, series: Series, quantity: str, common: Intervals) -> np.ndarray:
+        """Bilinear at the station, with nothing else done to it."""
+        config, (lat, lon, _) = self._config, series.record.site
+        if not (config and config.inputs.forcing):
+            return np.full(len(common.starts), np.nan)
+        place = config.model_copy(
+            update={"domain": Config.for_place((lon - 1e-3, lat - 1e-3, lon + 1e-3, lat + 1e-3), 7.2, "").domain}
+        )
+        try:
+            source = Foreign(place, quantity, Span(int(common.starts[0]), int(common.stops[-1])))
+        except InputError as error:
+            self.notes.append(f"{series.name}: the forcing's {quantity} is not shown. {error}")
+            return np.full(len(common.starts), np.nan)
+        when, window = source.times.touching(common.starts[0], common.stops[-1]), source.native.window
+        row, column = source.native.positions(Window(0, 0, 1, 1))
+        values = Stencil(np.nan_to_num(row), np.nan_to_num(column), window.shape).linear(
+            grow(source.values(when, window))
+        )
+        return intervals.mean(values.ravel() + 0 * (row + column).item(), source.times.part(when), common)
+
+    def _scales(self, frame: pd.DataFrame, times: Intervals, quantity: str) -> list[pd.DataFrame]:
+        """A day counts only if every one of its intervals is paired."""
+        length = times.lengths.max()
+        own = {HOUR: "hourly", DAY: "daily"}.get(length, "native") if not self._instants else "instantaneous"
+        found = {own: (frame[frame["mu"] > 0] if quantity == "dsr" and length < DAY else frame, times)}
+        start, stop = int(times.starts[0]), int(times.stops[-1])
+        if length <= DAY:
+            days = intervals.calendar("daily", start, stop)
+            daily = intervals.mean(frame.to_numpy(), times, days, 0 if self._instants else 1)
+            found |= {} if self._instants else {"daily": (pd.DataFrame(daily, columns=frame.columns), days)}
+            for scale in ("dekadal", "monthly"):
+                longer, enough = (
+                    intervals.calendar(scale, start, stop),
+                    ENOUGH_DAYS["overpass" if self._instants else "hourly"],
+                )
+                found[scale] = pd.DataFrame(intervals.mean(daily, days, longer, enough), columns=frame.columns), longer
+        parts = []
+        for scale, (values, own_times) in found.items():
+            values = values.dropna(subset=["measured", "product"])
+            minutes = own_times.starts[values.index] + AROUND_OVERPASS * (scale == "instantaneous")
+            sky = pd.cut(values["cloud"], [-1, *SKIES.values()], labels=list(SKIES)).astype(object)
+            time = np.rint(60 * minutes).astype("datetime64[s]")
+            parts.append(
+                values[["measured", *SOURCES]].assign(
+                    scale=scale, time=time, season=intervals.seasons(minutes), sky=sky
+                )
+            )
+        return parts
+
+    def _scores(self) -> pd.DataFrame:
+        rows, self.pairs = (
+            [],
+            self.pairs[["station", "variable", "scale", "time", "season", "sky", "measured", *SOURCES]],
+        )
+        for (variable, scale), pairs in self.pairs.groupby(["variable", "scale"], sort=False):
+            for station, own in [
+                *[("(all)", pairs)] * (pairs["station"].nunique() > 1),
+                *pairs.groupby("station", sort=False),
+            ]:
+                groups = [("all", "all", own), *((name, "all", part) for name, part in own.groupby("season"))]
+                for season, sky, part in groups + [("all", name, part) for name, part in own.groupby("sky")]:
+                    keys = {"variable": variable, "scale": scale, "station": station, "season": season, "sky": sky}
+                    rows += [keys | {"source": name} | scores.score(part[name], part["measured"]) for name in SOURCES]
+        return (
+            pd.DataFrame(rows).query("n > 0").sort_values("variable", ascending=False, kind="stable", ignore_index=True)
+        )
+
+    @property
+    def headline(self) -> pd.DataFrame:
+        return self.table.query("season == 'all' and sky == 'all'").drop(columns=["season", "sky"])
+
+    def sections(self) -> list[Section]:
+        sections = []
+        for variable, table in self.table.groupby("variable", sort=False):
+            pairs, finest = self.pairs[self.pairs["variable"] == variable], table["scale"].iloc[0]
+            clouds = {
+                f"{source}, {scale}": (own["measured"].to_numpy(), own[source].to_numpy())
+                for source in table["source"].unique()
+                for scale, own in pairs.groupby("scale", sort=False)
+            }
+            shown = "daily" if (pairs["scale"] == "daily").sum() > 2 else finest
+            courses = {
+                f"{name}, {shown}": _with_gaps(own.set_index("time")[["measured", *table["source"].unique()]], shown)
+                for name, own in pairs[pairs["scale"] == shown].groupby("station", sort=False)
+            }
+            figures = [charts.scatter(clouds, "measured", "estimated", pairs["scale"].nunique()), charts.lines(courses)]
+            headline = self.headline[self.headline["variable"] == variable].drop(columns="variable")
+            sections.append(Section(str(variable), table=headline, figures=figures))
+            for key, other in (("season", "sky"), ("sky", "season")):
+                part = table[(table["scale"] == finest) & (table[key] != "all")].drop(
+                    columns=["variable", "scale", other]
+                )
+                sections.append(Section(f"{variable}, {finest}, by {key}", table=part))
+        return sections
+
+
+def _with_gaps(frame: pd.DataFrame, scale: str) -> pd.DataFrame:
+    return frame.asfreq("D") if scale == "daily" else frame

@@ -5,7 +5,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import horizons, hourly, inputs, kernel, overpass
+from benchmarks import horizons, hourly, inputs, kernel, overpass, stations
 
 BENCHMARKS = {
     "kernel": kernel.run,
@@ -14,6 +14,7 @@ BENCHMARKS = {
     "memory": hourly.memory,
     "overpass": overpass.run,
     "overpass-memory": overpass.memory,
+    "stations": stations.run,
 }
 
 

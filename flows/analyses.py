@@ -56,7 +56,8 @@ def _each(
     work: Callable[[Station], tuple[pd.DataFrame, Series]],
     summary: Callable[[pd.DataFrame, Series], pd.DataFrame],
 ) -> Analysis:
-    (found, inputs), results, notes, summaries = listed(stations), {}, [], []
+    results: dict[str, pd.DataFrame] = {}
+    (found, inputs), notes, summaries = listed(stations), [], []
     for station in found:
         table, series = work(station)
         distinct([*results, series.name])
@@ -230,7 +231,9 @@ def compare(
             Config.for_place(store.grid.bounds, store.grid.arcsec, "", forcing),
             Span(store.times.starts[0], store.times.stops[-1]),
         )
-        horizontal = ([n for n in (f"{flux}_flat", flux) if n in store.variables][:1] for flux in ("dsr", "dlr"))
+        horizontal = (
+            [n for n in (f"{flux}_flat", f"{flux}_level", flux) if n in store.variables][:1] for flux in ("dsr", "dlr")
+        )
         names = variables or [name for own in horizontal for name in own]
 
         def theirs(name: str) -> cubes.Cube:
@@ -244,7 +247,7 @@ def compare(
         names, theirs = (
             variables or [n for n in store.variables if n in second.variables and n[:3] in ("dsr", "dlr")],
             second.cube,
-        )  # type: ignore[assignment]
+        )
     found, notes = [], []
     for name in names:
         try:

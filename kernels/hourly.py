@@ -28,8 +28,9 @@ WEATHER = (
     "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
     "direct_index",  # the source's own beam over the clear-sky beam, or NaN
     "cloud",
-    "cloud_mean",  # these three as in `longwave_models.Clouds`
+    "cloud_mean",  # these four as in `longwave_models.Clouds`
     "unlit",
+    "warmth",
     "cloud_base",
     "longwave_index",  # the source's own longwave over the clear-sky longwave
 )
@@ -218,7 +219,7 @@ def _cloudy_loop(form: Any) -> Any:
     def run(s: Any, k: np.ndarray) -> None:
         for i in range(WIDTH):
             humidity = at_most(s.relative_humidity[i], 1.0)
-            clouds = Clouds(s.cloud_fraction[i], s.cloud_mean[i], s.unlit[i], humidity, s.cloud_base[i])
+            clouds = Clouds(s.cloud_fraction[i], s.cloud_mean[i], s.unlit[i], humidity, s.warmth[i], s.cloud_base[i])
             s.dlr_flat[i] = form(s.dlr_clear[i], longwave.black_body(s.air_temperature[i]), clouds, k)
 
     return run

@@ -110,7 +110,7 @@ def step(function: F) -> F:
 
 
 def by_number(steps: list[Any]) -> Any:
-    """A step that runs one of some steps of two arguments, chosen by its first. The choice stays outside their loops."""
+    """A step that runs one of some steps of two arguments, chosen by its first. So no loop holds the choice."""
     first = steps[0]
     others = by_number(steps[1:]) if len(steps) > 1 else step(lambda number, a, b: None)
 

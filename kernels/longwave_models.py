@@ -30,6 +30,7 @@ class Clouds(NamedTuple):
     mean: Real  # of the fraction, over the MEAN_HOURS around
     unlit: Real  # hours to the nearest time at which the sun showed the clouds
     humidity: Real  # relative, 0 to 1
+    warmth: Real  # K by which the air is warmer than its mean over the 24 hours around
     base: Real  # km above the ground
 
 
@@ -159,15 +160,15 @@ def cloud_base(clear: Real, black: Real, clouds: Clouds, k: Real) -> Real:
 
 @formula
 def mountain_cloudy(clear: Real, black: Real, clouds: Clouds, k: Real) -> Real:
-    """L0 (1 - N) + N i B, where N is the logistic function of a + b c3 + d r + u (f + g c3 + h r)
+    """L0 (1 - N) + N j B, where N is the logistic function of a + b c3 + d r + u (f + g c3 + h r + i dT)
 
-    c3 is the mean cloud fraction and r the relative humidity. u rises from 0 towards 1 with the time since the sun
-    showed the clouds, so that the night leans on the humidity.
+    c3 is the mean cloud fraction, r the relative humidity and dT the warmth. u rises from 0 towards 1 with the time
+    since the sun showed the clouds. So the night leans on the air itself: if it is moist and stays warm, it is cloudy.
     """
     by_day = k[0] + k[1] * clouds.mean + k[2] * clouds.humidity
-    by_night = k[3] + k[4] * clouds.mean + k[5] * clouds.humidity
+    by_night = k[3] + k[4] * clouds.mean + k[5] * clouds.humidity + k[6] * clouds.warmth
     amount = 1.0 / (1.0 + exp(-by_day - by_night * clouds.unlit / (clouds.unlit + 3.0)))
-    return clear + amount * (k[6] * black - clear)
+    return clear + amount * (k[7] * black - clear)
 
 
 class Model(NamedTuple):
@@ -190,7 +191,7 @@ CLEAR = {
         dilley_obrien, {"published": DILLEY_OBRIEN, "liu2020": (-2.53, 158.10, 106.40), "zhu2017": (30.0, 157.0, 97.93)}
     ),
     "iziomon": Model(iziomon, {"published": (0.43, 11.5), "liu2020": (0.38, 14.52)}),
-    "mountain": Model(mountain, {"tprad": (0.98, 0.25)}),
+    "mountain": Model(mountain, {"tprad": (0.9812, 0.2332)}),
 }
 CLOUDY = {
     "none": Model(no_clouds, {"published": ()}),
@@ -205,7 +206,9 @@ CLOUDY = {
     "crawford_duchon": Model(crawford_duchon, {"published": ()}),
     "lhomme": Model(lhomme, {"published": LHOMME}),
     "cloud_base": Model(cloud_base, {"liu2020": (1.07, 0.046)}),
-    "mountain": Model(mountain_cloudy, {"tprad": (-5.76, 4.78, 6.02, -12.9, -1.95, 14.75, 0.98)}, threshold=-1.0),
+    "mountain": Model(
+        mountain_cloudy, {"tprad": (-5.811, 5.796, 5.847, -10.40, -4.219, 14.36, 1.026, 0.9789)}, threshold=-1.0
+    ),
 }
 
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 REACH = 18 * 60  # the farthest that a well-lit sample stands in for another
+WHOLE_DAY, WARMTH_REACH = 0.79, 8 * 60  # the share of a day that gives its mean, and how far that mean stands in
 MAX_INDEX = 2.0
 DIM = 1.0  # W m-2: a reference below this gives no usable ratio
 
@@ -90,20 +91,32 @@ def touched(marked: np.ndarray, clock: Clock, hours: np.ndarray) -> np.ndarray:
 
 def running_mean(values: np.ndarray, width: int) -> np.ndarray:
     """Over an odd number of samples, of those that are there."""
-    around = np.stack([_take(values, np.arange(len(values)) + n - width // 2) for n in range(width)])
-    return sum(np.nan_to_num(around)) / np.maximum(np.isfinite(around).sum(axis=0), 1) + 0 * values
+    frame = [(width // 2, width // 2)] + [(0, 0)] * (values.ndim - 1)
+    padded = np.pad(np.nan_to_num(values), frame), np.pad(np.isfinite(values).astype(values.dtype), frame)
+    total, count = (sum(each[n : n + len(values)] for n in range(width)) for each in padded)
+    return total / np.maximum(count, 1) + 0 * values
 
 
-def fill(values: np.ndarray, known: np.ndarray, step: int, linear: bool) -> np.ndarray:
-    """Replace samples that are not `known` from the known ones within REACH: linearly between two, or else from the
+def warmth(temperature: np.ndarray) -> np.ndarray:
+    """Hourly temperature less its mean over the day around. Part of a day would bias the mean, so near a gap the
+    nearest whole day stands in; without one the result is 0."""
+    covered = running_mean(np.pad(np.isfinite(temperature), [(12, 12), (0, 0), (0, 0)]).astype(np.float32), 25)[12:-12]
+    mean = fill(
+        running_mean(temperature, 25), (covered >= WHOLE_DAY) & np.isfinite(temperature), 60, False, WARMTH_REACH
+    )
+    return np.nan_to_num(temperature - mean)
+
+
+def fill(values: np.ndarray, known: np.ndarray, step: int, linear: bool, reach: int = REACH) -> np.ndarray:
+    """Replace samples that are not `known` from the known ones within reach: linearly between two, or else from the
     nearest. NaN where there is none."""
     here = np.arange(len(values), dtype=np.int32).reshape(-1, *[1] * (values.ndim - 1))
     far = np.int32(1 << 20)
     before = np.maximum.accumulate(np.where(known, here, -far), axis=0)
     after = np.minimum.accumulate(np.where(known, here, far)[::-1], axis=0)[::-1]
     back, ahead = (here - before).astype(np.float32), (after - here).astype(np.float32)
-    a = np.where(back * step <= REACH, np.take_along_axis(values, np.maximum(before, 0), 0), np.nan)
-    b = np.where(ahead * step <= REACH, np.take_along_axis(values, np.minimum(after, len(values) - 1), 0), np.nan)
+    a = np.where(back * step <= reach, np.take_along_axis(values, np.maximum(before, 0), 0), np.nan)
+    b = np.where(ahead * step <= reach, np.take_along_axis(values, np.minimum(after, len(values) - 1), 0), np.nan)
     between = a + (b - a) * (back / np.maximum(back + ahead, 1)) if linear else np.where(back <= ahead, a, b)
     return np.where(np.isnan(a), b, np.where(np.isnan(b), a, between))
 

@@ -127,5 +127,5 @@ class Comparison:
             charts.scatter({"each cell's mean": (b.ravel(), a.ravel())}, "reference", "product"),
             *([charts.lines({"mean of the shared cells": course})] if len(course.dropna()) > 1 else []),
         ]
-        cells = f"{np.isfinite(a).sum():,} cells of {self._lat.lengths[0]:.4g} by {self._lon.lengths[0]:.4g} degrees."
+        cells = f"{np.isfinite(a).sum():,} cell(s) of {self._lat.lengths[0]:.4g} by {self._lon.lengths[0]:.4g} degrees."
         return Section(f"{ours} against {theirs}", cells, self.table.drop(columns=["variable", "reference"]), figures)

@@ -174,6 +174,8 @@ class Weather:
             timeline.interpolate(np.nan_to_num(unlit, nan=timeline.REACH / HOUR), clock, self.hours), clock
         )
         fields = {"cloud": cloud, "cloud_mean": timeline.running_mean(cloud, MEAN_HOURS), "unlit": unlit}
+        temperature = np.where(self.status & flags.NO_TEMPERATURE, np.nan, self.temperature)
+        fields["warmth"] = timeline.warmth(temperature)
         if "base" in self.samples:  # a model gives none where it has no cloud
             base = np.fmin(self.samples["base"].with_ends() / 1000, HIGHEST_BASE)
             fields["cloud_base"] = timeline.by_hour(

@@ -1,5 +1,7 @@
 """Station lists: a table with a row for each station."""
 
+import datetime as dt
+import difflib
 import glob
 import re
 from dataclasses import fields
@@ -9,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from pipeline.errors import InputError
+from pipeline.period import day_of
 from pipeline.spelling import unknown
 from pipeline.stations.reading import names, rows
 from pipeline.stations.reading.numbers import Numbers
+from pipeline.stations.reading.times import TimeReader
 from pipeline.stations.station import Station, assignments
 
 MAX_STATIONS = 10_000
@@ -43,8 +47,8 @@ def read(path: Path, needs_files: bool = True) -> list[Station]:
     if not keys or (needs_files and "files" not in keys):
         raise InputError(f"{path}: a station list needs a header such as name,file,lat,lon,elevation. Add it.")
     for key in keys:
-        if key and key not in KEYS and "did you mean" in (advice := unknown("column", key, KEYS)):
-            raise InputError(f"{path}: {advice}")
+        if key not in KEYS and difflib.get_close_matches(key, KEYS, cutoff=0.8):  # other columns are the user's own
+            raise InputError(f"{path}: {unknown('column', key, KEYS)}")
     stations: list[Station] = []
     for line, cells in stream:
         if "".join(cells[len(keys) :]).strip() or len(stations) == MAX_STATIONS:
@@ -70,9 +74,9 @@ def _station(path: Path, line: int, given: dict[str, str], decimal: str) -> Stat
     }
     values |= {
         key: None if np.isnan(n[0]) else float(n[0]) for key, n in Numbers(path, decimal).convert(cells, [line]).items()
-    }  # type: ignore[arg-type]
+    }
     values |= {key: assignments(given[key].split(";"), where) for key in given.keys() & {"columns", "units"}}
-    values |= {key: given[key][:10] for key in given.keys() & {"start", "end"}}
+    values |= {key: _day(path, line, given[key]) for key in given.keys() & {"start", "end"}}
     values |= {key: given[key].lower() for key in given.keys() & {"stamp", "date_order"}}
     values["files"] = [file for pattern in given["files"].split(";") for file in _matches(path.parent, pattern.strip())]
     if "dem" in given:
@@ -85,6 +89,10 @@ def _station(path: Path, line: int, given: dict[str, str], decimal: str) -> Stat
         return Station(**values)
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
+
+
+def _day(path: Path, line: int, text: str) -> dt.date:
+    return day_of(TimeReader(path, np.array([line]), None).read({"date": [text]}).stamps[0] // 60)
 
 
 def _matches(folder: Path, pattern: str) -> list[Path]:

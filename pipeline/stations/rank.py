@@ -34,7 +34,8 @@ class Ranking:
         self.table = scores.with_means(pd.DataFrame(rows), ["rows", "clear", "cloudy"])
         if self.table.empty:
             raise InputError(
-                f"{records[0].record.origin}: no row has longwave, temperature, humidity and sunlight. Check the record with `tprad station check`."
+                f"{records[0].record.origin}: no row has longwave, temperature, humidity and sunlight. "
+                "Check the record with `tprad station check`."
             )
         self.table = self.table.sort_values(["rows", "station", "rmse"], ignore_index=True)
 

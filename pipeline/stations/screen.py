@@ -20,7 +20,8 @@ def screen(series: Series, aod: float | None = None) -> pd.DataFrame:
     own = series.record
     if not 0 < own.step <= LONGEST_STEP:
         raise InputError(
-            f"{own.origin}: screening needs a row at least every 3 minutes, not every {own.step / 60:g}. Give 1-minute data."
+            f"{own.origin}: screening needs a row at least every 3 minutes, "
+            f"not every {own.step / 60:g}. Give 1-minute data."
         )
     flux, mu, clear = own.column("dsr"), series.sky["mu"].to_numpy(float), series.sky["iqbal"].to_numpy(float)
 

@@ -32,7 +32,8 @@ class Series:
         found = record.read(station, required, (*_OTHERS, *optional))
         if found.period:
             raise InputError(
-                f"{found.origin}: its rows are whole {found.period}s, but times of day are needed. Give hourly or finer data."
+                f"{found.origin}: its rows are whole {found.period}s, but times of day are needed. "
+                "Give hourly or finer data."
             )
         self.record, self.faults = quality.controlled(clock.checked(found), removing)
         self.name, self.notes, self._reference = self.record.name, self.record.notes, reference
@@ -55,7 +56,8 @@ class Series:
         if "dsr" not in own.data:
             fraction, unlit = own.column("cloud_fraction"), np.zeros(len(lit))
         mean = sky.running_mean(fraction, own.centres, 3600 * MEAN_HOURS) + 0 * fraction
-        return Clouds(fraction, mean, unlit, own.column("relative_humidity"), own.column("cloud_base") / 1000)
+        warmth = sky.warmth(own)
+        return Clouds(fraction, mean, unlit, own.column("relative_humidity"), warmth, own.column("cloud_base") / 1000)
 
     def at_sensor(self, open_sky: np.ndarray) -> np.ndarray:
         """With the terrain's emission, where the station has a DEM."""

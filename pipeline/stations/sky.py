@@ -68,9 +68,11 @@ def cloudless(record: Record) -> pd.DataFrame:
 def well_lit(record: Record, sky: pd.DataFrame, skyline: Horizon | None) -> np.ndarray:
     """The rows whose shortwave tells of the clouds: the sun is high enough, and never behind the terrain."""
     lit = sky["mu"].to_numpy() >= sun.well_lit(record.centres / 60, record.site[0])
-    for moment in (record.starts, record.starts + record.length) if skyline else ():
+    for moment in (record.starts, record.starts + record.length):
+        if not skyline:
+            break
         east, north, up = sun.seen_from(sun.ephemeris(moment[lit] / 60)[0].T, *record.site[:2])
-        lit[lit] = in_sunlight(np.broadcast_to(skyline.packed[:, None], (AZIMUTHS, up.size)), east, north, up)  # type: ignore[union-attr]
+        lit[lit] = in_sunlight(np.broadcast_to(skyline.packed[:, None], (AZIMUTHS, up.size)), east, north, up)
     return lit & (record.column("dsr") > 0)  # some loggers write zero outside fixed hours
 
 
@@ -78,9 +80,20 @@ def running_mean(values: np.ndarray, seconds: np.ndarray, width: float) -> np.nd
     """Over a centred window, of the values that are there. Rows at its very edges count half."""
     known = np.isfinite(values)
     sums = [np.r_[0, np.cumsum(each, dtype=float)] for each in (np.where(known, values, 0), known)]
-    edges = [np.searchsorted(seconds, seconds + s * width / 2, side) for s in (1, -1) for side in ("left", "right")]  # type: ignore[call-overload]
+    edges = [np.searchsorted(seconds, seconds + s * width / 2, side) for s in (1, -1) for side in ("left", "right")]
     total, count = (each[edges[0]] + each[edges[1]] - each[edges[2]] - each[edges[3]] for each in sums)
     return np.divide(total, count, out=np.full(len(values), np.nan), where=count > 0)
+
+
+def warmth(record: Record) -> np.ndarray:
+    """As `timeline.warmth`, for rows at any times."""
+    temperature, seconds = record.column("air_temperature"), record.centres
+    known = np.r_[0, np.cumsum(np.isfinite(temperature))]
+    first, last = (np.searchsorted(seconds, seconds + side * 43200) for side in (-1, 1))
+    whole = (known[last] - known[first]) * min(record.step, 6 * 3600) >= timeline.WHOLE_DAY * 86400
+    means = pd.Series(running_mean(temperature, seconds, 86400)[whole], seconds[whole])
+    mean = means.reindex(seconds, method="nearest", tolerance=60 * timeline.WARMTH_REACH).to_numpy()
+    return np.nan_to_num(temperature - mean)
 
 
 def cloud_fraction(record: Record, sky: pd.DataFrame, lit: np.ndarray, reference: str) -> tuple[np.ndarray, np.ndarray]:

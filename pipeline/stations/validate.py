@@ -44,9 +44,9 @@ class Validation:
         if not parts:
             times = store.times
             raise InputError(
-                f"{store.path} ({describe(store.grid.bounds)}; {label(times.starts[0])} to {label(times.stops[-1])} UTC) "
-                f"shares no dsr or dlr with {records[0].record.origin}. Check the stations' places, periods and columns, "
-                "and `tprad status`."
+                f"{store.path} ({describe(store.grid.bounds)}; {label(times.starts[0])} to {label(times.stops[-1])} "
+                f"UTC) shares no dsr or dlr with {records[0].record.origin}. Check the stations' places, periods and "
+                "columns, and `tprad status`."
             )
         self.pairs = pd.concat(parts, ignore_index=True)
         self.table = self._scores()

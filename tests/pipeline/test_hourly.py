@@ -17,6 +17,7 @@ def dilley_obrien(temperature, q, pressure):
 
 
 def test_the_variables_agree_with_each_other(case):
+    case.set(physics={"longwave": "long2021"})
     case.dem(hills)
     got, ground = case.run(output={"variables": EVERYTHING}), case.open("terrain")
     black = SIGMA * got.air_temperature**4
@@ -73,6 +74,7 @@ def test_the_faces_of_a_pyramid_take_turns(case):
 
 
 def test_shade_is_not_cloud_and_the_night_lies_between_its_days(case):
+    case.set(physics={"longwave": "long2021"})
     brightness = np.where(np.arange(73) < 42, 1.0, 0.3)[:, None, None]
     case.forcing(wfde5(SWdown=(brightness * sunshine(hours(), 60), "W m-2")))
     case.dem(hills)

@@ -183,8 +183,10 @@ def _parse(texts: Any) -> np.ndarray:
 
 
 def _minutes(times: np.ndarray) -> np.ndarray:
-    """Rounded, since times stored as fractions of a day are seconds off."""
-    return (times.astype("datetime64[s]").astype(np.int64) + 30) // 60
+    """Rounded, since times stored as fractions of a day are off: CERES's, in float32, by up to 42 seconds."""
+    seconds = times.astype("datetime64[s]").astype(np.int64)
+    regular = (seconds + 150) // 300 * 5
+    return np.where(np.abs(seconds - 60 * regular) < 50, regular, (seconds + 30) // 60)
 
 
 def _decode(values: np.ndarray, attrs: dict[Any, Any], where: str) -> np.ndarray:

@@ -14,22 +14,24 @@ _SW, _LW = "(sw|shortwave|solar)(radiation|rad)?", "(lw|longwave)(radiation|rad)
 
 # Expressions for headings in lower case without punctuation, separated by spaces. An earlier one is preferred.
 QUANTITIES = {
-    "air_temperature": f"airtemperature tafmds taf (airtemp(erature)?|tempair|tair|airt|airtc|ta|thmp|trefk?){_SENSOR}|t2m? "
+    "air_temperature": "airtemperature tafmds taf "
+    f"(airtemp(erature)?|tempair|tair|airt|airtc|ta|thmp|trefk?){_SENSOR}|t2m? "
     f"(平均)?(气温|空气温度) temperature|temp|tem|tc|温度|v12001 t{_SENSOR}",
-    "relative_humidity": f"relativehumidity (rh|relhum|rhref|rhu|relativehumidity){_SENSOR} (平均|空气)?相对湿度|空气湿度|v13003 "
-    "humidity|湿度",
+    "relative_humidity": f"relativehumidity (rh|relhum|rhref|rhu|relativehumidity){_SENSOR} "
+    "(平均|空气)?相对湿度|空气湿度|v13003 humidity|湿度",
     "vapour_pressure": "vapou?rpressure|ea|vp|水汽压",
     "specific_humidity": "specifichumidity|qair|shum|比湿",
     "dew_point": "dewpoint(temperature)?|tdew|td|露点(温度)?",
     "vapour_deficit": "vpdfmds vpdf vpd",
-    "pressure": "pressure paf (air|atmos|atmospheric|station|surface|barometric)pressure|press?|prs|pref|baro|bp|pair|pa|ps "
-    "(平均)?(本站气压|大?气压)|v10004 p",
+    "pressure": "pressure paf (air|atmos|atmospheric|station|surface|barometric)pressure|"
+    "press?|prs|pref|baro|bp|pair|pa|ps (平均)?(本站气压|大?气压)|v10004 p",
     "dsr": f"dsr swinfmds swinf drcor ({_SW}{_IN}|{_IN}{_SW}|iswr|ghi|rsds?|rsin|swr|dr|downshorthemisp){_SENSOR} "
     "global(horizontal)?(radiation|irradiance)?|solar(radiation|rad|irradiance)|slrw|gh|rg|(太阳)?总辐射|太阳辐射|"
     "(向下|下行|入射)短波(辐射)? shortwave|短波辐射|sw",
     "dlr": f"dlr lwinfmds lwinf dlrcor ({_LW}{_IN}|{_IN}{_LW}|ilwr|rlds?|rlin|downlonghemisp(shaded)?){_SENSOR} "
     "(向下|下行|入射|大气)长波(辐射)?|大气逆辐射 longwave|长波辐射|lw",
-    "reflected": f"({_SW}{_OUT}|{_OUT}{_SW}|rswr|usr|rsus?|ur|urcor|upshorthemisp){_SENSOR} (向上|上行|反射)(短波)(辐射)?|反射辐射",
+    "reflected": f"({_SW}{_OUT}|{_OUT}{_SW}|rswr|usr|rsus?|ur|urcor|upshorthemisp){_SENSOR} "
+    "(向上|上行|反射)(短波)(辐射)?|反射辐射",
     "cloud_base": "cloudbase(height)?|cbh|firstcbh|云底高度?",
     "cloud_fraction": "cloudfraction|cloudcover|cloudiness|(平均)?总?云量",
     "sunshine_fraction": "sunshinefraction|日照百分率|v14033",
@@ -38,8 +40,8 @@ QUANTITIES = {
     "skin_temperature": "(skin|surface|ground)temperature|地表温度",
 }
 TIME_PARTS = {
-    "time": "timestampstart (time|datetime|timestamp|validtime|tmstamp|tm|时间|日期时间|观测时间)(utc|gmt|local|lst|bjt)? "
-    "timestampend|北京时间?|utc|hhmm|hourminute|时刻|时分",
+    "time": "timestampstart (time|datetime|timestamp|validtime|tmstamp|tm|时间|日期时间|观测时间)"
+    "(utc|gmt|local|lst|bjt)? timestampend|北京时间?|utc|hhmm|hourminute|时刻|时分",
     "date": "date|日期",
     "year": "year|yr|yyyy|年份?|v04001",
     "month": "month|mon|月份?|v04002",
@@ -50,6 +52,7 @@ TIME_PARTS = {
 }
 STATION = {"station": "station(id|name)?|site(id)?|区?站号|台站号?|站点|v01000"}
 ALL = QUANTITIES | TIME_PARTS | STATION
+_AVERAGED = re.compile(r"[_ ](avg|average|mean)\b", re.I)
 _UNIT_SUFFIX = re.compile(r"[_ ,](deg ?[cfk]|°[cf]|[ck]|%|pct|percent|[hk]pa|pa|mb|mbar|w[/_ ]?m[-^]?2|km|mm)$", re.I)
 
 
@@ -60,6 +63,7 @@ def _key(text: str) -> str:
 def split(heading: str) -> tuple[str, str]:
     """A heading's name, and the unit written in it."""
     text = unicodedata.normalize("NFKC", heading).strip()
+    text = _AVERAGED.sub("", text)
     found = re.search(r"\s*[(\[]\s*(?!\d+\s*m?[)\]])(.*?)\s*[)\]]$", text) or _UNIT_SUFFIX.search(text)
     return (text[: found.start()], found[1]) if found and found.start() else (text, "")
 
@@ -69,11 +73,11 @@ def meaning(heading: str) -> tuple[str, int] | None:
     """What a heading stands for, and its rank among the names of that."""
     if len(heading) > 100:
         return None
-    name = re.sub(r"[_ ](avg|average|mean)\b", "", split(heading)[0], flags=re.I)
+    name = split(heading)[0]
     key = "ghi" if name == "G" else _key(name)  # at flux towers G is the soil heat flux, so any other name is preferred
     for quantity, expressions in ALL.items():
         for rank, expression in enumerate(expressions.split()):
-            if re.fullmatch(expression, key):
+            if key == _key(quantity) or re.fullmatch(expression, key):
                 return quantity, rank + 100 * (name == "G")
     return None
 

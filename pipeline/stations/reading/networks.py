@@ -131,7 +131,7 @@ def _netcdf(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table
         offered = [str(name) for name, v in data.variables.items() if time.dims[0] in v.dims and v.size == time.size]
         if len(offered) < 2:
             raise InputError(f"{path}: it holds no series of one place. Cut the station out of the grid first.")
-        standard = {_STANDARD_NAMES.get(data[name].attrs.get("standard_name")): name for name in offered}
+        standard = {_STANDARD_NAMES.get(data[name].attrs.get("standard_name", "")): name for name in offered}
         by_hand = {quantity: name for quantity, name in standard.items() if quantity} | dict(station.columns)
         headings = {name: offered[n] for name, n in names.choose(path, offered, by_hand, wanted).items()}
         values = {name: without_markers(data[own].values.ravel().astype(float)) for name, own in headings.items()}

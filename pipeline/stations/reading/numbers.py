@@ -2,7 +2,8 @@
 
 import contextlib
 import re
-from collections.abc import Sequence
+import unicodedata
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,9 @@ import pandas as pd
 
 from pipeline.errors import InputError
 
-BLANKS = frozenset(
-    [*["nan", "na", "n/a", "#n/a", "n.a.", "null", "none", "nil", "missing", "m", "-", "--", "---", "—", ".", "?", "*", "/", "//", "///", "////", "缺测", "inf", "-inf"], ""]
-) | {"#value!", "#div/0!", "#num!", "#ref!"}
+BLANKS = {"", "nan", "na", "n/a", "n.a.", "null", "none", "nil", "missing", "m", "缺测", "inf", "-inf"}
+BLANKS |= {"-", "--", "---", "\N{EM DASH}", ".", "?", "*", "/", "//", "///", "////"}
+BLANKS |= {"#n/a", "#value!", "#div/0!", "#num!", "#ref!"}
 MARKERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -99999, -999999, -9999000)
 MARKERS_HIGH = (6999, 7999, 9999, 9999.9, 32766, 32767, 999999)
 
@@ -23,7 +24,7 @@ class Numbers:
     def __init__(self, path: Path, decimal: str | None) -> None:
         self._path, self._decimal = path, decimal
 
-    def convert(self, columns: dict[str, Sequence[str]], lines: Sequence[int]) -> dict[str, np.ndarray]:
+    def convert(self, columns: Mapping[str, Sequence[str]], lines: Sequence[int]) -> dict[str, np.ndarray]:
         if self._decimal is None:
             self._settle(" ".join(" ".join(cells) for cells in columns.values()))
         return {name: self._column(name, cells, lines) for name, cells in columns.items()}
@@ -58,7 +59,13 @@ class Numbers:
         return values[codes]
 
     def _number(self, cell: str) -> float:
-        text = cell.strip().strip("'\N{ZERO WIDTH SPACE}").replace("\N{MINUS SIGN}", "-").lower()
+        text = (
+            unicodedata.normalize("NFKC", cell)
+            .strip()
+            .strip("'\N{ZERO WIDTH SPACE}")
+            .replace("\N{MINUS SIGN}", "-")
+            .lower()
+        )
         if text in BLANKS:
             return np.nan
         decimal, thousands = (",", r"\.") if self._decimal == "," else (".", ",")

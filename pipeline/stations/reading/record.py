@@ -1,5 +1,6 @@
 """Joins a station's files into one record, in UTC and in tprad's units."""
 
+import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
@@ -115,7 +116,8 @@ def _check_columns(station: Station, tables: list[Table], required: list[str], w
 
 def _step(stamps: np.ndarray) -> int:
     """The commonest."""
-    steps, counts = np.unique(np.diff(np.unique(stamps)), return_counts=True)
+    gaps = np.diff(np.sort(stamps))
+    steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
     return int(steps[counts.argmax()]) if steps.size else 0
 
 
@@ -214,7 +216,10 @@ def _with_humidity(data: pd.DataFrame, station: Station) -> pd.DataFrame:
 
 def _within(data: pd.DataFrame, station: Station) -> pd.DataFrame:
     try:
-        first, last = (np.datetime64(day, "D") for day in (station.start or "1800-01-01", station.end or "2200-12-31"))
+        first, last = (
+            np.datetime64(dt.date.fromisoformat(str(day)))
+            for day in (station.start or "1800-01-01", station.end or "2200-12-31")
+        )
     except ValueError:
         raise InputError(f"{station.paths[0]}: start and end must be days, written as 2024-01-31.") from None
     days = data.index.to_numpy() // 86400

@@ -17,7 +17,7 @@ from pipeline.stations.reading.rows import Row
 from pipeline.stations.reading.times import TimeReader, Times, zone_in
 from pipeline.stations.station import Station
 
-BATCH = 100_000  # rows held as text at once
+BATCH = 5000  # rows held as text at once
 _NUMERIC = re.compile(r"\s*[-+\N{MINUS SIGN}]?[.,]?\d")
 
 

@@ -12,7 +12,8 @@ import pandas as pd
 from pipeline.errors import InputError
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_CLOCK = r"(?P<h>\d\d?)(?:[:时点h](?:(?P<m>\d\d?)(?:[:分](?:(?P<s>\d\d?(?:[.,]\d+)?)秒?)?)?)?)?\s*(?P<half>[ap])?(?:\.?m\.?)?"
+_CLOCK = r"(?P<h>\d\d?)(?:[:时点h](?:(?P<m>\d\d?)(?:[:分](?:(?P<s>\d\d?(?:[.,]\d+)?)秒?)?)?)?)?"
+_CLOCK += r"\s*(?P<half>[ap])?(?:\.?m\.?)?"
 _ZONE = r"\s*(?P<zone>z|(?:utc|gmt)?\s*[-+]\d\d?(?::?\d\d)?|utc|gmt)?"
 _WRITTEN = re.compile(
     r"^(?P<a>\d{1,4}|[a-z]{3,9})[-/.年 ]\s*(?P<b>\d\d?|[a-z]{3,9})(?:月|[-/.月, ]\s*(?P<c>\d{1,4})[日.]?)?"

@@ -24,7 +24,6 @@ _FLUX |= {"W/meter2": Conversion(), "W_m2": Conversion(), "Wm2": Conversion()}
 _SHARE = {
     "pct": Conversion(0.01),
     "%RH": Conversion(0.01),
-    "-": Conversion(),
     "tenths": Conversion(0.1),
     "oktas": Conversion(1 / 8),
 }
@@ -57,7 +56,7 @@ _BY_HEADING |= dict.fromkeys(("VPD", "VPD_F", "VPD_F_MDS"), "hPa")
 def converted(table: Table, name: str, given: str | None, seconds: float) -> np.ndarray:
     """`seconds` is the length of a row's interval, for fluxes that are stored as energy."""
     (quantity, guesses), values, heading = KINDS[name], table.values[name], table.headings[name]
-    stated = given or table.units.get(name) or _BY_HEADING.get(heading)
+    stated = given or table.units.get(name, "").strip("-") or _BY_HEADING.get(heading)
     if not np.isfinite(values).any():
         return values
     where, median = f"{table.path}: {heading!r} ({name})", float(np.nanmedian(values))

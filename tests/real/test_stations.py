@@ -1,0 +1,84 @@
+import datetime as dt
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from flows import api
+from pipeline import scheme
+from pipeline.errors import InputError
+from pipeline.stations.station import Station
+from tests.cases import hours, level, wfde5
+from tests.real.places import settings
+from tests.real.stations import high
+
+LONGS_PAIR = [(19.7, 30.1), (0.8, 20.9), (0, 35.6), (-14.8, 26), (-17.6, 31.6), (2.4, 25.5), (-13.5, 28.6)]
+
+
+def test_longs_pair_and_the_default_with_one_station_left_out(real, tmp_path):
+    got = api.station_calibrate(high(real), tmp_path / "fit.toml", folds="sites")
+    print(got)
+    published = got.table.query("rows == 'day' and model == 'long2021' and station != '(mean)'")
+    np.testing.assert_allclose(published[["bias", "rmse"]], LONGS_PAIR, atol=1.5)
+    mean = got.table.query("station == '(mean)'").set_index(["rows", "model"]).rmse
+    assert mean["day", "fitted"] <= 0.85 * mean["day", "long2021"]
+    assert mean["night", "fitted"] <= 0.75 * mean["night", "long2021"]
+    for fitted, shipped in zip(scheme.load(tmp_path / "fit.toml"), scheme.resolve(), strict=True):
+        assert fitted.k == pytest.approx(shipped.k, rel=0.01)
+
+
+def test_only_qoms_has_a_step_in_its_clock(real):
+    notes = api.station_check([replace(station, fix_clock=False) for station in high(real, terrain=False)]).notes
+    (note,) = (note for note in notes if "--fix-clock" in note)
+    assert "qoms_2007.csv: its clock steps by +30 minutes at 2007-07" in note
+
+
+def test_screening_keeps_the_cloudless_day_and_none_of_the_overcast_one(real):
+    folder = real / "stations" / "minute"
+    alamosa = api.station_screen(Station(folder / "surfrad-slv16001.dat")).table
+    print(f"{alamosa.clear.sum()} of {alamosa.sunlit.sum()}")
+    assert alamosa.clear.sum() > 0.8 * alamosa.sunlit.sum() > 300
+    for files in ("sgp*", "sgpsirs*"):
+        overcast = api.station_screen(Station(sorted(folder.glob(files)))).table
+        assert overcast.sunlit.sum() > 400
+        assert not overcast.clear.any()
+
+
+@pytest.mark.parametrize("name", ["qiq0124.dat.gz", "bsrn-pay0616.dat.gz", "surfrad-slv16001.dat"])
+def test_the_default_at_low_stations_that_it_has_not_seen(real, name):
+    got = api.station_rank(Station(real / "stations" / "minute" / name)).table.query("station == '(mean)'")
+    rmse = got.set_index(["rows", "clear", "cloudy"]).rmse.sort_index()
+    print(rmse["night", "mountain", "mountain"], rmse["night", "dilley_obrien", "lhomme"])
+    assert rmse["clear", "mountain", "none"] < 20
+
+
+def test_messy_files_say_what_they_lack(real):
+    for path in (real / "stations" / "messy").iterdir():
+        with pytest.raises(InputError, match=r"no column was found for .*(dlr|dsr)|'Vx10\^-5'") as error:
+            api.station_screen(Station(path, 38, 100, 3000, utc_offset=8))
+        assert path.name in str(error.value)
+
+
+def test_a_daily_ceres_file_is_compared_day_by_day(case, real):
+    path = next((real / "satellite").glob("CERES*"))
+    source = xr.load_dataset(path)["sfc_comp_sw-down_all_daily"].sel(time="2010-03-10").squeeze("time")[0]
+    lat, lon, day = source.lat.item(), (source.lon.values + 180) % 360 - 180, dt.date(2010, 3, 10)
+    case.dem(level, (lon[0] - 2, lat - 2, lon[-1] + 2, lat + 2), 900)
+    case.forcing(wfde5(hours(day=day), np.arange(lat - 1, lat + 1.1), np.arange(lon[0] - 1, lon[-1] + 1.1)))
+    domain = {"bounds": [lon[0] - 0.5, lat - 0.5, lon[-1] + 0.5, lat + 0.5], "resolution_arcsec": 900}
+    ours = case.run(domain=domain, period={"start": day, "end": day}).dsr.mean().item()
+    row = api.compare(case.set(), path, format="ceres", variables=["dsr"]).table.iloc[0]
+    assert (row.scale, row.n) == ("daily", 2)
+    assert row.bias == pytest.approx(ours - source.mean().item(), abs=0.05)
+
+
+def test_everest_against_its_stations(case, real):
+    period = {"start": dt.date(2019, 4, 1), "end": dt.date(2019, 11, 30)}
+    case.settings = settings(real, "everest", period=period, compute={"block_days": 32})
+    case.run(output={"variables": ["dsr_level"]})
+    got = api.validate(case.set(), high(real)[1:3])
+    print(got)
+    table = got.table.query("season == 'all' and sky == 'all' and scale == 'hourly'").set_index(["station", "source"])
+    for name in ("Phortse", "Camp II"):
+        assert table.rmse[name, "product"] < table.rmse[name, "forcing"] < 260

@@ -5,7 +5,7 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import horizons, hourly, inputs, kernel, overpass, stations
+from benchmarks import delivery, horizons, hourly, inputs, kernel, overpass, stations
 
 BENCHMARKS = {
     "kernel": kernel.run,
@@ -15,6 +15,8 @@ BENCHMARKS = {
     "overpass": overpass.run,
     "overpass-memory": overpass.memory,
     "stations": stations.run,
+    "point": delivery.point,
+    "monthly-memory": delivery.monthly_memory,
 }
 
 

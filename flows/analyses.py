@@ -37,10 +37,15 @@ def listed(stations: Stations) -> tuple[list[Station], list[Path]]:
 
 
 def by_row(
-    results: dict[str, pd.DataFrame], notes: list[str], output: Output, inputs: list[Path], text: str
+    results: dict[str, pd.DataFrame],
+    notes: list[str],
+    output: Output,
+    inputs: list[Path],
+    text: str,
+    key: str = "station",
 ) -> Analysis:
-    """One CSV file, with a station column if there are several; or a folder with a file for each."""
-    parts = [own.assign(station=name)[["station", *own]] for name, own in results.items()]
+    """One CSV file, with a `key` column if there are several; or a folder with a file for each."""
+    parts = [own.assign(**{key: name})[[key, *own]] for name, own in results.items()]
     table, files = next(iter(results.values())) if len(parts) == 1 else pd.concat(parts, ignore_index=True), []
     if output and (Path(output).is_dir() or not (Path(output).suffix or Path(output).exists())):
         named = zip(results.values(), tables.file_names(results), strict=True)

@@ -13,6 +13,8 @@ from flows.analyses import (
     station_screen,
     validate,
 )
+from flows.daily_and_budget import station_budget, station_daily
+from flows.delivery import export, extract, regions
 from pipeline import config as _config
 from pipeline import cubes as _cubes
 from pipeline import runner as _runner
@@ -33,12 +35,17 @@ __all__ = [
     "TpradError",
     "compare",
     "demo",
+    "export",
+    "extract",
     "init",
     "plan",
     "plot",
+    "regions",
     "run",
+    "station_budget",
     "station_calibrate",
     "station_check",
+    "station_daily",
     "station_estimate",
     "station_rank",
     "station_screen",
@@ -98,16 +105,26 @@ def plot(
     time: str | None = None,
     output: str | Path | None = None,
     product: str | None = None,
+    kind: str | None = None,
+    point: tuple[float, float] | None = None,
 ) -> Path:
     """Draw a map from a store, or from the stores of a configuration, and return the picture's path.
 
     `time` is a UTC day ("2024-01-01") for its mean, or an hour ("2024-01-01T06"); by default the first day.
     `variable` defaults to the store's first, and `output` to a PNG file beside the store. `product` picks one of a
-    configuration's stores, such as "overpass_terra".
+    configuration's stores, such as "overpass_terra". `kind` is "map", "seasons", "terrain" (before and after it), or
+    "series" at a `point` of latitude and longitude.
     """
     from pipeline.reports import maps
 
-    return maps.draw(_cubes.stores(Path(source), product), variable, time, Path(output) if output else None)
+    return maps.draw(
+        _cubes.stores(Path(source), product),
+        variable,
+        time,
+        Path(output) if output else None,
+        kind or ("series" if point else "map"),
+        point,
+    )
 
 
 def demo(folder: str | Path = "tprad-demo", *, direct: bool = False, progress: bool = False) -> Report:

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
-from flows import station_cli
+from flows import delivery_cli, station_cli
 from pipeline.errors import InputError, TpradError
 
 
@@ -35,14 +35,19 @@ def _parser() -> argparse.ArgumentParser:
     for each in (demo, run):
         each.add_argument("--direct", action="store_true", help="run on Dask alone, without Prefect")
     command("status", "show how far the products are up to date; exit status 1 if they are not", configured=True)
-    plot = command("plot", "draw a labelled map with hill shading")
+    plot = command("plot", "draw maps with hill shading, or a series")
     plot.add_argument("source", metavar="CONFIG|STORE", help="a configuration, or a store such as out/hourly.zarr")
     plot.add_argument("-v", "--variable", help="of any product or of the terrain; default: the store's first")
     plot.add_argument("-p", "--product", help="one of a configuration's stores, such as overpass_terra")
-    plot.add_argument("-t", "--time", help="a UTC day (2024-01-01) for its mean, or an hour (2024-01-01T06)")
+    plot.add_argument(
+        "-t", "--time", help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or JJA"
+    )
+    plot.add_argument("--kind", choices=["map", "series", "seasons", "terrain"], help="terrain: before and after it")
+    plot.add_argument("--point", nargs=2, type=float, metavar=("LAT", "LON"), help="draw the series there")
     plot.add_argument(
         "-o", "--output", metavar="FILE", help="a .png, .pdf, .svg or .jpg file; default: beside the store"
     )
+    delivery_cli.add_to(command)
     stations = command("station", "analyse station records").add_subparsers(dest="tool", required=True, metavar="TOOL")
     station_cli.add_to(
         command, lambda name, purpose: stations.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
@@ -69,7 +74,7 @@ def _dispatch(args: argparse.Namespace) -> int:
             print(report := api.status(args.config))
             return 0 if report.complete else 1
         case "plot":
-            print(api.plot(args.source, args.variable, time=args.time, output=args.output, product=args.product))
+            print(api.plot(**{key: value for key, value in vars(args).items() if key != "command"}))
         case _:
             options = {key: value for key, value in vars(args).items() if value is not None}
             name = "_".join(filter(None, (options.pop("command"), options.pop("tool", None))))

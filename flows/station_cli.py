@@ -41,12 +41,15 @@ def add_to(command: Command, station: Command) -> None:
     screen = station("screen", "find the clear minutes of a 1-minute record")
     rank = station("rank", "score every longwave model and pairing")
     calibrate = station("calibrate", "fit a pairing's coefficients, with cross-validation")
+    daily = station("daily", "extrapolate a clear day's mean from instants measured on a slope")
+    budget = station("budget", "work out the monthly radiation balance")
+    _daily_and_budget(daily.add_argument, budget.add_argument)
     validate = command("validate", "score a product against stations")
     compare = command("compare", "score a product against another gridded product or run")
     for parser in (validate, compare):
         parser.add_argument("source", metavar="CONFIG|STORE")
         parser.add_argument("-p", "--product", help="one of a configuration's stores; default: hourly")
-    for parser in (check, estimate, screen):
+    for parser in (check, estimate, screen, daily, budget):
         station_arguments(parser, rows)
     station_arguments(calibrate, "a .toml file for physics.longwave_coefficients")
     for parser in (rank, validate):
@@ -71,6 +74,23 @@ def add_to(command: Command, station: Command) -> None:
     compare.add_argument("--utc-offset", type=float, metavar="H", help="of those files' stamps")
     compare.add_argument("-v", "--variable", dest="variables", action="append", metavar="NAME", help="repeatable")
     compare.add_argument("-o", "--output", metavar="OUT", help=report)
+
+
+def _daily_and_budget(daily: Callable[..., Any], budget: Callable[..., Any]) -> None:
+    daily("--slope", type=float, help="degrees; default 0")
+    daily("--aspect", type=float, help="degrees clockwise from north, downhill")
+    daily("--method", choices=["integrate", "tcsm", "sinusoidal"], help="default: integrate")
+    daily("--albedo", type=float, help="of the surroundings; default 0.2")
+    daily("--sky", choices=["anisotropic", "isotropic"], help="default: anisotropic")
+    daily("--no-shadow-correction", dest="shadow_correction", action="store_false", help="leave out TCSM's eq. 12")
+    daily("--curve", metavar="FILE", help="also write each day's course, every 5 minutes")
+    budget("--formula", choices=["lhasa", "nagqu", "xigaze", "nyingchi"], help="default: the nearest")
+    budget("--places", metavar="FILE", help="the coordinates of a file's several stations, such as the CMA's catalogue")
+    budget("--refit", metavar="FILE", help="fit the regressions to the measured columns, and write their coefficients")
+    budget("--coefficients", metavar="FILE", help="use what --refit wrote")
+    budget("--grid", type=float, metavar="DEGREES", help="also write the stations on a grid, and regional means")
+    budget("--radius", type=float, metavar="KM", help="of the inverse-distance weights; default 300")
+    budget("--polygons", metavar="FILE", help="the regions; default: the paper's")
 
 
 def gathered(options: dict[str, Any]) -> dict[str, Any]:

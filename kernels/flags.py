@@ -36,6 +36,22 @@ class Detail:
     GEOLOCATION_INTERPOLATED = 1 << 27
 
 
+INCOMPLETE = 1 << 28  # of a mean: some of its hours, days or months were lacking
+
+
+class Extrapolation:
+    CLOUDY_SAMPLE = 1 << 16
+
+
+class Budget:
+    SKIN_FROM_AIR = 1 << 16
+    CLOUD_FROM_SHORTWAVE = 1 << 17
+
+
+def named(bits: type) -> dict[str, int]:
+    return {name.lower(): bit for name, bit in vars(bits).items() if name.isupper()}
+
+
 # Only the forcing's status has these, in place of the details: the cell's own forcing cell lacks that input.
 NO_SHORTWAVE = 1 << 16
 NO_CLOUD = 1 << 17

@@ -23,7 +23,7 @@ HORIZON_STEP = 0.01  # degrees per packed unit
 WEATHER = (
     "sea_temperature",
     "sea_log_pressure",
-    "relative_humidity",
+    "saturation",  # relative humidity, from 0 to 1
     "clear_sky_index",
     "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
     "direct_index",  # the source's own beam over the clear-sky beam, or NaN
@@ -38,12 +38,12 @@ GROUND = ("height", "normal_east", "normal_north", "normal_up", "sky_view", "sky
 OUTPUTS = (
     *("dsr", "dsr_direct", "dsr_diffuse", "dsr_reflected", "dsr_level", "dsr_map", "dsr_flat", "dsr_clear"),
     *("dlr", "dlr_level", "dlr_flat", "dlr_clear"),
-    *("cloud_fraction", "air_temperature", "specific_humidity", "pressure"),
+    *("cloud_fraction", "air_temperature", "specific_humidity", "relative_humidity", "pressure"),
 )
 _SITE = ("sin_lon", "cos_lon")
 _AIR = ("temperature", "air_pressure", "vapour", "water")
 _SUN = ("mu", "incidence", "clearance", "last_mu", "last_incidence", "last_clearance", "sector", "skyline")
-_SUMS = ("share", "mean_mu", "beam", "brightest", "clear", "flat_beam", "level_beam", "slope_beam")
+_SUMS = ("share", "mean_mu", "beam", "brightest", "above", "clear", "flat_beam", "level_beam", "slope_beam")
 
 # Named arrays for the physics, and over the same bytes `lanes`, to reach them by number.
 _LANES = (*WEATHER, *GROUND, *Optics._fields, *OUTPUTS, *_SITE, *_AIR, *_SUN, *_SUMS)
@@ -79,6 +79,7 @@ class Ground(NamedTuple):
 class Physics(NamedTuple):
     lapse_rate: float  # K m-1
     forcing_longwave: bool  # scale the source's longwave, instead of using the cloudy model
+    anisotropic: bool
     scheme: Any  # a `Scheme`; in compiled code, its `numbered` form
 
 
@@ -119,7 +120,7 @@ def _load_weather(s: Any, weather: Weather, ground: Ground, hour: int, row: int,
 def _downscale(s: Any, lapse_rate: float) -> None:
     for i in range(WIDTH):
         s.temperature[i], s.air_pressure[i], s.vapour[i] = atmosphere.at_height(
-            s.sea_temperature[i], s.sea_log_pressure[i], s.relative_humidity[i], s.height[i], lapse_rate
+            s.sea_temperature[i], s.sea_log_pressure[i], s.saturation[i], s.height[i], lapse_rate
         )
     for i in range(WIDTH):
         s.water[i] = atmosphere.precipitable_water(s.vapour[i], s.temperature[i])
@@ -127,6 +128,7 @@ def _downscale(s: Any, lapse_rate: float) -> None:
         no_humidity = s.status[i] & flags.NO_HUMIDITY != 0
         s.air_temperature[i] = where(no_temperature, NAN, s.temperature[i])
         s.specific_humidity[i] = where(no_humidity, NAN, atmosphere.specific_humidity(s.vapour[i], s.air_pressure[i]))
+        s.relative_humidity[i] = 100.0 * s.saturation[i] + 0.0 * s.specific_humidity[i]
         s.pressure[i] = where(s.status[i] & flags.NO_PRESSURE != 0, NAN, s.air_pressure[i])
 
 
@@ -166,6 +168,7 @@ def _add_step(s: Any, normal_flux: float) -> None:
         mu = s.mean_mu[i]
         t_b, t = shortwave.clear_sky(mu, s.air_pressure[i], s.water[i], s.ozone[i], s.turbidity[i], s.albedo[i])
         s.beam[i] = normal_flux * t_b
+        s.above[i] += normal_flux * (s.share[i] * mu)
         s.clear[i] += normal_flux * t * (s.share[i] * mu)
         s.brightest[i] = at_least(s.brightest[i], where(s.share[i] > 0.0, t_b, 0.0))
     for i in range(WIDTH):
@@ -186,7 +189,7 @@ def _sun_rises(s: Any, direction: np.ndarray, sin_lat: float, cos_lat: float) ->
 
 
 @step
-def _finish_shortwave(s: Any) -> None:
+def _finish_shortwave(s: Any, anisotropic: bool) -> None:
     """Scale the clear sky to the forcing's clouds, and add the light of sky and ground."""
     for i in range(WIDTH):
         unknown, albedo = 0.0 * s.height[i], s.albedo[i]
@@ -196,11 +199,13 @@ def _finish_shortwave(s: Any) -> None:
         scale = where(s.direct_index[i] >= 0.0, s.direct_index[i], modelled) + 0.0 * k
         # The beam exceeds neither the global flux nor the flux above the atmosphere.
         scale = at_most(scale, at_most(flat / at_least(s.flat_beam[i], 1e-20), 1.0 / at_least(s.brightest[i], 1e-6)))
-        diffuse, reflected = shortwave.sky_and_ground(flat, scale * s.flat_beam[i], s.sky_view[i], albedo)
-        s.dsr_direct[i], s.dsr_diffuse[i], s.dsr_reflected[i] = scale * s.slope_beam[i], diffuse, reflected
-        s.dsr[i] = s.dsr_direct[i] + diffuse + reflected
-        diffuse, reflected = shortwave.sky_and_ground(flat, scale * s.flat_beam[i], s.sky_view_level[i], albedo)
-        s.dsr_level[i] = scale * s.level_beam[i] + diffuse + reflected
+        flat_beam, beam, level = scale * s.flat_beam[i], scale * s.slope_beam[i], scale * s.level_beam[i]
+        halo = shortwave.circumsolar(s.above[i], anisotropic)
+        diffuse, reflected = shortwave.sky_and_ground(flat, flat_beam, s.sky_view[i], albedo, beam, halo)
+        s.dsr_direct[i], s.dsr_diffuse[i], s.dsr_reflected[i] = beam, diffuse, reflected
+        s.dsr[i] = beam + diffuse + reflected
+        diffuse, reflected = shortwave.sky_and_ground(flat, flat_beam, s.sky_view_level[i], albedo, level, halo)
+        s.dsr_level[i] = level + diffuse + reflected
         s.dsr_map[i] = s.dsr[i] / s.normal_up[i]
         s.dsr_flat[i], s.dsr_clear[i] = flat, s.clear[i] + unknown
 
@@ -218,7 +223,7 @@ def _cloudy_loop(form: Any) -> Any:
     @step
     def run(s: Any, k: np.ndarray) -> None:
         for i in range(WIDTH):
-            humidity = at_most(s.relative_humidity[i], 1.0)
+            humidity = at_most(s.saturation[i], 1.0)
             clouds = Clouds(s.cloud_fraction[i], s.cloud_mean[i], s.unlit[i], humidity, s.warmth[i], s.cloud_base[i])
             s.dlr_flat[i] = form(s.dlr_clear[i], longwave.black_body(s.air_temperature[i]), clouds, k)
 
@@ -284,14 +289,14 @@ def _radiate(
                 _load_weather(s, weather, ground, hour, row, first, count)
                 _downscale(s, physics.lapse_rate)
                 for i in range(WIDTH):
-                    s.clear[i] = s.flat_beam[i] = s.level_beam[i] = s.slope_beam[i] = s.brightest[i] = 0.0
+                    s.clear[i] = s.flat_beam[i] = s.level_beam[i] = s.slope_beam[i] = s.brightest[i] = s.above[i] = 0.0
                 if _sun_rises(s, direction[hour], ground.lat[0, row], ground.lat[1, row]):
                     for edge in range(edges):
                         place = direction[hour, edge, 0], direction[hour, edge, 1], direction[hour, edge, 2]
                         _place_sun(s, place, ground, row, first, count)
                         if edge:
                             _add_step(s, normal_flux[hour] / np.float32(edges - 1))
-                _finish_shortwave(s)
+                _finish_shortwave(s, physics.anisotropic)
                 _finish_longwave(s, physics)
                 _pack(s, out, hour, row, first, count)
 

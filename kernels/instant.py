@@ -31,9 +31,10 @@ class Scene(NamedTuple):
 class Model(NamedTuple):
     multiple_scattering: bool = True
     yang: bool = False  # Yang's own formula where there is no cloud
+    anisotropic: bool = False
 
 
-FULL_MODEL = Model()
+AS_PUBLISHED = Model()
 
 
 class Fluxes(NamedTuple):
@@ -82,9 +83,10 @@ def _all_sky(scene: Scene, white_sky: np.ndarray, model: Model, out: Fluxes) -> 
             out.flat[c], out.beam[c], out.albedo[c] = flat[i], beam[i], albedo[i]
         for i in range(count):
             c = np.uint64(first + i)
-            out.direct[c] = beam[i] * at_least(scene.incidence[c], 0.0)
+            out.direct[c] = direct = beam[i] * at_least(scene.incidence[c], 0.0)
+            halo = shortwave.circumsolar(scene.normal_flux[c] * scene.mu[c], model.anisotropic)
             out.diffuse[c], out.reflected[c] = shortwave.sky_and_ground(
-                flat[i], beam[i] * scene.mu[c], scene.sky_view[c], albedo[i]
+                flat[i], beam[i] * scene.mu[c], scene.sky_view[c], albedo[i], direct, halo
             )
         for i in range(count):
             c = np.uint64(first + i)
@@ -93,7 +95,7 @@ def _all_sky(scene: Scene, white_sky: np.ndarray, model: Model, out: Fluxes) -> 
             out.longwave[c] = longwave.with_terrain(open_sky, scene.sky_view[c], scene.temperature[c])
 
 
-def all_sky(scene: Scene, white_sky: Real = None, model: Model = FULL_MODEL) -> Fluxes:
+def all_sky(scene: Scene, white_sky: Real = None, model: Model = AS_PUBLISHED) -> Fluxes:
     """Shortwave (0 with the sun down) and longwave for every cell of a scene, as float32."""
     given = (*scene, scene.albedo if white_sky is None else white_sky)
     shape = np.broadcast_shapes(*(np.shape(member) for member in given))

@@ -51,13 +51,14 @@ def radiate(seconds: np.ndarray, sky: Sky, ground: Ground, model: Model, terrain
     scene = Scene(mu, normal_flux, *sky[:6], sky.water_path, sky.radius, sky.ice, 0.0, incidence, view)
     got = all_sky(scene, sky.white_sky_albedo, model)
     dsr = got.direct + got.diffuse + got.reflected
-    diffuse, reflected = shortwave.sky_and_ground(got.flat, got.beam * mu, level_view, got.albedo)
+    level, halo = lit * got.beam * mu, shortwave.circumsolar(normal_flux * mu, model.anisotropic)
+    diffuse, reflected = shortwave.sky_and_ground(got.flat, got.beam * mu, level_view, got.albedo, level, halo)
     return {
         "dsr": dsr,
         "dsr_direct": got.direct,
         "dsr_diffuse": got.diffuse,
         "dsr_reflected": got.reflected,
-        "dsr_level": lit * got.beam * mu + diffuse + reflected,
+        "dsr_level": level + diffuse + reflected,
         "dsr_map": dsr / normal[2],
         "dsr_flat": got.flat,
         "dsr_clear": all_sky(scene._replace(water_path=0.0), sky.white_sky_albedo, model).flat,

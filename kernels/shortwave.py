@@ -161,6 +161,21 @@ def beam_index(clear_sky_index: Real) -> Real:
 
 
 @formula
-def sky_and_ground(flat: Real, flat_beam: Real, sky_view: Real, albedo: Real) -> tuple[Real, Real]:
-    """Diffuse flux from an isotropic sky, and the flux that the terrain reflects, given the horizontal fluxes."""
-    return at_least(flat - flat_beam, 0.0) * sky_view, albedo * flat * (1.0 - sky_view)
+def circumsolar(above: Real, anisotropic: Real) -> Real:
+    """Per W m-2 of beam, the share of the diffuse light that comes from around the sun (Hay and Davies 1980).
+
+    `above` is the horizontal flux above the atmosphere. Its floor, that of a sun 1 degree up, keeps slopes finite.
+    """
+    return where(anisotropic, 1.0 / at_least(above, 24.0), 0.0)
+
+
+@formula
+def sky_and_ground(
+    flat: Real, flat_beam: Real, sky_view: Real, albedo: Real, beam: Real, halo: Real
+) -> tuple[Real, Real]:
+    """On a surface that gets `beam`: the diffuse flux from the sky, and the flux that the terrain reflects.
+
+    `halo` is from `circumsolar`. That light follows the beam and its shadows; the rest of the sky is uniform.
+    """
+    sky = (1.0 - halo * flat_beam) * sky_view + halo * beam
+    return at_least(flat - flat_beam, 0.0) * sky, albedo * flat * (1.0 - sky_view)

@@ -1,8 +1,10 @@
 """Gridded series to read from in pieces: tprad's own stores, and other products through the forcing readers."""
 
+import copy
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import zarr
@@ -14,14 +16,11 @@ from pipeline.intervals import Intervals
 from pipeline.period import DAY, HOUR, Span
 from pipeline.settings import Config
 from pipeline.sources.forcing import catalogue, container, native, read
+from pipeline.sources.forcing.catalogue import AbsentError
 from pipeline.sources.forcing.formats import FORMATS
 from pipeline.sources.forcing.series import assemble
 from pipeline.spelling import unknown
 from pipeline.store.store import Store
-
-
-class AbsentError(InputError):
-    """Another product lacks a flux."""
 
 
 def stores(source: Path, product: str | None = None) -> list[Path]:
@@ -33,7 +32,7 @@ def stores(source: Path, product: str | None = None) -> list[Path]:
         raise InputError(f"{source}: there is no tprad store. Check the path, or make one with `tprad run`.")
     if product and product not in found:
         raise InputError(f"{source}: {unknown('product', product, found)}")
-    order = {"hourly": 0, "terrain": 2}
+    order = {"hourly": 0, "climatology": 2, "terrain": 3}
     return [found[product]] if product else sorted(found.values(), key=lambda path: order.get(path.stem, 1))
 
 
@@ -57,6 +56,17 @@ class Stored:
         settings = self.attrs["tprad_settings"]
         self.grid = Grid(tuple(settings["domain.bounds"]), settings["domain.resolution_arcsec"])
         self.variables: list[str] = self.attrs["tprad_variables"]
+
+    @classmethod
+    def beside(cls, other: "Stored", product: str) -> "Stored":
+        return cls(stores(other.path.parent, product)[0])
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        metadata: Any = self.array(name).metadata
+        return metadata.dimension_names
+
+    def has_shard(self, name: str, key: tuple[int, ...]) -> bool:
+        return (self.path / name / "c").joinpath(*map(str, key)).exists()
 
     def array(self, name: str) -> zarr.Array:
         array = self._group[name]
@@ -99,11 +109,11 @@ class Stored:
 
 
 class Foreign:
-    """A flux of a forcing, as its files have it, on its own cells around the configuration's domain."""
+    """A quantity of a forcing, as its files have it, on its own cells around the configuration's domain."""
 
     def __init__(self, settings: Config, quantity: str, span: Span) -> None:
         forcing = settings.forcing
-        paths = files.find(settings, "the other product", forcing.path, container.NAMES)
+        paths = files.find(settings, "inputs.forcing.path", forcing.path, container.NAMES)
         found = catalogue.headers(paths, forcing, {quantity}, span)[quantity]
         if not found:
             raise AbsentError(
@@ -121,6 +131,18 @@ class Foreign:
             starts = np.arange(own.first, own.last + 1, own.step) - (own.step - own.length) / 2
             self.times = Intervals(starts, starts + own.step)
         self._catalogue = catalogue.Catalogue(forcing, self.native, np.ones(self.native.window.shape, bool), series, ())
+
+    @property
+    def files(self) -> set[Path]:
+        return {field.source.path for field in self._fields}
+
+    def during(self, span: Span) -> "Foreign":
+        """With only the files near a span."""
+        own, (start, stop) = copy.copy(self), span.grown(int(self.times.lengths.max()) + HOUR)
+        own._fields = [field for field in self._fields if field.stamps[0] < stop and field.stamps[-1] >= start]
+        series = {role: series.during(Span(start, stop)) for role, series in self._catalogue.series.items()}
+        own._catalogue = replace(self._catalogue, series=series)
+        return own
 
     def values(self, time: slice, window: Window) -> np.ndarray:
         times = self.times.part(time)

@@ -1,9 +1,11 @@
 """The latitude-longitude grid of the products, and rectangles of cells."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from affine import Affine
 
 
 class Window(NamedTuple):
@@ -79,6 +81,17 @@ class Grid:
         west, east = (self.bounds[0] + column * self.arcsec / 3600 for column in (window.left, window.right))
         south, north = (self.bounds[3] - row * self.arcsec / 3600 for row in (window.bottom, window.top))
         return west, south, east, north
+
+    def touched(self, bounds: tuple[float, ...]) -> Window:
+        """The cells that a box of west, south, east and north edges reaches into."""
+        west, south, east, north = bounds
+        top, left = (math.floor(d / self.step + 1e-6) for d in (self.bounds[3] - north, west - self.bounds[0]))
+        bottom, right = (math.ceil(d / self.step - 1e-6) for d in (self.bounds[3] - south, east - self.bounds[0]))
+        return Window(top, left, bottom, right)
+
+    def transform(self, window: Window) -> Affine:
+        west, _, _, north = self.edges(window)
+        return Affine(self.step, 0, west, 0, -self.step, north)
 
     def wrap(self, lon: np.ndarray) -> np.ndarray:
         """Longitudes moved by whole turns to within 180 degrees of the grid's middle."""

@@ -7,6 +7,12 @@ import pandas as pd
 from scipy import sparse
 
 SEASONS = ("DJF", "MAM", "JJA", "SON")
+MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
+PERIODS: dict[str, tuple[int, ...]] = {  # of a climatology, with their months from 0
+    **{name: (n,) for n, name in enumerate(MONTHS)},
+    **{name: tuple((3 * n + k - 1) % 12 for k in range(3)) for n, name in enumerate(SEASONS)},
+    "year": tuple(range(12)),
+}
 
 
 class Intervals(NamedTuple):

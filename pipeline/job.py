@@ -16,7 +16,7 @@ from pipeline.settings import Config
 from pipeline.sources import dem, mask
 from pipeline.store.store import Store
 
-SCIENCE_VERSION = 2  # raise it whenever stored values change; tests/pipeline/test_science_version.py notices
+SCIENCE_VERSION = 3  # raise it whenever stored values change; tests/pipeline/test_science_version.py notices
 MAX_MARGIN = 4000  # cells that the horizon search may reach
 LISTED_FILES = 50  # in a store's attributes; its records list every file
 ANOTHER_VERSION = (
@@ -53,7 +53,12 @@ class Job:
     @functools.cached_property
     def physics(self) -> Physics:
         chosen = self.config.physics
-        return Physics(chosen.lapse_rate_k_per_km / 1000, chosen.longwave == "forcing", self.config.scheme)
+        return Physics(
+            chosen.lapse_rate_k_per_km / 1000,
+            chosen.longwave == "forcing",
+            chosen.sky == "anisotropic",
+            self.config.scheme,
+        )
 
     def settings(self, *keys: str) -> dict[str, Any]:
         """What a store may not change in place: the domain, the terrain, and all under these configuration keys.

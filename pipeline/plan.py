@@ -3,24 +3,16 @@
 import shutil
 from collections import defaultdict
 
+from pipeline import products
 from pipeline.job import Job
 from pipeline.period import Span
-from pipeline.stages import hourly, overpass
-from pipeline.stages.elevation import Elevation
-from pipeline.stages.optics import OpticsInputs
 from pipeline.stages.stage import Backlog, Published, Stage
-from pipeline.stages.terrain import Terrain
-
-PRODUCTS = {"hourly": hourly.stages, "overpass": overpass.stages}
 
 
 class Plan:
     def __init__(self, job: Job) -> None:
         self.job = job
-        terrain, optics = Terrain(job, Elevation(job)), OpticsInputs(job)
-        self.products: list[Published] = [terrain]
-        for name, stages in PRODUCTS.items():
-            self.products += stages(job, terrain, optics) if name in job.config.output.products else []
+        self.products = products.stages(job)
 
         # Work stores are filled only as far as pending units read them.
         self.wanted: dict[Stage, set[Span]] = defaultdict(set, {stage: set(stage.blocks) for stage in self.products})
@@ -29,9 +21,10 @@ class Plan:
             backlogs[stage] = stage.backlog(sorted(self.wanted[stage]))
             for block in backlogs[stage].pending:
                 for source, part in stage.needs(block):
-                    self.wanted[source].add(part)
+                    if not isinstance(source, Published):
+                        self.wanted[source].add(part)
         # All that reads input files comes first, so that bad input stops a run before it touches a product.
-        self.backlogs: dict[Stage, Backlog] = {s: backlogs[s] for s in sorted(order, key=lambda s: s in self.products)}
+        self.backlogs: dict[Stage, Backlog] = {s: backlogs[s] for s in sorted(order, key=_rests_on_product)}
         self.bytes_needed = int(sum(s.bytes_per_cell_day * b.new_cell_days for s, b in self.backlogs.items()))
         folder = job.config.folder
         self.bytes_free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
@@ -56,6 +49,10 @@ class Plan:
                 "space, choose another output.path, or ask for a shorter period or fewer variables."
             )
         return problems
+
+
+def _rests_on_product(stage: Stage) -> bool:
+    return isinstance(stage, Published) or any(map(_rests_on_product, stage.sources))
 
 
 def _in_order(stages: list[Stage] | list[Published]) -> list[Stage]:

@@ -1,9 +1,14 @@
 """A product resolved against its stores and its forcing: variables, time axis and units. It writes nothing."""
 
+import functools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from pipeline import intervals
 from pipeline.errors import InputError
+from pipeline.intervals import Intervals
 from pipeline.job import ANOTHER_VERSION, Job
 from pipeline.period import DAY, HOUR, Span, day_of, label, midnight
 from pipeline.sources.forcing import catalogue
@@ -13,6 +18,7 @@ from pipeline.store.template import Axis
 from pipeline.variables import Variable
 
 MAX_UNIT_BYTES = 600_000_000
+STEPS = {"hourly": HOUR, "daily": DAY}  # the other scales follow the calendar, and have one step in a unit
 
 
 class Spec(NamedTuple):
@@ -20,10 +26,12 @@ class Spec(NamedTuple):
     stores: list[Store]  # they share one layout
     table: dict[str, Variable]  # what it can hold
     variables: list[str]  # what is asked of it
-    step: int  # minutes
+    scale: str  # "hourly", "daily", "dekadal" or "monthly"
     settings: dict[str, Any]
-    needs: Callable[[list[str]], set[str]]  # of the forcing, for some variables
+    needs: Callable[[list[str]], set[str]] | None = None  # of the forcing, for some variables; None if it reads none
     until: int = FOREVER  # where its other inputs end
+    border: int = 0  # minutes of forcing that a block reads on either side, within the store's own time
+    whole: bool = False  # every unit depends on the whole store's time, so the period is never a part of that
 
 
 class Product:
@@ -39,37 +47,67 @@ class Product:
 
         wanted = {*spec.variables, *(name for attrs in kept for name in attrs["tprad_variables"])}
         self.variables = [name for name in spec.table if name in wanted]
-        self.needs = spec.needs(self.variables)
+        self.needs = spec.needs(self.variables) if spec.needs else set()
         new = {"tile": compute.tile_size, "block_days": compute.block_days, "start": start, "stop": start}
         layout = max((attrs["tprad_layout"] for attrs in kept), key=lambda layout: layout["stop"], default=new)
         self.tile: int = layout["tile"]
         self.block_days: int = layout["block_days"]
         self._check_unit_size()
 
-        stored = Span(layout["start"], layout["stop"])
+        self._stored = stored = Span(layout["start"], layout["stop"])
         self.forcing: Catalogue | None = None
         self.warnings: list[str] = []
-        self.span = self._survey(start, stored)  # the period, widened to whole blocks of the store
+        self.span = self._survey(start)  # the period, widened to whole blocks of the store
+        self.reach = self._bordered(self.span)  # of the forcing
         self.axis = Span(stored.start, max(stored.stop, self.span.stop))
-        self.blocks = self.span.split(self.block_days * DAY)
+        self.blocks = self.blocks_in(self.span)
 
     @property
     def layout(self) -> dict[str, int]:
         return {"tile": self.tile, "block_days": self.block_days, "start": self.axis.start, "stop": self.axis.stop}
 
-    def time_axis(self, step: int = HOUR) -> Axis:
-        per_day = DAY // step
+    @functools.cached_property
+    def times(self) -> Intervals:
+        """The steps of the time axis. A dekad or a month may reach beyond `axis`."""
+        if step := STEPS.get(self.spec.scale):
+            return Intervals.between(np.arange(self.axis.start, self.axis.stop + 1, step))
+        return intervals.calendar(self.spec.scale, *self.axis)
+
+    def time_axis(self, scale: str) -> Axis:
+        if scale not in STEPS:
+            return Axis(len(self.times.starts), 1, 1)
+        per_day = DAY // STEPS[scale]
         return Axis(self.axis.days * per_day, self.block_days * per_day, per_day)
 
-    def _survey(self, start: int, stored: Span) -> Span:
-        period, length = self.job.config.period, self.block_days * DAY
+    def days_in(self, span: Span) -> list[Span]:
+        """The blocks of `block_days` that a span touches."""
+        length, (first, last) = self.block_days * DAY, self.axis
+        starts = range(max(span.start - (span.start - first) % length, first), min(span.stop, last), length)
+        return [Span(start, min(start + length, last)) for start in starts]
 
-        def widened(stop: int) -> Span:
-            block_end = stop + (stored.start - stop) % length
-            return Span(start - (start - stored.start) % length, max(stop, min(block_end, stored.stop)))
+    def blocks_in(self, span: Span) -> list[Span]:
+        """The store's own blocks that a span touches."""
+        if self.spec.scale in STEPS:
+            return self.days_in(span)
+        steps = zip(*self.times.part(self.times.touching(*span)), strict=True)
+        return [Span(max(int(start), self.axis.start), min(int(stop), self.axis.stop)) for start, stop in steps]
 
-        span = widened(midnight(period.end) + DAY if period.end else FOREVER)
-        self._survey_forcing(span)
+    def _widened(self, start: int, stop: int) -> Span:
+        stored, length = self._stored, self.block_days * DAY
+        if self.spec.whole:
+            return Span(stored.start, max(stop, stored.stop))
+        block_end = stop + (stored.start - stop) % length
+        return Span(start - (start - stored.start) % length, max(stop, min(block_end, stored.stop)))
+
+    def _bordered(self, span: Span) -> Span:
+        start, stop = span.grown(self.spec.border)
+        return self._widened(max(start, self._stored.start), max(span.stop, min(stop, self._stored.stop)))
+
+    def _survey(self, start: int) -> Span:
+        period = self.job.config.period
+        span = self._widened(start, midnight(period.end) + DAY if period.end else FOREVER)
+        if self.spec.needs:
+            self._survey_forcing(self._bordered(span))
         if period.end:
             return span
         stop = self.forcing.complete_until() if self.forcing else FOREVER
@@ -79,7 +117,11 @@ class Product:
                 f"{shortest.field_near(shortest.last)} ends at {label(shortest.last + shortest.length)} UTC, so no day "
                 f"from {period.start} is complete. Add newer files, or set period.end and period.allow_gaps = true."
             )
-        return widened(min(stop, self.spec.until))
+        if self.spec.until <= start:
+            raise InputError(
+                f"{self.job.config.file}: the inputs of {self.name} end before period.start. Add newer files."
+            )
+        return self._widened(start, min(stop, self.spec.until))
 
     def _survey_forcing(self, span: Span) -> None:
         config = self.job.config
@@ -87,8 +129,8 @@ class Product:
             if config.inputs.forcing or self.needs:
                 self.forcing, self.warnings = catalogue.survey(config, self.needs, self.job.mask, span)
         except NoWeatherError:
-            # A forcing of shortwave alone is no mistake if the hourly product is there to use it.
-            if self.name == "hourly" or "hourly" not in config.output.products:
+            # A forcing of shortwave alone is no mistake if another product is there to use it.
+            if self.name != "overpass" or not {"hourly", "extrapolated", "budget"} & set(config.output.products):
                 raise
         if not self.forcing:
             self.warnings = [
@@ -104,8 +146,10 @@ class Product:
     def _check_unit_size(self) -> None:
         config = self.job.config
         rows, columns = (min(self.tile, size) for size in self.job.grid.window.shape)
-        layers = self.block_days * DAY // self.spec.step * (len(self.variables) + 1) + 8 * config.terrain.azimuths
-        if (size := 2 * rows * columns * layers) > MAX_UNIT_BYTES:
+        steps = self.block_days * (24 if self.spec.scale == "hourly" else 1)
+        if (
+            size := 2 * rows * columns * (steps * (len(self.variables) + 1) + 8 * config.terrain.azimuths)
+        ) > MAX_UNIT_BYTES:
             raise InputError(
                 f"{config.file}: one unit would hold {size / 1e6:.0f} MB, above the limit of "
                 f"{MAX_UNIT_BYTES / 1e6:.0f} MB. Lower compute.tile_size or compute.block_days, in a new store."

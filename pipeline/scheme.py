@@ -8,7 +8,7 @@ from typing import Any
 from kernels.longwave_models import CLEAR, CLOUDY, Choice, Scheme
 from pipeline.errors import InputError
 from pipeline.spelling import unknown
-from pipeline.text import read_toml
+from pipeline.text import read_versioned
 
 FORMAT_VERSION = 1
 PAIRS = {"mountain": ("mountain", "mountain"), "long2021": ("dilley_obrien", "lhomme")}
@@ -53,13 +53,8 @@ def describe(scheme: Scheme) -> str:
 
 
 def load(file: Path) -> Scheme:
-    content, remedy = read_toml(file, "coefficient file"), "Give a file that `tprad station calibrate` wrote."
-    if type(version := content.get("format_version")) is not int:
-        raise InputError(f"{file}: it has no format_version, so it is no coefficient file. {remedy}")
-    if version > FORMAT_VERSION:
-        raise InputError(
-            f"{file} has format version {version}, and this tprad knows up to {FORMAT_VERSION}. Upgrade tprad."
-        )
+    remedy = "Give a file that `tprad station calibrate` wrote."
+    content = read_versioned(file, FORMAT_VERSION, remedy)
     choices = []
     for sky in TABLES:
         try:

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PrivateAttr, model_validator
 
+from kernels.budget import FORMULAS
 from kernels.longwave_models import Scheme
 from pipeline import scheme
 from pipeline.errors import InputError
@@ -14,10 +15,11 @@ from pipeline.grid import Grid
 from pipeline.sources.forcing.formats import FORMATS, Stamp, Timing
 from pipeline.sources.forcing.quantities import QUANTITIES
 from pipeline.spelling import unknown
-from pipeline.variables import HOURLY, OVERPASS
+from pipeline.variables import BUDGET, HOURLY, OVERPASS
 
 MAX_CELLS = 500_000_000
-PRODUCTS = ("hourly", "overpass")
+MEANS = ("daily", "dekadal", "monthly", "climatology")
+PRODUCTS = ("hourly", *MEANS, "overpass", "extrapolated", "budget")
 OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}  # each input, and the constant that it replaces
 
 
@@ -169,6 +171,7 @@ class Inputs(Section):
     aerosol: Annotated[Satellite, _reading("mod04", "mod08")] | None = None
     albedo: Annotated[Satellite, _reading("mcd43c3", "glass")] | None = None
     ozone: Annotated[Satellite, _reading("omto3e")] | None = None
+    samples: Annotated[Satellite, _reading("mcd18a1")] | None = None
     damaged: Literal["stop", "skip"] | None = None
 
 
@@ -183,6 +186,7 @@ class Physics(Section):
     longwave_clear: Annotated[str, _model("clear")] | None = None
     longwave_cloudy: Annotated[str, _model("cloudy")] | None = None
     longwave_coefficients: Location | None = None
+    sky: Literal["anisotropic", "isotropic"] = "anisotropic"
     night_cloud: Literal["interpolate", "forcing"] = "interpolate"
     lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
     albedo: float | None = Field(default=None, ge=0, le=0.95)
@@ -204,13 +208,51 @@ class Overpass(Section):
     clear_sky: Literal["li", "yang"] = "li"
 
 
+class Extrapolated(Section):
+    method: Literal["integrate", "tcsm", "sinusoidal"] = "integrate"
+    samples: Literal["overpass", "mcd18a1", "forcing"] | None = None
+    solar_hours: list[Annotated[float, Field(ge=6, le=18)]] = Field(default=[10.5, 13.5], min_length=1, max_length=24)
+    terrain: Literal["horizon", "simple"] = "horizon"
+    shadow_correction: bool = True
+
+    @property
+    def corrected(self) -> bool:
+        return self.method == "tcsm" and self.shadow_correction
+
+    @model_validator(mode="after")
+    def _fitting(self) -> Self:
+        if self.terrain == "simple" and self.method == "integrate":
+            raise ValueError('terrain = "simple" goes with the method "tcsm" or "sinusoidal"; choose one')
+        return self
+
+
+class Budget(Section):
+    formula: Annotated[str, _one_of("formula", FORMULAS)] | None = None
+    coefficients: Location | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.formula and self.coefficients:
+            raise ValueError("the coefficient file names its own formula; remove one")
+        return self
+
+
 class Output(Section):
     path: Location = "out"
     products: Annotated[list[Annotated[str, _one_of("product", PRODUCTS)]], _listed, Field(min_length=1)] = ["hourly"]
     variables: Annotated[
-        list[Annotated[str, _one_of("variable", [*HOURLY | OVERPASS, "quality"])]], _listed, Field(min_length=1)
+        list[Annotated[str, _one_of("variable", [*HOURLY | OVERPASS | BUDGET, "quality"])]],
+        _listed,
+        Field(min_length=1),
     ] = ["dsr", "dlr"]
     version: str | None = None
+    day_offset_hours: int = Field(default=0, ge=-12, le=14)
+    min_coverage: float | None = Field(default=None, gt=0, le=1)
+
+    @property
+    def has_hours(self) -> bool:
+        """Whether the hourly product or its means are asked for. Beside the overpass alone, the means are of that."""
+        return "hourly" in self.products or ("overpass" not in self.products and bool(set(MEANS) & set(self.products)))
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
@@ -218,9 +260,11 @@ class Output(Section):
             raise ValueError(f"version names a folder, so {self.version!r} will not do; use a name such as 'v2'")
         if set(self.variables) == {"quality"}:
             raise ValueError("variables holds only 'quality', which is always written; add another, such as 'dsr'")
-        if "overpass" not in self.products and (others := set(self.variables) - {*HOURLY, "quality"}):
-            raise ValueError(f"only the overpass product has {min(others)!r}; add it to products, or drop the variable")
-        if "hourly" in self.products and not HOURLY.keys() & self.variables:
+        if "overpass" not in self.products and (
+            others := set(self.variables) - {*HOURLY, "quality", *(BUDGET if "budget" in self.products else ())}
+        ):
+            raise ValueError(f"none of the products has {min(others)!r}; add 'overpass' or 'budget', or drop it")
+        if self.has_hours and not HOURLY.keys() & self.variables:
             raise ValueError("variables holds nothing of the hourly product; add one, such as 'dsr'")
         return self
 
@@ -238,15 +282,22 @@ class Config(Section):
     terrain: Terrain = Terrain()
     physics: Physics = Physics()
     overpass: Overpass = Overpass()
+    extrapolated: Extrapolated = Extrapolated()
+    budget: Budget = Budget()
     output: Output = Output()
     compute: Compute = Compute()
     _file: Path = PrivateAttr(Path("tprad.toml"))
 
     @model_validator(mode="after")
     def _inputs_suffice(self) -> Self:
-        if "overpass" in self.output.products and not self.inputs.clouds:
+        source = self.sample_source if "extrapolated" in self.output.products else None
+        if source == "mcd18a1" and not self.inputs.samples:
+            raise ValueError('extrapolated.samples needs [inputs.samples], with format = "mcd18a1" and a path; add it')
+        if "overpass" in (*self.output.products, source) and not self.inputs.clouds:
             raise ValueError('the overpass product needs [inputs.clouds], with format = "mod06" and a path; add it')
-        if "hourly" in self.output.products and not self.inputs.forcing:
+        if (
+            self.output.has_hours or "budget" in self.output.products or source == "forcing"
+        ) and not self.inputs.forcing:
             raise ValueError("inputs.forcing is missing; add it (`tprad init` writes an example)")
         for role, constant in OPTICS.items():
             if getattr(self.inputs, role) and getattr(self.physics, constant) is not None:
@@ -278,6 +329,11 @@ class Config(Section):
             return scheme.resolve("long2021", cloudy="none")
         file = self.locate(physics.longwave_coefficients) if physics.longwave_coefficients else None
         return scheme.resolve(physics.longwave, physics.longwave_clear, physics.longwave_cloudy, file)
+
+    @property
+    def sample_source(self) -> str:
+        found = "mcd18a1" if self.inputs.samples else "overpass" if self.inputs.clouds else "forcing"
+        return self.extrapolated.samples or found
 
     @property
     def skip_damaged(self) -> bool:

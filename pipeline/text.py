@@ -20,6 +20,15 @@ def read_toml(file: Path, kind: str) -> dict[str, Any]:
         raise InputError(f"{file}: not valid TOML: {error}. {_toml_advice(text, str(error))}") from None
 
 
+def read_versioned(file: Path, newest: int, remedy: str) -> dict[str, Any]:
+    content = read_toml(file, "coefficient file")
+    if type(version := content.get("format_version")) is not int:
+        raise InputError(f"{file}: it has no format_version, so it is no coefficient file. {remedy}")
+    if version > newest:
+        raise InputError(f"{file} has format version {version}, and this tprad knows up to {newest}. Upgrade tprad.")
+    return content
+
+
 def _text(file: Path, kind: str) -> str:
     try:
         with file.open("rb") as stream:

@@ -52,6 +52,7 @@ HOURLY = {
     "cloud_fraction": Variable("effective cloud fraction, from the shortwave", "1", 1e-4, None, ("cloud",)),
     "air_temperature": Variable("air temperature at the cell's height", "K", 0.01, "air_temperature", _AIR[:1]),
     "specific_humidity": Variable("specific humidity at the cell's height", "kg kg-1", 1e-6, "specific_humidity", _AIR),
+    "relative_humidity": Variable("relative humidity over water", "%", 0.01, "relative_humidity", _AIR),
     "pressure": Variable("air pressure at the cell's height", "hPa", 0.02, "surface_air_pressure"),
 }
 
@@ -65,6 +66,15 @@ OVERPASS = {name: HOURLY[name] for name in HOURLY if name.startswith("dsr") or n
     "ozone": Variable("ozone column", "DU", 0.1),
 }
 
+BUDGET = {
+    "albedo": Variable("surface albedo", "1", None, "surface_albedo"),
+    "dsr": Variable("downward shortwave on open, level ground", "W m-2", None, _SHORTWAVE),
+    "planetary_albedo": Variable("planetary albedo", "1", None, "planetary_albedo"),
+    "olr": Variable("outgoing longwave", "W m-2", None, "toa_outgoing_longwave_flux"),
+    "net_toa": Variable("net radiation at the top of the atmosphere", "W m-2", None, "toa_net_downward_radiative_flux"),
+    "net_surface": Variable("net radiation at the surface", "W m-2", None, "surface_net_downward_radiative_flux"),
+}
+
 TERRAIN = {
     "elevation": Variable("mean height of the cell above sea level", "m", None, "surface_altitude"),
     "slope": Variable("slope", "degree"),
@@ -75,9 +85,9 @@ TERRAIN = {
 }
 
 
-def quality_attrs(detailed: bool) -> dict[str, Any]:
+def quality_attrs(details: dict[str, int]) -> dict[str, Any]:
     bits = {name: bit for name, bit in vars(flags).items() if name.isupper() and bit < flags.COMMON}
-    bits |= {name: bit for name, bit in vars(flags.Detail).items() if name.isupper() and detailed}
+    bits |= details
     return {
         "long_name": "quality flags",
         "standard_name": "status_flag",

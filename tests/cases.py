@@ -21,7 +21,7 @@ LAT, LON = np.arange(29.5, 30.8, 0.25), np.arange(89.5, 90.8, 0.25)
 HEIGHT = 4000.0
 FLUXES = ["dsr", "dsr_direct", "dsr_diffuse", "dsr_reflected", "dsr_level", "dsr_map", "dsr_flat", "dsr_clear"]
 EVERYTHING = [*FLUXES, "dlr", "dlr_level", "dlr_flat", "dlr_clear"]
-EVERYTHING += ["cloud_fraction", "air_temperature", "specific_humidity", "pressure"]
+EVERYTHING += ["cloud_fraction", "air_temperature", "specific_humidity", "relative_humidity", "pressure"]
 
 
 def toml(value):

@@ -45,7 +45,7 @@ def cloud_layers(lat: np.ndarray, lon: np.ndarray, phase: Any, water_path: Any, 
     }
 
 
-def write_hdf4(path: Path, datasets: dict[str, Dataset]) -> None:
+def write_hdf4(path: Path, datasets: dict[str, Dataset], texts: dict[str, str] | None = None) -> None:
     from pyhdf.SD import SD, SDC
 
     with contextlib.chdir(path.parent):  # HDF4 takes only short ASCII paths
@@ -58,4 +58,6 @@ def write_hdf4(path: Path, datasets: dict[str, Dataset]) -> None:
                 data.attr(key).set(kind if key in ("_FillValue", "valid_range") else SDC.FLOAT64, value)
             data[:] = np.ascontiguousarray(stored)
             data.endaccess()
+        for key, text in (texts or {}).items():
+            file.attr(key).set(SDC.CHAR8, text)
         file.end()

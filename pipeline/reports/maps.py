@@ -1,146 +1,223 @@
-"""Labelled maps with hill shading."""
+"""Labelled maps with hill shading, and series at a point."""
 
 import json
 import re
 import textwrap
+import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from matplotlib import colormaps
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from kernels.terrain import surface_normal
+from pipeline import intervals
+from pipeline.cubes import Stored
+from pipeline.delivery import extract
+from pipeline.delivery.selection import Selection
 from pipeline.errors import InputError
+from pipeline.intervals import PERIODS, SEASONS
+from pipeline.period import DAY, HOUR, day_of, label
+from pipeline.reports import charts
+from pipeline.reports.tables import replacing
 from pipeline.spelling import unknown
 from pipeline.store.store import Store
 
 MAX_PIXELS = 2000  # along a side; larger grids are thinned
 FORMATS = (".png", ".pdf", ".svg", ".jpg")
+KINDS = ("map", "series", "seasons", "terrain")
 COLOURS = {"dsr": "inferno", "aspect": "twilight", "elevation": "gist_earth", "cloud": "Blues_r", "air": "RdYlBu_r"}
 
 
-def draw(paths: list[Path], variable: str | None, time: str | None, output: Path | None) -> Path:
-    """Map one variable from the first of some stores that has it."""
+def draw(paths: list[Path], variable: str | None, time: str | None, output: Path | None, kind: str, point: Any) -> Path:
+    """A picture of one variable, from the first of some stores that has it."""
     if output and output.suffix.lower() not in FORMATS:
         raise InputError(f"{output}: cannot write that kind of picture. End the name in {', '.join(FORMATS)}.")
-    path, dataset, name = _find(paths, variable)
-    stride = -(-max(dataset.sizes["lat"], dataset.sizes["lon"]) // MAX_PIXELS)
-    thin = {"lat": slice(None, None, stride), "lon": slice(None, None, stride)}
-    layer, when = _select(path, dataset[name].isel(thin), time)
-    figure = _figure(layer, _shading(path.with_name("terrain.zarr"), thin, layer.shape), dataset, when)
-    output = output or path.parent / (
-        re.sub(r"\W+", "_", f"{path.stem * (path.stem != 'hourly')} {name} {when}").strip("_") + ".png"
-    )
-    try:
-        output.parent.mkdir(parents=True, exist_ok=True)
-        figure.savefig(output, dpi=160, bbox_inches="tight")
-    except OSError as error:
+    if kind not in KINDS or (kind == "series") != bool(point):
         raise InputError(
-            f"{output}: cannot write the picture ({error.strerror}). Choose another with --output."
-        ) from None
+            unknown("kind", kind, KINDS) if kind not in KINDS else "A series, and only that, takes --point LAT LON."
+        )
+    by_season = sorted(
+        paths, key=lambda path: (not path.stem.endswith("climatology"), not path.stem.endswith("monthly"))
+    )
+    store, name = _find(by_season if kind == "seasons" else paths, variable)
+    if kind == "series":
+        selection = Selection(store, [name], time, time, unfinished=True)
+        table, when = extract.at_point(selection, "The point", *point), f"at {point[0]:g} N, {point[1]:g} E"
+        figure = charts.lines(
+            {f"{store.path.stem} {when}": table.set_index(table.columns[0])[[name]]}, _units(store, name)
+        )
+        figure.set_size_inches(11, 4)
+    else:
+        maps = _Maps(store, name)
+        figure, when = {"map": maps.single, "seasons": maps.seasons, "terrain": maps.terrain}[kind](time)
+    stem = f"{store.path.stem * (store.path.stem != 'hourly')} {name} {kind * (kind != 'map')} {when}"
+    output = output or store.path.parent / (re.sub(r"\W+", "_", stem).strip("_") + ".png")
+    with replacing(output) as draft:
+        figure.savefig(draft, dpi=160, bbox_inches="tight", format=output.suffix[1:].lower())
     return output
 
 
-def _open(path: Path) -> xr.Dataset:
-    return xr.open_zarr(path, chunks={"lat": 720, "lon": 720, "time": 24} if path.stem != "terrain" else None)
+def _units(store: Stored, name: str) -> str:
+    return "hour of the UTC day" if name == "observation_time" else str(store.array(name).attrs.get("units", "bits"))
 
 
-def _find(paths: list[Path], variable: str | None) -> tuple[Path, xr.Dataset, str]:
+def _find(paths: list[Path], variable: str | None) -> tuple[Stored, str]:
     names: dict[str, Path] = {}
     for path in paths:
-        for name in Store(path).attrs().get("tprad_variables", ()):
+        for name in Store(path).attrs()["tprad_variables"]:
             names.setdefault(name, path)
     name = variable or next(iter(names))
     if name not in names:
         raise InputError(f"{paths[0].parent}: {unknown('variable', name, names)}")
-    return names[name], _open(names[name]), name
+    return Stored(names[name]), name
 
 
-def _select(path: Path, data: xr.DataArray, time: str | None) -> tuple[xr.DataArray, str]:
-    """The layer to draw, and its label."""
-    if "azimuth" in data.dims:
-        return data.mean("azimuth", keep_attrs=True).load(), "mean of all directions"
-    if "time" not in data.dims:
-        return data.load(), ""
-    if len(data.time) < 2 or data.time[1] - data.time[0] > np.timedelta64(1, "h"):
-        return _layer(path, data, time)
-    stamps = data.indexes["time"]
-    asked = time or str(stamps[0].date())
-    found = re.fullmatch(r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d?)(?::00){0,2}Z?)?", asked.strip())
-    start = pd.to_datetime(f"{found[1]} {found[2] or 0}:00", errors="coerce") if found else pd.NaT
-    if not found or start not in stamps:
-        raise InputError(
-            f"{path} runs from {stamps[0]} to {stamps[-1]} UTC and has no time {asked!r}. "
-            "Give a day in it as 2024-01-31, or an hour as 2024-01-31T06."
+class _Maps:
+    def __init__(self, store: Stored, name: str) -> None:
+        self._store, self._name = store, name
+        self._thin = (slice(None, None, -(-max(store.grid.window.shape) // MAX_PIXELS)),) * 2
+
+    def _mean(self, name: str, steps: Any) -> Any:
+        """Missing wherever one of the steps is."""
+        if name == "observation_time":
+            return self._store.values(name, int(steps[0]), *self._thin) % 86400 / 3600
+        runs = [
+            run
+            for own in np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)
+            for run in np.array_split(own, -(-len(own) // 24))
+        ]
+        return sum(self._store.values(name, slice(run[0], run[-1] + 1), *self._thin).sum(axis=0) for run in runs) / len(
+            steps
         )
-    if not found[2] and "flag_masks" not in data.attrs:
-        day = data.sel(time=found[1])
-        mean = day.mean("time", skipna=False, keep_attrs=True).load()
-        if mean.notnull().any():
-            return mean, f"mean of {found[1]} UTC"
-        if time is None:  # no whole day, so its strongest hour
-            start = day.indexes["time"][int(day.max(("lat", "lon")).fillna(-1).values.argmax())]
-    layer = data.sel(time=start).load()
-    if layer.isnull().all() or (time and not found[2] and "flag_masks" not in data.attrs):
+
+    def _layer(self, name: str, time: str | None) -> tuple[np.ndarray, str]:
+        store, leading = self._store, self._store.dims(name)[0]
+        if leading in ("lat", "azimuth"):
+            values = store.values(name, *[slice(None)] * (leading == "azimuth"), *self._thin)
+            return (values.mean(axis=0), "mean of all directions") if leading == "azimuth" else (values, "")
+        if leading == "period":
+            if time and time not in PERIODS:
+                raise InputError(f"{store.path}: {unknown('period', time, PERIODS)}")
+            choices = [([list(PERIODS).index(period)], period) for period in ([time] if time else reversed(PERIODS))]
+        else:
+            choices = self._choices(name, time)
+        for steps, when in choices:
+            if np.isfinite(values := self._mean(name, np.array(steps))).any():
+                return values, when
         raise InputError(
-            f"{path}: {data.name} has no complete values for {asked}. Choose a single hour with --time, "
-            "or see `tprad status` for what has not been computed."
+            f"{store.path}: {name} has no complete values for {time or 'any time'}. Choose a single "
+            "hour or another time "
+            "with --time, or see `tprad status` for what has not been computed."
         )
-    return layer, f"{start:%Y-%m-%d %H}:00 to {start.hour + 1:02d}:00 UTC"
 
+    def _choices(self, name: str, time: str | None) -> list[tuple[list[int], str]]:
+        """Steps to average, with their label. By default the first day or step that has values."""
+        store, times = self._store, self._store.times
+        hourly, ahead = times.lengths[0] == HOUR, HOUR * store.attrs.get("tprad_day_offset_hours", 0)
 
-def _layer(path: Path, data: xr.DataArray, time: str | None) -> tuple[xr.DataArray, str]:
-    """Of a product with a layer a day; by default the first that has values."""
-    days = [str(stamp.date()) for stamp in data.indexes["time"]]
-    if time and time.strip() not in days:
-        raise InputError(f"{path} runs from {days[0]} to {days[-1]} and has no day {time!r}. Give one as 2024-01-31.")
-    for day in [time.strip()] if time else days:
-        layer = data.isel(time=days.index(day)).load()
-        if layer.dtype.kind == "M":
-            hours = (layer - np.datetime64(day)) / np.timedelta64(1, "h")
-            layer = hours.rename(layer.name).assign_attrs(long_name=layer.long_name, units="hour")
-        if layer.notnull().any():
-            return layer, day
-    raise InputError(f"{path}: {data.name} has no values on {time or 'any day'}. See `tprad status` and its warnings.")
+        def step(n: int) -> tuple[list[int], str]:
+            start, stop = times.starts[n] + ahead, times.stops[n] + ahead
+            dates = " to ".join(dict.fromkeys(str(day_of(edge)) for edge in (start, stop - DAY)))
+            return [n], f"{label(start)} to {start % DAY // HOUR + 1:02d}:00 UTC" if hourly else dates
 
+        single = name in ("quality", "observation_time")
+        if time:
+            steps = list(range(len(times.starts))[Selection(store, [name], time, time, True).steps])
+            return [step(steps[0]) if len(steps) == 1 or single else (steps, f"mean of {time}" + " UTC" * (not ahead))]
+        day = [(list(range(24)), f"mean of {day_of(times.starts[0])} UTC")] * bool(hourly and not single)
+        noon = round(12 - store.grid.bounds[0] / 15)
+        return day + [
+            step(n) for n in (sorted(range(24), key=lambda n: abs(n - noon)) if hourly else range(len(times.starts)))
+        ]
 
-def _shading(terrain: Path, thin: dict[str, slice], shape: tuple[int, ...]) -> np.ndarray:
-    """Brightness under a weak light from the south-west, which does not undo the sun's; 1 on level ground."""
-    if not Store(terrain).attrs():
-        return np.ones(shape)
-    ground = _open(terrain).isel(thin)
-    east, north, up = surface_normal(np.minimum(2 * ground.slope.values, 80), ground.aspect.values)
-    return np.nan_to_num(0.75 + 0.25 * np.clip(up - 0.7 * (north + east), 0, 1.3), nan=1)
+    def single(self, time: str | None) -> tuple[Figure, str]:
+        values, when = self._layer(self._name, time)
+        return self._figure({"": values}, when), when
 
+    def seasons(self, time: str | None) -> tuple[Figure, str]:
+        store, layers = self._store, {}
+        if store.dims(self._name)[0] == "period":
+            layers = {season: self._mean(self._name, np.array([list(PERIODS).index(season)])) for season in SEASONS}
+        elif store.path.stem.endswith(("monthly", "budget")):
+            steps = np.arange(len(store.times.starts))[Selection(store, [self._name], time, time, True).steps]
+            months = np.array([day_of(start + DAY).month - 1 for start in store.times.starts[steps]])
+            own = intervals.seasons(store.times.starts[steps] + DAY)
+            layers = {s: self._mean(self._name, steps[own == s]) for s in SEASONS if set(PERIODS[s]) <= set(months)}
+        if not any(np.isfinite(values).any() for values in layers.values()):
+            raise InputError(
+                f'{store.path} has no whole season. Add "climatology" to output.products, for a period that holds one.'
+            )
+        return self._figure(layers, time or "", columns=2), time or ""
 
-def _figure(layer: xr.DataArray, shading: np.ndarray, dataset: xr.Dataset, when: str) -> Figure:
-    values = layer.values.astype(float)
-    low, high = np.nanpercentile(values, [0.5, 99.5]) if np.isfinite(values).any() else (0, 1)
-    colours = colormaps[COLOURS.get(str(layer.name).split("_")[0], "viridis")].with_extremes(bad="0.85")
-    scale = ScalarMappable(Normalize(low, high if high > low else low + 1), colours)
-    west, step, _, north, *_ = map(float, dataset.spatial_ref.attrs["GeoTransform"].split())
-    east, south = west + step * dataset.sizes["lon"], north - step * dataset.sizes["lat"]
-    stretch = 1 / np.cos(np.radians((south + north) / 2))
+    def terrain(self, time: str | None) -> tuple[Figure, str]:
+        flat = f"{self._name[:3]}_flat"
+        if flat not in self._store.variables or flat == self._name:
+            raise InputError(
+                f"{self._store.path}: before and after terrain takes dsr and dsr_flat, or dlr and dlr_flat. Add both "
+                "to output.variables."
+            )
+        (after, when), (before, _) = self._layer(self._name, time), self._layer(flat, time)
+        return self._figure({"open, level ground": before, "with terrain": after}, when, after - before, 3), when
 
-    height = 10 * stretch * (north - south) / (east - west)
-    figure = Figure(figsize=(12, float(np.clip(height, 3, 9)) + 1), layout="compressed")
-    axes = figure.subplots()
-    image = np.clip(scale.to_rgba(values)[..., :3] * shading[..., None], 0, 1)
-    axes.imshow(image, extent=(west, east, south, north), aspect=stretch)
-    axes.set(xlabel="longitude (degrees east)", ylabel="latitude (degrees north)")
-    inputs = json.loads(dataset.attrs["tprad_inputs"]).values()
-    synthetic = any(entry["file"].startswith("synthetic-") for role in inputs for entry in role["files"])
-    notes = [
-        dataset.attrs["title"] if "observation_time" in dataset else "",
-        when,
-        "SYNTHETIC inputs" * synthetic,
-        "grey: no value" * bool(np.isnan(values).any()),
-    ]
-    title = textwrap.fill(f"{layer.name}: {layer.attrs['long_name']}", 80)
-    axes.set_title(f"{title}\n{'; '.join(note for note in notes if note)}".strip())
-    figure.colorbar(scale, ax=axes, extend="both", label=f"{layer.name} ({layer.attrs.get('units', 'bits')})")
-    return figure
+    def _shading(self, shape: tuple[int, ...]) -> np.ndarray:
+        """Brightness under a weak light from the south-west, which does not undo the sun's; 1 on level ground."""
+        if not Store(self._store.path.with_name("terrain.zarr")).attrs():
+            return np.ones(shape)
+        slope, aspect = (
+            Stored.beside(self._store, "terrain").values(name, *self._thin) for name in ("slope", "aspect")
+        )
+        east, north, up = surface_normal(np.minimum(2 * slope, 80), aspect)
+        return np.nan_to_num(0.75 + 0.25 * np.clip(up - 0.7 * (north + east), 0, 1.3), nan=1)
+
+    def _figure(
+        self, layers: dict[str, np.ndarray], when: str, change: np.ndarray | None = None, columns: int = 1
+    ) -> Figure:
+        store, name, values = self._store, self._name, np.array(list(layers.values()), float)
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", RuntimeWarning)
+            low, high = np.nan_to_num(np.nanpercentile(values, [0.5, 99.5]))
+        colours = colormaps[COLOURS.get(name.split("_")[0], "viridis")].with_extremes(bad="0.85")
+        scale = ScalarMappable(Normalize(low, high if high > low else low + 1), colours)
+        west, south, east, north = store.grid.bounds
+        stretch, count = 1 / np.cos(np.radians((south + north) / 2)), len(layers) + (change is not None)
+        height = 10 / columns * stretch * (north - south) / (east - west) * -(-count // columns)
+        figure, panels = charts.panels(count, columns)
+        figure.set(size_inches=(12, float(np.clip(height, 2.5, 9)) + 1.3), layout_engine="compressed")
+        shading, frame = (
+            self._shading(values.shape[1:])[..., None] if change is None else 1,
+            {"extent": (west, east, south, north), "aspect": stretch},
+        )
+        for axes, (title, layer) in zip(panels, layers.items(), strict=False):
+            axes.imshow(np.clip(scale.to_rgba(layer)[..., :3] * shading, 0, 1), **frame)
+            axes.set(title=title, xlabel="longitude (degrees east)", ylabel="latitude (degrees north)")
+        where: Any = "right" if change is None else "bottom"
+        figure.colorbar(
+            scale,
+            ax=panels[: len(layers)],
+            extend="both",
+            location=where,
+            label=f"{name} ({_units(store, name)})",
+            aspect=30,
+        )
+        if change is not None:
+            limit = max(float(np.nanpercentile(np.abs(change), 99)), 0.1)
+            image = panels[-1].imshow(
+                change, colormaps["RdBu_r"].with_extremes(bad="0.85"), vmin=-limit, vmax=limit, **frame
+            )
+            panels[-1].set(title="difference", xlabel="longitude (degrees east)")
+            figure.colorbar(image, ax=panels[-1], extend="both", location=where, label=_units(store, name), aspect=15)
+        inputs = json.loads(store.attrs["tprad_inputs"]).values()
+        synthetic = any(entry["file"].startswith("synthetic-") for role in inputs for entry in role["files"])
+        notes = [
+            store.attrs["title"],
+            when,
+            "SYNTHETIC inputs" * synthetic,
+            "grey: no value" * bool(np.isnan(values).any()),
+        ]
+        heading = textwrap.fill(f"{name}: {store.array(name).attrs['long_name']}", 90)
+        figure.suptitle(f"{heading}\n{'; '.join(note for note in notes if note)}")
+        return figure

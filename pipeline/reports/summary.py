@@ -71,7 +71,7 @@ def _report(plan: Plan, rows: list[tuple[str, str]], last: str, runner: Runner |
         stores={stage.name: stage.store.path for stage in plan.products},
         warnings=tuple(runner.warnings if runner else plan.warnings),
         problems=tuple(plan.problems),
-        _text="\n".join([*(f"{name:<16}{text}" for name, text in rows), last]),
+        _text="\n".join([*(f"{name:<15} {text}" for name, text in rows), last]),
     )
 
 

@@ -62,7 +62,9 @@ def write_csv(table: pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> P
                 column.isna(), "", np.datetime_as_string(column.to_numpy("datetime64[s]"), timezone="UTC")
             )
         elif column.dtype.kind == "f":
-            table[name] = column.astype(float).round(7 if name == "specific_humidity" else 4)
+            table[name] = column.astype(float).round(
+                7 if name == "specific_humidity" else 4 if column.dtype.itemsize == 4 else 5
+            )
         elif column.dtype.kind == "O":
             texts = {value: _as_text(value) for value in column.dropna().unique()}
             table[name], plain = column.map(texts), plain and all(str(value).isascii() for value in texts)
@@ -93,7 +95,7 @@ def beside(base: Path, ending: str) -> Path:
     return base.with_name(base.name + ending)
 
 
-def shown(table: pd.DataFrame) -> str:
+def shown(table: pd.DataFrame, most_rows: int | None = None) -> str:
     """For a terminal."""
-    text = table.to_string(index=False, float_format=lambda value: f"{value:.2f}", na_rep="-")
+    text = table.to_string(index=False, float_format=lambda value: f"{value:.2f}", na_rep="-", max_rows=most_rows)
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)

@@ -2,6 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 import pyogrio
@@ -11,6 +12,7 @@ import shapely
 from pipeline.errors import InputError
 from pipeline.grid import Grid, Window, describe
 from pipeline.settings import Config
+from pipeline.spelling import unknown
 
 SMALL = 48  # cells along the side of a window that is tested point by point
 
@@ -47,25 +49,41 @@ class Mask:
         return [tile for tile in self.grid.window.tiles(side) if self.outline is None or self.inside(tile).any()]
 
 
+def _features(path: Path, columns: list[str] | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """The polygons of any vector file that GDAL opens, in degrees, and their fields."""
+    remedy = "Give a whole shapefile, GeoPackage or GeoJSON file of polygons."
+    try:
+        meta, _, records, fields = pyogrio.raw.read(path.absolute(), columns=columns, force_2d=True)
+        shapes = shapely.from_wkb(records if records is not None else [])
+    except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{path}: cannot read the mask or regions ({error}). {remedy}") from None
+    if not len(shapes) or (shapely.get_dimensions(shapes) != 2).any():
+        raise InputError(f"{path}: it is empty, or has features that are damaged or not polygons. {remedy}")
+    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
+    if meta["crs"] and not (crs := pyproj.CRS(meta["crs"])).equals("EPSG:4326", ignore_axis_order=True):
+        shapes = shapely.segmentize(shapes, 0.01 if crs.is_geographic else 1000)
+        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
+        shapes = shapely.transform(shapes, to_degrees.transform, interleaved=False)
+    return shapes, dict(zip(meta["fields"], fields, strict=True))
+
+
+def named(path: Path, field: str | None = None) -> dict[str, shapely.Geometry]:
+    """Regions by a field's values: by default one called name, or else by number. Those of one name are joined."""
+    shapes, fields = _features(path, None)
+    field = field or next((name for name in fields if name.lower() in ("name", "名称")), None)
+    if field and field not in fields:
+        raise InputError(f"{path}: {unknown('field', field, fields)}")
+    given = fields[field] if field else [None] * len(shapes)
+    names = np.array([f"polygon {n}" if name is None else str(name) for n, name in enumerate(given, 1)])
+    return {name: shapely.union_all(shapes[names == name]) for name in dict.fromkeys(names.tolist())}
+
+
 def read(config: Config) -> Mask:
-    """The union of the polygons in any vector file that GDAL opens."""
     grid = config.domain.grid
     if config.domain.mask is None:
         return Mask(grid)
     path = config.locate(config.domain.mask)
-    remedy = "Set domain.mask to a whole shapefile, GeoPackage or GeoJSON file of polygons."
-    try:
-        meta, _, records, _ = pyogrio.raw.read(path, columns=[], force_2d=True)
-        shapes = shapely.from_wkb(records if records is not None else [])
-    except (RuntimeError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path}: cannot read the mask ({error}). {remedy}") from None
-    if not len(shapes) or (shapely.get_dimensions(shapes) != 2).any():
-        raise InputError(f"{path}: the mask is empty, or has features that are damaged or not polygons. {remedy}")
-    outline = shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
-    if meta["crs"] and not (crs := pyproj.CRS(meta["crs"])).equals("EPSG:4326", ignore_axis_order=True):
-        outline = shapely.segmentize(outline, 0.01 if crs.is_geographic else 1000)
-        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        outline = shapely.transform(outline, to_degrees.transform, interleaved=False)
+    outline = shapely.union_all(_features(path, [])[0])
     mask = Mask(grid, outline)
     if not any(mask.inside(tile).any() for tile in grid.window.tiles(1024)):
         raise InputError(

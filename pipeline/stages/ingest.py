@@ -43,7 +43,7 @@ class Ingest(Stage):
         super().__init__(product.job, Store(product.work / "forcing.zarr"), *sources)
         self.name = "ingest" if product.name == "hourly" else f"{product.name} weather"
         self.product, self.forcing, self._optics = product, forcing, optics
-        self.gaps = forcing.gaps(product.span)
+        self.gaps = forcing.gaps(product.reach)
         slot = min(series.clock(product.axis).slot for series in forcing.series.values())
         slots = (product.block_days * DAY + 2 * forcing.margin) // slot
         self._side = max(1, math.isqrt(VALUES_AT_ONCE // slots) // CHUNK) * CHUNK
@@ -52,7 +52,7 @@ class Ingest(Stage):
     def template(self) -> Template:
         shape = self.forcing.native.window.shape
         axes = {dim: Axis(size, self._side, CHUNK) for dim, size in zip(self.dims, shape, strict=True)}
-        axes |= {"time": self.product.time_axis(), "field": Axis.whole(len(WEATHER))}
+        axes |= {"time": self.product.time_axis("hourly"), "field": Axis.whole(len(WEATHER))}
         arrays = {
             "weather": Array(("field", "time", *self.dims), "float32", np.nan, {"fields": WEATHER}),
             "status": Array(("time", *self.dims), "uint32", 0, {}),
@@ -69,7 +69,7 @@ class Ingest(Stage):
         return Ingested(self.store, self.forcing.native, self.product.axis.start)
 
     def covering(self, span: Span) -> list[Span]:
-        return [span]
+        return self.product.days_in(span)
 
     def needs(self, block: Span) -> list[tuple[Stage, Span]]:
         return super().needs(block.grown(self.forcing.margin))

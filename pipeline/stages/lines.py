@@ -45,17 +45,17 @@ class Lines:
         values, status = (self._source.store.read(name, *region) for name in ("weather", "status"))
         return Weather(self._stencil.linear(values), self._stencil.nearest(status), self._line, self._weight)
 
-    def air_at(self, day: Span, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first three WEATHER fields and the status, at each cell's own second of a day.
+    def at(self, span: Span, seconds: np.ndarray, fields: list[int]) -> tuple[np.ndarray, np.ndarray]:
+        """Some WEATHER fields, by number, and the status, at each cell's own second of a span.
 
-        They are linear between the middles of the hours, and constant in the day's first and last half hour.
+        They are linear between the middles of the hours, and constant in the span's first and last half hour.
         """
-        position = np.clip(seconds / 3600 - 0.5, 0, 23)
+        position = np.clip(seconds / 3600 - 0.5, 0, 24 * span.days - 1)
         first, last = int(position.min()), int(np.ceil(position.max()))
-        values, status, line, weight = self.read(Span(day.start + 60 * first, day.start + 60 * last + 60))
+        values, status, line, weight = self.read(Span(span.start + 60 * first, span.start + 60 * last + 60))
         next_line, column = np.minimum(line + 1, status.shape[1] - 1), np.arange(seconds.shape[1])
         own = np.where(weight >= 0.5, next_line, line)[:, None]
-        air = blend(values[:3, :, line], values[:3, :, next_line], weight[:, None])
+        air = blend(values[fields][:, :, line], values[fields][:, :, next_line], weight[:, None])
         before, after = (rounded(position).astype(np.int64) - first for rounded in (np.floor, np.ceil))
         a, b = (np.take_along_axis(air, hour[None, None], 1)[:, 0] for hour in (before, after))
         return blend(a, b, (position % 1).astype(np.float32)), status[before, own, column] | status[after, own, column]

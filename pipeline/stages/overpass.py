@@ -9,12 +9,11 @@ import numpy as np
 
 from kernels import atmosphere, flags, overpass, shortwave
 from kernels.flags import Detail
-from kernels.hourly import FILL, Ground
+from kernels.hourly import FILL, Ground, Physics
 from kernels.instant import Model
-from pipeline.errors import InputError
 from pipeline.grid import Grid, Window
 from pipeline.job import Job
-from pipeline.period import DAY, Span, day_of, midnight
+from pipeline.period import DAY, Span, day_of
 from pipeline.product import Product, Spec
 from pipeline.settings import Overpass as Switches
 from pipeline.sources.satellite import clouds
@@ -23,8 +22,8 @@ from pipeline.stages import swaths, terrain
 from pipeline.stages.ingest import Ingest
 from pipeline.stages.lines import Ingested, Lines
 from pipeline.stages.optics import SETTINGS, OpticsInputs, OpticsReader
-from pipeline.stages.series import Series, counts
-from pipeline.stages.stage import TIMELESS, Published, Result, Stage
+from pipeline.stages.series import Series, Shared, counts
+from pipeline.stages.stage import TIMELESS, Result, Stage
 from pipeline.stages.swaths import Swaths, View
 from pipeline.store import template
 from pipeline.store.store import Store
@@ -37,20 +36,18 @@ NO_TIME = -(1 << 31)
 _DESCRIPTIVE = ("cloud_water_path", "cloud_radius", "albedo")
 
 
-def stages(job: Job, ground: terrain.Terrain, optics: OpticsInputs) -> list[Published]:
-    config = job.config
+def stages(job: Job, shared: Shared, variables: list[str]) -> list[Series]:
+    config, (ground, optics) = job.config, shared
     archive = Archive(config, "clouds")
     geolocation = Archive(config, "geolocation") if config.inputs.geolocation else None
-    if archive.stop <= midnight(config.period.start) and not config.period.end:
-        raise InputError(f"{archive.granules[-1].path} is the newest granule, and before period.start. Add newer ones.")
-    asked = [name for name in config.output.variables if name in OVERPASS]
+    asked = [name for name in variables if name in OVERPASS]
     spec = Spec(
         "overpass",
         [job.store(f"overpass_{platform}") for platform in PLATFORMS],
         OVERPASS,
         asked + ["dsr"] * (not any(name.startswith("dsr") for name in asked)),
-        DAY,
-        job.settings("overpass", "physics.lapse_rate_k_per_km", "inputs.forcing", *SETTINGS),
+        "daily",
+        job.settings("overpass", "physics.sky", "physics.lapse_rate_k_per_km", "inputs.forcing", *SETTINGS),
         lambda variables: {need for name in variables for need in OVERPASS[name].needs} - {"shortwave"},
         archive.stop,
     )
@@ -103,8 +100,8 @@ class Overpass(Series):
     title, interval, counted = "Instantaneous surface shortwave at the MODIS overpass", "day", "cell-days"
 
     def __init__(self, product: Product, store: Store, optics: OpticsInputs, own: _Sources, coverage: _Coverage):
-        super().__init__(product, store, optics, *filter(None, (own.terrain, own.swaths, own.ingest)))
-        self._own, self._coverage = own, coverage
+        super().__init__(product, store, optics, *filter(None, (own.terrain, own.swaths, own.ingest)), *optics.stages)
+        self._own, self._coverage, self._optics = own, coverage, optics
         self.bytes_per_cell_day = 0.3 + 1.5 * len(product.variables)
 
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
@@ -115,13 +112,13 @@ class Overpass(Series):
             "observation_time": Array(
                 dims, "int32", NO_TIME, clock | {"calendar": "proleptic_gregorian"} | template.MAPPED
             ),
-            "quality": template.quality_array(dims, detailed=True),
+            "quality": template.quality_array(dims, flags.named(Detail)),
         }
 
     def needs(self, block: Span) -> list[tuple[Stage, Span]]:
         """A day without a granule reads nothing but the terrain."""
         days = self._own.swaths.covering(block)
-        daily = [(stage, day) for day in days for stage in (self._own.swaths, *self.optics.stages)]
+        daily = [(stage, day) for day in days for stage in (self._own.swaths, *self._optics.stages)]
         weather = [(self._own.ingest, block)] if days and self._own.ingest else []
         return [(self._own.terrain, TIMELESS), *daily, *weather]
 
@@ -147,8 +144,8 @@ class Overpass(Series):
             own.terrain.store,
             own.swaths.store,
             own.ingest.reader if own.ingest else None,
-            self.optics.reader,
-            job.physics.lapse_rate,
+            self._optics.reader,
+            job.physics,
             job.config.overpass,
             self.product.variables,
         )
@@ -162,7 +159,7 @@ class _Recipe:
     swaths: Store
     forcing: Ingested | None
     optics: OpticsReader
-    lapse_rate: float
+    physics: Physics
     switches: Switches
     variables: list[str]
 
@@ -193,10 +190,10 @@ def _radiate(recipe: _Recipe, observed: list[Span], block: Span, tile: Window) -
 
 def _air(recipe: _Recipe, ground: Ground, day: Span, seconds: np.ndarray, tile: Window) -> tuple[np.ndarray, ...]:
     """Temperature, pressure, vapour pressure and the forcing's status."""
-    height, lapse = ground.values[0], np.float32(recipe.lapse_rate)
+    height, lapse = ground.values[0], np.float32(recipe.physics.lapse_rate)
     if recipe.forcing:
         lines = Lines(recipe.forcing, tile)
-        (temperature, log_pressure, humidity), status = lines.air_at(day, seconds)
+        (temperature, log_pressure, humidity), status = lines.at(day, seconds, [0, 1, 2])
         height = np.where(lines.outside, np.nan, height)
         return *atmosphere.at_height(temperature, log_pressure, humidity, height, lapse), status
     temperature = atmosphere.default_sea_temperature(np.cos(np.radians(ground.lat)))[:, None] - lapse * height
@@ -215,7 +212,7 @@ def _instant(
     path = np.where((view.phase > clouds.CLEAR) & (view.water_path == 0), np.float32(0.25), view.water_path)
     air = temperature, pressure, vapour, optics.ozone, optics.turbidity
     sky = overpass.Sky(*air, optics.black_sky, optics.white_sky, path, view.radius, ice)
-    model = Model(recipe.switches.multiple_scattering, recipe.switches.clear_sky == "yang")
+    model = Model(recipe.switches.multiple_scattering, recipe.switches.clear_sky == "yang", recipe.physics.anisotropic)
     values = overpass.radiate(seconds + 60 * day.start, sky, ground, model, recipe.switches.terrain)
     unfitted = (path > 0) & shortwave.outside_fit(values["mu"], path, view.radius, ice)
 

@@ -2,17 +2,18 @@
 
 import functools
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from kernels import flags
 from pipeline.grid import Window
 from pipeline.manifest import fingerprint
-from pipeline.period import Span, day_of
+from pipeline.period import HOUR, Span, day_of
 from pipeline.product import Product
 from pipeline.stages.optics import OpticsInputs
 from pipeline.stages.stage import Published, Stage
+from pipeline.stages.terrain import Terrain
 from pipeline.store import template
 from pipeline.store.store import Store
 from pipeline.store.template import Array, Template
@@ -20,12 +21,21 @@ from pipeline.store.template import Array, Template
 KEPT_WARNINGS = 50
 
 
+class Shared(NamedTuple):
+    """What all products of a job rest on."""
+
+    terrain: Terrain
+    optics: OpticsInputs
+
+
 class Series(Published):
     title: str
     interval: str  # what one step of the time axis is
+    shift = 0  # minutes from the UTC midnights of its blocks to its own
 
-    def __init__(self, product: Product, store: Store, optics: OpticsInputs, *sources: Stage) -> None:
-        super().__init__(product.job, store, *sources, *optics.stages)
+    def __init__(self, product: Product, store: Store, optics: OpticsInputs | None, *sources: Stage) -> None:
+        """`optics` is for a product that reads them itself."""
+        super().__init__(product.job, store, *sources)
         self.product, self.optics, self.name = product, optics, store.path.stem
         self.blocks, self.conflict, self.afresh = product.blocks, product.conflict, product.afresh
 
@@ -34,10 +44,10 @@ class Series(Published):
 
     @functools.cached_property
     def template(self) -> Template:
-        product, grid, step = self.product, self.job.grid, self.product.spec.step
-        edges = np.arange(product.axis.start, product.axis.stop + 1, step)
+        product, grid = self.product, self.job.grid
+        edges = np.append(product.times.starts, product.times.stops[-1]) + self.shift
         return Template(
-            template.map_axes(grid, product.tile) | {"time": product.time_axis(step)},
+            template.map_axes(grid, product.tile) | {"time": product.time_axis(product.spec.scale)},
             self.arrays(("time", *self.dims)),
             product.spec.settings,
             template.map_coordinates(grid) | template.time_coordinates(edges, self.interval),
@@ -48,22 +58,26 @@ class Series(Published):
         return self.job.mask.tiles(self.product.tile)
 
     def covering(self, span: Span) -> list[Span]:
-        return [block for block in self.blocks if block.start < span.stop and block.stop > span.start]
+        return self.product.blocks_in(span)
 
     def place(self, block: Span) -> slice:
-        return block.place(self.product.axis.start, self.product.spec.step)
+        return self.product.times.touching(*block)
 
     def _fingerprint(self, block: Span) -> str:
+        """Outside the period the inputs are not surveyed, so a block is what its records say."""
+        if not (block.start < self.product.span.stop and block.stop > self.product.span.start):
+            recorded = {str(self.store.record(self.unit_name(block, tile)).get("fingerprint")) for tile in self.tiles}
+            return " ".join(sorted(recorded))
         return fingerprint(block, self.product.spec.settings, self.upstream(block))
 
     def cautions(self) -> list[str]:
-        return self.product.warnings + self.optics.cautions(self.product.span)
+        return self.product.warnings + (self.optics.cautions(self.product.span) if self.optics else [])
 
     def problems(self) -> list[str]:
-        return self.optics.problems(self.product.span)
+        return self.optics.problems(self.product.span) if self.optics else []
 
     def satellite_files(self, span: Span | None = None) -> dict[str, list[Path]]:
-        return self.optics.files(span or self.product.span)
+        return self.optics.files(span or self.product.span) if self.optics else {}
 
     def _files(self, span: Span) -> dict[str, list[Path]]:
         forcing = self.product.forcing
@@ -77,7 +91,12 @@ class Series(Published):
             self.store.attrs().get("tprad_warnings", []) if self.keeps_units or product.span != product.axis else []
         )
         warnings = list(dict.fromkeys([*earlier, *self.warnings]))[-KEPT_WARNINGS:]
-        return attrs | {"coordinates": "time_bounds", "tprad_layout": product.layout, "tprad_warnings": warnings}
+        return attrs | {
+            "coordinates": "time_bounds",
+            "tprad_layout": product.layout,
+            "tprad_day_offset_hours": -self.shift // HOUR,
+            "tprad_warnings": warnings,
+        }
 
     def begin(self, block: Span) -> None:
         inputs = {role: self.job.manifest.provenance(paths) for role, paths in self._files(block).items()}

@@ -133,7 +133,8 @@ class Stage(ABC):
         """Make the store ready for this job's units."""
         if not isinstance(self, Published) and not self.store.matches(self.template):
             self.store.remove()
-        self.store.publish(self.template, self.attrs())
+        masked = {"tprad_tiles": [tile.name for tile in self.tiles]} if self.job.config.domain.mask else {}
+        self.store.publish(self.template, self.attrs() | masked)
 
 
 class Published(Stage):

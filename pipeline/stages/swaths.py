@@ -17,7 +17,7 @@ from pipeline.sources.satellite.archive import Archive, Granule
 from pipeline.stages import damage
 from pipeline.stages.stage import ByDay, Result
 from pipeline.store.store import Store
-from pipeline.store.template import Array, Axis, Template, pack
+from pipeline.store.template import Array, Axis, Template, pack, unpack
 
 TILE = (2048, 4096)  # the plateau is one, so that a granule is read once
 CHUNK = 256
@@ -124,6 +124,5 @@ def _view(pair: Pair, grid: Grid, day: Span, tile: Window, faults: damage.Damage
 
 def read(store: Store, day: Span, tile: Window) -> View:
     packed = store.read("view", ByDay.day_index(day), *tile.slices)[:, 0]
-    steps = np.array(_STEPS, np.float32)[:-1, None, None]
-    *fields, details = *np.where(packed[:-1] == FILL, np.float32(np.nan), packed[:-1] * steps), packed[-1]
+    *fields, details = *unpack(packed[:-1], np.array(_STEPS)[:-1, None, None]), packed[-1]
     return View._make((*fields, details.astype(np.uint32) << DETAIL_SHIFT))

@@ -89,9 +89,7 @@ class Weather:
         self._flag(flags.OUT_OF_RANGE, (relative > MAX_RELATIVE_HUMIDITY) | self.odd_pressure)
         relative = _or(resample.grow(np.minimum(relative, MAX_RELATIVE_HUMIDITY)), atmosphere.DEFAULT_RELATIVE_HUMIDITY)
         self.vapour = (relative * saturation).astype(np.float32)
-        self.fields.update(
-            sea_temperature=sea_temperature, sea_log_pressure=sea_log_pressure, relative_humidity=relative
-        )
+        self.fields.update(sea_temperature=sea_temperature, sea_log_pressure=sea_log_pressure, saturation=relative)
 
     def _at(self, hourly: np.ndarray, times: np.ndarray) -> np.ndarray:
         return hourly[np.minimum((times - self.hours[0]) // 60, len(self.hours) - 1)]

@@ -64,6 +64,30 @@ def read(path: Path, needs_files: bool = True) -> list[Station]:
     return stations
 
 
+def places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
+    """Latitude, longitude and elevation of some stations, from a catalogue in which any column of names has them.
+
+    A latitude beyond 90 shows that it writes degrees and minutes as DDMM, as the CMA does.
+    """
+    stream, _ = rows.rows(path, rows.content(path), _score)
+    keys, found = next(([_key(cell) for cell in cells] for _, cells in stream if _score(cells) > 1), []), {}
+    if not {"name", "lat", "lon", "elevation"} <= set(keys):
+        raise InputError(
+            f"{path}: a list of places needs a header with name (or site), lat, lon and elevation. Add it."
+        )
+    for line, cells in stream:
+        for name in {cell.strip() for key, cell in zip(keys, cells, strict=False) if key == "name"} & set(wanted):
+            own = {key: [cell] for key, cell in zip(keys, cells, strict=False) if key in ("lat", "lon", "elevation")}
+            found[name] = place = {key: float(n[0]) for key, n in Numbers(path, None).convert(own, [line]).items()}
+            for key in ("lat", "lon") if abs(place.get("lat", 0)) > 90 else ():
+                place[key] = np.trunc(place[key] / 100) + np.fmod(place[key], 100) / 60
+    if absent := [name for name in wanted if len(found.get(name, ())) < 3]:
+        raise InputError(
+            f"{path}: it does not give the place of {', '.join(absent[:10])}. Add it, or choose a station with --name."
+        )
+    return found
+
+
 def _station(path: Path, line: int, given: dict[str, str], decimal: str) -> Station:
     where, values = f"{path}: line {line}", dict[str, Any](given)
     if "files" not in given:

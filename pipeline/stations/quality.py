@@ -20,6 +20,9 @@ LIMITS = {
     "cloud_fraction": (0, 1),
     "sunshine_fraction": (0, 1),
     "snow_cover_fraction": (0, 1),
+    "albedo": (0, 1),
+    "planetary_albedo": (0, 1),
+    "skin_temperature": (183, 350),
     "precipitation": (0, 10000),
 }
 PRESSURE_TOLERANCE = 0.08  # of the standard atmosphere's
@@ -32,7 +35,7 @@ def faults(record: Record) -> dict[tuple[str, str], np.ndarray]:
     """The failing rows, by test and quantity. A value counts under the first test that it fails."""
     found, data = {}, record.data.copy()
     for test, find in zip(TESTS, (_limits, _stuck, _spike, _snow), strict=True):
-        for name in data if test == "limits" or not record.period else ():
+        for name in sorted(data) if test == "limits" or not record.period else ():
             values = data[name].to_numpy()
             if (wrong := find(replace(record, data=data), name, values) & ~np.isnan(values)).any():
                 found[test, name] = wrong

@@ -83,7 +83,7 @@ class Store:
                     name,
                     shape=values.shape,
                     chunks=chunks,
-                    dtype=values.dtype,
+                    dtype=str if values.dtype.kind == "T" else values.dtype,
                     dimension_names=dims,
                     attributes=meaning,
                 )

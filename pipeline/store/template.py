@@ -65,9 +65,13 @@ def pack(values: np.ndarray, step: float) -> np.ndarray:
     return np.where((scaled >= 0) & (scaled < FILL), scaled, FILL).astype(np.uint16)
 
 
-def quality_array(dims: tuple[str, ...], detailed: bool = False) -> Array:
+def unpack(packed: np.ndarray, step: np.ndarray | float) -> np.ndarray:
+    return np.where(packed == FILL, np.float32(np.nan), packed * np.asarray(step, np.float32))
+
+
+def quality_array(dims: tuple[str, ...], details: dict[str, int] | None = None) -> Array:
     """Without a _FillValue, so that xarray leaves the flags as integers."""
-    return Array(dims, "uint32" if detailed else "uint16", flags.NOT_COMPUTED, quality_attrs(detailed) | MAPPED)
+    return Array(dims, "uint32" if details else "uint16", flags.NOT_COMPUTED, quality_attrs(details or {}) | MAPPED)
 
 
 def map_axes(grid: Grid, tile: int) -> dict[str, Axis]:

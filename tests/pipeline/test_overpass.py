@@ -63,7 +63,16 @@ def test_the_four_cases_of_terrain_and_multiple_scattering(case):
     full = got[True, True]
     beam, total, mu, azimuth = (part.item() for part in expected(full, path=5))
     plane = pvlib.irradiance.get_total_irradiance(
-        np.degrees(np.arctan(0.3)), 180, np.degrees(np.arccos(mu)), azimuth, beam, total, total - beam * mu, albedo=0.2
+        np.degrees(np.arctan(0.3)),
+        180,
+        np.degrees(np.arccos(mu)),
+        azimuth,
+        beam,
+        total,
+        total - beam * mu,
+        1379,
+        albedo=0.2,
+        model="haydavies",
     )
     assert full.dsr.item() == pytest.approx(plane["poa_global"], rel=0.01)
     assert got[False, True].dsr.item() == pytest.approx(total, rel=0.01)

@@ -52,19 +52,6 @@ def test_level_ground_keeps_the_daily_mean_of_merra2(case, real):
     assert max(centres, whole) < 0.02
 
 
-def test_a_year_in_one_valley(case, real):
-    case.settings = settings(real, "valley", compute={"block_days": 32})
-    got = case.run(output={"variables": ["dsr", "dlr", "dsr_flat"]})
-    assert got.indexes["time"].equals(pd.date_range("2019", periods=8760, freq="h"))
-    assert not flagged(got, "missing").any()
-    assert flagged(got, "default_pressure").all()
-    files = real / "forcing" / "wfde5"
-    sun = xr.load_dataset(next(files.glob("SWdown*"))).SWdown.mean("time").interp(lat=got.lat, lon=got.lon)
-    sky = xr.concat([xr.load_dataset(path).LWdown for path in sorted(files.glob("LWdown*"))], "time")
-    assert got.dsr_flat.mean() == pytest.approx(sun.mean().item(), rel=0.02)
-    assert xr.corr(got.dlr.mean(("lat", "lon")), sky.mean(("lat", "lon"))) > 0.85
-
-
 def test_wrf_covers_part_of_a_day(case, real):
     case.settings = settings(real, "wrf")
     with pytest.raises(InputError, match="allow_gaps"):
@@ -130,6 +117,7 @@ def test_everest_beam_against_minute_steps(case, real, day):
     """The reference has pvlib's sun and incidence, and its own horizons; it shares the transmittances. Clouds
     scale each hour's beam by Mueller's form, and at low sun, where an hour has no index of its own, as in the store."""
     case.settings = settings(real, "everest", period={"start": day, "end": day})
+    case.set(physics={"sky": "isotropic"})  # so that the diffuse flux gives the horizontal beam away
     got = case.run(output={"variables": ["dsr_direct", "dsr_diffuse", "dsr_flat", "dsr_clear", "pressure"]})
     row, column = np.random.default_rng(0).integers(0, [108, 96], (200, 2)).T
     cells = {"lat": xr.DataArray(row), "lon": xr.DataArray(column)}

@@ -58,7 +58,7 @@ def test_quality_control_finds_each_planted_fault_and_no_other(tmp_path):
     assert got.quality.value_counts().to_dict() == {
         "": len(frame) - 37,
         "relative_humidity_stuck": 30,
-        "dsr_snow dlr_snow": 4,
+        "dlr_snow dsr_snow": 4,
         "air_temperature_spike": 1,
         "dsr_limits": 1,
         "dlr_limits": 1,

@@ -82,7 +82,11 @@ def needs(config: Config, variables: list[str]) -> set[str]:
     return wanted | ({"direct"} if any("shortwave" in HOURLY[name].needs for name in variables) else set())
 
 
-class NoWeatherError(InputError):
+class AbsentError(InputError):
+    """The files lack a quantity."""
+
+
+class NoWeatherError(AbsentError):
     """The forcing has nothing to offer a product that can run on defaults."""
 
 
@@ -101,7 +105,7 @@ def survey(config: Config, wanted: set[str], mask: Mask, span: Span) -> tuple[Ca
         if series := _choose(role, found, forcing, span):
             chosen[role] = series
         elif role in required or any(forcing.variables.get(quantity, Mapping()).name for quantity in ROLES[role]):
-            raise InputError(_absent(role, found, paths, config, span))
+            raise AbsentError(_absent(role, found, paths, config, span))
     if not set(chosen) - {"direct"}:
         raise NoWeatherError(_absent("temperature", found, paths, config, span))
 

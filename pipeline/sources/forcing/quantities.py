@@ -11,7 +11,7 @@ from kernels.atmosphere import GRAVITY
 class Conversion(NamedTuple):
     scale: float = 1.0
     offset: float = 0.0
-    energy: bool = False  # gives J m-2, still to be divided by the interval
+    energy: bool = False  # gives a total, such as J m-2, still to be divided by the interval
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ _MASS_RATIO = _all("kg kg-1, 1, g g-1") | _all("g kg-1", 1e-3)
 _FLUX = _all("W m-2, watt m-2, watts m-2, J m-2 s-1") | _all("J m-2, W m-2 s, W s m-2", energy=True)
 _FLUX |= _all("kJ m-2", 1e3, energy=True) | _all("MJ m-2", 1e6, energy=True)
 _PRESSURE = _all("Pa, pascal", 0.01) | _all("hPa, mb, mbar, millibar") | _all("kPa", 10)
+_RAIN = _all("mm d-1, mm day-1") | _all("mm h-1, mm hr-1", 24) | _all("kg m-2 s-1, mm s-1", 86400)
+_RAIN |= _all("mm, kg m-2", 86400, energy=True) | _all("m", 1e3 * 86400, energy=True)
 _PATH = _all("g m-2") | _all("kg m-2, mm", 1e3)
 _HEIGHT = _all("m, metre, meter, metres, meters, gpm") | _all("km", 1e3) | _all("m2 s-2, m+2 s-2", 1 / GRAVITY)
 _SHORTWAVE = ("surface_downwelling_shortwave_flux_in_air", "surface_downwelling_shortwave_flux")
@@ -66,6 +68,9 @@ QUANTITIES = {
     "cloud_cover": Quantity("1", -0.01, 1.01, _FRACTION, ("cloud_area_fraction",), "1"),
     "cloud_liquid": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_liquid_water",), "kg m-2"),
     "cloud_ice": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_ice",), "kg m-2"),
+    "precipitation": Quantity("mm d-1", -1, 10000, _RAIN, ("precipitation_flux",), "mm h-1", flux=True),
+    "snow_cover": Quantity("1", -0.01, 1.01, _FRACTION, ("surface_snow_area_fraction",), "1"),
+    "skin_temperature": Quantity("K", 170, 360, _KELVIN, ("surface_temperature",), "K"),
     "cloud_base": Quantity("m", 0, 25000, _HEIGHT, ("cloud_base_height",), "m"),
     "elevation": Quantity("m", -500, 9000, _HEIGHT, ("surface_altitude", "surface_geopotential"), "m"),
 }

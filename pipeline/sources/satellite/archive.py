@@ -24,6 +24,7 @@ KINDS = {
     "mod08_d3": _MODIS + "08_D3" + _DAY,
     "mod08_m3": _MODIS + "08_M3" + _DAY,
     "mcd43c3": "MCD43C3" + _DAY,
+    "mcd18a1": "MCD18A1" + _DAY + r"\.(?P<tile>h\d\dv\d\d)",
     "glass": r"GLASS02[AB]\d\d\.V\d+" + _DAY,
     "omto3e": r"OMTO3e_(?P<year>\d{4})m(?P<month>\d\d)(?P<day>\d\d)",
 }
@@ -40,6 +41,7 @@ FORMATS = {
     "mod04": Format(("mod04", "mod08_d3", "mod08_m3"), "MOD04_L2.A2024001.0430.061.2024002013059.hdf"),
     "mod08": Format(("mod08_d3", "mod08_m3"), "MOD08_D3.A2024001.061.2024002093022.hdf"),
     "mcd43c3": Format(("mcd43c3",), "MCD43C3.A2024001.061.2024010093022.hdf"),
+    "mcd18a1": Format(("mcd18a1",), "MCD18A1.A2024001.h25v05.062.2024010093022.hdf"),
     "glass": Format(("glass",), "GLASS02B06.V40.A2020001.2021150.hdf"),
     "omto3e": Format(("omto3e",), "OMI-Aura_L3-OMTO3e_2024m0101_v003-2024m0103t020506.he5"),
 }
@@ -52,6 +54,7 @@ class Granule:
     kind: str
     platform: str  # empty unless Terra or Aqua
     path: Path
+    tile: str = ""
 
 
 class Archive:
@@ -68,7 +71,7 @@ class Archive:
                 f"{files.name_some(paths)}: no file of inputs.{role} is named like {form.example}. tprad takes the "
                 f"platform and the time from the name: restore it, or correct inputs.{role}.path or its format."
             )
-        self.granules = sorted({(g.start, g.kind, g.platform): g for g in own}.values())
+        self.granules = sorted({(g.start, g.kind, g.platform, g.tile): g for g in own}.values())
         strays = [path for path, g in known.items() if not g and not re.search(_DAY + r"\.", path.name)]
         self.warnings = [f"{files.name_some(strays)}: not used, since not named like {form.example}."] if strays else []
 
@@ -95,5 +98,5 @@ def _recognise(path: Path) -> Granule | None:
             if not date or date.year != year:
                 raise InputError(f"{path}: the date in its name does not exist. Restore the producer's name.")
             platform = {"O": "terra", "Y": "aqua"}.get(parts.get("platform", "").upper(), "")
-            return Granule(midnight(date) + 60 * hour + minute, kind, platform, path)
+            return Granule(midnight(date) + 60 * hour + minute, kind, platform, path, parts.get("tile", "").lower())
     return None

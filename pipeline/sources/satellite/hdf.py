@@ -16,6 +16,7 @@ import numpy as np
 
 from pipeline.errors import InputError
 
+FILE = ""  # the name of a layer that has only the attributes of its HDF4 file
 TIME_LIMIT = 300  # seconds for one file
 REMEDY = 'Download it again, or set inputs.damaged = "skip" to go on without it, flagged.'
 

@@ -22,6 +22,8 @@ def _hdf4(path: str) -> Iterator[Opener]:
     from pyhdf.SD import SD
 
     def layer(name: str) -> Any:
+        if not name:  # the file's own attributes
+            return np.zeros(1), (1,), {key: value for key, value in file.attributes().items() if "Metadata" not in key}
         if name not in names:
             return None
         data = file.select(name)

@@ -37,6 +37,9 @@ QUANTITIES = {
     "sunshine_fraction": "sunshinefraction|日照百分率|v14033",
     "snow_cover_fraction": "snowcover(fraction)?",
     "precipitation": "precipitation|precip|rain(fall)?|降水量?|v13011 pf",
+    "albedo": "(surface)?albedo|(地表)?反照率",
+    "planetary_albedo": "planetaryalbedo|行星反照率",
+    "olr": "olr",
     "skin_temperature": "(skin|surface|ground)temperature|地表温度",
 }
 TIME_PARTS = {

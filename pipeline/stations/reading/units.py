@@ -42,10 +42,12 @@ KINDS: dict[str, tuple[Quantity, tuple[str, ...]]] = {
     "dsr": (_like("dsr", -30, 1500, **_FLUX), ("W m-2",)),
     "reflected": (_like("dsr", -30, 1500, **_FLUX), ("W m-2",)),
     "dlr": (_like("dlr", 60, 550, **_FLUX), ("W m-2",)),
+    "olr": (_like("dlr", 60, 450, **_FLUX), ("W m-2",)),
     "cloud_base": (_like("elevation", 0, 20000, ft=Conversion(0.3048)), ()),
     "precipitation": (Quantity("mm", 0, 5000, {"mm": Conversion(), "0.1 mm": Conversion(0.1)}, (), "mm"), ("mm",)),
     **dict.fromkeys(
-        ("cloud_fraction", "sunshine_fraction", "snow_cover_fraction"), (_like("cloud_cover", 0, 1, **_SHARE), ("1",))
+        ("cloud_fraction", "sunshine_fraction", "snow_cover_fraction", "albedo", "planetary_albedo"),
+        (_like("cloud_cover", 0, 1, **_SHARE), ("1",)),
     ),
 }
 # What a heading implies by its network's convention.

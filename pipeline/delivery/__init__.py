@@ -1,0 +1,1 @@
+"""Getting data out of the stores: series, tables and files."""

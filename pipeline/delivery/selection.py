@@ -1,0 +1,120 @@
+"""A part of a store, checked to be there and finished."""
+
+import itertools
+import re
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipeline.cubes import Stored
+from pipeline.errors import InputError
+from pipeline.grid import Window, describe
+from pipeline.period import HOUR, label
+from pipeline.spelling import unknown
+
+VALUES_AT_ONCE = 20_000_000
+
+
+class Selection:
+    """Some variables over some steps of the leading axis: time, a climatology's periods, or none."""
+
+    def __init__(
+        self, store: Stored, variables: Sequence[str], start: str | None, end: str | None, unfinished: bool
+    ) -> None:
+        self.store, self.unfinished = store, unfinished
+        offered = [name for name in store.variables if name != "horizon"]
+        for name in set(variables) - set(offered):
+            raise InputError(f"{store.path}: {unknown('variable', name, offered)}")
+        self.variables = list(dict.fromkeys(variables)) or offered
+        dims = store.dims("quality")
+        self.axis = dims[0] if len(dims) == 3 else None
+        if self.axis != "time" and (start or end):
+            raise InputError(f"{store.path} has no time axis. Leave out --start and --end.")
+        self.steps = (
+            self._during(start, end)
+            if self.axis == "time"
+            else slice(0, store.array("quality").shape[0] if self.axis else 1)
+        )
+
+    def _during(self, start: str | None, end: str | None) -> slice:
+        """The steps that overlap the dates, which for a mean are those of its own day."""
+        times, ahead = self.store.times, HOUR * self.store.attrs.get("tprad_day_offset_hours", 0)
+        first = _edges(start)[0] - ahead if start else times.starts[0]
+        last = _edges(end)[1] - ahead if end else times.stops[-1]
+        if (steps := times.touching(first, last)).start >= steps.stop or first >= last:
+            raise InputError(
+                f"{self.store.path} runs from {label(times.starts[0])} to {label(times.stops[-1])} "
+                "UTC, and has no data "
+                f"from {start or 'its start'} to {end or 'its end'}. Correct --start and --end, or extend "
+                "it with `tprad run`."
+            )
+        return steps
+
+    @property
+    def labels(self) -> np.ndarray:
+        if self.axis == "time":
+            return self.store.times.starts[self.steps].astype("datetime64[m]").astype("datetime64[s]")
+        return np.asarray(self.store.array(self.axis)[:], object) if self.axis else np.array([""], object)
+
+    def box(self, bounds: Sequence[float] | None) -> Window:
+        """The cells that a box touches."""
+        grid = self.store.grid
+        west, south, east, north = bounds or grid.bounds
+        if not (west < east and south < north and np.isfinite([west, south, east, north]).all()):
+            raise InputError(f"The box must be west, south, east and north edges, in that order, not {bounds}.")
+        if not (window := grid.touched((west, south, east, north)).within(grid.window)).size:
+            raise self.outside(f"The box ({describe((west, south, east, north))})")
+        return window
+
+    def outside(self, what: str) -> InputError:
+        return InputError(
+            f"{what} is outside the domain of {self.store.path} ({describe(self.store.grid.bounds)}). Check it; "
+            "latitude is north, and longitude east."
+        )
+
+    def check(self, window: Window) -> None:
+        """Refuse what a run has not written yet, which would otherwise read as missing."""
+        array, inside = self.store.array("quality"), self.store.attrs.get("tprad_tiles")
+        *leading, side, _ = array.shards or ()
+        spans = [*([self.steps] if self.axis else []), *window.slices]
+        ranges = [
+            range(span.start // size, (span.stop - 1) // size + 1)
+            for span, size in zip(spans, (*leading, side, side), strict=True)
+        ]
+        for key in () if self.unfinished else itertools.product(*ranges):
+            masked = inside is not None and f"r{key[-2] * side}c{key[-1] * side}" not in inside
+            if not masked and not all(self.store.has_shard(name, key) for name in {*self.variables, "quality"}):
+                when = f" from {label(self.store.times.starts[key[0] * leading[0]])}" if self.axis == "time" else ""
+                raise InputError(
+                    f"{self.store.path} is not finished there{when}. Complete it with `tprad run`, or "
+                    "take it as it is, "
+                    "with gaps, by --allow-unfinished."
+                )
+
+    def batches(self, window: Window) -> Iterator[slice]:
+        chunk = self.store.array("quality").chunks[0] if self.axis else 1
+        count = max(VALUES_AT_ONCE // window.size // chunk, 1) * chunk
+        edges = [
+            self.steps.start,
+            *range(self.steps.start // count * count + count, self.steps.stop, count),
+            self.steps.stop,
+        ]
+        return map(slice, edges, edges[1:])
+
+    def read(self, name: str, steps: slice, window: Window) -> np.ndarray:
+        """As (step, row, column): fluxes unpacked, and counts and flags as they are."""
+        index = (steps, *window.slices) if self.axis else window.slices
+        whole = "_FillValue" not in self.store.array(name).attrs
+        values = np.asarray(self.store.array(name)[index]) if whole else self.store.values(name, *index)
+        return values if self.axis else values[None]
+
+
+def _edges(text: str) -> tuple[int, int]:
+    """Of a year, a month, a day or an hour, in minutes since 1970."""
+    found = re.fullmatch(r"(\d{4}(?:-\d\d(?:-\d\d(?:T\d\d)?)?)?)(:00){0,2}Z?", str(text).strip().replace(" ", "T"))
+    try:
+        moment = np.datetime64(found[1] if found else "?")
+    except ValueError:
+        raise InputError(f"{text!r} is no time. Write 2024, 2024-01, 2024-01-31 or 2024-01-31T06.") from None
+    first, last = np.array([moment, moment + 1]).astype("datetime64[m]").astype(int)
+    return int(first), int(last)

@@ -1,0 +1,92 @@
+"""The mean of each calendar month, of each season and of the year, over all of a monthly store."""
+
+import functools
+from collections.abc import Callable
+
+import numpy as np
+
+from kernels import flags
+from kernels.hourly import FILL
+from pipeline.grid import Window
+from pipeline.intervals import MONTHS, PERIODS, Intervals
+from pipeline.manifest import fingerprint
+from pipeline.period import DAY, Span, day_of
+from pipeline.product import Product
+from pipeline.stages.means import Averaging, Means
+from pipeline.stages.series import counts
+from pipeline.stages.stage import Result, Stage
+from pipeline.stages.tally import COUNT
+from pipeline.store import template
+from pipeline.store.store import Store
+from pipeline.store.template import Axis, Coordinate, Template
+
+
+class Climatology(Averaging):
+    def __init__(self, product: Product, monthly: Means) -> None:
+        super().__init__(product, product.spec.stores[0], None, monthly)
+        self._monthly, self.instants, self.counted = monthly, monthly.instants, "values"
+        self.title = "Climatology of surface radiation" + " at overpass time" * self.instants
+        product.span = product.axis = monthly.product.axis
+        self.blocks = [product.axis]
+        self.bytes_per_cell_day = len(PERIODS) * (0.3 + 1.6 * len(product.variables)) / product.axis.days
+
+    @functools.cached_property
+    def template(self) -> Template:
+        grid, (start, stop) = self.job.grid, self.product.axis
+        meaning = {"long_name": f"month, season or year, from {day_of(start)} to {day_of(stop - DAY)}"}
+        return Template(
+            template.map_axes(grid, self.product.tile) | {"period": Axis(len(PERIODS), len(PERIODS), 1)},
+            self.arrays(("period", *self.dims)),
+            self.product.spec.settings,
+            template.map_coordinates(grid) | {"period": Coordinate(("period",), np.array(list(PERIODS), "T"), meaning)},
+        )
+
+    def attrs(self) -> dict[str, object]:
+        start, stop = self.product.axis
+        coverage = {"time_coverage_start": str(day_of(start)), "time_coverage_end": str(day_of(stop - DAY))}
+        return {key: value for key, value in super().attrs().items() if key != "coordinates"} | coverage
+
+    def unit_name(self, block: Span, tile: Window) -> str:
+        return tile.name
+
+    def begin(self, block: Span) -> None:
+        """Its inputs are those of the monthly store."""
+
+    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+        return [(self._monthly, month) for month in self._monthly.covering(block)]
+
+    def _fingerprint(self, block: Span) -> str:
+        return fingerprint(self.product.spec.settings, self.upstream(block))
+
+    def work(self, block: Span, tile: Window) -> Callable[[], Result]:
+        return functools.partial(
+            _average, self._monthly.store, self._monthly.product.times, self.product.variables, tile
+        )
+
+
+def _average(source: Store, months: Intervals, names: list[str], tile: Window) -> Result:
+    """A season is the mean of its months' climatologies by their lengths, so an extra January does not tilt it."""
+    sums = np.zeros((len(names), 4, len(MONTHS), *tile.shape))  # of values by days, days, years and samples
+    status, computed = np.zeros((len(MONTHS), *tile.shape), np.uint32), np.zeros(tile.shape, bool)
+    for n, (start, length) in enumerate(zip(months.starts, months.lengths // DAY, strict=True)):
+        month, region = day_of(start).month - 1, (slice(n, n + 1), *tile.slices)
+        quality = source.read("quality", *region)[0]
+        status[month] |= quality & ~np.uint32(flags.NOT_COMPUTED | flags.MISSING)
+        computed |= quality & flags.NOT_COMPUTED == 0
+        for name, own in zip(names, sums, strict=True):
+            values, samples = (source.read(array, *region)[0] for array in (name, COUNT.format(name)))
+            own[:, month] += (values != FILL) * np.stack(
+                np.broadcast_arrays(length * values.astype(float), length, 1, samples)
+            )
+    quality = np.stack([np.bitwise_or.reduce(status[list(members)]) for members in PERIODS.values()])
+    out = {}
+    for name, (total, days, years, samples) in zip(names, sums, strict=True):
+        with np.errstate(invalid="ignore"):
+            means = np.stack(
+                [(total / years)[list(m)].sum(0) / (days / years)[list(m)].sum(0) for m in PERIODS.values()]
+            )
+        out[name] = template.pack(means, 1)
+        out[COUNT.format(name)] = np.stack([samples[list(m)].sum(0) for m in PERIODS.values()]).astype(np.uint32)
+        quality[np.isnan(means)] |= flags.MISSING | flags.INCOMPLETE
+    out["quality"] = np.where(computed, quality, np.uint32(flags.NOT_COMPUTED))
+    return out, counts(out["quality"])

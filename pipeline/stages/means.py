@@ -1,0 +1,133 @@
+"""Daily, dekadal and monthly means of the hourly and the overpass product."""
+
+import functools
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kernels import flags
+from pipeline.grid import Window
+from pipeline.period import DAY, HOUR, Span
+from pipeline.product import Product
+from pipeline.stages.hourly import Hours
+from pipeline.stages.series import Series, Shared, counts
+from pipeline.stages.stage import Result, Stage
+from pipeline.stages.tally import COUNT, Layers, Tally, stacked
+from pipeline.store import template
+from pipeline.store.store import Store
+from pipeline.store.template import Array
+
+INTERVALS = {"daily": "day", "dekadal": "dekad (days 1-10, 11-20, or 21 to the end)", "monthly": "month"}
+USUAL_COVERAGE = {False: 1.0, True: 0.5}  # for hours, and for overpasses, of which some are always lacking
+DAYS_AT_ONCE = 4
+
+Parts = Callable[[Span, Window, int], Iterator[tuple[Span, Layers]]]
+"""A span's layers over a tile, at most some days at a time."""
+
+
+@dataclass(frozen=True)
+class _StoredLayers:
+    store: Store
+    origin: int
+    step: int
+    names: list[str]
+
+    def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
+        for part in span.split(most_days * DAY):
+            yield (
+                part,
+                {name: self.store.read(name, part.place(self.origin, self.step), *tile.slices) for name in self.names},
+            )
+
+
+class Averaging(Series):
+    """What all means share."""
+
+    instants = False  # they are means at overpass time
+
+    def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
+        methods = "time: mean (of the values at overpass time)" if self.instants else "time: mean"
+        arrays: dict[str, Array] = {}
+        for name in self.product.variables:
+            count, variable = COUNT.format(name), self.product.spec.table[name]
+            own = {"cell_methods": methods, "ancillary_variables": f"quality {count}"}
+            own["long_name"] = variable.long_name + ", mean at overpass time" * self.instants
+            meaning = {"long_name": f"valid {'overpasses' if self.instants else 'hours'} of {name}", "units": "1"}
+            arrays |= {name: template.variable_array(variable, dims, **own)}
+            arrays[count] = Array(
+                dims, "uint32", 0, meaning | {"standard_name": "number_of_observations"} | template.MAPPED
+            )
+        details = {"incomplete": flags.INCOMPLETE} | (flags.named(flags.Detail) if self.instants else {})
+        return arrays | {"quality": template.quality_array(dims, details)}
+
+
+class Means(Averaging):
+    """From a stored product, or from hours that are computed and dropped."""
+
+    def __init__(self, product: Product, shared: Shared, source: Series | None) -> None:
+        self._source, self._hours = source, None if source else Hours(product, shared)
+        sources: Iterable[Stage] = self._hours.sources if self._hours else filter(None, [source])
+        super().__init__(product, product.spec.stores[0], None if source else shared.optics, *sources)
+        scale, output = product.spec.scale, product.job.config.output
+        self.instants = product.name.startswith("overpass")
+        self.shift = 0 if self.instants else -HOUR * output.day_offset_hours
+        self.interval, self.counted = INTERVALS[scale], "values"
+        self.title = f"{scale.capitalize()} means of surface radiation" + " at overpass time" * self.instants
+        self.bytes_per_cell_day = (0.3 + 1.6 * len(product.variables)) / {"daily": 1, "dekadal": 10}.get(scale, 30)
+        self._step = HOUR if scale == "daily" and not self.instants else DAY
+        self._least = 1.0 if scale == "daily" else output.min_coverage or USUAL_COVERAGE[self.instants]
+
+    def _read(self, block: Span) -> Span:
+        """The part of the source's time that a block has."""
+        start, stop = (edge + self.shift * (self._step == HOUR) for edge in block)
+        axes = [self.product.axis, *([self._source.product.axis] if self._source else [])]
+        return Span(max(start, *(axis.start for axis in axes)), min(stop, *(axis.stop for axis in axes)))
+
+    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+        return super().needs(self._read(block))
+
+    def cautions(self) -> list[str]:
+        """An open-ended period always ends within some month."""
+        product, times = self.product, self.product.times
+        shift = self.shift * (self._step == HOUR)
+        ends = {"first": times.starts[0] + shift < product.axis.start}
+        ends["last"] = times.stops[-1] + shift > product.axis.stop and bool(self.job.config.period.end)
+        return super().cautions() + [
+            f"{self.name}: its {end} {self.interval.split()[0]} reaches beyond the period's UTC days, so it is missing."
+            for end, beyond in ends.items()
+            if beyond
+        ]
+
+    def work(self, block: Span, tile: Window) -> Callable[[], Result]:
+        product, names = self.product, self.product.variables
+        if self._source:
+            stored = [
+                name for name in self._source.template.arrays if name.removesuffix("_count") in (*names, "quality")
+            ]
+            parts: Parts = _StoredLayers(self._source.store, self._source.product.axis.start, self._step, stored).parts
+        else:
+            assert self._hours
+            parts = self._hours.recipe(names).parts
+        shift, own = self.shift * (self._step == HOUR), product.times.part(self.place(block))
+        targets = [Span(int(start) + shift, int(stop) + shift) for start, stop in zip(*own, strict=True)]
+        return functools.partial(average, parts, self._step, self._read(block), targets, names, self._least, tile)
+
+
+def average(
+    parts: Parts, step: int, read: Span, targets: list[Span], names: list[str], least: float, tile: Window
+) -> Result:
+    """A target that reaches beyond what there is to `read` gets no mean, however little is asked for."""
+    tallies = [Tally(names, tile.shape) for _ in targets]
+    for part, layers in parts(read, tile, 1 if step == HOUR else DAYS_AT_ONCE):
+        for target, tally in zip(targets, tallies, strict=True):
+            shared = Span(max(target.start, part.start), min(target.stop, part.stop))
+            if shared.start < shared.stop:
+                tally.add(layers, shared.place(part.start, step))
+    values = stacked(
+        [
+            tally.mean((stop - start) // step, least if start >= read.start and stop <= read.stop else np.inf)
+            for (start, stop), tally in zip(targets, tallies, strict=True)
+        ]
+    )
+    return values, counts(values["quality"])

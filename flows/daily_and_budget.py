@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,15 @@ def _months(station: Station, places: str | Path | None) -> list[balance.Months]
         records = [own for own in records if own.name == station.name] or records
     if places:
         known = listing.places(Path(places), [own.name for own in records])
-        records = [replace(own, station=replace(own.station, **known[own.name])) for own in records]  # type: ignore[arg-type]
+        absent = [own.name for own in records if own.name not in known and own.station.lat is None]
+        lacking = f"{places} does not give the place of {', '.join(absent[:10])}."
+        if len(absent) == len(records):
+            raise InputError(f"{lacking} Add it, or give --lat, --lon and --elevation.")
+        placed: Any = {own.name: known.get(own.name, {}) for own in records if own.name not in absent}
+        records = [
+            replace(own, station=replace(own.station, **placed[own.name])) for own in records if own.name in placed
+        ]
+        records[0].notes += [f"{lacking} That was left out."] * bool(absent)
     elif len(records) > 1:
         if station.lat is None:
             raise InputError(

@@ -41,7 +41,7 @@ path = "synthetic-*.hdf"
 [output]
 path = "out"
 products = ["hourly", "overpass"]
-variables = ["dsr", "dlr"]
+variables = ["dsr", "dlr", "dsr_flat"]
 """
 
 

@@ -81,11 +81,7 @@ def places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
             found[name] = place = {key: float(n[0]) for key, n in Numbers(path, None).convert(own, [line]).items()}
             for key in ("lat", "lon") if abs(place.get("lat", 0)) > 90 else ():
                 place[key] = np.trunc(place[key] / 100) + np.fmod(place[key], 100) / 60
-    if absent := [name for name in wanted if len(found.get(name, ())) < 3]:
-        raise InputError(
-            f"{path}: it does not give the place of {', '.join(absent[:10])}. Add it, or choose a station with --name."
-        )
-    return found
+    return {name: place for name, place in found.items() if len(place) == 3}
 
 
 def _station(path: Path, line: int, given: dict[str, str], decimal: str) -> Station:

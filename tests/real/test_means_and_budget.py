@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pvlib
@@ -16,11 +18,19 @@ PLANES = {"Gc1": (40, 180), "Gc2": (90, 0), "Gc3": (90, 90), "Gc4": (90, 180), "
 
 def test_a_year_in_one_valley_gives_every_mean(case, real):
     case.settings = settings(real, "valley", compute={"block_days": 32})
-    output = {"products": ["hourly", "daily", "dekadal", "monthly", "climatology"], "variables": ["dsr", "dlr"]}
+    output = {
+        "products": ["hourly", "daily", "dekadal", "monthly", "climatology"],
+        "variables": ["dsr", "dlr", "dsr_flat"],
+    }
     hourly = case.run(output=output)
     assert hourly.indexes["time"].equals(pd.date_range("2019", periods=8760, freq="h"))
     assert not flagged(hourly, "missing").any()
     assert flagged(hourly, "default_pressure").all()
+    files = real / "forcing" / "wfde5"
+    light = xr.load_dataset(next(files.glob("SWdown*"))).SWdown.mean("time").interp(lat=hourly.lat, lon=hourly.lon)
+    sky = xr.concat([xr.load_dataset(path).LWdown for path in sorted(files.glob("LWdown*"))], "time")
+    assert hourly.dsr_flat.mean() == pytest.approx(light.mean().item(), rel=0.02)
+    assert xr.corr(hourly.dlr.mean(("lat", "lon")), sky.mean(("lat", "lon"))) > 0.85
     climatology = case.open("climatology").dsr
     assert [len(case.open(name).time) for name in output["products"][1:4]] == [365, 36, 12]
     np.testing.assert_allclose(case.open("monthly").dlr, hourly.dlr.resample(time="MS").mean(), atol=0.1)
@@ -62,8 +72,12 @@ def test_the_cma_export(real, tmp_path):
     got = api.station_budget(
         station, tmp_path / "a.csv", places=next(folder.glob("st2400*")), formula="lhasa", grid=0.5
     )
-    assert got.table.groupby("station").size().tolist() == [204, 795, 773, 795, 99]
-    first = got.table.iloc[0]  # January 1973: 1.2 degrees of frost, 90% humidity, 88.3 mm and 8% sunshine
+    assert got.table.groupby("station").size().tolist() == [795, 773, 795, 99]
+    assert "does not give the place of 57765" in " ".join(got.notes)
+    alone = replace(station, name="57765", lat=27.3, lon=112.7, elevation=1300)
+    first = api.station_budget(alone).table.iloc[
+        0
+    ]  # January 1973: 1.2 degrees of frost, 90% humidity, 88.3 mm and 8% sunshine
     assert first.olr == pytest.approx(2.22 * 271.95 - 60.9 * 0.92 - 0.0439 * 88.3 + 0.229 * 90 - 366.9, abs=0.01)
     assert got.table.net_surface.notna().mean() > 0.95
     assert got.table.quality.str.contains("cloud_from_sunshine|missing").all()

@@ -63,7 +63,7 @@ def test_messy_files_say_what_they_lack(real):
 def test_a_daily_ceres_file_is_compared_day_by_day(case, real):
     path = next((real / "satellite").glob("CERES*"))
     source = xr.load_dataset(path)["sfc_comp_sw-down_all_daily"].sel(time="2010-03-10")[0]
-    lat, lon, day = source.lat.item(), (source.lon.values + 180) % 360 - 180, dt.date(2010, 3, 10)
+    lat, lon, day = source.lat.item(), (source.lon.values.astype(float) + 180) % 360 - 180, dt.date(2010, 3, 10)
     case.dem(level, (lon[0] - 2, lat - 2, lon[-1] + 2, lat + 2), 900)
     case.forcing(wfde5(hours(day=day), np.arange(lat - 1, lat + 1.1), np.arange(lon[0] - 1, lon[-1] + 1.1)))
     domain = {"bounds": [lon[0] - 0.5, lat - 0.5, lon[-1] + 0.5, lat + 0.5], "resolution_arcsec": 900}

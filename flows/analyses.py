@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline import config, cubes, scheme
+from pipeline import config, cubes, places, scheme
 from pipeline.errors import InputError
 from pipeline.period import Span
 from pipeline.reports import tables
@@ -199,7 +199,7 @@ def validate(
     """Score a store against stations. Given a configuration, it scores the unprocessed forcing too."""
     from pipeline.stations.validate import Validation
 
-    store = cubes.Stored(cubes.stores(Path(source), product)[0])
+    store = cubes.Stored(cubes.stores(source, product)[0])
     records, notes, inputs = _records(stations, (), ["dlr"], keep)
     found = Validation(store, records, config.load(source) if Path(source).is_file() else None)
     notes = found.notes + notes
@@ -222,8 +222,8 @@ def compare(
     """Score a store against another run, or against files in a forcing `format`, on the coarser grid of the two."""
     from pipeline.compare import Comparison
 
-    store = cubes.Stored(cubes.stores(Path(source), product)[0])
-    paths = [Path(path) for path in ([other] if isinstance(other, str | Path) else other)]
+    store = cubes.Stored(cubes.stores(source, product)[0])
+    paths = [places.parse(path) for path in ([other] if isinstance(other, str | Path) else other)]
     if "observation_time" in store.variables and format:
         raise InputError(f"{store.path} holds instants, which compare only with another run. Choose another --product.")
     if format:

@@ -1,9 +1,9 @@
 """tprad's public Python API: one function for each command. Names that are not in `__all__` are private."""
 
-import time as _time
+from collections.abc import Sequence as _Sequence
 from pathlib import Path
 
-from flows import console as _console
+from flows import runs as _runs
 from flows.analyses import (
     compare,
     station_calibrate,
@@ -13,11 +13,12 @@ from flows.analyses import (
     station_screen,
     validate,
 )
+from flows.campaigns import reprocess, verify, versions
 from flows.daily_and_budget import station_budget, station_daily
 from flows.delivery import export, extract, regions
 from pipeline import config as _config
 from pipeline import cubes as _cubes
-from pipeline import runner as _runner
+from pipeline import places as _places
 from pipeline.errors import InputError, RunError, TpradError
 from pipeline.job import Job as _Job
 from pipeline.plan import Plan as _Plan
@@ -37,11 +38,14 @@ __all__ = [
     "demo",
     "export",
     "extract",
+    "fetch",
     "init",
     "plan",
     "plot",
     "regions",
+    "reprocess",
     "run",
+    "serve",
     "station_budget",
     "station_calibrate",
     "station_check",
@@ -51,6 +55,8 @@ __all__ = [
     "station_screen",
     "status",
     "validate",
+    "verify",
+    "versions",
 ]
 
 
@@ -62,12 +68,12 @@ def init(file: str | Path = "tprad.toml") -> Path:
 
 def plan(config: str | Path) -> Report:
     """What a run would do, from headers and records alone. `Report.problems` lists what it would refuse."""
-    return _summary.of_plan(_Plan(_Job(_config.load(config))))
+    return _summary.of_plan(_planned(config))
 
 
 def status(config: str | Path) -> Report:
     """How far the products are up to date with the configuration and the inputs."""
-    return _summary.of_status(_Plan(_Job(_config.load(config))))
+    return _summary.of_status(_planned(config))
 
 
 def run(config: str | Path, *, direct: bool = False, overwrite: bool = False, progress: bool = False) -> Report:
@@ -76,26 +82,26 @@ def run(config: str | Path, *, direct: bool = False, overwrite: bool = False, pr
     `direct` leaves Prefect out. `overwrite` replaces the stores, once the inputs have proved good. `progress` shows
     progress and warnings on standard error; otherwise warnings go to the `tprad` logger.
     """
-    started, settings = _time.monotonic(), _config.load(config)
-    with _runner.claimed(settings.folder), _console.Display() if progress else _console.Silent() as listener:
-        runner = _runner.Runner(_Plan(_Job(settings, overwrite)), listener)
-        if not runner.plan.complete:
-            _execute(runner, direct)
-        runner.finish()
-        return _summary.of_run(runner, _time.monotonic() - started)
+    return _runs.update(_config.load(config), direct, overwrite, progress)
 
 
-def _execute(runner: _runner.Runner, direct: bool) -> None:
-    if direct:
-        from pipeline import cluster
+def serve(config: str | Path, *, cron: str | None = None, name: str | None = None) -> None:
+    """Register the update and fetch deployments with the server of PREFECT_API_URL, and run them until interrupted."""
+    from flows import scheduled
 
-        with cluster.local(runner.plan.job.config.compute.workers) as mapper:
-            for step in runner.steps():
-                step.run(mapper)
-    else:
-        from flows import flow
+    scheduled.serve(Path(config), cron, name)
 
-        flow.run(runner)
+
+def fetch(config: str | Path, *, only: _Sequence[str] = (), dry_run: bool = False) -> Analysis:
+    """Download the inputs that are missing; `only` names some, such as "forcing"."""
+    from pipeline.fetch import fetcher
+
+    return fetcher.fetch(_config.load(config), only, dry_run)
+
+
+def _planned(config: str | Path) -> _Plan:
+    with _places.explained(config):
+        return _Plan(_Job(_config.load(config)))
 
 
 def plot(
@@ -118,7 +124,7 @@ def plot(
     from pipeline.reports import maps
 
     return maps.draw(
-        _cubes.stores(Path(source), product),
+        _cubes.stores(source, product),
         variable,
         time,
         Path(output) if output else None,

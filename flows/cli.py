@@ -6,7 +6,8 @@ import sys
 from collections.abc import Sequence
 from importlib import metadata
 
-from flows import delivery_cli, station_cli
+from flows import delivery_cli, operations_cli, station_cli
+from pipeline import places
 from pipeline.errors import InputError, TpradError
 
 
@@ -47,6 +48,7 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument(
         "-o", "--output", metavar="FILE", help="a .png, .pdf, .svg or .jpg file; default: beside the store"
     )
+    operations_cli.add_to(command)
     delivery_cli.add_to(command)
     stations = command("station", "analyse station records").add_subparsers(dest="tool", required=True, metavar="TOOL")
     station_cli.add_to(
@@ -58,6 +60,7 @@ def _parser() -> argparse.ArgumentParser:
 def _dispatch(args: argparse.Namespace) -> int:
     from flows import api
 
+    options = {key: value for key, value in vars(args).items() if value is not None and key not in ("command", "tool")}
     match args.command:
         case "demo":
             report = api.demo(args.folder, direct=args.direct, progress=True)
@@ -70,14 +73,19 @@ def _dispatch(args: argparse.Namespace) -> int:
                 raise InputError("\n  and ".join(report.problems))
         case "run":
             print(api.run(args.config, direct=args.direct, overwrite=args.overwrite, progress=True))
-        case "status":
-            print(report := api.status(args.config))
+        case "reprocess":
+            print(report := api.reprocess(**options, progress=True))
+            if report.problems:
+                raise InputError(report.problems[0])
+        case "serve":
+            api.serve(**options)
+        case "status" | "verify":
+            print(report := getattr(api, args.command)(args.config))
             return 0 if report.complete else 1
         case "plot":
-            print(api.plot(**{key: value for key, value in vars(args).items() if key != "command"}))
+            print(api.plot(**options))
         case _:
-            options = {key: value for key, value in vars(args).items() if value is not None}
-            name = "_".join(filter(None, (options.pop("command"), options.pop("tool", None))))
+            name = "_".join(filter(None, (args.command, vars(args).get("tool"))))
             analysis = getattr(api, name)(**station_cli.gathered(options))
             for note in analysis.notes:
                 print(f"note: {note}", file=sys.stderr)
@@ -89,7 +97,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = _parser().parse_args(argv)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is as clean as Ctrl-C
     try:
-        return _dispatch(args)
+        with places.explained(vars(args).get("config") or vars(args).get("source") or "tprad"):
+            return _dispatch(args)
     except TpradError as error:
         sys.stdout.flush()
         print(f"tprad: error: {error}", file=sys.stderr)

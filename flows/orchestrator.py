@@ -9,33 +9,49 @@ import tempfile
 import urllib.request
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 from prefect import settings
 from prefect.client.orchestration import get_client
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 
-from pipeline.errors import RunError
+from pipeline.errors import InputError, RunError
+from pipeline.places import without_secrets
 
 START_TIMEOUT = 600  # seconds; a busy machine needs far more than Prefect's own 20
 
 
+class Server(NamedTuple):
+    wait: Callable[[], None]  # until it answers
+    lasting: bool  # it outlives the run
+
+
 @contextlib.contextmanager
-def server() -> Iterator[Callable[[], None]]:
-    """Yields at once, with a function that waits until the server answers."""
+def server() -> Iterator[Server]:
+    """Yields at once."""
     with _quiet_console():
         if settings.PREFECT_API_URL.value():
-            yield _check_configured
+            yield Server(_check_configured, True)
         else:
             with _embedded() as wait:
-                yield wait
+                yield Server(wait, False)
+
+
+def require_configured() -> None:
+    if not settings.PREFECT_API_URL.value():
+        raise InputError(
+            "A schedule needs a Prefect server. Start one with `prefect server start`, and set PREFECT_API_URL to its "
+            "address; or call `tprad run` from cron."
+        )
+    _check_configured()
 
 
 def _check_configured() -> None:
     with get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
             raise RunError(
-                f"The Prefect server that PREFECT_API_URL names does not answer ({error}). "
+                f"The Prefect server that PREFECT_API_URL names does not answer ({without_secrets(error)}). "
                 "Start it, unset PREFECT_API_URL, or use `tprad run --direct`."
             )
 

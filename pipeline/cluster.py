@@ -1,25 +1,32 @@
-"""A local Dask cluster on loopback, fed with a bounded number of units at a time."""
+"""The Dask cluster that the configuration names, fed with a bounded number of units at a time."""
 
 import contextlib
 import functools
+import importlib
 import itertools
 import logging
 import sys
 import tempfile
+import time
 import types
 import uuid
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
+from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, as_completed
+from distributed import Client, KilledWorker, LocalCluster, Security, wait
 
-from pipeline.errors import RunError, TpradError
+from pipeline.errors import InputError, PassingError, RunError, TpradError
 from pipeline.runner import Mapper
+from pipeline.settings import Config
 
 IN_FLIGHT_PER_WORKER = 2
+POLL = 2  # seconds between looks at the workers
+_SCHEDULER = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _SETTINGS: dict[str, object] = {
-    "distributed.scheduler.worker-ttl": None,
+    "distributed.scheduler.worker-ttl": "15 minutes",
     "distributed.scheduler.allowed-failures": 2,
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
@@ -30,56 +37,183 @@ _SETTINGS: dict[str, object] = {
     # Dask's own value makes the C library hand every large array back to the system, to be faulted in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
+# Ask for a job as soon as there are units for it, and keep it through the pauses between steps.
+_ADAPTIVE = {"interval": "2s", "target_duration": "100ms", "wait_count": 60}
 
 
 @contextlib.contextmanager
-def local(workers: int | None) -> Iterator[Mapper]:
-    """Start single-threaded worker processes, one for each core by default."""
-    count = workers or CPU_COUNT
-    with tempfile.TemporaryDirectory(prefix="tprad-") as scratch, dask.config.set(_SETTINGS):
+def started(config: Config) -> Iterator[Mapper]:
+    compute, (kind, security) = config.compute, (config.compute.kind, _security(config))
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(_SETTINGS))
+        try:
+            cluster = compute.scheduler or stack.enter_context(_KINDS[kind](config, security))
+            client = stack.enter_context(
+                Client(cluster, set_as_default=False, security=security, timeout=min(60 * compute.wait_minutes, 120))
+            )
+        except TpradError:
+            raise
+        except Exception as error:  # each kind of cluster raises its own
+            raise RunError(
+                f"The {kind} cluster cannot be reached or started ({error}). Check [compute] in {config.file}."
+            ) from None
+        yield functools.partial(bounded, client, compute.workers or 1, 60 * compute.wait_minutes)
+
+
+def _security(config: Config) -> Security | None:
+    if not (tls := config.compute.tls):
+        return None
+    ca, cert, key = (str(config.locate(path)) for path in (tls.ca, tls.cert, tls.key))
+    own = {
+        f"tls_{role}_{part}": path
+        for role in ("client", "scheduler", "worker")
+        for part, path in (("cert", cert), ("key", key))
+    }
+    return Security(require_encryption=True, tls_ca_file=ca, **own)
+
+
+@contextlib.contextmanager
+def _local(config: Config, security: Security | None) -> Iterator[LocalCluster]:
+    """Single-threaded worker processes on loopback, one for each core by default."""
+    with tempfile.TemporaryDirectory(prefix="tprad-") as scratch:
         with _without_main_script():
             cluster = LocalCluster(
-                n_workers=count,
+                n_workers=config.compute.workers or CPU_COUNT,
                 threads_per_worker=1,
                 processes=True,
                 host="127.0.0.1",
+                security=security,
                 dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+                scheduler_kwargs=dict(_SCHEDULER),
                 memory_limit=0,
                 local_directory=scratch,
                 env={"TMPDIR": scratch},
                 silence_logs=logging.CRITICAL,
             )
-        with cluster, Client(cluster, set_as_default=False) as client:
-            yield functools.partial(bounded, client, IN_FLIGHT_PER_WORKER * count)
+        with cluster:
+            yield cluster
 
 
-def bounded(client: Client, limit: int, calls: Iterable[Callable[[], None]]) -> Iterator[None]:
-    """Run the calls with at most `limit` submitted at a time. After a failure, those in flight finish first."""
-    waiting = iter(calls)
-    running = as_completed(loop=client.loop)
+def _extra(module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise InputError(f"That cluster needs an extra. Install it with: pip install 'tprad[{extra}]'") from None
+
+
+def queue_options(config: Config) -> dict[str, Any]:
+    """For dask-jobqueue. Workers retire before the wall time, at staggered moments, and new jobs replace them."""
+    compute, jobs = config.compute, config.compute.jobs
+    seconds = round(3600 * jobs.hours)
+    margin = min(300, seconds // 10)
+    retiring = ["--lifetime", f"{seconds - 2 * margin}s", "--lifetime-stagger", f"{margin}s", "--no-dashboard"]
+    # Without an interface everything stays on loopback, which serves a cluster of one node.
+    listening = {"interface": compute.interface} if compute.interface else {"host": "127.0.0.1"}
+    return {
+        "cores": jobs.cores,
+        "processes": jobs.cores,
+        "memory": f"{jobs.cores * jobs.gb_per_core:g}GB",
+        "walltime": f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}",
+        "queue": jobs.queue,
+        "account": jobs.account,
+        "job_name": "tprad",
+        "job_script_prologue": jobs.prologue,
+        "job_extra_directives": jobs.directives,
+        "log_directory": str(config.locate(jobs.logs)),
+        "interface": compute.interface,
+        "worker_extra_args": retiring + ["--host", "127.0.0.1"] * (not compute.interface),
+        "scheduler_options": _SCHEDULER | listening,
+        "silence_logs": "critical",
+    }
+
+
+def _queued(config: Config, security: Security | None) -> Any:
+    kind = getattr(_extra("dask_jobqueue", "jobqueue"), f"{config.compute.kind.upper()}Cluster")
+    cluster, cores = kind(security=security, **queue_options(config)), config.compute.jobs.cores
+    cluster.adapt(minimum_jobs=1, maximum_jobs=-(-(config.compute.workers or cores) // cores), **_ADAPTIVE)
+    return cluster
+
+
+def _kubernetes(config: Config, security: Security | None) -> Any:
+    operator, own = _extra("dask_kubernetes.operator", "kubernetes"), config.compute.kubernetes
+    assert own
+    cluster = operator.KubeCluster(
+        custom_cluster_spec=str(config.locate(own.spec)),
+        namespace=own.namespace,
+        resource_timeout=round(60 * config.compute.wait_minutes),
+        shutdown_on_close=True,
+        quiet=True,
+    )
+    if config.compute.workers:
+        cluster.scale(config.compute.workers)
+    return cluster
+
+
+_KINDS: dict[str, Callable[[Config, Security | None], Any]] = {
+    "local": _local,
+    "slurm": _queued,
+    "pbs": _queued,
+    "kubernetes": _kubernetes,
+}
+
+
+def bounded(client: Client, workers: int, patience: float, calls: Iterable[Callable[[], None]]) -> Iterator[None]:
+    """Run the calls, a few at a time for each thread, or for each of the `workers` that an adaptive cluster may get.
+
+    After a failure, those in flight finish first. `patience` is the seconds to wait while there is no worker.
+    """
+    waiting, running, threads, looked, seen = iter(calls), set[Any](), 0, 0.0, time.monotonic()
     failure: BaseException | None = None
-
-    def submit(count: int) -> None:
-        for call in itertools.islice(waiting, count):
-            running.add(client.submit(call, key=f"unit-{uuid.uuid4().hex}"))
-
-    submit(limit)
-    for future in running:
+    while True:
+        if time.monotonic() > looked + POLL:
+            threads, looked = _threads(client), time.monotonic()
+            seen = looked if threads else seen
+            if looked - seen > patience:
+                raise RunError(
+                    f"No Dask worker has been there for {patience / 60:g} minutes. Look at the queue or the workers' "
+                    "logs, check compute.interface, or raise compute.wait_minutes; finished units are kept."
+                )
+        room = 0 if failure else max(IN_FLIGHT_PER_WORKER * max(threads, workers) - len(running), 0)
         try:
-            future.result()
-        except KilledWorker:
-            failure = failure or RunError(
-                "Workers died repeatedly on one unit, most likely for lack of memory. Lower compute.workers and run "
-                "again; finished units are kept."
-            )
-        except (TpradError, OSError) as error:
-            failure = failure or error
-        else:
-            submit(0 if failure else 1)
-            yield None
+            running |= {client.submit(call, key=f"unit-{uuid.uuid4().hex}") for call in itertools.islice(waiting, room)}
+        except OSError as error:
+            failure = error
+        if not running:
+            break
+        with contextlib.suppress(TimeoutError, CancelledError):
+            wait(running, POLL, "FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
+            running.remove(future)
+            if error_of_unit := _failure(future):
+                failure = failure or error_of_unit
+            else:
+                yield None
     if failure:
         raise failure
+
+
+def _threads(client: Client) -> int:
+    try:
+        if client.status == "running":
+            return sum(client.nthreads().values())
+    except OSError:
+        pass
+    raise RunError("The Dask scheduler has gone away. Start it and run again; finished units are kept.")
+
+
+def _failure(future: Any) -> BaseException | None:
+    try:
+        future.result()
+    except KilledWorker:
+        return PassingError(
+            "Workers died repeatedly on one unit, most likely for lack of memory. Lower compute.workers, or give each "
+            "more; finished units are kept."
+        )
+    except CancelledError:
+        return PassingError("The Dask scheduler dropped a unit; finished units are kept.")
+    except (TpradError, OSError) as error:
+        return error
+    return None
 
 
 @contextlib.contextmanager

@@ -6,6 +6,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
+from pipeline import places
 from pipeline.errors import InputError
 from pipeline.settings import Config
 from pipeline.text import read_toml
@@ -41,4 +42,4 @@ def _explain(fault: Any) -> str:
         return f"{place}: {fault['ctx']['error']}" if place else str(fault["ctx"]["error"])
     if fault["type"] == "model_type":
         return f"{place} must be a table; write [{place}] on a line of its own, with its keys below"
-    return f"{place} is {fault['input']!r}, but {fault['msg'][0].lower()}{fault['msg'][1:]}"
+    return f"{place} is {places.without_secrets(repr(fault['input']))}, but {fault['msg'][0].lower()}{fault['msg'][1:]}"

@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import zarr
 
-from pipeline import config, files, intervals
+from pipeline import config, files, intervals, places, versions
 from pipeline.errors import InputError
 from pipeline.grid import Grid, Window
 from pipeline.intervals import Intervals
+from pipeline.manifest import Manifest
 from pipeline.period import DAY, HOUR, Span
 from pipeline.settings import Config
 from pipeline.sources.forcing import catalogue, container, native, read
@@ -23,10 +24,12 @@ from pipeline.spelling import unknown
 from pipeline.store.store import Store
 
 
-def stores(source: Path, product: str | None = None) -> list[Path]:
-    """The stores that a path means: itself, those in a folder, or those of a configuration. The hourly one first."""
+def stores(source: str | Path, product: str | None = None, follow: bool = True) -> list[Path]:
+    """The stores that a path means: itself, a configuration's, or a folder's current ones. Hourly first."""
+    source = places.parse(source)
     folder = source if source.is_dir() or source.suffix == ".zarr" else config.load(source).folder
-    paths = [source] if source.suffix == ".zarr" else sorted(folder.glob("[!.]*.zarr"))
+    folder = versions.folder(folder) if follow and folder == source and source.suffix != ".zarr" else folder
+    paths = [source] if source.suffix == ".zarr" else sorted(folder.glob("*.zarr"), key=str)
     found = {path.stem: path for path in paths if Store(path).attrs()}
     if not found:
         raise InputError(f"{source}: there is no tprad store. Check the path, or make one with `tprad run`.")
@@ -52,14 +55,14 @@ class Stored:
 
     def __init__(self, path: Path) -> None:
         self.path, self.attrs = path, Store(path).attrs()
-        self._group = zarr.open_group(path, mode="r")
+        self._group = Store(path).group()
         settings = self.attrs["tprad_settings"]
         self.grid = Grid(tuple(settings["domain.bounds"]), settings["domain.resolution_arcsec"])
         self.variables: list[str] = self.attrs["tprad_variables"]
 
     @classmethod
     def beside(cls, other: "Stored", product: str) -> "Stored":
-        return cls(stores(other.path.parent, product)[0])
+        return cls(stores(other.path.parent, product, follow=False)[0])
 
     def dims(self, name: str) -> tuple[str, ...]:
         metadata: Any = self.array(name).metadata
@@ -81,8 +84,14 @@ class Stored:
 
     def values(self, name: str, *index: slice | int) -> np.ndarray:
         """Unpacked, with NaN where there is no value."""
+        return self.unpacked(name, np.asarray(self.array(name)[index]))
+
+    def is_measure(self, name: str) -> bool:
+        """Whether it can be averaged, unlike flags, counts and times."""
+        return self.array(name).fill_value not in (0, 1) and name not in ("observation_time", "cloud_phase", "aspect")
+
+    def unpacked(self, name: str, stored: np.ndarray) -> np.ndarray:
         array = self.array(name)
-        stored = np.asarray(array[index])
         values = stored.astype(np.float32 if stored.itemsize < 4 else float) * array.attrs.get("scale_factor", 1)
         return np.where(stored == array.attrs.get("_FillValue"), np.nan, values)
 
@@ -111,10 +120,10 @@ class Stored:
 class Foreign:
     """A quantity of a forcing, as its files have it, on its own cells around the configuration's domain."""
 
-    def __init__(self, settings: Config, quantity: str, span: Span) -> None:
+    def __init__(self, settings: Config, quantity: str, span: Span, manifest: Manifest | None = None) -> None:
         forcing = settings.forcing
         paths = files.find(settings, "inputs.forcing.path", forcing.path, container.NAMES)
-        found = catalogue.headers(paths, forcing, {quantity}, span)[quantity]
+        found = catalogue.headers(paths, forcing, {quantity}, span, manifest)[quantity]
         if not found:
             raise AbsentError(
                 f"{files.name_some(paths)}: it has no {quantity} under the names of {forcing.format}. Check the format."

@@ -11,3 +11,7 @@ class InputError(TpradError):
 
 class RunError(TpradError):
     """The run failed for another reason; finished units are kept. Exit status 1."""
+
+
+class PassingError(RunError):
+    """A failure that may not happen again, so that it is worth another try."""

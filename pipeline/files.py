@@ -1,4 +1,4 @@
-"""Finds the files that a configured path means, and writes small files whole or not at all."""
+"""Finds the files that a configured path means, and reads and writes small JSON files."""
 
 import glob
 import json
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from pipeline import places
 from pipeline.errors import InputError
 from pipeline.settings import Config
 
@@ -21,15 +22,20 @@ def find(config: Config, key: str, patterns: list[str], names: str) -> list[Path
     found: set[Path] = set()
     for pattern in patterns:
         path = config.locate(pattern)
-        base = config.locate(".")
-        matches = [path] if path.exists() else [base / m for m in _glob(os.path.expanduser(pattern), base)]  # noqa: PTH111
-        files = [file for match in matches for file in _walk(match, names, config.locate(config.output.path).resolve())]
+        if places.is_remote(path):
+            files = _listed(path, names)
+        else:
+            base = config.locate(".")
+            matches = [path] if path.exists() else [base / m for m in _glob(os.path.expanduser(pattern), base)]  # noqa: PTH111
+            files = [
+                file for match in matches for file in _walk(match.parent.resolve() / match.name, names, config.root)
+            ]
         if not files:
             raise InputError(
                 f"{config.file}: {key}: no input file at {path}. Correct the path, or put the files there."
             )
         found.update(files)
-    return sorted(found)
+    return sorted(found, key=str)
 
 
 def _glob(pattern: str, base: Path) -> list[str]:
@@ -38,13 +44,27 @@ def _glob(pattern: str, base: Path) -> list[str]:
 
 def _walk(path: Path, names: str, output: Path) -> Iterator[Path]:
     if not path.is_dir() or is_zarr(path):
-        yield Path(os.path.normpath(path.parent.resolve() / path.name))
+        yield Path(os.path.normpath(path))
         return
-    for child in path.iterdir():
-        if child.name.startswith(".") or (child.is_dir() and (child / "work" / "manifest.json").exists()):
+    for entry in os.scandir(path.resolve()):
+        child = Path(entry.path)
+        if entry.name.startswith("."):
             continue
-        if child.resolve() != output if child.is_dir() else re.search(names, child.name, re.IGNORECASE):
+        if not entry.is_dir():
+            yield from [child] * bool(re.search(names, entry.name, re.IGNORECASE))
+        elif child.resolve() != output and not (child / "work" / "manifest.json").exists():
             yield from _walk(child, names, output)
+
+
+def _listed(path: Path, names: str) -> list[Path]:
+    fs, name = places.filesystem(path)
+    keys = fs.glob(name) if glob.has_magic(name) else [name] if is_zarr(path) else fs.find(name)
+    wanted = [
+        key
+        for key in keys
+        if glob.has_magic(name) or key == name or re.search(names, key.rsplit("/")[-1], re.IGNORECASE)
+    ]
+    return [places.parse(f"s3://{key}") for key in wanted]
 
 
 def name_some(paths: list[Path]) -> str:
@@ -53,16 +73,21 @@ def name_some(paths: list[Path]) -> str:
 
 
 def write_json(path: Path, content: Any) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{os.getpid()}")
-    draft.write_text(json.dumps(content), encoding="utf-8")
-    draft.replace(path)
+    places.write(path, json.dumps(content).encode())
+
+
+def parse_json(raw: object) -> dict[str, Any]:
+    """Empty if it is no JSON table."""
+    try:
+        content = json.loads(raw) if isinstance(raw, bytes) else None
+    except ValueError:
+        return {}
+    return content if isinstance(content, dict) else {}
 
 
 def read_json(path: Path) -> dict[str, Any]:
     """Empty if the file is absent or damaged."""
     try:
-        content = json.loads(path.read_bytes())
-    except (FileNotFoundError, NotADirectoryError, ValueError):
+        return parse_json(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
         return {}
-    return content if isinstance(content, dict) else {}

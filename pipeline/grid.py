@@ -32,6 +32,11 @@ class Window(NamedTuple):
     def name(self) -> str:
         return f"r{self.top}c{self.left}"
 
+    @classmethod
+    def around(cls, windows: list["Window"]) -> "Window":
+        tops, lefts, bottoms, rights = zip(*windows, strict=True)
+        return cls(min(tops), min(lefts), max(bottoms), max(rights))
+
     def grown(self, rows: int, columns: int) -> "Window":
         return Window(self.top - rows, self.left - columns, self.bottom + rows, self.right + columns)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 from kernels import terrain
 from kernels.hourly import Physics
+from pipeline import versions
 from pipeline.errors import InputError
 from pipeline.grid import Window
 from pipeline.manifest import Manifest
@@ -20,7 +21,8 @@ SCIENCE_VERSION = 3  # raise it whenever stored values change; tests/pipeline/te
 MAX_MARGIN = 4000  # cells that the horizon search may reach
 LISTED_FILES = 50  # in a store's attributes; its records list every file
 ANOTHER_VERSION = (
-    'Keep it and write a new version with output.version = "v2", or replace it with `tprad run --overwrite`.'
+    "Keep it and write a new version with `tprad reprocess` or output.version, or replace it with "
+    "`tprad run --overwrite`."
 )
 
 
@@ -28,14 +30,15 @@ class Job:
     def __init__(self, config: Config, overwrite: bool = False) -> None:
         self.config, self.overwrite = config, overwrite
         self.grid = config.domain.grid
-        self.work = config.folder / "work"
-        self.manifest = Manifest(self.work / "manifest.json")
+        self.folder = config.folder
+        self.work = self.folder / "work"
+        self.manifest = Manifest(self.work / "manifest.json", versions.folder(config.root) / "work" / "manifest.json")
         self.mask = mask.read(config)
         self.dem, self.warnings = dem.survey(config, self.reach, self.mask)
 
     def store(self, name: str) -> Store:
         """A product's."""
-        return Store(self.config.folder / f"{name}.zarr")
+        return Store(self.folder / f"{name}.zarr")
 
     @functools.cached_property
     def reach(self) -> Window:
@@ -96,7 +99,9 @@ class Job:
             "Conventions": "CF-1.10",
             "title": title,
             "source": f"tprad {metadata.version('tprad')}",
-            "tprad_configuration": self.config.model_dump_json(exclude_none=True),
+            "tprad_configuration": self.config.model_dump_json(
+                exclude_none=True, exclude={"compute", "schedule", "fetch"}
+            ),
             "tprad_inputs": json.dumps(provenance),
         }
 

@@ -1,11 +1,13 @@
 """Identifies inputs by content. A file is hashed again only when its size or modification time has changed."""
 
+import functools
 import hashlib
 import json
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+from pipeline import places
 from pipeline.errors import InputError
 from pipeline.files import read_json, write_json
 
@@ -17,12 +19,23 @@ def fingerprint(*parts: Any) -> str:
     return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:32]
 
 
+@functools.cache
+def source_digest() -> str:
+    """Of the code that units run."""
+    root = Path(__file__).parent.parent
+    paths = sorted(path for package in ("kernels", "pipeline") for path in (root / package).rglob("*.py"))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
+
+
 class Manifest:
     """A cache: losing it costs only the time to hash the inputs again."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, otherwise: Path | None = None) -> None:
+        """A new version starts from the manifest `otherwise`."""
         self._path = path
-        saved = read_json(path)
+        saved = read_json(path) or (read_json(otherwise) if otherwise else {})
+        self.shared: dict[str, Any] = saved.get("shared", {})
+        self._states: dict[Path, list[Any]] = {}
         self._files: dict[str, dict[str, Any]] = saved["files"] if saved.get("format_version") == FORMAT_VERSION else {}
         self._checked: dict[Path, str] = {}
         self._changed = False
@@ -30,12 +43,17 @@ class Manifest:
     def digest(self, path: Path) -> str:
         """SHA-256 of a file, or a hash over the files of a folder."""
         if path not in self._checked:
-            if path.is_dir():
-                members = sorted(member for member in path.rglob("*") if member.is_file())
+            if "sha256" not in self._files.get(str(path), ()) and path.is_dir():
+                members = sorted((member for member in path.rglob("*") if member.is_file()), key=str)
                 self._checked[path] = fingerprint([(str(m.relative_to(path)), self._of_file(m)) for m in members])
             else:
                 self._checked[path] = self._of_file(path)
         return self._checked[path]
+
+    def share(self, value: Any) -> str:
+        """Keep what many files have in common once, and return its key in `shared`."""
+        self.shared[key := fingerprint(value)] = value
+        return key
 
     def provenance(self, paths: Iterable[Path]) -> list[dict[str, str]]:
         return [{"file": path.name, "sha256": self.digest(path)} for path in paths]
@@ -43,8 +61,7 @@ class Manifest:
     def fact(self, path: Path, name: str, find: Callable[[], Any]) -> Any:
         """Something that `find` learns from a file, remembered for as long as the file stays the same."""
         try:
-            stat = path.stat()
-            seen = [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]
+            seen = self._states.get(path) or self._states.setdefault(path, places.state(path))
             if self._files.get(str(path), {}).get("seen") != seen:
                 self._files[str(path)] = {"seen": seen}
             facts = self._files[str(path)]
@@ -52,18 +69,18 @@ class Manifest:
                 facts[name], self._changed = find(), True
         except OSError as error:
             raise InputError(
-                f"{path}: cannot read it ({error.strerror}). Restore the file or its permissions."
+                f"{path}: cannot read it ({error.strerror or error}). Restore the file or its permissions."
             ) from None
         return facts[name]
 
     def _of_file(self, path: Path) -> str:
         def sha256() -> str:
-            with path.open("rb") as stream:
+            with places.local(path).open("rb") as stream:
                 return hashlib.file_digest(stream, "sha256").hexdigest()
 
         return self.fact(path, "sha256", sha256)
 
     def save(self) -> None:
         if self._changed:
-            write_json(self._path, {"format_version": FORMAT_VERSION, "files": self._files})
+            write_json(self._path, {"format_version": FORMAT_VERSION, "files": self._files, "shared": self.shared})
             self._changed = False

@@ -1,33 +1,59 @@
 """The stages in their order, and what each has left to do. Planning reads headers and records, and writes nothing."""
 
-import shutil
 from collections import defaultdict
+from dataclasses import dataclass
 
-from pipeline import products
+from pipeline import places, products
+from pipeline.errors import InputError
+from pipeline.grid import Window
 from pipeline.job import Job
 from pipeline.period import Span
-from pipeline.stages.stage import Backlog, Published, Stage
+from pipeline.spelling import unknown
+from pipeline.stages.stage import TIMELESS, Backlog, Published, Stage
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A part of a job. What it rests on is brought up to date with it."""
+
+    span: Span | None = None
+    window: Window | None = None
+    products: tuple[str, ...] = ()
+
+    def blocks(self, stage: Published) -> list[Span]:
+        named = any(name in (stage.name, *stage.name.split("_")) for name in self.products)
+        if not named and (self.products or (self.span and stage.spans_all_time)):
+            return []
+        start, stop = self.span or (-(1 << 40), 1 << 40)
+        return [block for block in stage.blocks if block == TIMELESS or (block.start < stop and block.stop > start)]
 
 
 class Plan:
-    def __init__(self, job: Job) -> None:
-        self.job = job
+    def __init__(self, job: Job, scope: Scope | None = None) -> None:
+        self.job, self.scope = job, scope or Scope()
         self.products = products.stages(job)
+        known = {name for stage in self.products for name in (stage.name, *stage.name.split("_"))}
+        for name in set(self.scope.products) - known:
+            raise InputError(f"{job.config.file}: {unknown('product', name, sorted(known))}")
 
         # Work stores are filled only as far as pending units read them.
-        self.wanted: dict[Stage, set[Span]] = defaultdict(set, {stage: set(stage.blocks) for stage in self.products})
-        order, backlogs = _in_order(self.products), {}
+        self.wanted: dict[Stage, set[Span]] = defaultdict(set, {s: set(self.scope.blocks(s)) for s in self.products})
+        whole, order, backlogs = job.grid.window, _in_order(self.products), {}
+        windows = dict.fromkeys(order, self.scope.window or whole)
         for stage in reversed(order):
-            backlogs[stage] = stage.backlog(sorted(self.wanted[stage]))
-            for block in backlogs[stage].pending:
-                for source, part in stage.needs(block):
-                    if not isinstance(source, Published):
-                        self.wanted[source].add(part)
+            window = windows[stage] if isinstance(stage, Published) and windows[stage] != whole else None
+            backlogs[stage] = backlog = stage.backlog(sorted(self.wanted[stage]), window)
+            reach = Window.around([t for own in backlog.pending.values() for t in own]) if window and backlog else whole
+            for source in stage.sources if backlog else ():
+                windows[source] = Window.around([windows[source], reach.grown(*[source is self.products[0]] * 2)])
+            period = {source: set(source.blocks) for source in stage.sources if isinstance(source, Published)}
+            for source, part in (need for block in backlog.pending for need in stage.needs(block)):
+                if source not in period or part in period[source]:
+                    self.wanted[source].add(part)
         # All that reads input files comes first, so that bad input stops a run before it touches a product.
         self.backlogs: dict[Stage, Backlog] = {s: backlogs[s] for s in sorted(order, key=_rests_on_product)}
         self.bytes_needed = int(sum(s.bytes_per_cell_day * b.new_cell_days for s, b in self.backlogs.items()))
-        folder = job.config.folder
-        self.bytes_free = shutil.disk_usage(next(path for path in (folder, *folder.parents) if path.exists())).free
+        self.bytes_free = places.free_bytes(job.folder)
 
     @property
     def complete(self) -> bool:
@@ -38,13 +64,17 @@ class Plan:
         return list(dict.fromkeys(self.job.warnings + [text for stage in self.backlogs for text in stage.cautions()]))
 
     @property
+    def conflict(self) -> str | None:
+        return next((stage.conflict for stage in (*self.products[1:], self.products[0]) if stage.conflict), None)
+
+    @property
     def problems(self) -> list[str]:
         """What a run would refuse."""
-        problems = [stage.conflict for stage in reversed(self.products) if stage.conflict][:1]
+        problems = [self.conflict] if self.conflict else []
         problems += dict.fromkeys(text for stage in self.backlogs for text in stage.problems())
-        if self.bytes_needed > self.bytes_free:
+        if self.bytes_free is not None and self.bytes_needed > self.bytes_free:
             problems.append(
-                f"{self.job.config.folder}: too little disk space: {', '.join(self.job.config.output.variables)} need "
+                f"{self.job.folder}: too little disk space: {', '.join(self.job.config.output.variables)} need "
                 f"about {self.bytes_needed / 1e9:,.1f} GB, and {self.bytes_free / 1e9:,.1f} GB are free. Free some "
                 "space, choose another output.path, or ask for a shorter period or fewer variables."
             )

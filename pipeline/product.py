@@ -127,7 +127,9 @@ class Product:
         config = self.job.config
         try:
             if config.inputs.forcing or self.needs:
-                self.forcing, self.warnings = catalogue.survey(config, self.needs, self.job.mask, span)
+                self.forcing, self.warnings = catalogue.survey(
+                    config, self.needs, self.job.mask, span, self.job.manifest
+                )
         except NoWeatherError:
             # A forcing of shortwave alone is no mistake if another product is there to use it.
             if self.name != "overpass" or not {"hourly", "extrapolated", "budget"} & set(config.output.products):

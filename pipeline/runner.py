@@ -1,22 +1,24 @@
 """Carries a plan out as a list of coarse steps. Who runs the steps, and who the units, is the caller's choice."""
 
 import contextlib
-import errno
 import functools
 import itertools
-import shutil
+import time
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-import filelock
-
-from pipeline.errors import InputError, RunError
+from pipeline import lease, places
+from pipeline.errors import InputError, PassingError, RunError
+from pipeline.lease import Lease
+from pipeline.manifest import source_digest
 from pipeline.period import Span, day_of
 from pipeline.plan import Plan
-from pipeline.stages.stage import TIMELESS, Stage
+from pipeline.stages.stage import TIMELESS, Result, Stage
+from pipeline.store.store import Store, Unit
 
 BLOCKS_PER_STEP = 16
+RETRY_DELAYS = (2, 20)  # seconds
 
 Mapper = Callable[[Iterable[Callable[[], None]]], Iterable[None]]
 """Runs calls in any order, and yields once for each that has finished."""
@@ -38,10 +40,26 @@ def in_turn(calls: Iterable[Callable[[], None]]) -> Iterator[None]:
     return (call() for call in calls)
 
 
+def _do(store: Store, unit: Unit, work: Callable[[], Result], held: Lease | None, code: str) -> None:
+    if code != source_digest():
+        raise RunError("A worker has another version of tprad than the driver. Install the same one on all.")
+    try:
+        result = work()
+        if held:
+            held.check()
+        store.write(unit, *result)
+    except Exception as error:
+        if places.is_storage_fault(error) and not isinstance(
+            error, OSError
+        ):  # botocore's errors do not survive pickling
+            raise OSError(places.without_secrets(error)) from None
+        raise
+
+
 class Runner:
-    def __init__(self, plan: Plan, listener: Listener) -> None:
+    def __init__(self, plan: Plan, listener: Listener, held: Lease | None = None) -> None:
         """Refuses a plan with problems, and inputs whose first values are wrong."""
-        self.plan, self._listener = plan, listener
+        self.plan, self._listener, self._held = plan, listener, held
         self.warnings: list[str] = []
         self.done = dict.fromkeys(plan.backlogs, 0)
         if problems := plan.problems:
@@ -49,7 +67,7 @@ class Runner:
         for stage, backlog in plan.backlogs.items():
             for block, tiles in itertools.islice(backlog.pending.items(), 1):
                 stage.try_out(block, tiles[0])
-        self._warn(plan.warnings)
+        self.warn(*plan.warnings)
 
     def steps(self) -> list[Step]:
         """Their number follows the stages and the period, never the tiles."""
@@ -66,71 +84,77 @@ class Runner:
 
     def finish(self) -> None:
         self.plan.job.manifest.save()
-        self._warn([text for stage in self.plan.products for text in stage.review(stage.blocks)])
+        self.warn(*(text for stage in self.plan.products for text in stage.review(stage.blocks)))
 
     def _review(self, mapper: Mapper) -> None:
         """The last step before a product is touched."""
         plan = self.plan
         work = [stage for stage in plan.backlogs if stage not in plan.products]
-        self._warn([text for stage in work for text in stage.review(sorted(plan.wanted[stage]))])
+        self.warn(*(text for stage in work for text in stage.review(sorted(plan.wanted[stage]))))
         for stage in plan.products:
             stage.warnings, stage.keeps_units = tuple(self.warnings), bool(plan.backlogs[stage].states["done"])
             if stage.afresh:
                 stage.store.remove()
+                stage.afresh = False
 
     def _fill(self, stage: Stage, blocks: list[Span], first: bool, mapper: Mapper) -> None:
-        backlog = self.plan.backlogs[stage]
+        """After a fault that may pass, the units that are still not done are tried again."""
+        backlog, before = self.plan.backlogs[stage], self.done[stage]
+        pending = planned = {block: backlog.pending[block] for block in blocks}
 
         def calls() -> Iterator[Callable[[], None]]:
-            for block in blocks:
+            for block, tiles in pending.items():
                 stage.begin(block)
-                yield from (stage.call(block, tile) for tile in backlog.pending[block])
+                for tile in tiles:
+                    unit, work = stage.unit(block, tile), stage.work(block, tile)
+                    yield functools.partial(_do, stage.store, unit, work, self._held, source_digest())
 
-        self._listener.progress(stage.name, self.done[stage], len(backlog))
-        if first:
-            stage.open()
-        for _ in mapper(calls()):
-            self.done[stage] += 1
-            self._listener.progress(stage.name, self.done[stage], len(backlog))
-        self.plan.job.manifest.save()
+        for attempt, delay in enumerate((*RETRY_DELAYS, None)):
+            try:
+                if attempt:
+                    left = stage.backlog(blocks).pending
+                    pending = {block: own for block in left if (own := [t for t in left[block] if t in planned[block]])}
+                    self.done[stage] = before + sum(map(len, planned.values())) - sum(map(len, pending.values()))
+                self._listener.progress(stage.name, self.done[stage], len(backlog))
+                if first:
+                    stage.open()
+                    first = False
+                for _ in mapper(calls()):
+                    self.done[stage] += 1
+                    self._listener.progress(stage.name, self.done[stage], len(backlog))
+                return self.plan.job.manifest.save()
+            except Exception as error:
+                passing = isinstance(error, PassingError) or (
+                    places.is_storage_fault(error) and not places.is_full(error)
+                )
+                if delay is None or not passing:
+                    raise
+                self._listener.warn(places.without_secrets(f"{stage.name}: {error} Trying again in {delay} s."))
+                time.sleep(delay)
 
-    def _warn(self, messages: list[str]) -> None:
+    def warn(self, *messages: str) -> None:
         for message in dict.fromkeys(text for text in messages if text not in self.warnings):
             self.warnings.append(message)
             self._listener.warn(message)
 
 
 @contextlib.contextmanager
-def claimed(folder: Path) -> Iterator[None]:
-    """Hold the output folder for one run. If its input proves bad, leave nothing new behind.
-
-    The lock is the operating system's, so it dies with its process.
-    """
-    made = [path for path in (folder, *folder.parents) if not path.exists()]
-    lock_file, work = folder / ".lock", folder / "work"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock = filelock.FileLock(lock_file)
-        lock.acquire(timeout=0)
-    except filelock.Timeout:
-        raise RunError(
-            f"{folder} is in use by another tprad run. Wait for it, or choose another output.path."
-        ) from None
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another output.path.") from None
-    had_work = work.exists()
-    try:
-        yield
-    except InputError:
-        if not had_work:
-            shutil.rmtree(work, ignore_errors=True)
-            lock_file.unlink(missing_ok=True)
+def claimed(folder: Path) -> Iterator[Lease]:
+    """Hold the output folder for one run. If its input proves bad, leave nothing new behind."""
+    with places.explained(folder):
+        made = [] if places.is_remote(folder) else [path for path in (folder, *folder.parents) if not path.exists()]
+        unused = False
+        try:
+            with lease.held(folder) as held:
+                had_work = (folder / "work").exists()
+                try:
+                    yield held
+                except InputError:
+                    if unused := not had_work:
+                        places.delete(folder / "work")
+                    raise
+        finally:
             with contextlib.suppress(OSError):
-                for path in made:
+                for path in made if unused else ():
+                    (path / ".lock").unlink(missing_ok=True)
                     path.rmdir()
-        raise
-    except OSError as error:
-        remedy = "Free some space" if error.errno in (errno.ENOSPC, errno.EDQUOT) else "Mend that"
-        raise RunError(f"{folder}: {error}. {remedy} and run again; finished units are kept.") from error
-    finally:
-        lock.release()

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from kernels.budget import FORMULAS
 from kernels.longwave_models import Scheme
-from pipeline import scheme
+from pipeline import places, scheme, versions
 from pipeline.errors import InputError
 from pipeline.grid import Grid
 from pipeline.sources.forcing.formats import FORMATS, Stamp, Timing
@@ -39,9 +39,13 @@ def _model(sky: str) -> AfterValidator:
 def _local(path: str) -> str:
     if not path.strip():
         raise ValueError("is empty; give a path")
-    if re.match(r"[a-z][a-z0-9+]+://|/vsi", path):
-        raise ValueError("is a URL, but only local and mounted disks are supported; give a path")
-    return path
+    return places.check(path)
+
+
+def version_name(name: str) -> str:
+    if name != versions.BASE and (name == "work" or not re.fullmatch(r"\w[\w.-]*(?<!\.zarr)(?<!\.json)", name)):
+        raise ValueError(f"a version names a folder, so {name!r} will not do; use a name such as 'v2'")
+    return name
 
 
 def _date(value: Any) -> Any:
@@ -245,7 +249,7 @@ class Output(Section):
         _listed,
         Field(min_length=1),
     ] = ["dsr", "dlr"]
-    version: str | None = None
+    version: Annotated[str, AfterValidator(version_name)] | None = None
     day_offset_hours: int = Field(default=0, ge=-12, le=14)
     min_coverage: float | None = Field(default=None, gt=0, le=1)
 
@@ -256,8 +260,6 @@ class Output(Section):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        if self.version is not None and (self.version == "work" or not re.fullmatch(r"\w[\w.-]*", self.version)):
-            raise ValueError(f"version names a folder, so {self.version!r} will not do; use a name such as 'v2'")
         if set(self.variables) == {"quality"}:
             raise ValueError("variables holds only 'quality', which is always written; add another, such as 'dsr'")
         if "overpass" not in self.products and (
@@ -269,10 +271,70 @@ class Output(Section):
         return self
 
 
+class Tls(Section):
+    ca: Location
+    cert: Location
+    key: Location
+
+
+class Jobs(Section):
+    """One job of a SLURM or PBS queue."""
+
+    cores: int = Field(default=8, ge=1, le=1024)
+    gb_per_core: float = Field(default=2.0, ge=0.5)
+    hours: float = Field(default=4.0, ge=0.02)
+    queue: Annotated[str, Field(pattern=r"^[\w.@,:+-]+$")] | None = None
+    account: Annotated[str, Field(pattern=r"^[\w.@,:+-]+$")] | None = None
+    prologue: Annotated[list[str], _listed] = []
+    directives: Annotated[list[str], _listed] = []
+    logs: Annotated[str, Field(pattern=r"^[\w./~+-]+$")] = "logs"
+
+
+class Kubernetes(Section):
+    spec: Location
+    namespace: str | None = None
+
+
+class Schedule(Section):
+    cron: str = "0 3 * * *"
+    timezone: str = "UTC"
+    fetch: bool = False
+
+
+class Fetch(Section):
+    dem: Literal["copernicus90", "copernicus30"] | None = None
+    dem_url: str | None = None  # of a mirror
+
+    @model_validator(mode="after")
+    def _plain_url(self) -> Self:
+        if self.dem_url and not re.fullmatch(r"https?://[^@?\s]+", self.dem_url):
+            raise ValueError("dem_url must be an http or https address without credentials")
+        return self
+
+
 class Compute(Section):
-    workers: int | None = Field(default=None, ge=1, le=1024)
+    cluster: Literal["local", "existing", "slurm", "pbs", "kubernetes"] | None = None
+    scheduler: str | None = None
+    tls: Tls | None = None
+    interface: Annotated[str, Field(pattern=r"^[\w.:-]+$")] | None = None
+    wait_minutes: float = Field(default=30.0, gt=0)
+    jobs: Jobs = Jobs()
+    kubernetes: Kubernetes | None = None
+    workers: int | None = Field(default=None, ge=1, le=10000)
     tile_size: int = Field(default=360, ge=8, le=1024)
     block_days: int = Field(default=4, ge=1, le=32)
+
+    @property
+    def kind(self) -> str:
+        return self.cluster or ("existing" if self.scheduler else "local")
+
+    @model_validator(mode="after")
+    def _one_cluster(self) -> Self:
+        if (self.kind == "existing") != bool(self.scheduler) or (self.kind == "kubernetes") != bool(self.kubernetes):
+            raise ValueError('scheduler goes with cluster = "existing", and [compute.kubernetes] with "kubernetes"')
+        if self.scheduler and self.scheduler.startswith("tls://") != bool(self.tls):
+            raise ValueError("a tls:// scheduler needs [compute.tls] with ca, cert and key, and no other takes it")
+        return self
 
 
 class Config(Section):
@@ -286,6 +348,8 @@ class Config(Section):
     budget: Budget = Budget()
     output: Output = Output()
     compute: Compute = Compute()
+    schedule: Schedule = Schedule()
+    fetch: Fetch = Fetch()
     _file: Path = PrivateAttr(Path("tprad.toml"))
 
     @model_validator(mode="after")
@@ -345,9 +409,24 @@ class Config(Section):
 
     def locate(self, path: str) -> Path:
         """Paths are relative to the configuration file."""
-        return self._file.absolute().parent / Path(path).expanduser()
+        own = places.parse(path)
+        return own if places.is_remote(own) else self._file.absolute().parent / own
+
+    @property
+    def root(self) -> Path:
+        """The folder of all versions."""
+        root = self.locate(self.output.path)
+        return root if places.is_remote(root) else root.resolve()
+
+    @property
+    def version(self) -> str:
+        """The one that is named, or else the published one."""
+        return self.output.version or versions.current(self.root)
+
+    def of_version(self, version: str) -> Self:
+        return self.model_copy(update={"output": self.output.model_copy(update={"version": version})})
 
     @property
     def folder(self) -> Path:
         """Where the stores go."""
-        return (self.locate(self.output.path) / (self.output.version or "")).resolve()
+        return versions.folder(self.root, self.version)

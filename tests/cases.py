@@ -161,8 +161,8 @@ class Case:
 
 def run(file, overwrite=False, mapper=runner.in_turn):
     settings = config.load(file)
-    with runner.claimed(settings.folder):
-        running = runner.Runner(Plan(Job(settings, overwrite)), console.Silent())
+    with runner.claimed(settings.folder) as held:
+        running = runner.Runner(Plan(Job(settings, overwrite)), console.Silent(), held)
         for step in running.steps():
             step.run(mapper)
         running.finish()

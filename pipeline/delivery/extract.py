@@ -71,11 +71,7 @@ def over_region(selection: Selection, name: str, region: Region, clipped: bool =
     store, domain = selection.store, shapely.box(*selection.store.grid.bounds)
     if not clipped and region.outline.intersection(domain).area < COVERED * region.outline.area:
         raise selection.outside(f"{name}, or a part of it,")
-    names = [
-        own
-        for own in selection.variables
-        if store.array(own).fill_value not in (0, 1) and own not in ("observation_time", "cloud_phase", "aspect")
-    ]
+    names = list(filter(store.is_measure, selection.variables))
     if not names:
         raise InputError(
             f"{store.path}: {', '.join(selection.variables)} cannot be averaged. Choose another --variable."

@@ -39,8 +39,8 @@ class Selection:
     def _during(self, start: str | None, end: str | None) -> slice:
         """The steps that overlap the dates, which for a mean are those of its own day."""
         times, ahead = self.store.times, HOUR * self.store.attrs.get("tprad_day_offset_hours", 0)
-        first = _edges(start)[0] - ahead if start else times.starts[0]
-        last = _edges(end)[1] - ahead if end else times.stops[-1]
+        first = time_edges(start)[0] - ahead if start else times.starts[0]
+        last = time_edges(end)[1] - ahead if end else times.stops[-1]
         if (steps := times.touching(first, last)).start >= steps.stop or first >= last:
             raise InputError(
                 f"{self.store.path} runs from {label(times.starts[0])} to {label(times.stops[-1])} "
@@ -109,7 +109,7 @@ class Selection:
         return values if self.axis else values[None]
 
 
-def _edges(text: str) -> tuple[int, int]:
+def time_edges(text: str) -> tuple[int, int]:
     """Of a year, a month, a day or an hour, in minutes since 1970."""
     found = re.fullmatch(r"(\d{4}(?:-\d\d(?:-\d\d(?:T\d\d)?)?)?)(:00){0,2}Z?", str(text).strip().replace(" ", "T"))
     try:

@@ -14,7 +14,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from kernels.terrain import surface_normal
-from pipeline import intervals
+from pipeline import intervals, places
 from pipeline.cubes import Stored
 from pipeline.delivery import extract
 from pipeline.delivery.selection import Selection
@@ -55,9 +55,20 @@ def draw(paths: list[Path], variable: str | None, time: str | None, output: Path
         maps = _Maps(store, name)
         figure, when = {"map": maps.single, "seasons": maps.seasons, "terrain": maps.terrain}[kind](time)
     stem = f"{store.path.stem * (store.path.stem != 'hourly')} {name} {kind * (kind != 'map')} {when}"
-    output = output or store.path.parent / (re.sub(r"\W+", "_", stem).strip("_") + ".png")
+    output = output or (Path() if places.is_remote(store.path) else store.path.parent) / (
+        re.sub(r"\W+", "_", stem).strip("_") + ".png"
+    )
     with replacing(output) as draft:
         figure.savefig(draft, dpi=160, bbox_inches="tight", format=output.suffix[1:].lower())
+    return output
+
+
+def quick_look(path: Path, output: Path) -> Path:
+    """A small map of the first variable at the store's last day or step."""
+    store = Stored(path)
+    timed = store.dims("quality")[0] == "time"
+    last = str(day_of(store.times.starts[-1] + HOUR * store.attrs["tprad_day_offset_hours"])) if timed else None
+    _Maps(store, store.variables[0]).single(last)[0].savefig(output, dpi=70, bbox_inches="tight")
     return output
 
 

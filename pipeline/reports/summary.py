@@ -1,6 +1,7 @@
 """The reports of plan, status and run."""
 
 import datetime as dt
+from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -95,7 +96,13 @@ def of_plan(plan: Plan) -> Report:
     rows = [*_heading(plan), *_inputs(plan)]
     units = {(stage.product.tile, stage.product.block_days) for stage in plan.products if isinstance(stage, Series)}
     rows += [*(("a unit", f"{side} x {side} cells for {days} day(s)") for side, days in units), *_states(plan)]
-    rows.append(("disk", f"about {_size(plan.bytes_needed)} needed, {_size(plan.bytes_free)} free"))
+    rows.append(
+        (
+            "disk",
+            f"about {_size(plan.bytes_needed)} needed"
+            + ("" if plan.bytes_free is None else f", {_size(plan.bytes_free)} free"),
+        )
+    )
     rows += [("warning", message) for message in plan.warnings]
     last = "A run would stop." if plan.problems else "Nothing to do." if plan.complete else "Ready to run."
     return _report(plan, rows, last)
@@ -108,15 +115,25 @@ def of_status(plan: Plan) -> Report:
     return _report(plan, rows, "Complete." if plan.complete else "Incomplete: `tprad run` does the rest.")
 
 
+def of_pending(plan: Plan, more: list[tuple[str, str]], last: str) -> Report:
+    """With the reasons for which units are not done."""
+    rows = [*_heading(plan), *more]
+    for stage, row in zip(plan.products, _states(plan), strict=True):
+        reasons = plan.backlogs[stage].reasons
+        rows += [row, *(("", f"{count:,} unit(s): {reason}") for reason, count in reasons.most_common(LISTED_GAPS))]
+        rows += [("", f"and {len(reasons) - LISTED_GAPS:,} more reasons")] * (len(reasons) > LISTED_GAPS)
+    return _report(plan, [*rows, *(("problem", problem) for problem in plan.problems)], last)
+
+
 def of_run(runner: Runner, seconds: float) -> Report:
     plan = runner.plan
     rows = _heading(plan)
     for stage in plan.products:
         kept = plan.backlogs[stage].states["done"]
         rows.append((stage.name, f"units computed: {runner.done[stage]:,}, up to date: {kept:,}; {stage.store.path}"))
-        if notes := [note for note in stage.notes(plan.backlogs[stage].pending) if "missing" in note]:
-            missing, total = (sum(note[key] for note in notes) for key in ("missing", "values"))
-            rows.append(("  missing", f"{missing:,} of {total:,} {stage.counted}"))
+        counts = sum((Counter(note) for note in stage.notes(plan.backlogs[stage].pending)), Counter[str]())
+        if counts["values"]:
+            rows.append(("  missing", f"{counts['missing']:,} of {counts['values']:,} {stage.counted}"))
     if runner.warnings:
         rows.append(("warnings", f"{len(runner.warnings)}, shown above"))
     last = (

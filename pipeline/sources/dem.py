@@ -16,7 +16,7 @@ import shapely
 from rasterio import Affine
 from rasterio.warp import Resampling, reproject, transform_bounds
 
-from pipeline import files
+from pipeline import files, places
 from pipeline.errors import InputError
 from pipeline.grid import Grid, Window, describe
 from pipeline.settings import Config
@@ -157,7 +157,10 @@ def _opened(source: str) -> Iterator[Any]:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            with rasterio.Env(GDAL_CACHEMAX=128 << 20), rasterio.open(source) as dataset:
+            with (
+                rasterio.Env(GDAL_CACHEMAX=128 << 20),
+                rasterio.open(places.local(places.parse(source)) if source.startswith("s3://") else source) as dataset,
+            ):
                 yield dataset
     except rasterio.errors.RasterioError as error:
         raise InputError(
@@ -193,7 +196,7 @@ def _rasters(path: Path, config: Config) -> list[Raster]:
             f'{config.file}: inputs.dem.crs is not a known system. Give one such as "EPSG:4326".'
         ) from None
     outline = shapely.affinity.affine_transform(shapely.box(0, 0, columns, rows), transform.to_shapely())
-    parts = parts or (path,)
+    parts = parts if parts and not places.is_remote(path) else (path,)
     if crs.equals(WGS84, ignore_axis_order=True):
         return [
             Raster(

@@ -38,7 +38,7 @@ DEPENDENTS = {
 
 class Budget(Series):
     title, interval, counted = "Monthly radiation balance", "month", "cell-months"
-    bytes_per_cell_day = 0.7
+    bytes_per_cell_day, spans_all_time = 0.7, True
     _formula: str | None
     _coefficients: Coefficients | None
 

@@ -22,6 +22,8 @@ from pipeline.store.template import Axis, Coordinate, Template
 
 
 class Climatology(Averaging):
+    spans_all_time = True
+
     def __init__(self, product: Product, monthly: Means) -> None:
         super().__init__(product, product.spec.stores[0], None, monthly)
         self._monthly, self.instants, self.counted = monthly, monthly.instants, "values"

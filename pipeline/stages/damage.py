@@ -1,7 +1,7 @@
 """The user's choice for satellite files that cannot be read: stop, or go on without them and say so."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from pipeline.errors import InputError
@@ -27,7 +27,7 @@ class Damage:
             self.notes["damaged"].append(error.fault)
 
 
-def review(notes: list[dict[str, Any]], skip: bool) -> list[str]:
+def review(notes: Iterable[dict[str, Any]], skip: bool) -> list[str]:
     """Warnings that name the skipped files, or an error if skipping is no longer allowed."""
     faults = list(dict.fromkeys(fault for note in notes for fault in note["damaged"]))
     if faults and not skip:

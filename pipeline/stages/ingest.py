@@ -124,7 +124,7 @@ class Ingest(Stage):
         return f"{self.forcing.series[role].field_near(first.start)} has a gap in time from {first}{more}."
 
     def review(self, blocks: list[Span]) -> list[str]:
-        notes, series = self.notes(blocks), self.forcing.series
+        notes, series = list(self.notes(blocks)), self.forcing.series
         gap = next((note["gap"] for note in notes if note["gap"]), None)
         if gap and not self.job.config.period.allow_gaps:  # it was ingested while gaps were allowed
             raise InputError(gap)

@@ -56,7 +56,7 @@ class Extra(ByMonth):
 
     def __init__(self, product: Product, quantity: str) -> None:
         super().__init__(product, quantity)
-        self.source = Foreign(product.job.config, quantity, product.span)
+        self.source = Foreign(product.job.config, quantity, product.span, product.job.manifest)
 
     @functools.cached_property
     def template(self) -> Template:
@@ -82,7 +82,7 @@ class Extra(ByMonth):
 
     def review(self, blocks: list[Span]) -> list[str]:
         whole = [block for block in blocks if block == self.month(block)]
-        gaps = [block for block in whole if self.notes([block])[0]["gaps"]]
+        gaps = [block for block in whole if any(note["gaps"] for note in self.notes([block]))]
         return [
             f"{self.source.label} has gaps in {len(gaps)} month(s), from {day_of(b.start)}; "
             "what depends on it is missing there."

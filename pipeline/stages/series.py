@@ -8,6 +8,7 @@ import numpy as np
 
 from kernels import flags
 from pipeline.grid import Window
+from pipeline.job import LISTED_FILES
 from pipeline.manifest import fingerprint
 from pipeline.period import HOUR, Span, day_of
 from pipeline.product import Product
@@ -99,8 +100,23 @@ class Series(Published):
         }
 
     def begin(self, block: Span) -> None:
-        inputs = {role: self.job.manifest.provenance(paths) for role, paths in self._files(block).items()}
-        self.store.note(f"{day_of(block.start)}/inputs", inputs)
+        self.store.note(f"{day_of(block.start)}/inputs", {"stop": block.stop, "files": self._provenance(block)})
+
+    def _provenance(self, block: Span) -> dict[str, str]:
+        paths = [*self.job.dem.files[:LISTED_FILES], *(path for own in self._files(block).values() for path in own)]
+        return {path.name: self.job.manifest.digest(path) for path in paths}
+
+    def why_stale(self, block: Span) -> str:
+        then, now = self.store.record(f"{day_of(block.start)}/inputs"), self._provenance(block)
+        if then.get("stop", block.stop) != block.stop:
+            return "the period has grown"
+        before = then.get("files", now)
+        digests = set(before.values()), set(now.values())
+        changes = [
+            f"{name} {'changed' if name in before else 'is new'}" for name, own in now.items() if own not in digests[0]
+        ]
+        changes += [f"{name} is gone" for name, own in before.items() if name not in now and own not in digests[1]]
+        return ", ".join(changes[:3]) + " and more" * (len(changes) > 3) or "what it is made from has changed"
 
 
 def counts(quality: np.ndarray) -> dict[str, int]:

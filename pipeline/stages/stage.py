@@ -4,7 +4,7 @@ import datetime as dt
 import functools
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 from pipeline.grid import Window
 from pipeline.job import Job
 from pipeline.period import DAY, Span, day_of, midnight
-from pipeline.store.store import Store, Unit
+from pipeline.store.store import DONE, MISSING, Store, Unit
 from pipeline.store.template import Axis, Template
 
 Result = tuple[dict[str, np.ndarray], dict[str, Any]]
@@ -27,6 +27,7 @@ class Backlog:
     """A stage's units by state, and those that are to run."""
 
     states: Counter[str] = field(default_factory=Counter)
+    reasons: Counter[str] = field(default_factory=Counter)  # of those that are not done
     pending: dict[Span, list[Window]] = field(default_factory=dict)
     new_cell_days: int = 0  # in units that have never been written; a timeless unit counts as one day
 
@@ -105,29 +106,40 @@ class Stage(ABC):
     def unit_name(self, block: Span, tile: Window) -> str:
         return tile.name if block == TIMELESS else f"{day_of(block.start)}/{tile.name}"
 
-    def call(self, block: Span, tile: Window) -> Callable[[], None]:
-        """A unit that also writes its result."""
+    def unit(self, block: Span, tile: Window) -> Unit:
         region = dict(zip(self.dims, tile.slices, strict=True)) | {"time": self.place(block)}
-        unit = Unit(self.unit_name(block, tile), region, self.fingerprint(block))
-        return functools.partial(_run, self.store, unit, self.work(block, tile))
+        return Unit(self.unit_name(block, tile), region, self.fingerprint(block))
 
-    def backlog(self, blocks: Iterable[Span]) -> Backlog:
+    def why_stale(self, block: Span) -> str:
+        return "its inputs changed"
+
+    def backlog(self, blocks: Iterable[Span], window: Window | None = None) -> Backlog:
+        """Of the tiles that touch `window`. Blocks that are wholly pending share one list of them."""
         usable = not self.afresh and self.store.matches(self.template)
         backlog, variables = Backlog(), list(self.template.arrays)
+        tiles = [tile for tile in self.tiles if not window or tile.within(window).size]
+        absent = (MISSING, "the store is to be replaced" if self.afresh else "it has not been computed")
         for block in blocks:
-            fingerprint = functools.partial(self.fingerprint, block)
-            for tile in self.tiles:
-                state = self.store.state(self.unit_name(block, tile), variables, fingerprint) if usable else "missing"
-                backlog.states[state] += 1
-                if state != "done":
-                    backlog.pending.setdefault(block, []).append(tile)
-                    backlog.new_cell_days += tile.size * max(block.days, 1) * (state == "missing")
+            folder = self.unit_name(block, self.tiles[0]).rpartition("/")[0] if tiles else ""
+            names = [f"{folder}/{tile.name}".lstrip("/") for tile in tiles] if usable else []
+            found = list(self.store.states(names, variables, functools.partial(self.fingerprint, block))) or [
+                absent
+            ] * len(tiles)
+            for (state, reason), count in Counter(found).items():
+                backlog.states[state] += count
+                if state != DONE:
+                    backlog.reasons[reason or self.why_stale(block)] += count
+            if pending := [tile for tile, (state, _) in zip(tiles, found, strict=True) if state != DONE]:
+                backlog.pending[block] = tiles if len(pending) == len(tiles) else pending
+                new = sum(tile.size for tile, (state, _) in zip(tiles, found, strict=True) if state == MISSING)
+                backlog.new_cell_days += new * max(block.days, 1)
         return backlog
 
-    def notes(self, blocks: Iterable[Span]) -> list[dict[str, Any]]:
+    def notes(self, blocks: Iterable[Span]) -> Iterator[dict[str, Any]]:
         """From the completion records."""
-        names = (self.unit_name(block, tile) for block in blocks for tile in self.tiles)
-        return [notes for name in names if (notes := self.store.record(name).get("notes"))]
+        for block in blocks:
+            records = self.store.records([self.unit_name(block, tile) for tile in self.tiles])
+            yield from (record["notes"] for record in records if record.get("notes"))
 
     def open(self) -> None:
         """Make the store ready for this job's units."""
@@ -142,6 +154,7 @@ class Published(Stage):
 
     blocks: list[Span]  # of the period
     conflict: str | None  # why the existing store cannot be continued
+    spans_all_time = False  # each unit rests on the whole record
     counted = "cells"  # what its notes "values" and "missing" count
     warnings: tuple[str, ...] = ()  # of the run, to be kept with the store
     keeps_units = False  # of earlier runs, whose warnings then still hold
@@ -162,7 +175,3 @@ class ByDay(Stage):
     @classmethod
     def day_index(cls, day: Span) -> slice:
         return day.place(cls.ALL_TIME.start, DAY)
-
-
-def _run(store: Store, unit: Unit, work: Callable[[], Result]) -> None:
-    store.write(unit, *work())

@@ -60,6 +60,9 @@ class Terrain(Published):
     def _fingerprint(self, block: Span) -> str:
         return fingerprint(self.job.settings(), self.upstream(block))
 
+    def why_stale(self, block: Span) -> str:
+        return "the DEM changed"
+
     def work(self, block: Span, tile: Window) -> Callable[[], Result]:
         job = self.job
         known = Mask(job.grid, self._footprint)
@@ -70,7 +73,7 @@ class Terrain(Published):
         return self.job.dem.footprint
 
     def review(self, blocks: list[Span]) -> list[str]:
-        notes = self.notes([TIMELESS])
+        notes = list(self.notes([TIMELESS]))
         cells, voids, cut = (sum(note[key] for note in notes) for key in ("cells", "voids", "truncated"))
         messages = {
             f"{voids:,} of {cells:,} cells are voids in the DEM; their values are missing and flagged dem_void.": voids,

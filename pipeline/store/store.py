@@ -1,22 +1,25 @@
 """A Zarr 3 store that is laid out first and then filled, shard by shard, by units that may safely run twice."""
 
-import shutil
+import hashlib
+import os
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import zarr
-from zarr.codecs import BloscCodec
 
+from pipeline import places
 from pipeline.errors import InputError
-from pipeline.files import read_json, write_json
+from pipeline.files import parse_json, read_json, write_json
+from pipeline.store.shards import CHUNK_CODECS, Sharded
 from pipeline.store.template import Axis, Template
 
 FORMAT_VERSION = 1  # of stores and of their completion records
 COORDINATE_CHUNK = 1 << 16
+DONE, MISSING, STALE = "done", "missing", "stale"
 
 
 @dataclass(frozen=True)
@@ -33,11 +36,13 @@ class Store:
     path: Path
 
     def attrs(self) -> dict[str, Any]:
-        """The published attributes; empty if there is no store."""
-        if not self.path.exists():
-            return {}
+        """The published attributes; empty if there is no store, or only one that is being made or removed."""
         attrs = read_json(self.path / "zarr.json").get("attributes", {})
         if "tprad_format_version" not in attrs:
+            if not self.path.exists() or (
+                self.path.is_dir() and all(own.name.startswith(".") for own in self.path.iterdir())
+            ):
+                return {}
             raise InputError(
                 f"{self.path} exists, but is not a tprad store or has lost its zarr.json. "
                 "Move it away, or choose another output.path."
@@ -47,57 +52,71 @@ class Store:
                 f"{self.path} has format version {attrs['tprad_format_version']}, and this tprad knows up to "
                 f"{FORMAT_VERSION}. Upgrade tprad."
             )
-        return attrs
+        return attrs if "tprad_axes" in attrs else {}
 
     def axes(self) -> dict[str, Axis]:
         return {dim: Axis(*axis) for dim, axis in self.attrs().get("tprad_axes", {}).items()}
 
+    def group(self, mode: Any = "r") -> zarr.Group:
+        """For reading, as it was published."""
+        remote = places.is_remote(self.path)
+        source = (
+            zarr.storage.FsspecStore.from_url(str(self.path), {"use_listings_cache": False}, mode == "r")
+            if remote
+            else self.path
+        )
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return zarr.open_group(source, mode=mode, zarr_format=3, use_consolidated=mode == "r")
+
+    def _write_root(self, attrs: dict[str, Any], members: Iterable[str] = ()) -> None:
+        """One write that replaces the attributes and the consolidated metadata together."""
+
+        def consolidated(metadata: dict[str, Any]) -> dict[str, Any]:
+            return {"consolidated_metadata": {"kind": "inline", "must_understand": False, "metadata": metadata}}
+
+        nodes = {name: read_json(self.path / name / "zarr.json") for name in members}
+        nodes = {
+            name: node | (consolidated({}) if node["node_type"] == "group" else {}) for name, node in nodes.items()
+        }
+        root = {"zarr_format": 3, "node_type": "group", "attributes": attrs | {"tprad_format_version": FORMAT_VERSION}}
+        write_json(self.path / "zarr.json", root | consolidated(nodes))
+
     def publish(self, template: Template, attrs: dict[str, Any]) -> None:
         """Make the store, or add the arrays and the time that it lacks. Readers see the change all at once."""
-        fresh = not self.path.exists()
-        target = self.path.with_name(f".{self.path.name}.new") if fresh else self.path
-        if fresh:
-            shutil.rmtree(target, ignore_errors=True)
-        group = zarr.open_group(target, mode="a", zarr_format=3, use_consolidated=False)
-        group.require_group("records")
+        if not self.attrs():
+            self._clear()
+        group = self.group("r+")
+        write_json(self.path / "records" / "zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": {}})
         for name, array in template.arrays.items():
             shape, shards, chunks = zip(*(template.axes[dim] for dim in array.dims), strict=True)
-            if name not in group:
-                group.create_array(
-                    name,
-                    shape=shape,
-                    shards=shards,
-                    chunks=chunks,
-                    dtype=array.dtype,
-                    fill_value=array.fill,
-                    compressors=BloscCodec(cname="zstd", clevel=1, shuffle="bitshuffle"),
-                    dimension_names=array.dims,
-                    attributes=array.attrs,
-                )
-            elif (existing := zarr.open_array(target / name)).shape != shape:
-                existing.resize(shape)
+            layout = {"shards": shards, "chunks": chunks, "fill_value": array.fill, "compressors": CHUNK_CODECS}
+            self._array(
+                group, name, shape, dtype=array.dtype, dimension_names=array.dims, attributes=array.attrs, **layout
+            )
         for name, (dims, values, meaning) in template.coordinates.items():
-            if name not in group:
-                chunks = (COORDINATE_CHUNK, *values.shape[1:]) if dims[:1] == ("time",) else values.shape
-                group.create_array(
-                    name,
-                    shape=values.shape,
-                    chunks=chunks,
-                    dtype=str if values.dtype.kind == "T" else values.dtype,
-                    dimension_names=dims,
-                    attributes=meaning,
-                )
-            coordinate = zarr.open_array(target / name).with_config({"write_empty_chunks": True})
-            if coordinate.shape != values.shape:
-                coordinate.resize(values.shape)
-            coordinate[...] = values
-        own = {"tprad_format_version": FORMAT_VERSION, "tprad_settings": template.settings, "tprad_axes": template.axes}
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata is currently|Object at .* is not recognized")
-            group.update_attributes(attrs | own | {"tprad_variables": list(template.arrays)})
-            zarr.consolidate_metadata(target)
-        if fresh:
-            target.rename(self.path)
+            chunks = (COORDINATE_CHUNK, *values.shape[1:]) if dims[:1] == ("time",) else values.shape
+            dtype = str if values.dtype.kind == "T" else values.dtype
+            coordinate = self._array(
+                group, name, values.shape, chunks=chunks, dtype=dtype, dimension_names=dims, attributes=meaning
+            )
+            if not (dims and holds(coordinate, values)):
+                if not holds(coordinate, None):
+                    places.delete(self.path / name / "c")
+                coordinate.with_config({"write_empty_chunks": True})[...] = values
+        own = {
+            "tprad_settings": template.settings,
+            "tprad_axes": template.axes,
+            "tprad_variables": list(template.arrays),
+        }
+        self._write_root(attrs | own, ["records", *template.arrays, *template.coordinates])
+
+    def _array(self, group: zarr.Group, name: str, shape: tuple[int, ...], **options: Any) -> Any:
+        """Its metadata are written anew, and its chunks stay."""
+        scratch = zarr.storage.MemoryStore(buffers := dict[str, Any]())
+        zarr.create_array(scratch, shape=shape, **options)
+        places.write(self.path / name / "zarr.json", buffers["zarr.json"].to_bytes())
+        return group[name]
 
     def matches(self, template: Template) -> bool:
         """Whether it was made with the same settings and shards, and differs at most in length."""
@@ -107,60 +126,110 @@ class Store:
 
         return self.attrs().get("tprad_settings") == template.settings and fixed(self.axes()) == fixed(template.axes)
 
+    def _clear(self) -> None:
+        """The root says first that there is no store, so that an interruption leaves no half of one."""
+        self._write_root({})
+        for member in list(self.path.iterdir()):
+            if member.name != "zarr.json":
+                places.delete(member)
+
     def remove(self) -> None:
-        """Renamed first, so that an interrupted removal leaves no half store."""
         if self.attrs():
-            doomed = self.path.with_name(f".{self.path.name}.old")
-            shutil.rmtree(doomed, ignore_errors=True)
-            shutil.rmtree(self.path.rename(doomed))
+            self._clear()
+            places.delete(self.path)
 
     def read(self, name: str, *region: slice) -> np.ndarray:
         """Values as stored. `region` selects along the last axes."""
-        index: Any = (..., *region)
-        return np.asarray(zarr.open_array(self.path / name, mode="r", zarr_format=3)[index])
+        return Sharded(self.path / name).read(*region)
 
     def write(self, unit: Unit, values: dict[str, np.ndarray], notes: dict[str, Any] | None = None) -> None:
-        """Replace a unit's shards, then record it. Refuses a region that would share a shard with another writer."""
-        targets = {name: zarr.open_array(self.path / name, mode="r+", zarr_format=3) for name in values}
-        places = {name: _shard_of(target, unit.region) for name, target in targets.items()}
-        self._record_path(unit.name).unlink(missing_ok=True)
-        sizes = {}
-        for name, (region, key) in places.items():
-            shard = self.path / name / key
-            shard.unlink(missing_ok=True)
-            targets[name].with_config({"write_empty_chunks": True})[region] = values[name]
-            sizes[name] = {"key": key, "bytes": shard.stat().st_size}
-        self.note(unit.name, {"fingerprint": unit.fingerprint, "shards": sizes, "notes": notes or {}})
+        """Replace a unit's shards, then record it."""
+        arrays = {name: Sharded(self.path / name) for name in values}
+        keys = {name: array.key(array.position(unit.region)) for name, array in arrays.items()}
+        self.mark(unit.name, "its writing was interrupted")
+        shards = {}
+        for name, key in keys.items():
+            places.write(self.path / name / key, content := arrays[name].encode(values[name]))
+            shards[name] = {"key": key, "bytes": len(content), "sha256": hashlib.sha256(content).hexdigest()}
+        self.note(unit.name, {"fingerprint": unit.fingerprint, "shards": shards, "notes": notes or {}})
+
+    def mark(self, name: str, reason: str) -> None:
+        """Make the next run do a unit again."""
+        self.note(name, {"marked": reason})
 
     def note(self, name: str, content: dict[str, Any]) -> None:
-        write_json(self._record_path(name), {"format_version": FORMAT_VERSION} | content)
+        write_json(self.path / "records" / "units" / f"{name}.json", {"format_version": FORMAT_VERSION} | content)
 
     def record(self, name: str) -> dict[str, Any]:
-        return read_json(self._record_path(name))
+        return next(self.records([name]))
 
-    def state(self, name: str, variables: list[str], fingerprint: Callable[[], str]) -> str:
-        """'done', 'stale' or 'missing'. The fingerprint is asked for only if a whole unit is there."""
-        record = self.record(name)
-        try:
+    def records(self, names: list[str]) -> Iterator[dict[str, Any]]:
+        """Empty where there is none. Planning reads them by the hundred thousand, hence the plain calls."""
+        if places.is_remote(self.path):
+            fs, root = places.filesystem(self.path)
+            found = fs.cat_ranges(
+                [f"{root}/records/units/{name}.json" for name in names], None, None, on_error="return"
+            )
+            if fault := next(
+                (own for own in found if isinstance(own, Exception) and not isinstance(own, FileNotFoundError)), None
+            ):
+                raise fault
+            yield from map(parse_json, found)
+            return
+        for name in names:
+            try:
+                with open(f"{self.path}/records/units/{name}.json", "rb", buffering=0) as stream:  # noqa: PTH123
+                    yield parse_json(stream.read())
+            except (FileNotFoundError, NotADirectoryError):
+                yield {}
+
+    def _sizes(self) -> Callable[[str, str], int | None]:
+        """Of a shard, by its array and its key. Object storage is listed once for each step of the first axis."""
+        listed: dict[str, dict[str, Any]] = {}
+
+        def remote(array: str, key: str) -> int | None:
+            fs, root = places.filesystem(self.path)
+            if (folder := "/".join([root, array, *key.split("/")[:2]])) not in listed:
+                listed[folder] = fs.find(folder, detail=True)
+            return listed[folder].get(f"{root}/{array}/{key}", {}).get("size")
+
+        def on_disk(array: str, key: str) -> int | None:
+            try:
+                return os.stat(f"{folder}/{array}/{key}").st_size  # noqa: PTH116
+            except FileNotFoundError:
+                return None
+
+        folder = str(self.path)
+        return remote if places.is_remote(self.path) else on_disk
+
+    def states(
+        self, names: list[str], variables: list[str], fingerprint: Callable[[], str]
+    ) -> Iterator[tuple[str, str]]:
+        """DONE, STALE or MISSING for each unit, and why it is missing. The fingerprint is asked for only if needed."""
+        size = self._sizes()
+
+        def lack(record: dict[str, Any]) -> str | None:
+            if not isinstance(shards := record.get("shards"), dict):
+                return record.get("marked", "it has not been computed")
             for variable in variables:
-                shard = record["shards"][variable]
-                if (self.path / variable / shard["key"]).stat().st_size != shard["bytes"]:
-                    return "missing"
-            return "done" if record["fingerprint"] == fingerprint() else "stale"
-        except (KeyError, TypeError, FileNotFoundError):
-            return "missing"
+                if variable not in shards:
+                    return f"it was computed without {variable}"
+                if (found := size(variable, shards[variable]["key"])) != shards[variable]["bytes"]:
+                    return f"its shard of {variable} is {'gone' if found is None else 'truncated or altered'}"
+            return None
 
-    def _record_path(self, name: str) -> Path:
-        return self.path / "records" / "units" / f"{name}.json"
+        for record in self.records(names):
+            try:
+                reason = lack(record)
+            except (KeyError, TypeError):
+                reason = "its record is damaged"
+            yield (MISSING, reason) if reason else (DONE if record.get("fingerprint") == fingerprint() else STALE, "")
 
 
-def _shard_of(array: Any, region: dict[str, slice]) -> tuple[tuple[slice, ...], str]:
-    """A region as an index into `array`, and the key of the one shard that it fills."""
-    index = tuple(
-        region.get(dim, slice(0, n)) for dim, n in zip(array.metadata.dimension_names, array.shape, strict=True)
-    )
-    for part, size, shard in zip(index, array.shape, array.shards, strict=True):
-        if part.start % shard or part.stop != min(part.start + shard, size):
-            raise ValueError(f"the region {region} is not one whole shard {array.shards} of {array.store_path}")
-    position = tuple(part.start // shard for part, shard in zip(index, array.shards, strict=True))
-    return index, array.metadata.encode_chunk_key(position)
+def holds(coordinate: Any, values: np.ndarray | None) -> bool:
+    """Whether a coordinate array has these values; with None, whether it can be read at all."""
+    try:
+        found = coordinate[...]
+    except (ValueError, RuntimeError):
+        return False
+    return values is None or np.array_equal(found, values)

@@ -13,7 +13,7 @@ import pytest
 from matplotlib import image
 
 from flows import api, cli
-from pipeline import cluster
+from pipeline import cluster, config
 from tests.cases import hills, same_values
 
 # Loaded by every Python process of a run: notes each address that it binds, looks up or connects to.
@@ -94,7 +94,7 @@ def test_the_demo_needs_no_inputs_and_ends_with_a_picture(tmp_path, capsys):
     assert "SYNTHETIC" in (tmp_path / "demo.toml").read_text()
 
 
-def test_units_in_flight_are_bounded():
+def test_units_in_flight_are_bounded(case):
     drawn = 0
 
     def calls():
@@ -102,7 +102,7 @@ def test_units_in_flight_are_bounded():
         for drawn in range(1, 41):  # noqa: B007
             yield functools.partial(time.sleep, 0)
 
-    with cluster.local(1) as mapper:
+    with cluster.started(config.load(case.set())) as mapper:
         ahead = [drawn - finished for finished, _ in enumerate(mapper(calls()), 1)]
     assert len(ahead) == 40
     assert max(ahead) == cluster.IN_FLIGHT_PER_WORKER

@@ -10,6 +10,7 @@ import numpy as np
 from kernels import timeline
 from pipeline import files
 from pipeline.errors import InputError
+from pipeline.manifest import Manifest
 from pipeline.period import DAY, Span, label
 from pipeline.settings import Config, Forcing, Mapping
 from pipeline.sources.forcing import container, header, native
@@ -17,6 +18,7 @@ from pipeline.sources.forcing.formats import FORMATS
 from pipeline.sources.forcing.header import Field
 from pipeline.sources.forcing.native import Native
 from pipeline.sources.forcing.quantities import HUMIDITIES, QUANTITIES
+from pipeline.sources.forcing.remembered import Headers
 from pipeline.sources.forcing.series import NEARBY, Series, assemble, conversion
 from pipeline.sources.mask import Mask
 from pipeline.variables import HOURLY
@@ -52,7 +54,7 @@ class Catalogue:
 
     @property
     def files(self) -> list[Path]:
-        return sorted({field.source.path for series in self.series.values() for field in series.fields})
+        return sorted({field.source.path for series in self.series.values() for field in series.fields}, key=str)
 
     def during(self, block: Span) -> "Catalogue":
         span = block.grown(self.margin)
@@ -90,7 +92,7 @@ class NoWeatherError(AbsentError):
     """The forcing has nothing to offer a product that can run on defaults."""
 
 
-def survey(config: Config, wanted: set[str], mask: Mask, span: Span) -> tuple[Catalogue, list[str]]:
+def survey(config: Config, wanted: set[str], mask: Mask, span: Span, manifest: Manifest) -> tuple[Catalogue, list[str]]:
     """The catalogue of what `needs` gave, for a period that may end at FOREVER, and warnings."""
     forcing, warnings = config.forcing, []
     required = [role for role in ROLES if role in wanted - {"direct"}]
@@ -98,7 +100,7 @@ def survey(config: Config, wanted: set[str], mask: Mask, span: Span) -> tuple[Ca
     optional += wanted & {"direct"}
     roles = list(dict.fromkeys(required + optional))
     paths = files.find(config, "inputs.forcing.path", forcing.path, container.NAMES)
-    found = headers(paths, forcing, {q for role in roles for q in ROLES[role]} | {"elevation"}, span)
+    found = headers(paths, forcing, {q for role in roles for q in ROLES[role]} | {"elevation"}, span, manifest)
 
     chosen = {}
     for role in roles:
@@ -138,17 +140,18 @@ def survey(config: Config, wanted: set[str], mask: Mask, span: Span) -> tuple[Ca
     return Catalogue(forcing, grid, needed, chosen, elevation), warnings + _cautions(chosen, forcing)
 
 
-def headers(paths: list[Path], forcing: Forcing, quantities: set[str], span: Span) -> dict[str, list[Field]]:
-    found = defaultdict(list)
+def headers(
+    paths: list[Path], forcing: Forcing, quantities: set[str], span: Span, manifest: Manifest | None = None
+) -> dict[str, list[Field]]:
+    found, remembered = defaultdict(list), manifest and Headers(manifest, forcing, quantities)
     stamps = [header.stamp_in_name(path, forcing) for path in paths]
     near = [
         p for p, t in zip(paths, stamps, strict=True) if t is None or span.start - NEARBY <= t <= span.stop + NEARBY
     ]
     for path in near or paths[:8]:
-        for field in header.fields(path, forcing, quantities):
-            order = np.argsort(field.stamps, kind="stable")
-            if order.size or field.quantity == "elevation":
-                found[field.quantity].append(replace(field, stamps=field.stamps[order], steps=field.steps[order]))
+        for field in remembered.of(path) if remembered else header.fields(path, forcing, quantities):
+            if field.stamps.size or field.quantity == "elevation":
+                found[field.quantity].append(field)
     return found
 
 

@@ -11,11 +11,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 from scipy.io import netcdf_file
 
+from pipeline import places
 from pipeline.errors import InputError, RunError
 
 NAMES = r"\.(nc4?|cdf|netcdf|zip|(nc4?\.)gz)$|^wrfout"
@@ -26,21 +27,20 @@ _FAULTS = (OSError, RuntimeError, ValueError, TypeError, IndexError, EOFError, z
 class Source(NamedTuple):
     path: Path
     member: str | None  # within a ZIP
-    seen: tuple[int, int]  # size and modification time when it was surveyed
+    seen: tuple[Any, ...]  # its state when it was surveyed
 
     def __str__(self) -> str:
         return f"{self.path} ({self.member})" if self.member else str(self.path)
 
 
-def _state(path: Path) -> tuple[int, int]:
-    stat = path.stat()
-    return stat.st_size, stat.st_mtime_ns
+def _state(path: Path) -> tuple[Any, ...]:
+    return tuple(places.state(path)[:2])
 
 
 def _magic(path: Path) -> bytes:
     if path.is_dir():
         return b""
-    with path.open("rb") as stream:
+    with places.local(path).open("rb") as stream:
         return stream.read(4)
 
 
@@ -64,7 +64,7 @@ def sources(path: Path) -> list[Source]:
     with _explained(path):
         if _magic(path) != b"PK\x03\x04":
             return [Source(path, None, _state(path))]
-        with zipfile.ZipFile(path) as archive:
+        with zipfile.ZipFile(places.local(path)) as archive:
             members = [
                 name for name in archive.namelist() if name.endswith((".nc", ".nc4")) and "/._" not in f"/{name}"
             ]
@@ -79,10 +79,12 @@ def _unpacked(source: Source) -> tempfile.TemporaryDirectory[str]:
     folder = tempfile.TemporaryDirectory(prefix="tprad-")
     with contextlib.ExitStack() as stack, (Path(folder.name) / "data.nc").open("wb") as out:
         if source.member:
-            packed = stack.enter_context(stack.enter_context(zipfile.ZipFile(source.path)).open(source.member))
+            packed = stack.enter_context(
+                stack.enter_context(zipfile.ZipFile(places.local(source.path))).open(source.member)
+            )
             shutil.copyfileobj(packed, out)
         else:
-            shutil.copyfileobj(stack.enter_context(gzip.open(source.path)), out)
+            shutil.copyfileobj(stack.enter_context(gzip.open(places.local(source.path))), out)
     return folder
 
 
@@ -96,12 +98,12 @@ def opened(source: Source) -> Iterator[xr.Dataset]:
             raise RunError(f"{path} changed during the run. Run again once it is complete.")
         if source.member or _magic(path)[:2] == b"\x1f\x8b":
             path = Path(_unpacked(source).name) / "data.nc"
-        magic = _magic(path)
+        magic, path = _magic(path), path if path.is_dir() else places.local(path)
         if magic in (b"CDF\x01", b"CDF\x02"):  # the netCDF library reads what a classic file has lost as zeros
             with path.open("rb") as stream:
                 netcdf_file(stream, mmap=True).close()
         with xr.open_dataset(
-            path,
+            str(path),
             engine="zarr" if path.is_dir() else "netcdf4",
             decode_times=False,
             decode_timedelta=False,

@@ -113,10 +113,10 @@ def _field(dataset: xr.Dataset, source: Source, quantity: str, name: str, rank: 
     stamps, interval = np.empty(0, np.int64), None
     if quantity != "elevation":
         stamps, interval = _stamps(dataset, variable, time, source, forcing, where)
-    steps = np.arange(len(stamps))
+    steps = np.argsort(stamps, kind="stable")
     if QUANTITIES[quantity].flux and (cold := dataset.attrs.get("SIMULATION_START_DATE")):
         # WRF writes its first frame before it has computed any radiation.
-        steps = steps[stamps + round(forcing.utc_offset_hours * 60) != _parse([cold])[0]]
+        steps = steps[stamps[steps] + round(forcing.utc_offset_hours * 60) != _parse([cold])[0]]
     units = forcing.variables.get(quantity, Mapping()).units or str(variable.attrs.get("units", "")).strip() or None
     lat_values, lon_values = (_share(np.atleast_1d(c.values).astype(float)) for c in (lat, lon))
     if not (np.abs(lat_values).max() <= 90 and np.abs(lon_values).max() <= 360):

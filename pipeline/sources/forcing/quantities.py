@@ -1,5 +1,6 @@
 """What a forcing can supply: each quantity's unit, the units that convert to it, and its possible range."""
 
+import functools
 import re
 import unicodedata
 from dataclasses import dataclass
@@ -28,6 +29,7 @@ class Quantity:
         return {_plain(name): conversion for name, conversion in self.conversions.items()}.get(_plain(units))
 
 
+@functools.cache
 def _plain(units: str) -> str:
     """One spelling for 'W m**-2', 'W/m^2', 'w.m-2' and their like."""
     units = unicodedata.normalize("NFKC", units).lower().replace("\N{MINUS SIGN}", "-")

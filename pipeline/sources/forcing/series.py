@@ -1,5 +1,6 @@
 """One quantity through all its files: what its stamps mean, and where its record has gaps."""
 
+import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -50,7 +51,12 @@ class Series:
     def during(self, span: Span) -> "Series":
         """With only the files that `clock(span)` reads."""
         low, high = span.start - self.offset - self.step * self.daily_totals, span.stop - self.length - self.offset
-        return replace(self, fields=tuple(f for f in self.fields if f.stamps[0] <= high and f.stamps[-1] >= low))
+        first, last = self._ends
+        return replace(self, fields=tuple(self.fields[n] for n in np.flatnonzero((first <= high) & (last >= low))))
+
+    @functools.cached_property
+    def _ends(self) -> np.ndarray:
+        return np.array([(field.stamps[0], field.stamps[-1]) for field in self.fields]).reshape(-1, 2).T.copy()
 
     def clock(self, span: Span) -> Clock:
         """The samples that lie wholly within a span, whether the files hold them or not."""

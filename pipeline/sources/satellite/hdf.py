@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline import places
 from pipeline.errors import InputError
 
 FILE = ""  # the name of a layer that has only the attributes of its HDF4 file
@@ -98,6 +99,7 @@ _helpers: dict[int, subprocess.Popen[bytes]] = {}  # by owner, since a forked pr
 
 def read(path: Path, names: dict[str, tuple[str, ...]], band: tuple[float, float] = (0, 1)) -> Layers:
     """For each key, the first of its names that the file has. `band` picks rows, as fractions of all."""
+    copy = places.local(path)
     with _lock:
         if os.getpid() not in _helpers or _helpers[os.getpid()].poll() is not None:
             _helpers[os.getpid()] = subprocess.Popen(
@@ -110,7 +112,7 @@ def read(path: Path, names: dict[str, tuple[str, ...]], band: tuple[float, float
         helper: Any = _helpers[os.getpid()]
         answer = None
         try:
-            pickle.dump((TIME_LIMIT, str(path), names, band), helper.stdin)
+            pickle.dump((TIME_LIMIT, str(copy), names, band), helper.stdin)
             helper.stdin.flush()
             answer = pickle.load(helper.stdout)
         except (EOFError, BrokenPipeError, pickle.UnpicklingError):

@@ -1,0 +1,33 @@
+# For compute.kubernetes.spec; tprad creates and deletes this through the Dask operator. Set the image.
+apiVersion: kubernetes.dask.org/v1
+kind: DaskCluster
+metadata:
+  name: tprad
+spec:
+  worker:
+    replicas: 8
+    spec:
+      containers:
+        - name: worker
+          image: tprad:latest
+          args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, "0", --no-dashboard]
+          envFrom: [{ secretRef: { name: tprad-credentials } }]
+          resources:
+            requests: { cpu: "1", memory: 2Gi }
+            limits: { memory: 2Gi }
+  scheduler:
+    spec:
+      containers:
+        - name: scheduler
+          image: tprad:latest
+          args: [dask, scheduler]
+          ports:
+            - { name: tcp-comm, containerPort: 8786, protocol: TCP }
+            - { name: http-dashboard, containerPort: 8787, protocol: TCP }
+          readinessProbe: { tcpSocket: { port: tcp-comm } }
+    service:
+      type: ClusterIP
+      selector: { dask.org/cluster-name: tprad, dask.org/component: scheduler }
+      ports:
+        - { name: tcp-comm, port: 8786, targetPort: tcp-comm, protocol: TCP }
+        - { name: http-dashboard, port: 8787, targetPort: http-dashboard, protocol: TCP }

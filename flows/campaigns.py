@@ -1,0 +1,203 @@
+"""`tprad verify`, `tprad reprocess` and `tprad versions`. `flows.api` makes them public."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+
+from flows import runs
+from pipeline import config as configs
+from pipeline import cubes, places, runner
+from pipeline import verify as checks
+from pipeline import versions as pointer
+from pipeline.delivery.selection import time_edges
+from pipeline.errors import InputError, RunError
+from pipeline.grid import describe
+from pipeline.job import Job
+from pipeline.period import Span
+from pipeline.plan import Plan, Scope
+from pipeline.reports import differences, summary
+from pipeline.reports.summary import Report
+from pipeline.reports.tables import Analysis, shown
+from pipeline.settings import Config, version_name
+from pipeline.spelling import unknown
+from pipeline.stages.stage import TIMELESS
+
+LISTED = 20  # faults
+
+
+def verify(config: str | Path) -> Report:
+    """Check every shard's checksum and values, and mark the wrong units for the next run. See `Report.problems`."""
+    settings = configs.load(config)
+    with places.explained(settings.root):
+        if not settings.folder.exists():
+            return summary.of_status(Plan(Job(settings)))
+    with runs.claim(settings) as (settings, _):
+        return _verified(settings)
+
+
+def _verified(config: Config) -> Report:
+    checks.sweep(config.folder)
+    faults = [
+        fault for store in checks.stores_in(config.folder, work=True) for fault in checks.damaged(store, mark=True)
+    ]
+    plan = Plan(Job(config))
+    texts = [f"{store} {unit}: {reason}" for store, unit, reason in faults + checks.mend_coordinates(plan)]
+    more = [f"and {len(texts) - LISTED:,} more"] * (len(texts) > LISTED)
+    last = (
+        "Verified: every shard is whole and up to date."
+        if plan.complete and not texts
+        else "Not verified: `tprad run` redoes just the units above."
+    )
+    report = summary.of_pending(plan, [("fault", text) for text in texts[:LISTED] + more], last)
+    return replace(report, complete=plan.complete and not texts, problems=(*report.problems, *texts))
+
+
+def _scope(
+    config: Config, start: str | None, end: str | None, bounds: Sequence[float] | None, products: Sequence[str]
+) -> Scope:
+    grid = config.domain.grid
+    span = Span(time_edges(start or "1900")[0], time_edges(end or "2100")[1]) if start or end else None
+    window = grid.touched(tuple(bounds)).within(grid.window) if bounds else None
+    if window is not None and not window.size:
+        raise InputError(
+            f"--bounds holds no cell of the domain ({describe(grid.bounds)}). Give west, south, east and north."
+        )
+    return Scope(span, window, tuple(products))
+
+
+def _target(config: Config, version: str | None) -> tuple[Config, str | None]:
+    """The version to work on, and the conflict that calls for a new one. An unfinished campaign is continued."""
+    conflict = Plan(Job(config), Scope(Span(0, 0))).conflict
+    if version:
+        try:
+            return config.of_version(version_name(version)), conflict
+        except ValueError as error:
+            raise InputError(str(error)) from None
+    if not conflict or config.output.version:
+        return config, None
+    candidates = (config.of_version(f"v{n}") for n in itertools.count(2))
+    return next(own for own in candidates if not Plan(Job(own), Scope(Span(0, 0))).conflict), conflict
+
+
+def reprocess(
+    config: str | Path,
+    *,
+    start: str | None = None,
+    end: str | None = None,
+    bounds: Sequence[float] | None = None,
+    products: Sequence[str] = (),
+    dry_run: bool = False,
+    force: bool = False,
+    version: str | None = None,
+    publish: bool = True,
+    direct: bool = False,
+    progress: bool = False,
+) -> Report:
+    """Redo the stale units of a period, a box or some products; with `force`, all of those.
+
+    Changed science settings go to a new version, which is published once it is complete and verified.
+    """
+    settings = configs.load(config)
+    scope = _scope(settings, start, end, bounds, products)
+    with places.explained(settings.root):
+        settings, conflict = _target(settings, version)
+        root, name, old = settings.root, settings.version, pointer.current(settings.root)
+        plan = Plan(Job(settings), scope)
+    if scope.span and not any(block != TIMELESS for stage in plan.products for block in scope.blocks(stage)):
+        raise InputError(f"{settings.file}: no unit lies between --start and --end. Correct them, or the period.")
+    rows = [
+        ("version", f"{name}, at {settings.folder}"),
+        *[("because", str(conflict).split(". Keep it")[0])] * bool(conflict),
+    ]
+    if dry_run:
+        last = (
+            "With --force, all these units would be redone."
+            if force
+            else "Nothing is stale; --force redoes it all the same."
+            if plan.complete
+            else "Nothing was changed."
+        )
+        return summary.of_pending(plan, rows, last)
+    with runs.claim(settings) as (settings, held):
+        if force and not plan.problems:
+            _mark(plan, scope)
+        report = runs.carry_out(Plan(Job(settings), scope), held, direct, progress)
+        if name == old:
+            return report
+        return replace(report, _text="\n".join([str(report), *_conclude(settings, pointer.folder(root, old), publish)]))
+
+
+def _mark(plan: Plan, scope: Scope) -> None:
+    """The terrain has no time, so a period leaves it out unless it is named."""
+    for stage in plan.products:
+        if stage.store.attrs() and (stage is not plan.products[0] or scope.products or not scope.span):
+            for block, tile in itertools.product(scope.blocks(stage), stage.tiles):
+                if not scope.window or tile.within(scope.window).size:
+                    stage.store.mark(stage.unit_name(block, tile), "reprocessing was asked for")
+
+
+def _conclude(config: Config, old: Path, publish: bool) -> list[str]:
+    name, plan = config.version, Plan(Job(config))
+    if not plan.complete:
+        return [
+            f"Version {name} is not complete yet, and not published. `tprad reprocess` without limits does the rest."
+        ]
+    if not (checked := _verified(config)).complete:
+        raise RunError(
+            f"Version {name} failed its verification and was not published. Run `tprad reprocess` again.\n{checked}"
+        )
+    lines = [f"Version {name} is complete and verified."]
+    if pointer.has_stores(old):
+        table, page = differences.write(old, config.folder)
+        lines += [shown(table), f"Wrote {page}"]
+        if lacking := _lacking(old, config.folder):
+            return [
+                *lines,
+                f"It is not published, since it lacks {lacking}. `tprad versions --publish {name}` overrides that.",
+            ]
+    if not publish:
+        return [*lines, f"Publish it with `tprad versions --publish {name}`."]
+    pointer.publish(config.root, name)
+    return [*lines, "It is now the current version; `tprad versions --rollback` goes back."]
+
+
+def _lacking(old: Path, new: Path) -> str | None:
+    """What readers of the current version would lose."""
+    for store in checks.stores_in(old):
+        before, after = store.attrs(), replace(store, path=new / store.path.name).attrs()
+        if not after or set(before["tprad_variables"]) - set(after["tprad_variables"]):
+            return f"{store.path.name} or some of its variables"
+        then, now = before.get("tprad_layout"), after.get("tprad_layout")
+        if then and now and (now["start"] > then["start"] or now["stop"] < then["stop"]):
+            return f"a part of the period of {store.path.name}"
+    return None
+
+
+def versions(config: str | Path, *, publish: str | None = None, rollback: bool = False) -> Analysis:
+    """List the versions. `publish` makes one the current, and `rollback` the one before, once it has proved whole."""
+    root = configs.load(config).root
+    with places.explained(root):
+        names = pointer.existing(root)
+        if name := pointer.previous(root) if rollback else publish:
+            if name not in names:
+                raise InputError(f"{root}: {unknown('version', name, names)}")
+            with runner.claimed(folder := pointer.folder(root, name)):
+                for store in checks.stores_in(folder):
+                    if count := len(list(checks.damaged(store, mark=False))) + checks.unfinished(store):
+                        raise RunError(
+                            f"{store.path} has {count:,} unfinished or damaged unit(s), so {name} was not published. "
+                            "Complete it first."
+                        )
+                pointer.publish(root, name, rollback)
+        rows = [
+            {
+                "version": own,
+                "current": own == pointer.current(root),
+                "stores": ", ".join(path.stem for path in cubes.stores(pointer.folder(root, own), follow=False)),
+            }
+            for own in names
+        ]
+    return Analysis(pd.DataFrame(rows), (), (), shown(pd.DataFrame(rows)) if rows else f"{root} holds no version yet.")

@@ -1,0 +1,49 @@
+"""Plans and runs, for the commands that bring products up to date."""
+
+import contextlib
+import time
+from collections.abc import Iterator
+
+from flows import console
+from pipeline import runner
+from pipeline.job import Job
+from pipeline.lease import Lease
+from pipeline.plan import Plan
+from pipeline.reports import summary
+from pipeline.reports.summary import Report
+from pipeline.settings import Config
+
+
+@contextlib.contextmanager
+def claim(config: Config) -> Iterator[tuple[Config, Lease]]:
+    """The configuration fixed to the version that it means now, and the hold on that."""
+    config = config.of_version(config.version)
+    with runner.claimed(config.folder) as held:
+        yield config, held
+
+
+def update(config: Config, direct: bool = False, overwrite: bool = False, progress: bool = False) -> Report:
+    with claim(config) as (config, held):
+        return carry_out(Plan(Job(config, overwrite)), held, direct, progress)
+
+
+def carry_out(plan: Plan, held: Lease, direct: bool, progress: bool) -> Report:
+    started = time.monotonic()
+    with console.Display() if progress else console.Silent() as listener:
+        running = runner.Runner(plan, listener, held)
+
+        def report() -> Report:
+            running.finish()
+            return summary.of_run(running, time.monotonic() - started)
+
+        if not plan.complete and direct:
+            from pipeline import cluster
+
+            with cluster.started(plan.job.config) as mapper:
+                for step in running.steps():
+                    step.run(mapper)
+        elif not plan.complete:
+            from flows import flow
+
+            flow.run(running, report)
+        return report()

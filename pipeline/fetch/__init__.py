@@ -1,0 +1,1 @@
+"""Downloads of missing inputs, through their providers' own clients."""

@@ -1,0 +1,137 @@
+"""Reads and writes the shards of a Zarr 3 array as whole files.
+
+Zarr's own writer gives no checksum, reads a partly filled shard before it replaces it, and spends longer on its event
+loop than on compression. The format is the standard one: CHUNK_CODECS inside, and the index with its CRC at the end.
+"""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import google_crc32c
+import numpy as np
+from numcodecs import blosc
+from zarr.codecs import BloscCodec, Crc32cCodec
+
+from pipeline import places
+from pipeline.errors import RunError
+from pipeline.files import read_json
+
+CHUNK_CODECS = (BloscCodec(cname="zstd", clevel=1, shuffle="bitshuffle"), Crc32cCodec())
+ABSENT = 2**64 - 1  # in the index, for a chunk beyond the array's edge
+
+blosc.use_threads = False
+
+
+def _with_crc(content: bytes) -> list[bytes]:
+    return [content, google_crc32c.value(content).to_bytes(4, "little")]
+
+
+def _checked(content: bytes) -> bytes:
+    if _with_crc(payload := content[:-4])[1] != content[-4:]:
+        raise ValueError("its checksum is wrong")
+    return payload
+
+
+class Sharded:
+    def __init__(self, path: Path) -> None:
+        metadata = read_json(path / "zarr.json")
+        if not metadata:
+            raise FileNotFoundError(f"{path} is not there")
+        self.path, self.shape, self.dims = path, metadata["shape"], metadata["dimension_names"]
+        self.dtype, self.fill = np.dtype(metadata["data_type"]), float(metadata["fill_value"])
+        self.shard = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+        self.chunk = metadata["codecs"][0]["configuration"]["chunk_shape"]
+        self._counts = [shard // chunk for shard, chunk in zip(self.shard, self.chunk, strict=True)]
+
+    @staticmethod
+    def key(position: tuple[int, ...]) -> str:
+        return "/".join(["c", *map(str, position)])
+
+    def position(self, region: dict[str, slice]) -> tuple[int, ...]:
+        """Of the one shard that a region fills. Refuses a region that would share a shard with another writer."""
+        parts = [region.get(dim, slice(0, size)) for dim, size in zip(self.dims, self.shape, strict=True)]
+        for part, size, shard in zip(parts, self.shape, self.shard, strict=True):
+            if part.start % shard or part.stop != min(part.start + shard, size):
+                raise ValueError(f"the region {region} is not one whole shard {self.shard} of {self.path}")
+        return tuple(part.start // shard for part, shard in zip(parts, self.shard, strict=True))
+
+    def encode(self, values: np.ndarray) -> bytes:
+        """A shard from its values, which may stop at the array's edge."""
+        index, parts, offset = np.full((*self._counts, 2), ABSENT, "<u8"), [], 0
+        buffer = np.empty(self.chunk, self.dtype)
+        for cell in itertools.product(
+            *(range(-(-size // chunk)) for size, chunk in zip(values.shape, self.chunk, strict=True))
+        ):
+            own = values[tuple(slice(n * chunk, (n + 1) * chunk) for n, chunk in zip(cell, self.chunk, strict=True))]
+            if own.shape != buffer.shape:
+                buffer[...] = self.fill
+            buffer[tuple(map(slice, own.shape))] = own
+            parts += _with_crc(blosc.compress(buffer, b"zstd", 1, blosc.BITSHUFFLE))
+            index[cell] = offset, len(parts[-2]) + 4
+            offset += len(parts[-2]) + 4
+        return b"".join([*parts, *_with_crc(index.tobytes())])
+
+    def read(self, *region: slice) -> np.ndarray:
+        """`region` selects along the last axes. What no shard holds reads as the fill value."""
+        wanted = [
+            range(size)[part]
+            for size, part in zip(self.shape, [slice(None)] * (len(self.shape) - len(region)) + [*region], strict=True)
+        ]
+        out = np.full([len(own) for own in wanted], self.fill, self.dtype)
+        for position in itertools.product(*_touched(wanted, self.shard)):
+            try:
+                with _opened(self.path / self.key(position)) as fetch:
+                    self._copy(fetch, position, wanted, out)
+            except FileNotFoundError:
+                continue
+            except (ValueError, RuntimeError) as error:
+                raise RunError(
+                    f"{self.path / self.key(position)} is damaged ({error}). Run `tprad verify`, and then run again."
+                ) from None
+        return out
+
+    def _copy(
+        self, fetch: Callable[[int, int], bytes], position: tuple[int, ...], wanted: list[range], out: np.ndarray
+    ) -> None:
+        size = 16 * int(np.prod(self._counts)) + 4
+        index = np.frombuffer(_checked(fetch(-size, size)), "<u8").reshape(*self._counts, 2)
+        first = [n * count for n, count in zip(position, self._counts, strict=True)]
+        cells = [
+            range(max(own.start, low), min(own.stop, low + count))
+            for own, low, count in zip(_touched(wanted, self.chunk), first, self._counts, strict=True)
+        ]
+        buffer = np.empty(self.chunk, self.dtype)
+        for cell in itertools.product(*cells):
+            offset, length = index[tuple(np.subtract(cell, first))].tolist()
+            if offset != ABSENT:
+                blosc.decompress(_checked(fetch(offset, length)), buffer)
+                edges = [
+                    (max(own.start, n * c), min(own.stop, (n + 1) * c), own.start, n * c)
+                    for own, n, c in zip(wanted, cell, self.chunk, strict=True)
+                ]
+                out[tuple(slice(a - start, b - start) for a, b, start, _ in edges)] = buffer[
+                    tuple(slice(a - corner, b - corner) for a, b, _, corner in edges)
+                ]
+
+
+def _touched(wanted: list[range], sizes: list[int]) -> list[range]:
+    return [
+        range(own.start // size, -(-own.stop // size) if own else 0) for own, size in zip(wanted, sizes, strict=True)
+    ]
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Callable[[int, int], bytes]]:
+    """A reader of some bytes at an offset, which counts from the end if it is negative."""
+    if places.is_remote(path):
+        fs, name = places.filesystem(path)
+        yield lambda offset, length: fs.cat_file(name, offset, offset + length if offset >= 0 else None)
+        return
+    stream: Any
+    with path.open("rb", buffering=0) as stream:
+        size = os.fstat(stream.fileno()).st_size
+        yield lambda offset, length: os.pread(stream.fileno(), length, offset if offset >= 0 else max(size + offset, 0))

@@ -1,0 +1,165 @@
+"""The real parts, started on loopback and stopped again."""
+
+import datetime as dt
+import os
+import subprocess
+
+import httpx
+import pytest
+import xarray as xr
+
+from flows import api
+from pipeline import cluster, config, places, runner
+from pipeline.errors import InputError, RunError
+from tests import cases, granules
+from tests.cases import DAY, same_values
+
+KEY, SECRET = "testing-key-id", "testing-secret-value"
+
+
+def test_a_scheduled_deployment_fires_extends_the_store_and_leaves_artifacts(week, processes):
+    week.run(period={"end": DAY})
+    url = f"http://127.0.0.1:{(port := processes.port())}/api"
+    environment = {
+        "PREFECT_HOME": str(week.folder / "prefect"),
+        "PREFECT_API_URL": url,
+        "PREFECT_SERVER_UI_ENABLED": "false",
+    }
+    processes.start(
+        "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--analytics-off", **environment
+    )
+    processes.listening(port)
+    processes.start("tprad", "serve", week.set(period={"end": None}), "--cron", "* * * * * */20", **environment)
+
+    def artifacts():
+        found = {
+            own["key"]: own["data"] for own in httpx.post(f"{url}/artifacts/filter", trust_env=False, timeout=60).json()
+        }
+        return found if len(found) == 2 else None
+
+    found = processes.until(artifacts, pause=1)
+    assert "2021-03-10 to 2021-03-16" in found["tprad-summary"]
+    assert found["tprad-quick-look"].startswith("data:image/jpeg")
+    processes.stop()
+    same_values(week.open(), week.run(output={"path": "whole"}))
+
+
+def test_an_existing_scheduler_with_tls_and_a_worker_that_is_late(week, processes):
+    expected, (cert, key) = week.run(), (week.folder / name for name in ("cert.pem", "key.pem"))
+    subprocess.run(
+        [
+            "openssl",
+            "req",
+            "-x509",
+            "-newkey",
+            "rsa:2048",
+            "-nodes",
+            "-subj",
+            "/CN=localhost",
+            "-out",
+            cert,
+            "-keyout",
+            key,
+        ],
+        check=True,
+        capture_output=True,
+    )
+    tls, address = (
+        ["--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key],
+        f"tls://127.0.0.1:{(port := processes.port())}",
+    )
+    quiet = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    processes.start("dask", "scheduler", "--port", port, *quiet, *tls)
+    processes.listening(port)
+    compute = {"scheduler": address, "tls": {"ca": cert, "cert": cert, "key": key}, "wait_minutes": 0.05}
+    with pytest.raises(RunError, match="No Dask worker"):
+        api.run(week.set(compute=compute, output={"path": "remote"}), direct=True)
+    processes.start("dask", "worker", address, "--nthreads", 2, *quiet, *tls)
+    assert api.run(week.set(compute={"wait_minutes": 4}), direct=True).complete
+    same_values(xr.open_zarr(week.folder / "remote" / "hourly.zarr"), expected)
+
+
+def test_inputs_and_stores_on_s3(case, processes, monkeypatch):
+    import s3fs
+
+    granules.mod06(case)
+    expected = case.run(output={"products": ["hourly", "overpass"]})
+    processes.start("moto_server", "-H", "127.0.0.1", "-p", port := processes.port())
+    environment = {
+        "ACCESS_KEY_ID": KEY,
+        "SECRET_ACCESS_KEY": SECRET,
+        "DEFAULT_REGION": "us-east-1",
+        "EC2_METADATA_DISABLED": "true",
+    }
+    for name, value in (environment | {"ENDPOINT_URL": f"http://127.0.0.1:{port}"}).items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    processes.listening(port)
+    (fs := s3fs.S3FileSystem(use_listings_cache=False)).mkdir("bucket")
+    for name in ("dem", "forcing", "clouds"):
+        fs.put(str(case.folder / name), f"bucket/{name}", recursive=True)
+    inputs = {
+        "dem": {"path": "s3://bucket/dem/dem.tif"},
+        "forcing": {"path": "s3://bucket/forcing/*.nc"},
+        "clouds": {"path": "s3://bucket/clouds"},
+    }
+    file = case.set(inputs=inputs, output={"path": "s3://bucket/out"})
+    assert api.run(file, direct=True).computed == 4
+    same_values(xr.open_zarr("s3://bucket/out/hourly.zarr"), expected)
+    same_values(xr.open_zarr("s3://bucket/out/overpass_terra.zarr"), case.open("overpass_terra"))
+    assert len(api.extract("s3://bucket/out", points=[(30.1, 90.1)]).table) == 24
+    with runner.claimed(places.parse("s3://bucket/out")), pytest.raises(RunError, match="in use by another"):
+        api.run(file, direct=True)
+    fs.pipe_file(key := "bucket/out/hourly.zarr/dsr/c/0/0/0", fs.cat_file(key)[::-1])
+    assert api.verify(file).pending == 1
+    assert sum(cases.run(file).done.values()) == 1
+    assert api.status(file).complete
+    assert not any(
+        word.encode() in content for content in fs.cat(fs.find("bucket/out")).values() for word in (KEY, SECRET)
+    )
+    with pytest.raises(InputError) as error:
+        api.plan(case.set(output={"path": f"s3://{KEY}:{SECRET}@bucket/out"}))
+    assert SECRET not in str(error.value)
+
+
+@pytest.mark.parametrize(("kind", "line"), [("slurm", "#SBATCH -t 01:30:00"), ("pbs", "#PBS -l walltime=01:30:00")])
+def test_a_queued_worker_retires_before_its_wall_time(case, kind, line):
+    import dask_jobqueue
+
+    settings = config.load(case.set(compute={"cluster": kind, "jobs": {"hours": 1.5, "cores": 4}}))
+    with getattr(dask_jobqueue, f"{kind.upper()}Cluster")(**cluster.queue_options(settings)) as queue:
+        script = queue.job_script()
+    for part in (line, "--lifetime 4800s --lifetime-stagger 300s", "--nworkers 4", "--nthreads 1", "tcp://127.0.0.1:"):
+        assert part in script
+
+
+@pytest.mark.skipif(
+    not os.environ.get("TPRAD_SLURM"), reason="TPRAD_SLURM=1 runs it; that needs root, slurmctld, slurmd and munge"
+)
+def test_a_job_on_a_one_node_slurm(week, processes, monkeypatch):
+    expected, folder, host = week.run(), week.folder, os.uname().nodename.split(".")[0]
+    (key := folder / "munge.key").write_bytes(os.urandom(128))
+    key.chmod(0o600)
+    munge = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed", "log")]
+    processes.start("/usr/sbin/munged", "-F", "-f", f"--socket={folder}/m", *munge)
+    (folder / "slurm.conf").write_text(
+        f"ClusterName=test\nSlurmctldHost={host}(127.0.0.1)\nSlurmctldPort={(port := processes.port())}\n"
+        f"SlurmdPort={processes.port()}\nCommunicationParameters=NoCtldInAddrAny,NoInAddrAny\nAuthInfo=socket={folder}/m\n"
+        f"StateSaveLocation={folder}\nSlurmdSpoolDir={folder}\nSlurmctldPidFile={folder}/c.pid\nSlurmdPidFile={folder}/d.pid\n"
+        "ProctrackType=proctrack/linuxproc\nMpiDefault=none\nSlurmdParameters=config_overrides\n"
+        f"NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000\nPartitionName=all Nodes=ALL Default=YES\n"
+    )
+    monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
+    processes.until((folder / "m").exists)
+    processes.start("/usr/sbin/slurmctld", "-D")
+    processes.listening(port)
+    processes.start("/usr/sbin/slurmd", "-D")
+    compute = {"cluster": "slurm", "workers": 2, "jobs": {"cores": 2, "hours": 0.25}, "wait_minutes": 1.5}
+    assert api.run(week.set(compute=compute, output={"path": "queued"}), direct=True).complete
+    processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]))
+    assert list((folder / "logs").glob("tprad-*.err"))
+    same_values(xr.open_zarr(folder / "queued" / "hourly.zarr"), expected)
+
+
+def test_serving_without_a_server_says_what_to_do(case):
+    with pytest.raises(InputError, match="PREFECT_API_URL"):
+        api.serve(case.set(period={"end": DAY + dt.timedelta(1)}))

@@ -7,6 +7,7 @@ import itertools
 import logging
 import sys
 import tempfile
+import threading
 import time
 import types
 import uuid
@@ -16,7 +17,7 @@ from typing import Any
 
 import dask.config
 from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, Security, wait
+from distributed import Client, KilledWorker, LocalCluster, Security
 
 from pipeline.errors import InputError, PassingError, RunError, TpradError
 from pipeline.runner import Mapper
@@ -164,6 +165,7 @@ def bounded(client: Client, workers: int, patience: float, calls: Iterable[Calla
     """
     waiting, running, threads, looked, seen = iter(calls), set[Any](), 0, 0.0, time.monotonic()
     failure: BaseException | None = None
+    woken = threading.Event()
     while True:
         if time.monotonic() > looked + POLL:
             threads, looked = _threads(client), time.monotonic()
@@ -175,13 +177,15 @@ def bounded(client: Client, workers: int, patience: float, calls: Iterable[Calla
                 )
         room = 0 if failure else max(IN_FLIGHT_PER_WORKER * max(threads, workers) - len(running), 0)
         try:
-            running |= {client.submit(call, key=f"unit-{uuid.uuid4().hex}") for call in itertools.islice(waiting, room)}
+            for call in itertools.islice(waiting, room):
+                running.add(future := client.submit(call, key=f"unit-{uuid.uuid4().hex}"))
+                future.add_done_callback(lambda _: woken.set())
         except OSError as error:
             failure = error
         if not running:
             break
-        with contextlib.suppress(TimeoutError, CancelledError):
-            wait(running, POLL, "FIRST_COMPLETED")
+        woken.wait(POLL)
+        woken.clear()
         for future in [future for future in running if future.done()]:
             running.remove(future)
             if error_of_unit := _failure(future):

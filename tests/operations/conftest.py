@@ -38,10 +38,10 @@ class Processes:
         with socket.create_server(("127.0.0.1", 0)) as listener:
             return listener.getsockname()[1]
 
-    def until(self, condition, seconds=240, pause=0.1):
+    def until(self, condition, seconds=180, pause=0.1):
         deadline = time.monotonic() + seconds
         while not (result := condition()):
-            assert time.monotonic() < deadline, "\n".join(
+            assert time.monotonic() < deadline and not any(own.poll() for own in self.started), "\n".join(
                 path.read_text()[-3000:] for path in self.folder.glob("process-*.log")
             )
             time.sleep(pause)

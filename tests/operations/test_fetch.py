@@ -103,7 +103,7 @@ def test_dem_tiles_resume_and_no_part_bears_the_final_name(case, provider):
     file = case.set(fetch={"dem": "copernicus90", "dem_url": provider.url}, inputs={"dem": {"path": "tiles/*.tif"}})
     assert api.fetch(file, dry_run=True).table.missing.tolist() == [9]
     provider.cutting = True
-    with pytest.raises(RunError, match="N29_00_E089_00_DEM.tif: the download failed"):
+    with pytest.raises(RunError, match=r"N29_00_E089_00_DEM\.tif: the download failed"):
         api.fetch(file)
     assert not list((case.folder / "tiles").glob("*.tif"))
     provider.cutting = False

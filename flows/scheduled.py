@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 
 import prefect
-from pipeline.fetch import fetcher
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from flows import flow, orchestrator, runs
 from pipeline import config as configs
 from pipeline.errors import InputError, TpradError
+from pipeline.fetch import fetcher
 from pipeline.manifest import fingerprint
 
 

@@ -129,7 +129,7 @@ def _opened(path: Path) -> Iterator[Callable[[int, int], bytes]]:
     """A reader of some bytes at an offset, which counts from the end if it is negative."""
     if places.is_remote(path):
         fs, name = places.filesystem(path)
-        yield lambda offset, length: fs.cat_file(name, offset, offset + length if offset >= 0 else None)
+        yield lambda offset, length: fs.cat_file(name, start=offset, end=offset + length if offset >= 0 else None)
         return
     stream: Any
     with path.open("rb", buffering=0) as stream:

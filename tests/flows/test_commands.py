@@ -103,7 +103,7 @@ def test_units_in_flight_are_bounded(case):
             yield functools.partial(time.sleep, 0)
 
     with cluster.started(config.load(case.set())) as mapper:
-        ahead = [drawn - finished for finished, _ in enumerate(mapper(calls()), 1)]
+        ahead = [drawn - finished for finished, _ in enumerate(mapper(calls()))]
     assert len(ahead) == 40
     assert max(ahead) == cluster.IN_FLIGHT_PER_WORKER
 

@@ -21,7 +21,7 @@ class Processes:
 
     def start(self, command, *arguments, **environment):
         self.log = self.folder / f"process-{len(self.started)}.log"
-        program = own if (own := Path(sys.executable).with_name(command)).exists() else command
+        program = own if (own := Path(sys.executable).parent / command).exists() else command
         with self.log.open("w") as log:
             process = psutil.Popen(
                 [program, *map(str, arguments)],

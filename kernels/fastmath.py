@@ -84,6 +84,25 @@ def where(condition: Real, a: Real, b: Real) -> Real:
     return _select(condition, a, b)
 
 
+def smooth(function: Callable[[Real], Real], low: float, high: float, degree: int) -> Callable[[Real], Real]:
+    """`function` itself in Python. In compiled loops its Chebyshev interpolant, which holds from `low` to `high`."""
+    series = np.polynomial.Chebyshev.interpolate(function, degree, [low, high])
+    middle, scale = np.float32((low + high) / 2), np.float32(2 / (high - low))
+    leading, *rest = np.polynomial.chebyshev.cheb2poly(series.coef)[::-1].astype(np.float32)
+    coefficients = tuple(rest)
+
+    def polynomial(x: Real) -> Real:
+        t, total = (x - middle) * scale, leading
+        for coefficient in coefficients:
+            total = fma(total, t, coefficient)
+        return total
+
+    return _in_python(function)(polynomial)
+
+
+_two_to_fraction = smooth(np.exp2, -0.5, 0.5, 5)
+
+
 @formula
 def at_least(x: Real, floor: Real) -> Real:
     """The larger of the two; NaN if `x` is NaN, and `x` if `floor` is."""
@@ -110,6 +129,15 @@ def exp(x: Real) -> Real:
     r = fma(n, LN2_LOW, fma(n, LN2_HIGH, bounded))
     tail = fma(fma(fma(r, 1 / 720, 1 / 120), r, 1 / 24), r, 1 / 6)
     return where(x < -40.0, 0.0, fma(fma(fma(tail, r, 0.5), r, 1.0), r, 1.0) * _two_to_the(rounded))
+
+
+@_in_python(lambda x: np.exp(-x))
+def decay(x: Real) -> Real:
+    """exp(-x) for an optical depth x >= 0, with fewer operations than `exp`; never below exp(-40)."""
+    bounded = at_most(x, 40.0)
+    rounded = fma(bounded, -1.44269504, ROUNDER)
+    r = fma(bounded, -1.44269504, ROUNDER - rounded)
+    return _two_to_fraction(r) * _two_to_the(rounded)
 
 
 @_in_python(np.log)

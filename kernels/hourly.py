@@ -1,8 +1,8 @@
 """Hourly means for one tile: downscale the air, follow the sun over the terrain, radiate and pack.
 
 The work goes strip by strip along each row, through all the hours. A strip is one record of fixed-length arrays: it
-stays in cache, and its constant offsets let the compiler vectorise every pass without checks for overlap. Lanes past
-the tile's edge hold stale values that are never stored. Every shortcut gives the same bits as the full computation.
+stays in cache, and its constant offsets let the compiler vectorise every pass without checks for overlap. Rows are
+padded to whole strips, so that no loop has a remainder. Every shortcut gives the same bits as the full computation.
 """
 
 from typing import Any, NamedTuple
@@ -11,7 +11,7 @@ import numpy as np
 
 from kernels import atmosphere, flags, longwave, shortwave, sun
 from kernels.fastmath import NAN, PI, arctan2, at_least, at_most, clip, sin_acute, where
-from kernels.jit import by_number, loop, singles, step
+from kernels.jit import Real, by_number, loop, singles, step
 from kernels.longwave_models import CLEAR, CLOUDY, Air, Clouds
 from kernels.reference_sky import Optics, sunlit
 from kernels.resample import blend
@@ -41,7 +41,17 @@ OUTPUTS = (
     *("cloud_fraction", "air_temperature", "specific_humidity", "relative_humidity", "pressure"),
 )
 _SITE = ("sin_lon", "cos_lon")
-_AIR = ("temperature", "air_pressure", "vapour", "water")
+_AIR = (
+    "temperature",
+    "air_pressure",
+    "vapour",
+    "mixed_gases",
+    "ozone_depth",
+    "water",
+    "air_mass",
+    "t_gas",
+    "unknown_humidity",
+)
 _SUN = ("mu", "incidence", "clearance", "last_mu", "last_incidence", "last_clearance", "sector", "skyline")
 _SUMS = ("share", "mean_mu", "beam", "brightest", "above", "clear", "flat_beam", "level_beam", "slope_beam")
 
@@ -82,110 +92,160 @@ class Physics(NamedTuple):
     anisotropic: bool
     scheme: Any  # a `Scheme`; in compiled code, its `numbered` form
 
+    def reads(self, field: str) -> bool:
+        """Whether a WEATHER field plays a part."""
+        only_for = {"cloud_base": "cloud_base"} | dict.fromkeys(("cloud_mean", "unlit", "warmth"), "mountain")
+        model = self.scheme.cloudy.model
+        return self.forcing_longwave if field == "longwave_index" else only_for.get(field, model) == model
+
 
 class _Packed(NamedTuple):
     lanes: np.ndarray
     per_unit: np.ndarray
     values: np.ndarray
     quality: np.ndarray
+    fields: np.ndarray  # of WEATHER, that are needed
+    shortwave: bool  # which kinds of output are wanted
+    longwave: bool
+    air: bool
 
 
 @step
-def _load_site(s: Any, ground: Ground, row: int, first: int, count: int) -> None:
-    """Here `ground.lat` and `ground.lon` hold sines and cosines, and the optics follow its values."""
+def _load_site(s: Any, ground: Ground, row: int, first: int) -> float:
+    """Returns the sine of the strip's highest skyline. The optics follow `ground.values` here."""
     for field in range(len(ground.values)):
-        source = ground.values[field, row, first : first + count]
-        for i in range(count):
-            s.lanes[_FIRST_GROUND + field, i] = source[i]
-    for i in range(count):
-        s.sin_lon[i], s.cos_lon[i] = ground.lon[0, first + i], ground.lon[1, first + i]
+        for i in range(WIDTH):
+            s.lanes[_FIRST_GROUND + field, i] = ground.values[field, row, np.uint64(first + i)]
+    for i in range(WIDTH):
+        s.sin_lon[i], s.cos_lon[i] = ground.lon[0, np.uint64(first + i)], ground.lon[1, np.uint64(first + i)]
+    highest = np.uint16(0)
+    for azimuth in range(len(ground.horizon)):
+        for i in range(WIDTH):
+            highest = max(highest, ground.horizon[azimuth, row, np.uint64(first + i)])
+    return sin_acute(at_most(np.float32(highest) * HORIZON_STEP, 90.0) * (PI / 180.0))
 
 
 @step
-def _load_weather(s: Any, weather: Weather, ground: Ground, hour: int, row: int, first: int, count: int) -> None:
+def _load_weather(
+    s: Any, weather: Weather, ground: Ground, fields: np.ndarray, hour: int, row: int, first: int
+) -> None:
     line, weight = weather.line[row], weather.weight[row]
     after = min(line + 1, weather.status.shape[1] - 1)
-    for field in range(len(weather.values)):
-        for i in range(count):
+    for field in fields:
+        for i in range(WIDTH):
             column = np.uint64(first + i)
             a, b = weather.values[field, hour, line, column], weather.values[field, hour, after, column]
             s.lanes[field, i] = blend(a, b, weight)
     own = after if weight >= 0.5 else line
-    for i in range(count):
+    for i in range(WIDTH):
         column = np.uint64(first + i)
         s.status[i] = weather.status[hour, own, column] | ground.status[row, column]
 
 
 @step
-def _downscale(s: Any, lapse_rate: float) -> None:
+def _downscale(s: Any, lapse_rate: float, described: bool) -> None:
     for i in range(WIDTH):
         s.temperature[i], s.air_pressure[i], s.vapour[i] = atmosphere.at_height(
             s.sea_temperature[i], s.sea_log_pressure[i], s.saturation[i], s.height[i], lapse_rate
         )
     for i in range(WIDTH):
-        s.water[i] = atmosphere.precipitable_water(s.vapour[i], s.temperature[i])
-        no_temperature = s.status[i] & flags.NO_TEMPERATURE != 0
-        no_humidity = s.status[i] & flags.NO_HUMIDITY != 0
-        s.air_temperature[i] = where(no_temperature, NAN, s.temperature[i])
-        s.specific_humidity[i] = where(no_humidity, NAN, atmosphere.specific_humidity(s.vapour[i], s.air_pressure[i]))
+        s.air_temperature[i] = where(s.status[i] & flags.NO_TEMPERATURE != 0, NAN, s.temperature[i])
+        s.unknown_humidity[i] = where(s.status[i] & flags.NO_HUMIDITY != 0, NAN, 0.0)
+    for i in range(WIDTH * described):
+        s.specific_humidity[i] = atmosphere.specific_humidity(s.vapour[i], s.air_pressure[i]) + s.unknown_humidity[i]
         s.relative_humidity[i] = 100.0 * s.saturation[i] + 0.0 * s.specific_humidity[i]
         s.pressure[i] = where(s.status[i] & flags.NO_PRESSURE != 0, NAN, s.air_pressure[i])
 
 
 @step
-def _place_sun(s: Any, direction: Any, ground: Ground, row: int, first: int, count: int) -> None:
+def _place_sun(s: Any, direction: Any, ground: Ground, row: int, first: int, shaded: bool) -> None:
     """Move the sun on: its height, its incidence on the slope, and how far it stands above the skyline."""
     x, y, z = direction
     sin_lat, cos_lat = ground.lat[0, row], ground.lat[1, row]
+    for i in range(WIDTH):
+        s.last_mu[i], s.last_incidence[i], s.last_clearance[i] = s.mu[i], s.incidence[i], s.clearance[i]
+        east, north, up = sun.local_direction(x, y, z, sin_lat, cos_lat, s.sin_lon[i], s.cos_lon[i])
+        s.mu[i] = s.clearance[i] = up
+        s.incidence[i] = east * s.normal_east[i] + north * s.normal_north[i] + up * s.normal_up[i]
+        s.sector[i], s.skyline[i] = east, north
+    if not shaded:
+        return
     azimuths = len(ground.horizon)
     per_radian = np.float32(azimuths) / (2.0 * PI)
     lowest, highest = np.int32(azimuths), np.int32(0)
     for i in range(WIDTH):
-        s.last_mu[i], s.last_incidence[i], s.last_clearance[i] = s.mu[i], s.incidence[i], s.clearance[i]
-        east, north, up = sun.local_direction(x, y, z, sin_lat, cos_lat, s.sin_lon[i], s.cos_lon[i])
-        s.mu[i] = up
-        s.incidence[i] = east * s.normal_east[i] + north * s.normal_north[i] + up * s.normal_up[i]
-        s.sector[i] = (arctan2(-east, -north) + PI) * per_radian
-        s.skyline[i] = 0.0
-    for i in range(count):
+        s.sector[i], s.skyline[i] = (arctan2(-s.sector[i], -s.skyline[i]) + PI) * per_radian, 0.0
+    for i in range(WIDTH):
         lowest, highest = min(lowest, np.int32(s.sector[i])), max(highest, np.int32(s.sector[i]))
     # A strip sees the sun in few sectors, so weighting each of their rows beats looking every cell up.
     for sector in range(lowest, highest + 2):
         azimuth, position = np.uint64(sector % azimuths), np.float32(sector)
-        for i in range(count):
+        for i in range(WIDTH):
             weight = at_least(1.0 - abs(s.sector[i] - position), 0.0)
             s.skyline[i] += weight * np.float32(ground.horizon[azimuth, row, np.uint64(first + i)])
     for i in range(WIDTH):
-        s.clearance[i] = s.mu[i] - sin_acute(s.skyline[i] * (HORIZON_STEP * PI / 180.0))
+        s.clearance[i] -= sin_acute(s.skyline[i] * (HORIZON_STEP * PI / 180.0))
 
 
 @step
-def _add_step(s: Any, normal_flux: float) -> None:
+def _add_step(s: Any, normal_flux: Real) -> None:
     """Add the clear sky between the sun's last two places, solving for the moment when it crosses the skyline."""
     for i in range(WIDTH):
         s.share[i], s.mean_mu[i] = sunlit(s.last_mu[i], s.mu[i])
+        s.air_mass[i] = shortwave.air_mass(s.mean_mu[i])
+    for i in range(WIDTH):
+        s.t_gas[i] = shortwave.gas_transmittance(s.air_mass[i], (s.mixed_gases[i], s.ozone_depth[i], s.water[i]))
     for i in range(WIDTH):
         mu = s.mean_mu[i]
-        t_b, t = shortwave.clear_sky(mu, s.air_pressure[i], s.water[i], s.ozone[i], s.turbidity[i], s.albedo[i])
+        t_beam, scattered = shortwave.scattering(mu, s.air_mass[i], s.air_pressure[i], s.turbidity[i])
+        t_b, above = s.t_gas[i] * t_beam, normal_flux * (s.share[i] * mu)
         s.beam[i] = normal_flux * t_b
-        s.above[i] += normal_flux * (s.share[i] * mu)
-        s.clear[i] += normal_flux * t * (s.share[i] * mu)
+        s.above[i] += above
+        s.flat_beam[i] += above * t_b
+        s.clear[i] += above * (t_b + s.t_gas[i] * scattered)
         s.brightest[i] = at_least(s.brightest[i], where(s.share[i] > 0.0, t_b, 0.0))
     for i in range(WIDTH):
-        s.flat_beam[i] += s.beam[i] * (s.share[i] * s.mean_mu[i])
         share, middle = sun.positive_part(s.last_clearance[i], s.clearance[i])
-        s.level_beam[i] += s.beam[i] * share * at_least(blend(s.last_mu[i], s.mu[i], middle), 0.0)
-        s.slope_beam[i] += s.beam[i] * share * at_least(blend(s.last_incidence[i], s.incidence[i], middle), 0.0)
+        s.level_beam[i] += s.beam[i] * share * at_least(s.last_mu[i] + middle * (s.mu[i] - s.last_mu[i]), 0.0)
+        s.slope_beam[i] += (
+            s.beam[i] * share * at_least(s.last_incidence[i] + middle * (s.incidence[i] - s.last_incidence[i]), 0.0)
+        )
 
 
 @step
-def _sun_rises(s: Any, direction: np.ndarray, sin_lat: float, cos_lat: float) -> bool:
-    risen = False
+def _sun_range(s: Any, direction: np.ndarray, sin_lat: float, cos_lat: float, skyline: float) -> tuple[bool, bool]:
+    """Whether the sun is up anywhere on the strip within an hour, and whether it is ever below `skyline`."""
+    up, low = np.int32(0), np.int32(0)
     for edge in range(len(direction)):
         x, y, z = direction[edge, 0], direction[edge, 1], direction[edge, 2]
         for i in range(WIDTH):
-            risen |= sun.local_direction(x, y, z, sin_lat, cos_lat, s.sin_lon[i], s.cos_lon[i])[2] > 0.0
-    return risen
+            mu = sun.local_direction(x, y, z, sin_lat, cos_lat, s.sin_lon[i], s.cos_lon[i])[2]
+            up, low = np.int32(up | np.int32(mu > 0.0)), np.int32(low | np.int32(mu < skyline + 1e-3))
+    return bool(up), bool(low)
+
+
+@step
+def _follow_sun(s: Any, direction: np.ndarray, flux: float, ground: Ground, row: int, first: int, shaded: bool) -> None:
+    for i in range(WIDTH):
+        water = atmosphere.precipitable_water(s.vapour[i], s.temperature[i])
+        s.mixed_gases[i], s.ozone_depth[i], s.water[i] = shortwave.gases(s.air_pressure[i], water, s.ozone[i])
+    for i in range(WIDTH):
+        s.clear[i] = s.flat_beam[i] = s.level_beam[i] = s.slope_beam[i] = s.brightest[i] = s.above[i] = 0.0
+    for edge in range(len(direction)):
+        _place_sun(s, (direction[edge, 0], direction[edge, 1], direction[edge, 2]), ground, row, first, shaded)
+        if edge:
+            _add_step(s, flux / np.float32(len(direction) - 1))
+    for i in range(WIDTH):
+        s.clear[i] = shortwave.with_reflections(s.clear[i], shortwave.CLEAR_SKY_ALBEDO, s.albedo[i])
+
+
+@step
+def _night(s: Any) -> None:
+    for i in range(WIDTH):
+        s.dsr_clear[i] = unknown = 0.0 * s.height[i]
+        dark = where(s.status[i] & flags.NO_SHORTWAVE != 0, NAN, 0.0 * s.clear_sky_index[i]) + unknown
+        s.dsr[i] = s.dsr_direct[i] = s.dsr_diffuse[i] = s.dsr_reflected[i] = dark
+        s.dsr_level[i] = s.dsr_map[i] = s.dsr_flat[i] = dark
 
 
 @step
@@ -240,7 +300,7 @@ def _finish_longwave(s: Any, physics: Physics) -> None:
     forcing_longwave = physics.forcing_longwave
     _clear_sky(clear_model, s, clear_k)
     for i in range(WIDTH):
-        s.dlr_clear[i] += 0.0 * s.specific_humidity[i]
+        s.dlr_clear[i] += s.unknown_humidity[i]
         s.cloud_fraction[i] = (
             where(s.status[i] & flags.NO_CLOUD != 0, NAN, clip(s.cloud[i], 0.0, 1.0)) + 0.0 * s.height[i]
         )
@@ -260,15 +320,15 @@ def _finish_longwave(s: Any, physics: Physics) -> None:
 
 
 @step
-def _pack(s: Any, out: _Packed, hour: int, row: int, first: int, count: int) -> None:
+def _pack(s: Any, out: _Packed, hour: int, row: int, first: int) -> None:
     for n in range(len(out.lanes)):
         lane, per_unit = out.lanes[n], out.per_unit[n]
-        for i in range(count):
+        for i in range(WIDTH):
             scaled = s.lanes[lane, i] * per_unit + 0.5
             valid = (scaled >= 0.0) & (scaled < 65535.0)
             out.values[n, hour, row, np.uint64(first + i)] = np.int32(where(valid, scaled, 65535.0))
             s.status[i] |= where(valid, np.uint32(0), np.uint32(flags.MISSING))
-    for i in range(count):
+    for i in range(WIDTH):
         masked = s.status[i] & flags.NOT_COMPUTED != 0
         out.quality[hour, row, np.uint64(first + i)] = where(masked, np.uint32(flags.NOT_COMPUTED), s.status[i])
 
@@ -277,28 +337,31 @@ def _pack(s: Any, out: _Packed, hour: int, row: int, first: int, count: int) -> 
 def _radiate(
     strip: np.ndarray, weather: Weather, ground: Ground, track: tuple[Any, Any], physics: Physics, out: _Packed
 ) -> None:
+    """`ground.lat` and `ground.lon` hold sines and cosines here."""
     s = strip[0]
     direction, normal_flux = track
     hours, rows, columns = out.quality.shape
-    edges = direction.shape[1]
     for row in range(rows):
         for first in range(0, columns, WIDTH):
-            count = min(WIDTH, columns - first)
-            _load_site(s, ground, row, first, count)
+            skyline = _load_site(s, ground, row, first)
             for hour in range(hours):
-                _load_weather(s, weather, ground, hour, row, first, count)
-                _downscale(s, physics.lapse_rate)
-                for i in range(WIDTH):
-                    s.clear[i] = s.flat_beam[i] = s.level_beam[i] = s.slope_beam[i] = s.brightest[i] = s.above[i] = 0.0
-                if _sun_rises(s, direction[hour], ground.lat[0, row], ground.lat[1, row]):
-                    for edge in range(edges):
-                        place = direction[hour, edge, 0], direction[hour, edge, 1], direction[hour, edge, 2]
-                        _place_sun(s, place, ground, row, first, count)
-                        if edge:
-                            _add_step(s, normal_flux[hour] / np.float32(edges - 1))
-                _finish_shortwave(s, physics.anisotropic)
-                _finish_longwave(s, physics)
-                _pack(s, out, hour, row, first, count)
+                day, shaded = _sun_range(s, direction[hour], ground.lat[0, row], ground.lat[1, row], skyline)
+                _load_weather(s, weather, ground, out.fields, hour, row, first)
+                _downscale(s, physics.lapse_rate, out.air)
+                if day and out.shortwave:
+                    _follow_sun(s, direction[hour], normal_flux[hour], ground, row, first, shaded)
+                    _finish_shortwave(s, physics.anisotropic)
+                else:
+                    _night(s)
+                if out.longwave:
+                    _finish_longwave(s, physics)
+                _pack(s, out, hour, row, first)
+
+
+def whole_strips(array: np.ndarray) -> np.ndarray:
+    """With the last column repeated until the strips are full."""
+    lacking = -array.shape[-1] % WIDTH
+    return np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, lacking)], "edge") if lacking else array
 
 
 def radiate(
@@ -308,13 +371,26 @@ def radiate(
 
     `steps` names the wanted OUTPUTS and the value of one packed unit of each. The result has those, and `quality`.
     """
-    shape = (len(starts), len(ground.lat), len(ground.lon))
-    lanes = np.array([_FIRST_OUTPUT + OUTPUTS.index(name) for name in steps], np.uint64)
-    per_unit = np.array([1 / unit for unit in steps.values()], np.float32)
-    out = _Packed(lanes, per_unit, np.empty((len(steps), *shape), np.uint16), np.empty(shape, np.uint16))
     lat, lon = singles(*([np.sin(angle), np.cos(angle)] for angle in (np.radians(ground.lat), np.radians(ground.lon))))
-    physics = physics._replace(lapse_rate=singles([physics.lapse_rate])[0][0], scheme=physics.scheme.numbered())
-    values = np.stack([*ground.values, *(np.broadcast_to(member, shape[1:]) for member in optics)], dtype=np.float32)
-    ground = ground._replace(values=values, lat=lat, lon=lon)
-    _radiate(np.zeros(1, _STRIP), weather, ground, sun.track(starts, 60), physics, out)
-    return {**dict(zip(steps, out.values, strict=True)), "quality": out.quality}
+    values = np.stack([*ground.values, *np.broadcast_arrays(*optics, ground.status)[:-1]], dtype=np.float32)
+    own = Ground(
+        whole_strips(values), whole_strips(ground.status), whole_strips(ground.horizon), lat, whole_strips(lon)
+    )
+    weather = weather._replace(values=whole_strips(weather.values), status=whole_strips(weather.status))
+    shape = (len(starts), *own.status.shape)
+    out = _Packed(
+        np.array([_FIRST_OUTPUT + OUTPUTS.index(name) for name in steps], np.uint64),
+        np.array([1 / unit for unit in steps.values()], np.float32),
+        np.empty((len(steps), *shape), np.uint16),
+        np.empty(shape, np.uint16),
+        np.array([n for n, name in enumerate(WEATHER) if physics.reads(name)], np.uint64),
+        any(name.startswith("dsr") for name in steps),
+        any(name.startswith(("dlr", "cloud")) for name in steps),
+        any(name.endswith(("humidity", "pressure")) for name in steps),
+    )
+    numbered = physics._replace(lapse_rate=singles([physics.lapse_rate])[0][0], scheme=physics.scheme.numbered())
+    _radiate(np.zeros(1, _STRIP), weather, own, sun.track(starts, 60), numbered, out)
+    return {
+        name: full[..., : len(ground.lon)]
+        for name, full in (*zip(steps, out.values, strict=True), ("quality", out.quality))
+    }

@@ -5,12 +5,15 @@ Equation numbers are those of Li's Appendix A; docs/methods.md lists where this 
 
 from typing import NamedTuple
 
-from kernels.fastmath import at_least, at_most, clip, exp, log, power, sqrt, where
+import numpy as np
+
+from kernels.fastmath import at_least, at_most, clip, decay, log, power, smooth, sqrt, where
 from kernels.jit import Real, formula
 from kernels.sun import elevation
 
 SINGLE_SCATTERING_ALBEDO = 0.9
 CLEAR_SKY_ALBEDO = 0.086
+NO_CLOUD = (1.0, 1.0, 0.0, CLEAR_SKY_ALBEDO)  # as `cloud` would give
 MAX_AEROSOL_PATH = 15.0  # Yang's aerosol polynomial has a root at 27.35
 
 
@@ -39,59 +42,72 @@ def outside_fit(mu: Real, water_path: Real, radius: Real, ice: Real) -> Real:
     return ~(sized & (mu >= 0.1) & (water_path >= 1) & (water_path <= 1000))
 
 
+def _curvature(t: Real) -> Real:
+    """The second term of Kasten's air mass, by t = 1 / sqrt(mu + 0.0678), in which it is nearly a polynomial."""
+    return 0.15 * (elevation(1 / (t * t) - 0.0678) + 3.885) ** -1.253
+
+
+_curvature_term = smooth(_curvature, 1.0678**-0.5, 0.0678**-0.5, 8)
+_rayleigh_power = smooth(lambda q: q**-4.08, 0.545, 0.84, 7)
+_aerosol_power = smooth(lambda q: q**-1.3, 0.675, 1.54, 7)
+# Powers of the air mass, by its logarithm.
+_mixed_gas_power = smooth(lambda log_m: np.exp(0.3139 * log_m), -0.01, 3.61, 4)
+_ozone_power = smooth(lambda log_m: np.exp(0.7136 * log_m), -0.01, 3.61, 6)
+
+
 @formula
 def air_mass(mu: Real) -> Real:
     """Relative optical air mass, for mu >= 0."""
-    return 1.0 / (mu + 0.15 * power(elevation(mu) + 3.885, -1.253))
-
-
-@formula
-def mixed_gas_depth(m: Real, pressure: Real) -> Real:
-    """Optical depth of the uniformly mixed gases along an air mass m."""
-    return 0.0117 * power(m * pressure * (1 / 1013), 0.3139)
+    return 1.0 / (mu + _curvature_term(1.0 / sqrt(mu + 0.0678)))
 
 
 @formula
 def rayleigh_depth(m: Real, pressure: Real) -> Real:
     """Optical depth of molecular scattering along an air mass m."""
     m_c = m * pressure * (1 / 1013)
-    return 0.008735 * m_c * power(0.547 + m_c * (0.014 + m_c * (-0.00038 + 4.6e-6 * m_c)), -4.08)
-
-
-@formula
-def ozone_depth(m: Real, ozone: Real) -> Real:
-    """Optical depth of ozone along an air mass m."""
-    return 0.0365 * power(m * ozone, 0.7136)
+    return 0.008735 * m_c * _rayleigh_power(0.547 + m_c * (0.014 + m_c * (-0.00038 + 4.6e-6 * m_c)))
 
 
 @formula
 def aerosol_depth(m: Real, turbidity: Real) -> Real:
     """Optical depth of aerosol along an air mass m."""
     u = at_most(m * turbidity, MAX_AEROSOL_PATH)
-    return u * power(0.6777 + u * (0.1464 - 0.00626 * u), -1.3)
+    return u * _aerosol_power(0.6777 + u * (0.1464 - 0.00626 * u))
 
 
 @formula
-def water_transmittance(m: Real, water: Real) -> Real:
-    """Transmittance of water vapour along an air mass m."""
-    return at_most(0.909 - 0.036 * log(m * water), 1.0)
+def gases(pressure: Real, water: Real, ozone: Real) -> tuple[Real, Real, Real]:
+    """Straight up: the optical depths of the mixed gases and of ozone, and water vapour's transmittance, uncapped."""
+    return 0.0117 * power(pressure * (1 / 1013), 0.3139), 0.0365 * power(ozone, 0.7136), 0.909 - 0.036 * log(water)
+
+
+@formula
+def gas_transmittance(m: Real, upward: tuple[Real, Real, Real]) -> Real:
+    """Along an air mass m, from the result of `gases`."""
+    (mixed, ozone, water), log_m = upward, log(m)
+    return decay(mixed * _mixed_gas_power(log_m) + ozone * _ozone_power(log_m)) * at_most(water - 0.036 * log_m, 1.0)
+
+
+@formula
+def scattering(mu: Real, m: Real, pressure: Real, turbidity: Real) -> tuple[Real, Real]:
+    """The beam's transmittance through molecules and aerosol, and the share that they scatter downward (A6-A7, A10,
+    A15-A16)."""
+    t_r, t_aa = (
+        decay(rayleigh_depth(m, pressure)),
+        decay((1.0 - SINGLE_SCATTERING_ALBEDO) * aerosol_depth(m, turbidity)),
+    )
+    cubed = t_aa * t_aa * t_aa
+    t_as = cubed * cubed * cubed  # scattering is nine times absorption
+    forward = 0.364 + mu * (0.632 - 0.245 * mu)
+    return t_r * t_aa * t_as, t_aa * (0.5 * (1.0 - t_r) + forward * t_r * (1.0 - t_as))
 
 
 @formula
 def clear_air(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Real) -> tuple[Real, Real, Real]:
-    """Transmittances of the air without cloud, for mu >= 0.
-
-    Returns that of the absorbing gases, that of the beam through molecules and aerosol, and the share that these two
-    scatter downward (A6-A7, A10, A15-A16).
-    """
+    """The results of `gas_transmittance` and `scattering`, for mu >= 0."""
     m = air_mass(mu)
-    t_gas = exp(-mixed_gas_depth(m, pressure) - ozone_depth(m, ozone)) * water_transmittance(m, water)
-    t_r = exp(-rayleigh_depth(m, pressure))
-    aerosol = aerosol_depth(m, turbidity)
-    t_aa = exp((SINGLE_SCATTERING_ALBEDO - 1.0) * aerosol)
-    t_as = exp(-SINGLE_SCATTERING_ALBEDO * aerosol)
-    forward = 0.364 + mu * (0.632 - 0.245 * mu)
-    return t_gas, t_r * t_aa * t_as, t_aa * (0.5 * (1.0 - t_r) + forward * t_r * (1.0 - t_as))
+    t_beam, scattered = scattering(mu, m, pressure, turbidity)
+    return gas_transmittance(m, gases(pressure, water, ozone)), t_beam, scattered
 
 
 @formula
@@ -110,8 +126,8 @@ def cloud(mu: Real, water_path: Real, radius: Real, ice: Real) -> tuple[Real, Re
     """
     x = where(water_path == 0.0, 0.0, water_path / radius)
     z = x / at_least(mu, 1e-6)
-    t_cld = exp(-where(ice, ICE.a, WATER.a) * z)
-    t_ms = exp(-x / (1.0 + where(ice, ICE.d2, WATER.d2) * x + where(ice, ICE.d3, WATER.d3) * power(x, 1 / 3)))
+    t_cld = decay(where(ice, ICE.a, WATER.a) * z)
+    t_ms = decay(x / (1.0 + where(ice, ICE.d2, WATER.d2) * x + where(ice, ICE.d3, WATER.d3) * power(x, 1 / 3)))
     k3z = where(ice, ICE.k3, WATER.k3) * z
     escape = where(ice, ICE.k1, WATER.k1) + where(ice, ICE.k2, WATER.k2) * mu
     spread = where(ice, ICE.e1, WATER.e1) + where(ice, ICE.e2, WATER.e2) * x + where(ice, ICE.e3, WATER.e3) * sqrt(x)
@@ -150,7 +166,7 @@ def transmittances(air: tuple[Real, Real, Real], sky: tuple[Real, Real, Real, Re
 @formula
 def clear_sky(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Real, albedo: Real) -> tuple[Real, Real]:
     """Beam and global transmittance of the all-sky model with no cloud water, for mu >= 0."""
-    return transmittances(clear_air(mu, pressure, water, ozone, turbidity), (1.0, 1.0, 0.0, CLEAR_SKY_ALBEDO), albedo)
+    return transmittances(clear_air(mu, pressure, water, ozone, turbidity), NO_CLOUD, albedo)
 
 
 @formula

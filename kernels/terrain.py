@@ -50,7 +50,7 @@ def slope_and_aspect(east: np.ndarray, north: np.ndarray) -> tuple[np.ndarray, n
 
 def surface_normal(slope: np.ndarray, aspect: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """East, north and up components. Their product with the sun's direction is the cosine of incidence (Li's A19)."""
-    slope, aspect = np.radians(slope, dtype=float), np.radians(aspect, dtype=float)
+    slope, aspect = np.radians(slope), np.radians(aspect)
     return np.sin(slope) * np.sin(aspect), np.sin(slope) * np.cos(aspect), np.cos(slope)
 
 

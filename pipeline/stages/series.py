@@ -122,4 +122,4 @@ class Series(Published):
 def counts(quality: np.ndarray) -> dict[str, int]:
     """A unit's notes, from its flags as (time, row, column)."""
     inside = len(quality) * int(np.count_nonzero(quality[0] & flags.NOT_COMPUTED == 0))
-    return {"values": inside, "missing": int(np.count_nonzero(quality & flags.MISSING))}
+    return {"values": inside, "missing": sum(int(np.count_nonzero(layer & flags.MISSING)) for layer in quality)}

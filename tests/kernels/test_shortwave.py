@@ -44,13 +44,13 @@ def random_scene(seed, n=20_000):
     ],
 )
 def test_yang_check_values(mu, air, expected):
-    m = shortwave.air_mass(mu)
+    m, (mixed, ozone, water) = shortwave.air_mass(mu), shortwave.gases(air["pressure"], air["water"], air["ozone"])
     got = (
         m,
-        np.exp(-shortwave.mixed_gas_depth(m, air["pressure"])),
+        shortwave.gas_transmittance(m, (mixed, 0, 9)),
         np.exp(-shortwave.rayleigh_depth(m, air["pressure"])),
-        shortwave.water_transmittance(m, air["water"]),
-        np.exp(-shortwave.ozone_depth(m, air["ozone"])),
+        shortwave.gas_transmittance(m, (0, 0, water)),
+        shortwave.gas_transmittance(m, (0, ozone, 9)),
         np.exp(-shortwave.aerosol_depth(m, air["turbidity"])),
         *shortwave.yang_clear_sky(shortwave.clear_air(mu, **air)),
     )

@@ -5,13 +5,15 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import delivery, horizons, hourly, inputs, kernel, overpass, stations
+from benchmarks import delivery, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations
 
 BENCHMARKS = {
     "kernel": kernel.run,
     "horizons": horizons.run,
     "hourly": hourly.run,
-    "memory": hourly.memory,
+    "scaling": scaling.run,
+    "month": scaling.month,
+    "planning": planning.run,
     "overpass": overpass.run,
     "overpass-memory": overpass.memory,
     "stations": stations.run,

@@ -16,7 +16,7 @@ from pipeline.plan import Plan
 def point(folder: Path) -> None:
     """The layout is the whole domain's for a year, with the point's tile filled by one computed block, repeated."""
     west, south, east, north = inputs.WHOLE
-    file = inputs.configure(folder, "tile", 4, [west, north - 3, west + 3, north])
+    file = inputs.configure(folder, "tile", 4, [west, north - 3.2, west + 3.2, north])
     hourly.stage_times(file)
     source, target = (folder / name / "hourly.zarr" for name in ("tile", "year"))
     stage = Plan(Job(config.load(inputs.configure(folder, "year", 368)))).products[1]
@@ -36,7 +36,7 @@ def point(folder: Path) -> None:
     shard_bytes = (source / "dsr" / "c" / "0" / "0" / "0").stat().st_size
     show(
         "dsr over the whole domain, at that tile's rate",
-        shard_bytes * len(stage.blocks) * (east - west) * (north - south) / 9e6,
+        shard_bytes * len(stage.blocks) * (east - west) * (north - south) / 3.2**2 / 1e6,
         "MB",
     )
     shutil.rmtree(folder / "year")
@@ -50,5 +50,5 @@ def monthly_memory(folder: Path) -> None:
         )
         with peak_memory() as peaks:
             api.run(file, direct=True)
-        show(f"monthly means of {days} days: largest worker", peaks["worker"], "GB", most=2)
+        show(f"monthly means of {days} days: largest worker", peaks["worker"], "GB", most=1.5)
         shutil.rmtree(folder / "means")

@@ -35,4 +35,4 @@ def run(folder: Path) -> None:
     tile = height[top:-top, left:-left].astype(float)
     theirs = scale * best(lambda: viewf(tile, 870.0, AZIMUTHS), 1)
     show("topocalc viewf: horizons within the tile, and sky view", theirs, "ns a cell and azimuth")
-    show("topocalc / tprad", theirs / cost, "times", least=25)
+    show("topocalc / tprad", theirs / cost, "times", least=50)

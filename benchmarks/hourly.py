@@ -1,15 +1,24 @@
-"""The hourly stage from store to store, and the memory of whole runs."""
+"""The hourly stage from file to store, on one core, beside the write limit and the peers."""
 
+import cProfile
+import functools
+import itertools
+import pstats
 import shutil
+import statistics
 from collections import Counter
 from pathlib import Path
 
-from benchmarks import inputs, kernel
-from benchmarks.measure import one_core, peak_memory, seconds, show
-from flows import api, console
+import zarr
+from zarr.codecs import BloscCodec
+
+from benchmarks import inputs, kernel, whole_job
+from benchmarks.measure import gigabytes, one_core, seconds, show
+from flows import console
 from pipeline import config, runner
 from pipeline.job import Job
 from pipeline.plan import Plan
+from pipeline.stages.hourly import Hourly
 
 DAYS = 8
 
@@ -23,25 +32,57 @@ def stage_times(file: Path, mapper: runner.Mapper = runner.in_turn) -> tuple[Cou
     return times, running.plan.job
 
 
+def _write_limit(stage: Hourly, target: Path) -> float:
+    """Seconds for zarr alone to write the same packed arrays from memory, in the same shards and chunks."""
+    total, codec = 0.0, BloscCodec(cname="zstd", clevel=1, shuffle="bitshuffle")
+    for name in stage.template.arrays:
+        source = stage.store.group()[name]
+        layout = {key: getattr(source, key) for key in ("shape", "dtype", "chunks", "shards", "fill_value")}
+        array = zarr.create_array(target / name, compressors=codec, **layout)
+        for block, tile in itertools.product(stage.blocks, stage.tiles):
+            region = (stage.place(block), *tile.slices)
+            total += seconds(functools.partial(array.__setitem__, region, stage.store.read(name, *region)))
+    return total
+
+
+def _profile(stage: Hourly) -> None:
+    """Where the first block's units spend their time."""
+    block, profile = stage.blocks[0], cProfile.Profile()
+    for tile in stage.tiles:
+        values, notes = profile.runcall(stage.work(block, tile))
+        profile.runcall(stage.store.write, stage.unit(block, tile), values, notes)
+    times = pstats.Stats(profile).get_stats_profile()
+    parts = {"the kernel": "radiate", "compressing": "encode", "reading the terrain": "ground"}
+    shares = {what: times.func_profiles[name].cumtime / times.total_tt for what, name in parts.items()}
+    for what, share in (shares | {"resampling, checksums, writing": 1 - sum(shares.values())}).items():
+        show(f"  of a unit: {what}", 100 * share, "%")
+
+
 def run(folder: Path) -> None:
     stage_times(inputs.configure(folder, "warm", 1, inputs.TENTH))
+    birds = [kernel.bird()]
     with one_core():
         times, job = stage_times(inputs.configure(folder, "hourly", DAYS))
-    cell_hours = job.grid.window.size * DAYS * 24
-    cost = 1e9 * (times["ingest"] + times["hourly"]) / cell_hours
+        birds.append(kernel.bird())
+        stage, per_cell_hour = Plan(job).products[1], 1e9 / (job.grid.window.size * DAYS * 24)
+        limit = per_cell_hour * _write_limit(stage, folder / "limit")
+    cost, bird = per_cell_hour * (times["ingest"] + times["hourly"]), statistics.mean(birds)
     show("tprad: read, resample, compute, compress, write", cost, "ns a cell-hour")
-    show("pvlib Bird", kernel.bird(), "ns a cell")
-    show("tprad / Bird", cost / kernel.bird(), "times", most=0.5)
-    size = sum(path.stat().st_size for path in (folder / "hourly" / "hourly.zarr").rglob("*"))
-    show("store of dsr, dlr and quality", size / cell_hours, "bytes a cell-hour")
+    show("  of that, reading and preparing the forcing", per_cell_hour * times["ingest"], "ns a cell-hour")
+    _profile(stage)
+    show("the write limit: zarr alone, zstd 1 with bit shuffle", limit, "ns a cell-hour")
+    show("pvlib Bird, just before and after", bird, "ns a cell")
+    plain, difference = whole_job.in_xarray(stage)
+    show("the same physics in xarray and NumPy, without writing", plain, "ns a cell-hour")
+    show("  its largest difference from the store, packed to 0.1", difference, "W m-2", most=0.1)
+    if grass := whole_job.in_grass(job, folder):
+        show("GRASS r.sun: a clear day's sum, with shadows", grass, "ns a cell-hour")
+    else:
+        print("  GRASS is not installed; Debian has it as grass-core")
+    show("tprad / the write limit", cost / limit, "times", most=2.5)
+    show("Bird / tprad", bird / cost, "times", least=6)
+    show("store of dsr, dlr and quality", per_cell_hour * gigabytes(stage.store.path), "bytes a cell-hour", most=3)
+    show("  with zstd", per_cell_hour * gigabytes(folder / "limit"), "bytes a cell-hour")
     show("terrain, once", times["elevation"] + times["terrain"], "s")
-    shutil.rmtree(folder / "hourly")
-
-
-def memory(folder: Path) -> None:
-    for days in (DAYS, 10 * DAYS):
-        file = inputs.configure(folder, "memory", days, inputs.TENTH, "[compute]\nworkers = 2")
-        with peak_memory() as peaks:
-            api.run(file, direct=True)
-        show(f"largest worker over {days} days", peaks["worker"], "GB", most=2)
-        shutil.rmtree(folder / "memory")
+    for name in ("hourly", "limit"):
+        shutil.rmtree(folder / name)

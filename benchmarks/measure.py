@@ -5,6 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 import psutil
 
@@ -59,6 +60,10 @@ def peak_memory() -> Iterator[dict[str, float]]:
     finally:
         stop.set()
         watcher.join()
+
+
+def gigabytes(folder: Path) -> float:
+    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e9
 
 
 def show(what: str, value: float, unit: str, least: float | None = None, most: float | None = None) -> None:

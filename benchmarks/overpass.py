@@ -54,5 +54,5 @@ def memory(folder: Path) -> None:
     _granules(folder, 31)
     with peak_memory() as peaks:
         api.run(inputs.configure(folder, "overpass", 31, more=TABLES), direct=True)
-    show("largest worker over 31 granules", peaks["worker"], "GB", most=2)
+    show("largest worker over 31 granules", peaks["worker"], "GB", most=1.5)
     shutil.rmtree(folder / "overpass")

@@ -1,6 +1,6 @@
 """Elementary functions with two bodies: NumPy's in Python, and branch-free float32 polynomials in compiled loops.
 
-One call into the C maths library would keep a whole loop scalar; these vectorise. Relative errors are below 1e-6,
+One call into the C maths library would keep a whole loop scalar; these vectorise. Relative errors are below 1e-5,
 and NaN in gives NaN out.
 """
 
@@ -61,6 +61,17 @@ def _split(_: Any, x: Any) -> Any:
 
 
 @intrinsic
+def _rough_inverse_cube_root(_: Any, x: Any) -> Any:
+    """Within 3.5%: a float's bits are nearly its logarithm."""
+
+    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        third = builder.fmul(builder.sitofp(builder.bitcast(args[0], _INT), _FLOAT), _FLOAT(float(np.float32(1 / 3))))
+        return builder.bitcast(builder.sub(_INT(0x54A2327F), builder.fptosi(third, _INT)), _FLOAT)
+
+    return float32(float32), build
+
+
+@intrinsic
 def _select(_: Any, condition: Any, a: Any, b: Any) -> Any:
     return a(types.boolean, a, a), lambda context, builder, signature, args: builder.select(*args)
 
@@ -87,12 +98,13 @@ def where(condition: Real, a: Real, b: Real) -> Real:
 def smooth(function: Callable[[Real], Real], low: float, high: float, degree: int) -> Callable[[Real], Real]:
     """`function` itself in Python. In compiled loops its Chebyshev interpolant, which holds from `low` to `high`."""
     series = np.polynomial.Chebyshev.interpolate(function, degree, [low, high])
-    middle, scale = np.float32((low + high) / 2), np.float32(2 / (high - low))
-    leading, *rest = np.polynomial.chebyshev.cheb2poly(series.coef)[::-1].astype(np.float32)
+    middle, radius = np.float32((low + high) / 2), (high - low) / 2
+    about_middle = np.polynomial.chebyshev.cheb2poly(series.coef) / radius ** np.arange(degree + 1)
+    leading, *rest = about_middle[::-1].astype(np.float32)
     coefficients = tuple(rest)
 
     def polynomial(x: Real) -> Real:
-        t, total = (x - middle) * scale, leading
+        t, total = x - middle, leading
         for coefficient in coefficients:
             total = fma(total, t, coefficient)
         return total
@@ -158,6 +170,15 @@ def power(x: Real, exponent: Real) -> Real:
 @_in_python(np.sqrt)
 def sqrt(x: Real) -> Real:
     return np.sqrt(x)
+
+
+@_in_python(np.cbrt)
+def cube_root(x: Real) -> Real:
+    """For x >= 0, by one fifth-order step from a rough guess."""
+    y = _rough_inverse_cube_root(x)
+    root = x * y * y
+    miss = fma(-root, y, 1.0)
+    return root * fma(fma(fma(fma(miss, 110 / 243, 40 / 81), miss, 5 / 9), miss, 2 / 3), miss, 1.0)
 
 
 @_in_python(np.arctan2)

@@ -71,7 +71,7 @@ def _all_sky(scene: Scene, white_sky: np.ndarray, model: Model, out: Fluxes) -> 
             sky = shortwave.cloud(mu, scene.water_path[c], scene.radius[c], scene.ice[c] > 0.5)
             sky = where(model.multiple_scattering, sky, shortwave.single_scattering(sky))
             air = t_gas[i], t_beam[i], scattered[i]
-            t_b, t = shortwave.transmittances(air, sky, 0.0)
+            t_b, t = shortwave.over_black_ground(air, sky)
             yang, (yang_beam, yang_diffuse) = model.yang & (scene.water_path[c] == 0.0), shortwave.yang_clear_sky(air)
             t_b, t = where(yang, yang_beam, t_b), where(yang, yang_beam + yang_diffuse, t)
             albedo[i] = where(mu <= 0.0, white_sky[c], shortwave.blue_sky_albedo(t_b, t, scene.albedo[c], white_sky[c]))
@@ -102,6 +102,6 @@ def all_sky(scene: Scene, white_sky: Real = None, model: Model = AS_PUBLISHED) -
     *members, white = (
         m.ravel() for m in singles(*(m if np.shape(m) == shape else np.broadcast_to(m, shape) for m in given))
     )
-    out = Fluxes(*(np.empty(shape, np.float32) for _ in Fluxes._fields))
-    _all_sky(Scene(*members), white, model, Fluxes(*(flux.reshape(-1) for flux in out)))
-    return out
+    out = np.empty((len(Fluxes._fields), white.size), np.float32)
+    _all_sky(Scene(*members), white, model, Fluxes(*out))
+    return Fluxes(*(flux.reshape(shape) for flux in out))

@@ -104,8 +104,11 @@ def loop(function: F) -> F:
 
 
 def step(function: F) -> F:
-    """Compile, in float32, a part of a loop that only compiled code calls. What it calls must be defined above it."""
-    options: Any = {"error_model": "numpy", "no_cpython_wrapper": True}
+    """Compile, in float32, a part of a loop that only compiled code calls. What it calls must be defined above it.
+
+    It cannot allocate, and so need not count references to its arrays, which would cost more than a short pass.
+    """
+    options: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "_nrt": False}
     return numba.njit(**options)(in_single_precision(function))
 
 
@@ -122,6 +125,12 @@ def by_number(steps: list[Any]) -> Any:
             first(a, b)
 
     return chosen
+
+
+def aligned(record: np.dtype) -> np.ndarray:
+    """One record of zeros at the start of a cache line, so that no vector in it straddles two."""
+    raw = np.zeros(record.itemsize + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][: record.itemsize].view(record)
 
 
 def singles(*arrays: Any) -> list[np.ndarray]:

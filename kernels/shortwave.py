@@ -3,13 +3,13 @@
 Equation numbers are those of Li's Appendix A; docs/methods.md lists where this departs from it.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from kernels.fastmath import at_least, at_most, clip, decay, log, power, smooth, sqrt, where
+from kernels.fastmath import at_least, at_most, clip, cube_root, decay, log, smooth, sqrt, where
 from kernels.jit import Real, formula
-from kernels.sun import elevation
 
 SINGLE_SCATTERING_ALBEDO = 0.9
 CLEAR_SKY_ALBEDO = 0.086
@@ -42,30 +42,43 @@ def outside_fit(mu: Real, water_path: Real, radius: Real, ice: Real) -> Real:
     return ~(sized & (mu >= 0.1) & (water_path >= 1) & (water_path <= 1000))
 
 
-def _curvature(t: Real) -> Real:
-    """The second term of Kasten's air mass, by t = 1 / sqrt(mu + 0.0678), in which it is nearly a polynomial."""
-    return 0.15 * (elevation(1 / (t * t) - 0.0678) + 3.885) ** -1.253
+def _kasten(t: Real) -> Real:
+    """Kasten's air mass, by t = 1 / (mu + 0.04), in which it is nearly a polynomial."""
+    mu = 1 / t - 0.04
+    return 1 / (mu + 0.15 * (np.degrees(np.arcsin(np.minimum(mu, 1))) + 3.885) ** -1.253)
 
 
-_curvature_term = smooth(_curvature, 1.0678**-0.5, 0.0678**-0.5, 8)
-_rayleigh_power = smooth(lambda q: q**-4.08, 0.545, 0.84, 7)
+def _rayleigh(root: Real) -> Real:
+    """By the root of the air mass at the site's pressure."""
+    m_c = root * root
+    return np.exp(-0.008735 * m_c * (0.547 + 0.014 * m_c - 0.00038 * m_c**2 + 4.6e-6 * m_c**3) ** -4.08)
+
+
+def _power_by_root(exponent: float, low: float, high: float, degree: int) -> Callable[[Real], Real]:
+    """x ** exponent from the root of x, for x between `low` and `high`."""
+    return smooth(lambda root: root ** (2 * exponent), low**0.5, high**0.5, degree)
+
+
+# These hold for air masses of 1 to 36.6 (the horizon), 200 to 1190 hPa, and 50 to 700 Dobson units.
+_air_mass = smooth(_kasten, 1 / 1.04, 1 / 0.04, 7)
+_rayleigh_by_root = smooth(_rayleigh, 0.44, 6.6, 10)
 _aerosol_power = smooth(lambda q: q**-1.3, 0.675, 1.54, 7)
-# Powers of the air mass, by its logarithm.
-_mixed_gas_power = smooth(lambda log_m: np.exp(0.3139 * log_m), -0.01, 3.61, 4)
-_ozone_power = smooth(lambda log_m: np.exp(0.7136 * log_m), -0.01, 3.61, 6)
+_mixed_gas_path, _mixed_gas_amount = _power_by_root(0.3139, 0.99, 36.6, 5), _power_by_root(0.3139, 0.19, 1.18, 3)
+_ozone_path, _ozone_amount = _power_by_root(0.7136, 0.99, 36.6, 5), _power_by_root(0.7136, 0.05, 0.7, 5)
+_log_by_root = smooth(lambda root: 2 * np.log(root), 0.99, 6.05, 8)
+_gas_decay = smooth(lambda depth: np.exp(-depth), 0.0, 0.45, 4)
 
 
 @formula
 def air_mass(mu: Real) -> Real:
     """Relative optical air mass, for mu >= 0."""
-    return 1.0 / (mu + _curvature_term(1.0 / sqrt(mu + 0.0678)))
+    return _air_mass(1.0 / (mu + 0.04))
 
 
 @formula
-def rayleigh_depth(m: Real, pressure: Real) -> Real:
-    """Optical depth of molecular scattering along an air mass m."""
-    m_c = m * pressure * (1 / 1013)
-    return 0.008735 * m_c * _rayleigh_power(0.547 + m_c * (0.014 + m_c * (-0.00038 + 4.6e-6 * m_c)))
+def rayleigh_transmittance(m: Real, pressure: Real) -> Real:
+    """Of molecular scattering along an air mass m."""
+    return _rayleigh_by_root(sqrt(m * (pressure * (1 / 1013))))
 
 
 @formula
@@ -78,24 +91,24 @@ def aerosol_depth(m: Real, turbidity: Real) -> Real:
 @formula
 def gases(pressure: Real, water: Real, ozone: Real) -> tuple[Real, Real, Real]:
     """Straight up: the optical depths of the mixed gases and of ozone, and water vapour's transmittance, uncapped."""
-    return 0.0117 * power(pressure * (1 / 1013), 0.3139), 0.0365 * power(ozone, 0.7136), 0.909 - 0.036 * log(water)
+    mixed = 0.0117 * _mixed_gas_amount(sqrt(pressure * (1 / 1013)))
+    return mixed, 0.0365 * _ozone_amount(sqrt(ozone)), 0.909 - 0.036 * log(water)
 
 
 @formula
 def gas_transmittance(m: Real, upward: tuple[Real, Real, Real]) -> Real:
     """Along an air mass m, from the result of `gases`."""
-    (mixed, ozone, water), log_m = upward, log(m)
-    return decay(mixed * _mixed_gas_power(log_m) + ozone * _ozone_power(log_m)) * at_most(water - 0.036 * log_m, 1.0)
+    (mixed, ozone, water), root = upward, sqrt(m)
+    dry = _gas_decay(mixed * _mixed_gas_path(root) + ozone * _ozone_path(root))
+    return dry * at_most(water - 0.036 * _log_by_root(root), 1.0)
 
 
 @formula
 def scattering(mu: Real, m: Real, pressure: Real, turbidity: Real) -> tuple[Real, Real]:
     """The beam's transmittance through molecules and aerosol, and the share that they scatter downward (A6-A7, A10,
     A15-A16)."""
-    t_r, t_aa = (
-        decay(rayleigh_depth(m, pressure)),
-        decay((1.0 - SINGLE_SCATTERING_ALBEDO) * aerosol_depth(m, turbidity)),
-    )
+    t_r = rayleigh_transmittance(m, pressure)
+    t_aa = decay((1.0 - SINGLE_SCATTERING_ALBEDO) * aerosol_depth(m, turbidity))
     cubed = t_aa * t_aa * t_aa
     t_as = cubed * cubed * cubed  # scattering is nine times absorption
     forward = 0.364 + mu * (0.632 - 0.245 * mu)
@@ -127,7 +140,7 @@ def cloud(mu: Real, water_path: Real, radius: Real, ice: Real) -> tuple[Real, Re
     x = where(water_path == 0.0, 0.0, water_path / radius)
     z = x / at_least(mu, 1e-6)
     t_cld = decay(where(ice, ICE.a, WATER.a) * z)
-    t_ms = decay(x / (1.0 + where(ice, ICE.d2, WATER.d2) * x + where(ice, ICE.d3, WATER.d3) * power(x, 1 / 3)))
+    t_ms = decay(x / (1.0 + where(ice, ICE.d2, WATER.d2) * x + where(ice, ICE.d3, WATER.d3) * cube_root(x)))
     k3z = where(ice, ICE.k3, WATER.k3) * z
     escape = where(ice, ICE.k1, WATER.k1) + where(ice, ICE.k2, WATER.k2) * mu
     spread = where(ice, ICE.e1, WATER.e1) + where(ice, ICE.e2, WATER.e2) * x + where(ice, ICE.e3, WATER.e3) * sqrt(x)
@@ -154,13 +167,18 @@ def with_reflections(first_pass: Real, sky_albedo: Real, albedo: Real) -> Real:
 
 
 @formula
-def transmittances(air: tuple[Real, Real, Real], sky: tuple[Real, Real, Real, Real], albedo: Real) -> tuple[Real, Real]:
-    """Beam (A4) and global (A6-A8, eq. 2) transmittance, from the results of `clear_air` and `cloud`."""
-    t_gas, t_beam, scattered = air
-    t_cld, t_ms, downward, sky_albedo = sky
+def over_black_ground(air: tuple[Real, Real, Real], sky: tuple[Real, Real, Real, Real]) -> tuple[Real, Real]:
+    """Beam (A4) and global (A6-A8) transmittance, from the results of `clear_air` and `cloud`."""
+    (t_gas, t_beam, scattered), (t_cld, t_ms, downward, _) = air, sky
     beam = t_gas * t_beam * t_cld
-    diffuse = t_gas * t_ms * (scattered + t_beam * downward)
-    return beam, with_reflections(beam + diffuse, sky_albedo, albedo)
+    return beam, beam + t_gas * t_ms * (scattered + t_beam * downward)
+
+
+@formula
+def transmittances(air: tuple[Real, Real, Real], sky: tuple[Real, Real, Real, Real], albedo: Real) -> tuple[Real, Real]:
+    """As `over_black_ground`, with the ground's reflections."""
+    beam, total = over_black_ground(air, sky)
+    return beam, with_reflections(total, sky[3], albedo)
 
 
 @formula

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from kernels.fastmath import arctan2, at_least, sqrt, where
+from kernels.fastmath import at_least, where
 from kernels.jit import Real, formula
 
 SOLAR_CONSTANT = 1361.0  # W m-2
@@ -62,12 +62,6 @@ def well_lit(minutes: Real, lat: Real) -> Real:
     days, own = np.unique(np.asarray(minutes) // 1440, return_inverse=True)
     declination = np.arcsin(ephemeris(1440 * days + 720)[0][:, 2])[own].reshape(np.shape(minutes))
     return np.clip(0.39 * np.cos(np.radians(lat) - declination), 0.02, np.cos(np.radians(80)))
-
-
-@formula
-def elevation(mu: Real) -> Real:
-    """Solar elevation [degrees]."""
-    return 57.2957795 * arctan2(mu, sqrt(at_least(1.0 - mu * mu, 0.0)))
 
 
 @formula

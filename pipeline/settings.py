@@ -321,7 +321,7 @@ class Compute(Section):
     jobs: Jobs = Jobs()
     kubernetes: Kubernetes | None = None
     workers: int | None = Field(default=None, ge=1, le=10000)
-    tile_size: int = Field(default=360, ge=8, le=1024)
+    tile_size: int = Field(default=384, ge=8, le=1024)
     block_days: int = Field(default=4, ge=1, le=32)
 
     @property

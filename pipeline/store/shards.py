@@ -1,7 +1,7 @@
 """Reads and writes the shards of a Zarr 3 array as whole files.
 
 Zarr's own writer gives no checksum, reads a partly filled shard before it replaces it, and spends longer on its event
-loop than on compression. The format is the standard one: CHUNK_CODECS inside, and the index with its CRC at the end.
+loop than on compression. The format is the standard one: `chunk_codecs` inside, and the index with its CRC at the end.
 """
 
 import itertools
@@ -20,10 +20,16 @@ from pipeline import places
 from pipeline.errors import RunError
 from pipeline.files import read_json
 
-CHUNK_CODECS = (BloscCodec(cname="zstd", clevel=1, shuffle="bitshuffle"), Crc32cCodec())
+_SHUFFLES = {"noshuffle": blosc.NOSHUFFLE, "shuffle": blosc.SHUFFLE, "bitshuffle": blosc.BITSHUFFLE}
 ABSENT = 2**64 - 1  # in the index, for a chunk beyond the array's edge
 
 blosc.use_threads = False
+
+
+def chunk_codecs(name: str) -> tuple[BloscCodec, Crc32cCodec]:
+    """For an array. LZ4 is three times as quick as zstd here, for 7% more space; flags come in runs, unshuffled."""
+    flags = name in ("quality", "status")
+    return BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle" if flags else "bitshuffle"), Crc32cCodec()
 
 
 def _with_crc(content: bytes) -> list[bytes]:
@@ -45,6 +51,8 @@ class Sharded:
         self.dtype, self.fill = np.dtype(metadata["data_type"]), float(metadata["fill_value"])
         self.shard = metadata["chunk_grid"]["configuration"]["chunk_shape"]
         self.chunk = metadata["codecs"][0]["configuration"]["chunk_shape"]
+        inner = metadata["codecs"][0]["configuration"]["codecs"][1]["configuration"]
+        self._blosc = inner["cname"].encode(), inner["clevel"], _SHUFFLES[inner["shuffle"]]
         self._counts = [shard // chunk for shard, chunk in zip(self.shard, self.chunk, strict=True)]
 
     @staticmethod
@@ -70,7 +78,7 @@ class Sharded:
             if own.shape != buffer.shape:
                 buffer[...] = self.fill
             buffer[tuple(map(slice, own.shape))] = own
-            parts += _with_crc(blosc.compress(buffer, b"zstd", 1, blosc.BITSHUFFLE))
+            parts += _with_crc(blosc.compress(buffer, *self._blosc))
             index[cell] = offset, len(parts[-2]) + 4
             offset += len(parts[-2]) + 4
         return b"".join([*parts, *_with_crc(index.tobytes())])

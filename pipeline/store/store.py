@@ -14,7 +14,7 @@ import zarr
 from pipeline import places
 from pipeline.errors import InputError
 from pipeline.files import parse_json, read_json, write_json
-from pipeline.store.shards import CHUNK_CODECS, Sharded
+from pipeline.store.shards import Sharded, chunk_codecs
 from pipeline.store.template import Axis, Template
 
 FORMAT_VERSION = 1  # of stores and of their completion records
@@ -90,7 +90,7 @@ class Store:
         write_json(self.path / "records" / "zarr.json", {"zarr_format": 3, "node_type": "group", "attributes": {}})
         for name, array in template.arrays.items():
             shape, shards, chunks = zip(*(template.axes[dim] for dim in array.dims), strict=True)
-            layout = {"shards": shards, "chunks": chunks, "fill_value": array.fill, "compressors": CHUNK_CODECS}
+            layout = {"shards": shards, "chunks": chunks, "fill_value": array.fill, "compressors": chunk_codecs(name)}
             self._array(
                 group, name, shape, dtype=array.dtype, dimension_names=array.dims, attributes=array.attrs, **layout
             )

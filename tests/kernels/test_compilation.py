@@ -19,10 +19,13 @@ print(all_sky(scene).flat, source_digest())
 """
 
 
-def start(folder, **environment):
+def environment(**changes):
     clean = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
-    environment = clean | {"PYTHONDONTWRITEBYTECODE": "1"} | environment
-    return subprocess.Popen([sys.executable, "-c", PROBE], cwd=folder, env=environment, stdout=-1, text=True)
+    return clean | {"PYTHONDONTWRITEBYTECODE": "1"} | changes
+
+
+def start(folder, **changes):
+    return subprocess.Popen([sys.executable, "-c", PROBE], cwd=folder, env=environment(**changes), stdout=-1, text=True)
 
 
 def answer(process):
@@ -52,7 +55,9 @@ def test_cold_processes_share_a_cache_and_an_edited_helper_is_compiled_again(ins
     assert other != digest
 
 
-def test_a_generic_processor_with_nowhere_to_cache_gives_the_check_value(install, tmp_path):
+def test_a_generic_processor_with_nowhere_to_cache_is_as_accurate(tmp_path):
     (tmp_path / "file").touch()
-    flux, _ = answer(start(install, XDG_CACHE_HOME=str(tmp_path / "file"), NUMBA_CPU_NAME="generic"))
-    assert flux == pytest.approx(397.98, abs=0.02)
+    settings = environment(XDG_CACHE_HOME=str(tmp_path / "file"), NUMBA_CPU_NAME="generic")
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "tests/kernels/test_float64.py"]
+    done = subprocess.run(command, cwd=ROOT, env=settings, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout

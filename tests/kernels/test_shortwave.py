@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from kernels import atmosphere, longwave, shortwave
+from kernels import atmosphere, shortwave
 from kernels.instant import Scene, all_sky
 
 P = {"pressure": 600.0, "water": 0.5, "ozone": 0.28, "turbidity": 0.1 * 0.55**1.3}
@@ -48,7 +48,7 @@ def test_yang_check_values(mu, air, expected):
     got = (
         m,
         shortwave.gas_transmittance(m, (mixed, 0, 9)),
-        np.exp(-shortwave.rayleigh_depth(m, air["pressure"])),
+        shortwave.rayleigh_transmittance(m, air["pressure"]),
         shortwave.gas_transmittance(m, (0, 0, water)),
         shortwave.gas_transmittance(m, (0, ozone, 9)),
         np.exp(-shortwave.aerosol_depth(m, air["turbidity"])),
@@ -103,23 +103,3 @@ def test_more_cloud_never_brightens_black_ground(ice):
 def test_thin_cloud_over_snow_is_not_clipped():
     scene = case_p(mu=1.0, water_path=np.arange(30.0), albedo=0.9, vapour=0.1, turbidity=0.0, pressure=400.0)
     assert all_sky(scene).flat.max() > 1361
-
-
-@pytest.mark.parametrize("seed", [2, 3])
-def test_compiled_kernel_agrees_with_float64(seed):
-    s = Scene(*(np.float32(member).astype(float) for member in random_scene(seed)))
-    for n, member in enumerate((s.pressure, s.vapour, s.albedo, s.water_path, s.temperature, s.sky_view)):
-        member[n::97] = np.nan
-    mu = np.maximum(s.mu, 0)
-    air = shortwave.clear_air(mu, s.pressure, 49.3 * s.vapour / s.temperature, s.ozone, s.turbidity)
-    beam, total = shortwave.transmittances(air, shortwave.cloud(mu, s.water_path, s.radius, s.ice > 0), s.albedo)
-    beam, flat = (np.where(mu > 0, s.normal_flux * part, 0) for part in (beam, total * mu))
-    sky = longwave.long_pair(longwave.dilley_obrien(s.temperature, s.vapour), s.cloud_fraction)
-    expected = (
-        beam * np.maximum(s.incidence, 0),
-        (flat - beam * mu) * s.sky_view,
-        s.albedo * flat * (1 - s.sky_view),
-        flat,
-        sky * s.sky_view + 5.670374419e-8 * s.temperature**4 * (1 - s.sky_view),
-    )
-    np.testing.assert_allclose(all_sky(s)[:5], expected, atol=0.05, rtol=0)

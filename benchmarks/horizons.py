@@ -9,7 +9,7 @@ from benchmarks import inputs
 from benchmarks.measure import best, show
 from kernels import terrain
 
-SIDE, AZIMUTHS, SEARCH = 360, 48, 50_000.0
+SIDE, AZIMUTHS, SEARCH = 384, 48, 50_000.0
 
 
 def run(folder: Path) -> None:
@@ -25,7 +25,7 @@ def run(folder: Path) -> None:
         return terrain.sky_view(terrain.horizons(height, margins, dx, dy, AZIMUTHS, SEARCH), *gradient)
 
     scale = 1e9 / (SIDE * SIDE * AZIMUTHS)
-    cost = scale * best(ours)
+    cost = scale * best(ours, 20)
     show("tprad: horizons to 50 km, and sky view", cost, "ns a cell and azimuth")
     try:
         from topocalc.viewf import viewf
@@ -33,6 +33,6 @@ def run(folder: Path) -> None:
         print("  topocalc is not installed; `make benchmark` installs it")
         return
     tile = height[top:-top, left:-left].astype(float)
-    theirs = scale * best(lambda: viewf(tile, 870.0, AZIMUTHS), 1)
+    theirs = scale * best(lambda: viewf(tile, 870.0, AZIMUTHS), 2)
     show("topocalc viewf: horizons within the tile, and sky view", theirs, "ns a cell and azimuth")
     show("topocalc / tprad", theirs / cost, "times", least=50)

@@ -3,7 +3,6 @@
 import cProfile
 import functools
 import itertools
-import pstats
 import shutil
 import statistics
 from collections import Counter
@@ -15,10 +14,13 @@ from zarr.codecs import BloscCodec
 from benchmarks import inputs, kernel, whole_job
 from benchmarks.measure import gigabytes, one_core, seconds, show
 from flows import console
+from kernels.hourly import radiate
 from pipeline import config, runner
 from pipeline.job import Job
 from pipeline.plan import Plan
 from pipeline.stages.hourly import Hourly
+from pipeline.stages.terrain import ground
+from pipeline.store.shards import Sharded
 
 DAYS = 8
 
@@ -51,9 +53,10 @@ def _profile(stage: Hourly) -> None:
     for tile in stage.tiles:
         values, notes = profile.runcall(stage.work(block, tile))
         profile.runcall(stage.store.write, stage.unit(block, tile), values, notes)
-    times = pstats.Stats(profile).get_stats_profile()
-    parts = {"the kernel": "radiate", "compressing": "encode", "reading the terrain": "ground"}
-    shares = {what: times.func_profiles[name].cumtime / times.total_tt for what, name in parts.items()}
+    times = {entry.code: entry.totaltime for entry in profile.getstats()}
+    total = sum(entry.inlinetime for entry in profile.getstats())
+    parts = {"the kernel": radiate, "compressing": Sharded.encode, "reading the terrain": ground}
+    shares = {what: times[function.__code__] / total for what, function in parts.items()}
     for what, share in (shares | {"resampling, checksums, writing": 1 - sum(shares.values())}).items():
         show(f"  of a unit: {what}", 100 * share, "%")
 

@@ -26,8 +26,12 @@ def _one_day(folder: Path) -> xr.Dataset:
     return xr.merge(parts, compat="override")[["SWGDN", "TLML", "QLML", "PS"]].drop_encoding()
 
 
-def configure(folder: Path, name: str, days: int, bounds: list[float] = WHOLE, more: str = "") -> Path:
-    """Write a configuration whose output is `folder/name`; `more` continues its [output] table."""
+def configure(folder: Path, name: str, days: int, bounds: list[float] = WHOLE, more: str = "", skip: int = 0) -> Path:
+    """Write a configuration whose output is `folder/name`; `more` continues its [output] table.
+
+    The period begins `skip` days after START.
+    """
+    days, start = days + skip, START + dt.timedelta(skip)
     forcing = folder / "forcing"
     forcing.mkdir(exist_ok=True)
     if not (forcing / f"{days - 1}.nc").exists():
@@ -36,7 +40,7 @@ def configure(folder: Path, name: str, days: int, bounds: list[float] = WHOLE, m
             day.assign_coords(time=day.time + np.timedelta64(n, "D")).to_netcdf(forcing / f"{n}.nc")
     file = folder / f"{name}.toml"
     file.write_text(
-        f"[domain]\nbounds = {bounds}\n[period]\nstart = {START}\nend = {START + dt.timedelta(days - 1)}\n"
+        f"[domain]\nbounds = {bounds}\n[period]\nstart = {start}\nend = {START + dt.timedelta(days - 1)}\n"
         f"[inputs.dem]\npath = '{dem(folder)}'\n"
         f"[inputs.forcing]\nformat = '{'merra2' if REAL else 'cf'}'\npath = 'forcing'\n"
         f"[output]\npath = '{name}'\n{more}\n"

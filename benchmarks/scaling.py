@@ -2,6 +2,7 @@
 
 import functools
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -17,10 +18,12 @@ from pipeline import cluster, config, runner
 WORKER_GB = 1.5
 
 
-def _on_workers(folder: Path, days: int, bounds: list[float], mapper: runner.Mapper) -> tuple[float, dict[str, float]]:
+def _on_workers(
+    folder: Path, days: int, bounds: list[float], mapper: runner.Mapper, skip: int = 0
+) -> tuple[float, dict[str, float]]:
     """Nanoseconds a cell-hour for the forcing and the hours, and the peaks of memory."""
     with peak_memory() as peaks:
-        times, job = stage_times(inputs.configure(folder, "scaling", days, bounds), mapper)
+        times, job = stage_times(inputs.configure(folder, "scaling", days, bounds, skip=skip), mapper)
     shutil.rmtree(folder / "scaling")
     return 1e9 * (times["ingest"] + times["hourly"]) / (job.grid.window.size * days * 24), peaks
 
@@ -49,11 +52,14 @@ def run(folder: Path) -> None:
             control[workers] = before + _finish(mapper, [_arithmetic] * 8)
             show(f"{workers} worker(s): the whole domain for {DAYS} days", costs[workers], "ns a cell-hour")
             if workers == 2:
-                (short, few), (long, many) = (timed(days, inputs.TENTH) for days in (DAYS, 10 * DAYS))
+                small, few = timed(DAYS, inputs.TENTH)
+                long, many = timed(10 * DAYS, inputs.TENTH)
+                # The days lengthen, so the short runs come from all through the long one.
+                short = statistics.mean(timed(DAYS, inputs.TENTH, skip=n * DAYS)[0] for n in (0, 3, 6, 9))
     show("one worker / two", costs[1] / costs[2], "times", least=1.8)
     show("  the same for arithmetic alone: what these cores allow", control[1] / control[2], "times")
     show("time a cell-hour: ten times the period / once", long / short, "times", most=1.1)
-    show("time a cell-hour: the whole domain / a tenth", costs[2] / short, "times", most=1.1)
+    show("time a cell-hour: the whole domain / a tenth", costs[2] / small, "times", most=1.1)
     for days, peaks in ((DAYS, few), (10 * DAYS, many)):
         show(f"{days} days: largest worker", peaks["worker"], "GB", most=WORKER_GB)
         show(f"{days} days: driver", peaks["driver"], "GB")

@@ -113,7 +113,7 @@ class _Packed(NamedTuple):
 @formula
 def _filled(s: Any) -> int:
     """The strip's length, in a form that shows the compiler that it is bounded and leaves no remainder."""
-    return GROUP * min(np.int64(s.groups[0]), WIDTH // GROUP)
+    return GROUP * min(int(s.groups[0]), WIDTH // GROUP)
 
 
 @step

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.fastmath import PI, arctan2, at_least, at_most, fma, sin_acute, sqrt, where
+from kernels.fastmath import PI, arctan2, at_least, at_most, sin_acute, sqrt, where
 from kernels.jit import loop, singles, step
+from kernels.ray_vectors import LANES, steepest
 
 EARTH_RADIUS = 6371008.8  # m
 SEMI_MAJOR_AXIS = 6378137.0  # m, WGS 84
@@ -75,9 +76,8 @@ class _Ray(NamedTuple):
 
 @step
 def _sample(down: float, right: float, metres: float, steps: int, stride: int, ray: _Ray) -> None:
-    """Lay a ray out, repeating its last sample to the arrays' end."""
-    for k in range(len(ray.near)):
-        n = np.float64(min(k + 1, steps))
+    for k in range(steps):
+        n = np.float64(k + 1)
         j, i = np.floor(n * down), np.floor(n * right)
         weight, inverse = n * down - j + n * right - i, 1 / (n * metres)
         ray.near[k] = np.int32(j * stride + i)
@@ -87,35 +87,23 @@ def _sample(down: float, right: float, metres: float, steps: int, stride: int, r
 
 
 @step
-def _horizons_along(cells: np.ndarray, origin: int, ray: _Ray, steps: int, best: np.ndarray) -> None:
-    """Two samples in each pass over the row halve its loads and stores of `best`."""
-    for n in range(0, steps, 2):
-        a0, b0, a1, b1 = origin + ray.near[n], origin + ray.far[n], origin + ray.near[n + 1], origin + ray.far[n + 1]
-        u0, v0, u1, v1 = ray.near_weight[n], ray.far_weight[n], ray.near_weight[n + 1], ray.far_weight[n + 1]
-        lift0, lift1 = ray.lift[n], ray.lift[n + 1]
-        for k in range(len(best)):
-            own = cells[np.uint64(origin + k)]
-            first = fma(cells[np.uint64(a0 + k)] - own, u0, fma(cells[np.uint64(b0 + k)] - own, v0, lift0))
-            second = fma(cells[np.uint64(a1 + k)] - own, u1, fma(cells[np.uint64(b1 + k)] - own, v1, lift1))
-            best[k] = at_least(at_least(best[k], first), second)
+def _horizons_along(cells: np.ndarray, origin: int, ray: _Ray, steps: int, best: np.ndarray, out: np.ndarray) -> None:
+    for first in range(0, len(out), LANES):
+        steepest(cells, origin + first, ray, steps, best[first:])
+    for k in range(len(out)):
+        out[k] = arctan2(best[k], 1.0) * (180.0 / PI) + 0.0 * cells[np.uint64(origin + k)]
 
 
 @loop
 def _horizons(height: np.ndarray, top: int, left: int, rays: tuple[np.ndarray, ...], out: np.ndarray) -> None:
     down, right, metres, steps = rays
-    width, stride, cells = out.shape[2], height.shape[1], height.ravel()
-    best = np.empty(-(-width // 64) * 64, np.float32)  # whole vectors only; `horizons` leaves room for the surplus
-    offsets, weights = np.empty((2, steps.max() + 1), np.int32), np.empty((3, steps.max() + 1), np.float32)
+    stride, cells, best = height.shape[1], height.ravel(), np.empty(out.shape[2] + LANES, np.float32)
+    offsets, weights = np.empty((2, steps.max()), np.int32), np.empty((3, steps.max()), np.float32)
     ray = _Ray(offsets[0], offsets[1], weights[0], weights[1], weights[2])
-    for row in range(out.shape[1]):
-        origin = (top + row) * stride + left
-        for azimuth in range(out.shape[0]):
-            best[:] = 0.0
+    for azimuth in range(out.shape[0]):
+        for row in range(out.shape[1]):
             _sample(down[azimuth, row], right[azimuth, row], metres[azimuth, row], steps[azimuth, row], stride, ray)
-            _horizons_along(cells, origin, ray, steps[azimuth, row], best)
-            for k in range(width):
-                unknown = 0.0 * cells[np.uint64(origin + k)]
-                out[azimuth, row, k] = arctan2(best[k], 1.0) * (180.0 / PI) + unknown
+            _horizons_along(cells, (top + row) * stride + left, ray, steps[azimuth, row], best, out[azimuth, row])
 
 
 def horizons(
@@ -131,7 +119,7 @@ def horizons(
     if (np.abs(rays[0]) * rays[3]).max() + 1 > top or (np.abs(rays[1]) * rays[3]).max() + 1 > left:
         raise ValueError(f"a margin of {margins} cells is too small for a search of {distance} m")
     out = np.empty((azimuths, len(dx), height.shape[1] - 2 * left), np.float32)
-    (roomy,) = singles(np.pad(height, ((0, 0), (0, 64)), constant_values=np.nan))
+    (roomy,) = singles(np.pad(height, ((0, 0), (0, LANES)), constant_values=np.nan))  # for the last vector
     _horizons(roomy, top, left, rays, out)
     return out
 

@@ -17,7 +17,7 @@ from pipeline.store.store import Store
 from pipeline.store.template import Axis
 from pipeline.variables import Variable
 
-MAX_UNIT_BYTES = 600_000_000
+MAX_UNIT_BYTES = 650_000_000  # every variable fits with the default tile and block
 STEPS = {"hourly": HOUR, "daily": DAY}  # the other scales follow the calendar, and have one step in a unit
 
 

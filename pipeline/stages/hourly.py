@@ -99,6 +99,11 @@ class Recipe:
 
 
 def _radiate(recipe: Recipe, block: Span, tile: Window) -> Result:
-    first, *rest = (values for _, values in recipe.parts(block, tile, block.days))
-    values = {name: np.concatenate([part[name] for part in (first, *rest)]) for name in first} if rest else first
+    values: dict[str, np.ndarray] = {}
+    for part, own in recipe.parts(block, tile, block.days):
+        if part == block:
+            return own, counts(own["quality"])
+        values = values or {name: np.empty((len(block.hours), *tile.shape), np.uint16) for name in own}
+        for name in own:
+            values[name][part.place(block.start)] = own[name]
     return values, counts(values["quality"])

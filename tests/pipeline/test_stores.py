@@ -15,7 +15,7 @@ import rioxarray  # noqa: F401
 from pipeline import runner
 from pipeline.errors import InputError, RunError
 from pipeline.store.store import Store, Unit
-from tests.cases import BOUNDS, DAY, flagged, hills, hours, same_values, wfde5
+from tests.cases import BOUNDS, DAY, EVERYTHING, flagged, hills, hours, level, same_values, wfde5
 
 
 def later(days):
@@ -161,3 +161,11 @@ def test_planning_twenty_years_reads_no_values_and_writes_nothing(case, monkeypa
     plan = case.plan(period={"end": later(7304), "allow_gaps": True}, compute={"block_days": 5})
     assert len(plan.backlogs[plan.products[1]]) == 1461
     assert not case.out.exists()
+
+
+def test_every_variable_fits_in_the_default_unit(case):
+    case.dem(level, (89.3, 26, 94, 31))
+    case.forcing(wfde5(lat=np.arange(26, 31.0), lon=np.arange(89, 95.0)))
+    plan = case.plan(domain={"bounds": [90, 26.5, 93.5, 30]}, output={"variables": EVERYTHING})
+    assert plan.products[1].tiles[0].shape == (384, 384)
+    assert not plan.problems

@@ -34,7 +34,7 @@ def test_the_whole_plateau(case, real):
     assert daily.dsr_flat.mean() == pytest.approx(source.SWGDN.mean().item(), rel=0.02)
     assert xr.corr(daily.dlr, source.LWGAB) > 0.9
     steps = abs(daily.dsr.diff("lon")).mean("lat")
-    assert steps[359::360].mean() < 1.1 * steps.mean()  # no seams between tiles
+    assert steps[383::384].mean() < 1.1 * steps.mean()  # no seams between tiles
 
 
 def test_level_ground_keeps_the_daily_mean_of_merra2(case, real):
@@ -90,7 +90,7 @@ def test_the_plateau_boundary_has_its_published_area(case, real):
     assert pyogrio.read_info(real / "boundary" / "DBATP_Polygon.shp")["features"] == 1
     area = (inside * np.cos(np.radians(grid.lat(grid.window)))[:, None]).sum() * (111.195 / 120) ** 2
     assert area == pytest.approx(2.542e6, rel=0.005)
-    assert len(plan.products[1].tiles) == sum(inside[tile.slices].any() for tile in grid.window.tiles(360)) < 66
+    assert len(plan.products[1].tiles) == sum(inside[tile.slices].any() for tile in grid.window.tiles(384)) < 66
 
 
 def skylines(real, lat, lon, azimuths=360):

@@ -11,7 +11,7 @@ import xarray as xr
 from benchmarks import inputs
 from benchmarks.measure import one_core, seconds
 from kernels import atmosphere, sun, terrain
-from kernels.hourly import WEATHER
+from kernels.tile import WEATHER
 from pipeline.job import Job
 from pipeline.stages.hourly import Hourly
 from tests import plain

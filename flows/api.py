@@ -4,21 +4,14 @@ from collections.abc import Sequence as _Sequence
 from pathlib import Path
 
 from flows import runs as _runs
-from flows.analyses import (
-    compare,
-    station_calibrate,
-    station_check,
-    station_estimate,
-    station_rank,
-    station_screen,
-    validate,
-)
 from flows.campaigns import reprocess, verify, versions
+from flows.comparisons import compare, validate
 from flows.daily_and_budget import station_budget, station_daily
 from flows.delivery import export, extract, regions
+from flows.stations import station_calibrate, station_check, station_estimate, station_rank, station_screen
 from pipeline import config as _config
-from pipeline import cubes as _cubes
 from pipeline import places as _places
+from pipeline import stored as _stored
 from pipeline.errors import InputError, RunError, TpradError
 from pipeline.job import Job as _Job
 from pipeline.plan import Plan as _Plan
@@ -124,7 +117,7 @@ def plot(
     from pipeline.reports import maps
 
     return maps.draw(
-        _cubes.stores(source, product),
+        _stored.stores(source, product),
         variable,
         time,
         Path(output) if output else None,

@@ -9,7 +9,7 @@ import pandas as pd
 
 from flows import runs
 from pipeline import config as configs
-from pipeline import cubes, places, runner
+from pipeline import lease, places, stored
 from pipeline import verify as checks
 from pipeline import versions as pointer
 from pipeline.delivery.selection import time_edges
@@ -18,10 +18,11 @@ from pipeline.grid import describe
 from pipeline.job import Job
 from pipeline.period import Span
 from pipeline.plan import Plan, Scope
-from pipeline.reports import differences, summary
+from pipeline.reports import summary
 from pipeline.reports.summary import Report
 from pipeline.reports.tables import Analysis, shown
-from pipeline.settings import Config, version_name
+from pipeline.settings import Config
+from pipeline.settings.output import version_name
 from pipeline.spelling import unknown
 from pipeline.stages.stage import TIMELESS
 
@@ -151,6 +152,8 @@ def _conclude(config: Config, old: Path, publish: bool) -> list[str]:
         )
     lines = [f"Version {name} is complete and verified."]
     if pointer.has_stores(old):
+        from pipeline.reports import differences
+
         table, page = differences.write(old, config.folder)
         lines += [shown(table), f"Wrote {page}"]
         if lacking := _lacking(old, config.folder):
@@ -184,7 +187,7 @@ def versions(config: str | Path, *, publish: str | None = None, rollback: bool =
         if name := pointer.previous(root) if rollback else publish:
             if name not in names:
                 raise InputError(f"{root}: {unknown('version', name, names)}")
-            with runner.claimed(folder := pointer.folder(root, name)):
+            with lease.claimed(folder := pointer.folder(root, name)):
                 for store in checks.stores_in(folder):
                     if count := len(list(checks.damaged(store, mark=False))) + checks.unfinished(store):
                         raise RunError(
@@ -196,7 +199,7 @@ def versions(config: str | Path, *, publish: str | None = None, rollback: bool =
             {
                 "version": own,
                 "current": own == pointer.current(root),
-                "stores": ", ".join(path.stem for path in cubes.stores(pointer.folder(root, own), follow=False)),
+                "stores": ", ".join(path.stem for path in stored.stores(pointer.folder(root, own), follow=False)),
             }
             for own in names
         ]

@@ -4,17 +4,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from flows.analyses import Output, Stations, by_row, listed
+from flows.results import Output, by_row
+from flows.stations import Stations, listed
 from kernels import budget
 from pipeline import regressions
-from pipeline.delivery import extract, regions
+from pipeline.delivery import regions
 from pipeline.errors import InputError
 from pipeline.reports import tables
 from pipeline.reports.tables import Analysis, beside, shown
-from pipeline.sources import mask
 from pipeline.spelling import unknown
 from pipeline.stations import balance, gridding, listing
 from pipeline.stations.extrapolate import Extrapolation, Options
@@ -102,8 +101,10 @@ def station_budget(
     distinct([own.name for own in records])
     (formula, k), texts, files = regressions.load(Path(coefficients)) if coefficients else (formula, None), [], []
     if refit:
+        from pipeline.stations.refit import refit as fitted
+
         formula = formula or records[0].formula
-        k, errors = balance.refit(records, formula, k or budget.published(formula))
+        k, errors = fitted(records, formula, k or budget.published(formula))
         with tables.replacing(Path(refit), inputs) as draft:
             draft.write_text(regressions.as_toml(formula, k), encoding="utf-8")
         texts, files = [shown(errors)], [Path(refit)]
@@ -133,25 +134,8 @@ def _gridded(
     polygons: Output,
     output: Path,
 ) -> tuple[pd.DataFrame, list[Path]]:
-    (grid, data), base, series = gridding.gridded(records, results, degrees, radius), tables.stem(output, "budget"), {}
-    chosen = (
-        {name: extract.Region(shape) for name, shape in mask.named(Path(polygons)).items()}
-        if polygons
-        else regions.PAPER
-    )
-    for name, region in chosen.items():
-        weights = extract.area_weights(grid, region.outline, grid.window) * (data["elevation"] >= region.above)
-        if weights.any():
-            values = data.drop_vars("elevation")
-            whole = values.notnull().weighted(weights).mean(("lat", "lon")) >= extract.COVERED
-            series[name] = (
-                values.weighted(weights)
-                .mean(("lat", "lon"))
-                .where(whole)
-                .to_dataframe()
-                .astype(np.float64)
-                .reset_index()
-            )
+    grid, data = gridding.gridded(records, results, degrees, radius)
+    base, series = tables.stem(output, "budget"), gridding.over_regions(grid, data, regions.chosen(polygons))
     with tables.replacing(beside(base, "-grid.nc")) as draft:
         data.to_netcdf(draft, engine="netcdf4")
     table = regions.by_month(series, not polygons) if series else pd.DataFrame()

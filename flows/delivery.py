@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from flows.analyses import Output, by_row
-from pipeline import cubes
+from flows.results import Output, by_row
+from pipeline import stored
 from pipeline.delivery import extract as series
 from pipeline.delivery import regions as tabulated
 from pipeline.delivery.selection import Selection
@@ -55,7 +55,7 @@ def extract(
     """Series at points, or area-weighted means over polygons, as CSV or (for an .nc `output`) netCDF."""
     if bool(points) == bool(polygons):
         raise InputError("Give either points (--point LAT LON, or --points FILE) or --polygons FILE.")
-    selection = Selection(cubes.Stored(cubes.stores(source, product)[0]), variables, start, end, allow_unfinished)
+    selection = Selection(stored.Stored(stored.stores(source, product)[0]), variables, start, end, allow_unfinished)
     if polygons:
         shapes = mask.named(Path(polygons), name_field)
         results = {name: series.over_region(selection, name, series.Region(shape)) for name, shape in shapes.items()}
@@ -96,7 +96,7 @@ def export(
     """A box (west, south, east, north) and a period as CF netCDF, or as a cloud-optimised GeoTIFF for each variable."""
     from pipeline.delivery import export as files
 
-    selection = Selection(cubes.Stored(cubes.stores(source, product)[0]), variables, start, end, allow_unfinished)
+    selection = Selection(stored.Stored(stored.stores(source, product)[0]), variables, start, end, allow_unfinished)
     window = selection.box(bounds)
     written = files.export(selection, window, Path(output))
     notes = ["The box reaches beyond the domain, and was cut to it."] * bool(
@@ -125,16 +125,12 @@ def regions(
     product: str | None = None,
 ) -> Analysis:
     """Area-weighted means by calendar month, of the budget or the monthly product, by polygon or as the paper."""
-    paths = cubes.stores(source, product)
+    paths = stored.stores(source, product)
     monthly = [path for path in paths if path.stem == "budget" or path.stem.endswith("monthly")]
     if not monthly:
         raise InputError(f'{source}: regional tables need the product "budget" or "monthly". Add it, and run again.')
-    selection = Selection(cubes.Stored(monthly[0]), variables, start, end, False)
-    chosen = (
-        {name: series.Region(shape) for name, shape in mask.named(Path(polygons), name_field).items()}
-        if polygons
-        else tabulated.PAPER
-    )
+    selection = Selection(stored.Stored(monthly[0]), variables, start, end, False)
+    chosen = tabulated.chosen(polygons, name_field)
     found = {name: series.over_region(selection, name, region, clipped=not polygons) for name, region in chosen.items()}
     found = {
         name: own.assign(time=own["time"] + pd.Timedelta(days=1))

@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 
 from flows import orchestrator
-from pipeline import cluster, cubes, places
+from pipeline import cluster, places, stored
 from pipeline.errors import TpradError
 from pipeline.reports.summary import Report
 from pipeline.runner import Runner
@@ -68,6 +68,6 @@ def leave_artifacts(report: Report) -> None:
         tempfile.TemporaryDirectory(prefix="tprad-") as folder,
         contextlib.suppress(TpradError),
     ):  # it may have no values
-        picture = maps.quick_look(cubes.stores(report.stores["terrain"].parent)[0], Path(folder) / "map.jpg")
+        picture = maps.quick_look(stored.stores(report.stores["terrain"].parent)[0], Path(folder) / "map.jpg")
         url = f"data:image/jpeg;base64,{base64.b64encode(picture.read_bytes()).decode()}"
         artifacts.create_image_artifact(url, "tprad-quick-look", "The newest values")

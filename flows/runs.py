@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from flows import console
-from pipeline import runner
+from pipeline import lease, runner
 from pipeline.job import Job
 from pipeline.lease import Lease
 from pipeline.plan import Plan
@@ -18,7 +18,7 @@ from pipeline.settings import Config
 def claim(config: Config) -> Iterator[tuple[Config, Lease]]:
     """The configuration fixed to the version that it means now, and the hold on that."""
     config = config.of_version(config.version)
-    with runner.claimed(config.folder) as held:
+    with lease.claimed(config.folder) as held:
         yield config, held
 
 

@@ -8,6 +8,7 @@ from kernels import sun, terrain
 from kernels.jit import Real
 
 CLOUDY_BELOW, ENHANCED_ABOVE = 0.8, 1.3  # of the modelled clear sky
+LOWEST_MU = 0.1  # of a sample that is used
 LEAST_SINE = 0.1  # a sample nearer sunrise or sunset says too little about the peak
 _ASPECTS = np.array([0, 30, 90, 150, 180, 210, 270, 330, 360])
 _PEAKS = np.array([0, -0.5, -1, -0.5, 0, 0.5, 1, 0.5, 0])

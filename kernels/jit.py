@@ -4,13 +4,15 @@ No fast-math flag is used. Arithmetic then rounds alike in a loop's vector body 
 stored values independent of tile size, and NaN survives. Kernels are serial and release the GIL.
 """
 
+import contextlib
+import fcntl
 import functools
 import hashlib
 import os
 import sys
 import tempfile
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
@@ -91,6 +93,15 @@ class _Interleaving(compiler.Compiler):
             binding.set_option("tprad", "-force-vector-interleave=0")
 
 
+@contextlib.contextmanager
+def _one_process_at_a_time(path: Path) -> Iterator[None]:
+    """So that the first cold worker compiles, and the others load its result. Where locks fail, each compiles."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError):
+            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+        yield
+
+
 def loop(function: F) -> F:
     """Compile an entry point on first use, in float32. What it calls must be defined above it."""
     folder = _cache_folder()
@@ -98,9 +109,12 @@ def loop(function: F) -> F:
     _CONFIG.CACHE_DIR = folder or previous
     options: Any = {"nogil": True, "error_model": "numpy", "cache": folder is not None, "pipeline_class": _Interleaving}
     try:
-        return numba.njit(**options)(in_single_precision(function))
+        kernel = numba.njit(**options)(in_single_precision(function))
     finally:
         _CONFIG.CACHE_DIR = previous
+    if folder:
+        kernel.compile = _one_process_at_a_time(Path(folder) / f"{function.__name__}.lock")(kernel.compile)
+    return kernel
 
 
 def step(function: F) -> F:

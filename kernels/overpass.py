@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels import shortwave, sun
-from kernels.hourly import HORIZON_STEP, Ground
 from kernels.instant import Model, Scene, all_sky
 from kernels.jit import Real, singles
+from kernels.tile import HORIZON_STEP, Ground
 
 
 class Sky(NamedTuple):

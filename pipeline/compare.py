@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from pipeline import intervals, scores
-from pipeline.cubes import Cube
 from pipeline.errors import InputError
 from pipeline.grid import Window
-from pipeline.intervals import Intervals
+from pipeline.intervals import Cube, Intervals
 from pipeline.period import DAY, HOUR
 from pipeline.reports import charts
 from pipeline.reports.page import Section

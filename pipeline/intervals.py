@@ -1,5 +1,7 @@
 """Means of one set of intervals over another, in time or along an axis of a grid."""
 
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -77,3 +79,14 @@ def calendar(scale: str, start: int, stop: int) -> Intervals:
 def seasons(minutes: np.ndarray) -> np.ndarray:
     months = pd.DatetimeIndex(np.asarray(minutes, np.int64).astype("datetime64[m]")).month.to_numpy()
     return np.array(SEASONS)[months % 12 // 3]
+
+
+@dataclass(frozen=True)
+class Cube:
+    """One variable. Rows run from the south, and times are in minutes since 1970."""
+
+    label: str
+    times: Intervals
+    lat: Intervals
+    lon: Intervals
+    read: Callable[[slice, slice, slice], np.ndarray]  # time, rows and columns; NaN where there is no value

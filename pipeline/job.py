@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from kernels import terrain
-from kernels.hourly import Physics
+from kernels.tile import Physics
 from pipeline import versions
 from pipeline.errors import InputError
 from pipeline.grid import Window
@@ -17,7 +17,7 @@ from pipeline.settings import Config
 from pipeline.sources import dem, mask
 from pipeline.store.store import Store
 
-SCIENCE_VERSION = 4  # raise it whenever stored values change; tests/pipeline/test_science_version.py notices
+SCIENCE_VERSION = 5  # raise it whenever stored values change; tests/pipeline/test_science_version.py notices
 MAX_MARGIN = 4000  # cells that the horizon search may reach
 LISTED_FILES = 50  # in a store's attributes; its records list every file
 ANOTHER_VERSION = (

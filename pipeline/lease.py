@@ -100,7 +100,7 @@ def _machine_lock(folder: Path, busy: RunError) -> Iterator[None]:
 
 
 @contextlib.contextmanager
-def held(folder: Path) -> Iterator[Lease]:
+def _held(folder: Path) -> Iterator[Lease]:
     me, lease, stop = psutil.Process(), Lease(folder / ".lease", uuid.uuid4().hex), threading.Event()
     holder = {"token": lease.token, "host": socket.gethostname(), "pid": os.getpid(), "born": me.create_time()}
     busy = RunError(
@@ -128,3 +128,25 @@ def held(folder: Path) -> Iterator[Lease]:
                 lease.check()
                 for path in sorted(folder.glob(".lease*"), key=str, reverse=True):
                     places.delete(path)
+
+
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[Lease]:
+    """Hold the output folder for one run. If its input proves bad, leave nothing new behind."""
+    with places.explained(folder):
+        made = [] if places.is_remote(folder) else [path for path in (folder, *folder.parents) if not path.exists()]
+        unused = False
+        try:
+            with _held(folder) as held:
+                had_work = (folder / "work").exists()
+                try:
+                    yield held
+                except InputError:
+                    if unused := not had_work:
+                        places.delete(folder / "work")
+                    raise
+        finally:
+            with contextlib.suppress(OSError):
+                for path in made if unused else ():
+                    (path / ".lock").unlink(missing_ok=True)
+                    path.rmdir()

@@ -8,6 +8,7 @@ import numpy as np
 HOUR = 60
 DAY = 1440
 _EPOCH = dt.date(1970, 1, 1)
+OBSERVATION_EPOCH = np.datetime64("2000-01-01", "s")  # of observation_time, whose int32 seconds last until 2068
 
 
 def midnight(day: dt.date) -> int:

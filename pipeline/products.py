@@ -3,7 +3,7 @@
 from pipeline.job import Job
 from pipeline.period import HOUR
 from pipeline.product import Product, Spec
-from pipeline.settings import MEANS
+from pipeline.settings.output import MEANS
 from pipeline.stages import hourly, overpass
 from pipeline.stages.budget import Budget
 from pipeline.stages.climatology import Climatology

@@ -1,14 +1,12 @@
 """Carries a plan out as a list of coarse steps. Who runs the steps, and who the units, is the caller's choice."""
 
-import contextlib
 import functools
 import itertools
 import time
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from pipeline import lease, places
+from pipeline import places
 from pipeline.errors import InputError, PassingError, RunError
 from pipeline.lease import Lease
 from pipeline.manifest import source_digest
@@ -49,9 +47,8 @@ def _do(store: Store, unit: Unit, work: Callable[[], Result], held: Lease | None
             held.check()
         store.write(unit, *result)
     except Exception as error:
-        if places.is_storage_fault(error) and not isinstance(
-            error, OSError
-        ):  # botocore's errors do not survive pickling
+        # botocore's errors do not survive pickling.
+        if places.is_storage_fault(error) and not isinstance(error, OSError):
             raise OSError(places.without_secrets(error)) from None
         raise
 
@@ -136,25 +133,3 @@ class Runner:
         for message in dict.fromkeys(text for text in messages if text not in self.warnings):
             self.warnings.append(message)
             self._listener.warn(message)
-
-
-@contextlib.contextmanager
-def claimed(folder: Path) -> Iterator[Lease]:
-    """Hold the output folder for one run. If its input proves bad, leave nothing new behind."""
-    with places.explained(folder):
-        made = [] if places.is_remote(folder) else [path for path in (folder, *folder.parents) if not path.exists()]
-        unused = False
-        try:
-            with lease.held(folder) as held:
-                had_work = (folder / "work").exists()
-                try:
-                    yield held
-                except InputError:
-                    if unused := not had_work:
-                        places.delete(folder / "work")
-                    raise
-        finally:
-            with contextlib.suppress(OSError):
-                for path in made if unused else ():
-                    (path / ".lock").unlink(missing_ok=True)
-                    path.rmdir()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from kernels import flags
-from kernels.hourly import FILL, HORIZON_STEP
+from kernels.tile import FILL, HORIZON_STEP
 
 
 @dataclass(frozen=True)

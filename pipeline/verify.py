@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kernels.hourly import FILL
+from kernels.tile import FILL
 from pipeline import places
 from pipeline.errors import RunError
 from pipeline.plan import Plan

@@ -11,7 +11,7 @@ import rasterio
 import xarray as xr
 
 from flows import console
-from pipeline import config, runner
+from pipeline import config, lease, runner
 from pipeline.job import Job
 from pipeline.plan import Plan
 
@@ -161,7 +161,7 @@ class Case:
 
 def run(file, overwrite=False, mapper=runner.in_turn):
     settings = config.load(file)
-    with runner.claimed(settings.folder) as held:
+    with lease.claimed(settings.folder) as held:
         running = runner.Runner(Plan(Job(settings, overwrite)), console.Silent(), held)
         for step in running.steps():
             step.run(mapper)

@@ -9,15 +9,15 @@ import pandas as pd
 import shapely
 
 from kernels import flags
-from pipeline.cubes import Stored
 from pipeline.delivery.selection import Selection
 from pipeline.errors import InputError
 from pipeline.grid import Grid, Window
+from pipeline.period import OBSERVATION_EPOCH
 from pipeline.reports.tables import replacing
 from pipeline.sources.mask import Mask
+from pipeline.stored import Stored
 
 COVERED = 0.99  # of a region's area, by valid cells
-EPOCH = np.datetime64("2000-01-01", "s")
 
 
 class Region(NamedTuple):
@@ -38,7 +38,7 @@ def at_point(selection: Selection, name: str, lat: float, lon: float) -> pd.Data
             f"{name} is outside the mask of {store.path}, where nothing is computed. Choose another point."
         )
     if "observation_time" in table:
-        table["observation_time"] = EPOCH + pd.to_timedelta(table["observation_time"], "s")
+        table["observation_time"] = OBSERVATION_EPOCH + pd.to_timedelta(table["observation_time"], "s")
     place = {"lat": store.grid.lat(window)[0], "lon": store.grid.lon(window)[0]}
     return _labelled(selection, pd.concat([pd.DataFrame(place, table.index), table], axis=1))
 
@@ -121,7 +121,7 @@ def write_netcdf(selection: Selection, results: dict[str, pd.DataFrame], path: P
             out.featureType, out["place_name"].cf_role = "timeSeries", "timeseries_id"
         for name in first.columns.difference([selection.axis, "lat", "lon"], sort=False):
             values = np.array([table[name] for table in results.values()])
-            values = (values - EPOCH) / np.timedelta64(1, "s") if values.dtype.kind == "M" else values
+            values = (values - OBSERVATION_EPOCH) / np.timedelta64(1, "s") if values.dtype.kind == "M" else values
             if name == "coverage":
                 out.createVariable(name, "f4", dims).setncatts({"long_name": "valid share of the area", "units": "1"})
             else:

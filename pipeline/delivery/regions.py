@@ -1,11 +1,14 @@
 """Tables of regional means by calendar month, beside Tables 6-10 of Zhao and Chen (2000)."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import shapely
 
 from pipeline.delivery.extract import Region
 from pipeline.intervals import MONTHS
+from pipeline.sources import mask
 
 _EAST, _SOUTHWEST = shapely.box(90, 26, 105, 40), shapely.box(78, 26, 90, 33)
 PAPER = {
@@ -21,6 +24,11 @@ YARDSTICK = {
     "net_surface": (88, 81, 83),
     "net_toa": (22, 12, 15),
 }
+
+
+def chosen(polygons: str | Path | None, field: str | None = None) -> dict[str, Region]:
+    """The user's, or else the paper's."""
+    return {name: Region(shape) for name, shape in mask.named(Path(polygons), field).items()} if polygons else PAPER
 
 
 def by_month(series: dict[str, pd.DataFrame], paper: bool) -> pd.DataFrame:

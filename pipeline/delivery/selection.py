@@ -1,16 +1,16 @@
 """A part of a store, checked to be there and finished."""
 
-import itertools
 import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pipeline.cubes import Stored
 from pipeline.errors import InputError
 from pipeline.grid import Window, describe
-from pipeline.period import HOUR, label
+from pipeline.period import HOUR, day_of, label
 from pipeline.spelling import unknown
+from pipeline.store.store import Store
+from pipeline.stored import Stored
 
 VALUES_AT_ONCE = 20_000_000
 
@@ -43,10 +43,9 @@ class Selection:
         last = time_edges(end)[1] - ahead if end else times.stops[-1]
         if (steps := times.touching(first, last)).start >= steps.stop or first >= last:
             raise InputError(
-                f"{self.store.path} runs from {label(times.starts[0])} to {label(times.stops[-1])} "
-                "UTC, and has no data "
-                f"from {start or 'its start'} to {end or 'its end'}. Correct --start and --end, or extend "
-                "it with `tprad run`."
+                f"{self.store.path} runs from {label(times.starts[0])} to {label(times.stops[-1])} UTC, and has no "
+                f"data from {start or 'its start'} to {end or 'its end'}. Correct --start and --end, or extend it with "
+                "`tprad run`."
             )
         return steps
 
@@ -73,23 +72,34 @@ class Selection:
         )
 
     def check(self, window: Window) -> None:
-        """Refuse what a run has not written yet, which would otherwise read as missing."""
-        array, inside = self.store.array("quality"), self.store.attrs.get("tprad_tiles")
-        *leading, side, _ = array.shards or ()
-        spans = [*([self.steps] if self.axis else []), *window.slices]
-        ranges = [
-            range(span.start // size, (span.stop - 1) // size + 1)
-            for span, size in zip(spans, (*leading, side, side), strict=True)
-        ]
-        for key in () if self.unfinished else itertools.product(*ranges):
-            masked = inside is not None and f"r{key[-2] * side}c{key[-1] * side}" not in inside
-            if not masked and not all(self.store.has_shard(name, key) for name in {*self.variables, "quality"}):
-                when = f" from {label(self.store.times.starts[key[0] * leading[0]])}" if self.axis == "time" else ""
-                raise InputError(
-                    f"{self.store.path} is not finished there{when}. Complete it with `tprad run`, or "
-                    "take it as it is, "
-                    "with gaps, by --allow-unfinished."
-                )
+        """Refuse units that are unwritten, half written, or marked by `tprad verify`."""
+        store, inside = self.store, self.store.attrs.get("tprad_tiles")
+        *leading, side, _ = store.array("quality").shards or ()
+        tiles = [tile.name for tile in store.grid.window.tiles(side) if tile.within(window).size]
+        tiles = [tile for tile in tiles if inside is None or tile in inside]
+        for folder in () if self.unfinished else self._blocks(*leading):
+            for record in Store(store.path).records([folder + tile for tile in tiles]):
+                shards = record.get("shards", {})
+                if not all(
+                    name in shards and store.has_shard(name, shards[name]["key"])
+                    for name in {*self.variables, "quality"}
+                ):
+                    when = f" from {folder[:-1]}" if folder else ""
+                    why = f" ({record['marked']})" if "marked" in record else ""
+                    raise InputError(
+                        f"{store.path} is not finished there{when}{why}. Complete it with `tprad run`, or take it as "
+                        "it is, with gaps, by --allow-unfinished."
+                    )
+
+    def _blocks(self, steps_in_block: int = 1) -> list[str]:
+        """The folders of their records."""
+        if self.axis != "time":
+            return [""]
+        attrs, first = self.store.attrs, self.steps.start // steps_in_block * steps_in_block
+        starts = (
+            self.store.times.starts[first : self.steps.stop : steps_in_block] + HOUR * attrs["tprad_day_offset_hours"]
+        )
+        return [f"{day_of(max(start, attrs['tprad_layout']['start']))}/" for start in starts]
 
     def batches(self, window: Window) -> Iterator[slice]:
         chunk = self.store.array("quality").chunks[0] if self.axis else 1

@@ -94,7 +94,7 @@ def _dem(path: Path) -> None:
     ridges = sum(size**0.7 * (0.8 - np.abs(_noise(size, relief.shape, size))) for size in (1, 2, 4, 8))
     height = np.clip(relief + 1.7 * ruggedness * ridges, 0, 8800)
     rows, columns = height.shape
-    transform = rasterio.Affine(grid.step, 0, AREA[0], 0, -grid.step, AREA[3])
+    transform = grid.transform(grid.window)
     with rasterio.open(
         path, "w", "GTiff", columns, rows, 1, "EPSG:4326", transform, "int16", compress="deflate"
     ) as out:

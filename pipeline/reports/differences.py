@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipeline import cubes, places, scores
-from pipeline.cubes import Stored
+from pipeline import places, scores, stored
 from pipeline.grid import Window
 from pipeline.reports import charts, page, tables
 from pipeline.reports.page import Section
 from pipeline.store.store import Store
+from pipeline.stored import Stored
 
 MOST_STEPS = 24 * 120  # of a product; a longer one is sampled by whole days, evenly
 MAP_SIDE = 500
@@ -47,7 +47,7 @@ def _compare(old: Stored, new: Stored, name: str) -> tuple[dict[str, object], di
 def write(old: Path, new: Path) -> tuple[pd.DataFrame, Path]:
     """`differences.csv` and `differences.html`, in the new version's folder."""
     rows, changes, sections = [], [], []
-    for after in map(Stored, cubes.stores(new, follow=False)):
+    for after in map(Stored, stored.stores(new, follow=False)):
         if not Store(old / after.path.name).attrs():
             continue
         before = Stored(old / after.path.name)

@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 
 from kernels.terrain import surface_normal
 from pipeline import intervals, places
-from pipeline.cubes import Stored
 from pipeline.delivery import extract
 from pipeline.delivery.selection import Selection
 from pipeline.errors import InputError
@@ -25,6 +24,7 @@ from pipeline.reports import charts
 from pipeline.reports.tables import replacing
 from pipeline.spelling import unknown
 from pipeline.store.store import Store
+from pipeline.stored import Stored
 
 MAX_PIXELS = 2000  # along a side; larger grids are thinned
 FORMATS = (".png", ".pdf", ".svg", ".jpg")

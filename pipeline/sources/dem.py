@@ -109,7 +109,7 @@ class Dem:
         geometry = {
             "src_transform": first.transform @ Affine.translation(frame.left, frame.top),
             "src_crs": first.crs,
-            "dst_transform": Affine(self.grid.step, 0, edges[0], 0, -self.grid.step, edges[3]),
+            "dst_transform": self.grid.transform(piece),
             "dst_crs": WGS84,
         }
         coarser = first.pixel > 1.01 * self.grid.step

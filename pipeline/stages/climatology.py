@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from kernels import flags
-from kernels.hourly import FILL
+from kernels.tile import FILL
 from pipeline.grid import Window
 from pipeline.intervals import MONTHS, PERIODS, Intervals
 from pipeline.manifest import fingerprint

@@ -10,14 +10,14 @@ import numpy as np
 from kernels import atmosphere, daily, flags, hourly, overpass, shortwave
 from kernels import terrain as geometry
 from kernels.flags import Extrapolation
-from kernels.hourly import WEATHER, Ground, Physics, Weather
 from kernels.instant import Model
 from kernels.reference_sky import Optics
+from kernels.tile import WEATHER, Ground, Physics, Weather
 from pipeline.grid import Grid, Window
 from pipeline.job import Job
 from pipeline.period import DAY, HOUR, Span, day_of
 from pipeline.product import Product, Spec
-from pipeline.settings import Extrapolated as Options
+from pipeline.settings.science import Extrapolated as Options
 from pipeline.sources.forcing.catalogue import FOREVER
 from pipeline.stages import samples, terrain
 from pipeline.stages.ingest import Ingest
@@ -33,7 +33,6 @@ from pipeline.variables import HOURLY
 
 VARIABLES = {name: HOURLY[name] for name in ("dsr", "dsr_level", "dsr_map", "dsr_flat")}
 FAR = 110  # degrees of longitude beyond which the sunlit hours of a local day cross UTC midnight
-LOWEST_MU = 0.1
 SEA_TEMPERATURE, SEA_LOG_PRESSURE = 295.0, float(np.log(1013.25))  # the samples set the level, so this air will do
 
 
@@ -153,7 +152,7 @@ class _Day:
         sky = overpass.Sky(*air, optics.ozone, optics.turbidity, optics.mean.albedo, optics.mean.albedo, 0.0, 10.0, 0.0)
         clear = overpass.radiate(seconds, sky, ground, Model(), terrain=False)
         date, hour = daily.solar_time(seconds, ground.lon)
-        known &= (date == self._day.start // DAY) & (clear["mu"] >= LOWEST_MU)
+        known &= (date == self._day.start // DAY) & (clear["mu"] >= daily.LOWEST_MU)
         flat = np.where(known, clear["dsr"], np.nan)
         total = sample.total * (flat if sample.relative else 1 + 0 * flat)
         status = sample.status | np.uint32(Extrapolation.CLOUDY_SAMPLE) * daily.is_cloudy(total / flat)
@@ -182,7 +181,9 @@ class _Day:
             lit, view, level_view = ~daily.behind_neighbours(height, dx, dy, east, north, up), (1 + normal[2]) / 2, 1
         else:
             lit = overpass.in_sunlight(ground.horizon, east, north, up)
-        incidence = np.maximum(east * normal[0] + north * normal[1] + up * normal[2], 0) / np.maximum(up, LOWEST_MU)
+        incidence = np.maximum(east * normal[0] + north * normal[1] + up * normal[2], 0) / np.maximum(
+            up, daily.LOWEST_MU
+        )
         halo = shortwave.circumsolar(normal_flux * up, recipe.physics.anisotropic)
         slope, level = (
             beam + sum(shortwave.sky_and_ground(total, direct, own_view, self._optics.mean.albedo, beam, halo))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from kernels import flags, hourly
-from kernels.hourly import Physics
+from kernels.tile import Physics
 from pipeline import scheme
 from pipeline.grid import Window
 from pipeline.job import Job

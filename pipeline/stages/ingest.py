@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels.hourly import WEATHER, Physics
+from kernels.tile import WEATHER, Physics
 from pipeline.errors import InputError
 from pipeline.grid import Window
 from pipeline.manifest import fingerprint

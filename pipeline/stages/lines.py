@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kernels import hourly
-from kernels.hourly import Weather
 from kernels.jit import singles
 from kernels.resample import Stencil, blend
+from kernels.tile import WEATHER, Weather
 from pipeline.grid import Window
 from pipeline.period import Span
 from pipeline.sources.forcing.native import Native
@@ -38,7 +37,7 @@ class Lines:
             place, row = row[:, 0], np.arange(self.window.shape[0], dtype=float)[:, None]
         self._stencil = Stencil(row, column, self.window.shape)
         self._line, (self._weight,) = place.astype(np.int64), singles(place % 1)
-        self.values_per_day = 24 * len(hourly.WEATHER) * max(row.shape[0] * tile.shape[1], self.window.size)
+        self.values_per_day = 24 * len(WEATHER) * max(row.shape[0] * tile.shape[1], self.window.size)
 
     def read(self, span: Span) -> Weather:
         region = span.place(self._source.origin), *self.window.slices

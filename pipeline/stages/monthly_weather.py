@@ -9,13 +9,13 @@ import numpy as np
 from kernels import flags
 from kernels.resample import Stencil, grow
 from pipeline import intervals
-from pipeline.cubes import Foreign
 from pipeline.grid import Window
 from pipeline.intervals import Intervals
 from pipeline.manifest import fingerprint
 from pipeline.period import DAY, HOUR, Span, day_of
 from pipeline.product import Product
 from pipeline.sources.forcing.catalogue import AbsentError
+from pipeline.sources.forcing.foreign import Foreign
 from pipeline.sources.forcing.native import Native
 from pipeline.stages import means
 from pipeline.stages.hourly import Hours, Recipe

@@ -12,7 +12,7 @@ from kernels.reference_sky import Optics
 from pipeline.grid import Grid
 from pipeline.job import Job
 from pipeline.period import DAY, Span, day_of
-from pipeline.settings import OPTICS
+from pipeline.settings.inputs import OPTICS
 from pipeline.sources.satellite.archive import Archive
 from pipeline.stages.optics_maps import Filled, Maps, Retrieved
 from pipeline.stages.stage import ByDay

@@ -9,13 +9,13 @@ import numpy as np
 
 from kernels import atmosphere, flags, overpass, shortwave
 from kernels.flags import Detail
-from kernels.hourly import FILL, Ground, Physics
 from kernels.instant import Model
+from kernels.tile import FILL, Ground, Physics
 from pipeline.grid import Grid, Window
 from pipeline.job import Job
-from pipeline.period import DAY, Span, day_of
+from pipeline.period import DAY, OBSERVATION_EPOCH, Span, day_of
 from pipeline.product import Product, Spec
-from pipeline.settings import Overpass as Switches
+from pipeline.settings.science import Overpass as Switches
 from pipeline.sources.satellite import clouds
 from pipeline.sources.satellite.archive import PLATFORMS, Archive
 from pipeline.stages import swaths, terrain
@@ -30,7 +30,6 @@ from pipeline.store.store import Store
 from pipeline.store.template import Array, pack
 from pipeline.variables import OVERPASS
 
-EPOCH = "2000-01-01 00:00:00"  # of observation_time, whose int32 seconds last until 2068
 NO_TIME = -(1 << 31)
 # These are missing under a clear sky or a failed retrieval, which is no gap in the radiation.
 _DESCRIPTIVE = ("cloud_water_path", "cloud_radius", "albedo")
@@ -107,7 +106,11 @@ class Overpass(Series):
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
         instant = {"cell_methods": "time: point (at observation_time)"}
         arrays = {name: template.variable_array(OVERPASS[name], dims, **instant) for name in self.product.variables}
-        clock = {"long_name": "time of the observation, UTC", "units": f"seconds since {EPOCH}", "_FillValue": NO_TIME}
+        clock = {
+            "long_name": "time of the observation, UTC",
+            "units": f"seconds since {OBSERVATION_EPOCH.item()}",
+            "_FillValue": NO_TIME,
+        }
         return arrays | {
             "observation_time": Array(
                 dims, "int32", NO_TIME, clock | {"calendar": "proleptic_gregorian"} | template.MAPPED
@@ -179,7 +182,7 @@ def _radiate(recipe: _Recipe, observed: list[Span], block: Span, tile: Window) -
         ground = ground or terrain.ground(recipe.terrain, recipe.grid, tile)
         seconds = np.where(seen, view.seconds, view.seconds[seen][0]).astype(np.int64)
         values, found = _instant(recipe, ground, view, day, seconds, tile)
-        times[n] = np.where(seen, seconds + 60 * day.start - np.datetime64(EPOCH).astype(np.int64), NO_TIME)
+        times[n] = np.where(seen, seconds + 60 * day.start - OBSERVATION_EPOCH.astype(np.int64), NO_TIME)
         quality[n] |= found * seen
         for name in recipe.variables:
             out[name][n] = pack(np.where(seen, values[name], np.nan), OVERPASS[name].step or 1)

@@ -8,16 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels import daily, flags
-from kernels.hourly import FILL, WEATHER
+from kernels.tile import FILL, WEATHER
 from pipeline.grid import Grid, Window
 from pipeline.job import SCIENCE_VERSION, Job
 from pipeline.manifest import fingerprint
-from pipeline.period import DAY, HOUR, Span
+from pipeline.period import DAY, HOUR, OBSERVATION_EPOCH, Span
 from pipeline.sources.satellite import mcd18
 from pipeline.sources.satellite.archive import Archive, Granule
 from pipeline.stages import damage
 from pipeline.stages.lines import Ingested, Lines
-from pipeline.stages.overpass import EPOCH, NO_TIME
+from pipeline.stages.overpass import NO_TIME
 from pipeline.stages.stage import ByDay, Result
 from pipeline.store.store import Store
 from pipeline.store.template import Array, Axis, Template, pack, unpack
@@ -53,7 +53,7 @@ class FromOverpasses:
                 when, total, phase, status = (
                     store.read(name, own.place(self.axis.start, DAY), *tile.slices)[0] for name in names
                 )
-                seconds = np.where(when == NO_TIME, np.nan, when + np.datetime64(EPOCH).astype(float))
+                seconds = np.where(when == NO_TIME, np.nan, when + OBSERVATION_EPOCH.astype(float))
                 status = status & flags.COMMON | np.uint32(flags.Extrapolation.CLOUDY_SAMPLE) * (phase > 1)
                 yield Sample(seconds, unpack(total, OVERPASS["dsr_flat"].step or 1), status=status)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.flags import Detail
-from kernels.hourly import FILL
+from kernels.tile import FILL
 from pipeline.grid import Grid, Window
 from pipeline.job import SCIENCE_VERSION, Job
 from pipeline.manifest import fingerprint

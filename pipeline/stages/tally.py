@@ -3,7 +3,7 @@
 import numpy as np
 
 from kernels import flags
-from kernels.hourly import FILL
+from kernels.tile import FILL
 
 COUNT = "{}_count"
 Layers = dict[str, np.ndarray]

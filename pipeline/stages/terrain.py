@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from kernels import flags, terrain
-from kernels.hourly import FILL, HORIZON_STEP, Ground
+from kernels.tile import FILL, HORIZON_STEP, Ground
 from pipeline.grid import Grid, Window
 from pipeline.job import Job
 from pipeline.manifest import fingerprint
 from pipeline.period import Span
-from pipeline.settings import Terrain as Settings
+from pipeline.settings.science import Terrain as Settings
 from pipeline.sources.mask import Mask
 from pipeline.stages.elevation import Elevation, heights
 from pipeline.stages.stage import TIMELESS, Published, Result

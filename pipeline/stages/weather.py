@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels import atmosphere, cloud_water, flags, longwave, reference_sky, resample, sun, timeline
-from kernels.hourly import WEATHER, Physics
 from kernels.longwave_models import HIGHEST_BASE, MEAN_HOURS
 from kernels.reference_sky import Optics, Reference
+from kernels.tile import WEATHER, Physics
 from kernels.timeline import Clock, Measured
 from pipeline.period import DAY, HOUR, Span
 from pipeline.sources.forcing.read import Samples

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from kernels import atmosphere, daily, sun, terrain
-from kernels.hourly import HORIZON_STEP
 from kernels.instant import Model, Scene, all_sky
 from kernels.overpass import in_sunlight
+from kernels.tile import HORIZON_STEP
 from pipeline.errors import InputError
 from pipeline.spelling import unknown
 from pipeline.stations import clock, sky
@@ -18,7 +18,7 @@ from pipeline.stations.station import Station
 
 METHODS, SKIES = ("integrate", "tcsm", "sinusoidal"), ("anisotropic", "isotropic")
 STEP = 5  # minutes, of the day's curve
-LOWEST_MU, BRIGHTEST = 0.1, 2200
+BRIGHTEST = 2200
 SUNNY = 0.3  # the share of beam in a sample from which it speaks for the beam in full
 SHADED_RANGE = (0.4, 2.5)  # of the model's diffuse light, which is far less certain than its beam
 
@@ -59,7 +59,7 @@ class Extrapolation:
         self._air = rows.groupby("day")[["pressure", "water"]].mean()
         self._declination = daily.declination(self._air.index.to_numpy(), lon)
         self._shape = daily.shape_of_day(lat, self._declination, options.facing if options.method == "tcsm" else 180)
-        rows = self._usable(rows[(rows["mu"] >= LOWEST_MU) & (rows["dsr"] > 0) & (rows["dsr"] < BRIGHTEST)])
+        rows = self._usable(rows[(rows["mu"] >= daily.LOWEST_MU) & (rows["dsr"] > 0) & (rows["dsr"] < BRIGHTEST)])
         if rows.empty:
             raise InputError(
                 f"{own.origin}: no row has shortwave with the sun well up. Check --utc-offset, --lat and --lon."

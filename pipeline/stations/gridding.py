@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pipeline.delivery.extract import COVERED, Region, area_weights
 from pipeline.errors import InputError
 from pipeline.grid import Grid
 from pipeline.stations.balance import Months
@@ -58,3 +59,15 @@ def gridded(
     data.time.encoding.update(units="days since 1900-01-01", dtype="int32")
     title = f"Monthly radiation balance of stations, by inverse distance within {radius:g} km"
     return grid, data.assign_attrs(Conventions="CF-1.10", title=title, history="tprad station budget")
+
+
+def over_regions(grid: Grid, data: xr.Dataset, regions: dict[str, Region]) -> dict[str, pd.DataFrame]:
+    """Monthly means by area, for the regions that hold a cell."""
+    values, series = data.drop_vars("elevation"), {}
+    for name, region in regions.items():
+        weights = area_weights(grid, region.outline, grid.window) * (data["elevation"] >= region.above)
+        if weights.any():
+            whole = values.notnull().weighted(weights).mean(("lat", "lon")) >= COVERED
+            means = values.weighted(weights).mean(("lat", "lon")).where(whole)
+            series[name] = means.to_dataframe().astype(float).reset_index()
+    return series

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from kernels import atmosphere, iqbal, longwave, reference_sky, sun, terrain, timeline
-from kernels.hourly import HORIZON_STEP
 from kernels.overpass import in_sunlight
 from kernels.reference_sky import Optics
+from kernels.tile import HORIZON_STEP
 from pipeline.settings import Config
 from pipeline.sources import dem
 from pipeline.sources.mask import Mask

@@ -5,22 +5,22 @@ import pandas as pd
 
 from kernels.resample import Stencil, grow
 from pipeline import intervals, scores
-from pipeline.cubes import Foreign, Stored
 from pipeline.errors import InputError
 from pipeline.grid import Window, describe
 from pipeline.intervals import Intervals
-from pipeline.period import DAY, HOUR, Span, label
+from pipeline.period import DAY, HOUR, OBSERVATION_EPOCH, Span, label
 from pipeline.reports import charts
 from pipeline.reports.page import Section
 from pipeline.settings import Config
+from pipeline.sources.forcing.foreign import Foreign
 from pipeline.stations.series import Series
+from pipeline.stored import Stored
 
 FOR_SENSORS = {"dsr": ("dsr_level", "dsr_flat", "dsr"), "dlr": ("dlr_level", "dlr", "dlr_flat")}  # the best first
 COVERED = 0.9  # of an interval, by the station's valid rows
 ENOUGH_DAYS = {"hourly": 0.8, "overpass": 0.3}  # of a dekad or a month
 AROUND_OVERPASS = 15  # minutes on either side
 SKIES = {"clear": 0.1, "partly cloudy": 0.5, "overcast": 1.0}  # up to this cloud fraction, from the station's shortwave
-EPOCH_2000 = 10957 * DAY
 SOURCES = ["product", "forcing"]
 
 
@@ -69,7 +69,7 @@ class Validation:
                 f"{series.name}: {never:,} of its times are not computed in the store, and were left out."
             )
         if self._instants:
-            moment = EPOCH_2000 + self._store.values("observation_time", when, *cell) / 60
+            moment = (OBSERVATION_EPOCH.astype(float) + self._store.values("observation_time", when, *cell)) / 60
             moment = np.where(np.isnan(moment), times.starts, moment)
             times = Intervals(moment - AROUND_OVERPASS, moment + AROUND_OVERPASS)
         # The finer of the two is averaged over the intervals of the coarser.

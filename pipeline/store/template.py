@@ -7,7 +7,7 @@ import numpy as np
 import pyproj
 
 from kernels import flags
-from kernels.hourly import FILL
+from kernels.tile import FILL
 from pipeline.grid import Grid
 from pipeline.period import HOUR
 from pipeline.variables import Variable, quality_attrs

@@ -1,5 +1,6 @@
 """The commands, with real Dask workers and a real Prefect server."""
 
+import datetime as dt
 import functools
 import ipaddress
 import os
@@ -12,9 +13,9 @@ import psutil
 import pytest
 from matplotlib import image
 
-from flows import api, cli
-from pipeline import cluster, config
-from tests.cases import hills, same_values
+from flows import api, cli, console
+from pipeline import cluster, config, runner
+from tests.cases import DAY, hills, same_values
 
 # Loaded by every Python process of a run: notes each address that it binds, looks up or connects to.
 WATCH = """
@@ -32,34 +33,51 @@ sys.addaudithook(hook)
 """
 
 
-def test_a_script_runs_the_flow_on_loopback_and_gives_the_serial_result(case):
+def test_two_scripts_run_their_flows_at_once_on_loopback_and_give_the_serial_result(case):
     case.dem(hills)
-    expected = case.run(compute={"tile_size": 10, "workers": 2})
-    file = case.set(output={"path": "flow"})
+    expected, log, processes = case.run(compute={"tile_size": 10}), case.folder / "addresses", {}
     (case.folder / "sitecustomize.py").write_text(WATCH)
-    (case.folder / "script.py").write_text(f"from flows import api\nprint(api.run({str(file)!r}, progress=True))\n")
-    log = case.folder / "addresses"
-    environment = os.environ | {"PYTHONPATH": str(case.folder), "ADDRESS_LOG": str(log)}
-    environment["PREFECT_HOME"] = str(case.folder / "prefect")
-    process = psutil.Popen(
-        [sys.executable, case.folder / "script.py"], env=environment, stdout=-1, stderr=-1, text=True
-    )
+    script = case.folder / "script.py"
+    script.write_text("import sys\nfrom flows import api\nprint(api.run(sys.argv[1], progress=True))\n")
+    for name, workers in (("one", 1), ("two", 2)):
+        file = case.set(output={"path": name}, compute={"workers": workers}).rename(case.folder / f"{name}.toml")
+        own = {
+            "PYTHONPATH": str(case.folder),
+            "ADDRESS_LOG": str(log),
+            "PREFECT_HOME": str(case.folder / f"{name}-home"),
+        }
+        processes[name] = psutil.Popen(
+            [sys.executable, script, file], env=os.environ | own, stdout=-1, stderr=-1, text=True
+        )
     family = set()
-    while process.poll() is None:
-        family |= set(process.children(recursive=True))
+    while running := [process for process in processes.values() if process.poll() is None]:
+        family |= {child for process in running for child in process.children(recursive=True)}
         time.sleep(0.2)
-    out, err = process.communicate()
-    assert process.returncode == 0, err
-    assert "Traceback" not in err
-    assert "hourly: 9/9 units" in err
-    assert out.count("Done in") == 1
-    case.out = case.folder / "flow"
-    same_values(case.open(), expected)
+    for name, process in processes.items():
+        out, err = process.communicate()
+        assert process.returncode == 0, err
+        assert "Traceback" not in err
+        assert "Prefect failed" not in err
+        assert "hourly: 9/9 units" in err
+        assert out.count("Done in") == 1
+        case.out = case.folder / name
+        same_values(case.open(), expected)
     hosts = {line.split()[1] for line in log.read_text().splitlines()}
     assert hosts
     assert all(host == "localhost" or ipaddress.ip_address(host).is_loopback for host in hosts), hosts
-    assert len(family) >= 3
+    assert len(family) >= 5
     assert [p for p in psutil.wait_procs(family, 20)[1] if p.status() != psutil.STATUS_ZOMBIE] == []
+
+
+def test_prefect_gets_a_task_for_each_stage_and_sixteen_blocks_however_many_tiles(case):
+    def tasks(tile, days):
+        period = {"end": DAY + dt.timedelta(days - 1), "allow_gaps": True}
+        plan = case.plan(period=period, compute={"tile_size": tile, "block_days": 1})
+        return len(runner.Runner(plan, console.Silent()).steps())
+
+    timeless = 4  # elevation, the forcing's height, the review and the terrain
+    assert tasks(24, 16) == tasks(8, 16) == timeless + 2
+    assert tasks(8, 33) == timeless + 2 * 3
 
 
 def test_plan_run_status_and_plot(case, capsys):

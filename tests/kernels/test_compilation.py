@@ -12,10 +12,10 @@ import kernels
 
 ROOT = Path(kernels.__file__).parent.parent
 PROBE = """
-from kernels.instant import Scene, all_sky
+from kernels.instant import Scene, _all_sky, all_sky
 from kernels.jit import source_digest
 scene = Scene(0.8, 1361, 270, 600, 0.5 * 270 / 49.3, 0.28, 0.1 * 0.55**1.3, 0.2, 100, 10, 0, 0, 0.8, 1)
-print(all_sky(scene).flat, source_digest())
+print(all_sky(scene).flat, source_digest(), len(_all_sky.stats.cache_misses))
 """
 
 
@@ -29,8 +29,8 @@ def start(folder, **changes):
 
 
 def answer(process):
-    flux, digest = process.communicate()[0].split()
-    return float(flux), digest
+    flux, digest, compiled = process.communicate()[0].split()
+    return float(flux), digest, int(compiled)
 
 
 @pytest.fixture
@@ -42,15 +42,16 @@ def install(tmp_path):
 def test_cold_processes_share_a_cache_and_an_edited_helper_is_compiled_again(install, tmp_path):
     cache = {"XDG_CACHE_HOME": str(tmp_path / "cache")}
     before = sorted(install.rglob("*"))
-    answers = {answer(process) for process in [start(install, **cache) for _ in range(4)]}
-    ((flux, digest),) = answers
+    answers = [answer(process) for process in [start(install, **cache) for _ in range(4)]]
+    ((flux, digest),) = {own[:2] for own in answers}
+    assert sum(own[2] for own in answers) == 1
     assert flux == pytest.approx(397.98, abs=0.02)
     assert sorted(install.rglob("*")) == before  # so a read-only installation works
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
     helper = install / "kernels" / "atmosphere.py"
     helper.write_text(helper.read_text().replace("return 49.3 *", "return 493.0 *"))
-    wetter, other = answer(start(install, **cache))
+    wetter, other, _ = answer(start(install, **cache))
     assert wetter < flux - 20
     assert other != digest
 

@@ -6,6 +6,7 @@ import pytest
 from kernels import hourly, sun, terrain
 from kernels.instant import Scene, all_sky
 from kernels.reference_sky import Optics
+from kernels.tile import GROUND, WEATHER, Ground, Physics, Weather
 from pipeline import scheme
 from pipeline.store.template import unpack
 from tests import plain
@@ -13,7 +14,7 @@ from tests.kernels.test_shortwave import random_scene
 
 BOUND = 0.05  # W m-2, and for the hours that includes their packing
 STEPS = dict.fromkeys(("dsr", "dsr_direct", "dsr_level", "dsr_flat", "dsr_clear", "dlr", "dlr_clear"), 0.03)
-PHYSICS = hourly.Physics(0.0065, False, True, scheme.resolve())
+PHYSICS = Physics(0.0065, False, True, scheme.resolve())
 RANGES = {"sea_temperature": (270, 305), "sea_log_pressure": (6.88, 6.95), "saturation": (0.02, 1.1)}
 RANGES |= {"clear_sky_index": (0, 1.1), "lit_index": (0.1, 1.2), "unlit": (0, 9), "warmth": (-8, 8)}
 
@@ -21,16 +22,16 @@ RANGES |= {"clear_sky_index": (0, 1.1), "lit_index": (0.1, 1.2), "unlit": (0, 9)
 def random_tile(seed, columns, degrees, hours=30, rows=6):
     """From polar night to the zenith; some rows are open, and some cells and hours unknown."""
     u, shape = np.random.default_rng(seed).uniform, (rows, columns)
-    fields = [u(*RANGES.get(name, (0, 1)), (hours, *shape)) for name in hourly.WEATHER]
-    fields[hourly.WEATHER.index("direct_index")][:, :, ::2] = np.nan
+    fields = [u(*RANGES.get(name, (0, 1)), (hours, *shape)) for name in WEATHER]
+    fields[WEATHER.index("direct_index")][:, :, ::2] = np.nan
     for name in ("clear_sky_index", "cloud_mean"):
-        fields[hourly.WEATHER.index(name)][u(size=(hours, *shape)) < 0.02] = np.nan
-    weather = hourly.Weather(np.float32(fields), np.zeros((hours, *shape), "u4"), np.arange(rows), np.zeros(rows, "f4"))
+        fields[WEATHER.index(name)][u(size=(hours, *shape)) < 0.02] = np.nan
+    weather = Weather(np.float32(fields), np.zeros((hours, *shape), "u4"), np.arange(rows), np.zeros(rows, "f4"))
     height = np.where(u(size=shape) < 0.02, np.nan, u(-400, 8800, shape))
     values = np.float32([height, *terrain.surface_normal(u(0, 50, shape), u(0, 360, shape)), *u(0.5, 1, (2, *shape))])
     horizon = np.uint16(u(0, 1, (48, *shape)) * np.linspace(0, 4500, rows)[:, None])
     lat, lon = np.r_[u(-80, 80, rows - 1), 0], u(-180, 0) + degrees * np.arange(columns)
-    ground = hourly.Ground(values, np.zeros(shape, "u2"), horizon, lat, lon)
+    ground = Ground(values, np.zeros(shape, "u2"), horizon, lat, lon)
     optics = Optics(*np.float32([u(0, 1, shape) ** 3, u(0.05, 0.7, shape), u(0, 0.9, shape)]))
     return 60 * (int(u(2e5, 5e5)) + np.arange(hours)), weather, ground, optics
 
@@ -39,9 +40,9 @@ def random_tile(seed, columns, degrees, hours=30, rows=6):
 def test_hourly_means(seed, columns, degrees):
     starts, weather, ground, optics = random_tile(seed, columns, degrees)
     got = hourly.radiate(starts, weather, ground, optics, PHYSICS, STEPS)
-    fixed = dict(zip((*hourly.GROUND, *Optics._fields), np.float64([*ground.values, *optics]), strict=True))
+    fixed = dict(zip((*GROUND, *Optics._fields), np.float64([*ground.values, *optics]), strict=True))
     for n, start in enumerate(starts):
-        fields = fixed | dict(zip(hourly.WEATHER, np.float64(weather.values[:, n]), strict=True))
+        fields = fixed | dict(zip(WEATHER, np.float64(weather.values[:, n]), strict=True))
         directions, above = sun.ephemeris(start + np.arange(0, 61, 15))
         expected = plain.hour(directions, above[2], ground.lat, ground.lon, ground.horizon / 100, fields)
         for name, step in STEPS.items():
@@ -54,7 +55,7 @@ def test_a_cell_does_not_depend_on_its_strip_or_on_the_hours_before():
     for first, part in ((0, slice(0, 3)), (7, slice(101, 200)), (13, slice(380, 450))):
         cut = lambda array: array[..., part].copy()  # noqa: B023, E731
         later = weather._replace(values=cut(weather.values[:, first:]), status=cut(weather.status[first:]))
-        narrow = hourly.Ground(*map(cut, ground[:3]), ground.lat, cut(ground.lon))
+        narrow = Ground(*map(cut, ground[:3]), ground.lat, cut(ground.lon))
         for name, values in hourly.radiate(
             starts[first:], later, narrow, Optics(*map(cut, optics)), PHYSICS, STEPS
         ).items():

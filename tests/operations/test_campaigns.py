@@ -45,6 +45,8 @@ def test_verify_marks_each_kind_of_damage_and_the_next_run_redoes_just_that(week
         "its dlr reaches",
     ]
     assert not report.complete
+    with pytest.raises(InputError, match=r"from 2021-03-13 \(its dlr reaches 2000"):
+        api.extract(week.out, points=[(30.19, 90.01)])
     assert cli.main(["status", str(week.set())]) == 1
     same_values(week.run(), good)
     assert week.computed == {"hourly": 4}
@@ -98,7 +100,7 @@ def test_a_lease_on_another_machine_holds_until_it_expires_and_its_late_writer_i
     with pytest.raises(RunError, match="in use by another"):
         case.run()
     (case.out / ".lease").write_text(json.dumps(holder | {"renewed": time.time() - 2 * lease.EXPIRY}))
-    with runner.claimed(case.out), pytest.raises(RunError, match="no longer this run's"):
+    with lease.claimed(case.out), pytest.raises(RunError, match="no longer this run's"):
         lease.Lease(case.out / ".lease", "theirs").check()
     assert not list(case.out.glob(".lease*"))
 

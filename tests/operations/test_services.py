@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 from flows import api
-from pipeline import cluster, config, places, runner
+from pipeline import cluster, config, lease, places
 from pipeline.errors import InputError, RunError
 from tests import cases, granules
 from tests.cases import DAY, same_values
@@ -40,8 +40,14 @@ def test_a_scheduled_deployment_fires_extends_the_store_and_leaves_artifacts(wee
     found = processes.until(artifacts, pause=1)
     assert "2021-03-10 to 2021-03-16" in found["tprad-summary"]
     assert found["tprad-quick-look"].startswith("data:image/jpeg")
+    tasks = httpx.post(f"{url}/task_runs/filter", trust_env=False, timeout=60).json()
+    assert "hourly from 2021-03-11" in [task["name"] for task in tasks]
+    assert all(task["cache_key"] is None and list(task["task_inputs"]) == ["name"] for task in tasks)
+    extended = week.open()
+    (week.out / "daily.zarr").rename(week.folder / "lost.zarr")  # the server remembers its tasks as done
+    processes.until(lambda: api.status(week.folder / "tprad.toml").complete, pause=1)
     processes.stop()
-    same_values(week.open(), week.run(output={"path": "whole"}))
+    same_values(extended, week.run(output={"path": "whole"}))
 
 
 def test_an_existing_scheduler_with_tls_and_a_worker_that_is_late(week, processes):
@@ -107,7 +113,7 @@ def test_inputs_and_stores_on_s3(case, processes, monkeypatch):
     same_values(xr.open_zarr("s3://bucket/out/hourly.zarr"), expected)
     same_values(xr.open_zarr("s3://bucket/out/overpass_terra.zarr"), case.open("overpass_terra"))
     assert len(api.extract("s3://bucket/out", points=[(30.1, 90.1)]).table) == 24
-    with runner.claimed(places.parse("s3://bucket/out")), pytest.raises(RunError, match="in use by another"):
+    with lease.claimed(places.parse("s3://bucket/out")), pytest.raises(RunError, match="in use by another"):
         api.run(file, direct=True)
     fs.pipe_file(key := "bucket/out/hourly.zarr/dsr/c/0/0/0", fs.cat_file(key)[::-1])
     assert api.verify(file).pending == 1

@@ -8,7 +8,7 @@ import pytest
 from pipeline.job import SCIENCE_VERSION
 from tests.cases import hills
 
-MEANS = {4: {"dsr": 213.180, "dsr_direct": 89.548, "dlr": 209.823}}
+MEANS = {5: {"dsr": 213.180, "dsr_direct": 89.546, "dlr": 209.823}}
 
 
 def test_results_are_those_of_the_declared_science_version(case):

@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 import rioxarray  # noqa: F401
 
-from pipeline import runner
+from pipeline import lease
 from pipeline.errors import InputError, RunError
 from pipeline.store.store import Store, Unit
 from tests.cases import BOUNDS, DAY, EVERYTHING, flagged, hills, hours, level, same_values, wfde5
@@ -152,7 +152,7 @@ def test_a_region_that_would_share_a_shard_is_refused_before_any_write(case):
 
 
 def test_a_second_run_on_one_output_is_refused(case):
-    with runner.claimed(case.out), pytest.raises(RunError, match="in use by another"):
+    with lease.claimed(case.out), pytest.raises(RunError, match="in use by another"):
         case.run()
 
 

@@ -12,7 +12,8 @@ from pipeline import files
 from pipeline.errors import InputError
 from pipeline.manifest import Manifest
 from pipeline.period import DAY, Span, label
-from pipeline.settings import Config, Forcing, Mapping
+from pipeline.settings import Config
+from pipeline.settings.inputs import Forcing, Mapping
 from pipeline.sources.forcing import container, header, native
 from pipeline.sources.forcing.formats import FORMATS
 from pipeline.sources.forcing.header import Field

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pipeline.errors import InputError
-from pipeline.settings import Forcing, Mapping
+from pipeline.settings.inputs import Forcing, Mapping
 from pipeline.sources.forcing import container
 from pipeline.sources.forcing.container import Source
 from pipeline.sources.forcing.formats import FORMATS

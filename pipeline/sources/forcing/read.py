@@ -8,7 +8,7 @@ from kernels.timeline import Clock
 from pipeline.errors import InputError
 from pipeline.grid import Window
 from pipeline.period import DAY, Span, label
-from pipeline.settings import Mapping
+from pipeline.settings.inputs import Mapping
 from pipeline.sources.forcing import container
 from pipeline.sources.forcing.catalogue import Catalogue
 from pipeline.sources.forcing.formats import FORMATS

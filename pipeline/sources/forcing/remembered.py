@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.manifest import Manifest, fingerprint, source_digest
-from pipeline.settings import Forcing
+from pipeline.settings.inputs import Forcing
 from pipeline.sources.forcing import header
 from pipeline.sources.forcing.container import Source
 from pipeline.sources.forcing.header import Field

@@ -8,7 +8,7 @@ import numpy as np
 from kernels.timeline import Clock
 from pipeline.errors import InputError
 from pipeline.period import DAY, Span, label
-from pipeline.settings import Forcing, Mapping
+from pipeline.settings.inputs import Forcing, Mapping
 from pipeline.sources.forcing.formats import FORMATS
 from pipeline.sources.forcing.header import Field
 from pipeline.sources.forcing.quantities import QUANTITIES, Conversion

@@ -1,0 +1,147 @@
+"""The station commands for longwave. `flows.api` makes them public."""
+
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from flows.results import Output, by_row, report
+from pipeline import scheme
+from pipeline.errors import InputError
+from pipeline.reports import tables
+from pipeline.reports.tables import Analysis, beside, shown
+from pipeline.spelling import unknown
+from pipeline.stations import estimate, listing, quality, screen
+from pipeline.stations.series import AIR, Series, distinct
+from pipeline.stations.station import Station
+
+Stations = Station | Sequence[Station] | str | Path
+"""One station, several, or the path of a station list."""
+MEASURED = (*AIR, "dsr", "dlr")
+
+
+def listed(stations: Stations) -> tuple[list[Station], list[Path]]:
+    """The stations, and the files that no output may replace."""
+    if isinstance(stations, str | Path):
+        found, inputs = listing.read(Path(stations)), [Path(stations)]
+    else:
+        found, inputs = [stations] if isinstance(stations, Station) else list(stations), []
+    if not found:
+        raise InputError("No station was given. Give at least one.")
+    return found, inputs + [path for station in found for path in station.paths]
+
+
+def _each(
+    stations: Stations,
+    output: Output,
+    work: Callable[[Station], tuple[pd.DataFrame, Series]],
+    summary: Callable[[pd.DataFrame, Series], pd.DataFrame],
+) -> Analysis:
+    results: dict[str, pd.DataFrame] = {}
+    (found, inputs), notes, summaries = listed(stations), [], []
+    for station in found:
+        table, series = work(station)
+        distinct([*results, series.name])
+        results[series.name] = table
+        notes += series.notes
+        summaries.append(summary(table, series))
+    return by_row(results, notes, output, inputs, shown(pd.concat(summaries)))
+
+
+def checked(
+    stations: Stations, required: Sequence[str], optional: Sequence[str], keep: Sequence[str], reference: str = "long"
+) -> tuple[list[Series], list[str], list[Path]]:
+    for test in set(keep) - set(quality.TESTS):
+        raise InputError(unknown("test", test, quality.TESTS))
+    found, inputs = listed(stations)
+    records = [Series(station, required, optional, set(quality.TESTS) - set(keep), reference) for station in found]
+    distinct([series.name for series in records])
+    return records, [note for series in records for note in series.notes], inputs
+
+
+def station_check(stations: Stations, output: Output = None) -> Analysis:
+    """Check records against limits, stuck sensors, spikes, snow and the sun, and give them cleaned and in UTC."""
+    return _each(stations, output, estimate.check, lambda _, series: quality.counts(series.record, series.faults))
+
+
+def station_estimate(
+    stations: Stations,
+    output: Output = None,
+    *,
+    model: str | None = None,
+    clear: str | None = None,
+    cloudy: str | None = None,
+    coefficients: str | Path | None = None,
+    reference: str = "long",
+) -> Analysis:
+    """Longwave for each row. `model` names a pair; `clear` and `cloudy` replace a half, as "name" or "name:set"."""
+    chosen = scheme.resolve(model, clear, cloudy, Path(coefficients) if coefficients else None)
+
+    def summary(table: pd.DataFrame, series: Series) -> pd.DataFrame:
+        own = {
+            "station": series.name,
+            "rows": len(table),
+            "estimated": table["dlr"].count(),
+            "mean dlr": table["dlr"].mean(),
+        }
+        return pd.DataFrame([own | {"clear": chosen.clear.model, "cloudy": chosen.cloudy.model}])
+
+    return _each(stations, output, lambda station: estimate.estimate(station, chosen, reference), summary)
+
+
+def station_screen(stations: Stations, output: Output = None, *, aod: float | None = None) -> Analysis:
+    """Mark the clear minutes. Without a measured `aod`, the clear sky is rescaled to each day's steady minutes."""
+
+    def work(station: Station) -> tuple[pd.DataFrame, Series]:
+        series = Series(station, ("dsr", "dlr"), ["cloud_base"], ("limits", "snow"))
+        return screen.screen(series, aod), series
+
+    return _each(stations, output, work, lambda table, series: screen.tally(table).assign(station=series.name))
+
+
+def station_calibrate(
+    stations: Stations,
+    output: Output = None,
+    *,
+    model: str | None = None,
+    clear: str | None = None,
+    cloudy: str | None = None,
+    folds: str = "days",
+    reference: str = "long",
+    keep: Sequence[str] = (),
+) -> Analysis:
+    """Fit a pairing, cross-validated over "days", "sites" or "random" rows; write its coefficients and its scores."""
+    from pipeline.stations import calibrate
+
+    start = scheme.resolve(model, clear, cloudy)
+    required = [*MEASURED, *["cloud_base"] * (start.cloudy.model == "cloud_base")]
+    records, notes, inputs = checked(stations, required, ["cloud_base"], keep, reference)
+    fitted, table = calibrate.calibrate(records, start, folds)
+    files = []
+    if output:
+        base, fit = (
+            tables.stem(Path(output), "coefficients"),
+            {"stations": [s.name for s in records], "folds": folds, "reference": reference},
+        )
+        files = [tables.write_csv(table, beside(base, "-scores.csv"), inputs), beside(base, ".toml")]
+        with tables.replacing(files[-1], inputs) as draft:
+            draft.write_text(scheme.as_toml(fitted, fit), encoding="utf-8", errors="replace")
+    rmse = table.pivot_table("rmse", ["rows", "station"], "model", sort=False).sort_index(level=0, sort_remaining=False)
+    text = (
+        f"RMSE in W m-2, fitted without the rows' own {folds}:\n{shown(rmse.reset_index())}\n{scheme.describe(fitted)}"
+    )
+    return Analysis(table, tuple(notes), tuple(files), text)
+
+
+def station_rank(
+    stations: Stations, output: Output = None, *, reference: str = "long", keep: Sequence[str] = ()
+) -> Analysis:
+    """Score every longwave model and pairing; write a CSV file and an HTML report."""
+    from pipeline.stations.rank import Ranking
+
+    records, notes, inputs = checked(stations, MEASURED, ["cloud_base"], keep, reference)
+    ranking = Ranking(records)
+    lead = f"At {', '.join(series.name for series in records)}; each figure is the mean over the stations."
+    files = report(output, "rank", "Longwave models", lead, ranking.sections, {"": ranking.table}, notes, inputs)
+    best = pd.concat(ranking.best(kind, 3).assign(rows=kind) for kind in ("clear", "cloudy", "night"))
+    return Analysis(ranking.table, tuple(notes), files, shown(best))

@@ -1,0 +1,83 @@
+"""One quantity of any forcing format, untouched, for comparisons and monthly means."""
+
+import copy
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pipeline import files, intervals
+from pipeline.errors import InputError
+from pipeline.grid import Window
+from pipeline.intervals import Cube, Intervals
+from pipeline.manifest import Manifest
+from pipeline.period import DAY, HOUR, Span
+from pipeline.settings import Config
+from pipeline.sources.forcing import catalogue, container, native, read
+from pipeline.sources.forcing.catalogue import AbsentError
+from pipeline.sources.forcing.formats import FORMATS
+from pipeline.sources.forcing.series import assemble
+
+
+class Foreign:
+    """A quantity of a forcing, as its files have it, on its own cells around the configuration's domain."""
+
+    def __init__(self, settings: Config, quantity: str, span: Span, manifest: Manifest | None = None) -> None:
+        forcing = settings.forcing
+        paths = files.find(settings, "inputs.forcing.path", forcing.path, container.NAMES)
+        found = catalogue.headers(paths, forcing, {quantity}, span, manifest)[quantity]
+        if not found:
+            raise AbsentError(
+                f"{files.name_some(paths)}: it has no {quantity} under the names of {forcing.format}. Check the format."
+            )
+        self._fields = [field for field in found if field.rank == min(each.rank for each in found)]
+        self.label = f"{forcing.format} {self._fields[0].name}"
+        self.native = native.around(settings.domain.grid, self._fields, FORMATS[forcing.format].spacing)
+        stamps = np.unique(np.concatenate([field.stamps for field in self._fields]))
+        step, series = int(np.diff(stamps).min()) if len(stamps) > 1 else HOUR, {}
+        if step >= DAY:
+            self.times = intervals.calendar("daily" if step < 28 * DAY else "monthly", stamps[0], stamps[-1] + 1)
+        else:
+            series["flux"] = own = assemble(self._fields, forcing)
+            starts = np.arange(own.first, own.last + 1, own.step) - (own.step - own.length) / 2
+            self.times = Intervals(starts, starts + own.step)
+        self._catalogue = catalogue.Catalogue(forcing, self.native, np.ones(self.native.window.shape, bool), series, ())
+
+    @property
+    def files(self) -> set[Path]:
+        return {field.source.path for field in self._fields}
+
+    def during(self, span: Span) -> "Foreign":
+        """With only the files near a span."""
+        own, (start, stop) = copy.copy(self), span.grown(int(self.times.lengths.max()) + HOUR)
+        own._fields = [field for field in self._fields if field.stamps[0] < stop and field.stamps[-1] >= start]
+        series = {role: series.during(Span(start, stop)) for role, series in self._catalogue.series.items()}
+        own._catalogue = replace(self._catalogue, series=series)
+        return own
+
+    def values(self, time: slice, window: Window) -> np.ndarray:
+        times = self.times.part(time)
+        out = np.full((len(times.starts), *window.shape), np.nan, np.float32)
+        if (own := self._catalogue.series.get("flux")) and len(out):
+            first = own.first + own.step * time.start
+            span = Span(first, first + own.step * (len(out) - 1) + own.length)
+            return read.samples(self._catalogue, "flux", window, span).values
+        for field in self._fields if len(out) else ():
+            if (taken := (field.stamps >= times.starts[0]) & (field.stamps < times.stops[-1])).any():
+                index = np.searchsorted(times.starts, field.stamps[taken], "right") - 1
+                out[index] = np.fmax(
+                    out[index], read.field_values(self._catalogue, field, window, field.steps[taken], DAY)
+                )
+        return out
+
+    def cube(self) -> Cube:
+        grid = self.native
+        if not grid.rectilinear:
+            raise InputError(f"{self._fields[0]} is on a projected grid. Regrid it to latitude and longitude first.")
+        lat, lon = (
+            Intervals(axis - size / 2, axis + size / 2)
+            for axis, size in zip((grid.lat, grid.lon), grid.spacing, strict=True)
+        )
+        return Cube(
+            self.label, self.times, lat, lon, lambda t, j, i: self.values(t, Window(j.start, i.start, j.stop, i.stop))
+        )

@@ -1,0 +1,97 @@
+"""Finds the published stores, and reads them as their users would."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import zarr
+
+from pipeline import config, places, versions
+from pipeline.errors import InputError
+from pipeline.grid import Grid
+from pipeline.intervals import Cube, Intervals
+from pipeline.period import HOUR
+from pipeline.spelling import unknown
+from pipeline.store.store import Store
+
+
+def stores(source: str | Path, product: str | None = None, follow: bool = True) -> list[Path]:
+    """The stores that a path means: itself, a configuration's, or a folder's current ones. Hourly first."""
+    source = places.parse(source)
+    folder = source if source.is_dir() or source.suffix == ".zarr" else config.load(source).folder
+    folder = versions.folder(folder) if follow and folder == source and source.suffix != ".zarr" else folder
+    paths = [source] if source.suffix == ".zarr" else sorted(folder.glob("*.zarr"), key=str)
+    found = {path.stem: path for path in paths if Store(path).attrs()}
+    if not found:
+        raise InputError(f"{source}: there is no tprad store. Check the path, or make one with `tprad run`.")
+    if product and product not in found:
+        raise InputError(f"{source}: {unknown('product', product, found)}")
+    order = {"hourly": 0, "climatology": 2, "terrain": 3}
+    return [found[product]] if product else sorted(found.values(), key=lambda path: order.get(path.stem, 1))
+
+
+class Stored:
+    """A product's store, as it was published."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.attrs = path, Store(path).attrs()
+        self._group = Store(path).group()
+        settings = self.attrs["tprad_settings"]
+        self.grid = Grid(tuple(settings["domain.bounds"]), settings["domain.resolution_arcsec"])
+        self.variables: list[str] = self.attrs["tprad_variables"]
+
+    @classmethod
+    def beside(cls, other: "Stored", product: str) -> "Stored":
+        return cls(stores(other.path.parent, product, follow=False)[0])
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        metadata: Any = self.array(name).metadata
+        return metadata.dimension_names
+
+    def has_shard(self, name: str, key: str) -> bool:
+        return (self.path / name / key).exists()
+
+    def array(self, name: str) -> zarr.Array:
+        array = self._group[name]
+        assert isinstance(array, zarr.Array)
+        return array
+
+    @property
+    def times(self) -> Intervals:
+        if "time_bounds" not in self._group:
+            raise InputError(f"{self.path} has no time axis. Choose another product, such as hourly.")
+        return Intervals(*(HOUR * np.asarray(self.array("time_bounds")[:], np.int64).T))
+
+    def values(self, name: str, *index: slice | int) -> np.ndarray:
+        """Unpacked, with NaN where there is no value."""
+        return self.unpacked(name, np.asarray(self.array(name)[index]))
+
+    def is_measure(self, name: str) -> bool:
+        """Whether it can be averaged, unlike flags, counts and times."""
+        return self.array(name).fill_value not in (0, 1) and name not in ("observation_time", "cloud_phase", "aspect")
+
+    def unpacked(self, name: str, stored: np.ndarray) -> np.ndarray:
+        array = self.array(name)
+        values = stored.astype(np.float32 if stored.itemsize < 4 else float) * array.attrs.get("scale_factor", 1)
+        return np.where(stored == array.attrs.get("_FillValue"), np.nan, values)
+
+    def cell(self, lat: float, lon: float) -> tuple[int, int] | None:
+        """The row and column that hold a point."""
+        (west, south, east, north), (rows, columns) = self.grid.bounds, self.grid.window.shape
+        lon = float(self.grid.wrap(np.array(lon)))
+        if not (south <= lat <= north and west <= lon <= east):
+            return None
+        return min(int((north - lat) / self.grid.step), rows - 1), min(int((lon - west) / self.grid.step), columns - 1)
+
+    def cube(self, name: str) -> Cube:
+        if name not in self.variables:
+            raise InputError(f"{self.path}: {unknown('variable', name, self.variables)}")
+        (west, south, *_), (rows, columns) = self.grid.bounds, self.grid.window.shape
+
+        def part(time: slice, up: slice, across: slice) -> np.ndarray:
+            return self.values(name, time, slice(rows - up.stop, rows - up.start), across)[:, ::-1]
+
+        lat, lon = (
+            Intervals.between(low + self.grid.step * np.arange(n + 1)) for low, n in ((south, rows), (west, columns))
+        )
+        return Cube(f"{self.path.name} {name}", self.times, lat, lon, part)

@@ -10,6 +10,7 @@ x-credentials: &credentials
 
 x-tprad: &tprad
   image: tprad
+  pull_policy: build
   build: { context: .., dockerfile: deploy/Dockerfile }
   restart: unless-stopped
   init: true

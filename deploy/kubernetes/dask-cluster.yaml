@@ -9,7 +9,7 @@ spec:
     spec:
       containers:
         - name: worker
-          image: tprad:latest
+          image: registry.example.org/tprad:0.1.0
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, "0", --no-dashboard]
           envFrom: [{ secretRef: { name: tprad-credentials } }]
           resources:
@@ -19,7 +19,7 @@ spec:
     spec:
       containers:
         - name: scheduler
-          image: tprad:latest
+          image: registry.example.org/tprad:0.1.0
           args: [dask, scheduler]
           ports:
             - { name: tcp-comm, containerPort: 8786, protocol: TCP }

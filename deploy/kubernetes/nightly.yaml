@@ -1,4 +1,4 @@
-# A nightly update, with inputs and stores on S3. It needs the Dask operator, and:
+# A nightly update, with inputs and stores on S3. Set the image. It needs the Dask operator, and:
 #   kubectl create secret generic tprad-credentials --from-env-file=aws.env
 #   kubectl create configmap tprad --from-file=tprad.toml --from-file=dask-cluster.yaml
 apiVersion: v1
@@ -40,7 +40,7 @@ spec:
           restartPolicy: Never
           containers:
             - name: driver
-              image: tprad:latest
+              image: registry.example.org/tprad:0.1.0
               args: [tprad, run, /config/tprad.toml, --direct]
               envFrom: [{ secretRef: { name: tprad-credentials } }]
               resources: { requests: { cpu: "1", memory: 4Gi } }

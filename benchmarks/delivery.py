@@ -21,10 +21,12 @@ def point(folder: Path) -> None:
     source, target = (folder / name / "hourly.zarr" for name in ("tile", "year"))
     stage = Plan(Job(config.load(inputs.configure(folder, "year", 368)))).products[1]
     stage.open()
-    for name in ("dsr", "dlr", "quality"):
-        for block in range(len(stage.blocks)):
-            (shard := target / name / "c" / str(block) / "0" / "0").parent.mkdir(parents=True)
-            shard.hardlink_to(source / name / "c" / "0" / "0" / "0")
+    for n, block in enumerate(stage.blocks):
+        shards = {name: {"key": f"c/{n}/0/0"} for name in stage.template.arrays}
+        stage.store.note(stage.unit_name(block, stage.tiles[0]), {"shards": shards})
+        for name, shard in shards.items():
+            (path := target / name / shard["key"]).parent.mkdir(parents=True)
+            path.hardlink_to(source / name / "c" / "0" / "0" / "0")
 
     def read() -> None:
         api.extract(target, points=[(north - 1.5, west + 1.5)], variables=["dsr"])

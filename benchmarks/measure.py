@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -40,6 +41,12 @@ def best(call: Callable[[], object], repeats: int = 5) -> float:
         return min(seconds(call) for _ in range(repeats))
 
 
+def _high_water(process: psutil.Process) -> float:
+    """[GB]. Linux keeps it, so rare looks miss no peak, and take no time from the workers."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
+    return int(found[1]) * 1024 / 1e9 if found else 0.0
+
+
 @contextlib.contextmanager
 def peak_memory() -> Iterator[dict[str, float]]:
     """The largest resident size [GB] of the driver and of any process that it starts."""
@@ -47,11 +54,11 @@ def peak_memory() -> Iterator[dict[str, float]]:
 
     def watch() -> None:
         me = psutil.Process()
-        while not stop.wait(0.1):
+        while not stop.wait(0.5):
             peaks["driver"] = max(peaks["driver"], me.memory_info().rss / 1e9)
             for child in me.children(recursive=True):
-                with contextlib.suppress(psutil.Error):
-                    peaks["worker"] = max(peaks["worker"], child.memory_info().rss / 1e9)
+                with contextlib.suppress(OSError):
+                    peaks["worker"] = max(peaks["worker"], _high_water(child))
 
     watcher = threading.Thread(target=watch)
     watcher.start()

@@ -27,7 +27,7 @@ blosc.use_threads = False
 
 
 def chunk_codecs(name: str) -> tuple[BloscCodec, Crc32cCodec]:
-    """For an array. LZ4 is three times as quick as zstd here, for 7% more space; flags come in runs, unshuffled."""
+    """For an array. LZ4 is three times as quick as zstd here, for 10% more space; flags come in runs, unshuffled."""
     flags = name in ("quality", "status")
     return BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle" if flags else "bitshuffle"), Crc32cCodec()
 

@@ -3,6 +3,8 @@
 import datetime as dt
 import os
 import subprocess
+import sys
+from pathlib import Path
 
 import httpx
 import pytest
@@ -138,11 +140,12 @@ def test_a_queued_worker_retires_before_its_wall_time(case, kind, line):
         assert part in script
 
 
-@pytest.mark.skipif(
-    not os.environ.get("TPRAD_SLURM"), reason="TPRAD_SLURM=1 runs it; that needs root, slurmctld, slurmd and munge"
-)
-def test_a_job_on_a_one_node_slurm(week, processes, monkeypatch):
-    expected, folder, host = week.run(), week.folder, os.uname().nodename.split(".")[0]
+@pytest.fixture
+def slurm(tmp_path, processes, monkeypatch):
+    """Of one node, on loopback."""
+    if not os.environ.get("TPRAD_SLURM"):
+        pytest.skip("TPRAD_SLURM=1 runs it; that needs root, slurmctld, slurmd and munge")
+    folder, host = tmp_path, os.uname().nodename.split(".")[0]
     (key := folder / "munge.key").write_bytes(os.urandom(128))
     key.chmod(0o600)
     munge = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed", "log")]
@@ -159,11 +162,28 @@ def test_a_job_on_a_one_node_slurm(week, processes, monkeypatch):
     processes.start("/usr/sbin/slurmctld", "-D")
     processes.listening(port)
     processes.start("/usr/sbin/slurmd", "-D")
+
+
+def test_workers_on_slurm(week, processes, slurm):
+    expected, folder = week.run(), week.folder
     compute = {"cluster": "slurm", "workers": 2, "jobs": {"cores": 2, "hours": 0.25}, "wait_minutes": 1.5}
     assert api.run(week.set(compute=compute, output={"path": "queued"}), direct=True).complete
     processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]))
     assert list((folder / "logs").glob("tprad-*.err"))
     same_values(xr.open_zarr(folder / "queued" / "hourly.zarr"), expected)
+
+
+def test_the_driver_job_stops_before_its_wall_time_and_queues_itself_again(week, processes, slurm, monkeypatch):
+    expected, script = week.run(), Path(__file__).parents[2] / "deploy" / "slurm" / "driver.sbatch"
+    file, store = week.set(output={"path": "queued"}), week.folder / "queued" / "hourly.zarr"
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    job = subprocess.check_output(["sbatch", "--parsable", script, file], cwd=week.folder, text=True).strip()
+    processes.until((week.folder / "queued" / "terrain.zarr").exists, pause=0.01)
+    subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
+    processes.until(lambda: b"PENDING" in subprocess.check_output(["squeue", "--format=%T"]))
+    assert not api.status(file).complete
+    processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]), seconds=300, pause=1)
+    same_values(xr.open_zarr(store), expected)
 
 
 def test_serving_without_a_server_says_what_to_do(case):

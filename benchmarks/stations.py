@@ -1,13 +1,12 @@
 """Screening one year and ten years of 1-minute rows, from file to file."""
 
-import subprocess
-import sys
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import peak_memory, seconds, show
+from benchmarks.measure import peak_memory, show
+from benchmarks.scaling import command
 from kernels import sun
 
 
@@ -22,11 +21,10 @@ def _record(path: Path, years: int) -> None:
 def run(folder: Path) -> None:
     file, costs = folder / "station.csv", []
     place = ["--lat=30", "--lon=90", "--elevation=4000", "--utc-offset=0", "-o", folder / "screened.csv"]
-    command = [Path(sys.executable).with_name("tprad"), "station", "screen", file, *place]
     for years in (1, 10):
         _record(file, years)
         with peak_memory() as peaks:
-            time = seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+            time = command("station", "screen", file, *place)
         show(f"{years} year(s): time", time, "s")
         show(f"{years} year(s): memory", peaks["worker"], "GB")
         costs.append(np.array([time, peaks["worker"]]))

@@ -14,7 +14,6 @@ from pipeline.delivery.selection import Selection
 from pipeline.errors import InputError
 from pipeline.reports import tables
 from pipeline.reports.tables import Analysis, shown
-from pipeline.sources import mask
 from pipeline.stations import listing
 from pipeline.stations.series import distinct
 
@@ -57,8 +56,8 @@ def extract(
         raise InputError("Give either points (--point LAT LON, or --points FILE) or --polygons FILE.")
     selection = Selection(stored.Stored(stored.stores(source, product)[0]), variables, start, end, allow_unfinished)
     if polygons:
-        shapes = mask.named(Path(polygons), name_field)
-        results = {name: series.over_region(selection, name, series.Region(shape)) for name, shape in shapes.items()}
+        chosen = tabulated.chosen(polygons, name_field)
+        results = {name: series.over_region(selection, name, region) for name, region in chosen.items()}
     else:
         results = {name: series.at_point(selection, name, *point) for name, point in _named(points).items()}
     gaps = {name: int(table.isna().any(axis=1).sum()) for name, table in results.items()}

@@ -11,7 +11,7 @@ import numpy as np
 from kernels.fastmath import at_least, at_most, clip, cube_root, decay, log, smooth, sqrt, where
 from kernels.jit import Real, formula
 
-SINGLE_SCATTERING_ALBEDO = 0.9
+SINGLE_SCATTERING_ALBEDO = 0.9  # scattering is the ninth power of absorption below, which holds for 0.9 alone
 CLEAR_SKY_ALBEDO = 0.086
 NO_CLOUD = (1.0, 1.0, 0.0, CLEAR_SKY_ALBEDO)  # as `cloud` would give
 MAX_AEROSOL_PATH = 15.0  # Yang's aerosol polynomial has a root at 27.35

@@ -6,11 +6,12 @@ from pathlib import Path
 import psutil
 
 from benchmarks import hourly, inputs
-from benchmarks.measure import peak_memory, seconds, show
+from benchmarks.measure import WORKER_GB, peak_memory, seconds, show
 from flows import api
 from pipeline import config
 from pipeline.job import Job
 from pipeline.plan import Plan
+from pipeline.store.store import Store
 
 
 def point(folder: Path) -> None:
@@ -21,8 +22,9 @@ def point(folder: Path) -> None:
     source, target = (folder / name / "hourly.zarr" for name in ("tile", "year"))
     stage = Plan(Job(config.load(inputs.configure(folder, "year", 368)))).products[1]
     stage.open()
+    computed = Store(source).record(stage.unit_name(stage.blocks[0], stage.tiles[0]))["shards"]
     for n, block in enumerate(stage.blocks):
-        shards = {name: {"key": f"c/{n}/0/0"} for name in stage.template.arrays}
+        shards = {name: shard | {"key": f"c/{n}/0/0"} for name, shard in computed.items()}
         stage.store.note(stage.unit_name(block, stage.tiles[0]), {"shards": shards})
         for name, shard in shards.items():
             (path := target / name / shard["key"]).parent.mkdir(parents=True)
@@ -52,5 +54,5 @@ def monthly_memory(folder: Path) -> None:
         )
         with peak_memory() as peaks:
             api.run(file, direct=True)
-        show(f"monthly means of {days} days: largest worker", peaks["worker"], "GB", most=1.5)
+        show(f"monthly means of {days} days: largest worker", peaks["worker"], "GB", most=WORKER_GB)
         shutil.rmtree(folder / "means")

@@ -10,6 +10,8 @@ from pathlib import Path
 
 import psutil
 
+WORKER_GB = 1.5  # the most that a worker may take
+
 
 @contextlib.contextmanager
 def one_core() -> Iterator[None]:

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from benchmarks import inputs
 from benchmarks.hourly import stage_times
-from benchmarks.measure import best, one_core, peak_memory, show
+from benchmarks.measure import WORKER_GB, best, one_core, peak_memory, show
 from flows import api
 from pipeline.demo import granule
 from pipeline.sources.satellite import clouds, swath
@@ -54,5 +54,5 @@ def memory(folder: Path) -> None:
     _granules(folder, 31)
     with peak_memory() as peaks:
         api.run(inputs.configure(folder, "overpass", 31, more=TABLES), direct=True)
-    show("largest worker over 31 granules", peaks["worker"], "GB", most=1.5)
+    show("largest worker over 31 granules", peaks["worker"], "GB", most=WORKER_GB)
     shutil.rmtree(folder / "overpass")

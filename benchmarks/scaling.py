@@ -11,11 +11,9 @@ from pathlib import Path
 
 from benchmarks import inputs, kernel
 from benchmarks.hourly import DAYS, stage_times
-from benchmarks.measure import gigabytes, peak_memory, seconds, show
+from benchmarks.measure import WORKER_GB, gigabytes, peak_memory, seconds, show
 from kernels.instant import all_sky
 from pipeline import cluster, config, runner
-
-WORKER_GB = 1.5
 
 
 def _on_workers(

@@ -34,7 +34,7 @@ def validate(
     store = stored.Stored(stored.stores(source, product)[0])
     records, notes, inputs = checked(stations, (), ["dlr"], keep)
     found = Validation(store, records, config.load(source) if Path(source).is_file() else None)
-    notes = found.notes + notes
+    notes = store.notes + found.notes + notes
     lead = f"{store.path}. Hourly shortwave counts daylight only, and a day counts only if all of it is paired."
     results = {"": found.table, "-pairs": found.pairs}
     files = report(output, "validation", "Validation against stations", lead, found.sections, results, notes, inputs)
@@ -58,6 +58,7 @@ def compare(
     paths = [places.parse(path) for path in ([other] if isinstance(other, str | Path) else other)]
     if "observation_time" in store.variables and format:
         raise InputError(f"{store.path} holds instants, which compare only with another run. Choose another --product.")
+    read = [store]
     if format:
         if format not in FORMATS:
             raise InputError(unknown("format", format, FORMATS))
@@ -81,6 +82,7 @@ def compare(
         if len(paths) > 1 or paths[0].suffix.lower() in (".nc", ".nc4", ".gz", ".zip"):
             raise InputError(f"{paths[0]}: say what kind of product this is with --format ({', '.join(FORMATS)}).")
         second = stored.Stored(stored.stores(paths[0], None if paths[0].suffix == ".zarr" else store.path.stem)[0])
+        read.append(second)
         names, theirs = (
             variables or [n for n in store.variables if n in second.variables and n[:3] in ("dsr", "dlr")],
             second.cube,
@@ -97,6 +99,7 @@ def compare(
         raise InputError(
             notes[0] if notes else f"{store.path} and {paths[0]} share no dsr or dlr variable. Add one to both runs."
         )
+    notes += [note for own in read for note in own.notes]
     table = pd.concat([each.table for each in found], ignore_index=True)
     lead = f"{store.path} against {', '.join(map(str, paths[:3]))}. Only whole intervals count, night included."
     files = report(

@@ -61,7 +61,7 @@ def extract(
     else:
         results = {name: series.at_point(selection, name, *point) for name, point in _named(points).items()}
     gaps = {name: int(table.isna().any(axis=1).sum()) for name, table in results.items()}
-    notes = [
+    notes = selection.store.notes + [
         f"{name}: {count:,} of {len(selection.labels):,} rows have missing values."
         for name, count in gaps.items()
         if count
@@ -98,7 +98,7 @@ def export(
     selection = Selection(stored.Stored(stored.stores(source, product)[0]), variables, start, end, allow_unfinished)
     window = selection.box(bounds)
     written = files.export(selection, window, Path(output))
-    notes = ["The box reaches beyond the domain, and was cut to it."] * bool(
+    notes = selection.store.notes + ["The box reaches beyond the domain, and was cut to it."] * bool(
         bounds and selection.store.grid.touched(tuple(bounds)) != window
     )
     table = pd.DataFrame(

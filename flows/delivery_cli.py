@@ -26,9 +26,7 @@ def add_to(command: Command) -> None:
             "--name-field", metavar="FIELD", help="that names the polygons; those of one name are joined"
         )
     for parser in (extract, export):
-        parser.add_argument(
-            "--allow-unfinished", action="store_true", help="read what has not been computed as missing"
-        )
+        parser.add_argument("--allow-unfinished", action="store_true", help="read what is not finished as missing")
     export.add_argument(
         "--bounds", nargs=4, type=float, metavar=("WEST", "SOUTH", "EAST", "NORTH"), help="default: all"
     )

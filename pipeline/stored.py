@@ -1,5 +1,6 @@
 """Finds the published stores, and reads them as their users would."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ from pipeline.grid import Grid
 from pipeline.intervals import Cube, Intervals
 from pipeline.period import HOUR
 from pipeline.spelling import unknown
+from pipeline.store.finished import Finished
 from pipeline.store.store import Store
 
 
@@ -31,7 +33,7 @@ def stores(source: str | Path, product: str | None = None, follow: bool = True) 
 
 
 class Stored:
-    """A product's store, as it was published."""
+    """A product's store, as it was published. Units that are not finished read as missing."""
 
     def __init__(self, path: Path) -> None:
         self.path, self.attrs = path, Store(path).attrs()
@@ -39,6 +41,7 @@ class Stored:
         settings = self.attrs["tprad_settings"]
         self.grid = Grid(tuple(settings["domain.bounds"]), settings["domain.resolution_arcsec"])
         self.variables: list[str] = self.attrs["tprad_variables"]
+        self._finished: dict[str, Finished] = {}
 
     @classmethod
     def beside(cls, other: "Stored", product: str) -> "Stored":
@@ -48,32 +51,53 @@ class Stored:
         metadata: Any = self.array(name).metadata
         return metadata.dimension_names
 
-    def has_shard(self, name: str, key: str) -> bool:
-        return (self.path / name / key).exists()
-
     def array(self, name: str) -> zarr.Array:
         array = self._group[name]
         assert isinstance(array, zarr.Array)
         return array
 
-    @property
+    @functools.cached_property
     def times(self) -> Intervals:
         if "time_bounds" not in self._group:
             raise InputError(f"{self.path} has no time axis. Choose another product, such as hourly.")
         return Intervals(*(HOUR * np.asarray(self.array("time_bounds")[:], np.int64).T))
 
+    def _data(self, name: str) -> Finished:
+        if name not in self._finished:
+            starts = self.times.starts if self.dims(name)[0] == "time" else None
+            self._finished[name] = Finished(Store(self.path), name, self.array(name).shape, starts)
+        return self._finished[name]
+
+    def require(self, name: str, *index: slice | int, otherwise: str = "") -> None:
+        """Refuse a part that is not finished. `otherwise` continues the remedy."""
+        for unit, reason in self._data(name).unfinished(*index).items():
+            raise InputError(
+                f"{self.path} is not finished at {unit} ({reason}). Complete it with `tprad run`{otherwise}."
+            )
+
+    @property
+    def notes(self) -> list[str]:
+        """On what has been read so far."""
+        units = {unit: reason for own in self._finished.values() for unit, reason in own.left_out.items()}
+        return [
+            f"{self.path}: {len(units):,} unit(s) are not finished and count as missing, such as {unit} ({reason}). "
+            "Complete them with `tprad run`."
+            for unit, reason in list(units.items())[:1]
+        ]
+
+    def read(self, name: str, *index: slice | int) -> np.ndarray:
+        """As stored."""
+        return self._data(name).read(*index)
+
     def values(self, name: str, *index: slice | int) -> np.ndarray:
         """Unpacked, with NaN where there is no value."""
-        return self.unpacked(name, np.asarray(self.array(name)[index]))
+        array, stored = self.array(name), self.read(name, *index)
+        values = stored.astype(np.float32 if stored.itemsize < 4 else float) * array.attrs.get("scale_factor", 1)
+        return np.where(stored == array.attrs.get("_FillValue"), np.nan, values)
 
     def is_measure(self, name: str) -> bool:
         """Whether it can be averaged, unlike flags, counts and times."""
         return self.array(name).fill_value not in (0, 1) and name not in ("observation_time", "cloud_phase", "aspect")
-
-    def unpacked(self, name: str, stored: np.ndarray) -> np.ndarray:
-        array = self.array(name)
-        values = stored.astype(np.float32 if stored.itemsize < 4 else float) * array.attrs.get("scale_factor", 1)
-        return np.where(stored == array.attrs.get("_FillValue"), np.nan, values)
 
     def cell(self, lat: float, lon: float) -> tuple[int, int] | None:
         """The row and column that hold a point."""

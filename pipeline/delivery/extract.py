@@ -61,7 +61,9 @@ def _pieces(store: Stored, region: Region) -> Iterator[tuple[Window, np.ndarray]
     for tile in grid.window.tiles(side):
         if (window := tile.within(grid.touched(region.outline.bounds))).size:
             weights = area_weights(grid, region.outline, window)
-            weights = weights * (terrain.values("elevation", *window.slices) >= region.above) if terrain else weights
+            if terrain:
+                terrain.require("elevation", *window.slices)
+                weights = weights * (terrain.values("elevation", *window.slices) >= region.above)
             if weights.any():
                 yield window, weights
 

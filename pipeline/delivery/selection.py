@@ -7,9 +7,8 @@ import numpy as np
 
 from pipeline.errors import InputError
 from pipeline.grid import Window, describe
-from pipeline.period import HOUR, day_of, label
+from pipeline.period import HOUR, label
 from pipeline.spelling import unknown
-from pipeline.store.store import Store
 from pipeline.stored import Stored
 
 VALUES_AT_ONCE = 20_000_000
@@ -72,34 +71,13 @@ class Selection:
         )
 
     def check(self, window: Window) -> None:
-        """Refuse units that are unwritten, half written, or marked by `tprad verify`."""
-        store, inside = self.store, self.store.attrs.get("tprad_tiles")
-        *leading, side, _ = store.array("quality").shards or ()
-        tiles = [tile.name for tile in store.grid.window.tiles(side) if tile.within(window).size]
-        tiles = [tile for tile in tiles if inside is None or tile in inside]
-        for folder in () if self.unfinished else self._blocks(*leading):
-            for record in Store(store.path).records([folder + tile for tile in tiles]):
-                shards = record.get("shards", {})
-                if not all(
-                    name in shards and store.has_shard(name, shards[name]["key"])
-                    for name in {*self.variables, "quality"}
-                ):
-                    when = f" from {folder[:-1]}" if folder else ""
-                    why = f" ({record['marked']})" if "marked" in record else ""
-                    raise InputError(
-                        f"{store.path} is not finished there{when}{why}. Complete it with `tprad run`, or take it as "
-                        "it is, with gaps, by --allow-unfinished."
-                    )
+        """Refuse units that are not finished, unless they are allowed."""
+        otherwise = ", or read such parts as missing by --allow-unfinished"
+        for name in () if self.unfinished else (*self.variables, "quality"):
+            self.store.require(name, *self._index(self.steps, window), otherwise=otherwise)
 
-    def _blocks(self, steps_in_block: int = 1) -> list[str]:
-        """The folders of their records."""
-        if self.axis != "time":
-            return [""]
-        attrs, first = self.store.attrs, self.steps.start // steps_in_block * steps_in_block
-        starts = (
-            self.store.times.starts[first : self.steps.stop : steps_in_block] + HOUR * attrs["tprad_day_offset_hours"]
-        )
-        return [f"{day_of(max(start, attrs['tprad_layout']['start']))}/" for start in starts]
+    def _index(self, steps: slice, window: Window) -> tuple[slice, ...]:
+        return (steps, *window.slices) if self.axis else window.slices
 
     def batches(self, window: Window) -> Iterator[slice]:
         chunk = self.store.array("quality").chunks[0] if self.axis else 1
@@ -113,9 +91,8 @@ class Selection:
 
     def read(self, name: str, steps: slice, window: Window) -> np.ndarray:
         """As (step, row, column): fluxes unpacked, and counts and flags as they are."""
-        index = (steps, *window.slices) if self.axis else window.slices
         whole = "_FillValue" not in self.store.array(name).attrs
-        values = np.asarray(self.store.array(name)[index]) if whole else self.store.values(name, *index)
+        values = (self.store.read if whole else self.store.values)(name, *self._index(steps, window))
         return values if self.axis else values[None]
 
 

@@ -28,10 +28,9 @@ def _compare(old: Stored, new: Stored, name: str) -> tuple[dict[str, object], di
     for tile in whole.tiles(720):
         for first in firsts:
             a, b = (
-                Store(s.path).read(name, slice(own[first], own[first] + run), *tile.slices)
+                s.values(name, slice(own[first], own[first] + run), *tile.slices)
                 for s, own in ((old, before), (new, after))
             )
-            a, b = old.unpacked(name, a), new.unpacked(name, b)
             both = np.isfinite(a + b)
             sums, gaps = sums + scores.sums(b, a), gaps + int((np.isnan(a) != np.isnan(b)).sum())
             largest = max(largest, float(np.abs(b - a).max(initial=0, where=both)))

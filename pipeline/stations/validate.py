@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from kernels import flags
 from kernels.resample import Stencil, grow
 from pipeline import intervals, scores
 from pipeline.errors import InputError
@@ -64,7 +65,7 @@ class Validation:
         if not len(times.starts):
             self.notes.append(f"{series.name} has no rows in the product's period, and was left out.")
             return []
-        if never := int(np.sum(np.asarray(self._store.array("quality")[when, *cell]) & 1)):
+        if never := int(np.sum(self._store.read("quality", when, *cell) & flags.NOT_COMPUTED)):
             self.notes.append(
                 f"{series.name}: {never:,} of its times are not computed in the store, and were left out."
             )

@@ -90,7 +90,7 @@ class Sharded:
             for size, part in zip(self.shape, [slice(None)] * (len(self.shape) - len(region)) + [*region], strict=True)
         ]
         out = np.full([len(own) for own in wanted], self.fill, self.dtype)
-        for position in itertools.product(*_touched(wanted, self.shard)):
+        for position in itertools.product(*touched(wanted, self.shard)):
             try:
                 with _opened(self.path / self.key(position)) as fetch:
                     self._copy(fetch, position, wanted, out)
@@ -110,7 +110,7 @@ class Sharded:
         first = [n * count for n, count in zip(position, self._counts, strict=True)]
         cells = [
             range(max(own.start, low), min(own.stop, low + count))
-            for own, low, count in zip(_touched(wanted, self.chunk), first, self._counts, strict=True)
+            for own, low, count in zip(touched(wanted, self.chunk), first, self._counts, strict=True)
         ]
         buffer = np.empty(self.chunk, self.dtype)
         for cell in itertools.product(*cells):
@@ -126,7 +126,8 @@ class Sharded:
                 ]
 
 
-def _touched(wanted: list[range], sizes: list[int]) -> list[range]:
+def touched(wanted: list[range], sizes: list[int]) -> list[range]:
+    """Along each axis, the numbers of the parts of a size that some indices reach into."""
     return [
         range(own.start // size, -(-own.stop // size) if own else 0) for own, size in zip(wanted, sizes, strict=True)
     ]

@@ -1,5 +1,6 @@
 import datetime as dt
 import json
+import shutil
 
 import numpy as np
 import pandas as pd
@@ -11,9 +12,12 @@ from compliance_checker.runner import CheckSuite, ComplianceChecker
 from matplotlib import image
 
 from flows import api, cli
-from pipeline.errors import InputError
+from pipeline.errors import InputError, RunError
+from pipeline.store.store import Store
+from pipeline.stored import Stored
 from tests import granules
-from tests.cases import Case, hills, hours, wfde5
+from tests.cases import DAY, Case, hills, hours, wfde5
+from tests.records import saved
 
 PRODUCTS = [
     "hourly",
@@ -119,6 +123,59 @@ def test_a_half_finished_store_is_refused_and_never_averaged(case):
     got = api.extract(case.out, polygons=file, allow_unfinished=True).table
     assert got.dsr.isna().all()
     np.testing.assert_allclose(got.coverage, 0.75, atol=1e-3)
+
+
+@pytest.mark.parametrize("fault", ["marked", "truncated"])
+def test_no_reader_takes_values_from_an_unfinished_unit(case, fault):
+    whole = case.run(compute={"tile_size": 12})
+    shutil.copytree(case.out, case.folder / "good")
+    if fault == "marked":
+        Store(case.out / "hourly.zarr").mark(f"{DAY}/r12c12", "its dlr reaches 2000")
+    else:
+        (case.out / "hourly.zarr" / "dlr" / "c" / "0" / "1" / "1").write_bytes(b"short")
+    with pytest.raises(InputError, match=f"not finished at {DAY}/r12c12 .its"):
+        api.extract(case.out, points=[(30.05, 90.15)])
+    got = api.export(case.out, case.folder / "a.nc", allow_unfinished=True)
+    assert "1 unit(s) are not finished" in got.notes[0]
+    whole.dlr[:, 12:, 12:] = np.nan
+    np.testing.assert_allclose(xr.load_dataset(case.folder / "a.nc").dlr.sel(lat=whole.lat), whole.dlr, atol=1e-3)
+    for pair in ((case.out, case.folder / "good"), (case.folder / "good", case.out)):
+        got = api.compare(*pair, variables=["dlr"])
+        assert (got.table.n.iloc[0], "r12c12" in got.notes[0]) == (24 * 3 * 144, True)
+    measured = pd.DataFrame({"dlr": np.linspace(200, 220, 24)}, whole.indexes["time"])
+    with pytest.raises(InputError, match="shares no dsr or dlr"):
+        api.validate(case.out, saved(case.folder, measured, lat=30.05, lon=90.15, stamp="start"))
+    assert api.validate(case.out, saved(case.folder, measured, lat=30.15, lon=90.15, stamp="start")).table.n[0] == 24
+
+
+def test_an_altered_chunk_is_a_message_for_every_reader(case):
+    case.run()
+    shard = case.out / "hourly.zarr" / "dsr" / "c" / "0" / "0" / "0"
+    shard.write_bytes(bytes(40) + shard.read_bytes()[40:])
+    for call in (api.plot, lambda out: api.extract(out, points=[(30.1, 90.1)]), lambda out: api.compare(out, out)):
+        with pytest.raises(RunError, match=r"is damaged.*tprad verify"):
+            call(case.out)
+
+
+def test_a_region_above_a_height_needs_finished_terrain(made, tmp_path):
+    out = shutil.copytree(made.out, tmp_path / "out")
+    Store(out / "terrain.zarr").mark("r0c0", "its shard of elevation is altered")
+    with pytest.raises(InputError, match=r"terrain\.zarr is not finished at r0c0"):
+        api.regions(out, product="monthly")
+
+
+def test_any_index_reads_what_zarr_reads(made):
+    rng = np.random.default_rng(0)
+
+    def part(size):
+        first, last = sorted(rng.integers(0, size, 2).tolist())
+        return first if rng.random() < 0.2 else slice(first, last + 1, int(rng.choice([1, 1, 2, 7, 40])))
+
+    for product, name in (("hourly", "dsr"), ("terrain", "horizon"), ("terrain", "slope"), ("climatology", "quality")):
+        store = Stored(made.out / f"{product}.zarr")
+        for _ in range(25):
+            index = tuple(map(part, store.array(name).shape))
+            np.testing.assert_array_equal(store.read(name, *index), store.array(name)[index], strict=True)
 
 
 @pytest.mark.parametrize(

@@ -175,6 +175,7 @@ class Model(NamedTuple):
     form: Callable[..., Real]
     sets: dict[str, tuple[float, ...]]  # of coefficients; the first is the default
     threshold: float = CLEAR_BELOW  # for a cloudy model: the cloud fraction under which the clear one holds
+    reads: tuple[str, ...] = ()  # those of the grid's `tile.OPTIONAL` fields that it needs
 
 
 CLEAR = {
@@ -205,9 +206,9 @@ CLOUDY = {
     "konzelmann": Model(konzelmann_cloudy, {"published": (4.0, 0.952), "liu2020": (3.5, 1.0)}),
     "crawford_duchon": Model(crawford_duchon, {"published": ()}),
     "lhomme": Model(lhomme, {"published": LHOMME}),
-    "cloud_base": Model(cloud_base, {"liu2020": (1.07, 0.046)}),
+    "cloud_base": Model(cloud_base, {"liu2020": (1.07, 0.046)}, reads=("cloud_base",)),
     "mountain": Model(
-        mountain_cloudy, {"tprad": (-5.811, 5.796, 5.847, -10.40, -4.219, 14.36, 1.026, 0.9789)}, threshold=-1.0
+        mountain_cloudy, {"tprad": (-5.811, 5.796, 5.847, -10.40, -4.219, 14.36, 1.026, 0.9789)}, threshold=-1.0, reads=("cloud_mean", "unlit", "warmth")
     ),
 }
 

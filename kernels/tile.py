@@ -4,9 +4,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from kernels.longwave_models import CLOUDY
+
 FILL = 65535  # a packed value that is missing
 HORIZON_STEP = 0.01  # degrees per packed unit
 
+OPTIONAL = ("cloud_mean", "unlit", "warmth", "cloud_base")  # as in `longwave_models.Clouds`
 WEATHER = (
     "sea_temperature",
     "sea_log_pressure",
@@ -15,10 +18,7 @@ WEATHER = (
     "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
     "direct_index",  # the source's own beam over the clear-sky beam, or NaN
     "cloud",
-    "cloud_mean",  # these four as in `longwave_models.Clouds`
-    "unlit",
-    "warmth",
-    "cloud_base",
+    *OPTIONAL,
     "longwave_index",  # the source's own longwave over the clear-sky longwave
 )
 GROUND = ("height", "normal_east", "normal_north", "normal_up", "sky_view", "sky_view_level")
@@ -56,6 +56,6 @@ class Physics(NamedTuple):
 
     def reads(self, field: str) -> bool:
         """Whether a WEATHER field plays a part."""
-        only_for = {"cloud_base": "cloud_base"} | dict.fromkeys(("cloud_mean", "unlit", "warmth"), "mountain")
-        model = self.scheme.cloudy.model
-        return self.forcing_longwave if field == "longwave_index" else only_for.get(field, model) == model
+        if field == "longwave_index":
+            return self.forcing_longwave
+        return field not in OPTIONAL or field in CLOUDY[self.scheme.cloudy.model].reads

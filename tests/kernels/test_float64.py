@@ -5,6 +5,7 @@ import pytest
 
 from kernels import hourly, sun, terrain
 from kernels.instant import Scene, all_sky
+from kernels.longwave_models import CLOUDY, Clouds
 from kernels.reference_sky import Optics
 from kernels.tile import GROUND, WEATHER, Ground, Physics, Weather
 from pipeline import scheme
@@ -47,6 +48,19 @@ def test_hourly_means(seed, columns, degrees):
         expected = plain.hour(directions, above[2], ground.lat, ground.lon, ground.horizon / 100, fields)
         for name, step in STEPS.items():
             np.testing.assert_allclose(unpack(got[name][n], step), expected[name], atol=BOUND, rtol=0, err_msg=name)
+
+
+@pytest.mark.parametrize("model", CLOUDY)
+def test_the_grid_gives_each_cloudy_model_all_that_it_reads(model):
+    starts, weather, ground, optics = random_tile(5, 70, 1 / 120, hours=2)
+    chosen, steps = scheme.resolve(cloudy=model), {"dlr_flat": 0.01, "dlr_clear": 0.01, "air_temperature": 0.01}
+    got = hourly.radiate(starts, weather, ground, optics, PHYSICS._replace(scheme=chosen), steps)
+    flat, clear, temperature = (unpack(got[name], 0.01).astype(float) for name in steps)
+    f = dict(zip(WEATHER, np.float64(weather.values), strict=True))
+    humidity = np.minimum(f["saturation"], 1)
+    clouds = Clouds(f["cloud"], f["cloud_mean"], f["unlit"], humidity, f["warmth"], f["cloud_base"])
+    expected = chosen.all_sky(clear, 5.670374419e-8 * temperature**4, clouds)
+    np.testing.assert_allclose(flat, expected, atol=BOUND, rtol=0)
 
 
 def test_a_cell_does_not_depend_on_its_strip_or_on_the_hours_before():

@@ -208,7 +208,10 @@ CLOUDY = {
     "lhomme": Model(lhomme, {"published": LHOMME}),
     "cloud_base": Model(cloud_base, {"liu2020": (1.07, 0.046)}, reads=("cloud_base",)),
     "mountain": Model(
-        mountain_cloudy, {"tprad": (-5.811, 5.796, 5.847, -10.40, -4.219, 14.36, 1.026, 0.9789)}, threshold=-1.0, reads=("cloud_mean", "unlit", "warmth")
+        mountain_cloudy,
+        {"tprad": (-5.811, 5.796, 5.847, -10.40, -4.219, 14.36, 1.026, 0.9789)},
+        threshold=-1.0,
+        reads=("cloud_mean", "unlit", "warmth"),
     ),
 }
 

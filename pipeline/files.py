@@ -72,8 +72,8 @@ def name_some(paths: list[Path]) -> str:
     return f"{paths[0]}" + (f" (and {len(paths) - 1} more)" if len(paths) > 1 else "")
 
 
-def write_json(path: Path, content: Any) -> None:
-    places.write(path, json.dumps(content).encode())
+def write_json(path: Path, content: Any, durable: bool = False) -> None:
+    places.write(path, json.dumps(content).encode(), durable)
 
 
 def parse_json(raw: object) -> dict[str, Any]:

@@ -87,8 +87,11 @@ def local(path: Path) -> Path:
         return Path(_copies[key].name) / path.name
 
 
-def write(path: Path, content: bytes) -> None:
-    """Readers see the old file or the new one, never a part."""
+def write(path: Path, content: bytes, durable: bool = False) -> None:
+    """Readers see the old file or the new one, never a part. With `durable` that holds after a power failure too.
+
+    It is for the few files whose loss `tprad verify` and a run could not mend.
+    """
     if is_remote(path):
         fs, name = filesystem(path)
         fs.pipe_file(name, content)
@@ -97,6 +100,9 @@ def write(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         draft.write_bytes(content)
+        if durable:
+            with draft.open("rb+") as stream:
+                os.fsync(stream)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

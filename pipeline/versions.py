@@ -56,6 +56,5 @@ def publish(root: Path, version: str, back: bool = False) -> None:
     kept = [old["version"]] if old["version"] != version and has_stores(folder(root, old["version"])) else []
     pointer = {"version": version, "previous": old["previous"][:-1] if back else old["previous"] + kept}
     now = dt.datetime.now(dt.UTC).isoformat(timespec="seconds")
-    places.write(
-        root / "current.json", json.dumps({"format_version": FORMAT_VERSION, **pointer, "published": now}).encode()
-    )
+    content = json.dumps({"format_version": FORMAT_VERSION, **pointer, "published": now})
+    places.write(root / "current.json", content.encode(), durable=True)

@@ -38,11 +38,11 @@ class Store:
     def attrs(self) -> dict[str, Any]:
         """The published attributes; empty if there is no store, or only one that is being made or removed."""
         attrs = read_json(self.path / "zarr.json").get("attributes", {})
-        if "tprad_format_version" not in attrs:
-            if not self.path.exists() or (
-                self.path.is_dir() and all(own.name.startswith(".") for own in self.path.iterdir())
-            ):
+        if not attrs:
+            if self._is_vacant():
                 return {}
+            attrs = read_json(self.path / "zarr.json").get("attributes", {})  # a run may have made it meanwhile
+        if "tprad_format_version" not in attrs:
             raise InputError(
                 f"{self.path} exists, but is not a tprad store or has lost its zarr.json. "
                 "Move it away, or choose another output.path."
@@ -53,6 +53,14 @@ class Store:
                 f"{FORMAT_VERSION}. Upgrade tprad."
             )
         return attrs if "tprad_axes" in attrs else {}
+
+    def _is_vacant(self) -> bool:
+        try:
+            return all(own.name.startswith(".") for own in self.path.iterdir())
+        except FileNotFoundError:
+            return True
+        except NotADirectoryError:
+            return not self.path.exists()
 
     def axes(self) -> dict[str, Axis]:
         return {dim: Axis(*axis) for dim, axis in self.attrs().get("tprad_axes", {}).items()}
@@ -80,7 +88,7 @@ class Store:
             name: node | (consolidated({}) if node["node_type"] == "group" else {}) for name, node in nodes.items()
         }
         root = {"zarr_format": 3, "node_type": "group", "attributes": attrs | {"tprad_format_version": FORMAT_VERSION}}
-        write_json(self.path / "zarr.json", root | consolidated(nodes))
+        write_json(self.path / "zarr.json", root | consolidated(nodes), durable=True)
 
     def publish(self, template: Template, attrs: dict[str, Any]) -> None:
         """Make the store, or add the arrays and the time that it lacks. Readers see the change all at once."""
@@ -115,7 +123,7 @@ class Store:
         """Its metadata are written anew, and its chunks stay."""
         scratch = zarr.storage.MemoryStore(buffers := dict[str, Any]())
         zarr.create_array(scratch, shape=shape, **options)
-        places.write(self.path / name / "zarr.json", buffers["zarr.json"].to_bytes())
+        places.write(self.path / name / "zarr.json", buffers["zarr.json"].to_bytes(), durable=True)
         return group[name]
 
     def matches(self, template: Template) -> bool:

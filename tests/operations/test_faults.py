@@ -45,6 +45,22 @@ def recovers(week, truth):
     assert api.verify(week.set()).complete
 
 
+@pytest.mark.parametrize("seed", range(2))
+def test_a_power_failure_that_zeroes_some_of_what_was_not_flushed(week, truth, monkeypatch, seed):
+    flushed, rng = set(), random.Random(seed)
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "fsync", lambda stream: flushed.add(Path(stream.name).read_bytes()))
+        week.run()
+    for path in sorted(path for path in week.out.rglob("*") if path.is_file()):
+        if (content := path.read_bytes()) not in flushed and rng.random() < 0.5:
+            path.write_bytes(bytes(rng.choice([0, len(content)])))
+    assert not api.verify(week.set()).complete
+    week.run()
+    for name, expected in truth.items():
+        same_values(week.open(name), expected)
+    assert api.verify(week.set()).complete
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("code", [errno.ENOSPC, errno.EIO])
 def test_writes_that_fail_halfway(week, truth, monkeypatch, code, seed):

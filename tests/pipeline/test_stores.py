@@ -169,3 +169,14 @@ def test_every_variable_fits_in_the_default_unit(case):
     plan = case.plan(domain={"bounds": [90, 26.5, 93.5, 30]}, output={"variables": EVERYTHING})
     assert plan.products[1].tiles[0].shape == (384, 384)
     assert not plan.problems
+
+
+def test_a_store_that_appears_while_it_is_looked_at_is_not_called_foreign(tmp_path, monkeypatch):
+    store, is_vacant = Store(tmp_path / "daily.zarr"), Store._is_vacant
+
+    def after_a_run_began(self):
+        self._clear()
+        return is_vacant(self)
+
+    monkeypatch.setattr(Store, "_is_vacant", after_a_run_began)
+    assert store.attrs() == {}

@@ -12,15 +12,7 @@ from kernels.fastmath import NAN, at_least, at_most, clip, where
 from kernels.jit import aligned, by_number, loop, singles, step
 from kernels.longwave_models import CLEAR, CLOUDY, Air, Clouds
 from kernels.reference_sky import Optics
-from kernels.strip import (
-    FIRST_OUTPUT,
-    RECORD,
-    WIDTH,
-    filled,
-    load_site,
-    load_weather,
-    whole_strips,
-)
+from kernels.strip import FIRST_OUTPUT, RECORD, WIDTH, filled, in_reading_order, load_site, load_weather, whole_strips
 from kernels.sun_path import follow_sun, mu_bounds
 from kernels.tile import OUTPUTS, WEATHER, Ground, Physics, Weather
 
@@ -194,14 +186,15 @@ def radiate(
     own = Ground(
         whole_strips(values), whole_strips(ground.status), whole_strips(ground.horizon), lat, whole_strips(lon)
     )
-    weather = weather._replace(values=whole_strips(weather.values), status=whole_strips(weather.status))
+    fields = np.array([n for n, name in enumerate(WEATHER) if physics.reads(name)], np.uint64)
+    weather = weather._replace(values=in_reading_order(weather.values, fields), status=whole_strips(weather.status))
     shape = (len(starts), *own.status.shape)
     out = _Packed(
         np.array([FIRST_OUTPUT + OUTPUTS.index(name) for name in steps], np.uint64),
         np.array([1 / unit for unit in steps.values()], np.float32),
         np.empty((len(steps), *shape), np.uint16),
         np.empty(shape, np.uint16),
-        np.array([n for n, name in enumerate(WEATHER) if physics.reads(name)], np.uint64),
+        fields,
         any(name.startswith("dsr") for name in steps),
         any(name.startswith(("dlr", "cloud")) for name in steps),
         any(name.endswith(("humidity", "pressure")) for name in steps),

@@ -141,10 +141,11 @@ def by_number(steps: list[Any]) -> Any:
     return chosen
 
 
-def aligned(record: np.dtype) -> np.ndarray:
-    """One record of zeros at the start of a cache line, so that no vector in it straddles two."""
-    raw = np.zeros(record.itemsize + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][: record.itemsize].view(record)
+def aligned(kind: np.dtype, shape: tuple[int, ...] = (1,)) -> np.ndarray:
+    """Zeros that begin at the start of a cache line, so that no vector in them straddles two."""
+    size = kind.itemsize * int(np.prod(shape))
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(kind).reshape(shape)
 
 
 def singles(*arrays: Any) -> list[np.ndarray]:

@@ -104,11 +104,15 @@ def gas_transmittance(m: Real, upward: tuple[Real, Real, Real]) -> Real:
 
 
 @formula
-def scattering(mu: Real, m: Real, pressure: Real, turbidity: Real) -> tuple[Real, Real]:
+def unabsorbed(depth: Real) -> Real:
+    """The share of light that aerosol of an optical depth does not absorb."""
+    return decay((1.0 - SINGLE_SCATTERING_ALBEDO) * depth)
+
+
+@formula
+def scattering(mu: Real, t_r: Real, t_aa: Real) -> tuple[Real, Real]:
     """The beam's transmittance through molecules and aerosol, and the share that they scatter downward (A6-A7, A10,
-    A15-A16)."""
-    t_r = rayleigh_transmittance(m, pressure)
-    t_aa = decay((1.0 - SINGLE_SCATTERING_ALBEDO) * aerosol_depth(m, turbidity))
+    A15-A16), from `rayleigh_transmittance` and `unabsorbed`."""
     cubed = t_aa * t_aa * t_aa
     t_as = cubed * cubed * cubed  # scattering is nine times absorption
     forward = 0.364 + mu * (0.632 - 0.245 * mu)
@@ -119,7 +123,7 @@ def scattering(mu: Real, m: Real, pressure: Real, turbidity: Real) -> tuple[Real
 def clear_air(mu: Real, pressure: Real, water: Real, ozone: Real, turbidity: Real) -> tuple[Real, Real, Real]:
     """The results of `gas_transmittance` and `scattering`, for mu >= 0."""
     m = air_mass(mu)
-    t_beam, scattered = scattering(mu, m, pressure, turbidity)
+    t_beam, scattered = scattering(mu, rayleigh_transmittance(m, pressure), unabsorbed(aerosol_depth(m, turbidity)))
     return gas_transmittance(m, gases(pressure, water, ozone)), t_beam, scattered
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from kernels.fastmath import PI, at_most, sin_acute
-from kernels.jit import formula, step
+from kernels.jit import aligned, formula, step
 from kernels.reference_sky import Optics
 from kernels.tile import GROUND, HORIZON_STEP, OUTPUTS, WEATHER, Ground, Weather
 
@@ -24,6 +24,8 @@ _AIR = (
     "water",
     "air_mass",
     "t_gas",
+    "t_rayleigh",
+    "aerosol",
     "unknown_humidity",
 )
 _SUN = ("mu", "incidence", "clearance", "last_mu", "last_incidence", "last_clearance", "sector", "skyline")
@@ -65,17 +67,27 @@ def load_site(s: Any, ground: Ground, row: int, first: int) -> float:
 
 @step
 def load_weather(s: Any, weather: Weather, ground: Ground, fields: np.ndarray, hour: int, row: int, first: int) -> None:
+    """`weather.values` is from `in_reading_order` here."""
     line, weight = weather.line[row], weather.weight[row]
     after = min(line + (weight > 0.0), weather.status.shape[1] - 1)
-    for field in fields:
+    for n, field in enumerate(fields):
         for i in range(filled(s)):
             column = np.uint64(first + i)
-            a, b = weather.values[field, hour, line, column], weather.values[field, hour, after, column]
+            a, b = weather.values[line, hour, n, column], weather.values[after, hour, n, column]
             s.lanes[field, i] = a + weight * (b - a)
     own = after if weight >= 0.5 else line
     for i in range(filled(s)):
         column = np.uint64(first + i)
         s.status[i] = weather.status[hour, own, column] | ground.status[row, column]
+
+
+def in_reading_order(values: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Some fields of `Weather.values` as (line, hour, field, column), in whole strips, so that a row streams them."""
+    _, hours, lines, columns = values.shape
+    out = aligned(np.dtype(np.float32), (lines, hours, len(fields), columns + -columns % GROUP))
+    for n, field in enumerate(fields):
+        out[:, :, n] = whole_strips(values[field]).swapaxes(0, 1)
+    return out
 
 
 def whole_strips(array: np.ndarray) -> np.ndarray:

@@ -8,9 +8,8 @@ from kernels import atmosphere, shortwave, sun
 from kernels.fastmath import PI, arctan2, at_least, sin_acute, sqrt, where
 from kernels.jit import Real, step
 from kernels.reference_sky import sunlit
-from kernels.strip import (
-    filled,
-)
+from kernels.shortwave import CLEAR_SKY_ALBEDO
+from kernels.strip import filled
 from kernels.tile import HORIZON_STEP, Ground
 
 
@@ -46,21 +45,31 @@ def _place_sun(s: Any, direction: Any, ground: Ground, row: int, first: int, sha
 
 @step
 def _add_step(s: Any, normal_flux: Real) -> None:
-    """Add the clear sky between the sun's last two places, solving for the moment when it crosses the skyline."""
+    """Add the clear sky between the sun's last two places, solving for the moment when it crosses the skyline.
+
+    Each polynomial has a pass of its own: in one long pass the processor would wait on the chain of results.
+    """
     for i in range(filled(s)):
         s.share[i], s.mean_mu[i] = sunlit(s.last_mu[i], s.mu[i])
         s.air_mass[i] = shortwave.air_mass(s.mean_mu[i])
     for i in range(filled(s)):
         s.t_gas[i] = shortwave.gas_transmittance(s.air_mass[i], (s.mixed_gases[i], s.ozone_depth[i], s.water[i]))
     for i in range(filled(s)):
+        s.t_rayleigh[i] = shortwave.rayleigh_transmittance(s.air_mass[i], s.air_pressure[i])
+    for i in range(filled(s)):
+        s.aerosol[i] = shortwave.aerosol_depth(s.air_mass[i], s.turbidity[i])
+    for i in range(filled(s)):
+        s.aerosol[i] = shortwave.unabsorbed(s.aerosol[i])
+    for i in range(filled(s)):
         mu = s.mean_mu[i]
-        t_beam, scattered = shortwave.scattering(mu, s.air_mass[i], s.air_pressure[i], s.turbidity[i])
+        t_beam, scattered = shortwave.scattering(mu, s.t_rayleigh[i], s.aerosol[i])
         t_b, above = s.t_gas[i] * t_beam, normal_flux * (s.share[i] * mu)
         s.beam[i] = normal_flux * t_b
         s.above[i] += above
         s.flat_beam[i] += above * t_b
         s.clear[i] += above * (t_b + s.t_gas[i] * scattered)
-        s.brightest[i] = at_least(s.brightest[i], where(s.share[i] > 0.0, t_b, 0.0))
+        # Without the addition this compiles to a masked store, which is slow on AMD processors.
+        s.brightest[i] = at_least(s.brightest[i], where(s.share[i] > 0.0, t_b, 0.0)) + 0.0
     for i in range(filled(s)):
         share, middle = sun.positive_part(s.last_clearance[i], s.clearance[i])
         s.level_beam[i] += s.beam[i] * share * at_least(s.last_mu[i] + middle * (s.mu[i] - s.last_mu[i]), 0.0)
@@ -100,4 +109,4 @@ def follow_sun(
         if edge and mu_bounds(s, direction[edge - 1 : edge + 1], ground.lat[0, row], ground.lat[1, row])[1] > 0.0:
             _add_step(s, flux / np.float32(len(direction) - 1))
     for i in range(filled(s)):
-        s.clear[i] = shortwave.with_reflections(s.clear[i], shortwave.CLEAR_SKY_ALBEDO, s.albedo[i])
+        s.clear[i] = shortwave.with_reflections(s.clear[i], CLEAR_SKY_ALBEDO, s.albedo[i])

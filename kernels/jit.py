@@ -121,6 +121,7 @@ def step(function: F) -> F:
     """Compile, in float32, a part of a loop that only compiled code calls. What it calls must be defined above it.
 
     It cannot allocate, and so need not count references to its arrays, which would cost more than a short pass.
+    For the same reason it must not return an array: its caller would release a reference that nobody took.
     """
     options: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "_nrt": False}
     return numba.njit(**options)(in_single_precision(function))

@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.fastmath import PI, arctan2, at_least, at_most, sin_acute, sqrt, where
+from kernels.fastmath import PI, arctan2, at_least, clip, sin_acute, sqrt, where
 from kernels.jit import loop, singles, step
 from kernels.ray_vectors import LANES, steepest
 
 EARTH_RADIUS = 6371008.8  # m
 SEMI_MAJOR_AXIS = 6378137.0  # m, WGS 84
 ECCENTRICITY_SQUARED = 0.00669437999
-STRIP = 1024
+STRIP, ROWS = 1024, 8  # cells of the sky view, and rows of the horizon search, that are worked on at once
 
 
 def cell_size(lat: np.ndarray, resolution: float) -> tuple[np.ndarray, np.ndarray]:
@@ -36,8 +36,10 @@ def gradient(height: np.ndarray, dx: np.ndarray, dy: np.ndarray) -> tuple[np.nda
     centre = height[1:-1, 1:-1].astype(float)
 
     def difference(ahead: np.ndarray, behind: np.ndarray) -> np.ndarray:
-        sides = np.stack([ahead - centre, centre - behind])
-        return np.nansum(sides, axis=0) / np.maximum(np.isfinite(sides).sum(axis=0), 1) + 0 * centre
+        rise = (ahead.astype(float) - behind) / 2
+        odd = np.nonzero(np.isnan(rise + centre))
+        rise[odd] = np.nan_to_num(np.fmax(ahead[odd] - centre[odd], centre[odd] - behind[odd])) + 0 * centre[odd]
+        return rise
 
     east = difference(height[1:-1, 2:], height[1:-1, :-2]) / dx[:, None]
     return east, difference(height[:-2, 1:-1], height[2:, 1:-1]) / dy[:, None]
@@ -64,8 +66,8 @@ def _rays(dx: np.ndarray, dy: np.ndarray, azimuths: int, distance: float) -> tup
 
 
 class _Ray(NamedTuple):
-    """By sample: the offsets of the two cells between which it lies, their weights over its distance, and what the
-    Earth's curvature adds to the tangent."""
+    """By sample, or by row and sample: the offsets of the two cells between which it lies, their weights over its
+    distance, and what the Earth's curvature adds to the tangent."""
 
     near: np.ndarray
     far: np.ndarray
@@ -75,35 +77,47 @@ class _Ray(NamedTuple):
 
 
 @step
-def _sample(down: float, right: float, metres: float, steps: int, stride: int, ray: _Ray) -> None:
+def _sample(down: float, right: float, metres: float, steps: int, stride: int, rays: _Ray, row: int) -> None:
     for k in range(steps):
         n = np.float64(k + 1)
         j, i = np.floor(n * down), np.floor(n * right)
         weight, inverse = n * down - j + n * right - i, 1 / (n * metres)
-        ray.near[k] = np.int32(j * stride + i)
-        ray.far[k] = ray.near[k] + np.int32(where(n * down > j, stride, np.int64(n * right > i)))
-        ray.near_weight[k], ray.far_weight[k] = (1 - weight) * inverse, weight * inverse
-        ray.lift[k] = n * metres * (-0.5 / EARTH_RADIUS)
+        rays.near[row, k] = np.int32(j * stride + i)
+        rays.far[row, k] = rays.near[row, k] + np.int32(where(n * down > j, stride, np.int64(n * right > i)))
+        rays.near_weight[row, k], rays.far_weight[row, k] = (1 - weight) * inverse, weight * inverse
+        rays.lift[row, k] = n * metres * (-0.5 / EARTH_RADIUS)
 
 
 @step
-def _horizons_along(cells: np.ndarray, origin: int, ray: _Ray, steps: int, best: np.ndarray, out: np.ndarray) -> None:
-    for first in range(0, len(out), LANES):
-        steepest(cells, origin + first, ray, steps, best[first:])
+def _search(cells: np.ndarray, origin: int, stride: int, rays: _Ray, steps: np.ndarray, best: np.ndarray) -> None:
+    """For a few rows. It goes down before it goes across, since a row's rays cross the ground of the row before."""
+    for first in range(0, best.shape[1], LANES):
+        for n in range(len(steps)):
+            ray = _Ray(rays.near[n], rays.far[n], rays.near_weight[n], rays.far_weight[n], rays.lift[n])
+            steepest(cells, origin + n * stride + first, ray, steps[n], best[n, first:])
+
+
+@step
+def _as_angles(tangent: np.ndarray, own: np.ndarray, out: np.ndarray) -> None:
     for k in range(len(out)):
-        out[k] = arctan2(best[k], 1.0) * (180.0 / PI) + 0.0 * cells[np.uint64(origin + k)]
+        out[k] = arctan2(tangent[k], 1.0) * (180.0 / PI) + 0.0 * own[k]
 
 
 @loop
 def _horizons(height: np.ndarray, top: int, left: int, rays: tuple[np.ndarray, ...], out: np.ndarray) -> None:
-    down, right, metres, steps = rays
-    stride, cells, best = height.shape[1], height.ravel(), np.empty(out.shape[2] + LANES, np.float32)
-    offsets, weights = np.empty((2, steps.max()), np.int32), np.empty((3, steps.max()), np.float32)
-    ray = _Ray(offsets[0], offsets[1], weights[0], weights[1], weights[2])
-    for azimuth in range(out.shape[0]):
-        for row in range(out.shape[1]):
-            _sample(down[azimuth, row], right[azimuth, row], metres[azimuth, row], steps[azimuth, row], stride, ray)
-            _horizons_along(cells, (top + row) * stride + left, ray, steps[azimuth, row], best, out[azimuth, row])
+    (down, right, metres, steps), (azimuths, rows, columns) = rays, out.shape
+    stride, cells, best = height.shape[1], height.ravel(), np.empty((ROWS, columns + -columns % LANES), np.float32)
+    offsets, weights = np.empty((2, ROWS, steps.max()), np.int32), np.empty((3, ROWS, steps.max()), np.float32)
+    sampled = _Ray(offsets[0], offsets[1], weights[0], weights[1], weights[2])
+    for azimuth in range(azimuths):
+        for first in range(0, rows, ROWS):
+            last = min(first + ROWS, rows)
+            for row in range(first, last):
+                at = (azimuth, row)
+                _sample(down[at], right[at], metres[at], steps[at], stride, sampled, row - first)
+            _search(cells, (top + first) * stride + left, stride, sampled, steps[azimuth, first:last], best)
+            for row in range(first, last):
+                _as_angles(best[row - first], height[top + row, left:], out[azimuth, row])
 
 
 def horizons(
@@ -143,24 +157,23 @@ def rays_reach(
 @loop
 def _sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.ndarray) -> None:
     count = horizon.shape[0]
-    tangent = np.empty(STRIP, np.float32)
+    skyline = np.empty(STRIP, np.float32)
     for azimuth in range(count):
         angle = 2 * np.pi * azimuth / count
         sin_azimuth, cos_azimuth = np.float32(np.sin(angle)), np.float32(np.cos(angle))
         for first in range(0, out.size, STRIP):
             cells = min(STRIP, out.size - first)
             for k in range(cells):
-                h = horizon[azimuth, np.uint64(first + k)] * (PI / 180.0)
-                tangent[k] = sin_acute(h) / at_least(sin_acute(0.5 * PI - h), 1e-7)
-            for k in range(cells):
                 i = np.uint64(first + k)
-                rise = east[i] * sin_azimuth + north[i] * cos_azimuth
-                skyline = at_least(tangent[k], rise)
-                open_band = 1.0 / (1.0 + skyline * skyline)
-                out[i] += open_band - rise * (arctan2(1.0, skyline) - skyline * open_band)
+                plane = arctan2(east[i] * sin_azimuth + north[i] * cos_azimuth, 1.0)
+                skyline[k] = at_least(horizon[azimuth, i] * (PI / 180.0), plane)
+            for k in range(cells):
+                i, zenith = np.uint64(first + k), 0.5 * PI - skyline[k]
+                rise, sine = east[i] * sin_azimuth + north[i] * cos_azimuth, sin_acute(skyline[k])
+                out[i] += 1.0 - sine * sine - rise * (zenith - sine * sin_acute(zenith))
     for k in range(out.size):
         view = out[k] / (np.float32(count) * sqrt(1.0 + east[k] * east[k] + north[k] * north[k]))
-        out[k] = at_most(view, 1.0)
+        out[k] = clip(view, 0.0, 1.0)
 
 
 def sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray) -> np.ndarray:

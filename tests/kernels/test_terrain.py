@@ -73,3 +73,21 @@ def test_unknown_ground_makes_no_slope_and_no_shadow():
     height[30:40, 36:45] = np.nan
     horizon, view, _ = analyse(height)
     assert (horizon.max(), view) == (0, 1)
+
+
+def test_the_gradient_is_one_sided_beside_a_void():
+    height = np.tile([0.0, 10, 30, np.nan, 70, np.nan, 80, 120, 0], (3, 1))
+    east, _ = terrain.gradient(height, np.array([10.0]), np.array([10.0]))
+    np.testing.assert_array_equal(east[0], [1.5, 2, np.nan, 0, np.nan, 4, -4])
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(1, 33), (9, 5), (19, 70)])
+def test_each_cell_of_a_ragged_tile_has_the_horizon_that_it_has_alone(rows, columns):
+    rng = np.random.default_rng(rows)
+    height = rng.normal(0, 200, (rows + 40, columns + 40))
+    height[rng.random(height.shape) < 0.05] = np.nan
+    dx, dy = np.linspace(60, 140, rows), np.full(rows, 100.0)
+    whole = terrain.horizons(height, (20, 20), dx, dy, 12, 1000.0)
+    for j, i in np.ndindex(rows, columns):
+        alone = terrain.horizons(height[j : j + 41, i : i + 41], (20, 20), dx[[j]], dy[[j]], 12, 1000.0)
+        np.testing.assert_array_equal(whole[:, j, i], alone[:, 0, 0])

@@ -20,7 +20,7 @@ lint: .venv/.installed-dev
 
 # topocalc needs a C compiler, and builds only without isolation. The benchmark runs without it.
 benchmark: .venv/.installed-dev
-	-$(PIP) -c constraints.txt cython setuptools setuptools_scm spatialnc wheel && $(PIP) --no-build-isolation --no-deps topocalc
+	-$(PIP) -c constraints.txt cython setuptools setuptools_scm spatialnc wheel && $(PIP) --no-build-isolation --no-deps topocalc==0.5.0
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(BIN)/python:

@@ -1,6 +1,7 @@
 """The `tprad` command. It imports the rest only once it has work, so that --help is quick."""
 
 import argparse
+import io
 import signal
 import sys
 from collections.abc import Sequence
@@ -94,6 +95,8 @@ def _dispatch(args: argparse.Namespace) -> int:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name or a path may be beyond the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
     args = _parser().parse_args(argv)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # a scheduler's stop is as clean as Ctrl-C
     try:

@@ -60,7 +60,7 @@ def read(path: Path, needs_files: bool = True) -> list[Station]:
             decimal = "," if separator != "," and any("," in given.get(key, "") for key in ("lat", "lon")) else "."
             stations.append(_station(path, line, given if needs_files else given | {"files": path.name}, decimal))
     if not stations:
-        raise InputError(f"{path}: it lists no station. Add a row for each.")
+        raise InputError(f"{path}: it lists no {'station' if needs_files else 'point'}. Add a row for each.")
     return stations
 
 
@@ -108,11 +108,14 @@ def _station(path: Path, line: int, given: dict[str, str], decimal: str) -> Stat
     try:
         return Station(**values)
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {str(error).removeprefix(f'{path}: ')}") from None
 
 
 def _day(path: Path, line: int, text: str) -> dt.date:
-    return day_of(TimeReader(path, np.array([line]), None).read({"date": [text]}).stamps[0] // 60)
+    try:
+        return day_of(TimeReader(path, np.array([line]), None).read({"date": [text]}).stamps[0] // 60)
+    except InputError:
+        raise InputError(f"{path}: line {line}: {text!r} is not one certain day. Write it as 2024-01-31.") from None
 
 
 def _matches(folder: Path, pattern: str) -> list[Path]:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import functools
+import io
 import ipaddress
 import os
 import subprocess
@@ -133,3 +134,9 @@ def test_usage_needs_no_heavy_import(arguments, status):
     )
     done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
     assert (done.returncode, done.stdout.split()[-1]) == (status, "False")
+
+
+def test_a_name_beyond_the_terminals_encoding_is_escaped(tmp_path, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", out := io.TextIOWrapper(io.BytesIO(), "ascii", write_through=True))
+    assert cli.main(["init", str(tmp_path / "拉萨.toml")]) == 0
+    assert rb"\u62c9\u8428.toml" in out.buffer.getvalue()

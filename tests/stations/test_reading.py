@@ -54,6 +54,7 @@ VARIANTS = {
     "mark": CLEAN.to_csv().encode("utf-8-sig"),
     "utf-16 tabs": CLEAN.to_csv(sep="\t", lineterminator="\r\n").encode("utf-16"),
     "gbk": CELSIUS.set_axis(CHINESE, axis=1).rename_axis("时间").to_csv().encode("gb18030"),
+    "utf-8 with a stray byte": CELSIUS.set_axis(CHINESE, axis=1).rename_axis("时间").to_csv().encode() + b"# \xff\n",
     "western": ("Date/Time,Ta [°C],RH (%),P (mbar),SW_in,LW_in\n" + BODY).encode("cp1252"),
     "semicolons": CLEAN.to_csv(sep=";", decimal=","),
     "spaces": stamped("%Y-%m-%d %H:%M", sep="@").replace("@", "   "),
@@ -188,3 +189,9 @@ def test_a_station_list_in_chinese_with_decimal_commas(tmp_path):
         files, 30.77, 90.96, 4730, "纳木错", 5.75, columns={"dsr": "G", "dlr": "7"}, end=dt.date(2020, 3, 14)
     )
     assert listing.read(tmp_path / "list.csv") == [expected]
+
+
+def test_an_ambiguous_day_in_a_station_list_is_refused(tmp_path):
+    (tmp_path / "list.csv").write_text("name,file,start\nA,a.csv,11/03/2024\n")
+    with pytest.raises(InputError, match=r"line 2: '11/03/2024' is not one certain day. Write it as 2024-01-31"):
+        listing.read(tmp_path / "list.csv")

@@ -47,7 +47,10 @@ class Record:
         """Latitude, longitude and elevation."""
         lat, lon, elevation = self.station.lat, self.station.lon, self.station.elevation
         if lat is None or lon is None or elevation is None:
-            raise InputError(f"{self.origin}: the station's place is not known. Give --lat, --lon and --elevation.")
+            raise InputError(
+                f"{self.origin}: the station's place is not known. Give --lat, --lon and --elevation, or fill in "
+                "those cells of its row in the station list."
+            )
         return lat, (lon + 180) % 360 - 180, elevation
 
     @property

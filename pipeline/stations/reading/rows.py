@@ -1,6 +1,7 @@
 """From a file's bytes to rows of text: archives, workbooks, encodings and separators."""
 
 import codecs
+import contextlib
 import csv
 import datetime as dt
 import gzip
@@ -82,13 +83,16 @@ def encoding(raw: bytes) -> str:
     sample = raw[: 1 << 20]
     if sample.count(0) > len(sample) / 4:
         return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
+    # Loggers leave stray bytes. Text in another encoding gives far more faults than one for three letters.
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
+    faults, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
+    if raw.startswith(codecs.BOM_UTF8) or foreign >= 4 * faults:
+        return "utf-8-sig"
     # Chinese text has runs of high bytes; Western text has lone ones, such as the degree sign.
-    for name in ("utf-8-sig", *["gb18030"] * bool(re.search(rb"[\x80-\xff]{2}", sample))):
-        try:
-            codecs.getincrementaldecoder(name)().decode(sample)
-        except UnicodeDecodeError:
-            continue
-        return name
+    if re.search(rb"[\x80-\xff]{2}", sample):
+        with contextlib.suppress(UnicodeDecodeError):
+            codecs.getincrementaldecoder("gb18030")().decode(sample)
+            return "gb18030"
     return "cp1252"
 
 

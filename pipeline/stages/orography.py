@@ -1,6 +1,7 @@
 """The height of the forcing's cells: from its own files, and elsewhere the DEM's mean over each cell."""
 
 import functools
+import hashlib
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -9,11 +10,12 @@ import numpy as np
 from pipeline.errors import InputError
 from pipeline.files import name_some
 from pipeline.grid import Window
-from pipeline.manifest import fingerprint
+from pipeline.manifest import fingerprint, source_digest
 from pipeline.period import Span
 from pipeline.product import Product
 from pipeline.sources.forcing import read
 from pipeline.sources.forcing.catalogue import Catalogue
+from pipeline.sources.forcing.header import Field
 from pipeline.sources.mask import Mask
 from pipeline.stages.elevation import TILE, Elevation, heights
 from pipeline.stages.stage import TIMELESS, Result, Stage
@@ -44,12 +46,21 @@ class Orography(Stage):
         return [self._forcing.native.window]
 
     def _fingerprint(self, block: Span) -> str:
-        forcing = self._forcing
-        mapping = forcing.settings.variables.get("elevation")
-        own = [(field.name, self.job.manifest.digest(field.source.path)) for field in forcing.elevation]
-        return fingerprint(
-            self.template.settings, self._elevation.fingerprint(TIMELESS), own, mapping and mapping.model_dump()
-        )
+        own = [self._digest(field) for field in self._forcing.elevation]
+        return fingerprint(self.template.settings, self._elevation.fingerprint(TIMELESS), own)
+
+    def _digest(self, field: Field) -> str:
+        """Of the heights alone. All time rests on them, and they often share a file with weather that gets revised."""
+        forcing, path = self._forcing, field.source.path
+
+        def of_values() -> str:
+            values = read.field_values(forcing, field, forcing.native.window, np.array([0]), 0)
+            return hashlib.sha256(np.nan_to_num(values, nan=-1e9).astype("<f4").tobytes()).hexdigest()
+
+        if path.suffix == ".zarr" or path.is_dir():  # a folder's state says nothing of its content
+            return of_values()
+        asked = field.name, field.source.member, forcing.settings.model_dump(exclude={"path"}), self.template.settings
+        return self.job.manifest.fact(path, f"heights {fingerprint(asked, source_digest())[:12]}", of_values)
 
     def work(self, block: Span, tile: Window) -> Callable[[], Result]:
         job = self.job

@@ -8,11 +8,14 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
 import earthaccess
+import numpy as np
 import pytest
 
 from flows import api
 from pipeline.errors import RunError
 from pipeline.fetch import download, era5
+from tests.cases import hours, same_values
+from tests.pipeline.test_formats import era5 as era5_layout
 
 CONTENT, TOKEN = bytes(range(256)) * 1000, "testing-token-value"
 
@@ -55,9 +58,9 @@ class Provider(BaseHTTPRequestHandler):
             ]
             self.answer({"hits": 2, "items": items}, CMR_Hits=2)
         elif path.endswith("results"):
-            self.answer(
-                {"asset": {"value": {"href": f"{url}/{len(self.server.requests)}.nc", "file:size": len(CONTENT)}}}
-            )
+            self.server.content = self.server.make(self.server.requests[-1])
+            asset = {"href": f"{url}/{len(self.server.requests)}.nc", "file:size": len(self.server.content)}
+            self.answer({"asset": {"value": asset}})
         else:
             self.answer({"id": "x", "jobID": "1", "status": "successful", "messages": [], "links": []})
 
@@ -71,18 +74,14 @@ class Provider(BaseHTTPRequestHandler):
                 CONTENT[first:], 206, ETag="a", Content_Range=f"bytes {first}-{len(CONTENT) - 1}/{len(CONTENT)}"
             )
         else:
-            self.answer(CONTENT, ETag="a")
+            self.answer(self.server.content, ETag="a")
 
 
 @pytest.fixture
 def provider(monkeypatch):
     with ThreadingHTTPServer(("127.0.0.1", 0), Provider) as server:
-        server.url, server.requests, server.starts, server.cutting = (
-            f"http://127.0.0.1:{server.server_port}",
-            [],
-            [],
-            False,
-        )
+        server.url, server.requests, server.starts = f"http://127.0.0.1:{server.server_port}", [], []
+        server.cutting, server.content, server.make = False, CONTENT, lambda request: CONTENT
         for name, value in {
             "CDSAPI_URL": server.url,
             "CDSAPI_KEY": TOKEN,
@@ -125,6 +124,32 @@ def test_preliminary_era5_days_give_way_to_the_final_month(case, provider, monke
     assert [path.name for path in (case.folder / "era5").iterdir()] == ["era5_2021-03.nc"]
     last = provider.requests[-1]
     assert (len(provider.requests), last["area"], len(last["day"]), len(last["time"])) == (4, [32, 89, 29, 92], 31, 24)
+
+
+def test_a_store_follows_fetched_era5_from_preliminary_to_final(case, provider, monkeypatch):
+    def weather(request):
+        first = dt.date(*(int(request[part][0]) for part in ("year", "month", "day")))
+        warmth = 275 if len(request["day"]) > 1 else 270
+        return bytes(era5_layout(hours(0, 24 * len(request["day"]) - 1, day=first), t2m=(warmth, "K")).to_netcdf())
+
+    provider.make = weather
+    file = case.set(
+        forcing={"format": "era5", "path": "era5"},
+        period={"start": dt.date(2021, 3, 30), "end": dt.date(2021, 4, 5)},
+        output={"variables": ["dlr", "air_temperature"]},
+        compute={"block_days": 1},
+    )
+    monkeypatch.setattr(era5, "FINAL_DAYS", 100_000)
+    api.fetch(file)
+    np.testing.assert_allclose(case.run().air_temperature, 270, atol=0.02)
+    monkeypatch.setattr(era5, "FINAL_DAYS", (dt.date.today() - dt.date(2021, 4, 15)).days)
+    assert [path.name for path in api.fetch(file).files] == ["era5_2021-03.nc"]
+    assert not api.status(file).complete
+    got = case.run()
+    assert 3 <= case.computed["hourly"] <= 4  # March's days, and those of April that read its last night
+    np.testing.assert_allclose(got.air_temperature.sel(time=slice("2021-03-31T22")), 275, atol=0.02)
+    np.testing.assert_allclose(got.air_temperature.sel(time=slice("2021-04-01", None)), 270, atol=0.02)
+    same_values(got, case.run(output={"path": "afresh"}))
 
 
 def test_modis_by_day_for_both_platforms(case, provider, monkeypatch):

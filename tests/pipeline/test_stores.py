@@ -15,7 +15,7 @@ import rioxarray  # noqa: F401
 from pipeline import lease
 from pipeline.errors import InputError, RunError
 from pipeline.store.store import Store, Unit
-from tests.cases import BOUNDS, DAY, EVERYTHING, flagged, hills, hours, level, same_values, wfde5
+from tests.cases import BOUNDS, DAY, EVERYTHING, HEIGHT, flagged, hills, hours, level, same_values, wfde5
 
 
 def later(days):
@@ -77,14 +77,24 @@ def test_a_lost_shard_is_made_again(case):
     assert case.computed == {"hourly": 1}
 
 
-def test_a_changed_file_redoes_only_the_blocks_that_read_it(case):
+@pytest.mark.parametrize(
+    ("changed", "height", "redone"),
+    [
+        (3, HEIGHT, {"ingest": 3, "hourly": 3}),
+        (0, HEIGHT, {"ingest": 2, "hourly": 2}),  # it also gives the forcing's heights to all days
+        (0, HEIGHT + 50, {"forcing height": 1, "ingest": 7, "hourly": 7}),
+    ],
+)
+def test_a_changed_file_redoes_only_the_blocks_that_read_it(case, changed, height, redone):
     case.clear("forcing")
     for day in range(7):
         case.forcing(wfde5(hours(0, 23, day=later(day))), f"{day}.nc")
     case.run(period={"end": later(6)}, compute={"block_days": 1})
-    case.forcing(wfde5(hours(0, 23, day=later(3)), Tair=(280, "K")), "3.nc")
+    revised = wfde5(hours(0, 23, day=later(changed)), Tair=(280, "K"))
+    revised.ASurf[:] = height
+    case.forcing(revised, f"{changed}.nc")
     got = case.run()
-    assert case.computed == {"ingest": 3, "hourly": 3}
+    assert case.computed == redone
     same_values(got, case.run(output={"path": "clean"}))
 
 

@@ -45,7 +45,7 @@ def test_verify_marks_each_kind_of_damage_and_the_next_run_redoes_just_that(week
         "its dlr reaches",
     ]
     assert not report.complete
-    with pytest.raises(InputError, match=r"from 2021-03-13 \(its dlr reaches 2000"):
+    with pytest.raises(InputError, match=r"at 2021-03-13/r0c0 \(its dlr reaches 2000"):
         api.extract(week.out, points=[(30.19, 90.01)])
     assert cli.main(["status", str(week.set())]) == 1
     same_values(week.run(), good)
@@ -126,8 +126,8 @@ def test_a_second_plan_opens_no_forcing_file(week, monkeypatch):
 def test_a_reader_sees_a_whole_time_axis_after_every_write_of_an_extension(week, monkeypatch):
     before, write, seen = week.run(period={"end": DAY}), places.write, set()
 
-    def watched(path, content):
-        write(path, content)
+    def watched(path, *rest):
+        write(path, *rest)
         if "hourly.zarr" in path.parts:
             now = week.open()
             seen.add(len(now.time))

@@ -126,8 +126,8 @@ def test_a_second_plan_opens_no_forcing_file(week, monkeypatch):
 def test_a_reader_sees_a_whole_time_axis_after_every_write_of_an_extension(week, monkeypatch):
     before, write, seen = week.run(period={"end": DAY}), places.write, set()
 
-    def watched(path, *rest):
-        write(path, *rest)
+    def watched(path, content, durable=False):
+        write(path, content, durable)
         if "hourly.zarr" in path.parts:
             now = week.open()
             seen.add(len(now.time))

@@ -19,6 +19,7 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, Security
 
+from pipeline import kubernetes
 from pipeline.errors import InputError, PassingError, RunError, TpradError
 from pipeline.runner import Mapper
 from pipeline.settings import Config
@@ -138,16 +139,8 @@ def _queued(config: Config, security: Security | None) -> Any:
 def _kubernetes(config: Config, security: Security | None) -> Any:
     operator, own = _extra("dask_kubernetes.operator", "kubernetes"), config.compute.kubernetes
     assert own
-    cluster = operator.KubeCluster(
-        custom_cluster_spec=str(config.locate(own.spec)),
-        namespace=own.namespace,
-        resource_timeout=round(60 * config.compute.wait_minutes),
-        shutdown_on_close=True,
-        quiet=True,
-    )
-    if config.compute.workers:
-        cluster.scale(config.compute.workers)
-    return cluster
+    compute = config.compute
+    return kubernetes.start(operator, config.locate(own.spec), own.namespace, compute.workers, compute.wait_minutes)
 
 
 _KINDS: dict[str, Callable[[Config, Security | None], Any]] = {

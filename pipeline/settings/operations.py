@@ -71,4 +71,6 @@ class Compute(Section):
             raise ValueError('scheduler goes with cluster = "existing", and [compute.kubernetes] with "kubernetes"')
         if self.scheduler and self.scheduler.startswith("tls://") != bool(self.tls):
             raise ValueError("a tls:// scheduler needs [compute.tls] with ca, cert and key, and no other takes it")
+        if self.kubernetes and self.tls:
+            raise ValueError("the Dask operator connects without TLS; remove [compute.tls], or use a tls:// scheduler")
         return self

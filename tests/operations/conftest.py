@@ -33,6 +33,18 @@ class Processes:
         self.started.append(process)
         return process
 
+    def finished(self, command, *arguments, **environment):
+        """The exit status and the output."""
+        done = subprocess.run(
+            [Path(sys.executable).parent / command, *map(str, arguments)],
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+            cwd=self.folder,
+            timeout=240,
+        )
+        return done.returncode, done.stdout + done.stderr
+
     @staticmethod
     def port():
         with socket.create_server(("127.0.0.1", 0)) as listener:

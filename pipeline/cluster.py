@@ -19,14 +19,13 @@ import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, KilledWorker, LocalCluster, Security
 
-from pipeline import kubernetes
+from pipeline import kubernetes, queues
 from pipeline.errors import InputError, PassingError, RunError, TpradError
 from pipeline.runner import Mapper
 from pipeline.settings import Config
 
 IN_FLIGHT_PER_WORKER = 2
 POLL = 2  # seconds between looks at the workers
-_SCHEDULER = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
 _SETTINGS: dict[str, object] = {
     "distributed.scheduler.worker-ttl": "15 minutes",
     "distributed.scheduler.allowed-failures": 2,
@@ -39,8 +38,6 @@ _SETTINGS: dict[str, object] = {
     # Dask's own value makes the C library hand every large array back to the system, to be faulted in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
-# Ask for a job as soon as there are units for it, and keep it through the pauses between steps.
-_ADAPTIVE = {"interval": "2s", "target_duration": "100ms", "wait_count": 60}
 
 
 @contextlib.contextmanager
@@ -86,7 +83,7 @@ def _local(config: Config, security: Security | None) -> Iterator[LocalCluster]:
                 host="127.0.0.1",
                 security=security,
                 dashboard_address=None,
-                scheduler_kwargs=dict(_SCHEDULER),
+                scheduler_kwargs=dict(queues.SCHEDULER),
                 memory_limit=0,
                 local_directory=scratch,
                 env={"TMPDIR": scratch},
@@ -103,37 +100,9 @@ def _extra(module: str, extra: str) -> Any:
         raise InputError(f"That cluster needs an extra. Install it with: pip install 'tprad[{extra}]'") from None
 
 
-def queue_options(config: Config) -> dict[str, Any]:
-    """For dask-jobqueue. Workers retire before the wall time, at staggered moments, and new jobs replace them."""
-    compute, jobs = config.compute, config.compute.jobs
-    seconds = round(3600 * jobs.hours)
-    margin = min(300, seconds // 10)
-    retiring = ["--lifetime", f"{seconds - 2 * margin}s", "--lifetime-stagger", f"{margin}s", "--no-dashboard"]
-    # Without an interface everything stays on loopback, which serves a cluster of one node.
-    listening = {"interface": compute.interface} if compute.interface else {"host": "127.0.0.1"}
-    return {
-        "cores": jobs.cores,
-        "processes": jobs.cores,
-        "memory": f"{jobs.cores * jobs.gb_per_core:g}GB",
-        "walltime": f"{seconds // 3600:02d}:{seconds // 60 % 60:02d}:{seconds % 60:02d}",
-        "queue": jobs.queue,
-        "account": jobs.account,
-        "job_name": "tprad",
-        "job_script_prologue": jobs.prologue,
-        "job_extra_directives": jobs.directives,
-        "log_directory": str(config.locate(jobs.logs)),
-        "interface": compute.interface,
-        "worker_extra_args": retiring + ["--host", "127.0.0.1"] * (not compute.interface),
-        "scheduler_options": _SCHEDULER | listening,
-        "silence_logs": "critical",
-    }
-
-
 def _queued(config: Config, security: Security | None) -> Any:
     kind = getattr(_extra("dask_jobqueue", "jobqueue"), f"{config.compute.kind.upper()}Cluster")
-    cluster, cores = kind(security=security, **queue_options(config)), config.compute.jobs.cores
-    cluster.adapt(minimum_jobs=1, maximum_jobs=-(-(config.compute.workers or cores) // cores), **_ADAPTIVE)
-    return cluster
+    return queues.started(kind, config, security)
 
 
 def _kubernetes(config: Config, security: Security | None) -> Any:

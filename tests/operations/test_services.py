@@ -1,17 +1,14 @@
 """The real parts, started on loopback and stopped again."""
 
 import datetime as dt
-import os
 import subprocess
-import sys
-from pathlib import Path
 
 import httpx
 import pytest
 import xarray as xr
 
 from flows import api
-from pipeline import cluster, config, lease, places
+from pipeline import lease, places
 from pipeline.errors import InputError, RunError
 from tests import cases, granules
 from tests.cases import DAY, same_values
@@ -127,63 +124,6 @@ def test_inputs_and_stores_on_s3(case, processes, monkeypatch):
     with pytest.raises(InputError) as error:
         api.plan(case.set(output={"path": f"s3://{KEY}:{SECRET}@bucket/out"}))
     assert SECRET not in str(error.value)
-
-
-@pytest.mark.parametrize(("kind", "line"), [("slurm", "#SBATCH -t 01:30:00"), ("pbs", "#PBS -l walltime=01:30:00")])
-def test_a_queued_worker_retires_before_its_wall_time(case, kind, line):
-    import dask_jobqueue
-
-    settings = config.load(case.set(compute={"cluster": kind, "jobs": {"hours": 1.5, "cores": 4}}))
-    with getattr(dask_jobqueue, f"{kind.upper()}Cluster")(**cluster.queue_options(settings)) as queue:
-        script = queue.job_script()
-    for part in (line, "--lifetime 4800s --lifetime-stagger 300s", "--nworkers 4", "--nthreads 1", "tcp://127.0.0.1:"):
-        assert part in script
-
-
-@pytest.fixture
-def slurm(tmp_path, processes, monkeypatch):
-    """Of one node, on loopback."""
-    if not os.environ.get("TPRAD_SLURM"):
-        pytest.skip("TPRAD_SLURM=1 runs it; that needs root, slurmctld, slurmd and munge")
-    folder, host = tmp_path, os.uname().nodename.split(".")[0]
-    (key := folder / "munge.key").write_bytes(os.urandom(128))
-    key.chmod(0o600)
-    munge = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed", "log")]
-    processes.start("/usr/sbin/munged", "-F", "-f", f"--socket={folder}/m", *munge)
-    (folder / "slurm.conf").write_text(
-        f"ClusterName=test\nSlurmctldHost={host}(127.0.0.1)\nSlurmctldPort={(port := processes.port())}\n"
-        f"SlurmdPort={processes.port()}\nCommunicationParameters=NoCtldInAddrAny,NoInAddrAny\nAuthInfo=socket={folder}/m\n"
-        f"StateSaveLocation={folder}\nSlurmdSpoolDir={folder}\nSlurmctldPidFile={folder}/c.pid\nSlurmdPidFile={folder}/d.pid\n"
-        "ProctrackType=proctrack/linuxproc\nMpiDefault=none\nSlurmdParameters=config_overrides\n"
-        f"NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000\nPartitionName=all Nodes=ALL Default=YES\n"
-    )
-    monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
-    processes.until((folder / "m").exists)
-    processes.start("/usr/sbin/slurmctld", "-D")
-    processes.listening(port)
-    processes.start("/usr/sbin/slurmd", "-D")
-
-
-def test_workers_on_slurm(week, processes, slurm):
-    expected, folder = week.run(), week.folder
-    compute = {"cluster": "slurm", "workers": 2, "jobs": {"cores": 2, "hours": 0.25}, "wait_minutes": 1.5}
-    assert api.run(week.set(compute=compute, output={"path": "queued"}), direct=True).complete
-    processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]))
-    assert list((folder / "logs").glob("tprad-*.err"))
-    same_values(xr.open_zarr(folder / "queued" / "hourly.zarr"), expected)
-
-
-def test_the_driver_job_stops_before_its_wall_time_and_queues_itself_again(week, processes, slurm, monkeypatch):
-    expected, script = week.run(), Path(__file__).parents[2] / "deploy" / "slurm" / "driver.sbatch"
-    file, store = week.set(output={"path": "queued"}), week.folder / "queued" / "hourly.zarr"
-    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
-    job = subprocess.check_output(["sbatch", "--parsable", script, file], cwd=week.folder, text=True).strip()
-    processes.until((week.folder / "queued" / "terrain.zarr").exists, pause=0.01)
-    subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
-    processes.until(lambda: b"PENDING" in subprocess.check_output(["squeue", "--format=%T"]))
-    assert not api.status(file).complete
-    processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]), seconds=300, pause=1)
-    same_values(xr.open_zarr(store), expected)
 
 
 def test_serving_without_a_server_says_what_to_do(case):

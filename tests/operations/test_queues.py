@@ -1,0 +1,131 @@
+"""Workers as a queue's jobs: with stand-ins for the queue's commands, and on a real one-node SLURM."""
+
+import functools
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import xarray as xr
+
+from flows import api
+from pipeline import cluster, config, queues
+from pipeline.errors import RunError
+from tests.cases import same_values
+
+# Runs the job at once, unless the number of the submission is among those to refuse.
+SUBMIT = """#!/bin/bash
+cd "$(dirname "$0")"
+echo >> submissions
+if grep -qx "$(wc -l < submissions)" refused; then echo "error: invalid partition specified" >&2; exit 1; fi
+cp "$1" "job-$$"
+JOB=$$ setsid bash "job-$$" > "log-$$" 2>&1 &
+echo $!
+"""
+
+
+@pytest.fixture
+def queue(tmp_path, monkeypatch):
+    """Its jobs' workers retire after 3 s."""
+    (folder := tmp_path / "queue").mkdir()
+    (folder / "refused").touch()
+    for names, text in {("sbatch", "qsub"): SUBMIT, ("scancel", "qdel"): '#!/bin/bash\nkill -- "-$1"\n'}.items():
+        for name in names:
+            (folder / name).write_text(text)
+            (folder / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
+    brief, options = ["--lifetime", "3s", "--no-dashboard", "--host", "127.0.0.1"], queues.options
+    monkeypatch.setattr(queues, "options", lambda config: options(config) | {"worker_extra_args": brief})
+    monkeypatch.setattr(queues, "GRACE", 1)
+    return folder
+
+
+def test_a_job_of_several_workers_is_replaced_though_a_submission_fails(case, queue):
+    (queue / "refused").write_text("2\n")
+    settings = config.load(case.set(compute={"cluster": "pbs", "jobs": {"cores": 2}, "wait_minutes": 2}))
+    (done := case.folder / "done").touch()
+
+    def calls():
+        while len(set(done.read_text().split())) < 2:
+            yield functools.partial(subprocess.check_call, ["sh", "-c", 'sleep 0.2; echo $JOB >> "$0"', done])
+
+    with cluster.started(settings) as mapper:
+        assert list(mapper(calls()))
+    assert len((queue / "submissions").read_text()) >= 3
+
+
+def test_a_queue_that_refuses_the_first_job_is_quoted_at_once(case, queue):
+    (queue / "refused").write_text("1\n")
+    with pytest.raises(RunError, match=r"sbatch \(error: invalid partition specified\). Check compute.jobs in"):
+        api.run(case.set(compute={"cluster": "slurm", "wait_minutes": 0.1}), direct=True)
+
+
+@pytest.mark.parametrize(("kind", "line"), [("slurm", "#SBATCH -t 01:30:00"), ("pbs", "#PBS -l walltime=01:30:00")])
+def test_a_queued_worker_retires_before_its_wall_time(case, kind, line):
+    import dask_jobqueue
+
+    settings = config.load(case.set(compute={"cluster": kind, "jobs": {"hours": 1.5, "cores": 4}}))
+    with getattr(dask_jobqueue, f"{kind.upper()}Cluster")(**queues.options(settings)) as queue:
+        script = queue.job_script()
+    for part in (line, "--lifetime 4800s --lifetime-stagger 300s", "--nworkers 4", "--nthreads 1", "tcp://127.0.0.1:"):
+        assert part in script
+
+
+@pytest.fixture
+def slurm(tmp_path, processes, monkeypatch):
+    """Of one node, on loopback."""
+    if not os.environ.get("TPRAD_SLURM"):
+        pytest.skip("TPRAD_SLURM=1 runs it; that needs root, slurmctld, slurmd and munge")
+    folder, host = tmp_path, os.uname().nodename.split(".")[0]
+    (key := folder / "munge.key").write_bytes(os.urandom(128))
+    key.chmod(0o600)
+    munge = [f"--{name}-file={folder}/munge.{name}" for name in ("key", "pid", "seed", "log")]
+    processes.start("/usr/sbin/munged", "-F", "-f", f"--socket={folder}/m", *munge)
+    (folder / "slurm.conf").write_text(
+        f"ClusterName=test\nSlurmctldHost={host}(127.0.0.1)\nSlurmctldPort={(port := processes.port())}\n"
+        f"SlurmdPort={processes.port()}\nCommunicationParameters=NoCtldInAddrAny,NoInAddrAny\nAuthInfo=socket={folder}/m\n"
+        f"StateSaveLocation={folder}\nSlurmdSpoolDir={folder}\nSlurmctldPidFile={folder}/c.pid\nSlurmdPidFile={folder}/d.pid\n"
+        "ProctrackType=proctrack/linuxproc\nMpiDefault=none\nSlurmdParameters=config_overrides\n"
+        f"NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=8000\nPartitionName=all Nodes=ALL Default=YES\n"
+    )
+    monkeypatch.setenv("SLURM_CONF", str(folder / "slurm.conf"))
+    processes.until((folder / "m").exists)
+    processes.start("/usr/sbin/slurmctld", "-D")
+    processes.listening(port)
+    processes.start("/usr/sbin/slurmd", "-D")
+
+
+def test_workers_on_slurm(week, processes, slurm):
+    expected, folder = week.run(), week.folder
+    compute = {"cluster": "slurm", "workers": 2, "jobs": {"cores": 2, "hours": 0.25}, "wait_minutes": 1.5}
+    assert api.run(week.set(compute=compute, output={"path": "queued"}), direct=True).complete
+    processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]))
+    assert list((folder / "logs").glob("tprad-*.err"))
+    same_values(xr.open_zarr(folder / "queued" / "hourly.zarr"), expected)
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_new_jobs_replace_workers_that_retire(case, processes, slurm, cores):
+    compute = {"cluster": "slurm", "workers": 2, "jobs": {"cores": cores, "hours": 0.02}, "wait_minutes": 1}
+    script = f"sleep 2; echo $0 $SLURM_JOB_ID >> {case.folder}/done"
+    calls = [functools.partial(subprocess.check_call, ["sh", "-c", script, str(number)]) for number in range(150)]
+    with cluster.started(config.load(case.set(compute=compute))) as mapper:
+        assert len(list(mapper(calls))) == len(calls)
+    processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]))
+    numbers, jobs = zip(*map(str.split, (case.folder / "done").read_text().splitlines()), strict=True)
+    assert set(map(int, numbers)) == set(range(len(calls)))
+    assert len(set(jobs)) * cores * 65 >= 2 * len(calls)  # a worker lives for at most 65 s
+
+
+def test_the_driver_job_stops_before_its_wall_time_and_queues_itself_again(week, processes, slurm, monkeypatch):
+    expected, script = week.run(), Path(__file__).parents[2] / "deploy" / "slurm" / "driver.sbatch"
+    file, store = week.set(output={"path": "queued"}), week.folder / "queued" / "hourly.zarr"
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}:{os.environ['PATH']}")
+    job = subprocess.check_output(["sbatch", "--parsable", script, file], cwd=week.folder, text=True).strip()
+    processes.until((week.folder / "queued" / "terrain.zarr").exists, pause=0.01)
+    subprocess.run(["scancel", "--batch", "--signal=USR1", job], check=True)
+    processes.until(lambda: b"PENDING" in subprocess.check_output(["squeue", "--format=%T"]))
+    assert not api.status(file).complete
+    processes.until(lambda: not subprocess.check_output(["squeue", "--noheader"]), seconds=300, pause=1)
+    same_values(xr.open_zarr(store), expected)

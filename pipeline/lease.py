@@ -58,16 +58,7 @@ def _take(lease: Lease, content: dict[str, Any]) -> bool:
     """Create the file only if there is none. Whoever succeeds a dead holder first creates a marker in the same way."""
 
     def create(path: Path) -> bool:
-        try:
-            if places.is_remote(path):
-                fs, name = places.filesystem(path)
-                fs.pipe_file(name, json.dumps(content).encode(), mode="create")
-            else:
-                with path.open("x") as out:
-                    json.dump(content, out)
-        except FileExistsError:
-            return False
-        return True
+        return places.create(path, json.dumps(content).encode())
 
     if create(lease.path):
         return True

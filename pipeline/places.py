@@ -108,6 +108,26 @@ def write(path: Path, content: bytes, durable: bool = False) -> None:
         draft.unlink(missing_ok=True)
 
 
+def create(path: Path, content: bytes) -> bool:
+    """False if there is such a file, or another writer is creating it."""
+    try:
+        if is_remote(path):
+            fs, name = filesystem(path)
+            fs.pipe_file(name, content, mode="create")
+        else:
+            with path.open("xb") as out:
+                out.write(content)
+    except FileExistsError:
+        return False
+    except OSError as error:
+        # s3fs raises FileExistsError only if the refusal names its condition, which MinIO's does not.
+        code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
+        if code in ("PreconditionFailed", "ConditionalRequestConflict"):
+            return False
+        raise
+    return True
+
+
 def delete(path: Path) -> None:
     """A file or a folder, if it is there."""
     with contextlib.suppress(FileNotFoundError):

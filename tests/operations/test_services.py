@@ -1,7 +1,9 @@
 """The real parts, started on loopback and stopped again."""
 
+import contextlib
 import datetime as dt
 import subprocess
+import types
 
 import httpx
 import pytest
@@ -114,6 +116,8 @@ def test_inputs_and_stores_on_s3(case, processes, monkeypatch):
     assert len(api.extract("s3://bucket/out", points=[(30.1, 90.1)]).table) == 24
     with lease.claimed(places.parse("s3://bucket/out")), pytest.raises(RunError, match="in use by another"):
         api.run(file, direct=True)
+    fs.pipe_file("bucket/out/.lease", b'{"token": "dead", "host": "elsewhere.invalid", "renewed": 0}')
+    assert api.run(file, direct=True).complete
     fs.pipe_file(key := "bucket/out/hourly.zarr/dsr/c/0/0/0", fs.cat_file(key)[::-1])
     assert api.verify(file).pending == 1
     assert sum(cases.run(file).done.values()) == 1
@@ -124,6 +128,19 @@ def test_inputs_and_stores_on_s3(case, processes, monkeypatch):
     with pytest.raises(InputError) as error:
         api.plan(case.set(output={"path": f"s3://{KEY}:{SECRET}@bucket/out"}))
     assert SECRET not in str(error.value)
+
+
+@pytest.mark.parametrize("code", ["PreconditionFailed", "ConditionalRequestConflict", "AccessDenied"])
+def test_a_refused_conditional_write_means_that_the_file_is_there(monkeypatch, code):
+    from botocore.exceptions import ClientError
+    from s3fs.errors import translate_boto_error
+
+    def refuse(*arguments, **keywords):
+        raise translate_boto_error(ClientError({"Error": {"Code": code, "Message": "as MinIO words it"}}, "PutObject"))
+
+    monkeypatch.setattr(places, "filesystem", lambda path: (types.SimpleNamespace(pipe_file=refuse), "bucket/a"))
+    with pytest.raises(PermissionError) if code == "AccessDenied" else contextlib.nullcontext():
+        assert not places.create(places.parse("s3://bucket/a"), b"")
 
 
 def test_serving_without_a_server_says_what_to_do(case):

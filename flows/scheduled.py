@@ -29,6 +29,8 @@ def update(configuration: str) -> None:
         except TpradError as error:
             log.warning(str(error))
     report = runs.update(config)
+    for warning in report.warnings:
+        log.warning(warning)
     log.info(str(report))
     flow.leave_artifacts(report)
 

@@ -1,9 +1,12 @@
 """The providers' own clients against a stand-in on loopback."""
 
+import contextlib
 import dataclasses
 import datetime as dt
+import functools
 import json
 import threading
+import types
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, urlsplit
 
@@ -11,10 +14,12 @@ import earthaccess
 import numpy as np
 import pytest
 
-from flows import api
+from flows import api, runs, scheduled
+from pipeline import cluster, runner
 from pipeline.errors import RunError
 from pipeline.fetch import download, era5
 from tests.cases import hours, same_values
+from tests.operations.conftest import Processes
 from tests.pipeline.test_formats import era5 as era5_layout
 
 CONTENT, TOKEN = bytes(range(256)) * 1000, "testing-token-value"
@@ -150,6 +155,24 @@ def test_a_store_follows_fetched_era5_from_preliminary_to_final(case, provider, 
     np.testing.assert_allclose(got.air_temperature.sel(time=slice("2021-03-31T22")), 275, atol=0.02)
     np.testing.assert_allclose(got.air_temperature.sel(time=slice("2021-04-01", None)), 270, atol=0.02)
     same_values(got, case.run(output={"path": "afresh"}))
+
+
+def test_a_scheduled_update_logs_its_warnings_and_goes_on_without_the_provider(case, provider, monkeypatch):
+    logged = []
+    log = types.SimpleNamespace(info=lambda text: None, warning=logged.append)
+    monkeypatch.setattr(scheduled.prefect, "get_run_logger", lambda: log)
+    monkeypatch.setattr(scheduled.flow, "leave_artifacts", lambda report: None)
+    monkeypatch.setattr(runs, "update", functools.partial(runs.update, direct=True))
+    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr("multiurl.retry.time", types.SimpleNamespace(sleep=lambda seconds: None))
+    monkeypatch.setenv("CDSAPI_URL", f"http://127.0.0.1:{Processes.port()}")  # nothing listens there
+    case.clear("forcing")
+    case.forcing(era5_layout(hours()))
+    file = case.set(forcing={"format": "era5"}, schedule={"fetch": True}, output={"products": ["hourly", "monthly"]})
+    scheduled.update.fn(str(file))
+    assert api.status(file).complete
+    assert "Climate Data Store" in logged[0] and "Connection refused" in logged[0]
+    assert "first month reaches beyond the period" in logged[1]
 
 
 def test_modis_by_day_for_both_platforms(case, provider, monkeypatch):

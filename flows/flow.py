@@ -50,9 +50,7 @@ def run(runner: Runner, report: Callable[[], Report]) -> None:
         except Exception as error:
             if raised:
                 raise raised[0] from None
-            runner.warn(
-                places.without_secrets(f"Prefect failed ({type(error).__name__}: {error}); the run went on without it.")
-            )
+            runner.warn(f"Prefect failed ({type(error).__name__}: {error}); the run went on without it.")
             for name in list(steps):
                 run_step(name)
 

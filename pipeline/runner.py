@@ -130,6 +130,7 @@ class Runner:
                 time.sleep(delay)
 
     def warn(self, *messages: str) -> None:
-        for message in dict.fromkeys(text for text in messages if text not in self.warnings):
-            self.warnings.append(message)
-            self._listener.warn(message)
+        for message in map(places.without_secrets, messages):
+            if message not in self.warnings:
+                self.warnings.append(message)
+                self._listener.warn(message)

@@ -12,6 +12,7 @@ import xarray as xr
 from flows import api
 from pipeline import lease, places
 from pipeline.errors import InputError, RunError
+from pipeline.plan import Plan
 from tests import cases, granules
 from tests.cases import DAY, same_values
 
@@ -141,6 +142,15 @@ def test_a_refused_conditional_write_means_that_the_file_is_there(monkeypatch, c
     monkeypatch.setattr(places, "filesystem", lambda path: (types.SimpleNamespace(pipe_file=refuse), "bucket/a"))
     with pytest.raises(PermissionError) if code == "AccessDenied" else contextlib.nullcontext():
         assert not places.create(places.parse("s3://bucket/a"), b"")
+
+
+def test_a_warning_carries_no_credential_to_the_log_the_report_or_the_store(case, monkeypatch, caplog):
+    monkeypatch.setenv("AWS_SECRET_ACCESS_KEY", SECRET)
+    monkeypatch.setattr(Plan, "warnings", [f"The key {SECRET} was refused."])
+    stored = case.run().attrs["tprad_warnings"]
+    for warnings in (stored, caplog.messages, api.run(case.set(), direct=True).warnings):
+        assert "The key *** was refused." in warnings
+        assert SECRET not in str(warnings)
 
 
 def test_serving_without_a_server_says_what_to_do(case):

@@ -46,7 +46,7 @@ define trial
 	$(UV) pip install --quiet --python "$(1)" pytest
 	$(UV) pip freeze --quiet --python "$(1)" > "$(1)/versions.txt"
 	"$(1)/bin/tprad" demo "$(1)/demo"
-	"$(1)/bin/pytest" -q tests/operations/test_fetch*.py
+	"$(1)/bin/pytest" -q tests/pipeline/operations/test_fetch*.py
 endef
 
 $(UV):

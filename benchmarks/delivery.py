@@ -8,10 +8,10 @@ import psutil
 from benchmarks import hourly, inputs
 from benchmarks.measure import WORKER_GB, peak_memory, seconds, show
 from flows import api
-from pipeline import config
-from pipeline.job import Job
-from pipeline.plan import Plan
-from pipeline.store.store import Store
+from pipeline.core.settings.load import load_config
+from pipeline.core.store.store import Store
+from pipeline.engine.context import RunContext
+from pipeline.operations.plan import Plan
 
 
 def point(folder: Path) -> None:
@@ -20,7 +20,7 @@ def point(folder: Path) -> None:
     file = inputs.configure(folder, "tile", 4, [west, north - 3.2, west + 3.2, north])
     hourly.stage_times(file)
     source, target = (folder / name / "hourly.zarr" for name in ("tile", "year"))
-    stage = Plan(Job(config.load(inputs.configure(folder, "year", 368)))).products[1]
+    stage = Plan(RunContext(load_config(inputs.configure(folder, "year", 368)))).products[1]
     stage.open()
     computed = Store(source).record(stage.unit_name(stage.blocks[0], stage.tiles[0]))["shards"]
     for n, block in enumerate(stage.blocks):

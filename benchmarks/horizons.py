@@ -7,22 +7,23 @@ import rasterio
 
 from benchmarks import inputs
 from benchmarks.measure import best, show
-from kernels import terrain
+from kernels.loops import horizon
+from kernels.physics.slope import cell_size, gradient
 
 SIDE, AZIMUTHS, SEARCH = 384, 48, 50_000.0
 
 
 def run(folder: Path) -> None:
     lat = 30.5 - (np.arange(SIDE) + 0.5) / 120
-    dx, dy = terrain.cell_size(lat, 1 / 120)
-    top, left = margins = terrain.margin(lat, 1 / 120, SEARCH)
+    dx, dy = cell_size(lat, 1 / 120)
+    top, left = margins = horizon.margin(lat, 1 / 120, SEARCH)
     with rasterio.open(inputs.dem(folder)) as dem:
         row, column = dem.index(85.5, 30.5)
         height = dem.read(1, window=((row - top, row + SIDE + top), (column - left, column + SIDE + left))).astype("f4")
 
     def ours() -> np.ndarray:
-        gradient = terrain.gradient(height[top - 1 : 1 - top, left - 1 : 1 - left], dx, dy)
-        return terrain.sky_view(terrain.horizons(height, margins, dx, dy, AZIMUTHS, SEARCH), *gradient)
+        rise = gradient(height[top - 1 : 1 - top, left - 1 : 1 - left], dx, dy)
+        return horizon.sky_view(horizon.horizons(height, margins, dx, dy, AZIMUTHS, SEARCH), *rise)
 
     scale = 1e9 / (SIDE * SIDE * AZIMUTHS)
     cost = scale * best(ours, 20)

@@ -13,25 +13,26 @@ from zarr.codecs import BloscCodec
 
 from benchmarks import inputs, kernel, whole_job
 from benchmarks.measure import gigabytes, one_core, seconds, show
-from flows import console
-from kernels.hourly import radiate
-from pipeline import config, runner
-from pipeline.job import Job
-from pipeline.plan import Plan
-from pipeline.stages.hourly import Hourly
-from pipeline.stages.terrain import ground
-from pipeline.store.shards import Sharded
+from flows.terminal import console
+from kernels.loops.hourly import radiate
+from pipeline.core.settings.load import load_config
+from pipeline.core.store.shards import Sharded
+from pipeline.engine.context import RunContext
+from pipeline.operations import runner
+from pipeline.operations.plan import Plan
+from pipeline.radiation.hourly import Hourly
+from pipeline.terrain.stage import ground
 
 DAYS = 8
 
 
-def stage_times(file: Path, mapper: runner.Mapper = runner.in_turn) -> tuple[Counter[str], Job]:
+def stage_times(file: Path, mapper: runner.Mapper = runner.in_turn) -> tuple[Counter[str], RunContext]:
     """Seconds by the first word of each step's name."""
-    running = runner.Runner(Plan(Job(config.load(file))), console.Silent())
+    running = runner.Runner(Plan(RunContext(load_config(file))), console.Silent())
     times: Counter[str] = Counter()
     for step in running.steps():
         times[step.name.split()[0]] += seconds(lambda step=step: step.run(mapper))
-    return times, running.plan.job
+    return times, running.plan.context
 
 
 def _write_limit(stage: Hourly, target: Path) -> float:
@@ -65,9 +66,9 @@ def run(folder: Path) -> None:
     stage_times(inputs.configure(folder, "warm", 1, inputs.TENTH))
     birds = [kernel.bird()]
     with one_core():
-        times, job = stage_times(inputs.configure(folder, "hourly", DAYS))
+        times, context = stage_times(inputs.configure(folder, "hourly", DAYS))
         birds.append(kernel.bird())
-        stage, per_cell_hour = Plan(job).products[1], 1e9 / (job.grid.window.size * DAYS * 24)
+        stage, per_cell_hour = Plan(context).products[1], 1e9 / (context.grid.window.size * DAYS * 24)
         limit = per_cell_hour * _write_limit(stage, folder / "limit")
     cost, bird = per_cell_hour * (times["ingest"] + times["hourly"]), statistics.mean(birds)
     show("tprad: read, resample, compute, compress, write", cost, "ns a cell-hour")
@@ -78,7 +79,7 @@ def run(folder: Path) -> None:
     plain, difference = whole_job.in_xarray(stage)
     show("the same physics in xarray and NumPy, without writing", plain, "ns a cell-hour")
     show("  its largest difference from the store, packed to 0.1", difference, "W m-2", most=0.1)
-    if grass := whole_job.in_grass(job, folder):
+    if grass := whole_job.in_grass(context, folder):
         show("GRASS r.sun: a clear day's sum, with shadows", grass, "ns a cell-hour")
     else:
         print("  GRASS is not installed; Debian has it as grass-core")

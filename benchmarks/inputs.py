@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from pipeline import demo
+from pipeline.operations import demo
 
 REAL = Path(os.environ["TPRAD_REAL_DATA"]).resolve() if os.environ.get("TPRAD_REAL_DATA") else None
 START = dt.date(2024, 1, 1) if REAL else dt.date.fromisoformat(demo.DAY)

@@ -9,7 +9,7 @@ import numpy as np
 import pvlib
 
 from benchmarks.measure import best, show
-from kernels.instant import Scene, all_sky
+from kernels.loops.instant import Scene, all_sky
 
 CELLS = 360 * 360
 

@@ -11,7 +11,7 @@ from benchmarks import inputs
 from benchmarks.hourly import stage_times
 from benchmarks.measure import WORKER_GB, best, one_core, peak_memory, show
 from flows import api
-from pipeline.demo import granule
+from pipeline.operations.demo import granule
 from pipeline.sources.satellite import clouds, swath
 from pipeline.sources.satellite.archive import Granule
 

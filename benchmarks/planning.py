@@ -11,10 +11,10 @@ import numpy as np
 from benchmarks import inputs
 from benchmarks.measure import peak_memory, show
 from benchmarks.scaling import command
-from pipeline import config
-from pipeline.job import Job
-from pipeline.plan import Plan
-from pipeline.provenance import update
+from pipeline.core.settings.load import load_config
+from pipeline.engine.context import RunContext
+from pipeline.operations import ledger_update
+from pipeline.operations.plan import Plan
 
 START, DAYS = dt.date(2001, 1, 1), 7305
 UNITS = {"SWdown": "W m-2", "Tair": "K", "Qair": "kg kg-1", "PSurf": "Pa"}
@@ -44,9 +44,9 @@ def _pretend_done(plan: Plan) -> None:
                 (path := stage.store.path / name / shard["key"]).parent.mkdir(parents=True, exist_ok=True)
                 path.touch()
             stage.store.note(stage.unit_name(block, tile), {"fingerprint": stage.fingerprint(block), "shards": shards})
-    update.enter_inputs(plan, {stage: [] for stage in plan.backlogs})
-    plan.job.ledger.save()
-    plan.job.manifest.save()
+    ledger_update.enter_inputs(plan, {stage: [] for stage in plan.backlogs})
+    plan.context.ledger.save()
+    plan.context.manifest.save()
 
 
 def run(folder: Path) -> None:
@@ -55,8 +55,8 @@ def run(folder: Path) -> None:
         f"[domain]\nbounds = {inputs.WHOLE}\n[period]\nstart = {START}\n[inputs.dem]\npath = '{inputs.dem(folder)}'\n"
         "[inputs.forcing]\nformat = 'wfde5'\npath = 'years'\n[output]\npath = 'planning'\n"
     )
-    first = Plan(Job(config.load(file)))
-    first.job.manifest.save()
+    first = Plan(RunContext(load_config(file)))
+    first.context.manifest.save()
     show("units", len(first.backlogs[first.products[1]]), "")
     show("tprad status: none done", command("status", file, status=1), "s")
     _pretend_done(first)

@@ -12,8 +12,10 @@ from pathlib import Path
 from benchmarks import inputs, kernel
 from benchmarks.hourly import DAYS, stage_times
 from benchmarks.measure import WORKER_GB, gigabytes, peak_memory, seconds, show
-from kernels.instant import all_sky
-from pipeline import cluster, config, runner
+from kernels.loops.instant import all_sky
+from pipeline.core.settings.load import load_config
+from pipeline.operations import runner
+from pipeline.operations.clusters import cluster
 
 
 def _on_workers(
@@ -21,9 +23,9 @@ def _on_workers(
 ) -> tuple[float, dict[str, float]]:
     """Nanoseconds a cell-hour for the forcing and the hours, and the peaks of memory."""
     with peak_memory() as peaks:
-        times, job = stage_times(inputs.configure(folder, "scaling", days, bounds, skip=skip), mapper)
+        times, context = stage_times(inputs.configure(folder, "scaling", days, bounds, skip=skip), mapper)
     shutil.rmtree(folder / "scaling")
-    return 1e9 * (times["ingest"] + times["hourly"]) / (job.grid.window.size * days * 24), peaks
+    return 1e9 * (times["ingest"] + times["hourly"]) / (context.grid.window.size * days * 24), peaks
 
 
 def _arithmetic() -> None:
@@ -41,7 +43,7 @@ def run(folder: Path) -> None:
     costs, control = {}, {}
     for workers in (1, 2):
         with cluster.started(
-            config.load(inputs.configure(folder, "cluster", 1, more=f"[compute]\nworkers = {workers}"))
+            load_config(inputs.configure(folder, "cluster", 1, more=f"[compute]\nworkers = {workers}"))
         ) as mapper:
             timed = functools.partial(_on_workers, folder, mapper=mapper)
             timed(DAYS, inputs.TENTH), _finish(mapper, [_arithmetic] * 4)  # warms the workers up

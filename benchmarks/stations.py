@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.measure import peak_memory, show
 from benchmarks.scaling import command
-from kernels import sun
+from kernels.physics import sun
 
 
 def _record(path: Path, years: int) -> None:

@@ -10,22 +10,23 @@ import xarray as xr
 
 from benchmarks import inputs
 from benchmarks.measure import one_core, seconds
-from kernels import atmosphere, sun, terrain
-from kernels.tile import WEATHER
-from pipeline.job import Job
-from pipeline.stages.hourly import Hourly
+from kernels.loops.tile import WEATHER
+from kernels.physics import atmosphere, sun
+from kernels.physics.slope import surface_normal
+from pipeline.engine.context import RunContext
+from pipeline.radiation.hourly import Hourly
 from tests import plain
 
 
-def _tile(job: Job) -> xr.Dataset:
+def _tile(context: RunContext) -> xr.Dataset:
     west, _, _, north = inputs.TENTH
-    whole = xr.open_zarr(job.store("terrain").path, chunks=None, decode_coords="all")
+    whole = xr.open_zarr(context.store("terrain").path, chunks=None, decode_coords="all")
     return whole.sel(lat=slice(north, north - 2), lon=slice(west, west + 3)).load()
 
 
 def in_xarray(stage: Hourly) -> tuple[float, float]:
     """The first day from the ingested forcing, in float64, without writing; and its largest difference from tprad."""
-    ground, source = _tile(stage.job), stage.sources[1].reader
+    ground, source = _tile(stage.context), stage.sources[1].reader
     lat, lon, out = ground.lat.values, ground.lon.values, []
     coarse = xr.DataArray(
         source.store.read("weather", slice(0, 24), *source.native.window.slices).astype(float),
@@ -36,7 +37,7 @@ def in_xarray(stage: Hourly) -> tuple[float, float]:
     def day() -> None:
         height = ground.elevation.values.astype(float)
         fixed = {name: ground[name].values for name in ("sky_view", "sky_view_level")} | {"height": height}
-        normal = terrain.surface_normal(ground.slope.values, ground.aspect.values)
+        normal = surface_normal(ground.slope.values, ground.aspect.values)
         fixed |= dict(zip(("normal_east", "normal_north", "normal_up"), normal, strict=True))
         fixed |= {"albedo": atmosphere.DEFAULT_ALBEDO, "ozone": atmosphere.default_ozone(height)}
         fixed |= {"turbidity": atmosphere.default_turbidity(np.cos(np.radians(lat))[:, None], height)}
@@ -52,11 +53,11 @@ def in_xarray(stage: Hourly) -> tuple[float, float]:
     return cost, float(np.abs(stored.to_array().values.swapaxes(0, 1) - out).max())
 
 
-def in_grass(job: Job, folder: Path) -> float | None:
+def in_grass(context: RunContext, folder: Path) -> float | None:
     """r.sun's clear-sky sum for one day in the same quarter-hour steps, less GRASS's own start. None without GRASS."""
     if not shutil.which("grass"):
         return None
-    height = _tile(job).elevation.rio.reproject("EPSG:32645")
+    height = _tile(context).elevation.rio.reproject("EPSG:32645")
     height.rio.to_raster(file := folder / "tile.tif")
     prepare = 'r.in.gdal "$0" out=z && g.region raster=z && r.slope.aspect elevation=z slope=s aspect=a'
     radiate = " && r.sun elevation=z slope=s aspect=a day=1 step=0.25 glob_rad=g"

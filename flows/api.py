@@ -3,23 +3,24 @@
 from collections.abc import Sequence as _Sequence
 from pathlib import Path
 
-from flows import runs as _runs
-from flows.campaigns import reprocess, versions
-from flows.comparisons import compare, validate
-from flows.daily_and_budget import station_budget, station_daily
-from flows.delivery import export, extract, regions
-from flows.stations import station_calibrate, station_check, station_estimate, station_rank, station_screen
-from flows.verifying import verify
-from pipeline import config as _config
-from pipeline import places as _places
-from pipeline import stored as _stored
-from pipeline.errors import InputError, RunError, TpradError
-from pipeline.job import Job as _Job
-from pipeline.plan import Plan as _Plan
-from pipeline.reports import summary as _summary
-from pipeline.reports.summary import Report
-from pipeline.reports.tables import Analysis
-from pipeline.stations.station import Station
+from flows.commands import runs as _runs
+from flows.commands.campaigns import reprocess, versions
+from flows.commands.comparisons import compare, validate
+from flows.commands.daily_and_budget import station_budget, station_daily
+from flows.commands.delivery import export, extract, regions
+from flows.commands.stations import station_calibrate, station_check, station_estimate, station_rank, station_screen
+from flows.commands.verifying import verify
+from pipeline.core.base import storage as _places
+from pipeline.core.base.errors import InputError, RunError, TpradError
+from pipeline.core.settings import load as _config
+from pipeline.core.settings.load import load_config
+from pipeline.delivery import reader as _stored
+from pipeline.delivery.reports.tables import Analysis
+from pipeline.engine.context import RunContext as _Job
+from pipeline.operations import summary as _summary
+from pipeline.operations.plan import Plan as _Plan
+from pipeline.operations.summary import Report
+from pipeline.sources.stations.station import Station
 
 __all__ = [
     "Analysis",
@@ -76,7 +77,7 @@ def run(config: str | Path, *, direct: bool = False, overwrite: bool = False, pr
     `direct` leaves Prefect out. `overwrite` replaces the stores, once the inputs have proved good. `progress` shows
     progress and warnings on standard error; otherwise warnings go to the `tprad` logger.
     """
-    return _runs.update(_config.load(config), direct, overwrite, progress)
+    return _runs.update(load_config(config), direct, overwrite, progress)
 
 
 def serve(config: str | Path, *, cron: str | None = None, name: str | None = None) -> None:
@@ -88,14 +89,14 @@ def serve(config: str | Path, *, cron: str | None = None, name: str | None = Non
 
 def fetch(config: str | Path, *, only: _Sequence[str] = (), dry_run: bool = False) -> Analysis:
     """Download the inputs that are missing; `only` names some, such as "forcing"."""
-    from pipeline.fetch import fetcher
+    from pipeline.operations.fetch import fetcher
 
-    return fetcher.fetch(_config.load(config), only, dry_run)
+    return fetcher.fetch(load_config(config), only, dry_run)
 
 
 def _planned(config: str | Path) -> _Plan:
     with _places.explained(config):
-        return _Plan(_Job(_config.load(config)))
+        return _Plan(_Job(load_config(config)))
 
 
 def plot(
@@ -115,7 +116,7 @@ def plot(
     configuration's stores, such as "overpass_terra". `kind` is "map", "seasons", "terrain" (before and after it), or
     "series" at a `point` of latitude and longitude.
     """
-    from pipeline.reports import maps
+    from pipeline.delivery.reports import maps
 
     return maps.draw(
         _stored.stores(source, product),
@@ -131,7 +132,7 @@ def demo(folder: str | Path = "tprad-demo", *, direct: bool = False, progress: b
     """Generate synthetic inputs in a folder, run them and draw maps, all offline. See `Report.pictures`."""
     from dataclasses import replace
 
-    from pipeline import demo as samples
+    from pipeline.operations import demo as samples
 
     config = samples.write(Path(folder))
     report = run(config, direct=direct, progress=progress)

@@ -8,20 +8,21 @@ from prefect.schedules import Cron
 from prefect.states import Completed, State
 from prefect.types.entrypoint import EntrypointType
 
-from flows import flow, orchestrator, runs
-from pipeline import config as configs
-from pipeline import places
-from pipeline.errors import InputError, TpradError
-from pipeline.fetch import fetcher
-from pipeline.manifest import fingerprint
-from pipeline.settings import Config
+from flows.commands import runs
+from flows.prefect_run import flow, orchestrator
+from pipeline.core.base import storage
+from pipeline.core.base.errors import InputError, TpradError
+from pipeline.core.base.hashes import fingerprint
+from pipeline.core.settings import Config
+from pipeline.core.settings.load import load_config
+from pipeline.operations.fetch import fetcher
 
 FETCH_INCOMPLETE = "FetchIncomplete"  # the state of an update that ran without all its new inputs
 
 
 @prefect.flow(name="tprad-fetch", persist_result=False, retries=2, retry_delay_seconds=300)
 def fetch(configuration: str) -> None:
-    _fetch_and_log(configs.load(configuration))
+    _fetch_and_log(load_config(configuration))
 
 
 @prefect.flow(name="tprad-update", persist_result=False)
@@ -31,7 +32,7 @@ def update(configuration: str) -> State | None:
     A fetch that fails must not keep the inputs that are there from being used. The run then ends in a state with a
     name of its own, so that an operator can see it and be alerted to it.
     """
-    config = configs.load(configuration)
+    config = load_config(configuration)
     log = prefect.get_run_logger()
     fetch_failure = None
     if config.schedule.fetch:
@@ -40,7 +41,7 @@ def update(configuration: str) -> State | None:
         except TpradError as error:
             fetch_failure = str(error)
         except Exception as error:  # a provider's client may change or break in any way
-            fetch_failure = places.without_secrets(f"The fetch failed unexpectedly ({type(error).__name__}: {error}).")
+            fetch_failure = storage.without_secrets(f"The fetch failed unexpectedly ({type(error).__name__}: {error}).")
     if fetch_failure:
         log.warning(fetch_failure)
     report = runs.update(config)
@@ -60,7 +61,7 @@ def _fetch_and_log(config: Config) -> None:
 
 
 def serve(file: Path, cron: str | None, name: str | None) -> None:
-    config = configs.load(file)
+    config = load_config(file)
     orchestrator.require_configured()
     name = name or f"{re.sub(r'[^A-Za-z0-9_-]+', '-', file.stem)}-{fingerprint(str(config.root))[:6]}"
     try:

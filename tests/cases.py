@@ -10,10 +10,12 @@ import pvlib
 import rasterio
 import xarray as xr
 
-from flows import console
-from pipeline import config, lease, runner
-from pipeline.job import Job
-from pipeline.plan import Plan
+from flows.terminal import console
+from pipeline.core.settings.load import load_config
+from pipeline.core.store import lease
+from pipeline.engine.context import RunContext
+from pipeline.operations import runner
+from pipeline.operations.plan import Plan
 
 DAY = dt.date(2021, 3, 10)
 BOUNDS = [90.0, 30.0, 90.2, 30.2]
@@ -138,12 +140,12 @@ class Case:
         return path
 
     def plan(self, overwrite=False, **tables):
-        return Plan(Job(config.load(self.set(**tables)), overwrite))
+        return Plan(RunContext(load_config(self.set(**tables)), overwrite))
 
     def run(self, overwrite=False, mapper=runner.in_turn, product="hourly", **tables):
         """Run without a cluster, and return a product."""
         self.runner = run(self.set(**tables), overwrite, mapper)
-        self.out = self.runner.plan.job.config.folder
+        self.out = self.runner.plan.context.config.folder
         return self.open(product)
 
     def open(self, product="hourly", **options):
@@ -160,9 +162,9 @@ class Case:
 
 
 def run(file, overwrite=False, mapper=runner.in_turn):
-    settings = config.load(file)
+    settings = load_config(file)
     with lease.claimed(settings.folder) as held:
-        running = runner.Runner(Plan(Job(settings, overwrite)), console.Silent(), held)
+        running = runner.Runner(Plan(RunContext(settings, overwrite)), console.Silent(), held)
         for step in running.steps():
             step.run(mapper)
         running.finish()

@@ -5,7 +5,7 @@ import datetime as dt
 import h5py
 import numpy as np
 
-from pipeline.demo.granule import cloud_layers, packed, scans, write_hdf4
+from pipeline.operations.demo.granule import cloud_layers, packed, scans, write_hdf4
 from tests.cases import DAY
 
 OVERHEAD = (30.1, 90.1)

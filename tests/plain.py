@@ -67,7 +67,7 @@ def hour(directions, above, lat, lon, horizon, f):
     p = np.exp(f["sea_log_pressure"] - 9.80665 * f["height"] / (287.05 * mean_temperature))
     over_warm = 6.1078 * np.exp(17.2693882 * (temperature - 273.16) / (temperature - 35.86))
     over_cold = 6.112 * np.exp(17.67 * (temperature - 273.15) / (temperature - 29.65))
-    vapour = f["saturation"] * np.where(temperature > 273.15, over_warm, over_cold)
+    vapour = f["humidity_fraction"] * np.where(temperature > 273.15, over_warm, over_cold)
 
     lat, lon, places = np.radians(lat)[:, None], np.radians(lon), []
     for x, y, z in directions:
@@ -103,10 +103,14 @@ def hour(directions, above, lat, lon, horizon, f):
         sky = view + scale * (beam - flat_beam * view) / np.maximum(top, 24)
         return scale * beam + (flat - scale * flat_beam) * sky + f["albedo"] * flat * (1 - view)
 
-    black, humidity = 5.670374419e-8 * temperature**4, np.minimum(f["saturation"], 1)
+    black, humidity = 5.670374419e-8 * temperature**4, np.minimum(f["humidity_fraction"], 1)
     dry = 59.38 + 113.7 * (temperature / 273.16) ** 6 + 96.96 * np.sqrt(46.5 * vapour / temperature / 2.5)
     cloudless = dry * (0.9812 + 0.2332 * (np.minimum(p, 750) - 650) / 1000)
-    night = (-10.40 - 4.219 * f["cloud_mean"] + 14.36 * humidity + 1.026 * f["warmth"]) * f["unlit"] / (f["unlit"] + 3)
+    night = (
+        (-10.40 - 4.219 * f["cloud_mean"] + 14.36 * humidity + 1.026 * f["warmth"])
+        * f["hours_since_sun"]
+        / (f["hours_since_sun"] + 3)
+    )
     amount = 1 / (1 + np.exp(5.811 - 5.796 * f["cloud_mean"] - 5.847 * humidity - night))
     sky = cloudless * (1 - amount) + 0.9789 * black * amount
     return {

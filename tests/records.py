@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.stations.station import Station
+from pipeline.sources.stations.station import Station
 from tests import plain
 
 PLACE = {"lat": 30.1, "lon": 90.1, "elevation": 4000}

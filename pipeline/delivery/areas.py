@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Grid, Window
 from pipeline.delivery import map_area
 from pipeline.delivery.selection import Selection
-from pipeline.errors import InputError
-from pipeline.grid import Grid, Window
 from pipeline.sources.mask import Mask
 
 COVERED = 0.99  # of a region's area, by valid cells

@@ -11,12 +11,12 @@ import rasterio
 import rasterio.shutil
 import rasterio.windows
 
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Window
+from pipeline.core.base.period import HOUR
 from pipeline.delivery import origin
+from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
-from pipeline.errors import InputError
-from pipeline.grid import Window
-from pipeline.period import HOUR
-from pipeline.reports.tables import replacing
 
 CONVENTIONS = "CF-1.10"  # the stores need 1.11 only for their packing
 MAX_BANDS = 9000  # a year of hours

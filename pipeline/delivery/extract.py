@@ -5,12 +5,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kernels import flags
+from kernels.loops import flags
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Window
+from pipeline.core.base.period import OBSERVATION_EPOCH
+from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
-from pipeline.errors import InputError
-from pipeline.grid import Window
-from pipeline.period import OBSERVATION_EPOCH
-from pipeline.reports.tables import replacing
 
 
 def at_point(selection: Selection, name: str, lat: float, lon: float) -> pd.DataFrame:

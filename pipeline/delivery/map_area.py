@@ -6,17 +6,17 @@ of flux / cos(slope). The plain mean of the flux is 10% short of that on slopes 
 
 import numpy as np
 
-from pipeline.errors import InputError
-from pipeline.stored import Stored
+from pipeline.core.base.errors import InputError
+from pipeline.delivery.reader import ProductReader
 
 
-def surface_ratio(terrain: Stored, rows: slice, columns: slice) -> np.ndarray:
+def surface_ratio(terrain: ProductReader, rows: slice, columns: slice) -> np.ndarray:
     """Return the cells' surface area over their map area, and NaN where the terrain has no value."""
     slope = terrain.values("slope", rows, columns)
     return 1 / np.cos(np.radians(slope))
 
 
-def stored_companion(store: Stored, name: str) -> str:
+def stored_companion(store: ProductReader, name: str) -> str:
     """Return the variable that holds a flux per unit map area already, for a store without its terrain."""
     companion = f"{name}_map"
     if companion not in store.variables:

@@ -3,12 +3,12 @@
 import json
 from pathlib import Path
 
+from pipeline.core.base.period import HOUR, Span
+from pipeline.core.provenance import recorded
+from pipeline.core.provenance.names import with_texts_changed, without_folders
+from pipeline.core.store.store import Store
+from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
-from pipeline.period import HOUR, Span
-from pipeline.provenance import recorded
-from pipeline.provenance.names import with_texts_changed, without_folders
-from pipeline.reports.tables import replacing
-from pipeline.store.store import Store
 
 MOST_LISTED_FILES = 20_000  # in an attribute; more go in a file beside the export
 _COPIED = ("title", "source", "time_coverage_start", "time_coverage_end", "tprad_inputs")

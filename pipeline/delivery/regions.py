@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from pipeline.core.base.intervals import MONTHS
 from pipeline.delivery.areas import Region
-from pipeline.intervals import MONTHS
 from pipeline.sources import mask
 
 _EAST, _SOUTHWEST = shapely.box(90, 26, 105, 40), shapely.box(78, 26, 90, 33)

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import InputError
-from pipeline.grid import Window, describe
-from pipeline.period import Span, label
-from pipeline.spelling import unknown
-from pipeline.stored import Stored
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Window, describe
+from pipeline.core.base.period import Span, label
+from pipeline.core.base.spelling import unknown
+from pipeline.delivery.reader import ProductReader
 
 VALUES_AT_ONCE = 20_000_000
 
@@ -19,7 +19,7 @@ class Selection:
     """Some variables over some steps of the leading axis: time, a climatology's periods, or none."""
 
     def __init__(
-        self, store: Stored, variables: Sequence[str], start: str | None, end: str | None, unfinished: bool
+        self, store: ProductReader, variables: Sequence[str], start: str | None, end: str | None, unfinished: bool
     ) -> None:
         self.store, self.unfinished = store, unfinished
         self.notes: list[str] = []  # on how the selection differs from what was asked for

@@ -16,10 +16,11 @@ import shapely
 from rasterio import Affine
 from rasterio.warp import Resampling, reproject, transform_bounds
 
-from pipeline import files, places
-from pipeline.errors import InputError
-from pipeline.grid import Grid, Window, describe
-from pipeline.settings import Config
+from pipeline.core.base import storage
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Grid, Window, describe
+from pipeline.core.settings import Config
+from pipeline.sources import find as files
 from pipeline.sources.mask import Mask
 
 NAMES = r"\.(tiff?|hgt|img|vrt|dem|asc|bil|dt[012]|nc)$"
@@ -172,7 +173,9 @@ def _opened(source: str) -> Iterator[Any]:
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             with (
                 rasterio.Env(GDAL_CACHEMAX=128 << 20),
-                rasterio.open(places.local(places.parse(source)) if source.startswith("s3://") else source) as dataset,
+                rasterio.open(
+                    storage.local(storage.parse(source)) if source.startswith("s3://") else source
+                ) as dataset,
             ):
                 yield dataset
     except rasterio.errors.RasterioError as error:
@@ -210,7 +213,7 @@ def _rasters(path: Path, config: Config) -> list[Raster]:
             f'{config.file}: inputs.dem.crs is not a known system. Give one such as "EPSG:4326".'
         ) from None
     outline = shapely.affinity.affine_transform(shapely.box(0, 0, columns, rows), transform.to_shapely())
-    parts = parts if parts and not places.is_remote(path) else (path,)
+    parts = parts if parts and not storage.is_remote(path) else (path,)
     if crs.equals(WGS84, ignore_axis_order=True):
         return [
             Raster(

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import shapely
 
-from pipeline.grid import Window
-from pipeline.manifest import Manifest, fingerprint
+from pipeline.core.base.grid import Window
+from pipeline.core.base.hashes import fingerprint
+from pipeline.core.provenance.manifest import Manifest
 from pipeline.sources.dem import Dem, Raster
 
 

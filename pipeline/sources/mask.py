@@ -9,11 +9,11 @@ import pyogrio
 import pyproj
 import shapely
 
-from pipeline import places
-from pipeline.errors import InputError
-from pipeline.grid import Grid, Window, describe
-from pipeline.settings import Config
-from pipeline.spelling import unknown
+from pipeline.core.base import storage
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Grid, Window, describe
+from pipeline.core.base.spelling import unknown
+from pipeline.core.settings import Config
 
 SMALL = 48  # cells along the side of a window that is tested point by point
 
@@ -54,7 +54,7 @@ def _features(path: Path, columns: list[str] | None) -> tuple[np.ndarray, dict[s
     """The polygons of any vector file that GDAL opens, in degrees, and their fields."""
     remedy = "Give a whole shapefile, GeoPackage or GeoJSON file of polygons."
     try:
-        meta, _, records, fields = pyogrio.raw.read(places.local(path).absolute(), columns=columns, force_2d=True)
+        meta, _, records, fields = pyogrio.raw.read(storage.local(path).absolute(), columns=columns, force_2d=True)
         shapes = shapely.from_wkb(records if records is not None else [])
     except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path}: cannot read the mask or regions ({error}). {remedy}") from None

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from kernels import atmosphere, budget, longwave, sun
-from kernels.budget import ALBEDO_RANGE, FORMULAS, Coefficients, Month
-from kernels.longwave_models import Air, Clouds
-from pipeline import scheme
-from pipeline.stations import quality
+from kernels.physics import atmosphere, budget, longwave, sun
+from kernels.physics.budget import ALBEDO_RANGE, FORMULAS, Coefficients, Month
+from kernels.physics.longwave_models import Air, Clouds
+from pipeline.core.definitions import longwave_schemes
+from pipeline.sources.stations import quality
+from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.estimate import words
-from pipeline.stations.reading.record import Record
 
 WEATHER = ("air_temperature", "relative_humidity", "pressure", "precipitation", "cloud_fraction", "snow_cover_fraction")
 OPTIONAL = (
@@ -76,7 +76,7 @@ class Months:
         orbit = np.cos(2 * np.pi * minutes / 1440 / 365.2425)
         reference = longwave.reference_shortwave(mu, pressure[:, None, None], orbit).mean(axis=(1, 2))
         cloud = longwave.cloud_fraction(dsr, np.maximum(reference, 1e-6))
-        chosen = scheme.resolve(clear="mountain", cloudy="crawford_duchon")
+        chosen = longwave_schemes.resolve(clear="mountain", cloudy="crawford_duchon")
         clear = chosen.clear_sky(
             Air(temperature, self.weather.humidity / 100 * atmosphere.saturation_vapour(temperature), pressure)
         )

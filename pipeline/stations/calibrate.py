@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kernels import longwave
-from kernels.longwave_models import CLEAR, CLOUDY, HIGHEST_FITTED_PRESSURE, Air, Choice, Clouds, Scheme
-from pipeline import scheme as schemes
-from pipeline import scores
-from pipeline.errors import InputError
-from pipeline.spelling import unknown
-from pipeline.stations import longwave_limits, restraint, screen
-from pipeline.stations.series import Series
+from kernels.physics import longwave
+from kernels.physics.longwave_models import CLEAR, CLOUDY, HIGHEST_FITTED_PRESSURE, Air, Choice, Clouds, Scheme
+from pipeline.core.base import scores
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.spelling import unknown
+from pipeline.core.definitions import longwave_limits
+from pipeline.core.definitions import longwave_schemes as schemes
+from pipeline.stations import restraint, screen
+from pipeline.stations.observations import Observations
 
 FOLDS, SPLITS = 10, ("days", "sites", "random")
 LEAST_ROWS = 30
@@ -29,7 +30,7 @@ class Calibration(NamedTuple):
     notes: list[str]  # on how the fit was constrained
 
 
-def _rows(series: Series, start: Scheme) -> pd.DataFrame:
+def _rows(series: Observations, start: Scheme) -> pd.DataFrame:
     """All that the fit needs, for the rows that have it."""
     published = schemes.resolve("long2021")
     frame = pd.DataFrame(series.air._asdict() | series.clouds._asdict()).assign(
@@ -160,7 +161,7 @@ def _folds(rows: pd.DataFrame, split: str) -> np.ndarray:
     return groups if split == "sites" else (np.random.default_rng(0).permutation(count) % FOLDS)[groups]
 
 
-def calibrate(records: list[Series], start: Scheme, split: str) -> Calibration:
+def calibrate(records: list[Observations], start: Scheme, split: str) -> Calibration:
     rows = pd.concat([_rows(series, start) for series in records], ignore_index=True)
     folds, fitted = _folds(rows, split), np.full(len(rows), np.nan)
     for fold in np.unique(folds):

@@ -3,17 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from kernels.longwave_models import Scheme
-from pipeline.errors import InputError
-from pipeline.stations import quality
-from pipeline.stations.series import AIR, Series
-from pipeline.stations.station import Station
+from kernels.physics.longwave_models import Scheme
+from pipeline.core.base.errors import InputError
+from pipeline.sources.stations import quality
+from pipeline.sources.stations.station import Station
+from pipeline.stations.observations import AIR, Observations
 
 
-def estimate(station: Station, scheme: Scheme, reference: str) -> tuple[pd.DataFrame, Series]:
+def estimate(station: Station, scheme: Scheme, reference: str) -> tuple[pd.DataFrame, Observations]:
     """A row for each of the record's. Values that are only suspect are used, and named under `quality`."""
     required = [*AIR, *["cloud_base"] * (scheme.cloudy.model == "cloud_base")]
-    series = Series(station, required, ["cloud_fraction"], ("limits", "snow"), reference)
+    series = Observations(station, required, ["cloud_fraction"], ("limits", "snow"), reference)
     data, cloudless = series.record.data, scheme.cloudy.model == "none"
     if not (cloudless or {"dsr", "cloud_fraction"} & set(data)):
         raise InputError(
@@ -24,7 +24,7 @@ def estimate(station: Station, scheme: Scheme, reference: str) -> tuple[pd.DataF
     dlr = dlr if cloudless else dlr + 0 * series.clouds.fraction
     marks = {f"{name}_{test}": rows for (test, name), rows in series.faults.items() if name != "reflected"} | {
         "default_pressure": np.isnan(series.record.column("pressure")),
-        "cloud_interpolated": series.clouds.unlit > 0,
+        "cloud_interpolated": series.clouds.hours_since_sun > 0,
         "above_black_body": dlr > series.black,
         "missing": np.isnan(dlr),
     }
@@ -44,9 +44,9 @@ def estimate(station: Station, scheme: Scheme, reference: str) -> tuple[pd.DataF
     return pd.DataFrame(table), series
 
 
-def check(station: Station) -> tuple[pd.DataFrame, Series]:
+def check(station: Station) -> tuple[pd.DataFrame, Observations]:
     """The record in tprad's plain layout, without its faulty values."""
-    series = Series(station, [], ["dlr"])
+    series = Observations(station, [], ["dlr"])
     data = series.record.data.reset_index(drop=True)
     if "relative_humidity" in data:
         data["relative_humidity"] *= 100

@@ -5,16 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from kernels import atmosphere, daily, sun, terrain
-from kernels.instant import Model, Scene, all_sky
-from kernels.overpass import in_sunlight
-from kernels.tile import HORIZON_STEP
-from pipeline.errors import InputError
-from pipeline.spelling import unknown
-from pipeline.stations import clock, sky
+from kernels.loops import horizon
+from kernels.loops.instant import Scene, ShortwaveOptions, all_sky
+from kernels.loops.overpass import in_sunlight
+from kernels.loops.tile import HORIZON_STEP
+from kernels.physics import atmosphere, daily_curve, sun
+from kernels.physics.slope import surface_normal
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.spelling import unknown
+from pipeline.sources.stations import clock
+from pipeline.sources.stations.reading import record as records
+from pipeline.sources.stations.station import Station
+from pipeline.stations import sky
 from pipeline.stations.estimate import words
-from pipeline.stations.reading import record as records
-from pipeline.stations.station import Station
 
 METHODS, SKIES = ("integrate", "tcsm", "sinusoidal"), ("anisotropic", "isotropic")
 STEP = 5  # minutes, of the day's curve
@@ -55,11 +58,13 @@ class Extrapolation:
         self._options, self._horizon, (lat, lon, _) = options, sky.horizon(own), own.site
         air = sky.cloudless(own)
         rows = air[["pressure", "water", "mu"]].astype(float).assign(dsr=own.column("dsr"), seconds=own.centres)
-        rows["day"], rows["hour"] = daily.solar_time(own.centres, lon)
+        rows["day"], rows["hour"] = daily_curve.solar_time(own.centres, lon)
         self._air = rows.groupby("day")[["pressure", "water"]].mean()
-        self._declination = daily.declination(self._air.index.to_numpy(), lon)
-        self._shape = daily.shape_of_day(lat, self._declination, options.facing if options.method == "tcsm" else 180)
-        rows = self._usable(rows[(rows["mu"] >= daily.LOWEST_MU) & (rows["dsr"] > 0) & (rows["dsr"] < BRIGHTEST)])
+        self._declination = daily_curve.declination(self._air.index.to_numpy(), lon)
+        self._shape = daily_curve.shape_of_day(
+            lat, self._declination, options.facing if options.method == "tcsm" else 180
+        )
+        rows = self._usable(rows[(rows["mu"] >= daily_curve.LOWEST_MU) & (rows["dsr"] > 0) & (rows["dsr"] < BRIGHTEST)])
         if rows.empty:
             raise InputError(
                 f"{own.origin}: no row has shortwave with the sun well up. Check --utc-offset, --lat and --lon."
@@ -74,8 +79,8 @@ class Extrapolation:
         index = self._air.index.get_indexer(rows["day"])
         beam, rest = self._clear(rows["seconds"].to_numpy(), rows["pressure"].to_numpy(), rows["water"].to_numpy())
         ratio, sunny = rows["dsr"] / (beam + rest), beam >= SUNNY * (beam + rest)
-        cloudy = np.where(sunny, daily.is_cloudy(ratio), (ratio < SHADED_RANGE[0]) | (ratio > SHADED_RANGE[1]))
-        peak = daily.peak(rows["dsr"], rows["hour"], daily.Day(*(edge[index] for edge in self._shape)))
+        cloudy = np.where(sunny, daily_curve.is_cloudy(ratio), (ratio < SHADED_RANGE[0]) | (ratio > SHADED_RANGE[1]))
+        peak = daily_curve.peak(rows["dsr"], rows["hour"], daily_curve.Day(*(edge[index] for edge in self._shape)))
         rows = rows.assign(beam=beam, rest=rest, peak=peak, cloudy=cloudy)
         rows = rows if self._options.method == "integrate" else rows.dropna(subset="peak")
         return rows[~rows["cloudy"] | rows.groupby("day")["cloudy"].transform("all")]
@@ -85,13 +90,13 @@ class Extrapolation:
         options, (lat, lon, height) = self._options, self.record.site
         direction, normal_flux = sun.ephemeris(seconds / 60)
         east, north, up = sun.seen_from(np.moveaxis(direction, -1, 0), lat, lon)
-        normal = terrain.surface_normal(np.array(options.slope), np.array(options.facing))
+        normal = surface_normal(np.array(options.slope), np.array(options.facing))
         incidence, view = east * normal[0] + north * normal[1] + up * normal[2], (1 + normal[2]) / 2
         if self._horizon:
             skyline = self._horizon.packed.reshape(-1, *[1] * up.ndim)
             incidence *= in_sunlight(np.broadcast_to(skyline, (len(skyline), *up.shape)), east, north, up)
             rise = (np.full((1, 1), -part / max(normal[2], 1e-3)) for part in normal[:2])
-            view = terrain.sky_view(HORIZON_STEP * self._horizon.packed[:, None, None], *rise).item()
+            view = horizon.sky_view(HORIZON_STEP * self._horizon.packed[:, None, None], *rise).item()
         optics = (
             atmosphere.default_ozone(height),
             atmosphere.default_turbidity(np.cos(np.radians(lat)), height),
@@ -99,7 +104,7 @@ class Extrapolation:
         )
         vapour = water / atmosphere.precipitable_water(1.0, 280.0)
         scene = Scene(up, normal_flux, 280.0, pressure, vapour, *optics, 0.0, 10.0, 0.0, 0.0, incidence, view)
-        got = all_sky(scene, model=Model(anisotropic=options.sky == "anisotropic"))
+        got = all_sky(scene, model=ShortwaveOptions(anisotropic=options.sky == "anisotropic"))
         return got.direct.astype(float), got.diffuse.astype(float) + got.reflected
 
     def _curves(self) -> tuple[np.ndarray, np.ndarray]:
@@ -109,8 +114,10 @@ class Extrapolation:
             86400 * self._air.index.to_numpy()[:, None] - 240 * lon + 60 * np.arange(STEP / 2, 1440, STEP)
         )
         if self._options.method != "integrate":
-            shape = daily.Day(*(edge[:, None] for edge in self._shape))
-            return seconds, used["peak"].to_numpy()[:, None] * daily.curve(daily.solar_time(seconds, lon)[1], shape)
+            shape = daily_curve.Day(*(edge[:, None] for edge in self._shape))
+            return seconds, used["peak"].to_numpy()[:, None] * daily_curve.curve(
+                daily_curve.solar_time(seconds, lon)[1], shape
+            )
         beam, rest = self._clear(seconds, *self._air.to_numpy().T[..., None])
         # A shaded sample tells little about the beam, so that is scaled only as far as the samples saw it.
         sample, seen, other = used[["dsr", "beam", "rest"]].to_numpy(float).T[..., None]
@@ -126,7 +133,7 @@ class Extrapolation:
         mean, beyond = self._curves()[1].mean(axis=1), False
         if options.method != "integrate":
             place = self.record.site[0], self._declination, np.array(options.slope), np.array(options.facing)
-            mean, beyond = daily.from_peak(
+            mean, beyond = daily_curve.from_peak(
                 used["peak"].to_numpy(), *place, options.method == "tcsm" and options.shadow_correction
             )
         marks = {

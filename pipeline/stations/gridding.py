@@ -7,12 +7,12 @@ import pandas as pd
 import shapely
 import xarray as xr
 
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Grid, describe
+from pipeline.core.definitions.variables import BUDGET
+from pipeline.core.store import template
 from pipeline.delivery.areas import COVERED, Region, area_weights, listed
-from pipeline.errors import InputError
-from pipeline.grid import Grid, describe
 from pipeline.stations.balance import Months
-from pipeline.store import template
-from pipeline.variables import BUDGET
 
 KM_PER_DEGREE = 111.195
 MAX_VALUES = 50_000_000  # cells times the larger of months and stations

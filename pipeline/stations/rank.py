@@ -5,15 +5,15 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
-from kernels import longwave
-from kernels.longwave_models import Air, Clouds, Scheme
-from pipeline import scheme as schemes
-from pipeline import scores
-from pipeline.errors import InputError
-from pipeline.reports import charts
-from pipeline.reports.page import Section
+from kernels.physics import longwave
+from kernels.physics.longwave_models import Air, Clouds, Scheme
+from pipeline.core.base import scores
+from pipeline.core.base.errors import InputError
+from pipeline.core.definitions import longwave_schemes as schemes
+from pipeline.delivery.reports import charts
+from pipeline.delivery.reports.page import Section
 from pipeline.stations import screen
-from pipeline.stations.series import Series
+from pipeline.stations.observations import Observations
 
 BEST = 15
 OVERCAST = 0.6  # cloud fraction, from the shortwave
@@ -21,7 +21,7 @@ BASE_STEP = 0.25  # km
 
 
 class Ranking:
-    def __init__(self, records: list[Series]) -> None:
+    def __init__(self, records: list[Observations]) -> None:
         self._records, rows = records, []
         self._sums: dict[tuple[str, str, str], np.ndarray] = defaultdict(lambda: np.zeros(8))
         for series in records:
@@ -39,7 +39,7 @@ class Ranking:
             )
         self.table = self.table.sort_values(["rows", "station", "rmse"], ignore_index=True)
 
-    def _score(self, series: Series) -> dict[tuple[str, str, str], np.ndarray]:
+    def _score(self, series: Observations) -> dict[tuple[str, str, str], np.ndarray]:
         """All models on the same rows, except that the cloud-base form needs a ceilometer."""
         usable = np.isfinite(series.measured + series.air.vapour + series.clouds.fraction)
         clear_rows = screen.clear_rows(series)

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from kernels import budget
-from kernels.budget import Coefficients, Month
-from pipeline.errors import InputError
-from pipeline.stations import budget_limits, restraint
+from kernels.physics import budget
+from kernels.physics.budget import Coefficients, Month
+from pipeline.core.base.errors import InputError
+from pipeline.core.definitions import budget_limits
+from pipeline.stations import restraint
 from pipeline.stations.balance import Months
 
 FOLDS = 5

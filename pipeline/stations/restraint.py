@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import optimize
 
-from pipeline.errors import InputError
+from pipeline.core.base.errors import InputError
 
 # What doubling a coefficient costs, as a multiple of the misfit of the starting coefficients.
 PULLS = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
-from kernels import atmosphere, iqbal, longwave, sun
-from pipeline.errors import InputError
-from pipeline.stations.series import Series
+from kernels.physics import atmosphere, iqbal, longwave, sun
+from pipeline.core.base.errors import InputError
+from pipeline.stations.observations import Observations
 from pipeline.stations.sky import LIU_WINDOW, running_mean
 
 LONGEST_STEP = 180  # seconds
@@ -15,7 +15,7 @@ BRIGHT = (0.9, 1.25)  # of Iqbal's sky: what aerosol, snow and a sensor's calibr
 LEAST_STEADY = 3600  # seconds in a day, to rescale its clear sky
 
 
-def screen(series: Series, aod: float | None = None) -> pd.DataFrame:
+def screen(series: Observations, aod: float | None = None) -> pd.DataFrame:
     """By row: `clear`, the clear sky that was used, and whether each test passed."""
     own = series.record
     if not 0 < own.step <= LONGEST_STEP:
@@ -79,14 +79,14 @@ def tally(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def clear_rows(series: Series) -> np.ndarray:
+def clear_rows(series: Observations) -> np.ndarray:
     """Screened, where the record is fine enough; else the well-lit rows with almost no cloud for hours."""
     if 0 < series.record.step <= LONGEST_STEP:
         return screen(series)["clear"].to_numpy(bool)
     return series.lit & (series.clouds.mean < longwave.CLEAR_BELOW)
 
 
-def _with_aerosol(series: Series, aod: float) -> np.ndarray:
+def _with_aerosol(series: Observations, aod: float) -> np.ndarray:
     if not 0 <= aod <= 5:
         raise InputError(f"--aod is {aod:g}, outside 0 to 5. Give the optical depth at 550 nm.")
     sky, above = series.sky, sun.ephemeris(series.record.centres / 60)[1]
@@ -98,7 +98,7 @@ def _with_aerosol(series: Series, aod: float) -> np.ndarray:
     return iqbal.model_c(sky["mu"], above, sky["pressure"], sky["water"], *rest).total.to_numpy(float)
 
 
-def _rescaling(series: Series, ratio: np.ndarray, mu: np.ndarray, steady: np.ndarray) -> np.ndarray:
+def _rescaling(series: Observations, ratio: np.ndarray, mu: np.ndarray, steady: np.ndarray) -> np.ndarray:
     """Stands in for Liu's sun photometers: each day's steady, bright minutes fix a factor that is a power of mu,
     with a tilt between morning and afternoon. A day with too few keeps the model's clear sky."""
     own = series.record

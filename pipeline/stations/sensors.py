@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from kernels.tile import HORIZON_STEP
+from kernels.loops.tile import HORIZON_STEP
+from pipeline.delivery.reader import ProductReader
 from pipeline.stations.sky import Horizon
-from pipeline.stored import Stored
 
 LEVEL = 0.1  # degrees; this slope changes the beam of a sun that is 30 degrees up by 0.3%
 
 
-def variable_for(store: Stored, quantity: str, cell: tuple[int, int]) -> str | None:
+def variable_for(store: ProductReader, quantity: str, cell: tuple[int, int]) -> str | None:
     """Return the best variable of "dsr" or "dlr" that a horizontal surface receives in a cell, if the store has one."""
     names = [name for name in (f"{quantity}_level", f"{quantity}_flat") if name in store.variables]
     if names:
@@ -20,7 +20,7 @@ def variable_for(store: Stored, quantity: str, cell: tuple[int, int]) -> str | N
     return None
 
 
-def why_no_variable(store: Stored, quantity: str, cell: tuple[int, int]) -> str:
+def why_no_variable(store: ProductReader, quantity: str, cell: tuple[int, int]) -> str:
     """Return sentences that say why a store's flux on the slope does not serve, with the remedy."""
     if store.terrain is None:
         ground = store.why_no_terrain
@@ -34,7 +34,7 @@ def why_no_variable(store: Stored, quantity: str, cell: tuple[int, int]) -> str:
     )
 
 
-def horizon(store: Stored, cell: tuple[int, int]) -> Horizon | None:
+def horizon(store: ProductReader, cell: tuple[int, int]) -> Horizon | None:
     """Return the horizon that the run found for a cell, or None if its terrain is not at hand."""
     if store.terrain is None:
         return None
@@ -45,7 +45,7 @@ def horizon(store: Stored, cell: tuple[int, int]) -> Horizon | None:
     return Horizon(np.rint(angles / HORIZON_STEP), sky_view)
 
 
-def _is_level(store: Stored, cell: tuple[int, int]) -> bool:
+def _is_level(store: ProductReader, cell: tuple[int, int]) -> bool:
     if store.ignores_terrain:
         return True
     return store.terrain is not None and bool(store.terrain.values("slope", *cell) <= LEVEL)

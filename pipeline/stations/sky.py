@@ -5,14 +5,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kernels import atmosphere, iqbal, longwave, reference_sky, sun, terrain, timeline
-from kernels.overpass import in_sunlight
-from kernels.reference_sky import Optics
-from kernels.tile import HORIZON_STEP
-from pipeline.settings import Config
+from kernels.loops import horizon as terrain
+from kernels.loops import reference_sky
+from kernels.loops.overpass import in_sunlight
+from kernels.loops.reference_sky import Optics
+from kernels.loops.tile import HORIZON_STEP
+from kernels.numerics import timeline
+from kernels.physics import atmosphere, iqbal, longwave, sun
+from kernels.physics.slope import cell_size
+from pipeline.core.settings import Config
 from pipeline.sources import dem
 from pipeline.sources.mask import Mask
-from pipeline.stations.reading.record import Record
+from pipeline.sources.stations.reading.record import Record
 
 BATCH = 200_000  # rows at once
 LIU_WINDOW = 21 * 60  # seconds
@@ -35,7 +39,7 @@ def horizon(record: Record) -> Horizon | None:
     margins = terrain.margin(grid.lat(grid.window), grid.step, SEARCH_METRES)
     reach = grid.window.grown(*margins)
     height = dem.survey(config, reach, Mask(grid))[0].heights(reach)
-    dx, dy = terrain.cell_size(grid.lat(grid.window), grid.step)
+    dx, dy = cell_size(grid.lat(grid.window), grid.step)
     angles, level = terrain.horizons(height, margins, dx, dy, AZIMUTHS, SEARCH_METRES), np.zeros((1, 1))
     return Horizon(np.rint(angles.ravel() / HORIZON_STEP), terrain.sky_view(angles, level, level).item())
 

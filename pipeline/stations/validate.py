@@ -3,22 +3,22 @@
 import numpy as np
 import pandas as pd
 
-from kernels import flags
-from kernels.resample import Stencil, grow
-from pipeline import intervals, scores
-from pipeline.errors import InputError
-from pipeline.grid import Window, describe
-from pipeline.intervals import Intervals
-from pipeline.period import DAY, HOUR, OBSERVATION_EPOCH, Span, label
-from pipeline.reports import charts
-from pipeline.reports.page import Section
-from pipeline.settings import Config
-from pipeline.sources.forcing.foreign import Foreign
+from kernels.loops import flags
+from kernels.numerics.resample import Stencil, grow
+from pipeline.core.base import intervals, scores
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Window, describe
+from pipeline.core.base.intervals import Intervals
+from pipeline.core.base.period import DAY, HOUR, OBSERVATION_EPOCH, Span, label
+from pipeline.core.definitions.variables import quantity_of
+from pipeline.core.settings import Config
+from pipeline.delivery.reader import ProductReader, Sampling
+from pipeline.delivery.reports import charts
+from pipeline.delivery.reports.page import Section
+from pipeline.sources.gridded.raw import RawQuantity
 from pipeline.stations import sensors
-from pipeline.stations.series import Series
+from pipeline.stations.observations import Observations
 from pipeline.stations.sky import well_lit
-from pipeline.stored import Sampling, Stored
-from pipeline.variables import quantity_of
 
 QUANTITIES = ("dsr", "dlr")
 COVERED = 0.9  # of an interval, by the station's valid rows
@@ -29,7 +29,7 @@ SOURCES = ["product", "forcing"]
 
 
 class Validation:
-    def __init__(self, store: Stored, records: list[Series], config: Config | None) -> None:
+    def __init__(self, store: ProductReader, records: list[Observations], config: Config | None) -> None:
         self._store, self._config = store, config
         self._instants = store.sampling is Sampling.OVERPASS
         self.notes: list[str] = []
@@ -55,7 +55,7 @@ class Validation:
         self.pairs = pd.concat(parts, ignore_index=True)
         self.table = self._scores()
 
-    def _station(self, series: Series) -> list[pd.DataFrame]:
+    def _station(self, series: Observations) -> list[pd.DataFrame]:
         cell, own = self._store.cell(*series.record.site[:2]), series.record
         if cell is None:
             self.notes.append(f"{series.name} is outside the domain, and was left out.")
@@ -99,7 +99,7 @@ class Validation:
             parts += [pairs.assign(station=series.name, variable=variable) for pairs in scales]
         return parts
 
-    def _variables(self, series: Series, cell: tuple[int, int]) -> dict[str, str]:
+    def _variables(self, series: Observations, cell: tuple[int, int]) -> dict[str, str]:
         """Return the variable for each quantity that a station measures. A flux on a slope is never among them."""
         store = self._store
         stored = {quantity_of(name) for name in store.variables}
@@ -119,7 +119,7 @@ class Validation:
                 )
         return variables
 
-    def _cloud_fraction(self, series: Series, cell: tuple[int, int]) -> np.ndarray:
+    def _cloud_fraction(self, series: Observations, cell: tuple[int, int]) -> np.ndarray:
         """Return the station's cloud fraction, in which shade does not count: by its own DEM, or else by the run's."""
         if series.horizon:
             return series.clouds.fraction
@@ -128,7 +128,7 @@ class Validation:
             self.notes.append(f"{series.name}: its horizon is unknown, so shade counts as cloud. Give --dem.")
         return series.clouds_seen_in(well_lit(series.record, series.sky, horizon)).fraction
 
-    def _forcing(self, series: Series, quantity: str, common: Intervals) -> np.ndarray:
+    def _forcing(self, series: Observations, quantity: str, common: Intervals) -> np.ndarray:
         """Bilinear at the station, with nothing else done to it."""
         config, (lat, lon, _) = self._config, series.record.site
         if not (config and config.inputs.forcing):
@@ -137,7 +137,7 @@ class Validation:
             update={"domain": Config.for_place((lon - 1e-3, lat - 1e-3, lon + 1e-3, lat + 1e-3), 7.2, "").domain}
         )
         try:
-            source = Foreign(place, quantity, Span(int(common.starts[0]), int(common.stops[-1])))
+            source = RawQuantity(place, quantity, Span(int(common.starts[0]), int(common.stops[-1])))
         except InputError as error:
             self.notes.append(f"{series.name}: the forcing's {quantity} is not shown. {error}")
             return np.full(len(common.starts), np.nan)

@@ -14,8 +14,11 @@ import psutil
 import pytest
 from matplotlib import image
 
-from flows import api, cli, console
-from pipeline import cluster, config, runner
+from flows import api, cli
+from flows.terminal import console
+from pipeline.core.settings.load import load_config
+from pipeline.operations import runner
+from pipeline.operations.clusters import cluster
 from tests.cases import DAY, hills, same_values
 
 # Loaded by every Python process of a run: notes each address that it binds, looks up or connects to.
@@ -121,7 +124,7 @@ def test_units_in_flight_are_bounded(case):
         for drawn in range(1, 41):  # noqa: B007
             yield functools.partial(time.sleep, 0)
 
-    with cluster.started(config.load(case.set())) as mapper:
+    with cluster.started(load_config(case.set())) as mapper:
         ahead = [drawn - finished for finished, _ in enumerate(mapper(calls()))]
     assert len(ahead) == 40
     assert max(ahead) == cluster.IN_FLIGHT_PER_WORKER
@@ -129,7 +132,7 @@ def test_units_in_flight_are_bounded(case):
 
 def test_the_cluster_hands_back_the_result_of_each_call(case):
     calls = [functools.partial(pow, number, 2) for number in range(5)]
-    with cluster.started(config.load(case.set())) as mapper:
+    with cluster.started(load_config(case.set())) as mapper:
         assert sorted(mapper(calls)) == [0, 1, 4, 9, 16]
 
 

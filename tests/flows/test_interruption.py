@@ -10,9 +10,12 @@ import threading
 
 import pytest
 
-from flows import api, cli, interruption
-from pipeline import cluster, config, signals
-from pipeline.errors import InputError
+from flows import api, cli
+from flows.terminal import interruption
+from pipeline.core.base import signals
+from pipeline.core.base.errors import InputError
+from pipeline.core.settings.load import load_config
+from pipeline.operations.clusters import cluster
 
 LINE = "tprad: interrupted. Finished work is kept; run the command again to go on.\n"
 
@@ -142,7 +145,7 @@ def test_only_the_first_ctrl_c_is_put_off(presses):
 
 def test_workers_do_not_hear_ctrl_c_and_the_driver_still_does(case):
     blocked_signals = functools.partial(signal.pthread_sigmask, signal.SIG_BLOCK, [])
-    with cluster.started(config.load(case.set())) as mapper:
+    with cluster.started(load_config(case.set())) as mapper:
         (in_the_worker,) = mapper([blocked_signals])
         assert signal.SIGINT in in_the_worker
         assert signal.SIGINT not in blocked_signals()

@@ -1,6 +1,6 @@
 """The seven high stations, with what their files do not say."""
 
-from pipeline.stations.station import Station
+from pipeline.sources.stations.station import Station
 
 PERU = {"year": "1", "month": "2", "day": "3", "hour": "4", "dsr": "7", "dlr": "9"}
 PERU |= {"air_temperature": "11", "relative_humidity": "12", "pressure": "13"}

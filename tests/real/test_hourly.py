@@ -10,8 +10,8 @@ import rasterio
 import xarray as xr
 from scipy import ndimage
 
-from kernels import atmosphere, shortwave
-from pipeline.errors import InputError
+from kernels.physics import atmosphere, shortwave
+from pipeline.core.base.errors import InputError
 from tests import cases
 from tests.cases import flagged, level
 from tests.real.places import NEW_YEAR, settings
@@ -86,7 +86,7 @@ def test_nam_co_at_90_metres(case, real):
 def test_the_plateau_boundary_has_its_published_area(case, real):
     case.settings = settings(real, "plateau", domain={"mask": real / "boundary" / "DBATP_Polygon.shp"})
     plan = case.plan()
-    grid, inside = plan.job.grid, plan.job.mask.inside(plan.job.grid.window)
+    grid, inside = plan.context.grid, plan.context.mask.inside(plan.context.grid.window)
     assert pyogrio.read_info(real / "boundary" / "DBATP_Polygon.shp")["features"] == 1
     area = (inside * np.cos(np.radians(grid.lat(grid.window)))[:, None]).sum() * (111.195 / 120) ** 2
     assert area == pytest.approx(2.542e6, rel=0.005)

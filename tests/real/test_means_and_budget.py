@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib import image
 
 from flows import api
-from kernels import shortwave, sun, terrain
-from pipeline.stations.station import Station
+from kernels.physics import shortwave, sun
+from kernels.physics.slope import surface_normal
+from pipeline.sources.stations.station import Station
 from tests.cases import flagged
 from tests.real.places import settings
 
@@ -49,7 +50,7 @@ def test_the_anisotropic_sky_wins_on_measured_planes(real):
         pvlib.solarposition.get_solarposition(times, 39.74, -105.18),
     )
     for name, (slope, aspect) in PLANES.items():
-        normal, errors = np.array(terrain.surface_normal(slope, aspect)), []
+        normal, errors = np.array(surface_normal(slope, aspect)), []
         beam, flat_beam = rows.I * np.maximum(normal @ towards, 0), rows.I * towards[2]
         for anisotropic, model in ((False, "isotropic"), (True, "haydavies")):
             halo = shortwave.circumsolar(normal_flux * towards[2], anisotropic)

@@ -10,8 +10,8 @@ import xarray as xr
 from pyhdf.SD import SD
 from scipy.spatial import KDTree
 
-from pipeline.demo.granule import TIES
-from pipeline.grid import Grid
+from pipeline.core.base.grid import Grid
+from pipeline.operations.demo.granule import TIES
 from pipeline.sources.satellite import archive, gridding, hdf, optics, swath
 from tests import granules, plain
 from tests.cases import flagged, level

@@ -6,11 +6,11 @@ import pytest
 import xarray as xr
 
 from flows import api
-from flows.stations import MEASURED, checked
-from pipeline import scheme
-from pipeline.errors import InputError
+from flows.commands.stations import MEASURED, checked
+from pipeline.core.base.errors import InputError
+from pipeline.core.definitions import longwave_schemes
+from pipeline.sources.stations.station import Station
 from pipeline.stations.calibrate import calibrate
-from pipeline.stations.station import Station
 from tests.cases import hours, level, wfde5
 from tests.real.places import settings
 from tests.real.stations import high
@@ -26,7 +26,7 @@ def test_longs_pair_and_the_default_with_one_station_left_out(real, tmp_path):
     mean = got.table.query("station == '(mean)'").set_index(["rows", "model"]).rmse
     assert mean["day", "fitted"] <= 0.85 * mean["day", "long2021"]
     assert mean["night", "fitted"] <= 0.75 * mean["night", "long2021"]
-    for fitted, shipped in zip(scheme.load(tmp_path / "fit.toml"), scheme.resolve(), strict=True):
+    for fitted, shipped in zip(longwave_schemes.load(tmp_path / "fit.toml"), longwave_schemes.resolve(), strict=True):
         assert fitted.k == pytest.approx(shipped.k, rel=0.01)
 
 
@@ -36,8 +36,8 @@ def test_a_fit_at_one_station_beats_longs_pair_at_the_other_six(real):
     def rmse(chosen, series):
         return np.sqrt(np.nanmean((series.modelled(chosen) - series.measured) ** 2))
 
-    default = scheme.resolve()
-    schemes = {"default": default, "long2021": scheme.resolve("long2021")}
+    default = longwave_schemes.resolve()
+    schemes = {"default": default, "long2021": longwave_schemes.resolve("long2021")}
     for own in records:
         schemes["fitted"] = calibrate([own], default, "days").scheme
         others = [series for series in records if series is not own]

@@ -12,7 +12,7 @@ import typing
 from pydantic import BaseModel
 
 from flows import api, cli
-from pipeline.settings import Config
+from pipeline.core.settings import Config
 
 
 def _arguments(name, member):

@@ -13,9 +13,9 @@ import pytest
 import xarray as xr
 
 from flows import api
-from pipeline import config
-from pipeline.errors import InputError
-from pipeline.stored import Stored
+from pipeline.core.base.errors import InputError
+from pipeline.core.settings.load import load_config
+from pipeline.delivery.reader import ProductReader
 from tests.cases import DAY, Case, same_values
 from tests.released import interface, make
 
@@ -31,7 +31,7 @@ class Released(Case):
             archive.extractall(folder, [member for member in archive if member.name.startswith(job)], filter="data")
         self.folder = folder / job
         self.settings = tomllib.loads((self.folder / "tprad.toml").read_text())
-        self.out = config.load(self.folder / "tprad.toml").folder
+        self.out = load_config(self.folder / "tprad.toml").folder
 
     def stores(self):
         return {path.stem: self.open(path.stem) for path in self.out.glob("*.zarr")}
@@ -76,7 +76,7 @@ def test_every_name_argument_flag_and_key_of_the_release_is_still_there():
 
 def test_released_stores_open_whole_verify_and_need_no_work(released):
     for name, dataset in released.stores().items():
-        stored = Stored(released.out / f"{name}.zarr")
+        stored = ProductReader(released.out / f"{name}.zarr")
         for variable in stored.variables:
             everything = [slice(None)] * dataset[variable].ndim
             if variable != "observation_time":
@@ -161,7 +161,7 @@ def test_released_coefficient_files_give_the_settings_that_the_release_stored(tm
     released = Released(tmp_path, "weather")
     (budget,) = [stage for stage in released.plan().products if stage.name == "budget"]
     stored = json.loads((released.out / "budget.zarr" / "zarr.json").read_text())["attributes"]["tprad_settings"]
-    assert budget.product.spec.settings == stored
+    assert budget.layout.request.settings == stored
 
     fitted = tomllib.loads((released.folder / "longwave.toml").read_text())
     assert fitted["clear"]["model"] in stored["physics.longwave"]

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline import files
-from pipeline.errors import InputError
-from pipeline.period import DAY, Span, midnight
-from pipeline.provenance.ledger import Entry, Ledger
-from pipeline.settings import Config
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import DAY, Span, midnight
+from pipeline.core.provenance.ledger import Entry, Ledger
+from pipeline.core.settings import Config
+from pipeline.sources import find
 
 PLATFORMS = ("terra", "aqua")
 
@@ -75,7 +75,7 @@ class Archive:
         table = getattr(config.inputs, role)
         self.role, form = role, FORMATS[table.format]
         warnings = ledger.warnings if ledger.entries(role) else None
-        paths = files.find(config, f"inputs.{role}.path", table.path, _SUFFIX, warnings)
+        paths = find.find(config, f"inputs.{role}.path", table.path, _SUFFIX, warnings)
         known = {path: recognise(path) for path in paths if re.search(_SUFFIX, path.name, re.IGNORECASE)}
         own = sorted((g for g in known.values() if g and g.kind in form.kinds), key=lambda g: g.path.name)
         on_disk = {granule.slot: granule for granule in own}
@@ -83,15 +83,15 @@ class Archive:
         archived = _archived(ledger, role, form, on_disk, config.skip_damaged)
         if not on_disk and not archived:
             raise InputError(
-                f"{files.name_some(paths or [config.file])}: no file of inputs.{role} is named like {form.example}. "
+                f"{find.name_some(paths or [config.file])}: no file of inputs.{role} is named like {form.example}. "
                 "tprad takes the platform and the time from the name: restore it, or correct "
                 f"inputs.{role}.path or its format."
             )
         self.granules = sorted((on_disk | archived).values())
         strays = [path for path, g in known.items() if not g and not re.search(_DAY + r"\.", path.name)]
-        self.warnings = [f"{files.name_some(strays)}: not used, since not named like {form.example}."] if strays else []
+        self.warnings = [f"{find.name_some(strays)}: not used, since not named like {form.example}."] if strays else []
         if passed_over := [on_disk[slot].path for slot in archived if slot in on_disk]:
-            self.warnings.append(f"{files.name_some(passed_over)}: not used, since a newer version has been archived.")
+            self.warnings.append(f"{find.name_some(passed_over)}: not used, since a newer version has been archived.")
 
     def during(self, span: Span, kind: str | None = None) -> list[Granule]:
         """Those that begin within a span."""

@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 
-from pipeline.grid import Grid, Window
+from pipeline.core.base.grid import Grid, Window
 from pipeline.sources.satellite.swath import Swath, near
 
 METRES_PER_DEGREE = 111_195

@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from pipeline import places
-from pipeline.errors import InputError
+from pipeline.core.base import storage
+from pipeline.core.base.errors import InputError
 
 FILE = ""  # the name of a layer that has only the attributes of its HDF4 file
 TIME_LIMIT = 300  # seconds for one file
@@ -99,7 +99,7 @@ _helpers: dict[int, subprocess.Popen[bytes]] = {}  # by owner, since a forked pr
 
 def read(path: Path, names: dict[str, tuple[str, ...]], band: tuple[float, float] = (0, 1)) -> Layers:
     """For each key, the first of its names that the file has. `band` picks rows, as fractions of all."""
-    copy = places.local(path)
+    copy = storage.local(path)
     with _lock:
         if os.getpid() not in _helpers or _helpers[os.getpid()].poll() is not None:
             _helpers[os.getpid()] = subprocess.Popen(

@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from pipeline.grid import Grid, Window
-from pipeline.period import HOUR, day_of
+from pipeline.core.base.grid import Grid, Window
+from pipeline.core.base.period import HOUR, day_of
 from pipeline.sources.satellite import hdf
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.hdf import DamagedError

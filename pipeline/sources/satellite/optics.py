@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.grid import Grid
+from pipeline.core.base.grid import Grid
 from pipeline.sources.satellite import gridding, hdf, swath
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.hdf import DamagedError

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels import sun
-from pipeline.grid import Grid
-from pipeline.manifest import Manifest
-from pipeline.period import label
+from kernels.physics import sun
+from pipeline.core.base.grid import Grid
+from pipeline.core.base.period import label
+from pipeline.core.provenance.manifest import Manifest
 from pipeline.sources.satellite import hdf
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.hdf import DamagedError, Layers

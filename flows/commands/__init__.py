@@ -1,0 +1,1 @@
+"""One function for each command. `flows.api` makes them public."""

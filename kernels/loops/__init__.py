@@ -1,0 +1,1 @@
+"""Compiled loops that apply the formulas to every cell of a tile."""

@@ -1,0 +1,1 @@
+"""How kernels are compiled, and interpolation in space and time. Nothing here knows of radiation."""

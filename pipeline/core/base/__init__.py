@@ -1,0 +1,1 @@
+"""Time, space, files and errors."""

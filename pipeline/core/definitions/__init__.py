@@ -1,0 +1,1 @@
+"""All that a user can name: variables, formats, quantities and methods."""

@@ -1,0 +1,1 @@
+"""The stages that bring input files into work stores."""

@@ -1,0 +1,1 @@
+"""The stages that average hours and overpasses into days, months and climatologies."""

@@ -1,0 +1,1 @@
+"""Plans, runs, verifies and reprocesses the products, and fetches their inputs."""

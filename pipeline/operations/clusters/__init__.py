@@ -1,0 +1,1 @@
+"""The kinds of Dask cluster that units can run on."""

@@ -1,0 +1,128 @@
+"""NASA Earthdata: the login, and searches for the files of a collection."""
+
+import datetime as dt
+import functools
+import os
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import requests
+from requests.adapters import HTTPAdapter
+
+from pipeline.core.base import storage
+from pipeline.core.base.errors import InputError
+from pipeline.operations.fetch.listing import PATIENCE, Listing
+
+SEARCH_DAYS = 60  # in one query
+SEARCH_TIMEOUT = 120.0  # seconds that the search may be silent
+DATA_FILE = re.compile(r"\w[\w.-]*\.(hdf|he5|nc4)")
+
+
+class Collection(NamedTuple):
+    short_name: str
+    version: str
+    swath: bool = False  # only the daytime granules over the domain are wanted
+
+
+class _AdapterWithTimeout(HTTPAdapter):
+    """Gives a time-out to the requests of earthaccess, which sets none."""
+
+    def send(self, request: requests.PreparedRequest, *args: Any, **options: Any) -> requests.Response:
+        options["timeout"] = options.get("timeout") or SEARCH_TIMEOUT
+        return super().send(request, *args, **options)
+
+
+class Earthdata:
+    """Logs in at the first search, so that a fetch with nothing to look for needs no credentials."""
+
+    def __init__(self, bounds: tuple[float, ...]) -> None:
+        self._bounds = bounds
+
+    @functools.cached_property
+    def session(self) -> requests.Session:
+        """The session that downloads go through."""
+        return self._auth.get_session()
+
+    def search(self, collection: Collection, days: Sequence[dt.date], listing: Listing) -> dict[str, str]:
+        """Return the address of each file from the first to the last of `days`, by the file's name.
+
+        A search that fails, or that finds nothing, is entered in `listing`.
+        """
+        urls: dict[str, str] = {}
+        failures = []
+        failures_in_a_row = 0
+        for first, last in _stretches(days):
+            query = self._query(collection, first, last)
+            try:
+                granules = query.get_all()
+            except (RuntimeError, OSError, ValueError, KeyError) as error:
+                cause = storage.without_secrets(" ".join(str(error).split()))
+                failures.append(
+                    f"The search for {collection.short_name} from {first} to {last} failed ({cause}). "
+                    "Fetch again later."
+                )
+                failures_in_a_row += 1
+                if failures_in_a_row == PATIENCE:
+                    failures.append(f"{collection.short_name} was searched no further than {last}.")
+                    break
+                continue
+            failures_in_a_row = 0
+            for granule in granules:
+                urls |= _data_files(granule, collection)
+        listing.failures += failures
+        if days and not urls and not failures:
+            listing.notes.append(f"Earthdata lists no file of {collection.short_name} from {days[0]} to {days[-1]}.")
+        return urls
+
+    def _query(self, collection: Collection, first: dt.date, last: dt.date) -> Any:
+        import earthaccess
+
+        # The class has had this name since earthaccess 1.0.
+        query_class = getattr(earthaccess, "DataGranulesQuery", None) or earthaccess.DataGranules
+        query = query_class(self._auth)
+        for scheme in ("http://", "https://"):
+            query.session.mount(scheme, _AdapterWithTimeout())
+        query = query.short_name(collection.short_name).version(collection.version)
+        query = query.temporal(f"{first}T00:00:00Z", f"{last}T23:59:59Z")
+        return query.bounding_box(*self._bounds)
+
+    @functools.cached_property
+    def _auth(self) -> Any:
+        import earthaccess
+
+        if os.environ.get("EARTHDATA_TOKEN") == "":  # earthaccess would prefer even this to a name and a password
+            del os.environ["EARTHDATA_TOKEN"]
+        by_environment = os.environ.get("EARTHDATA_TOKEN") or os.environ.get("EARTHDATA_USERNAME")
+        strategy = "environment" if by_environment else "netrc"
+        try:
+            return earthaccess.Auth().login(strategy, system=earthaccess.PROD)
+        except Exception as error:  # its own kinds, and those of requests
+            raise InputError(
+                f"The login to NASA Earthdata failed ({type(error).__name__}). Set EARTHDATA_TOKEN, or "
+                "EARTHDATA_USERNAME and EARTHDATA_PASSWORD."
+            ) from None
+
+
+def _stretches(days: Sequence[dt.date]) -> list[tuple[dt.date, dt.date]]:
+    """Return the first and the last day of each search that ascending days need."""
+    stretches: list[tuple[dt.date, dt.date]] = []
+    for day in days:
+        if stretches and (day - stretches[-1][0]).days < SEARCH_DAYS:
+            stretches[-1] = (stretches[-1][0], day)
+        else:
+            stretches.append((day, day))
+    return stretches
+
+
+def _data_files(granule: Any, collection: Collection) -> dict[str, str]:
+    time_of_day = granule["umm"].get("DataGranule", {}).get("DayNightFlag")
+    if collection.swath and time_of_day == "Night":
+        return {}
+    urls: dict[str, str] = {}
+    for url in granule.data_links(access="external"):
+        name = urlsplit(url).path.rsplit("/", 1)[-1]
+        if DATA_FILE.fullmatch(name):
+            urls.setdefault(name, url)
+    return urls

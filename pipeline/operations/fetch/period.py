@@ -1,0 +1,29 @@
+"""The days for which an input is fetched."""
+
+import datetime as dt
+
+from pipeline.core.settings import Config
+from pipeline.operations.fetch import archived
+
+
+def margin(role: str) -> dt.timedelta:
+    """Return how far an input reaches beyond the period. The forcing has a day more, for the nights' clouds."""
+    return dt.timedelta(days=1 if role == "forcing" else 0)
+
+
+def first_day(config: Config, role: str) -> dt.date:
+    """Return the first day for which the input `role` is fetched. Nothing else decides this."""
+    start = config.period.start - margin(role)
+    return max(start, archived.first_day_after(config, role) or start)
+
+
+def last_day(config: Config, role: str, today: dt.date) -> dt.date:
+    """Return the last day for which the input `role` is fetched."""
+    end = config.period.end or today
+    return min(end + margin(role), today)
+
+
+def days_between(first: dt.date, last: dt.date) -> list[dt.date]:
+    """Return the days from `first` to `last`, both included."""
+    count = (last - first).days + 1
+    return [first + dt.timedelta(days=offset) for offset in range(count)]

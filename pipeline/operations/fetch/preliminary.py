@@ -1,0 +1,81 @@
+"""The preliminary days of ERA5 that were fetched earlier, and their removal once final files hold all they do."""
+
+import datetime as dt
+import re
+from collections.abc import Collection, Iterable
+from pathlib import Path
+
+import numpy as np
+
+from pipeline.core.base import storage
+from pipeline.operations.fetch.folder import InputFolder
+from pipeline.sources.gridded import container
+from pipeline.sources.gridded.header import Field
+
+SAME_DEGREES = 1e-3  # coordinates closer than this are one
+
+
+def stem(kind: str, day: dt.date) -> str:
+    """Return how the names of a day's preliminary files begin. `kind` is the forcing's format."""
+    return f"{kind}_{day}_preliminary"
+
+
+def days_of_files(kind: str, folder: InputFolder, fields: Iterable[Field]) -> dict[Path, dt.date]:
+    """Return the day of each file that lies where fetching puts preliminary files, under a name that it gives."""
+    pattern = re.compile(rf"{kind}_(\d{{4}}-\d\d-\d\d)_preliminary(_[0-9a-f]{{8}})?\.nc")
+    home = folder.path if storage.is_remote(folder.path) else folder.path.resolve()
+    days = {}
+    for field in fields:
+        path = field.source.path
+        named = pattern.fullmatch(path.name)
+        if named and path.parent == home:
+            days[path] = dt.date.fromisoformat(named[1])
+    return days
+
+
+def unreplaced(fields: Iterable[Field], final_fields: Collection[Field]) -> list[Field]:
+    """Return those of `fields` that have a time or a cell which the final fields lack."""
+    return [field for field in fields if not _is_replaced(field, final_fields)]
+
+
+def remove_replaced(paths: Iterable[Path], fields: Collection[Field], final_fields: Collection[Field]) -> list[Path]:
+    """Delete each file of which the final fields hold every variable, time and cell. Return those that are kept."""
+    kept = []
+    for path in paths:
+        own_fields = [field for field in fields if field.source.path == path]
+        has_other_variables = _variables_in(path) - {field.name for field in own_fields}
+        if has_other_variables or unreplaced(own_fields, final_fields):
+            kept.append(path)
+        else:
+            storage.delete(path)
+    return kept
+
+
+def _is_replaced(field: Field, final_fields: Collection[Field]) -> bool:
+    remaining = field.stamps
+    for final in final_fields:
+        if final.name != field.name:
+            continue
+        if remaining.size and not np.isin(remaining, final.stamps).any():
+            continue
+        if _contains(final.lat, field.lat) and _contains(final.lon, field.lon):
+            remaining = np.setdiff1d(remaining, final.stamps)
+            if not remaining.size:
+                return True
+    return False
+
+
+def _contains(axis: np.ndarray, points: np.ndarray) -> bool:
+    """Tell whether an axis has all the points, in degrees that may differ by whole turns."""
+    differences = points.reshape(-1, 1) - axis.ravel()
+    distances = np.abs((differences + 180) % 360 - 180)
+    return bool((distances.min(axis=1) < SAME_DEGREES).all())
+
+
+def _variables_in(path: Path) -> set[str]:
+    """Return the names of all the maps in a file, whether tprad knows them or not."""
+    names: set[str] = set()
+    for source in container.sources(path):
+        with container.opened(source) as dataset:
+            names |= {str(name) for name, variable in dataset.data_vars.items() if variable.ndim >= 2}
+    return names

@@ -1,0 +1,1 @@
+"""The stages that compute fluxes on the terrain."""

@@ -1,0 +1,1 @@
+"""Reads station records, and checks their values and their clocks."""

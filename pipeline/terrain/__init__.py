@@ -1,0 +1,1 @@
+"""The stage that derives slope, horizons and sky view from the elevation."""

@@ -1,0 +1,20 @@
+import numpy as np
+import pyproj
+from scipy import ndimage
+
+from kernels.numerics import resample
+
+
+def test_bilinear_agrees_with_scipy():
+    rng = np.random.default_rng(0)
+    values, row, column = rng.normal(size=(7, 9)), rng.uniform(0, 6, 500), rng.uniform(0, 8, 500)
+    expected = ndimage.map_coordinates(values, [row, column], order=1)
+    np.testing.assert_allclose(resample.Stencil(row, column, values.shape).linear(values), expected, atol=1e-5)
+
+
+def test_points_are_found_on_a_lambert_grid():
+    lambert = pyproj.Proj(proj="lcc", lat_1=25, lat_2=35, lat_0=30, lon_0=80)
+    lon, lat = lambert(*np.meshgrid(30e3 * np.arange(40), 30e3 * np.arange(30)), inverse=True)
+    row, column = np.random.default_rng(1).uniform(0, 29, (2, 300))
+    point_lon, point_lat = lambert(30e3 * column, 30e3 * row, inverse=True)
+    np.testing.assert_allclose(resample.locate(lat, lon, point_lat, point_lon), [row, column], atol=2e-3)

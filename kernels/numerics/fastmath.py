@@ -134,6 +134,15 @@ def clip(x: FloatOrArray, floor: FloatOrArray, ceiling: FloatOrArray) -> FloatOr
     return at_most(at_least(x, floor), ceiling)
 
 
+@formula
+def missing_with(value: FloatOrArray) -> FloatOrArray:
+    """Return zero, or NaN where `value` is NaN or infinite.
+
+    Adding it to a result makes that result missing wherever `value` is, without a branch.
+    """
+    return 0.0 * value
+
+
 @_in_python(np.exp)
 def exp(x: FloatOrArray) -> FloatOrArray:
     """Zero below exp(-40), so that products of transmittances do not become slow subnormal numbers."""

@@ -1,28 +1,56 @@
-"""The forcing formats. A new one is one more entry in FORMATS."""
+"""The formats of gridded weather: how each source names its variables, and what its time stamps mean.
+
+To add a format, add an entry to FORMATS.
+"""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 Timing = Literal["instant", "mean", "accumulation", "daily_accumulation"]
+"""What a value is: an instant, a mean or a total over one step, or a total since 00 UTC."""
+
 Stamp = Literal["start", "centre", "end"]
+"""Where in its interval a value's time stamp lies."""
+
+
+class TimeConvention(NamedTuple):
+    """How a source's values relate to their time stamps."""
+
+    timing: Timing
+    stamp: Stamp
+
+
+INSTANTS = TimeConvention("instant", "centre")
+CENTRED_MEANS = TimeConvention("mean", "centre")
 
 
 @dataclass(frozen=True, eq=False)
 class Format:
-    names: dict[str, str]  # for each quantity, its variables' names, the best first
-    fluxes: tuple[Timing, Stamp] | None  # None: the file or the configuration must say
-    states: tuple[Timing, Stamp] | None = ("instant", "centre")
-    interval: int | None = None  # minutes that a mean or an accumulation spans; None: the time between stamps
-    spacing: tuple[float, float] | None = None  # degrees of latitude and longitude, for an axis of one point
-    assume_units: bool = False  # where a variable declares none
-    fill: float | None = None  # a missing value that files may leave undeclared
-    time_in_name: str | None = None  # an expression that captures YYYYMMDDHH, for files without a time axis
-    input_warnings: dict[str, str] = field(
-        default_factory=dict
-    )  # by an expression for "<quantity> <variable> <file name>"
+    """The conventions of one source of gridded weather.
+
+    names : for each quantity, the names of its variables, separated by spaces, the best first
+    fluxes : the time convention of fluxes, or None if the file or the configuration must state it
+    states : the same for the other quantities, such as temperature
+    interval : the time that a mean or a total spans [minutes], or None for the time between stamps
+    spacing : a cell's extent in latitude and longitude [degrees], for a file with an axis of one point
+    assume_units : whether a variable that declares no units has its quantity's usual ones
+    fill : a missing value that files may leave undeclared
+    time_in_name : a regular expression that captures YYYYMMDDHH, for files without a time axis
+    input_warnings : warnings, each under a regular expression for "<quantity> <variable> <file name>"
+    """
+
+    names: dict[str, str]
+    fluxes: TimeConvention | None
+    states: TimeConvention | None = INSTANTS
+    interval: int | None = None
+    spacing: tuple[float, float] | None = None
+    assume_units: bool = False
+    fill: float | None = None
+    time_in_name: str | None = None
+    input_warnings: dict[str, str] = field(default_factory=dict)
 
 
-_ERA5 = {
+_ERA5_NAMES = {
     "air_temperature": "t2m 2t 2m_temperature",
     "dew_point": "d2m 2d 2m_dewpoint_temperature",
     "pressure": "sp surface_pressure",
@@ -38,18 +66,42 @@ _ERA5 = {
     "cloud_ice": "tciw total_column_cloud_ice_water",
     "elevation": "z geopotential_at_surface orog",
 }
-_ERA5_SNOW = {"snow_water": "sd", "snow_density": "rsn"}  # ERA5 has no snow cover, which follows from these two
+
+# ERA5 has no snow cover, which follows from these two.
+_ERA5_SNOW_NAMES = {"snow_water": "sd", "snow_density": "rsn"}
+
+_CERES_STEPS = ("1h", "3h", "daily", "mon")
+
+_CMFD_2_WARNING = (
+    "CMFD 2's time convention is not established; it is read as means centred on the stamp, like "
+    "version 1.6. Set timing and stamp under [inputs.forcing.variables] to confirm or change that."
+)
+_MERRA2_LONGWAVE_WARNING = "LWGAB is the longwave that the ground absorbs, a few percent below the downward flux."
 
 
-def _ceres(*stems: str) -> str:
-    return " ".join(f"{stem}_{step}" for step in ("1h", "3h", "daily", "mon") for stem in stems)
+def _ceres_names(*stems: str) -> str:
+    """Return the names of CERES's variables, which end in their time step, the finest step first."""
+    names: list[str] = []
+    for step in _CERES_STEPS:
+        names.extend(f"{stem}_{step}" for stem in stems)
+    return " ".join(names)
 
 
 FORMATS = {
-    "era5": Format(_ERA5 | _ERA5_SNOW, ("accumulation", "end"), interval=60, spacing=(0.25, 0.25)),
-    "era5-land": Format(_ERA5, ("daily_accumulation", "end"), interval=60, spacing=(0.1, 0.1)),
+    "era5": Format(
+        names=_ERA5_NAMES | _ERA5_SNOW_NAMES,
+        fluxes=TimeConvention("accumulation", "end"),
+        interval=60,
+        spacing=(0.25, 0.25),
+    ),
+    "era5-land": Format(
+        names=_ERA5_NAMES,
+        fluxes=TimeConvention("daily_accumulation", "end"),
+        interval=60,
+        spacing=(0.1, 0.1),
+    ),
     "cmfd": Format(
-        {
+        names={
             "air_temperature": "temp",
             "specific_humidity": "shum",
             "pressure": "pres",
@@ -58,24 +110,21 @@ FORMATS = {
             "precipitation": "prec",
             "elevation": "elev elevation",
         },
-        ("mean", "centre"),
+        fluxes=CENTRED_MEANS,
         interval=180,
         spacing=(0.1, 0.1),
         assume_units=True,
-        input_warnings={
-            r"^(dsr|dlr) .*_V02": "CMFD 2's time convention is not established; it is read as means centred on the "
-            "stamp, like version 1.6. Set timing and stamp under [inputs.forcing.variables] to confirm or change that."
-        },
+        input_warnings={r"^(dsr|dlr) .*_V02": _CMFD_2_WARNING},
     ),
     "cldas": Format(
-        {
+        names={
             "air_temperature": "TAIR",
             "specific_humidity": "QAIR",
             "pressure": "PAIR",
             "dsr": "SWDN",
             "precipitation": "PRCP",
         },
-        ("instant", "centre"),
+        fluxes=INSTANTS,
         interval=60,
         spacing=(0.0625, 0.0625),
         assume_units=True,
@@ -83,7 +132,7 @@ FORMATS = {
         time_in_name=r"[-_](\d{10})\.nc",
     ),
     "merra2": Format(
-        {
+        names={
             "air_temperature": "T2M TLML",
             "specific_humidity": "QV2M QLML",
             "pressure": "PS",
@@ -97,16 +146,14 @@ FORMATS = {
             "cloud_ice": "TQI",
             "elevation": "PHIS",
         },
-        ("mean", "centre"),
-        ("mean", "centre"),
+        fluxes=CENTRED_MEANS,
+        states=CENTRED_MEANS,
         interval=60,
         spacing=(0.5, 0.625),
-        input_warnings={
-            "^dlr LWGAB ": "LWGAB is the longwave that the ground absorbs, a few percent below the downward flux."
-        },
+        input_warnings={"^dlr LWGAB ": _MERRA2_LONGWAVE_WARNING},
     ),
     "wfde5": Format(
-        {
+        names={
             "air_temperature": "Tair",
             "specific_humidity": "Qair",
             "pressure": "PSurf",
@@ -114,12 +161,12 @@ FORMATS = {
             "dlr": "LWdown",
             "elevation": "ASurf",
         },
-        ("mean", "start"),
+        fluxes=TimeConvention("mean", "start"),
         interval=60,
         spacing=(0.5, 0.5),
     ),
     "wrf": Format(
-        {
+        names={
             "air_temperature": "T2",
             "mixing_ratio": "Q2",
             "pressure": "PSFC",
@@ -130,21 +177,28 @@ FORMATS = {
             "skin_temperature": "TSK",
             "elevation": "HGT HGT_M",
         },
-        ("instant", "centre"),
+        fluxes=INSTANTS,
     ),
     "ceres": Format(
-        {
-            "dsr": _ceres(
-                "adj_atmos_sw_down_all_surface", "ini_sfc_sw_down_all", "sfc_comp_sw-down_all", "sfc_sw_down_all"
+        names={
+            "dsr": _ceres_names(
+                "adj_atmos_sw_down_all_surface",
+                "ini_sfc_sw_down_all",
+                "sfc_comp_sw-down_all",
+                "sfc_sw_down_all",
             ),
-            "dsr_direct": _ceres("adj_sfc_sw_direct_all"),
-            "dlr": _ceres(
-                "adj_atmos_lw_down_all_surface", "ini_sfc_lw_down_all", "sfc_comp_lw-down_all", "sfc_lw_down_all"
+            "dsr_direct": _ceres_names("adj_sfc_sw_direct_all"),
+            "dlr": _ceres_names(
+                "adj_atmos_lw_down_all_surface",
+                "ini_sfc_lw_down_all",
+                "sfc_comp_lw-down_all",
+                "sfc_lw_down_all",
             ),
         },
-        ("mean", "centre"),
+        fluxes=CENTRED_MEANS,
         spacing=(1.0, 1.0),
         fill=-999,
     ),
-    "cf": Format({}, None, None),
+    # Any other source: variables are found by their standard_name, or as the configuration names them.
+    "cf": Format(names={}, fluxes=None, states=None),
 }

@@ -1,4 +1,4 @@
-"""What a forcing can supply: each quantity's unit, the units that convert to it, and its possible range."""
+"""The quantities that gridded weather can supply: their units, conversions and possible ranges."""
 
 import functools
 import re
@@ -8,75 +8,275 @@ from typing import NamedTuple
 
 from kernels.physics.atmosphere import GRAVITY
 
+_SECONDS_PER_DAY = 86400
+_ZERO_CELSIUS = 273.15  # K
+
+_PUNCTUATION = re.compile(r"[\s*^._(){}]")  # which files use in units as they please
+_DEGREES = re.compile(r"degrees?|\N{DEGREE SIGN}")
+_DIVISOR = re.compile(r"/(?P<unit>[a-z]+)(?P<power>\d?)")  # such as /m2
+
 
 class Conversion(NamedTuple):
+    """The way from a file's units to a quantity's own: value * scale + offset.
+
+    With `energy`, the result is a total, such as J m-2, still to be divided by its interval in seconds.
+    """
+
     scale: float = 1.0
     offset: float = 0.0
-    energy: bool = False  # gives a total, such as J m-2, still to be divided by the interval
+    energy: bool = False
 
 
 @dataclass(frozen=True)
 class Quantity:
+    """A physical quantity, as tprad holds it.
+
+    units : the units that its values are converted to
+    low, high : its possible range; a value outside it means wrong units or an undeclared fill value
+    conversions : the way to `units`, by the name of the units that a file may have
+    standard_names : its names in the CF conventions
+    usual_units : the units assumed for formats that may leave them out
+    flux : whether it follows a format's time convention for fluxes, or that for states
+    """
+
     units: str
-    low: float  # values outside low..high cannot be real, and mean wrong units or an undeclared fill value
+    low: float
     high: float
     conversions: dict[str, Conversion]
     standard_names: tuple[str, ...]
-    usual_units: str  # assumed for formats that may leave the units out
+    usual_units: str
     flux: bool = False
 
     def conversion(self, units: str) -> Conversion | None:
-        return {_plain(name): conversion for name, conversion in self.conversions.items()}.get(_plain(units))
+        """Return the conversion from `units`, however they are spelt, or None if there is none."""
+        by_spelling = {_normalised(name): conversion for name, conversion in self.conversions.items()}
+        return by_spelling.get(_normalised(units))
 
 
 @functools.cache
-def _plain(units: str) -> str:
-    """One spelling for 'W m**-2', 'W/m^2', 'w.m-2' and their like."""
-    units = unicodedata.normalize("NFKC", units).lower().replace("\N{MINUS SIGN}", "-")
-    units = re.sub(r"[\s*^._(){}]", "", units)
-    units = re.sub(r"degrees?|\N{DEGREE SIGN}", "deg", units)
-    return re.sub(r"/([a-z]+)(\d?)", lambda found: f"{found[1]}-{found[2] or 1}", units)
+def _normalised(units: str) -> str:
+    """Return one spelling for 'W m**-2', 'W/m^2', 'w.m-2' and their like."""
+    spelling = unicodedata.normalize("NFKC", units).lower()
+    spelling = spelling.replace("\N{MINUS SIGN}", "-")
+    spelling = _PUNCTUATION.sub("", spelling)
+    spelling = _DEGREES.sub("deg", spelling)
+    return _DIVISOR.sub(_as_negative_power, spelling)
 
 
-def _all(names: str, scale: float = 1.0, offset: float = 0.0, energy: bool = False) -> dict[str, Conversion]:
-    return dict.fromkeys(names.split(", "), Conversion(scale, offset, energy))
+def _as_negative_power(divisor: re.Match[str]) -> str:
+    """Return 'm-2' for '/m2', and 's-1' for '/s'."""
+    power = divisor["power"] or "1"
+    return f"{divisor['unit']}-{power}"
 
 
-_KELVIN = _all("K, kelvin, degK, degree Kelvin") | _all("degC, C, Celsius, degree Celsius", offset=273.15)
-_FRACTION = _all("1, (0 - 1), fraction") | _all("%, percent", 0.01)
-_MASS_RATIO = _all("kg kg-1, 1, g g-1") | _all("g kg-1", 1e-3)
-_FLUX = _all("W m-2, watt m-2, watts m-2, J m-2 s-1") | _all("J m-2, W m-2 s, W s m-2", energy=True)
-_FLUX |= _all("kJ m-2", 1e3, energy=True) | _all("MJ m-2", 1e6, energy=True)
-_PRESSURE = _all("Pa, pascal", 0.01) | _all("hPa, mb, mbar, millibar") | _all("kPa", 10)
-_RAIN = _all("mm d-1, mm day-1") | _all("mm h-1, mm hr-1", 24) | _all("kg m-2 s-1, mm s-1", 86400)
-_RAIN |= _all("mm, kg m-2", 86400, energy=True) | _all("m", 1e3 * 86400, energy=True)
-_PATH = _all("g m-2") | _all("kg m-2, mm", 1e3)
-_HEIGHT = _all("m, metre, meter, metres, meters, gpm") | _all("km", 1e3) | _all("m2 s-2, m+2 s-2", 1 / GRAVITY)
-_SNOW_WATER = _all("m of water equivalent", 1e3) | _all("kg m-2")  # plain metres may be the snow's own depth
-_SHORTWAVE = ("surface_downwelling_shortwave_flux_in_air", "surface_downwelling_shortwave_flux")
-_LONGWAVE = ("surface_downwelling_longwave_flux_in_air", "surface_downwelling_longwave_flux")
+def _units(*names: str, scale: float = 1.0, offset: float = 0.0, energy: bool = False) -> dict[str, Conversion]:
+    """Return one conversion under each name of a unit."""
+    return dict.fromkeys(names, Conversion(scale, offset, energy))
+
+
+_TO_KELVIN = {
+    **_units("K", "kelvin", "degK", "degree Kelvin"),
+    **_units("degC", "C", "Celsius", "degree Celsius", offset=_ZERO_CELSIUS),
+}
+_TO_FRACTION = {
+    **_units("1", "(0 - 1)", "fraction"),
+    **_units("%", "percent", scale=0.01),
+}
+_TO_MASS_RATIO = {
+    **_units("kg kg-1", "1", "g g-1"),
+    **_units("g kg-1", scale=1e-3),
+}
+_TO_WATTS_PER_M2 = {
+    **_units("W m-2", "watt m-2", "watts m-2", "J m-2 s-1"),
+    **_units("J m-2", "W m-2 s", "W s m-2", energy=True),
+    **_units("kJ m-2", scale=1e3, energy=True),
+    **_units("MJ m-2", scale=1e6, energy=True),
+}
+_TO_HECTOPASCALS = {
+    **_units("Pa", "pascal", scale=0.01),
+    **_units("hPa", "mb", "mbar", "millibar"),
+    **_units("kPa", scale=10),
+}
+_TO_MM_PER_DAY = {
+    **_units("mm d-1", "mm day-1"),
+    **_units("mm h-1", "mm hr-1", scale=24),
+    **_units("kg m-2 s-1", "mm s-1", scale=_SECONDS_PER_DAY),
+    **_units("mm", "kg m-2", scale=_SECONDS_PER_DAY, energy=True),
+    **_units("m", scale=1e3 * _SECONDS_PER_DAY, energy=True),
+}
+_TO_GRAMS_PER_M2 = {
+    **_units("g m-2"),
+    **_units("kg m-2", "mm", scale=1e3),
+}
+_TO_METRES = {
+    **_units("m", "metre", "meter", "metres", "meters", "gpm"),
+    **_units("km", scale=1e3),
+    **_units("m2 s-2", "m+2 s-2", scale=1 / GRAVITY),  # a geopotential
+}
+# Plain metres are left out, since they may be the snow's own depth.
+_TO_SNOW_MASS = {
+    **_units("m of water equivalent", scale=1e3),
+    **_units("kg m-2"),
+}
 
 QUANTITIES = {
-    "air_temperature": Quantity("K", 170, 340, _KELVIN, ("air_temperature",), "K"),
-    "specific_humidity": Quantity("kg kg-1", -1e-4, 0.06, _MASS_RATIO, ("specific_humidity",), "kg kg-1"),
-    "mixing_ratio": Quantity("kg kg-1", -1e-4, 0.06, _MASS_RATIO, ("humidity_mixing_ratio",), "kg kg-1"),
-    "dew_point": Quantity("K", 150, 320, _KELVIN, ("dew_point_temperature",), "K"),
-    "relative_humidity": Quantity("1", 0, 1.5, _FRACTION, ("relative_humidity",), "%"),
-    "pressure": Quantity("hPa", 250, 1100, _PRESSURE, ("surface_air_pressure",), "Pa"),
-    "dsr": Quantity("W m-2", -20, 1600, _FLUX, _SHORTWAVE, "W m-2", flux=True),
-    "dsr_direct": Quantity(
-        "W m-2", -20, 1400, _FLUX, ("surface_direct_downwelling_shortwave_flux_in_air",), "W m-2", flux=True
+    "air_temperature": Quantity(
+        units="K",
+        low=170,
+        high=340,
+        conversions=_TO_KELVIN,
+        standard_names=("air_temperature",),
+        usual_units="K",
     ),
-    "dlr": Quantity("W m-2", 30, 700, _FLUX, _LONGWAVE, "W m-2", flux=True),
-    "cloud_cover": Quantity("1", -0.01, 1.01, _FRACTION, ("cloud_area_fraction",), "1"),
-    "cloud_liquid": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_liquid_water",), "kg m-2"),
-    "cloud_ice": Quantity("g m-2", -1, 20000, _PATH, ("atmosphere_mass_content_of_cloud_ice",), "kg m-2"),
-    "precipitation": Quantity("mm d-1", -1, 10000, _RAIN, ("precipitation_flux",), "mm h-1", flux=True),
-    "snow_cover": Quantity("1", -0.01, 1.01, _FRACTION, ("surface_snow_area_fraction",), "1"),
-    "snow_water": Quantity("kg m-2", -1, 20000, _SNOW_WATER, ("surface_snow_amount",), "m of water equivalent"),
-    "snow_density": Quantity("kg m-3", 10, 1000, _all("kg m-3"), ("surface_snow_density",), "kg m-3"),
-    "skin_temperature": Quantity("K", 170, 360, _KELVIN, ("surface_temperature",), "K"),
-    "cloud_base": Quantity("m", 0, 25000, _HEIGHT, ("cloud_base_height",), "m"),
-    "elevation": Quantity("m", -500, 9000, _HEIGHT, ("surface_altitude", "surface_geopotential"), "m"),
+    "specific_humidity": Quantity(
+        units="kg kg-1",
+        low=-1e-4,
+        high=0.06,
+        conversions=_TO_MASS_RATIO,
+        standard_names=("specific_humidity",),
+        usual_units="kg kg-1",
+    ),
+    "mixing_ratio": Quantity(
+        units="kg kg-1",
+        low=-1e-4,
+        high=0.06,
+        conversions=_TO_MASS_RATIO,
+        standard_names=("humidity_mixing_ratio",),
+        usual_units="kg kg-1",
+    ),
+    "dew_point": Quantity(
+        units="K",
+        low=150,
+        high=320,
+        conversions=_TO_KELVIN,
+        standard_names=("dew_point_temperature",),
+        usual_units="K",
+    ),
+    "relative_humidity": Quantity(
+        units="1",
+        low=0,
+        high=1.5,
+        conversions=_TO_FRACTION,
+        standard_names=("relative_humidity",),
+        usual_units="%",
+    ),
+    "pressure": Quantity(
+        units="hPa",
+        low=250,
+        high=1100,
+        conversions=_TO_HECTOPASCALS,
+        standard_names=("surface_air_pressure",),
+        usual_units="Pa",
+    ),
+    "dsr": Quantity(
+        units="W m-2",
+        low=-20,
+        high=1600,
+        conversions=_TO_WATTS_PER_M2,
+        standard_names=("surface_downwelling_shortwave_flux_in_air", "surface_downwelling_shortwave_flux"),
+        usual_units="W m-2",
+        flux=True,
+    ),
+    "dsr_direct": Quantity(
+        units="W m-2",
+        low=-20,
+        high=1400,
+        conversions=_TO_WATTS_PER_M2,
+        standard_names=("surface_direct_downwelling_shortwave_flux_in_air",),
+        usual_units="W m-2",
+        flux=True,
+    ),
+    "dlr": Quantity(
+        units="W m-2",
+        low=30,
+        high=700,
+        conversions=_TO_WATTS_PER_M2,
+        standard_names=("surface_downwelling_longwave_flux_in_air", "surface_downwelling_longwave_flux"),
+        usual_units="W m-2",
+        flux=True,
+    ),
+    "cloud_cover": Quantity(
+        units="1",
+        low=-0.01,
+        high=1.01,
+        conversions=_TO_FRACTION,
+        standard_names=("cloud_area_fraction",),
+        usual_units="1",
+    ),
+    "cloud_liquid": Quantity(
+        units="g m-2",
+        low=-1,
+        high=20000,
+        conversions=_TO_GRAMS_PER_M2,
+        standard_names=("atmosphere_mass_content_of_cloud_liquid_water",),
+        usual_units="kg m-2",
+    ),
+    "cloud_ice": Quantity(
+        units="g m-2",
+        low=-1,
+        high=20000,
+        conversions=_TO_GRAMS_PER_M2,
+        standard_names=("atmosphere_mass_content_of_cloud_ice",),
+        usual_units="kg m-2",
+    ),
+    "precipitation": Quantity(
+        units="mm d-1",
+        low=-1,
+        high=10000,
+        conversions=_TO_MM_PER_DAY,
+        standard_names=("precipitation_flux",),
+        usual_units="mm h-1",
+        flux=True,
+    ),
+    "snow_cover": Quantity(
+        units="1",
+        low=-0.01,
+        high=1.01,
+        conversions=_TO_FRACTION,
+        standard_names=("surface_snow_area_fraction",),
+        usual_units="1",
+    ),
+    "snow_water": Quantity(
+        units="kg m-2",
+        low=-1,
+        high=20000,
+        conversions=_TO_SNOW_MASS,
+        standard_names=("surface_snow_amount",),
+        usual_units="m of water equivalent",
+    ),
+    "snow_density": Quantity(
+        units="kg m-3",
+        low=10,
+        high=1000,
+        conversions=_units("kg m-3"),
+        standard_names=("surface_snow_density",),
+        usual_units="kg m-3",
+    ),
+    "skin_temperature": Quantity(
+        units="K",
+        low=170,
+        high=360,
+        conversions=_TO_KELVIN,
+        standard_names=("surface_temperature",),
+        usual_units="K",
+    ),
+    "cloud_base": Quantity(
+        units="m",
+        low=0,
+        high=25000,
+        conversions=_TO_METRES,
+        standard_names=("cloud_base_height",),
+        usual_units="m",
+    ),
+    "elevation": Quantity(
+        units="m",
+        low=-500,
+        high=9000,
+        conversions=_TO_METRES,
+        standard_names=("surface_altitude", "surface_geopotential"),
+        usual_units="m",
+    ),
 }
-HUMIDITIES = ("specific_humidity", "mixing_ratio", "dew_point", "relative_humidity")  # in order of preference
+
+# The measures of humidity, in order of preference.
+HUMIDITIES = ("specific_humidity", "mixing_ratio", "dew_point", "relative_humidity")

@@ -1,24 +1,34 @@
-"""The tables under [inputs]."""
+"""The tables under [inputs]: where each input's files are, and how to read them."""
 
+from dataclasses import dataclass
 from typing import Annotated, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
+from pipeline.core.base.period import HOUR
 from pipeline.core.base.spelling import unknown
-from pipeline.core.definitions.formats import FORMATS, Stamp, Timing
+from pipeline.core.definitions.formats import FORMATS, Format, Stamp, Timing
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.section import Location, Paths, Section, one_of
 
-OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}  # each input, and the constant that it replaces
+FORCING_KEY = "forcing"
+
+# Each optical input, and the constant under [physics] that it replaces.
+OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}
 
 
 class Dem(Section):
+    """[inputs.dem]: the elevation model's files and, optionally, their coordinate system."""
+
     path: Paths
     crs: str | None = None
 
 
 class Mapping(Section):
-    """How one quantity is stored. What is left out comes from the format, or from the file."""
+    """How the files store one quantity. What is left out comes from the format, or from the file.
+
+    `valid_range` is in the file's units, and values outside it count as missing.
+    """
 
     name: str | None = None
     units: str | None = None
@@ -27,23 +37,92 @@ class Mapping(Section):
     valid_range: list[float] | None = Field(default=None, min_length=2, max_length=2)
 
 
+def _name_as_table(value: object) -> object:
+    """Return `{name = "tas"}` for the short form "tas", and any other value as it is."""
+    if isinstance(value, str):
+        return {"name": value}
+    return value
+
+
+_QuantityName = Annotated[str, one_of("quantity", QUANTITIES)]
+_MappingOrName = Annotated[Mapping, BeforeValidator(_name_as_table)]
+_EMPTY_MAPPING = Mapping()
+
+
 class Forcing(Section):
+    """The table of a gridded input, such as [inputs.forcing].
+
+    `elevation` is a file with the heights of its cells. `utc_offset_hours` is how far the files'
+    clock is ahead of UTC.
+    """
+
     format: Annotated[str, one_of("format", FORMATS)]
     path: Paths
     elevation: Location | None = None
     utc_offset_hours: float = Field(default=0.0, ge=-14, le=14, multiple_of=0.25)
-    variables: dict[
-        Annotated[str, one_of("quantity", QUANTITIES)],
-        Annotated[Mapping, BeforeValidator(lambda value: {"name": value} if isinstance(value, str) else value)],
-    ] = Field(default={})
+    variables: dict[_QuantityName, _MappingOrName] = Field(default={})
+
+    def mapping(self, quantity: str) -> Mapping:
+        """Return what the table says of a quantity, which may be nothing."""
+        return self.variables.get(quantity, _EMPTY_MAPPING)
+
+
+@dataclass(frozen=True)
+class GriddedInput:
+    """One input of gridded weather: a table, and the key under [inputs] at which it stands.
+
+    The key names the input in messages and caches, and is the role of its files in the ledger.
+    """
+
+    key: str
+    table: Forcing
+
+    @classmethod
+    def of(cls, source: "GriddedInput | Forcing") -> "GriddedInput":
+        """Return an input as it is, and a table without a key as the forcing."""
+        if isinstance(source, GriddedInput):
+            return source
+        return cls(FORCING_KEY, source)
+
+    @property
+    def format(self) -> Format:
+        """The conventions of the format that the table names."""
+        return FORMATS[self.table.format]
+
+    @property
+    def utc_offset_minutes(self) -> int:
+        """How far the files' clock is ahead of UTC."""
+        return round(self.table.utc_offset_hours * HOUR)
+
+    @property
+    def variables_heading(self) -> str:
+        """The heading under which its variables are described, such as [inputs.forcing.variables]."""
+        return f"[{self.setting('variables')}]"
+
+    def setting(self, name: str) -> str:
+        """Return the full name of a key of the table, such as inputs.forcing.path."""
+        return f"inputs.{self.key}.{name}"
+
+    def cache_key(self, name: str) -> str:
+        """Return this input's own name for something in a cache that all inputs share.
+
+        The forcing's names are bare, which is how the adoption of a folder without a ledger knows them.
+        """
+        if self.key == FORCING_KEY:
+            return name
+        return f"{self.key} {name}"
 
 
 class Satellite(Section):
+    """The table of a satellite input, such as [inputs.clouds]."""
+
     format: str
     path: Paths
 
 
-def _reading(*formats: str) -> AfterValidator:
+def _with_format(*formats: str) -> AfterValidator:
+    """Return a validator that refuses a satellite input in any other format than these."""
+
     def check(table: Satellite) -> Satellite:
         if table.format not in formats:
             raise ValueError(unknown("format", table.format, formats))
@@ -53,12 +132,14 @@ def _reading(*formats: str) -> AfterValidator:
 
 
 class Inputs(Section):
+    """[inputs]: a table for each input, and what to do about a damaged satellite file."""
+
     dem: Dem
     forcing: Forcing | None = None
-    clouds: Annotated[Satellite, _reading("mod06")] | None = None
-    geolocation: Annotated[Satellite, _reading("mod03")] | None = None
-    aerosol: Annotated[Satellite, _reading("mod04", "mod08")] | None = None
-    albedo: Annotated[Satellite, _reading("mcd43c3", "glass")] | None = None
-    ozone: Annotated[Satellite, _reading("omto3e")] | None = None
-    samples: Annotated[Satellite, _reading("mcd18a1")] | None = None
+    clouds: Annotated[Satellite, _with_format("mod06")] | None = None
+    geolocation: Annotated[Satellite, _with_format("mod03")] | None = None
+    aerosol: Annotated[Satellite, _with_format("mod04", "mod08")] | None = None
+    albedo: Annotated[Satellite, _with_format("mcd43c3", "glass")] | None = None
+    ozone: Annotated[Satellite, _with_format("omto3e")] | None = None
+    samples: Annotated[Satellite, _with_format("mcd18a1")] | None = None
     damaged: Literal["stop", "skip"] | None = None

@@ -1,25 +1,27 @@
-"""Surveys the forcing's files, and picks the variables that the requested outputs need. Reads no values."""
+"""Surveys a gridded input's files, and picks the variables that the requested outputs need.
 
-import re
+A role is a part that the weather plays in the physics, such as "humidity". Any of several quantities
+may fill it. Nothing here reads values.
+"""
+
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.numerics import timeline
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.period import DAY, Span, label
-from pipeline.core.definitions.formats import FORMATS
-from pipeline.core.definitions.quantities import HUMIDITIES, QUANTITIES
+from pipeline.core.base.period import DAY, HOUR, Span, label
+from pipeline.core.definitions.quantities import HUMIDITIES
 from pipeline.core.definitions.variables import HOURLY
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
-from pipeline.core.settings.inputs import Forcing, Mapping
-from pipeline.sources import find as files
-from pipeline.sources.gridded import container, header, listing
-from pipeline.sources.gridded import source_grid as native
-from pipeline.sources.gridded.header import Field
-from pipeline.sources.gridded.quantity_record import NEARBY, QuantityRecord, assemble, conversion
+from pipeline.core.settings.inputs import Forcing, GriddedInput
+from pipeline.sources.gridded import heights, selection, source_grid
+from pipeline.sources.gridded.header import Field, one_for_each_grid
+from pipeline.sources.gridded.listing import Listing, list_fields
+from pipeline.sources.gridded.quantity_record import QuantityRecord
 from pipeline.sources.gridded.source_grid import SourceGrid
 from pipeline.sources.mask import Mask
 
@@ -37,53 +39,7 @@ ROLES = {
     "direct": ("dsr_direct",),
 }
 AIR = ("temperature", "humidity", "pressure")  # the roles for which a default can stand in
-FOREVER = 1 << 40
-
-
-@dataclass(frozen=True, eq=False)
-class Catalogue:
-    settings: Forcing
-    native: SourceGrid
-    needed: np.ndarray  # the forcing cells that hold a product cell
-    series: dict[str, QuantityRecord]  # by role
-    elevation: tuple[Field, ...]
-    elevation_on_disk: tuple[Field, ...] = ()  # may stand in for archived fields with the same heights
-
-    @property
-    def margin(self) -> int:
-        """Minutes around a block that affect it."""
-        return timeline.margin(max((series.step for series in self.series.values()), default=60))
-
-    @property
-    def files(self) -> list[Path]:
-        return sorted({field.source.path for series in self.series.values() for field in series.fields}, key=str)
-
-    def during(self, block: Span) -> "Catalogue":
-        span = block.grown(self.margin)
-        return replace(self, series={role: series.during(span) for role, series in self.series.items()})
-
-    def complete_until(self) -> int:
-        """The end of the last day that every quantity covers."""
-        return min(series.reach.stop for role, series in self.series.items() if role != "direct") // DAY * DAY
-
-    def gaps(self, span: Span) -> dict[str, list[Span]]:
-        return {role: gaps for role, series in self.series.items() if (gaps := series.gaps(span))}
-
-
-def needs(config: Config, variables: list[str]) -> set[str]:
-    """The roles that the variables cannot do without, and "cloud" if they need cloud fraction.
-
-    "direct" is used if the forcing has it, and "modelled" means that the shortwave comes from cloud water.
-    """
-    wanted = {need for name in variables for need in HOURLY[name].needs}
-    if "longwave" in wanted and config.physics.longwave != "forcing":
-        by_model = {"none": set(), "cloud_base": {"cloud", "base"}}
-        wanted = wanted - {"longwave"} | by_model.get(config.scheme.cloudy.model, {"cloud"})
-    if "cloud" in wanted:
-        wanted |= {"shortwave", "cover"} if config.physics.night_cloud == "forcing" else {"shortwave"}
-    if "shortwave" in wanted and config.physics.shortwave == "cloud_water":
-        return wanted - {"shortwave"} | {"modelled", "cover", "liquid", "ice"}
-    return wanted | ({"direct"} if any("shortwave" in HOURLY[name].needs for name in variables) else set())
+FOREVER = 1 << 40  # minutes since 1970: the end of a period that lasts as long as the files do
 
 
 class AbsentError(InputError):
@@ -91,135 +47,240 @@ class AbsentError(InputError):
 
 
 class NoWeatherError(AbsentError):
-    """The forcing has nothing to offer a product that can run on defaults."""
+    """The input has nothing to offer a product that can run on defaults."""
 
 
-def survey(config: Config, wanted: set[str], mask: Mask, span: Span, manifest: Manifest) -> tuple[Catalogue, list[str]]:
-    """The catalogue of what `needs` gave, for a period that may end at FOREVER, and warnings."""
-    forcing, warnings = config.forcing, []
-    required = [role for role in ROLES if role in wanted - {"direct"}]
-    optional = list(AIR)
-    optional += wanted & {"direct"}
-    roles = list(dict.fromkeys(required + optional))
-    quantities = {quantity for role in roles for quantity in ROLES[role]} | {"elevation"}
-    paths, found = listing.fields(config, quantities, span, manifest)
+@dataclass(frozen=True, eq=False)
+class Catalogue:
+    """What a run reads of one gridded input: a record for each role, and the grid that they share."""
 
-    chosen = {}
+    source: GriddedInput
+    native: SourceGrid
+    needed: NDArray[np.bool_]  # the source cells that hold a product cell
+    series: dict[str, QuantityRecord]  # by role
+    elevation: tuple[Field, ...]  # the heights of the source cells, one field for each area
+    elevation_on_disk: tuple[Field, ...] = ()  # may stand in for archived fields with the same heights
+
+    @property
+    def settings(self) -> Forcing:
+        """The input's table in the configuration."""
+        return self.source.table
+
+    @property
+    def margin(self) -> int:
+        """The minutes before and after a block whose samples affect it."""
+        steps = [record.step for record in self.series.values()]
+        return timeline.margin(max(steps, default=HOUR))
+
+    @property
+    def files(self) -> list[Path]:
+        """The files of all the records, sorted."""
+        paths: set[Path] = set()
+        for record in self.series.values():
+            paths.update(field.source.path for field in record.fields)
+        return sorted(paths, key=str)
+
+    def during(self, block: Span) -> "Catalogue":
+        """Return the catalogue with only the fields that a block and its margin are read from."""
+        span = block.grown(self.margin)
+        records = {role: record.during(span) for role, record in self.series.items()}
+        return replace(self, series=records)
+
+    def complete_until(self) -> int:
+        """Return the end of the last day that every record covers, other than the optional direct flux."""
+        ends = [record.reach.stop for role, record in self.series.items() if role != "direct"]
+        return min(ends) // DAY * DAY
+
+    def gaps(self, span: Span) -> dict[str, list[Span]]:
+        """Return the gaps in time within a span, for each role that has any."""
+        by_role = {}
+        for role, record in self.series.items():
+            gaps = record.gaps(span)
+            if gaps:
+                by_role[role] = gaps
+        return by_role
+
+
+def needs(config: Config, variables: list[str]) -> set[str]:
+    """Return the roles that some hourly variables cannot do without, under the configured physics.
+
+    The set may also hold "cloud" if they need a cloud fraction, "modelled" if the shortwave comes from
+    cloud water, and "direct" if a direct flux is to be used where the input has one.
+    """
+    roles: set[str] = set()
+    for name in variables:
+        roles.update(HOURLY[name].needs)
+    shortwave_is_requested = "shortwave" in roles
+
+    if "longwave" in roles and config.physics.longwave != "forcing":
+        roles.remove("longwave")
+        cloud_model = config.scheme.cloudy.model
+        if cloud_model != "none":
+            roles.add("cloud")
+        if cloud_model == "cloud_base":
+            roles.add("base")
+
+    if "cloud" in roles:
+        roles.add("shortwave")  # by day, the cloud fraction follows from it
+        if config.physics.night_cloud == "forcing":
+            roles.add("cover")
+
+    if "shortwave" in roles and config.physics.shortwave == "cloud_water":
+        roles.remove("shortwave")
+        roles.update(("modelled", "cover", "liquid", "ice"))
+    elif shortwave_is_requested:
+        roles.add("direct")
+    return roles
+
+
+def survey(
+    config: Config,
+    wanted: set[str],
+    mask: Mask,
+    span: Span,
+    manifest: Manifest,
+    source: GriddedInput | None = None,
+) -> tuple[Catalogue, list[str]]:
+    """Return the catalogue of a gridded input, by default the forcing, and warnings for the user.
+
+    wanted : what `needs` returned; the roles in AIR are taken too, if the input has them
+    mask : the product cells that the input must cover
+    span : the period, which may end at FOREVER
+
+    Raises AbsentError if a required role cannot be filled, NoWeatherError if none is required and the
+    input is of no use, and InputError for any other fault in the files.
+    """
+    if source is None:
+        source = GriddedInput.of(config.forcing)
+    required = [role for role in ROLES if role in wanted and role != "direct"]
+    roles = required + [role for role in AIR if role not in required]
+    if "direct" in wanted:
+        roles.append("direct")
+    quantities = {"elevation"}
     for role in roles:
-        if series := _choose(role, found, forcing, span):
-            chosen[role] = series
-        elif role in required or any(forcing.variables.get(quantity, Mapping()).name for quantity in ROLES[role]):
-            raise AbsentError(_absent(role, found, paths, config, span))
-    if not set(chosen) - {"direct"}:
-        raise NoWeatherError(_absent("temperature", found, paths, config, span))
+        quantities.update(ROLES[role])
 
-    fields = [field for series in chosen.values() for field in series.fields]
-    try:
-        grid = native.around(mask.grid, fields, FORMATS[forcing.format].spacing)
-    except InputError as error:
-        raise (error if required else NoWeatherError(*error.args)) from None
-    needed, outside = grid.needed(mask)
-    for role, series in list(chosen.items()):
-        distinct = {(id(field.lat), id(field.lon)): field for field in series.fields}.values()
-        covered = np.any([grid.covered_by(field) for field in distinct], axis=0)[needed]
-        if covered.all() and not outside:
-            continue
-        problem = native.uncovered(series.fields[0], mask.grid)
-        if covered.any() and config.period.allow_gaps:
-            warnings.append(f"{problem} The rest is flagged.")
-        elif role in required or (outside and required) or len(chosen) == 1:
-            allow = ", or set period.allow_gaps = true to leave the rest missing" if covered.any() else ""
-            kind = InputError if required else NoWeatherError
-            raise kind(f"{problem} Add files for that area or correct domain.bounds{allow}.")
-        else:
-            warnings.append(f"{problem} It is not used.")
-            del chosen[role]
-    if defaults := [role for role in AIR if role not in chosen]:
+    listing = list_fields(config, source, quantities, span, manifest)
+    records = _fill_roles(config, source, listing, roles, required, span)
+    native = _common_grid(records, source, mask, required)
+    needed, cells_outside = native.needed(mask)
+    warnings = _drop_uncovered(records, native, needed, cells_outside, required, config.period.allow_gaps)
+
+    defaults = [role for role in AIR if role not in records]
+    if defaults:
         warnings.append(
-            f"Flagged defaults stand in for what the forcing lacks in this domain and period: {', '.join(defaults)}."
+            f"Flagged defaults stand in for what the {source.key} lacks in this domain and period: "
+            f"{', '.join(defaults)}."
         )
-    elevation = _elevation(config, found["elevation"], grid, needed)
-    on_disk = _one_for_each_area([field for field in found["elevation"] if not field.source.archived])
-    return Catalogue(forcing, grid, needed, chosen, elevation, on_disk), warnings + _cautions(chosen, forcing)
+    for record in records.values():
+        warnings += selection.format_warnings(record, source)
 
-
-def _choose(role: str, found: dict[str, list[Field]], forcing: Forcing, span: Span) -> QuantityRecord | None:
-    """The best quantity and name that has samples in the period. What the configuration names comes first."""
-    for quantity in sorted(ROLES[role], key=lambda quantity: quantity not in forcing.variables):
-        near = [f for f in found[quantity] if f.stamps[0] <= span.stop + NEARBY and f.stamps[-1] >= span.start - NEARBY]
-        for rank in sorted({field.rank for field in near}):
-            fields = [field for field in near if field.rank == rank]
-            if other := next((field for field in fields if field.name != fields[0].name), None):
-                raise InputError(
-                    f"{other} and '{fields[0].name}' both claim to be {quantity}. "
-                    f'Choose one under [inputs.forcing.variables], as {quantity} = "{other.name}".'
-                )
-            if series := assemble(fields, forcing).near(span):
-                return series
-    return None
-
-
-def _absent(role: str, found: dict[str, list[Field]], paths: list[Path], config: Config, span: Span) -> str:
-    forcing = config.forcing
-    if fields := [field for quantity in ROLES[role] for field in found[quantity]]:
-        period = f"from {label(span.start)}" if span.stop == FOREVER else span
-        first, last = min(field.stamps[0] for field in fields), max(field.stamps[-1] for field in fields)
-        return (
-            f"{fields[0]} has no values for the period ({period}); the files' stamps run from {label(first)} to "
-            f"{label(last)}. Add files for the period, or correct period.start and period.end."
-        )
-    names = [name for quantity in ROLES[role] for name in header.names_of(quantity, forcing)]
-    sought = (
-        " or ".join(f"'{name}'" for name in names)
-        or f"with standard_name {QUANTITIES[ROLES[role][0]].standard_names[0]}"
+    listed_heights = listing.fields["elevation"]
+    heights_on_disk = [field for field in listed_heights if not field.source.archived]
+    catalogue = Catalogue(
+        source=source,
+        native=native,
+        needed=needed,
+        series=records,
+        elevation=heights.choose(config, source, listed_heights, native, needed),
+        elevation_on_disk=heights.first_for_each_area(heights_on_disk),
     )
-    instead = {
-        "longwave": ', or remove physics.longwave = "forcing"',
-        "cover": ', or remove physics.night_cloud = "forcing"' * (config.physics.night_cloud == "forcing"),
-        **dict.fromkeys(("liquid", "ice"), ', or remove physics.shortwave = "cloud_water"'),
-        "temperature": '; shortwave alone (output.variables = ["dsr"]) runs without it',
-    }
-    return (
-        f"{files.name_some(paths)}: no variable {sought} ({role}) in this {forcing.format} forcing. Add the file that "
-        f"has it to inputs.forcing.path, check inputs.forcing.format, or name it under [inputs.forcing.variables] as "
-        f'{ROLES[role][0]} = "name"{instead.get("temperature" if role == "humidity" else role, "")}.'
-    )
+    return catalogue, warnings
 
 
-def _elevation(config: Config, own: list[Field], grid: SourceGrid, needed: np.ndarray) -> tuple[Field, ...]:
-    """One field for each distinct area, from the configured file or else the forcing's own."""
-    forcing = config.forcing
-    named = forcing.variables.get("elevation", Mapping()).name
-    if forcing.elevation:
-        paths = files.find(config, "inputs.forcing.elevation", [forcing.elevation], container.NAMES)
-        own = [field for path in paths for field in header.fields(path, forcing, {"elevation"}, any_height=True)]
-    if (forcing.elevation or named) and not own:
-        raise InputError(
-            f"{config.locate(forcing.elevation or forcing.path[0])}: no elevation variable was found. "
-            'Name it under [inputs.forcing.variables], as elevation = "name".'
-        )
-    distinct = _one_for_each_area(own)
-    covered = np.zeros(grid.window.shape, bool)
-    for field in distinct:
-        conversion(field, forcing)
-        covered |= grid.covered_by(field)
-    if forcing.elevation and not covered[needed].all():
-        raise InputError(
-            f"{native.uncovered(own[0], grid.grid)} Give a larger file, or remove inputs.forcing.elevation."
-        )
-    return distinct
+def _fill_roles(
+    config: Config, source: GriddedInput, listing: Listing, roles: list[str], required: list[str], span: Span
+) -> dict[str, QuantityRecord]:
+    """Return a record for each role that the files can fill.
+
+    A role whose variable the configuration names must be filled, like a required one.
+    """
+    records = {}
+    for role in roles:
+        record = selection.best_record(ROLES[role], listing, source, span)
+        is_named = any(source.table.mapping(quantity).name for quantity in ROLES[role])
+        if record is not None:
+            records[role] = record
+        elif role in required or is_named:
+            raise AbsentError(_absence_message(role, config, source, listing, span))
+    if set(records) <= {"direct"}:
+        raise NoWeatherError(_absence_message("temperature", config, source, listing, span))
+    return records
 
 
-def _one_for_each_area(fields: list[Field]) -> tuple[Field, ...]:
-    """Of several fields on one grid, the first counts."""
-    return tuple({(id(field.lat), id(field.lon)): field for field in reversed(fields)}.values())
+def _common_grid(
+    records: dict[str, QuantityRecord], source: GriddedInput, mask: Mask, required: list[str]
+) -> SourceGrid:
+    """Return the grid of all the records. If no role is required, a failure is a NoWeatherError."""
+    fields: list[Field] = []
+    for record in records.values():
+        fields += record.fields
+    try:
+        return source_grid.around(mask.grid, fields, source.format.spacing)
+    except InputError as error:
+        if required:
+            raise
+        raise NoWeatherError(*error.args) from None
 
 
-def _cautions(chosen: dict[str, QuantityRecord], forcing: Forcing) -> list[str]:
-    return [
-        f"{series.fields[0]}: {caution}"
-        for series in chosen.values()
-        for pattern, caution in FORMATS[forcing.format].input_warnings.items()
-        if not forcing.variables.get(series.quantity, Mapping()).stamp
-        and re.search(pattern, f"{series.quantity} {series.fields[0].name} {series.fields[0].source.path.name}")
-    ]
+def _drop_uncovered(
+    records: dict[str, QuantityRecord],
+    native: SourceGrid,
+    needed: NDArray[np.bool_],
+    cells_outside: int,
+    required: list[str],
+    allow_gaps: bool,
+) -> list[str]:
+    """Remove from `records` the optional ones that do not cover the domain, and return warnings.
+
+    `cells_outside` counts the product cells beyond the whole grid. With `allow_gaps`, a record that
+    covers a part is kept. Raises InputError if a record that falls short cannot be done without.
+    """
+    warnings = []
+    for role, record in list(records.items()):
+        covered_by_area = [native.covered_by(field) for field in one_for_each_grid(record.fields)]
+        covered = np.any(covered_by_area, axis=0)[needed]
+        if covered.all() and not cells_outside:
+            continue
+
+        problem = source_grid.uncovered(record.fields[0], native.grid)
+        if covered.any() and allow_gaps:
+            warnings.append(f"{problem} The rest is flagged.")
+            continue
+
+        required_falls_short = role in required or (cells_outside and required)
+        if required_falls_short or len(records) == 1:
+            remedy = "Add files for that area or correct domain.bounds"
+            if covered.any():
+                remedy += ", or set period.allow_gaps = true to leave the rest missing"
+            error_type = InputError if required else NoWeatherError
+            raise error_type(f"{problem} {remedy}.")
+        warnings.append(f"{problem} It is not used.")
+        del records[role]
+    return warnings
+
+
+def _absence_message(role: str, config: Config, source: GriddedInput, listing: Listing, span: Span) -> str:
+    """Return why the files cannot fill a role in a period, and what to do about it."""
+    fields = []
+    for quantity in ROLES[role]:
+        fields += listing.fields[quantity]
+    if not fields:
+        other_remedy = _way_to_do_without(role, config)
+        return selection.no_variable_message(role, ROLES[role], listing, source, other_remedy)
+    if span.stop == FOREVER:
+        return selection.outside_period_message(fields, f"from {label(span.start)}")
+    return selection.outside_period_message(fields, str(span))
+
+
+def _way_to_do_without(role: str, config: Config) -> str:
+    """Return the end of a sentence that says how a run can do without a role, or nothing."""
+    if role == "longwave":
+        return ', or remove physics.longwave = "forcing"'
+    if role == "cover" and config.physics.night_cloud == "forcing":
+        return ', or remove physics.night_cloud = "forcing"'
+    if role in ("liquid", "ice"):
+        return ', or remove physics.shortwave = "cloud_water"'
+    if role in ("temperature", "humidity"):
+        return '; shortwave alone (output.variables = ["dsr"]) runs without it'
+    return ""

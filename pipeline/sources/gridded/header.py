@@ -1,27 +1,44 @@
-"""What one forcing file holds, from its header and coordinates alone."""
+"""What one file of gridded weather holds, from its header and coordinates alone."""
 
-import re
-import weakref
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import Span
 from pipeline.core.definitions.formats import FORMATS
 from pipeline.core.definitions.quantities import QUANTITIES
-from pipeline.core.settings.inputs import Forcing, Mapping
-from pipeline.sources.gridded import container
-from pipeline.sources.gridded.container import Source
+from pipeline.core.settings.inputs import Forcing, GriddedInput
+from pipeline.sources.gridded import container, coordinates, time_stamps
+from pipeline.sources.gridded.container import SourceFile
+from pipeline.sources.gridded.coordinates import SpaceDims
+from pipeline.sources.gridded.time_stamps import Stamps, TimeBounds
 
-_LAT = ("lat", "latitude", "xlat", "xlat_m", "nav_lat", "y")
-_LON = ("lon", "longitude", "xlong", "xlong_m", "nav_lon", "x")
-_TIME = ("valid_time", "times", "time")
-_HEIGHT = ("elevation", "elev", "orog", "orography", "height", "hgt", "altitude", "topo", "dem", "z", "phis", "asurf")
-_ALOFT = {"pressure_level", "level", "plev", "isobaricInhPa"}
-_shared: "weakref.WeakValueDictionary[Any, np.ndarray]" = weakref.WeakValueDictionary()
+# The usual names of the ground's height, in lower case.
+_HEIGHT_NAMES = {
+    "elevation",
+    "elev",
+    "orog",
+    "orography",
+    "height",
+    "hgt",
+    "altitude",
+    "topo",
+    "dem",
+    "z",
+    "phis",
+    "asurf",
+}
+
+# A variable with one of these coordinates is aloft, and not at the surface.
+_LEVEL_COORDINATES = {"pressure_level", "level", "plev", "isobaricInhPa"}
+
+# ERA5's dimension for its final and its preliminary data, whose layers are merged on reading.
+_VERSION_DIM = "expver"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,194 +46,170 @@ class Field:
     """One variable of one file."""
 
     quantity: str
-    source: Source
+    source: SourceFile
     name: str
     rank: int  # 0 for the quantity's best name
     units: str | None
     time_dim: str | None
-    space_dims: tuple[str | None, str | None]  # None for a scalar coordinate
-    lat: np.ndarray  # both 1-D, or both 2-D
-    lon: np.ndarray
-    stamps: np.ndarray  # UTC minutes; empty if it has no time
-    steps: np.ndarray  # each stamp's index along time_dim
-    interval: tuple[int, int] | None  # from time bounds: start minus stamp, and length; a length of 0 for instants
+    space_dims: SpaceDims
+    lat: NDArray[np.float64]  # degrees; lat and lon are both 1-D, or both 2-D
+    lon: NDArray[np.float64]
+    stamps: NDArray[np.int64]  # UTC minutes, ascending; empty if it has no time
+    steps: NDArray[np.int64]  # each stamp's index along time_dim
+    interval: TimeBounds | None  # if the file states it
+
+    @property
+    def grid_id(self) -> tuple[int, int]:
+        """A key for its grid. Fields on one grid share their arrays, so no values need be compared."""
+        return id(self.lat), id(self.lon)
+
+    def reaches(self, span: Span) -> bool:
+        """Say whether the time from its first stamp to its last meets a span, ends included."""
+        if not self.stamps.size:
+            return False
+        return bool(self.stamps[0] <= span.stop and self.stamps[-1] >= span.start)
 
     def __str__(self) -> str:
-        return f"{self.source}: variable '{self.name}' ({self.quantity})"
+        return _describe(self.source, self.name, self.quantity)
 
 
-def stamp_in_name(path: Path, forcing: Forcing) -> int | None:
-    """UTC minutes, for formats that have one file for each hour."""
-    pattern = FORMATS[forcing.format].time_in_name
-    if not (pattern and (found := re.findall(pattern, path.name))):
-        return None
-    digits = found[-1]
-    try:
-        local = np.datetime64(f"{digits[:4]}-{digits[4:6]}-{digits[6:8]}T{digits[8:]}:00").astype(int)
-    except ValueError:
-        raise InputError(
-            f"{path}: {digits} in its name is not a time as YYYYMMDDHH. Restore the file's name."
-        ) from None
-    return int(local) - round(forcing.utc_offset_hours * 60)
+def one_for_each_grid(fields: Iterable[Field]) -> list[Field]:
+    """Return the last field on each grid, in the order in which the grids first appear."""
+    by_grid = {field.grid_id: field for field in fields}
+    return list(by_grid.values())
 
 
-def fields(path: Path, forcing: Forcing, quantities: set[str], any_height: bool = False) -> list[Field]:
-    """The variables of a file that hold any of `quantities`. `any_height` takes every usual name for elevation."""
-    found = []
-    for source in container.sources(path):
-        with container.opened(source) as dataset:
+def distinct_stamps(fields: Iterable[Field]) -> NDArray[np.int64]:
+    """Return the stamps of one or more fields, ascending and each once."""
+    stamps = np.concatenate([field.stamps for field in fields])
+    return np.unique(stamps)
+
+
+def names_of(quantity: str, table: Forcing) -> list[str]:
+    """Return the names to seek a quantity under: the configured one, or the format's, the best first."""
+    configured_name = table.mapping(quantity).name
+    if configured_name:
+        return [configured_name]
+    usual_names = FORMATS[table.format].names.get(quantity, "")
+    return usual_names.split()
+
+
+def fields(path: Path, source: GriddedInput | Forcing, quantities: set[str], any_height: bool = False) -> list[Field]:
+    """Return the variables of a file that hold any of `quantities`.
+
+    `any_height` is for a file of heights: it falls back on every usual name for them. Raises InputError
+    if the file cannot be read, or if such a variable's grid or times cannot be understood.
+    """
+    source = GriddedInput.of(source)
+    file_fields = []
+    for file in container.sources(path, source.key):
+        with container.opened(file) as dataset:
             for quantity in sorted(quantities):
-                names = _names(dataset, quantity, forcing)
-                if any_height and not names and quantity not in forcing.variables:
-                    names = [(0, str(name)) for name in dataset.data_vars if str(name).lower() in _HEIGHT][:1]
-                for rank, name in names:
-                    found.append(_field(dataset, source, quantity, name, rank, forcing))
-    return found
+                ranks = _ranks_by_name(dataset, quantity, source.table)
+                if any_height and not ranks and quantity not in source.table.variables:
+                    ranks = _first_height_variable(dataset)
+                for name, rank in ranks.items():
+                    file_fields.append(_read_field(dataset, file, quantity, name, rank, source))
+    return file_fields
 
 
-def names_of(quantity: str, forcing: Forcing) -> list[str]:
-    """The names under which a quantity is looked for."""
-    mapped = forcing.variables.get(quantity, Mapping()).name
-    return [mapped] if mapped else FORMATS[forcing.format].names.get(quantity, "").split()
+def _describe(file: SourceFile, name: str, quantity: str) -> str:
+    """Return how messages name a variable."""
+    return f"{file}: variable '{name}' ({quantity})"
 
 
-def _names(dataset: xr.Dataset, quantity: str, forcing: Forcing) -> list[tuple[int, str]]:
-    names = names_of(quantity, forcing)
-    if not names and (forcing.format == "cf" or quantity == "elevation"):
-        standard = QUANTITIES[quantity].standard_names
-        names = [
-            str(n) for n, v in dataset.variables.items() if n == quantity or v.attrs.get("standard_name") in standard
-        ]
-        return [(0, name) for name in names if not _ALOFT & set(dataset[name].coords)]
-    return [(rank, n) for rank, n in enumerate(names) if n in dataset.variables and not _ALOFT & set(dataset[n].coords)]
+def _ranks_by_name(dataset: xr.Dataset, quantity: str, table: Forcing) -> dict[str, int]:
+    """Return the surface variables that hold a quantity, each with its name's rank, 0 for the best."""
+    names = names_of(quantity, table)
+    if not names and (table.format == "cf" or quantity == "elevation"):
+        names = _names_by_cf_convention(dataset, quantity)
+        return {name: 0 for name in names if _is_at_surface(dataset[name])}
+
+    ranks = {}
+    for rank, name in enumerate(names):
+        if name in dataset.variables and _is_at_surface(dataset[name]):
+            ranks[name] = rank
+    return ranks
 
 
-def _field(dataset: xr.Dataset, source: Source, quantity: str, name: str, rank: int, forcing: Forcing) -> Field:
+def _names_by_cf_convention(dataset: xr.Dataset, quantity: str) -> list[str]:
+    """Return the variables that have a quantity's standard_name, or are named as the quantity is."""
+    standard_names = QUANTITIES[quantity].standard_names
+    names = []
+    for name, variable in dataset.variables.items():
+        if name == quantity or variable.attrs.get("standard_name") in standard_names:
+            names.append(str(name))
+    return names
+
+
+def _is_at_surface(variable: xr.DataArray) -> bool:
+    return _LEVEL_COORDINATES.isdisjoint(variable.coords)
+
+
+def _first_height_variable(dataset: xr.Dataset) -> dict[str, int]:
+    """Return the first variable with a usual name for heights, at rank 0, or nothing."""
+    for name in map(str, dataset.data_vars):
+        if name.lower() in _HEIGHT_NAMES:
+            return {name: 0}
+    return {}
+
+
+def _read_field(
+    dataset: xr.Dataset, file: SourceFile, quantity: str, name: str, rank: int, source: GriddedInput
+) -> Field:
+    """Return the field of the variable `name`, in the dataset that was opened from `file`."""
     variable = dataset[name]
-    where = f"{source}: variable '{name}' ({quantity})"
-    time = _time_coordinate(dataset, variable)
-    time_dim = str(time.dims[0]) if time is not None and time.dims and time.dims[0] in variable.dims else None
-    lat = _coordinate(dataset, variable, "latitude", _LAT, time_dim, where)
-    lon = _coordinate(dataset, variable, "longitude", _LON, time_dim, where)
-    if lat.ndim == lon.ndim == 2:
-        space_dims: Any = lat.dims
-        lon = lon.transpose(*lat.dims)
-    elif max(lat.ndim, lon.ndim) <= 1 and (lat.dims != lon.dims or lat.size == 1):
-        space_dims = (next(iter(lat.dims), None), next(iter(lon.dims), None) if lon.dims != lat.dims else None)
+    where = _describe(file, name, quantity)
+    time = time_stamps.find_coordinate(dataset, variable)
+    time_dim = _time_dim(variable, time)
+    grid = coordinates.find(dataset, variable, time_dim, where)
+    _require_time_and_place_only(variable, time_dim, grid.dims, where)
+
+    if quantity == "elevation":
+        stamps = Stamps(np.empty(0, np.int64), bounds=None)
     else:
-        raise InputError(f"{where} is a list of points, not a grid. Regrid it to latitude and longitude.")
+        stamps = time_stamps.read(dataset, variable, time, file.path, source, where)
+    steps = np.argsort(stamps.minutes, kind="stable")
+    if QUANTITIES[quantity].flux:
+        # WRF writes its first frame before it has computed any radiation.
+        cold_start = time_stamps.cold_start(dataset, source)
+        if cold_start is not None:
+            steps = steps[stamps.minutes[steps] != cold_start]
+
+    configured_units = source.table.mapping(quantity).units
+    declared_units = str(variable.attrs.get("units", "")).strip()
+    lat, lon = grid.degrees(where)
+    return Field(
+        quantity=quantity,
+        source=file,
+        name=name,
+        rank=rank,
+        units=configured_units or declared_units or None,
+        time_dim=time_dim,
+        space_dims=grid.dims,
+        lat=lat,
+        lon=lon,
+        stamps=stamps.minutes[steps],
+        steps=steps,
+        interval=stamps.bounds,
+    )
+
+
+def _time_dim(variable: xr.DataArray, time: xr.DataArray | None) -> str | None:
+    """Return the variable's dimension along which its time coordinate runs, or None."""
+    if time is None or not time.dims:
+        return None
+    dim = time.dims[0]
+    return str(dim) if dim in variable.dims else None
+
+
+def _require_time_and_place_only(
+    variable: xr.DataArray, time_dim: str | None, space_dims: SpaceDims, where: str
+) -> None:
+    """Raise InputError if a variable has several values along another dimension, such as levels."""
+    known_dims = (time_dim, _VERSION_DIM, *space_dims)
     for dim, size in variable.sizes.items():
-        if size > 1 and dim not in (time_dim, "expver", *space_dims):
+        if size > 1 and dim not in known_dims:
             raise InputError(
                 f"{where} has a dimension '{dim}' of {size} that is neither time nor place. Select one value."
             )
-    stamps, interval = np.empty(0, np.int64), None
-    if quantity != "elevation":
-        stamps, interval = _stamps(dataset, variable, time, source, forcing, where)
-    steps = np.argsort(stamps, kind="stable")
-    if QUANTITIES[quantity].flux and (cold := dataset.attrs.get("SIMULATION_START_DATE")):
-        # WRF writes its first frame before it has computed any radiation.
-        steps = steps[stamps[steps] + round(forcing.utc_offset_hours * 60) != _parse([cold])[0]]
-    units = forcing.variables.get(quantity, Mapping()).units or str(variable.attrs.get("units", "")).strip() or None
-    lat_values, lon_values = (_share(np.atleast_1d(c.values).astype(float)) for c in (lat, lon))
-    if not (np.abs(lat_values).max() <= 90 and np.abs(lon_values).max() <= 360):
-        raise InputError(f"{where} has coordinates that are missing or not in degrees. Add latitude and longitude.")
-    return Field(
-        quantity,
-        source,
-        name,
-        rank,
-        units,
-        time_dim,
-        space_dims,
-        lat_values,
-        lon_values,
-        stamps[steps],
-        steps,
-        interval,
-    )
-
-
-def _share(values: np.ndarray) -> np.ndarray:
-    """One copy of coordinates that thousands of files repeat."""
-    return _shared.setdefault((values.shape, hash(values.tobytes())), values)
-
-
-def _coordinate(
-    dataset: xr.Dataset, variable: xr.DataArray, kind: str, names: tuple[str, ...], time_dim: str | None, where: str
-) -> xr.DataArray:
-    def score(name: Any) -> int:
-        attrs, lower = dataset[name].attrs, str(name).lower()
-        if str(attrs.get("units", "")).lower() in ("m", "km", "metre", "meter") or "grid_" in attrs.get(
-            "standard_name", ""
-        ):
-            return 0
-        return len(names) + 1 - names.index(lower) if lower in names else int(attrs.get("standard_name") == kind)
-
-    candidates = [n for n, v in dataset.variables.items() if set(v.dims) <= set(variable.dims) and score(n)]
-    if not candidates:
-        raise InputError(f"{where} has no {kind} coordinate in degrees. Add one, or regrid the file.")
-    found = dataset[max(candidates, key=score)]
-    if time_dim not in found.dims:
-        return found
-    first, last = (found.isel({time_dim: end}) for end in (0, -1))
-    if not np.allclose(first.values, last.values):
-        raise InputError(f"{where} is on a grid that moves with time. Regrid it to a fixed one.")
-    return first
-
-
-def _time_coordinate(dataset: xr.Dataset, variable: xr.DataArray) -> xr.DataArray | None:
-    usable = {
-        str(name).lower(): dataset[name]
-        for name, v in dataset.variables.items()
-        if (v.size == 1 or (v.ndim == 1 and v.dims[0] in variable.dims))
-        and (" since " in str(v.attrs.get("units", "")) or name == "Times")
-    }
-    return next((usable[name] for name in (*_TIME, *usable) if name in usable), None)
-
-
-def _parse(texts: Any) -> np.ndarray:
-    """WRF's 2005-09-21_00:00:00."""
-    return _minutes(
-        np.array([text.replace("_", "T") for text in np.asarray(texts).astype(str).ravel()], "datetime64[s]")
-    )
-
-
-def _minutes(times: np.ndarray) -> np.ndarray:
-    """Rounded, since times stored as fractions of a day are off: CERES's, in float32, by up to 42 seconds."""
-    seconds = times.astype("datetime64[s]").astype(np.int64)
-    regular = (seconds + 150) // 300 * 5
-    return np.where(np.abs(seconds - 60 * regular) < 50, regular, (seconds + 30) // 60)
-
-
-def _decode(values: np.ndarray, attrs: dict[Any, Any], where: str) -> np.ndarray:
-    clock = {key: attrs[key] for key in ("units", "calendar") if key in attrs}
-    try:
-        times = xr.coders.CFDatetimeCoder().decode(xr.Variable("t", values.ravel(), clock)).values
-    except (ValueError, OverflowError):
-        times = values
-    if times.dtype.kind != "M" or np.isnat(times).any():
-        raise InputError(f"{where} has times that are not real dates ({clock}). Convert them to the standard calendar.")
-    return _minutes(times).reshape(values.shape)
-
-
-def _stamps(
-    dataset: xr.Dataset, variable: xr.DataArray, time: xr.DataArray | None, source: Source, forcing: Forcing, where: str
-) -> tuple[np.ndarray, tuple[int, int] | None]:
-    named = stamp_in_name(source.path, forcing)
-    if named is not None and (time is None or time.size == 1):
-        return np.array([named]), None
-    if time is None:
-        raise InputError(f"{where} has no time coordinate with units such as 'hours since 1970-01-01'. Add one.")
-    values = np.atleast_1d(time.values)
-    stamps = _parse(values) if time.name == "Times" else _decode(values, time.attrs, where)
-    interval = None
-    if re.search(r"time: *point", variable.attrs.get("cell_methods", "")):
-        interval = (0, 0)
-    elif forcing.format == "cf" and time.attrs.get("bounds") in dataset.variables and stamps.size:
-        bounds = dataset[time.attrs["bounds"]]
-        start, stop = _decode(bounds.values.reshape(-1, 2), time.attrs | bounds.attrs, where).T
-        if np.ptp(start - stamps) or np.ptp(stop - start):
-            raise InputError(f"{where} has time bounds of uneven length. Resample it to regular intervals.")
-        interval = (int(start[0] - stamps[0]), int(stop[0] - start[0]))
-    return stamps - round(forcing.utc_offset_hours * 60), interval

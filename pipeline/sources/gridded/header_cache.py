@@ -1,85 +1,114 @@
-"""Keeps the headers of forcing files in the manifest, so that planning twenty years opens only the new ones."""
+"""Keeps the headers of gridded files in the manifest, so that planning twenty years opens only new ones."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.core.base.hashes import fingerprint, source_digest
 from pipeline.core.provenance.manifest import Manifest
-from pipeline.core.settings.inputs import Forcing
+from pipeline.core.settings.inputs import Forcing, GriddedInput
 from pipeline.sources.gridded import header
-from pipeline.sources.gridded.container import Source
+from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.header import Field
+from pipeline.sources.gridded.time_stamps import TimeBounds
+
+HASH_DIGITS = 12  # kept of a hash of settings
 
 Item = dict[str, Any]
 """A `Field` as JSON can hold it. The ledger of inputs stores these, so their keys are part of its format."""
 
-_PLAIN = ("quantity", "name", "rank", "units", "time_dim")
+Compacted = dict[str, int] | list[int]
+"""Whole numbers as JSON holds them: the start, stop and step of a range, or a list."""
 
 
 class Headers:
-    """The variables of some quantities in forcing files."""
+    """The variables that hold some quantities, in the files of one input."""
 
-    def __init__(self, manifest: Manifest, forcing: Forcing, quantities: set[str]) -> None:
+    def __init__(self, manifest: Manifest, source: GriddedInput | Forcing, quantities: set[str]) -> None:
         self._manifest = manifest
-        self._forcing = forcing
+        self._source = GriddedInput.of(source)
         self._quantities = quantities
-        question = fingerprint(forcing.model_dump(exclude={"path"}), sorted(quantities), source_digest())
-        self._fact = f"header {question[:12]}"
-        self._axes: dict[str, np.ndarray] = {}
+        self._coordinates: dict[str, NDArray[np.float64]] = {}
+
+        # A cached header holds only for the same settings, quantities and code.
+        settings = self._source.table.model_dump(exclude={"path"})
+        question = fingerprint(settings, sorted(quantities), source_digest())
+        self._fact_name = self._source.cache_key(f"header {question[:HASH_DIGITS]}")
 
     def items(self, path: Path) -> list[Item]:
         """Return a file's variables, opening it only if it is new or has changed."""
-
-        def read() -> list[Item]:
-            return [self._item(field) for field in header.fields(path, self._forcing, self._quantities)]
-
         if path.suffix == ".zarr" or path.is_dir():  # a folder's state says nothing of its content
-            return read()
-        return self._manifest.fact(path, self._fact, read)
+            return self._read_items(path)
+        read_items = functools.partial(self._read_items, path)
+        return self._manifest.fact(path, self._fact_name, read_items)
 
     def field(self, path: Path, item: Item) -> Field:
+        """Return the field that an item describes, as a variable of the file at `path`."""
         member, seen = item["source"]
-        first_dim, second_dim = item["space_dims"]
+        row_dim, column_dim = item["space_dims"]
+        interval = item["interval"]
         return Field(
-            **{name: item[name] for name in _PLAIN},
-            source=Source(path, member, tuple(seen)),
-            space_dims=(first_dim, second_dim),
-            lat=self._axis(item["lat"]),
-            lon=self._axis(item["lon"]),
+            quantity=item["quantity"],
+            source=SourceFile(path, member, tuple(seen), self._source.key),
+            name=item["name"],
+            rank=item["rank"],
+            units=item["units"],
+            time_dim=item["time_dim"],
+            space_dims=(row_dim, column_dim),
+            lat=self._coordinate(item["lat"]),
+            lon=self._coordinate(item["lon"]),
             stamps=expanded(item["stamps"]),
             steps=expanded(item["steps"]),
-            interval=item["interval"] and tuple(item["interval"]),
+            interval=TimeBounds(*interval) if interval else None,
         )
 
+    def _read_items(self, path: Path) -> list[Item]:
+        """Open a file, and return its variables."""
+        fields = header.fields(path, self._source, self._quantities)
+        return [self._item(field) for field in fields]
+
     def _item(self, field: Field) -> Item:
-        return {name: getattr(field, name) for name in _PLAIN} | {
+        """Return a field as an item. Its coordinates go to the manifest, which keeps each grid once."""
+        return {
+            "quantity": field.quantity,
+            "name": field.name,
+            "rank": field.rank,
+            "units": field.units,
+            "time_dim": field.time_dim,
             "source": [field.source.member, list(field.source.seen)],
             "space_dims": list(field.space_dims),
             "lat": self._manifest.share(field.lat.tolist()),
             "lon": self._manifest.share(field.lon.tolist()),
-            "stamps": _as_range(field.stamps),
-            "steps": _as_range(field.steps),
-            "interval": field.interval and list(field.interval),
+            "stamps": _compacted(field.stamps),
+            "steps": _compacted(field.steps),
+            "interval": list(field.interval) if field.interval else None,
         }
 
-    def _axis(self, key: str) -> np.ndarray:
-        """Fields on one grid share one array, by which they are known to be alike."""
-        if key not in self._axes:
+    def _coordinate(self, key: str) -> NDArray[np.float64]:
+        """Return the coordinate that the manifest or the ledger keeps under a key.
+
+        Fields on one grid get the same array, by which they are known to be alike.
+        """
+        if key not in self._coordinates:
             values = self._manifest.shared.get(key) or self._manifest.ledger.axes[key]
-            self._axes[key] = np.array(values, float)
-        return self._axes[key]
+            self._coordinates[key] = np.array(values, float)
+        return self._coordinates[key]
 
 
-def _as_range(values: np.ndarray) -> dict[str, int] | list[int]:
-    """Return evenly spaced values as their range, and others as a list."""
-    if len(values) > 2 and (step := int(values[1] - values[0])) and (np.diff(values) == step).all():
-        return {"start": int(values[0]), "stop": int(values[-1]) + step, "step": step}
+def _compacted(values: NDArray[np.int64]) -> Compacted:
+    """Return three or more evenly spaced values as their range, and others as a list."""
+    if len(values) > 2:
+        differences = np.diff(values)
+        step = int(differences[0])
+        if step and (differences == step).all():
+            return {"start": int(values[0]), "stop": int(values[-1]) + step, "step": step}
     return values.tolist()
 
 
-def expanded(values: dict[str, int] | list[int]) -> np.ndarray:
+def expanded(values: Compacted) -> NDArray[np.int64]:
     """Return an item's stamps or steps as an array."""
     if isinstance(values, dict):
         return np.arange(values["start"], values["stop"], values["step"])

@@ -1,13 +1,15 @@
-"""Lists the variables of the forcing's files, both those on disk and those that have been archived."""
+"""Lists the variables in a gridded input's files, both those on disk and those that are archived."""
 
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.core.base.period import Span
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
+from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources import find
-from pipeline.sources.gridded import archived, container, header
+from pipeline.sources.gridded import archived, container, header, time_stamps
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.header_cache import Headers
 from pipeline.sources.gridded.quantity_record import NEARBY
@@ -15,48 +17,81 @@ from pipeline.sources.gridded.quantity_record import NEARBY
 SAMPLE_FILES = 8  # opened to explain that no file is of the period
 
 
-def fields(
-    config: Config, quantities: set[str], span: Span, manifest: Manifest | None = None
-) -> tuple[list[Path], dict[str, list[Field]]]:
-    """Return the files to name in a message, and the fields by quantity, in the order of their paths.
+class Listing(NamedTuple):
+    """What an input's files hold."""
 
-    Without a manifest, only the files on disk count.
+    paths: list[Path]  # the files to name in a message
+    fields: defaultdict[str, list[Field]]  # by quantity, in the order of their paths
+
+
+def list_fields(
+    config: Config,
+    source: GriddedInput,
+    quantities: set[str],
+    span: Span,
+    manifest: Manifest | None = None,
+) -> Listing:
+    """Return the fields that hold some quantities, in the files that may bear on a span.
+
+    With a manifest, archived files count too, and its ledger is told what is on disk. Without one,
+    only the files on disk count, and they are opened afresh.
     """
-    forcing = config.forcing
-    around = span.grown(NEARBY)
-    warnings = manifest.ledger.warnings if manifest and manifest.ledger.entries("forcing") else None
-    listed = find.find(config, "inputs.forcing.path", forcing.path, container.NAMES, warnings)
-    named_near = [path for path in listed if _may_be_near(header.stamp_in_name(path, forcing), around)]
-    opened = named_near or listed[:SAMPLE_FILES]
-    if not manifest:
-        return listed, _by_quantity([field for path in opened for field in header.fields(path, forcing, quantities)])
+    surroundings = span.grown(NEARBY)
+    paths = _find_files(config, source, manifest)
+    paths_to_open = _worth_opening(paths, source, surroundings)
+    if manifest is None:
+        fields = []
+        for path in paths_to_open:
+            fields += header.fields(path, source, quantities)
+        return Listing(paths, _by_quantity(fields))
 
-    manifest.ledger.note_listing("forcing", listed)
-    headers = Headers(manifest, forcing, quantities)
-    on_disk = []
-    for path in opened:
+    manifest.ledger.note_listing(source.key, paths)
+    headers = Headers(manifest, source, quantities)
+    on_disk = _survey_files(paths_to_open, headers, surroundings, manifest)
+    archive = archived.Archive(source, config.domain.grid, manifest, headers, paths, _by_quantity(on_disk))
+    fields = on_disk + archive.fields(quantities, surroundings)
+    fields.sort(key=lambda field: str(field.source.path))
+    if not paths:  # all are archived, so messages name the place where they were
+        paths = [config.locate(source.table.path[0])]
+    return Listing(paths, _by_quantity(fields))
+
+
+def _find_files(config: Config, source: GriddedInput, manifest: Manifest | None) -> list[Path]:
+    """Return an input's files on disk. Once the ledger knows the input, an empty path is only a warning."""
+    warnings = None
+    if manifest is not None and manifest.ledger.entries(source.key):
+        warnings = manifest.ledger.warnings
+    return find.find(config, source.setting("path"), source.table.path, container.NAMES, warnings)
+
+
+def _worth_opening(paths: list[Path], source: GriddedInput, span: Span) -> list[Path]:
+    """Return the files whose names do not put them outside a span, or a sample if all names do."""
+    near = []
+    for path in paths:
+        stamp = time_stamps.in_name(path, source)
+        if stamp is None or span.start <= stamp <= span.stop:
+            near.append(path)
+    return near or paths[:SAMPLE_FILES]
+
+
+def _survey_files(paths: list[Path], headers: Headers, span: Span, manifest: Manifest) -> list[Field]:
+    """Return the fields of some files, and tell the ledger their headers and which reach into a span."""
+    ledger = manifest.ledger
+    fields = []
+    for path in paths:
         items = headers.items(path)
-        own_fields = [headers.field(path, item) for item in items]
-        on_disk += own_fields
-        manifest.ledger.surveyed.setdefault(path, []).extend(items)
-        if any(_reaches(field, around) for field in own_fields):
-            manifest.ledger.nearby.add(path)
-    gone = archived.Archive(config, manifest, headers, listed, _by_quantity(on_disk)).fields(quantities, around)
-    together = sorted([*on_disk, *gone], key=lambda field: str(field.source.path))
-    return listed or [config.locate(forcing.path[0])], _by_quantity(together)
+        file_fields = [headers.field(path, item) for item in items]
+        fields += file_fields
+        ledger.surveyed.setdefault(path, []).extend(items)
+        if any(field.reaches(span) for field in file_fields):
+            ledger.nearby.add(path)
+    return fields
 
 
-def _may_be_near(stamp_in_name: int | None, span: Span) -> bool:
-    return stamp_in_name is None or span.start <= stamp_in_name <= span.stop
-
-
-def _reaches(field: Field, span: Span) -> bool:
-    return bool(field.stamps.size) and field.stamps[0] <= span.stop and field.stamps[-1] >= span.start
-
-
-def _by_quantity(fields: list[Field]) -> dict[str, list[Field]]:
-    found = defaultdict(list)
+def _by_quantity(fields: list[Field]) -> defaultdict[str, list[Field]]:
+    """Return fields by their quantity, without those that should have stamps and have none."""
+    by_quantity = defaultdict(list)
     for field in fields:
         if field.stamps.size or field.quantity == "elevation":
-            found[field.quantity].append(field)
-    return found
+            by_quantity[field.quantity].append(field)
+    return by_quantity

@@ -1,153 +1,208 @@
-"""One quantity through all its files: what its stamps mean, and where its record has gaps."""
+"""One quantity through all its files: the times that its samples stand for, and where it has gaps."""
 
 import functools
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.period import DAY, Span, label
-from pipeline.core.definitions.formats import FORMATS
-from pipeline.core.definitions.quantities import QUANTITIES, Conversion
-from pipeline.core.settings.inputs import Forcing, Mapping
-from pipeline.sources.gridded.header import Field
+from pipeline.core.base.period import DAY, HOUR, Span, label
+from pipeline.core.settings.inputs import GriddedInput
+from pipeline.sources.gridded.conventions import StampMeaning, stamp_meaning
+from pipeline.sources.gridded.header import Field, distinct_stamps
 
-MIN_STEP, MAX_STEP = 5, 360  # minutes
+MIN_STEP = 5  # minutes; every step and every sample's start is a multiple of it
+MAX_STEP = 360  # minutes
 NEARBY = 3 * DAY  # samples farther than this from the period do not count as part of its record
 
 
 @dataclass(frozen=True)
 class QuantityRecord:
+    """The regular samples of one quantity, and the fields that hold them. Times are in minutes."""
+
     quantity: str
     fields: tuple[Field, ...]
-    step: int  # minutes between samples
-    length: int  # minutes that each spans: `step`, or 0 for instants
+    step: int  # between samples
+    length: int  # that each sample spans: `step`, or 0 for instants
     offset: int  # a sample's start minus its stamp
-    daily_totals: bool  # values build up from 00 UTC
-    first: int = 0  # starts of the record's end samples
-    last: int = 0
+    daily_totals: bool  # the files' values build up from 00 UTC
+    first: int = 0  # the start of the record's first sample
+    last: int = 0  # the start of its last
 
-    def starts(self) -> np.ndarray:
-        """Of the samples that the files hold."""
-        stamps = np.unique(np.concatenate([field.stamps for field in self.fields]))
+    def starts(self) -> NDArray[np.int64]:
+        """Return the start of each sample that the files hold, ascending."""
+        stamps = distinct_stamps(self.fields)
         if self.daily_totals:
-            stamps = stamps[np.isin(stamps - self.step, stamps) | ((stamps - self.step) % DAY == 0)]
+            # A sample is the difference from the total before it, unless it is the day's first.
+            previous = stamps - self.step
+            has_previous = np.isin(previous, stamps)
+            is_first_of_day = previous % DAY == 0
+            stamps = stamps[has_previous | is_first_of_day]
         return stamps + self.offset
 
     @property
     def reach(self) -> Span:
-        """The time that it covers, with each end held for one step."""
-        return Span(self.first - self.step, self.last + self.length + self.step)
+        """The time that the record covers, with each end held for one step."""
+        end = self.last + self.length
+        return Span(self.first, end).grown(self.step)
 
     def near(self, span: Span) -> "QuantityRecord | None":
-        """The record in and around a period, or None if it does not reach into the period."""
+        """Return the record within NEARBY of a span, or None if no sample reaches into the span."""
+        surroundings = span.grown(NEARBY)
         starts = self.starts()
-        starts = starts[(starts >= span.start - NEARBY) & (starts <= span.stop + NEARBY)]
-        if not ((starts + self.length > span.start - (not self.length)) & (starts < span.stop)).any():
+        is_near = (starts >= surroundings.start) & (starts <= surroundings.stop)
+        starts = starts[is_near]
+
+        stops = starts + max(self.length, 1)  # an instant counts as the minute that it begins
+        is_in_span = (stops > span.start) & (starts < span.stop)
+        if not is_in_span.any():
             return None
-        return replace(self.during(span.grown(NEARBY)), first=int(starts[0]), last=int(starts[-1]))
+        return replace(self.during(surroundings), first=int(starts[0]), last=int(starts[-1]))
 
     def during(self, span: Span) -> "QuantityRecord":
-        """With only the files that `clock(span)` reads."""
-        low, high = span.start - self.offset - self.step * self.daily_totals, span.stop - self.length - self.offset
-        first, last = self._ends
-        return replace(self, fields=tuple(self.fields[n] for n in np.flatnonzero((first <= high) & (last >= low))))
+        """Return the record with only the fields that the samples of `clock(span)` are read from."""
+        earliest_stamp = span.start - self.offset
+        if self.daily_totals:
+            earliest_stamp -= self.step
+        latest_stamp = span.stop - self.length - self.offset
+
+        first_stamps, last_stamps = self._end_stamps
+        is_read = (first_stamps <= latest_stamp) & (last_stamps >= earliest_stamp)
+        fields = tuple(self.fields[index] for index in np.flatnonzero(is_read))
+        return replace(self, fields=fields)
 
     @functools.cached_property
-    def _ends(self) -> np.ndarray:
-        return np.array([(field.stamps[0], field.stamps[-1]) for field in self.fields]).reshape(-1, 2).T.copy()
+    def _end_stamps(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Each field's first and last stamp, as arrays, since every block searches thousands of fields."""
+        first_stamps = np.array([field.stamps[0] for field in self.fields])
+        last_stamps = np.array([field.stamps[-1] for field in self.fields])
+        return first_stamps, last_stamps
 
     def clock(self, span: Span) -> Clock:
-        """The samples that lie wholly within a span, whether the files hold them or not."""
-        first = span.start + (self.first - span.start) % self.step
-        return Clock(first, self.step, self.length, (span.stop - self.length - first) // self.step + 1)
+        """Return the samples that lie wholly within a span, whether the files hold them or not."""
+        wait = (self.first - span.start) % self.step
+        first_start = span.start + wait
+        latest_start = span.stop - self.length
+        count = (latest_start - first_start) // self.step + 1
+        return Clock(first_start, self.step, self.length, count)
 
     def gaps(self, span: Span) -> list[Span]:
+        """Return the parts of a span that lie beyond the record's reach or where it lacks samples."""
         starts = self.starts()
-        starts = starts[(starts >= self.first) & (starts <= self.last)]
-        breaks = np.flatnonzero(np.diff(starts) > self.step)
-        gaps = [(span.start, self.reach.start), *zip(starts[breaks] + self.length, starts[breaks + 1], strict=True)]
-        clipped = [
-            Span(int(max(a, span.start)), int(min(b, span.stop))) for a, b in [*gaps, (self.reach.stop, span.stop)]
-        ]
-        return [gap for gap in clipped if gap.start < gap.stop]
+        is_in_record = (starts >= self.first) & (starts <= self.last)
+        starts = starts[is_in_record]
+
+        candidates = [Span(span.start, self.reach.start)]
+        for before_gap in np.flatnonzero(np.diff(starts) > self.step):
+            gap_start = starts[before_gap] + self.length
+            candidates.append(Span(gap_start, starts[before_gap + 1]))
+        candidates.append(Span(self.reach.stop, span.stop))
+
+        gaps = []
+        for candidate in candidates:
+            start = int(max(candidate.start, span.start))
+            stop = int(min(candidate.stop, span.stop))
+            if start < stop:
+                gaps.append(Span(start, stop))
+        return gaps
 
     def field_near(self, minute: int) -> Field:
-        """The file to name in a message about that time."""
+        """Return the field to name in a message about the sample that starts at a time."""
         stamp = minute - self.offset
-        return min(self.fields, key=lambda field: np.abs(field.stamps - stamp).min())
+
+        def distance(field: Field) -> int:
+            return np.abs(field.stamps - stamp).min()
+
+        return min(self.fields, key=distance)
 
 
-def conversion(field: Field, forcing: Forcing) -> Conversion:
-    quantity = QUANTITIES[field.quantity]
-    units = field.units or (quantity.usual_units if FORMATS[forcing.format].assume_units else None)
-    if units and (found := quantity.conversion(units)):
-        return found
+def shortest_step(stamps: NDArray[np.int64]) -> int:
+    """Return the fewest minutes between ascending stamps, or an hour if there is only one."""
+    if len(stamps) > 1:
+        return int(np.diff(stamps).min())
+    return HOUR
+
+
+def assemble(fields: list[Field], source: GriddedInput) -> QuantityRecord:
+    """Return the record that a quantity's fields make up. Each field must have at least one stamp.
+
+    Raises InputError unless they agree in their timing and lie on regular steps that tprad can use.
+    """
+    meaning = _common_meaning(fields, source)
+    stamps = distinct_stamps(fields)
+    step = _step(stamps, meaning, source)
+    _require_usable_step(fields[0], step)
+    length = 0 if meaning.timing == "instant" else step
+    offset = _offset(meaning, length)
+    for field in fields:
+        _require_regular_stamps(field, stamps[0], step, offset, source)
+
+    record = QuantityRecord(
+        quantity=fields[0].quantity,
+        fields=tuple(fields),
+        step=step,
+        length=length,
+        offset=offset,
+        daily_totals=meaning.timing == "daily_accumulation",
+    )
+    starts = record.starts()
+    if not starts.size:
+        return record
+    return replace(record, first=int(starts[0]), last=int(starts[-1]))
+
+
+def _common_meaning(fields: list[Field], source: GriddedInput) -> StampMeaning:
+    """Return what all the fields' stamps mean. Raises InputError if they differ, or one repeats a time."""
+    first = fields[0]
+    meaning = stamp_meaning(first, source)
+    for field in fields:
+        if stamp_meaning(field, source) != meaning:
+            raise InputError(f"{field} has other units or timing than {first.source}. Convert one to match the other.")
+        is_repeated = np.diff(field.stamps) == 0
+        if is_repeated.any():
+            repeated = field.stamps[np.argmax(is_repeated)]
+            raise InputError(f"{field} has the time {label(repeated)} twice. Remove the repeated step.")
+    return meaning
+
+
+def _step(stamps: NDArray[np.int64], meaning: StampMeaning, source: GriddedInput) -> int:
+    """Return the minutes between samples. A known interval counts first, since stamps may be missing."""
+    if meaning.timing != "instant":
+        if meaning.bounds:
+            return meaning.bounds.length
+        if source.format.interval:
+            return source.format.interval
+    return shortest_step(stamps)
+
+
+def _offset(meaning: StampMeaning, length: int) -> int:
+    """Return the start minus the stamp, for samples of `length` minutes."""
+    if meaning.bounds:
+        return meaning.bounds.offset
+    by_stamp = {"start": 0, "centre": -length // 2, "end": -length}
+    return by_stamp[meaning.stamp]
+
+
+def _require_usable_step(field: Field, step: int) -> None:
+    """Raise InputError unless a step is within the limits, divides a day and is a multiple of MIN_STEP."""
+    if MIN_STEP <= step <= MAX_STEP and DAY % step == 0 and step % MIN_STEP == 0:
+        return
     raise InputError(
-        f"{field} has {f'units {units!r}, which do not convert to {quantity.units}' if units else 'no units'}. "
-        f"If the values are right, state their units under [inputs.forcing.variables], as "
-        f'{field.quantity} = {{ units = "{quantity.usual_units}" }}.'
+        f"{field} has a step of {step} minutes; tprad needs one from {MIN_STEP} minutes to "
+        f"{MAX_STEP // HOUR} hours that divides a day. Use the source's hourly or 3-hourly files."
     )
 
 
-def assemble(fields: list[Field], forcing: Forcing) -> QuantityRecord:
-    """Settle the timing of a quantity's fields, none of them empty, and check that they agree."""
-    first = fields[0]
-    meaning = _meaning(first, forcing)
-    for field in fields:
-        if _meaning(field, forcing) != meaning:
-            raise InputError(f"{field} has other units or timing than {first.source}. Convert one to match the other.")
-        if (np.diff(field.stamps) == 0).any():
-            twice = label(field.stamps[np.argmin(np.diff(field.stamps))])
-            raise InputError(f"{field} has the time {twice} twice. Remove the repeated step.")
-    timing, stamp, interval = meaning
-    stamps = np.unique(np.concatenate([field.stamps for field in fields]))
-    step = int(np.diff(stamps).min()) if len(stamps) > 1 else 60
-    if timing != "instant":
-        step = interval[1] if interval else FORMATS[forcing.format].interval or step
-    if not MIN_STEP <= step <= MAX_STEP or DAY % step or step % MIN_STEP:
+def _require_regular_stamps(field: Field, origin: int, step: int, offset: int, source: GriddedInput) -> None:
+    """Raise InputError unless each stamp is whole steps from `origin`, and its sample starts on a mark."""
+    is_between_steps = (field.stamps - origin) % step != 0
+    starts_between_marks = (field.stamps + offset) % MIN_STEP != 0
+    astray = field.stamps[is_between_steps | starts_between_marks]
+    if astray.size:
         raise InputError(
-            f"{first} has a step of {step} minutes; tprad needs one from {MIN_STEP} minutes to {MAX_STEP // 60} hours "
-            "that divides a day. Use the source's hourly or 3-hourly files."
+            f"{field} has the time {label(astray[0])}, which is not on regular steps of {step} minutes "
+            f"that begin at a multiple of {MIN_STEP} minutes. Check {source.setting('format')}, or "
+            "correct the file's times."
         )
-    length = 0 if timing == "instant" else step
-    offset = interval[0] if interval else {"start": 0, "centre": -length // 2, "end": -length}[stamp]
-    for field in fields:
-        if (
-            astray := field.stamps[((field.stamps - stamps[0]) % step != 0) | ((field.stamps + offset) % MIN_STEP != 0)]
-        ).size:
-            raise InputError(
-                f"{field} has the time {label(astray[0])}, which is not on regular steps of {step} minutes that begin "
-                f"at a multiple of {MIN_STEP} minutes. Check inputs.forcing.format, or correct the file's times."
-            )
-    series = QuantityRecord(first.quantity, tuple(fields), step, length, offset, timing == "daily_accumulation")
-    starts = series.starts()
-    return replace(series, first=int(starts[0]), last=int(starts[-1])) if starts.size else series
-
-
-def _meaning(field: Field, forcing: Forcing) -> tuple[str, str, tuple[int, int] | None]:
-    """Timing, stamp position and, where the file's time bounds settle it, the interval."""
-    mapping, form = forcing.variables.get(field.quantity, Mapping()), FORMATS[forcing.format]
-    flux, energy = QUANTITIES[field.quantity].flux, conversion(field, forcing).energy
-    usual = form.fluxes if flux else form.states
-    interval = None if usual or mapping.stamp or mapping.timing == "instant" else field.interval
-    stated = interval and ("mean" if interval[1] else "instant")
-    timing = mapping.timing or (usual[0] if usual else stated or (None if flux else "instant"))
-    stamp = mapping.stamp or (usual[1] if usual and usual[0] != "instant" else None)
-    if mapping.stamp and not mapping.timing and timing in (None, "instant"):
-        timing = "mean"
-    if timing is None or (timing != "instant" and not stamp and not (interval and interval[1])):
-        raise InputError(
-            f"{field} does not say what its time stamps mean. Under [inputs.forcing.variables] give {field.quantity} = "
-            '{ timing = "mean", stamp = "end" }, with timing instant, mean, accumulation or daily_accumulation, '
-            "and stamp start, centre or end."
-        )
-    if (energy and timing == "instant") or (not energy and "accumulation" in (mapping.timing or "")):
-        raise InputError(
-            f"{field} has units {field.units!r}, which do not go with the timing '{timing}'. "
-            "Correct its units or timing under [inputs.forcing.variables]."
-        )
-    if timing != "instant" and not (energy and timing == "daily_accumulation"):
-        timing = "accumulation" if energy else "mean"
-    return timing, stamp or "centre", interval if interval and interval[1] else None

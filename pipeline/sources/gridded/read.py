@@ -1,189 +1,234 @@
-"""The forcing's values on its own grid, in tprad's units, checked. Missing values are NaN."""
+"""A gridded input's values on its own grid, in tprad's units, and checked. Missing values are NaN."""
 
-import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, label
-from pipeline.core.definitions.formats import FORMATS
 from pipeline.core.definitions.quantities import QUANTITIES
-from pipeline.core.settings.inputs import Mapping
-from pipeline.sources.gridded import container
+from pipeline.core.settings.inputs import GriddedInput
+from pipeline.sources.gridded import conventions, plausibility, stored_values
 from pipeline.sources.gridded.archived import ON_DISK
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
-from pipeline.sources.gridded.quantity_record import QuantityRecord, conversion
+from pipeline.sources.gridded.quantity_record import QuantityRecord
 
 AGREEMENT = 1e-3  # of a quantity's possible range: two files' packing may differ by this much
-ONE_ONLY = "Remove one of them from inputs.forcing.path."
+SECONDS_PER_MINUTE = 60
+
+Reader = Callable[[Catalogue, Field, Window, NDArray[np.bool_], int], NDArray[np.float32]]
+"""Returns a field's values in a window, for the stamps that a mask takes, as samples of some minutes."""
 
 
 class Samples(NamedTuple):
-    values: np.ndarray  # float32 (sample, row, column)
-    clock: Clock
-    held: np.ndarray  # (sample, 1, 1): one step beyond the record's end
-    clamped: np.ndarray  # slightly negative, and set to zero
+    """A quantity's values at regular times, in a window of the source grid."""
 
-    def with_ends(self) -> np.ndarray:
-        """The values, with the record's ends copied one step outward."""
+    values: NDArray[np.float32]  # (sample, row, column)
+    clock: Clock
+    held: NDArray[np.bool_]  # (sample, 1, 1): the sample lies one step beyond an end of the record
+    clamped: NDArray[np.bool_]  # the value was slightly negative, and is set to zero
+
+    def with_ends(self) -> NDArray[np.float32]:
+        """Return a copy of the values, with the record's ends repeated one step outward."""
         values = self.values.copy()
         for index in np.flatnonzero(self.held):
-            values[index] = np.fmax.reduce(self.values[max(index - 1, 0) : index + 2])
+            previous = max(index - 1, 0)
+            neighbours = self.values[previous : index + 2]
+            values[index] = np.fmax.reduce(neighbours)  # fmax passes over those that are NaN
         return values
 
 
-Reader = Callable[[Catalogue, Field, Window, np.ndarray, int], np.ndarray]
-"""Returns a field's values in a window, for the stamps that a mask takes, as samples of a length in minutes."""
-
-
 class ArchivedError(InputError):
-    """Values are needed that only an archived file has."""
+    """Values are needed that only an archived file has. The one argument names the file."""
 
     def __str__(self) -> str:
         return f"{self.args[0]} is gone, and has values that the other files lack. Restore it from its archive."
 
 
-def from_file(catalogue: Catalogue, field: Field, window: Window, taken: np.ndarray, length: int) -> np.ndarray:
+def from_file(
+    catalogue: Catalogue, field: Field, window: Window, taken: NDArray[np.bool_], length: int
+) -> NDArray[np.float32]:
+    """Read the `taken` stamps of a field from its file, as a `Reader`. Raises ArchivedError if it is gone."""
     if field.source.archived:
         raise ArchivedError(str(field.source))
     return field_values(catalogue, field, window, field.steps[taken], length)
 
 
-def stamps_within(series: QuantityRecord, span: Span) -> np.ndarray:
-    """Return the stamps that the samples within a span are made from."""
+def stamps_within(series: QuantityRecord, span: Span) -> NDArray[np.int64]:
+    """Return the stamps that the samples within a span are made from.
+
+    Totals since 00 UTC need one stamp more, before the first sample's.
+    """
     clock = series.clock(span)
-    return clock.first - series.offset + series.step * np.arange(-series.daily_totals, clock.size)
+    first_stamp = clock.first - series.offset
+    first_index = -1 if series.daily_totals else 0
+    return first_stamp + series.step * np.arange(first_index, clock.size)
 
 
-def taken_from(field: Field, stamps: np.ndarray) -> np.ndarray:
+def taken_from(field: Field, stamps: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Say which of a field's stamps are read for a run of consecutive ones."""
-    return (field.stamps >= stamps[0]) & (field.stamps <= stamps[-1]) & (field.steps != ON_DISK)
+    return _is_within(field, stamps) & (field.steps != ON_DISK)
 
 
 def samples(catalogue: Catalogue, role: str, window: Window, span: Span, reader: Reader = from_file) -> Samples:
-    """Every sample that lies within a span."""
-    series = catalogue.series[role]
-    clock = series.clock(span)
-    stamps = stamps_within(series, span)
-    values = np.full((len(stamps), *window.shape), np.nan, np.float32)
-    quantity = QUANTITIES[series.quantity]
-    for field in series.fields:
-        taken = taken_from(field, stamps)
-        if not taken.any():
-            continue
-        new = reader(catalogue, field, window, taken, series.length)
-        index = (field.stamps[taken] - stamps[0]) // series.step
-        known = values[index]
-        if (clash := np.abs(new - known) > AGREEMENT * (quantity.high - quantity.low)).any():
-            when = int(field.stamps[taken][np.argwhere(clash)[0, 0]])
-            other = next(other for other in series.fields if when in other.stamps)
-            raise InputError(f"{field} and {other.source} give different values for {label(when)}. {ONE_ONLY}")
-        values[index] = np.where(np.isnan(known), new, known)
-    for field in series.fields:
-        spare = (field.stamps >= stamps[0]) & (field.stamps <= stamps[-1]) & (field.steps == ON_DISK)
-        if spare.any():
-            index = (field.stamps[spare] - stamps[0]) // series.step
-            read_spare = functools.partial(reader, catalogue, field, window, spare, series.length)
-            values[index] = _with_gaps_filled(
-                values[index], catalogue.native.covered_by(field)[window.slices], read_spare
-            )
-    if series.daily_totals:
-        values = values[1:] - np.where((stamps[:-1] % DAY == 0)[:, None, None], 0, values[:-1])
-    _check(values, series, clock)
-    clamped = values < 0
-    held = (clock.starts == series.first - series.step) | (clock.starts == series.last + series.step)
-    return Samples(np.where(clamped, 0, values), clock, held[:, None, None], clamped)
+    """Return every sample of a role that lies within a span, in a window of the source grid.
 
+    Raises InputError if the values cannot be real or two files disagree, and ArchivedError if a file
+    that is needed is gone.
+    """
+    record = catalogue.series[role]
+    clock = record.clock(span)
+    stamps = stamps_within(record, span)
+    values = _merge_fields(catalogue, record, window, stamps, reader)
+    _fill_from_archived(values, catalogue, record, window, stamps, reader)
+    if record.daily_totals:
+        values = _increments(values, stamps)
+    plausibility.check_samples(values, record, clock, catalogue.source)
 
-def _with_gaps_filled(known: np.ndarray, covered: np.ndarray, read_archived: Callable[[], np.ndarray]) -> np.ndarray:
-    """An archived file that overlaps others is missed only if they lack a value in the cells that it `covered`."""
-    try:
-        return np.where(np.isnan(known), read_archived(), known)
-    except ArchivedError:
-        if (np.isnan(known) & covered).any():
-            raise
-        return known
-
-
-def elevation(catalogue: Catalogue) -> np.ndarray:
-    """The height of the forcing's cells [m], as far as its files give it."""
-    height = np.full(catalogue.native.window.shape, np.nan, np.float32)
-    for field in catalogue.elevation:
-        (values,) = field_values(catalogue, field, catalogue.native.window, np.array([0]), 0)
-        if (wrong := _impossible(values, "elevation")).any():
-            raise InputError(_out_of_range(field, values[wrong][0], ""))
-        height = np.where(np.isnan(height), values, height)
-    return height
-
-
-def field_values(catalogue: Catalogue, field: Field, window: Window, steps: np.ndarray, length: int) -> np.ndarray:
-    rows, columns = (index[part] for index, part in zip(catalogue.native.indices(field), window.slices, strict=True))
-    out = np.full((len(steps), *window.shape), np.nan, np.float32)
-    if (rows < 0).all() or (columns < 0).all():
-        return out
-    own_rows, own_columns = rows[rows >= 0], columns[columns >= 0]
-    runs = np.split(own_columns, np.flatnonzero(np.abs(np.diff(own_columns)) > 1) + 1)  # two where longitude wraps
-    with container.opened(field.source) as dataset:
-        variable = dataset[field.name].variable
-        stored = np.concatenate([_box(variable, field, (steps, own_rows, run)) for run in runs], axis=2, dtype=float)
-    if (fill := FORMATS[catalogue.settings.format].fill) is not None:
-        stored[stored == fill] = np.nan
-    if valid := catalogue.settings.variables.get(field.quantity, Mapping()).valid_range:
-        stored[(stored < min(valid)) | (stored > max(valid))] = np.nan
-    scale, offset, energy = conversion(field, catalogue.settings)
-    with np.errstate(over="ignore"):
-        out[:, (rows >= 0)[:, None] & (columns >= 0)] = (
-            (stored * scale + offset) / (60 * length if energy else 1)
-        ).reshape(len(steps), -1)
-    return out
-
-
-def _box(variable: Any, field: Field, wanted: tuple[np.ndarray, ...]) -> np.ndarray:
-    """Read the box around the wanted steps, rows and columns, and put them in that order."""
-    dims = [dim or f"absent {n}" for n, dim in enumerate((field.time_dim, *field.space_dims))]
-    box = {dim: slice(index.min(), index.max() + 1) for dim, index in zip(dims, wanted, strict=True)}
-    part = variable.isel(box, missing_dims="ignore").load()
-    order = [*(dim for dim in part.dims if dim not in dims), *dims]
-    layers = part.set_dims(order).values
-    layers = layers.reshape(-1, *layers.shape[-3:])
-    values = layers[0]
-    for layer in layers[1:]:  # an `expver` axis: each time has values in one of its layers
-        values = np.where(np.isnan(values), layer, values)
-    return values[np.ix_(*(index - index.min() for index in wanted))]
-
-
-def _impossible(values: np.ndarray, quantity: str) -> np.ndarray:
-    return (values < QUANTITIES[quantity].low) | (values > QUANTITIES[quantity].high)
-
-
-def _out_of_range(field: Field, value: float, when: str) -> str:
-    quantity = QUANTITIES[field.quantity]
-    accumulated = " (ERA5 and ERA5-Land accumulate differently)" if "J" in (field.units or "") else ""
-    return (
-        f"{field}, in units {field.units or quantity.usual_units!r}, comes to {value:g} {quantity.units}{when}, "
-        f"outside the possible {quantity.low:g} to {quantity.high:g}. Check inputs.forcing.format{accumulated}. Under "
-        f'[inputs.forcing.variables], {field.quantity} = {{ units = "..." }} corrects wrong units, and '
-        "valid_range = [low, high] makes stray values missing."
+    is_negative = values < 0
+    is_just_before = clock.starts == record.first - record.step
+    is_just_after = clock.starts == record.last + record.step
+    is_held = is_just_before | is_just_after
+    return Samples(
+        values=np.where(is_negative, 0, values),
+        clock=clock,
+        held=is_held[:, None, None],
+        clamped=is_negative,
     )
 
 
-def _check(values: np.ndarray, series: QuantityRecord, clock: Clock) -> None:
-    if (wrong := _impossible(values, series.quantity)).any():
-        start = int(clock.starts[np.argwhere(wrong)[0, 0]])
-        raise InputError(
-            _out_of_range(series.field_near(start), values[wrong][0], f" at {label(start - series.offset)}")
-        )
-    # A fraction that is labelled as a percentage, or kg as g, stays within the range but never leaves its foot.
-    floor = {"relative_humidity": 0.012, "specific_humidity": 2.5e-5, "mixing_ratio": 2.5e-5}.get(series.quantity, 0)
-    if floor and (highest := np.fmax.reduce(values, axis=None)) < floor:
-        field = series.field_near(clock.first)
-        raise InputError(
-            f"{field}, in units {field.units!r}, never exceeds {highest:g} {QUANTITIES[series.quantity].units}, which "
-            f"is too dry to be real. Correct its units under [inputs.forcing.variables], as {field.quantity} = "
-            '{ units = "..." }.'
-        )
+def _is_within(field: Field, stamps: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Say which of a field's stamps lie from the first to the last of `stamps`."""
+    return (field.stamps >= stamps[0]) & (field.stamps <= stamps[-1])
+
+
+def _merge_fields(
+    catalogue: Catalogue, record: QuantityRecord, window: Window, stamps: NDArray[np.int64], reader: Reader
+) -> NDArray[np.float32]:
+    """Return the values at consecutive stamps. Where files overlap they must agree, and the first counts."""
+    quantity = QUANTITIES[record.quantity]
+    tolerance = AGREEMENT * (quantity.high - quantity.low)
+    values = np.full((len(stamps), *window.shape), np.nan, np.float32)
+    for field in record.fields:
+        taken = taken_from(field, stamps)
+        if not taken.any():
+            continue
+        new = reader(catalogue, field, window, taken, record.length)
+        taken_stamps = field.stamps[taken]
+        index = (taken_stamps - stamps[0]) // record.step
+        known = values[index]
+
+        differs = np.abs(new - known) > tolerance
+        if differs.any():
+            sample, _, _ = np.argwhere(differs)[0]
+            raise _disagreement(field, record, int(taken_stamps[sample]), catalogue.source)
+        values[index] = np.where(np.isnan(known), new, known)
+    return values
+
+
+def _disagreement(field: Field, record: QuantityRecord, stamp: int, source: GriddedInput) -> InputError:
+    """Return the error for a field that contradicts an earlier one of its record at a stamp."""
+    earlier = next(other for other in record.fields if stamp in other.stamps)
+    return InputError(
+        f"{field} and {earlier.source} give different values for {label(stamp)}. "
+        f"Remove one of them from {source.setting('path')}."
+    )
+
+
+def _fill_from_archived(
+    values: NDArray[np.float32],
+    catalogue: Catalogue,
+    record: QuantityRecord,
+    window: Window,
+    stamps: NDArray[np.int64],
+    reader: Reader,
+) -> None:
+    """Fill missing values, in place, from the archived fields whose times are on disk too.
+
+    Such a file is missed only if the others lack a value in the cells that it covered.
+    """
+    for field in record.fields:
+        is_spare = _is_within(field, stamps) & (field.steps == ON_DISK)
+        if not is_spare.any():
+            continue
+        index = (field.stamps[is_spare] - stamps[0]) // record.step
+        known = values[index]
+        is_missing = np.isnan(known)
+        covered = catalogue.native.covered_by(field)[window.slices]
+        try:
+            spare_values = reader(catalogue, field, window, is_spare, record.length)
+        except ArchivedError:
+            if (is_missing & covered).any():
+                raise
+        else:
+            values[index] = np.where(is_missing, spare_values, known)
+
+
+def _increments(totals: NDArray[np.float32], stamps: NDArray[np.int64]) -> NDArray[np.float32]:
+    """Return what each step adds to totals that build up from 00 UTC. There is one fewer than stamps."""
+    starts_a_day = stamps[:-1] % DAY == 0  # the total at 00 UTC is that of the day before
+    total_at_start = np.where(starts_a_day[:, None, None], 0, totals[:-1])
+    return totals[1:] - total_at_start
+
+
+def elevation(catalogue: Catalogue) -> NDArray[np.float32]:
+    """Return the height of the source cells [m], or NaN where the files do not give it.
+
+    Raises InputError if a height cannot be real.
+    """
+    window = catalogue.native.window
+    first_step = np.array([0])
+    heights = np.full(window.shape, np.nan, np.float32)
+    for field in catalogue.elevation:
+        (field_heights,) = field_values(catalogue, field, window, first_step, length=0)
+        plausibility.check_heights(field_heights, field, catalogue.source)
+        heights = np.where(np.isnan(heights), field_heights, heights)
+    return heights
+
+
+def field_values(
+    catalogue: Catalogue, field: Field, window: Window, steps: NDArray[np.int64], length: int
+) -> NDArray[np.float32]:
+    """Return a field's values (step, row, column) in its quantity's units, unchecked.
+
+    window : of the source grid; cells that the file lacks are NaN
+    steps : indices along the file's time dimension
+    length : the minutes by which a total, such as J m-2, is divided to give a rate
+    """
+    all_rows, all_columns = catalogue.native.indices(field)
+    row_slice, column_slice = window.slices
+    rows = all_rows[row_slice]
+    columns = all_columns[column_slice]
+    has_row = rows >= 0
+    has_column = columns >= 0
+    values = np.full((len(steps), *window.shape), np.nan, np.float32)
+    if not has_row.any() or not has_column.any():
+        return values
+
+    stored = stored_values.read(field, steps, rows[has_row], columns[has_column])
+    _blank_invalid(stored, field, catalogue.source)
+    conversion = conventions.conversion(field, catalogue.source)
+    has_cell = has_row[:, None] & has_column
+    with np.errstate(over="ignore"):  # an undeclared fill value may become infinite, and is refused later
+        stored *= conversion.scale
+        stored += conversion.offset
+        if conversion.energy:
+            stored /= SECONDS_PER_MINUTE * length
+        values[:, has_cell] = stored.reshape(len(steps), -1)
+    return values
+
+
+def _blank_invalid(stored: NDArray[np.float64], field: Field, source: GriddedInput) -> None:
+    """Set to NaN, in place, the format's fill value and what lies outside the configured valid_range."""
+    fill = source.format.fill
+    if fill is not None:
+        stored[stored == fill] = np.nan
+    valid_range = source.table.mapping(field.quantity).valid_range
+    if valid_range:
+        low, high = sorted(valid_range)
+        stored[(stored < low) | (stored > high)] = np.nan

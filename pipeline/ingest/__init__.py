@@ -1,1 +1,8 @@
-"""The stages that bring input files into work stores."""
+"""The stages that bring input files into work stores, which the products read in place of the files.
+
+- `elevation`: the DEM on the products' grid.
+- `orography`, `gridded`: the heights and the weather of the forcing, on the forcing's own grid. The `gridded_*`
+  modules and `sun_check` serve that stage, `weather` holds its physics, and `resampling` reads its store for a tile.
+- `optics_maps`, `optics`: aerosol, ozone and albedo.
+- `swaths`, `mcd18`: MODIS clouds and shortwave. `damage` decides what becomes of a satellite file that cannot be read.
+"""

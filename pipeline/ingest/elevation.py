@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from kernels.numerics.arrays import Float32Array
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
@@ -16,11 +17,15 @@ from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
 from pipeline.sources import dem_reading
 from pipeline.sources.dem import Dem
 
-TILE = 512  # fixed, so that no height depends on compute.tile_size
+TILE = 512  # cells along each side; fixed, so that no height depends on compute.tile_size
 
 
 class Elevation(Stage):
-    """Its store counts cells from the corner of `job.reach`."""
+    """The stage that averages the DEM over each cell of the products' grid.
+
+    Its store and its tiles count cells from the corner of `context.padded_window`. A tile that no file of the DEM
+    touches has no unit.
+    """
 
     name = "elevation"
     bytes_per_cell_day = 3.0
@@ -30,59 +35,92 @@ class Elevation(Stage):
 
     @functools.cached_property
     def template(self) -> Template:
+        grid = self.context.grid
+        padded_window = self.context.padded_window
+        rows, columns = padded_window.shape
         axes = {
-            dim: Axis.tiled(size, TILE) for dim, size in zip(self.dims, self.context.padded_window.shape, strict=True)
+            "lat": Axis.tiled(rows, TILE),
+            "lon": Axis.tiled(columns, TILE),
         }
-        settings = {"grid": fingerprint(self.context.grid.bounds, self.context.grid.arcsec, self.context.padded_window)}
-        return Template(axes, {"height": Array(self.dims, "float32", np.nan, {})}, settings)
+        arrays = {"height": Array(self.dims, "float32", np.nan, {})}
+        settings = {"grid": fingerprint(grid.bounds, grid.arcsec, padded_window)}
+        return Template(axes, arrays, settings)
 
     @functools.cached_property
     def tiles(self) -> list[Window]:
-        reach = self.context.padded_window
-        return [tile.relative_to(reach) for tile in reach.tiles(TILE) if self.context.dem.around(tile).rasters]
-
-    def _fingerprint(self, block: Span) -> str:
-        return self.fingerprint_as_read(None if self.reading == self.context.ledger.dem_reading else self.reading)
+        padded_window = self.context.padded_window
+        tiles = []
+        for window in padded_window.tiles(TILE):
+            if self.context.dem.around(window).rasters:
+                tiles.append(window.relative_to(padded_window))
+        return tiles
 
     @functools.cached_property
     def reading(self) -> str:
+        """A hash of how the DEM's files are read, beyond their content; see `dem_reading.digest`."""
         return dem_reading.digest(self.context.dem, self.context.manifest)
 
+    def _fingerprint(self, block: Span) -> str:
+        # The ledger names the reading for which the fingerprint of format version 1 stands.
+        if self.reading == self.context.ledger.dem_reading:
+            return self.fingerprint_as_read(None)
+        return self.fingerprint_as_read(self.reading)
+
     def fingerprint_as_read(self, reading: str | None) -> str:
-        """With None, it is the fingerprint of format version 1, which knew only the content of the files."""
-        digests = sorted(self.context.manifest.digest(path) for path in self.context.dem.files)
-        parts = [SCIENCE_VERSION, self.template.settings, self.context.config.inputs.dem.crs, digests]
-        return fingerprint(*parts) if reading is None else fingerprint(*parts, reading)
+        """Return the fingerprint of the heights under some `reading` of the DEM's files.
+
+        With None, it is the fingerprint of format version 1, which knows only the content of the files.
+        """
+        context = self.context
+        digests = sorted(context.manifest.digest(path) for path in context.dem.files)
+        parts = [SCIENCE_VERSION, self.template.settings, context.config.inputs.dem.crs, digests]
+        if reading is not None:
+            parts.append(reading)
+        return fingerprint(*parts)
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
-        return {"dem": self.context.dem.files + self.context.dem.side_files}
+        dem = self.context.dem
+        return {"dem": dem.files + dem.side_files}
 
     def watched(self, block: Span, tile: Window) -> list[Path]:
         dem = self.context.dem.around(self._on_grid(tile))
         return dem.files + dem.side_files
 
-    def _on_grid(self, tile: Window) -> Window:
-        reach = self.context.padded_window
-        return tile.relative_to(Window(-reach.top, -reach.left, 0, 0))
-
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
         window = self._on_grid(tile)
-        return functools.partial(_average, self.context.dem.around(window), window)
+        dem = self.context.dem.around(window)
+        return functools.partial(_average_dem, dem, window)
 
     def open(self) -> None:
-        """A tile that a changed DEM no longer touches must not keep its old heights."""
-        if self.store.attrs().get("dem") != self.attrs()["dem"]:
+        """Start the store anew if the DEM has changed, so that a tile which it has left keeps no old heights."""
+        stored_dem = self.store.attrs().get("dem")
+        if stored_dem != self.attrs()["dem"]:
             self.store.remove()
         super().open()
 
     def attrs(self) -> dict[str, str]:
         return {"dem": self.fingerprint(TIMELESS)}
 
+    def _on_grid(self, tile: Window) -> Window:
+        """Return a tile of the store as a window of the products' grid."""
+        corner = self.context.padded_window
+        return Window(
+            top=tile.top + corner.top,
+            left=tile.left + corner.left,
+            bottom=tile.bottom + corner.top,
+            right=tile.right + corner.left,
+        )
 
-def _average(dem: Dem, window: Window) -> UnitOutput:
+
+def _average_dem(dem: Dem, window: Window) -> UnitOutput:
+    """Return the unit that holds the DEM's mean height over each cell of a window."""
     return {"height": dem.heights(window)}, {}
 
 
-def heights(store: Store, reach: Window, window: Window) -> np.ndarray:
-    """Read a window of the products' grid that lies within `reach`."""
-    return store.read("height", *window.relative_to(reach).slices)
+def heights(store: Store, padded_window: Window, window: Window) -> Float32Array:
+    """Return the heights [m] of a window of the products' grid, with NaN where the DEM has none.
+
+    `store` is that of `Elevation`, and covers `padded_window`, within which the window must lie.
+    """
+    in_store = window.relative_to(padded_window)
+    return store.read("height", *in_store.slices)

@@ -5,11 +5,13 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.loops.tile import FILL
+from kernels.numerics.arrays import FloatArray
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
-from pipeline.core.base.period import HOUR, Span
+from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template, pack
 from pipeline.engine import feeds
@@ -19,25 +21,31 @@ from pipeline.ingest import damage
 from pipeline.sources.satellite import mcd18
 from pipeline.sources.satellite.archive import Archive, Granule
 
-MOST_ORBITS, TILE = 8, 1024
+MOST_ORBITS = 8  # instants that are kept for a cell and day; any later in the file are left out
+TILE = 1024  # cells along each side
+CHUNK = TILE // 4
+SECONDS_PER_MINUTE = 60
 
-
-SAMPLE_STEPS = np.array([2, 0.1, 0.1], np.float32)[
-    :, None, None
-]  # of the second in the day, the global and the direct flux
+# What one packed unit stands for in each field: the second of the day [s], the global and the direct flux [W m-2].
+# They are shaped to multiply (field, row, column).
+SAMPLE_STEPS = np.array([2, 0.1, 0.1], np.float32).reshape(-1, 1, 1)
 
 
 class Mcd18Samples(damage.ReadsGranules):
-    """MCD18A1 on the products' grid."""
+    """The stage that puts each day's instants of MCD18A1 on the products' grid. A day without a file has no unit."""
 
-    name, bytes_per_cell_day = "samples", 6.0
+    name = "samples"
+    bytes_per_cell_day = 6.0
 
     def __init__(self, context: RunContext) -> None:
         super().__init__(context, Store(context.work / "samples.zarr"))
-        self.archive, self._touched = Archive(context.config, "samples", context.ledger), mcd18.tiles_of(context.grid)
+        self.archive = Archive(context.config, "samples", context.ledger)
+        self._modis_tiles = mcd18.tiles_of(context.grid)
 
     def granules(self, span: Span) -> list[Granule]:
-        return [granule for granule in self.archive.during(span) if granule.tile in self._touched]
+        """Return the files of a span whose sinusoidal tiles touch the domain."""
+        granules = self.archive.during(span)
+        return [granule for granule in granules if granule.tile in self._modis_tiles]
 
     def covering(self, span: Span) -> list[Span]:
         return [day for day in span.whole_days() if self.granules(day)]
@@ -45,29 +53,43 @@ class Mcd18Samples(damage.ReadsGranules):
     @functools.cached_property
     def template(self) -> Template:
         grid = self.context.grid
-        axes = {dim: Axis(size, TILE, TILE // 4) for dim, size in zip(self.dims, grid.window.shape, strict=True)}
-        axes |= {"time": self.TIME_AXIS, "orbit": Axis.whole(MOST_ORBITS), "field": Axis.whole(len(SAMPLE_STEPS))}
+        rows, columns = grid.window.shape
+        axes = {
+            "lat": Axis(rows, TILE, CHUNK),
+            "lon": Axis(columns, TILE, CHUNK),
+            "time": self.TIME_AXIS,
+            "orbit": Axis.whole(MOST_ORBITS),
+            "field": Axis.whole(len(SAMPLE_STEPS)),
+        }
         arrays = {"samples": Array(("orbit", "field", "time", *self.dims), "uint16", FILL, {})}
-        return Template(axes, arrays, {"grid": fingerprint(grid.bounds, grid.arcsec)})
+        settings = {"grid": fingerprint(grid.bounds, grid.arcsec)}
+        return Template(axes, arrays, settings)
 
     @functools.cached_property
     def tiles(self) -> list[Window]:
         return self.context.grid.window.tiles(TILE)
 
     def _fingerprint(self, block: Span) -> str:
-        files = [(granule.tile, self.identity(block, granule.path)) for granule in self.granules(block)]
+        files = []
+        for granule in self.granules(block):
+            files.append((granule.tile, self.identity(block, granule.path)))
         return fingerprint(SCIENCE_VERSION, self.template.settings, files)
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        return functools.partial(_gather, self.granules(block), self.context.grid, self.tolerance(block), tile)
+        granules = self.granules(block)
+        tolerance = self.tolerance(block)
+        return functools.partial(_gather, granules, self.context.grid, tolerance, tile)
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
         return {"samples": [granule.path for granule in self.granules(block)]}
 
     def faults_now(self, block: Span, path: Path) -> list[str]:
         granules = [granule for granule in self.granules(block) if granule.path == path]
-        results = (_gather(granules, self.context.grid, damage.SKIP_ALL, tile) for tile in self.tiles)
-        return [fault for _, notes in results for fault in notes["damaged"]]
+        faults = []
+        for tile in self.tiles:
+            _, notes = _gather(granules, self.context.grid, damage.SKIP_ALL, tile)
+            faults += notes["damaged"]
+        return faults
 
     def input_warnings(self) -> list[str]:
         newest = self.archive.granules[-1]
@@ -75,11 +97,20 @@ class Mcd18Samples(damage.ReadsGranules):
 
 
 def _gather(granules: list[Granule], grid: Grid, tolerance: damage.Tolerance, tile: Window) -> UnitOutput:
-    out, faults = np.full((MOST_ORBITS, len(SAMPLE_STEPS), *tile.shape), FILL, np.uint16), damage.Damage(tolerance)
+    """Return the unit that holds the packed instants of one day's files in a tile."""
+    samples = np.full((MOST_ORBITS, len(SAMPLE_STEPS), *tile.shape), FILL, np.uint16)
+    damaged = damage.Damage(tolerance)
     for granule in granules:
-        with faults.tolerated():
-            cells, orbits = mcd18.read(granule, grid, tile)
-            for layer, (minute, *fluxes) in zip(out, orbits, strict=False):
-                fields = np.stack(np.broadcast_arrays(HOUR * minute, *fluxes))
-                layer[:, cells] = pack(fields / SAMPLE_STEPS[:, 0], 1)
-    return {"samples": out[:, :, None]}, faults.notes
+        with damaged.tolerated():
+            is_covered, instants = mcd18.read(granule, grid, tile)
+            for orbit, instant in zip(samples, instants, strict=False):
+                orbit[:, is_covered] = _pack_instant(*instant)
+    return {"samples": samples[:, :, np.newaxis]}, {"damaged": damaged.faults}
+
+
+def _pack_instant(minute: int, total: FloatArray, direct: FloatArray) -> NDArray[np.uint16]:
+    """Return an instant's time of day and its cells' fluxes [W m-2] in units of SAMPLE_STEPS, as (field, cell)."""
+    seconds = SECONDS_PER_MINUTE * minute
+    fields = np.stack(np.broadcast_arrays(seconds, total, direct))
+    steps = SAMPLE_STEPS.reshape(-1, 1)
+    return pack(fields / steps, 1)

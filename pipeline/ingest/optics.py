@@ -5,10 +5,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.loops import flags
 from kernels.loops.reference_sky import Optics
-from kernels.numerics.jit import FloatOrArray
+from kernels.numerics.arrays import FloatArray, FloatOrArray
 from kernels.physics import atmosphere
 from pipeline.core.base.grid import Grid
 from pipeline.core.base.period import DAY, Span, day_of
@@ -19,108 +20,215 @@ from pipeline.engine.stage import ByDay
 from pipeline.ingest.optics_maps import Filled, Maps, Retrieved
 from pipeline.sources.satellite.archive import Archive
 
-SETTINGS = (*(f"inputs.{role}" for role in OPTICS), *(f"physics.{constant}" for constant in OPTICS.values()))
-SAMPLES = 7  # along each side of a forcing cell
+# The configuration keys that shape the optics, and so belong to the settings of a store that rests on them.
+SETTINGS = (
+    *(f"inputs.{role}" for role in OPTICS),
+    *(f"physics.{constant}" for constant in OPTICS.values()),
+)
+POINTS_PER_SIDE = 7  # at which the maps are sampled, along each side of a forcing cell
+CM_PER_DOBSON_UNIT = 1e-3
+EDGE_NUDGE = 1e-6  # map cells: a point on an edge falls in the same cell however its coordinate was rounded
 
 
 class OpticsAtCells(NamedTuple):
-    turbidity: FloatOrArray
-    ozone: FloatOrArray
-    black_sky: FloatOrArray
-    white_sky: FloatOrArray
-    status: FloatOrArray
+    """The optics of some cells on one day. The members broadcast to the cells' shape."""
+
+    turbidity: np.ndarray  # Angstrom's coefficient
+    ozone: np.ndarray  # cm
+    black_sky: np.ndarray  # the albedo for the direct beam
+    white_sky: np.ndarray  # the albedo for diffuse light
+    status: NDArray[np.uint32]  # the flags of defaults and of filled gaps
 
     @property
     def mean(self) -> Optics:
-        """For a product that follows the sun through the day, and so has no one blue-sky albedo."""
-        return Optics(self.turbidity, self.ozone, (self.black_sky + self.white_sky) / 2)
+        """The optics with the mean of the two albedos.
+
+        They serve a product that follows the sun through the day, and so has no one blue-sky albedo.
+        """
+        albedo = (self.black_sky + self.white_sky) / 2
+        return Optics(self.turbidity, self.ozone, albedo)
+
+
+class _Reading(NamedTuple):
+    """The values of one role at some points, and their flags."""
+
+    layers: list[np.ndarray]  # one, or two for a map of albedo
+    status: NDArray[np.uint32]
 
 
 @dataclass(frozen=True)
 class OpticsReader:
-    """By role, in the inputs' own units."""
+    """Gives a unit the optics of any day and place. It is small enough to be sent with the unit.
+
+    constants : by role, in the inputs' own units: aerosol optical depth at 550 nm, Dobson units, albedo
+    maps : by role, the store of the daily maps and its grid
+    """
 
     constants: dict[str, float] = field(default_factory=dict)
     maps: dict[str, tuple[Store, Grid]] = field(default_factory=dict)
 
     def at(self, day: Span, lat: FloatOrArray, lon: FloatOrArray, height: FloatOrArray) -> OpticsAtCells:
-        """At points whose coordinates broadcast."""
-        defaults = {  # the value, its flag, and the factor from the input's unit
-            "aerosol": (
-                atmosphere.default_turbidity(np.cos(np.radians(lat)), height),
-                flags.DEFAULT_AEROSOL,
-                atmosphere.TURBIDITY_PER_AOD,
-            ),
-            "ozone": (atmosphere.default_ozone(height), flags.DEFAULT_OZONE, 1e-3),
-            "albedo": (atmosphere.DEFAULT_ALBEDO, flags.DEFAULT_ALBEDO, 1.0),
-        }
-        found, status = {}, np.uint32(0)
-        for role, (default, bit, factor) in defaults.items():
-            values, own = self._read(role, day, lat, lon)
-            found[role] = [np.where(np.isnan(layer), default, factor * layer) for layer in values]
-            status = status | own | np.uint32(bit) * np.isnan(values[0])
-        return OpticsAtCells(found["aerosol"][0], found["ozone"][0], found["albedo"][0], found["albedo"][-1], status)
+        """Return one day's optics at points whose latitude, longitude [degrees] and height [m] broadcast."""
+        cos_lat = np.cos(np.radians(lat))
+        aerosol = _converted(
+            self._read("aerosol", day, lat, lon),
+            factor=atmosphere.TURBIDITY_PER_AOD,
+            default=atmosphere.default_turbidity(cos_lat, height),
+            default_flag=flags.DEFAULT_AEROSOL,
+        )
+        ozone = _converted(
+            self._read("ozone", day, lat, lon),
+            factor=CM_PER_DOBSON_UNIT,
+            default=atmosphere.default_ozone(height),
+            default_flag=flags.DEFAULT_OZONE,
+        )
+        albedo = _converted(
+            self._read("albedo", day, lat, lon),
+            factor=1.0,
+            default=atmosphere.DEFAULT_ALBEDO,
+            default_flag=flags.DEFAULT_ALBEDO,
+        )
+        return OpticsAtCells(
+            turbidity=aerosol.layers[0],
+            ozone=ozone.layers[0],
+            black_sky=albedo.layers[0],
+            white_sky=albedo.layers[-1],  # a constant has one layer for both
+            status=aerosol.status | ozone.status | albedo.status,
+        )
 
-    def over(
-        self, day: Span, site: tuple[FloatOrArray, FloatOrArray, FloatOrArray], size: tuple[float, float]
+    def cell_means(
+        self,
+        day: Span,
+        lat: FloatArray,
+        lon: FloatArray,
+        height: FloatArray,
+        cell_size: tuple[float, float],
     ) -> Optics:
-        """Means over cells that have this latitude, longitude and height, and this size in degrees."""
-        if not self.maps:
-            return self.at(day, *site).mean
-        lat, lon, height = (member[..., None, None] for member in site)
-        offsets = (np.arange(SAMPLES) + 0.5) / SAMPLES - 0.5
-        lat, lon = lat + size[0] * offsets[:, None], lon + size[1] * offsets
-        members = np.broadcast_arrays(*self.at(day, lat, lon, height).mean, lat + lon)[:-1]
-        return Optics(*(member.mean(axis=(-2, -1)) for member in members))
+        """Return one day's optics as means over cells that may be larger than those of the maps.
 
-    def _read(self, role: str, day: Span, lat: FloatOrArray, lon: FloatOrArray) -> tuple[np.ndarray, FloatOrArray]:
+        lat, lon, height : of the cells' centres [degrees, degrees, m], all of one shape
+        cell_size : in latitude and in longitude [degrees]
+        """
+        if not self.maps:
+            return self.at(day, lat, lon, height).mean
+
+        lat_size, lon_size = cell_size
+        offsets = (np.arange(POINTS_PER_SIDE) + 0.5) / POINTS_PER_SIDE - 0.5
+        with_point_axes = (..., np.newaxis, np.newaxis)
+        point_lat = lat[with_point_axes] + lat_size * offsets[:, np.newaxis]
+        point_lon = lon[with_point_axes] + lon_size * offsets
+        at_points = self.at(day, point_lat, point_lon, height[with_point_axes]).mean
+
+        points_shape = np.broadcast_shapes(point_lat.shape, point_lon.shape)
+        means = []
+        for member in at_points:
+            at_every_point = np.broadcast_to(member, points_shape)
+            means.append(at_every_point.mean(axis=(-2, -1)))
+        return Optics(*means)
+
+    def _read(self, role: str, day: Span, lat: FloatOrArray, lon: FloatOrArray) -> _Reading:
+        """Return a role's values in the input's own unit: those of the map cells that hold the points, or its constant.
+
+        They are NaN where the role has neither.
+        """
         if role not in self.maps:
-            return np.array([self.constants.get(role, np.nan)]), np.uint32(0)
+            constant = np.array(self.constants.get(role, np.nan))
+            return _Reading([constant], np.zeros((), np.uint32))
+
         store, grid = self.maps[role]
-        row = np.clip((grid.bounds[3] - lat) / grid.step + 1e-6, 0, grid.window.bottom - 1).astype(np.int64)
-        column = np.clip((lon - grid.bounds[0]) / grid.step + 1e-6, 0, grid.window.right - 1).astype(np.int64)
-        region = ByDay.day_index(day), slice(row.min(), row.max() + 1), slice(column.min(), column.max() + 1)
-        index = ..., 0, row - row.min(), column - column.min()
-        return store.read("values", *region)[index], store.read("status", *region)[index]
+        west, _, _, north = grid.bounds
+        row = _cell_index((north - lat) / grid.step, grid.window.bottom)
+        column = _cell_index((lon - west) / grid.step, grid.window.right)
+        top = row.min()
+        left = column.min()
+        region = (ByDay.day_index(day), slice(top, row.max() + 1), slice(left, column.max() + 1))
+        points = (..., 0, row - top, column - left)
+        values = store.read("values", *region)[points]
+        status = store.read("status", *region)[points]
+        return _Reading(list(values), status)
+
+
+def _cell_index(position: FloatOrArray, size: int) -> NDArray[np.int64]:
+    """Return the cell that holds each position [cells from a map's edge], or the nearest of its `size` cells."""
+    return np.clip(position + EDGE_NUDGE, 0, size - 1).astype(np.int64)
+
+
+def _converted(reading: _Reading, factor: float, default: FloatOrArray, default_flag: int) -> _Reading:
+    """Return a reading in the kernels' unit, which is the input's times `factor`, with a flagged default for NaN."""
+    layers = [np.where(np.isnan(layer), default, factor * layer) for layer in reading.layers]
+    is_default = np.isnan(reading.layers[0])
+    status = reading.status | np.uint32(default_flag) * is_default
+    return _Reading(layers, status)
 
 
 class OpticsInputs:
-    """The stages behind the configured inputs."""
+    """The configured inputs of aerosol, ozone and albedo.
+
+    stages : for each input, the stage whose store holds its final maps
+    reader : reads those stores, and knows the constants
+    """
 
     def __init__(self, context: RunContext) -> None:
-        self._config = config = context.config
-        roles = [role for role in OPTICS if getattr(config.inputs, role)]
-        self._retrieved = [Retrieved(context, Archive(config, role, context.ledger)) for role in roles]
-        self.stages: list[Maps] = [Filled(stage) if stage.role.days else stage for stage in self._retrieved]
-        constants = {role: getattr(config.physics, name) for role, name in OPTICS.items()}
-        self.reader = OpticsReader(
-            {role: value for role, value in constants.items() if value is not None},
-            {stage.archive.role: (stage.store, stage.grid) for stage in self.stages},
-        )
+        config = context.config
+        self._config = config
+        self._retrieved: list[Retrieved] = []
+        self.stages: list[Maps] = []
+        for role in OPTICS:
+            if getattr(config.inputs, role):
+                retrieved = Retrieved(context, Archive(config, role, context.ledger))
+                self._retrieved.append(retrieved)
+                self.stages.append(Filled(retrieved) if retrieved.role.days else retrieved)
+
+        constants = {}
+        for role, key in OPTICS.items():
+            constant = getattr(config.physics, key)
+            if constant is not None:
+                constants[role] = constant
+        maps = {stage.archive.role: (stage.store, stage.grid) for stage in self.stages}
+        self.reader = OpticsReader(constants, maps)
 
     def files(self, span: Span) -> dict[str, list[Path]]:
-        return {stage.name: _files(stage, span) for stage in self._retrieved}
-
-    def _bare_days(self, span: Span) -> list[tuple[Retrieved, list[Span]]]:
-        bare = [(stage, [day for day in span.whole_days() if not _files(stage, day)]) for stage in self._retrieved]
-        return [(stage, days) for stage, days in bare if days]
+        """Return, by role, the files that the maps of a span may rest on."""
+        return {stage.name: _serving_files(stage, span) for stage in self._retrieved}
 
     def input_warnings(self, span: Span) -> list[str]:
-        return [text for stage in self._retrieved for text in stage.archive.warnings] + [
-            f"inputs.{stage.name} has no file for {len(days):,} day(s), from {day_of(days[0].start)}; "
-            "a flagged default stands in."
-            for stage, days in self._bare_days(span)
-        ]
+        """Return warnings about files that are not used, and about the days of a span that no file serves."""
+        messages = []
+        for stage in self._retrieved:
+            messages += stage.archive.warnings
+        for stage in self._retrieved:
+            days = _unserved_days(stage, span)
+            if days:
+                messages.append(
+                    f"inputs.{stage.name} has no file for {len(days):,} day(s), "
+                    f"from {day_of(days[0].start)}; a flagged default stands in."
+                )
+        return messages
 
     def input_errors(self, span: Span) -> list[str]:
-        return [
-            f"{stage.archive.granules[0].path}: no file of inputs.{stage.name} serves the domain from {span}. Add the "
-            f"files, remove [inputs.{stage.name}], or set period.allow_gaps = true to use a flagged default."
-            for stage, days in self._bare_days(span)
-            if len(days) == span.days and not self._config.period.allow_gaps
-        ]
+        """Return a refusal for each input that serves no day of a span, unless gaps are allowed."""
+        messages = []
+        for stage in self._retrieved:
+            days = _unserved_days(stage, span)
+            serves_no_day = bool(days) and len(days) == span.days
+            if serves_no_day and not self._config.period.allow_gaps:
+                first_file = stage.archive.granules[0].path
+                messages.append(
+                    f"{first_file}: no file of inputs.{stage.name} serves the domain from {span}. "
+                    f"Add the files, remove [inputs.{stage.name}], "
+                    "or set period.allow_gaps = true to use a flagged default."
+                )
+        return messages
 
 
-def _files(stage: Retrieved, span: Span) -> list[Path]:
-    days = span.grown(stage.role.days * DAY).whole_days()
-    return list(dict.fromkeys(granule.path for day in days for granule in stage.granules(day)))
+def _serving_files(stage: Retrieved, span: Span) -> list[Path]:
+    """Return the files of a span's days and of the days that may fill their gaps, each once."""
+    paths = []
+    for day in span.grown(stage.role.days * DAY).whole_days():
+        paths += [granule.path for granule in stage.granules(day)]
+    return list(dict.fromkeys(paths))
+
+
+def _unserved_days(stage: Retrieved, span: Span) -> list[Span]:
+    """Return the days of a span for which an input has no file, not even one that may fill them."""
+    return [day for day in span.whole_days() if not _serving_files(stage, day)]

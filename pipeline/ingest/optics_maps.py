@@ -1,4 +1,7 @@
-"""Daily maps of aerosol, ozone and albedo around the domain, with their gaps filled."""
+"""Daily maps of aerosol, ozone and albedo around the domain, with their gaps filled.
+
+"Filling gaps" in docs/satellite.md gives the order in which other files, days and places stand in.
+"""
 
 import functools
 import math
@@ -7,9 +10,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.loops import flags
 from kernels.loops.flags import Detail
+from kernels.numerics.arrays import BoolArray, Float32Array
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import DAY, Span, day_of
@@ -22,69 +27,164 @@ from pipeline.sources.satellite import optics, swath
 from pipeline.sources.satellite.archive import Archive, Granule
 
 
-class Role(NamedTuple):
-    arcsec: float
+class MapRules(NamedTuple):
+    """How the maps of one role are laid out, and how far their gaps reach for a value."""
+
+    arcsec: float  # the side of a cell
     border: int  # degrees around the domain, in which a gap may find its nearest value
     layers: int
-    days: int = 0  # on either side, in which it may
-    other_day: int = 0
-    other_place: int = 0
+    days: int = 0  # on either side, in which a gap may find a value; with 0 there is no filling stage
+    other_day_flag: int = 0
+    other_place_flag: int = 0
 
 
 ROLES = {
-    "aerosol": Role(180, 1, 1),
-    "ozone": Role(900, 15, 1, 7, Detail.OZONE_OTHER_DAY, Detail.OZONE_OTHER_PLACE),
-    "albedo": Role(180, 1, 2, 16, Detail.ALBEDO_OTHER_DAY, Detail.ALBEDO_OTHER_PLACE),
+    "aerosol": MapRules(arcsec=180, border=1, layers=1),
+    "ozone": MapRules(
+        arcsec=900,
+        border=15,
+        layers=1,
+        days=7,
+        other_day_flag=Detail.OZONE_OTHER_DAY,
+        other_place_flag=Detail.OZONE_OTHER_PLACE,
+    ),
+    "albedo": MapRules(
+        arcsec=180,
+        border=1,
+        layers=2,
+        days=16,
+        other_day_flag=Detail.ALBEDO_OTHER_DAY,
+        other_place_flag=Detail.ALBEDO_OTHER_PLACE,
+    ),
 }
-# A kind of file fills only what those before it left empty.
-STANDS_IN = {"mod08_d3": Detail.AEROSOL_DAILY, "mod08_m3": Detail.AEROSOL_MONTHLY}
-GLASS_DAYS = 8
+
+# These kinds of file fill only what all others, and those before them here, have left empty. They set these flags.
+STAND_IN_FLAGS = {
+    "mod08_d3": Detail.AEROSOL_DAILY | flags.OPTICS_FILLED,
+    "mod08_m3": Detail.AEROSOL_MONTHLY | flags.OPTICS_FILLED,
+}
+GLASS_DAYS = 8  # for which a GLASS file holds
+SHARD_MULTIPLE = 128  # cells: a map is one shard, whose side is rounded up so that it divides into chunks
 
 
 class Maps(ByDay):
+    """A stage that stores one map a day for an input of aerosol, ozone or albedo, in one unit.
+
+    archive : the input's files
+    role : the rules of the input's role
+    grid : that of the maps
+    """
+
     bytes_per_cell_day = 4.0
 
     def __init__(self, context: RunContext, archive: Archive, name: str, *sources: Stage) -> None:
-        super().__init__(context, Store(context.work / f"{name.replace(' ', '_')}.zarr"), *sources)
-        self.name, self.archive, self.role = name, archive, ROLES[archive.role]
-        (west, south, east, north), border = context.grid.bounds, self.role.border
-        low, high = max(math.floor(south) - border, -90), min(math.ceil(north) + border, 90)
-        self.grid = Grid((math.floor(west) - border, low, math.ceil(east) + border, high), self.role.arcsec)
+        store_name = name.replace(" ", "_")
+        super().__init__(context, Store(context.work / f"{store_name}.zarr"), *sources)
+        self.name = name
+        self.archive = archive
+        self.role = ROLES[archive.role]
+        self.grid = _grid_around(context.grid, self.role)
 
     @functools.cached_property
     def template(self) -> Template:
+        rows, columns = self.grid.window.shape
         axes = {
-            dim: Axis.tiled(size, -(-size // 128) * 128)
-            for dim, size in zip(self.dims, self.grid.window.shape, strict=True)
+            "lat": _axis_of_one_shard(rows),
+            "lon": _axis_of_one_shard(columns),
+            "time": self.TIME_AXIS,
+            "layer": Axis.whole(self.role.layers),
         }
         arrays = {
             "values": Array(("layer", "time", *self.dims), "float32", np.nan, {}),
             "status": Array(("time", *self.dims), "uint32", 0, {}),
         }
-        axes |= {"time": self.TIME_AXIS, "layer": Axis.whole(self.role.layers)}
-        return Template(axes, arrays, {"grid": fingerprint(self.grid.bounds, self.grid.arcsec)})
+        settings = {"grid": fingerprint(self.grid.bounds, self.grid.arcsec)}
+        return Template(axes, arrays, settings)
 
     @property
     def tiles(self) -> list[Window]:
         return [self.grid.window]
 
 
+def _grid_around(domain: Grid, rules: MapRules) -> Grid:
+    """Return the grid of a role's maps: the domain out to whole degrees, and the border around that."""
+    west, south, east, north = domain.bounds
+    bounds = (
+        math.floor(west) - rules.border,
+        max(math.floor(south) - rules.border, -90),
+        math.ceil(east) + rules.border,
+        min(math.ceil(north) + rules.border, 90),
+    )
+    return Grid(bounds, rules.arcsec)
+
+
+def _axis_of_one_shard(size: int) -> Axis:
+    shard = math.ceil(size / SHARD_MULTIPLE) * SHARD_MULTIPLE
+    return Axis.tiled(size, shard)
+
+
+class _DayMap(NamedTuple):
+    """One day's map, whose arrays are filled in place."""
+
+    values: Float32Array  # (layer, row, column); NaN in a gap
+    status: NDArray[np.uint32]  # (row, column)
+
+    @classmethod
+    def empty(cls, grid: Grid, rules: MapRules) -> "_DayMap":
+        """Return a map that is one gap."""
+        values = np.full((rules.layers, *grid.window.shape), np.nan, np.float32)
+        status = np.zeros(grid.window.shape, np.uint32)
+        return cls(values, status)
+
+    def gaps(self) -> BoolArray:
+        """Return the cells that have no value. All layers have the same gaps."""
+        return np.isnan(self.values[0])
+
+    def stored_arrays(self) -> dict[str, np.ndarray]:
+        """Return the arrays as a unit writes them, with an axis of time."""
+        return {"values": self.values[:, np.newaxis], "status": self.status[np.newaxis]}
+
+
 class Retrieved(Maps, damage.ReadsGranules):
-    """What the files give for each day. Where several of one kind overlap, their mean."""
+    """The stage that maps what the files give for each day. Where several of one kind overlap, it takes their mean.
+
+    granules : a function that returns the files that serve a day
+    """
 
     def __init__(self, context: RunContext, archive: Archive) -> None:
         super().__init__(context, archive, archive.role)
         self._monthly = [granule for granule in archive.granules if granule.kind == "mod08_m3"]
-        self.granules = functools.cache(self._granules)
+        self.granules = functools.cache(self._granules_of)
 
-    def _granules(self, day: Span) -> list[Granule]:
-        found = [g for g in self.archive.during(day) if g.kind not in ("mod08_m3", "glass")]
-        found = [g for g in found if g.kind != "mod04" or swath.in_view(g, self.grid, self.context.manifest)]
-        found += self.archive.during(Span(day.stop - GLASS_DAYS * DAY, day.stop), "glass")[-1:]
-        # The day's own month, or else the same month of the nearest year.
+    def _granules_of(self, day: Span) -> list[Granule]:
+        return self._daily_granules(day) + self._glass_granules(day) + self._monthly_granules(day)
+
+    def _daily_granules(self, day: Span) -> list[Granule]:
+        """Return the day's own maps, and those of its swaths that pass over the grid."""
+        granules = []
+        for granule in self.archive.during(day):
+            if granule.kind in ("mod08_m3", "glass"):
+                continue
+            if granule.kind == "mod04" and not swath.in_view(granule, self.grid, self.context.manifest):
+                continue
+            granules.append(granule)
+        return granules
+
+    def _glass_granules(self, day: Span) -> list[Granule]:
+        """Return the latest GLASS file that holds on a day, if there is one."""
+        last_days = Span(day.stop - GLASS_DAYS * DAY, day.stop)
+        return self.archive.during(last_days, "glass")[-1:]
+
+    def _monthly_granules(self, day: Span) -> list[Granule]:
+        """Return the files of the day's own month, or else those of the same month in the nearest years."""
         date = day_of(day.start)
-        years = {g: abs(day_of(g.start).year - date.year) for g in self._monthly if day_of(g.start).month == date.month}
-        return found + [granule for granule, distance in years.items() if distance == min(years.values())]
+        years_away = {}
+        for granule in self._monthly:
+            granule_date = day_of(granule.start)
+            if granule_date.month == date.month:
+                years_away[granule] = abs(granule_date.year - date.year)
+        nearest = min(years_away.values(), default=0)
+        return [granule for granule, years in years_away.items() if years == nearest]
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
         return {self.archive.role: [granule.path for granule in self.granules(block)]}
@@ -95,63 +195,99 @@ class Retrieved(Maps, damage.ReadsGranules):
         return notes["damaged"]
 
     def _fingerprint(self, block: Span) -> str:
-        files = [(g.kind, g.start, self.identity(block, g.path)) for g in self.granules(block)]
+        files = []
+        for granule in self.granules(block):
+            files.append((granule.kind, granule.start, self.identity(block, granule.path)))
         return fingerprint(SCIENCE_VERSION, self.template.settings, files)
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        return functools.partial(_retrieve, self.granules(block), self.grid, self.role, self.tolerance(block))
+        granules = self.granules(block)
+        tolerance = self.tolerance(block)
+        return functools.partial(_retrieve, granules, self.grid, self.role, tolerance)
 
 
-def _retrieve(granules: list[Granule], grid: Grid, role: Role, tolerance: damage.Tolerance) -> UnitOutput:
-    values = np.full((role.layers, *grid.window.shape), np.nan, np.float32)
-    status, faults = np.zeros(grid.window.shape, np.uint32), damage.Damage(tolerance)
-    for bit in (0, *STANDS_IN.values()):
-        total, count = np.zeros(values.shape), np.zeros(status.shape)
-        for granule in (g for g in granules if STANDS_IN.get(g.kind, 0) == bit):
-            with faults.tolerated():
-                found = optics.read(granule, grid)
-                total += np.nan_to_num(found)
-                count += np.isfinite(found[0])
-        new = np.isnan(values[0]) & (count > 0)
-        values[:, new], status[new] = total[:, new] / count[new], bit and bit | flags.OPTICS_FILLED
-    return {"values": values[:, None], "status": status[None]}, faults.notes
+def _retrieve(granules: list[Granule], grid: Grid, rules: MapRules, tolerance: damage.Tolerance) -> UnitOutput:
+    """Return the unit that holds the map of one day's files."""
+    day_map = _DayMap.empty(grid, rules)
+    damaged = damage.Damage(tolerance)
+    first_choice = [granule for granule in granules if granule.kind not in STAND_IN_FLAGS]
+    _fill_from_files(day_map, first_choice, grid, damaged, status=0)
+    for kind, status in STAND_IN_FLAGS.items():
+        stand_ins = [granule for granule in granules if granule.kind == kind]
+        _fill_from_files(day_map, stand_ins, grid, damaged, status)
+    return day_map.stored_arrays(), {"damaged": damaged.faults}
+
+
+def _fill_from_files(
+    day_map: _DayMap, granules: list[Granule], grid: Grid, damaged: damage.Damage, status: int
+) -> None:
+    """Give a map's gaps the mean of those files that have a value there, and the flags `status`."""
+    total = np.zeros(day_map.values.shape)
+    count = np.zeros(day_map.status.shape)
+    for granule in granules:
+        with damaged.tolerated():
+            layers = optics.read(granule, grid)
+            total += np.nan_to_num(layers)
+            count += np.isfinite(layers[0])
+    is_filled = day_map.gaps() & (count > 0)
+    day_map.values[:, is_filled] = total[:, is_filled] / count[is_filled]
+    day_map.status[is_filled] = status
 
 
 class Filled(Maps):
-    """A gap takes its own cell's value of the nearest day, the earlier of two, or else the nearest cell's."""
+    """The stage that fills the gaps of the retrieved maps.
+
+    A gap takes its own cell's value of the nearest day, the earlier of two, or else the value of the nearest cell.
+    """
 
     def __init__(self, retrieved: Retrieved) -> None:
         super().__init__(retrieved.context, retrieved.archive, f"{retrieved.name} filling", retrieved)
         self._retrieved = retrieved
 
-    def _days(self, day: Span) -> list[Span]:
-        around = [other for other in day.grown(self.role.days * DAY).whole_days() if self._retrieved.granules(other)]
-        return sorted(around, key=lambda other: abs(other.start - day.start))
+    def _source_days(self, day: Span) -> list[Span]:
+        """Return the days with files that may give a day its values, the nearest first."""
+        days_around = day.grown(self.role.days * DAY).whole_days()
+        days_with_files = [other for other in days_around if self._retrieved.granules(other)]
+        return sorted(days_with_files, key=lambda other: abs(other.start - day.start))
 
     def needs(self, block: Span) -> list[tuple[Stage, Span]]:
-        return [(self._retrieved, day) for day in self._days(block)]
+        return [(self._retrieved, day) for day in self._source_days(block)]
 
     def _fingerprint(self, block: Span) -> str:
         return fingerprint(SCIENCE_VERSION, self.template.settings, self.upstream(block))
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        return functools.partial(_fill, self._retrieved.store, self._days(block), block, self.grid, self.role)
+        source_days = self._source_days(block)
+        return functools.partial(_fill, self._retrieved.store, source_days, block, self.grid, self.role)
 
 
-def _fill(source: Store, days: list[Span], day: Span, grid: Grid, role: Role) -> UnitOutput:
+def _fill(retrieved: Store, source_days: list[Span], day: Span, grid: Grid, rules: MapRules) -> UnitOutput:
+    """Return the unit that holds a day's filled map, which is empty only if all the `source_days` are."""
+    day_map = _DayMap.empty(grid, rules)
+    for source_day in source_days:
+        gaps = day_map.gaps()
+        if not gaps.any():
+            break
+        layers = retrieved.read("values", ByDay.day_index(source_day), *grid.window.slices)[:, 0]
+        is_filled = gaps & np.isfinite(layers[0])
+        day_map.values[:, is_filled] = layers[:, is_filled]
+        if source_day != day:
+            day_map.status[is_filled] = rules.other_day_flag | flags.OPTICS_FILLED
+    day_map = _with_nearest_cells(day_map, grid, rules)
+    return day_map.stored_arrays(), {}
+
+
+def _with_nearest_cells(day_map: _DayMap, grid: Grid, rules: MapRules) -> _DayMap:
+    """Return a map whose gaps have the values and the flags of the nearest cell with a value, and a flag for that."""
     from scipy import ndimage
 
-    values = np.full((role.layers, *grid.window.shape), np.nan, np.float32)
-    status = np.zeros(grid.window.shape, np.uint32)
-    for other in days:
-        if (gaps := np.isnan(values[0])).any():
-            found = source.read("values", ByDay.day_index(other), *grid.window.slices)[:, 0]
-            new = gaps & np.isfinite(found[0])
-            values[:, new], status[new] = found[:, new], (other != day) * (role.other_day | flags.OPTICS_FILLED)
-    gaps = np.isnan(values[0])
-    if gaps.any() and not gaps.all():
-        sampling = (1, np.cos(np.radians(grid.lat(grid.window).mean())))
-        rows, columns = ndimage.distance_transform_edt(gaps, sampling, return_distances=False, return_indices=True)
-        values, status = values[:, rows, columns], status[rows, columns]
-        status[gaps] |= role.other_place | flags.OPTICS_FILLED
-    return {"values": values[:, None], "status": status[None]}, {}
+    gaps = day_map.gaps()
+    if not gaps.any() or gaps.all():
+        return day_map
+    middle_lat = grid.lat(grid.window).mean()
+    cell_sides = (1, np.cos(np.radians(middle_lat)))  # on the ground, along a column and along a row
+    rows, columns = ndimage.distance_transform_edt(gaps, cell_sides, return_distances=False, return_indices=True)
+    values = day_map.values[:, rows, columns]
+    status = day_map.status[rows, columns]
+    status[gaps] |= rules.other_place_flag | flags.OPTICS_FILLED
+    return _DayMap(values, status)

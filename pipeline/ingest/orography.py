@@ -3,11 +3,13 @@
 import functools
 import hashlib
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from kernels.numerics.arrays import BoolArray, Float32Array, Float64Array
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint, source_digest
@@ -18,108 +20,210 @@ from pipeline.engine.adoption import ANY_HEIGHTS
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
 from pipeline.ingest.elevation import TILE, Elevation, heights
+from pipeline.ingest.gridded_store import DIMS, INPUT_ROLE
 from pipeline.sources.find import name_some
 from pipeline.sources.gridded import read
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
+from pipeline.sources.gridded.source_grid import SourceGrid
 from pipeline.sources.mask import Mask
 
 WELL_COVERED = 0.5  # of a forcing cell's area
+COORDINATE_DECIMALS = 4  # of a degree, to which two grids must agree in order to count as one
+KEY_LENGTH = 12  # characters of a hash that serves as a key in the ledger or the manifest
+HASHED_VOID = -1e9  # stands for NaN in a hash, since NaN has many bit patterns
 
 
 class Orography(Stage):
-    dims = ("y", "x")
+    """The stage that gives each cell of the forcing a height, in one unit."""
+
+    dims = DIMS
     bytes_per_cell_day = 4.0
 
     def __init__(self, layout: ProductLayout, forcing: Catalogue, elevation: Elevation) -> None:
         super().__init__(layout.context, Store(layout.work / "orography.zarr"), elevation)
-        self._forcing, self._elevation = forcing, elevation
-        self.name = "forcing height" if layout.name == "hourly" else f"{layout.name} forcing height"
+        self._forcing = forcing
+        self._elevation = elevation
+        if layout.name == "hourly":
+            self.name = f"{INPUT_ROLE} height"
+        else:
+            self.name = f"{layout.name} {INPUT_ROLE} height"
 
     @functools.cached_property
     def template(self) -> Template:
         native = self._forcing.native
-        axes = {dim: Axis.whole(size) for dim, size in zip(self.dims, native.window.shape, strict=True)}
-        settings = {"grid": fingerprint(native.lat.round(4).tolist(), native.lon.round(4).tolist())}
-        return Template(axes, {"height": Array(self.dims, "float32", np.nan, {})}, settings)
+        rows, columns = native.window.shape
+        axes = {"y": Axis.whole(rows), "x": Axis.whole(columns)}
+        arrays = {"height": Array(self.dims, "float32", np.nan, {})}
+        lat = native.lat.round(COORDINATE_DECIMALS).tolist()
+        lon = native.lon.round(COORDINATE_DECIMALS).tolist()
+        return Template(axes, arrays, {"grid": fingerprint(lat, lon)})
 
     @property
     def tiles(self) -> list[Window]:
         return [self._forcing.native.window]
 
     def _fingerprint(self, block: Span) -> str:
-        own = [self._digest(field) for field in self._forcing.elevation]
-        return fingerprint(self.template.settings, self._elevation.fingerprint(TIMELESS), own)
-
-    def _digest(self, field: Field) -> str:
-        """Of the heights alone. All time rests on them, and they often share a file with weather that gets revised."""
-        forcing, path = self._forcing, field.source.path
-        if field.source.archived:
-            known = self.context.ledger.archived[path].heights
-            return known.get(self._key(field)) or known.get(ANY_HEIGHTS, "not known")
-
-        def of_values() -> str:
-            values = read.field_values(forcing, field, forcing.native.window, np.array([0]), 0)
-            return hashlib.sha256(np.nan_to_num(values, nan=-1e9).astype("<f4").tobytes()).hexdigest()
-
-        if path.suffix == ".zarr" or path.is_dir():  # a folder's state says nothing of its content
-            return of_values()
-        asked = field.name, field.source.member, forcing.settings.model_dump(exclude={"path"}), self.template.settings
-        return self.context.manifest.fact(path, f"heights {fingerprint(asked, source_digest())[:12]}", of_values)
-
-    def _key(self, field: Field) -> str:
-        return fingerprint(field.name, field.source.member, self.template.settings)[:12]
-
-    def _on_disk(self, field: Field) -> Field:
-        """Return the field, or if it is archived, one with the same heights that is not."""
-        twins = (other for other in self._forcing.elevation_on_disk if self._digest(other) == self._digest(field))
-        return next(twins, field) if field.source.archived else field
+        digests = [self._digest(field) for field in self._forcing.elevation]
+        dem = self._elevation.fingerprint(TIMELESS)
+        return fingerprint(self.template.settings, dem, digests)
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
         return {"orography": [field.source.path for field in self._forcing.elevation]}
 
     def lacks(self, block: Span, tiles: list[Window]) -> list[Path]:
-        return [field.source.path for field in self._forcing.elevation if self._on_disk(field).source.archived]
-
-    def enter_findings(self, blocks: list[Span]) -> None:
+        paths = []
         for field in self._forcing.elevation:
-            path = field.source.path
-            if entry := self.context.ledger.find("forcing", path, self.context.manifest.digest(path)):
-                entry.heights[self._key(field)] = self._digest(field)
-
-    def check_first_unit(self, block: Span, tile: Window) -> None:
-        read.elevation(self._readable_forcing())
-
-    def _readable_forcing(self) -> Catalogue:
-        return replace(self._forcing, series={}, elevation=tuple(map(self._on_disk, self._forcing.elevation)))
+            if self._field_to_read(field).source.archived:
+                paths.append(field.source.path)
+        return paths
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        context = self.context
-        forcing, dem = self._readable_forcing(), name_some(context.dem.files)
-        return functools.partial(_heights, forcing, self._elevation.readable, context.padded_window, context.mask, dem)
+        forcing = self._forcing_to_read()
+        dem = _AveragedDem(
+            store=self._elevation.readable,
+            padded_window=self.context.padded_window,
+            files=name_some(self.context.dem.files),
+        )
+        return functools.partial(_cell_heights, forcing, dem, self.context.mask)
+
+    def check_first_unit(self, block: Span, tile: Window) -> None:
+        read.elevation(self._forcing_to_read())
 
     def check_results(self, blocks: list[Span]) -> list[str]:
-        return [
-            f"The DEM covers less than half of {note['poorly_covered']} of the forcing's cells, so their heights, and "
-            "the temperatures derived from them, are uncertain. Set inputs.forcing.elevation, or give a wider DEM."
-            for note in self.notes([TIMELESS])
-            if note["poorly_covered"]
-        ]
+        messages = []
+        for note in self.notes([TIMELESS]):
+            count = note["poorly_covered"]
+            if count:
+                messages.append(
+                    f"The DEM covers less than half of {count} of the forcing's cells, so their heights, "
+                    "and the temperatures derived from them, are uncertain. "
+                    f"Set inputs.{INPUT_ROLE}.elevation, or give a wider DEM."
+                )
+        return messages
+
+    def enter_findings(self, blocks: list[Span]) -> None:
+        """Enter the hashes of the heights, so that they are known once their files have been archived."""
+        for field in self._forcing.elevation:
+            path = field.source.path
+            file_digest = self.context.manifest.digest(path)
+            entry = self.context.ledger.find(INPUT_ROLE, path, file_digest)
+            if entry:
+                entry.heights[self._ledger_key(field)] = self._digest(field)
+
+    def _digest(self, field: Field) -> str:
+        """Return a hash of a field's heights, and not of its file.
+
+        All time rests on the heights, and they often share a file with weather that gets revised.
+        """
+        path = field.source.path
+        if field.source.archived:
+            return self._archived_digest(field)
+        hash_heights = functools.partial(_hash_heights, self._forcing, field)
+        if path.suffix == ".zarr" or path.is_dir():  # a folder's state says nothing of its content
+            return hash_heights()
+
+        input_settings = self._forcing.settings.model_dump(exclude={"path"})
+        how_read = (field.name, field.source.member, input_settings, self.template.settings)
+        key = fingerprint(how_read, source_digest())[:KEY_LENGTH]
+        return self.context.manifest.fact(path, f"heights {key}", hash_heights)
+
+    def _archived_digest(self, field: Field) -> str:
+        """Return the hash that the ledger has for the heights of an archived file."""
+        digests = self.context.ledger.archived[field.source.path].heights
+        digest = digests.get(self._ledger_key(field))
+        if digest:
+            return digest
+        return digests.get(ANY_HEIGHTS, "not known")
+
+    def _ledger_key(self, field: Field) -> str:
+        """Return the key under which a file's entry holds the hash of this field on this grid."""
+        return fingerprint(field.name, field.source.member, self.template.settings)[:KEY_LENGTH]
+
+    def _field_to_read(self, field: Field) -> Field:
+        """Return the field, or if it is archived, one on the disk with the same heights if there is one."""
+        if not field.source.archived:
+            return field
+        for other in self._forcing.elevation_on_disk:
+            if self._digest(other) == self._digest(field):
+                return other
+        return field
+
+    def _forcing_to_read(self) -> Catalogue:
+        """Return a catalogue of the heights alone, from files on the disk where that is possible."""
+        fields = tuple(self._field_to_read(field) for field in self._forcing.elevation)
+        return replace(self._forcing, series={}, elevation=fields)
 
 
-def _heights(forcing: Catalogue, source: Store, reach: Window, mask: Mask, dem: str) -> UnitOutput:
-    native, domain = forcing.native, mask.grid.window
-    if not any(np.isfinite(heights(source, reach, tile)[mask.inside(tile)]).any() for tile in domain.tiles(TILE)):
-        raise InputError(f"{dem}: the DEM's elevation is void over the whole domain. Check its nodata value and units.")
-    own = read.elevation(forcing)
-    if np.isfinite(own).all():
-        return {"height": own}, {"poorly_covered": 0}
-    total, valid, cells = np.zeros((3, native.window.size + 1))
-    for tile in reach.tiles(TILE):
-        height, owner = heights(source, reach, tile).ravel(), native.owners(tile).ravel() + 1
-        total += np.bincount(owner, np.nan_to_num(height), total.size)
-        valid += np.bincount(owner, np.isfinite(height), total.size)
-        cells += np.bincount(owner, minlength=total.size)
-    mean = np.divide(total, valid, out=np.full(total.size, np.nan), where=valid > 0)[1:].reshape(own.shape)
-    poor = (valid < WELL_COVERED * cells)[1:].reshape(own.shape) & np.isnan(own) & forcing.needed
-    return {"height": np.where(np.isnan(own), mean, own).astype(np.float32)}, {"poorly_covered": int(poor.sum())}
+def _hash_heights(forcing: Catalogue, field: Field) -> str:
+    """Read a field of heights on the forcing's grid, and return the hash of its values."""
+    first_stamp = np.array([0])
+    values = read.field_values(forcing, field, forcing.native.window, first_stamp, 0)
+    little_endian = np.nan_to_num(values, nan=HASHED_VOID).astype("<f4")
+    return hashlib.sha256(little_endian.tobytes()).hexdigest()
+
+
+@dataclass(frozen=True)
+class _AveragedDem:
+    """The DEM on the products' grid, as the elevation stage has stored it."""
+
+    store: Store
+    padded_window: Window  # what the store covers
+    files: str  # some of the DEM's files, for messages
+
+    def read(self, window: Window) -> Float32Array:
+        """Return the heights [m] of a window of the products' grid."""
+        return heights(self.store, self.padded_window, window)
+
+
+class _DemMeans(NamedTuple):
+    """The DEM over the forcing's cells, as (row, column)."""
+
+    height: Float64Array  # m; NaN where the DEM has no value in the cell
+    is_poorly_covered: BoolArray
+
+
+def _cell_heights(forcing: Catalogue, dem: _AveragedDem, mask: Mask) -> UnitOutput:
+    """Return the heights of the forcing's cells, and a count of the needed ones that rest on too little of the DEM."""
+    _refuse_void_dem(dem, mask)
+    stated = read.elevation(forcing)
+    if np.isfinite(stated).all():
+        return {"height": stated}, {"poorly_covered": 0}
+
+    means = _dem_means(dem, forcing.native)
+    takes_dem = np.isnan(stated)
+    height = np.where(takes_dem, means.height, stated).astype(np.float32)
+    is_uncertain = means.is_poorly_covered & takes_dem & forcing.needed
+    return {"height": height}, {"poorly_covered": int(is_uncertain.sum())}
+
+
+def _refuse_void_dem(dem: _AveragedDem, mask: Mask) -> None:
+    """Raise InputError unless some cell of the domain has a height."""
+    for tile in mask.grid.window.tiles(TILE):
+        in_domain = dem.read(tile)[mask.inside(tile)]
+        if np.isfinite(in_domain).any():
+            return
+    raise InputError(
+        f"{dem.files}: the DEM's elevation is void over the whole domain. Check its nodata value and units."
+    )
+
+
+def _dem_means(dem: _AveragedDem, native: SourceGrid) -> _DemMeans:
+    """Average the heights of the product cells that each forcing cell holds."""
+    # The first bin takes the product cells that no forcing cell holds, whose owner is -1.
+    bins = native.window.size + 1
+    height_sum = np.zeros(bins)
+    valid_cells = np.zeros(bins)
+    all_cells = np.zeros(bins)
+    for tile in dem.padded_window.tiles(TILE):
+        height = dem.read(tile).ravel()
+        bin_of_cell = native.owners(tile).ravel() + 1
+        height_sum += np.bincount(bin_of_cell, weights=np.nan_to_num(height), minlength=bins)
+        valid_cells += np.bincount(bin_of_cell, weights=np.isfinite(height), minlength=bins)
+        all_cells += np.bincount(bin_of_cell, minlength=bins)
+
+    mean = np.full(bins, np.nan)
+    np.divide(height_sum, valid_cells, out=mean, where=valid_cells > 0)
+    is_poorly_covered = valid_cells < WELL_COVERED * all_cells
+    shape = native.window.shape
+    return _DemMeans(mean[1:].reshape(shape), is_poorly_covered[1:].reshape(shape))

@@ -1,60 +1,132 @@
-"""Resamples the ingested forcing to a tile."""
+"""Resamples the ingested forcing to a tile of the products' grid."""
 
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.loops.tile import WEATHER, TileWeather
+from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.numerics.jit import singles
 from kernels.numerics.resample import Stencil, blend
 from pipeline.core.base.grid import Window
-from pipeline.core.base.period import Span
+from pipeline.core.base.period import HOUR, Span
 from pipeline.core.store.store import Store
 from pipeline.sources.gridded.source_grid import SourceGrid
+
+HOURS_PER_DAY = 24
+SECONDS_PER_HOUR = 3600
 
 
 @dataclass(frozen=True)
 class Ingested:
+    """The store of the ingested forcing, with its place and time. It is small enough to be sent with a unit."""
+
     store: Store
     native: SourceGrid
-    origin: int  # of its time axis
+    origin: int  # of its time axis, in minutes since 1970
 
 
 class TileResampler:
-    """Interpolates the forcing to a tile's columns: along its own rows if it is rectilinear, else along the tile's."""
+    """Interpolates the forcing to a tile's columns, along lines that cross the tile from west to east.
+
+    On a rectilinear grid the lines are the forcing's own rows, which are few, and a row of the tile is a blend of
+    two of them. On any other grid the lines are the tile's rows.
+
+    outside : the tile's cells that no forcing cell holds. They get values too, which mean nothing.
+    window : the forcing cells that are read
+    values_per_day : the size of the largest array that reading one day makes
+    """
 
     def __init__(self, source: Ingested, tile: Window) -> None:
         self._source = source
+        tile_rows, tile_columns = tile.shape
         row, column = source.native.positions(tile)
         self.outside = np.isnan(row + column)
-        row, column = (np.nan_to_num(p, nan=np.nan_to_num(np.fmin.reduce(p, axis=None))) for p in (row, column))
-        self.window = Window(
-            int(row.min()), int(column.min()), int(np.ceil(row.max())) + 1, int(np.ceil(column.max())) + 1
-        )
-        row, column = row - self.window.top, column - self.window.left
-        place = np.arange(tile.shape[0], dtype=float)
+
+        row = _without_nan(row)
+        column = _without_nan(column)
+        self.window = _window_around(row, column)
+        row = row - self.window.top
+        column = column - self.window.left
+
         if source.native.rectilinear:
-            place, row = row[:, 0], np.arange(self.window.shape[0], dtype=float)[:, None]
-        self._stencil = Stencil(row, column, self.window.shape)
-        self._line, (self._weight,) = place.astype(np.int64), singles(place % 1)
-        self.values_per_day = 24 * len(WEATHER) * max(row.shape[0] * tile.shape[1], self.window.size)
+            forcing_rows = self.window.shape[0]
+            row_of_line = np.arange(forcing_rows, dtype=float)[:, np.newaxis]
+            line_of_tile_row = row[:, 0]
+        else:
+            row_of_line = row
+            line_of_tile_row = np.arange(tile_rows, dtype=float)
+        self._stencil = Stencil(row_of_line, column, self.window.shape)
+        self._line = line_of_tile_row.astype(np.int64)
+        (self._weight,) = singles(line_of_tile_row % 1)
+
+        points_on_lines = len(row_of_line) * tile_columns
+        self.values_per_day = HOURS_PER_DAY * len(WEATHER) * max(points_on_lines, self.window.size)
 
     def read(self, span: Span) -> TileWeather:
-        region = span.place(self._source.origin), *self.window.slices
-        values, status = (self._source.store.read(name, *region) for name in ("weather", "status"))
-        return TileWeather(self._stencil.linear(values), self._stencil.nearest(status), self._line, self._weight)
+        """Return the weather along the lines, for the whole hours of a span."""
+        store = self._source.store
+        hours = span.place(self._source.origin)
+        values = store.read("weather", hours, *self.window.slices)
+        status = store.read("status", hours, *self.window.slices)
+        return TileWeather(
+            self._stencil.linear(values),
+            self._stencil.nearest(status),
+            self._line,
+            self._weight,
+        )
 
-    def at(self, span: Span, seconds: np.ndarray, fields: list[int]) -> tuple[np.ndarray, np.ndarray]:
-        """Some WEATHER fields, by number, and the status, at each cell's own second of a span.
+    def at(self, span: Span, seconds: np.ndarray, fields: list[int]) -> tuple[Float32Array, NDArray[np.uint32]]:
+        """Return some fields as (field, row, column), and the status as (row, column), at each cell's own time.
 
-        They are linear between the middles of the hours, and constant in the span's first and last half hour.
+        The fields are linear between the middles of the hours, and constant in the span's first and last half
+        hour. The status has the flags of both hours.
+
+        span : whole days
+        seconds : each cell's time since the start of the span, as (row, column)
+        fields : positions in WEATHER
         """
-        position = np.clip(seconds / 3600 - 0.5, 0, 24 * span.days - 1)
-        first, last = int(position.min()), int(np.ceil(position.max()))
-        values, status, line, weight = self.read(Span(span.start + 60 * first, span.start + 60 * last + 60))
-        next_line, column = np.minimum(line + 1, status.shape[1] - 1), np.arange(seconds.shape[1])
-        own = np.where(weight >= 0.5, next_line, line)[:, None]
-        air = blend(values[fields][:, :, line], values[fields][:, :, next_line], weight[:, None])
-        before, after = (rounded(position).astype(np.int64) - first for rounded in (np.floor, np.ceil))
-        a, b = (np.take_along_axis(air, hour[None, None], 1)[:, 0] for hour in (before, after))
-        return blend(a, b, (position % 1).astype(np.float32)), status[before, own, column] | status[after, own, column]
+        hours_from_first_middle = seconds / SECONDS_PER_HOUR - 0.5
+        hour = np.clip(hours_from_first_middle, 0, HOURS_PER_DAY * span.days - 1)
+        first_hour = int(hour.min())
+        last_hour = int(np.ceil(hour.max()))
+        weather = self.read(Span(span.start + HOUR * first_hour, span.start + HOUR * (last_hour + 1)))
+        hour_before = np.floor(hour).astype(np.int64) - first_hour
+        hour_after = np.ceil(hour).astype(np.int64) - first_hour
+
+        line_count = weather.status.shape[1]
+        next_line = np.minimum(self._line + 1, line_count - 1)
+        on_lines = weather.values[fields]
+        on_cells = blend(on_lines[:, :, self._line], on_lines[:, :, next_line], self._weight[:, np.newaxis])
+        before = _in_hour(on_cells, hour_before)
+        after = _in_hour(on_cells, hour_after)
+        values = blend(before, after, (hour % 1).astype(np.float32))
+
+        nearest_line = np.where(self._weight >= 0.5, next_line, self._line)[:, np.newaxis]
+        column = np.arange(seconds.shape[1])
+        status_before = weather.status[hour_before, nearest_line, column]
+        status_after = weather.status[hour_after, nearest_line, column]
+        return values, status_before | status_after
+
+
+def _without_nan(positions: FloatArray) -> FloatArray:
+    """Return positions with the least of them, or else 0, in place of NaN, so that no more of the forcing is read."""
+    least = np.fmin.reduce(positions, axis=None)
+    return np.nan_to_num(positions, nan=np.nan_to_num(least))
+
+
+def _window_around(row: FloatArray, column: FloatArray) -> Window:
+    """Return the cells that interpolation to some fractional positions reads."""
+    return Window(
+        top=int(row.min()),
+        left=int(column.min()),
+        bottom=int(np.ceil(row.max())) + 1,
+        right=int(np.ceil(column.max())) + 1,
+    )
+
+
+def _in_hour(values: Float32Array, hour: NDArray[np.int64]) -> Float32Array:
+    """Return, from (field, hour, row, column), each cell's values in its own `hour`."""
+    index = hour[np.newaxis, np.newaxis]
+    return np.take_along_axis(values, index, axis=1)[:, 0]

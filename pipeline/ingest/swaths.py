@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.loops.flags import Detail
 from kernels.loops.tile import FILL
@@ -21,50 +22,115 @@ from pipeline.ingest import damage
 from pipeline.sources.satellite import clouds, gridding, swath
 from pipeline.sources.satellite.archive import Archive, Granule
 
-TILE = (2048, 4096)  # the plateau is one, so that a granule is read once
-CHUNK = 256
-DETAIL_SHIFT = 16
+# The plateau is one tile, so that a granule is read once.
+TILE_ROWS = 2048
+TILE_COLUMNS = 4096
+CHUNK = 256  # cells along each side
+DETAIL_SHIFT = 16  # bits by which the `Detail` flags are moved down in the store, to fit its uint16
+SECONDS_PER_MINUTE = 60
 
 
 class View(NamedTuple):
-    """What a cell's pixel showed. All but `details` are NaN where it was not seen."""
+    """What each cell's pixel showed. All but `details` are NaN where the cell was not seen.
 
-    zenith: np.ndarray  # degrees
-    seconds: np.ndarray  # since the day began
-    phase: np.ndarray
-    water_path: np.ndarray
-    radius: np.ndarray
-    details: np.ndarray  # flags, shifted down to fit
+    The store holds the fields in this order, under these names.
+    """
+
+    zenith: np.ndarray  # of the view, in degrees
+    seconds: np.ndarray  # since the UTC day began
+    phase: np.ndarray  # one of the codes in `clouds`
+    water_path: np.ndarray  # g m-2
+    radius: np.ndarray  # um
+    details: np.ndarray  # `Detail` flags
 
 
-_STEPS = (0.01, 2.0, 1.0, 0.25, 0.01, 1.0)  # the packing of a View
+# What one packed unit stands for in each field of a View.
+_STEPS = {
+    "zenith": 0.01,
+    "seconds": 2.0,
+    "phase": 1.0,
+    "water_path": 0.25,
+    "radius": 0.01,
+    "details": 1.0,
+}
+_ZENITH = View._fields.index("zenith")
+_DETAILS = View._fields.index("details")
 
 
 class Pair(NamedTuple):
+    """A granule of clouds, and the granule with the places of its 1 km pixels if there is one."""
+
     clouds: Granule
     geolocation: Granule | None
 
+    @property
+    def granules(self) -> list[Granule]:
+        """The one or two granules."""
+        return [granule for granule in self if granule]
+
 
 class Swaths(damage.ReadsGranules):
-    """A day without a granule has no unit."""
+    """The stage that grids the cloud granules of Terra or of Aqua. A day without a granule in view has no unit.
+
+    pairs : a function that returns a day's granules that have sunlit pixels in or near the domain
+    """
 
     bytes_per_cell_day = 2.5
 
     def __init__(self, context: RunContext, platform: str, archive: Archive, geolocation: Archive | None) -> None:
         super().__init__(context, Store(context.work / f"clouds_{platform}.zarr"))
-        self.name, self._platform, self._archive, self._geolocation = (
-            f"{platform} clouds",
-            platform,
-            archive,
-            geolocation,
-        )
-        self.pairs = functools.cache(self._pairs)
+        self.name = f"{platform} clouds"
+        self._platform = platform
+        self._archive = archive
+        self._geolocation = geolocation
+        self.pairs = functools.cache(self._pairs_of)
 
-    def _pairs(self, day: Span) -> list[Pair]:
-        places = {(g.start, g.platform): g for g in (self._geolocation.during(day) if self._geolocation else ())}
-        own = [granule for granule in self._archive.during(day) if granule.platform == self._platform]
-        pairs = [Pair(granule, places.get((granule.start, granule.platform))) for granule in own]
-        return [pair for pair in pairs if swath.in_view(pair.clouds, self.context.grid, self.context.manifest)]
+    def _pairs_of(self, day: Span) -> list[Pair]:
+        geolocation_by_start = {}
+        if self._geolocation:
+            for granule in self._of_platform(self._geolocation, day):
+                geolocation_by_start[granule.start] = granule
+        pairs = []
+        for granule in self._of_platform(self._archive, day):
+            if swath.in_view(granule, self.context.grid, self.context.manifest):
+                pairs.append(Pair(granule, geolocation_by_start.get(granule.start)))
+        return pairs
+
+    def _of_platform(self, archive: Archive, day: Span) -> list[Granule]:
+        return [granule for granule in archive.during(day) if granule.platform == self._platform]
+
+    def covering(self, span: Span) -> list[Span]:
+        return [day for day in span.whole_days() if self.pairs(day)]
+
+    @functools.cached_property
+    def template(self) -> Template:
+        grid = self.context.grid
+        rows, columns = grid.window.shape
+        axes = {
+            "lat": Axis(rows, TILE_ROWS, CHUNK),
+            "lon": Axis(columns, TILE_COLUMNS, CHUNK),
+            "time": self.TIME_AXIS,
+            "field": Axis.whole(len(View._fields)),
+        }
+        arrays = {"view": Array(("field", "time", *self.dims), "uint16", FILL, {"fields": View._fields})}
+        settings = {"grid": fingerprint(grid.bounds, grid.arcsec)}
+        return Template(axes, arrays, settings)
+
+    @functools.cached_property
+    def tiles(self) -> list[Window]:
+        return self.context.grid.window.tiles(TILE_ROWS, TILE_COLUMNS)
+
+    def _fingerprint(self, block: Span) -> str:
+        files = []
+        for pair in self.pairs(block):
+            for granule in pair.granules:
+                files.append((granule.start, self.identity(block, granule.path)))
+        return fingerprint(SCIENCE_VERSION, self.template.settings, files)
+
+    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
+        pairs = self.pairs(block)
+        tolerance = self.tolerance(block)
+        return functools.partial(_grid_day, pairs, self.context.grid, tolerance, block, tile)
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
         pairs = self.pairs(block)
@@ -74,70 +140,94 @@ class Swaths(damage.ReadsGranules):
         }
 
     def faults_now(self, block: Span, path: Path) -> list[str]:
-        pairs = [pair for pair in self.pairs(block) if any(granule and granule.path == path for granule in pair)]
-        _, notes = _grid(pairs, self.context.grid, damage.SKIP_ALL, block, self.tiles[0])
+        pairs = []
+        for pair in self.pairs(block):
+            if any(granule.path == path for granule in pair.granules):
+                pairs.append(pair)
+        _, notes = _grid_day(pairs, self.context.grid, damage.SKIP_ALL, block, self.tiles[0])
         return notes["damaged"]
 
     def input_warnings(self) -> list[str]:
         newest = self._archive.granules[-1]
         return feeds.stalled(self.context, "clouds", newest.path, newest.start)
 
-    def covering(self, span: Span) -> list[Span]:
-        return [day for day in span.whole_days() if self.pairs(day)]
 
-    @functools.cached_property
-    def template(self) -> Template:
-        grid = self.context.grid
-        axes = {dim: Axis(n, side, CHUNK) for dim, n, side in zip(self.dims, grid.window.shape, TILE, strict=True)}
-        axes |= {"time": self.TIME_AXIS, "field": Axis.whole(len(View._fields))}
-        arrays = {"view": Array(("field", "time", *self.dims), "uint16", FILL, {"fields": View._fields})}
-        return Template(axes, arrays, {"grid": fingerprint(grid.bounds, grid.arcsec)})
-
-    @functools.cached_property
-    def tiles(self) -> list[Window]:
-        return self.context.grid.window.tiles(*TILE)
-
-    def _fingerprint(self, block: Span) -> str:
-        files = [(g.start, self.identity(block, g.path)) for pair in self.pairs(block) for g in pair if g]
-        return fingerprint(SCIENCE_VERSION, self.template.settings, files)
-
-    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        return functools.partial(_grid, self.pairs(block), self.context.grid, self.tolerance(block), block, tile)
-
-
-def _grid(pairs: list[Pair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
-    out, faults, lost = np.full((len(_STEPS), tile.size), FILL, np.uint16), damage.Damage(tolerance), len(pairs)
+def _grid_day(pairs: list[Pair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
+    """Return the unit that holds each cell's packed View: of all that one day's granules give, the nearest nadir."""
+    best = np.full((len(View._fields), tile.size), FILL, np.uint16)
+    damaged = damage.Damage(tolerance)
+    granules_read = 0
     for pair in pairs:
-        with faults.tolerated():
-            cells, view = _view(pair, grid, day, tile, faults)
-            nearer = view[0] < out[0, cells]
-            out[:, cells[nearer]] = view[:, nearer]
-            lost -= 1
-    out[-1, out[0] == FILL] = (Detail.NOT_OBSERVED | Detail.GRANULE_SKIPPED * bool(lost)) >> DETAIL_SHIFT
-    return {"view": out.reshape(-1, 1, *tile.shape)}, faults.notes
+        with damaged.tolerated():
+            cells, packed = _grid_granule(pair, grid, day, tile, damaged)
+            # FILL is the largest packed value, so any view is nearer than none.
+            is_nearer = packed[_ZENITH] < best[_ZENITH, cells]
+            best[:, cells[is_nearer]] = packed[:, is_nearer]
+            granules_read += 1
+
+    why_unseen = Detail.NOT_OBSERVED
+    if granules_read < len(pairs):
+        why_unseen |= Detail.GRANULE_SKIPPED
+    is_unseen = best[_ZENITH] == FILL
+    best[_DETAILS, is_unseen] = why_unseen >> DETAIL_SHIFT
+    return {"view": best.reshape(-1, 1, *tile.shape)}, {"damaged": damaged.faults}
 
 
-def _view(pair: Pair, grid: Grid, day: Span, tile: Window, faults: damage.Damage) -> tuple[np.ndarray, np.ndarray]:
-    """The cells that a granule saw, and their packed View."""
-    found, place = clouds.read(pair.clouds), None
+def _grid_granule(
+    pair: Pair, grid: Grid, day: Span, tile: Window, damaged: damage.Damage
+) -> tuple[NDArray[np.int64], NDArray[np.uint16]]:
+    """Return the flat indices of the tile's cells that a granule saw, and their packed View as (field, cell).
+
+    If the granule of geolocation is absent or skipped, the places are interpolated from the cloud granule's own.
+    """
+    retrieval = clouds.read(pair.clouds)
+    shape = retrieval.phase.shape
+    geometry = None
     if pair.geolocation:
-        with faults.tolerated():
-            place = swath.from_mod03(pair.geolocation, found.phase.shape)
-    interpolated = Detail.GEOLOCATION_INTERPOLATED * (place is None)
-    place = place or swath.refined(found.swath, found.phase.shape, pair.clouds.path)
-    cells, pixels = gridding.pixels(place, grid, tile)
-    seen = found.phase.ravel()[pixels] != clouds.UNOBSERVED
-    cells, pixels = cells[seen], pixels[seen]
-    details = np.full(found.phase.shape, interpolated >> DETAIL_SHIFT, np.uint16)
-    details[found.partial] |= Detail.PARTLY_CLOUDY >> DETAIL_SHIFT
-    details[found.phase == clouds.UNDETERMINED] |= Detail.PHASE_UNDETERMINED >> DETAIL_SHIFT
-    details[np.isnan(found.water_path)] |= Detail.RETRIEVAL_FAILED >> DETAIL_SHIFT
-    seconds = np.broadcast_to(np.maximum(place.seconds - 60 * day.start, 0).astype(np.float32)[:, None], details.shape)
-    view = View(place.zenith, seconds, found.phase, found.water_path, found.radius, details)
-    return cells, np.stack([pack(field.ravel()[pixels], step) for field, step in zip(view, _STEPS, strict=True)])
+        with damaged.tolerated():
+            geometry = swath.from_mod03(pair.geolocation, shape)
+    is_interpolated = geometry is None
+    if geometry is None:
+        geometry = swath.refined(retrieval.swath, shape, pair.clouds.path)
+
+    cells, pixels = gridding.pixels(geometry, grid, tile)
+    is_observed = retrieval.phase.ravel()[pixels] != clouds.UNOBSERVED
+    cells = cells[is_observed]
+    pixels = pixels[is_observed]
+
+    seconds_by_row = np.maximum(geometry.seconds - SECONDS_PER_MINUTE * day.start, 0).astype(np.float32)
+    view = View(
+        zenith=geometry.zenith,
+        seconds=np.broadcast_to(seconds_by_row[:, np.newaxis], shape),
+        phase=retrieval.phase,
+        water_path=retrieval.water_path,
+        radius=retrieval.radius,
+        details=_shifted_details(retrieval, is_interpolated),
+    )
+    packed = []
+    for name, values in view._asdict().items():
+        packed.append(pack(values.ravel()[pixels], _STEPS[name]))
+    return cells, np.stack(packed)
+
+
+def _shifted_details(retrieval: clouds.Clouds, is_interpolated: bool) -> NDArray[np.uint16]:
+    """Return the `Detail` flags of a granule's pixels, moved down as the store holds them."""
+    details = np.zeros(retrieval.phase.shape, np.uint16)
+    if is_interpolated:
+        details |= Detail.GEOLOCATION_INTERPOLATED >> DETAIL_SHIFT
+    details[retrieval.partial] |= Detail.PARTLY_CLOUDY >> DETAIL_SHIFT
+    details[retrieval.phase == clouds.UNDETERMINED] |= Detail.PHASE_UNDETERMINED >> DETAIL_SHIFT
+    details[np.isnan(retrieval.water_path)] |= Detail.RETRIEVAL_FAILED >> DETAIL_SHIFT
+    return details
 
 
 def read(store: Store, day: Span, tile: Window) -> View:
+    """Return one day's View of a tile from the store of `Swaths`, as (row, column)."""
     packed = store.read("view", ByDay.day_index(day), *tile.slices)[:, 0]
-    *fields, details = *unpack(packed[:-1], np.array(_STEPS)[:-1, None, None]), packed[-1]
-    return View._make((*fields, details.astype(np.uint32) << DETAIL_SHIFT))
+    fields = {}
+    for name, values in zip(View._fields, packed, strict=True):
+        if name == "details":
+            fields[name] = values.astype(np.uint32) << DETAIL_SHIFT
+        else:
+            fields[name] = unpack(values, _STEPS[name])
+    return View(**fields)

@@ -1,0 +1,70 @@
+"""The work store of the ingested forcing: its name, its arrays, and their division into units."""
+
+import math
+
+import numpy as np
+
+from kernels.loops.tile import WEATHER
+from pipeline.core.base.grid import Window
+from pipeline.core.base.period import DAY
+from pipeline.core.store.store import Store
+from pipeline.core.store.template import Array, Axis, Template
+from pipeline.engine.layout import ProductLayout
+from pipeline.sources.gridded.catalogue import Catalogue
+
+# The table under [inputs] that is ingested. It names the store, and the files' role in the ledger and the records.
+INPUT_ROLE = "forcing"
+
+DIMS = ("y", "x")
+VALUES_AT_ONCE = 3_000_000  # in each of the few dozen arrays that a unit holds
+CHUNK = 16  # cells along each side
+
+# The store holds the fields by position. These two have labels in the stored format that differ from their names.
+_STORED_LABELS = {"humidity_fraction": "saturation", "hours_since_sun": "unlit"}
+STORED_FIELD_LABELS = tuple(_STORED_LABELS.get(field, field) for field in WEATHER)
+
+
+def store_of(layout: ProductLayout) -> Store:
+    """Return the store that holds the forcing for a product."""
+    return Store(layout.work / f"{INPUT_ROLE}.zarr")
+
+
+def tile_side(layout: ProductLayout, forcing: Catalogue) -> int:
+    """Return the side of a unit [forcing cells]: the most whole chunks that keep an array within VALUES_AT_ONCE.
+
+    It is at least one chunk.
+    """
+    clocks = [record.clock(layout.axis) for record in forcing.series.values()]
+    shortest_slot = min(clock.slot for clock in clocks)
+    minutes_read = layout.block_days * DAY + 2 * forcing.margin
+    slots = minutes_read // shortest_slot
+    longest_side = math.isqrt(VALUES_AT_ONCE // slots)
+    return max(1, longest_side // CHUNK) * CHUNK
+
+
+def needed_tiles(forcing: Catalogue, side: int) -> list[Window]:
+    """Return the tiles of the forcing's grid that hold a needed cell or border on one, as interpolation reads those."""
+    whole = forcing.native.window
+    tiles = []
+    for tile in whole.tiles(side):
+        with_border = tile.grown(1, 1).within(whole)
+        if forcing.needed[with_border.slices].any():
+            tiles.append(tile)
+    return tiles
+
+
+def template(layout: ProductLayout, forcing: Catalogue, side: int, orography: Template) -> Template:
+    """Return the template of a store on the grid of the `orography`, whose units are `side` cells wide."""
+    rows, columns = forcing.native.window.shape
+    axes = {
+        "y": Axis(rows, side, CHUNK),
+        "x": Axis(columns, side, CHUNK),
+        "time": layout.time_axis("hourly"),
+        "field": Axis.whole(len(WEATHER)),
+    }
+    arrays = {
+        "weather": Array(("field", "time", *DIMS), "float32", np.nan, {"fields": STORED_FIELD_LABELS}),
+        "status": Array(("time", *DIMS), "uint32", 0, {}),
+    }
+    settings = orography.settings | {"start": layout.axis.start}
+    return Template(axes, arrays, settings)

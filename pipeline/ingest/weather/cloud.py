@@ -1,0 +1,133 @@
+"""Cloud fraction from the shortwave, and the other fields that the cloudy longwave models read.
+
+By day, cloud fraction is one minus the ratio of the horizontal shortwave to the clear sky of Long et al. (2021),
+eqs. A1-A4. See "Longwave" in docs/methods.md.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from kernels.loops import flags
+from kernels.numerics import resample, timeline
+from kernels.numerics.arrays import BoolArray, FloatArray
+from kernels.numerics.timeline import Clock
+from kernels.physics import longwave
+from kernels.physics.longwave_models import HIGHEST_BASE, MEAN_HOURS
+from pipeline.core.base.period import HOUR
+from pipeline.ingest.weather.air import Air
+from pipeline.ingest.weather.clear_sky import ClearSky
+from pipeline.ingest.weather.hourly import (
+    Derived,
+    Frame,
+    HourlyState,
+    Quality,
+    combined,
+    flagged,
+    hourly_means,
+    hourly_state,
+)
+from pipeline.sources.gridded.read import Samples
+
+LEAST_REFERENCE = 1e-6  # W m-2: keeps the ratio to the clear sky finite at night, where it is not used
+METRES_PER_KM = 1000
+
+
+def derive_cloud(
+    shortwave: Samples,
+    lacks_shortwave: BoolArray,
+    samples: Mapping[str, Samples],
+    frame: Frame,
+    air: Air,
+    clear_sky: ClearSky,
+    cover_by_night: bool,
+) -> Derived:
+    """Return the fields `cloud`, `cloud_mean`, `hours_since_sun` and `warmth`, and `cloud_base` if there is one.
+
+    shortwave : the global flux on the horizontal [W m-2], the forcing's own or a modelled one
+    lacks_shortwave : the hours that have no clear-sky index
+    samples : by role, of which the cloud's "cover" [0-1] and "base" [m] are read
+    cover_by_night : whether dark hours take the forcing's cloud cover, in place of the interpolated fraction
+    """
+    clock = shortwave.clock
+    tells_of_cloud = clear_sky.is_well_lit(clock) & np.isfinite(shortwave.values)
+    is_dark = timeline.touched(~tells_of_cloud, clock, frame.hours)
+
+    cloud = _cloud_from_shortwave(shortwave, tells_of_cloud, frame, clear_sky)
+    qualities = []
+    if cover_by_night:
+        cloud, cover_quality = _with_cover(cloud, is_dark & ~lacks_shortwave, samples, frame)
+        qualities.append(cover_quality)
+    qualities.append(_cloud_quality(cloud, is_dark))
+
+    fields = {
+        "cloud": cloud,
+        "cloud_mean": timeline.running_mean(cloud, MEAN_HOURS),
+        "hours_since_sun": _hours_since_sun(tells_of_cloud, clock, frame),
+        "warmth": warmth(air),
+    }
+    if "base" in samples:
+        fields["cloud_base"] = _cloud_base(samples["base"], frame)
+    for name, values in fields.items():
+        fields[name] = resample.grow(values.astype(np.float32))
+    return Derived(fields, combined(*qualities))
+
+
+def night_cloud(fraction: FloatArray, tells_of_cloud: BoolArray, step: int) -> FloatArray:
+    """Return cloud fraction [0-1] by sample, carried through the night from the samples that tell of it.
+
+    Any other sample is linear between the two that lie within `timeline.REACH` of it, or takes the value of the
+    only one. It is NaN if there is none. `step` is the time between samples [minutes].
+    """
+    return timeline.fill(fraction, tells_of_cloud, step, linear=True)
+
+
+def warmth(air: Air) -> FloatArray:
+    """Return the temperature less its mean over the day around [K]. Only the forcing's own temperatures count."""
+    is_stand_in = air.derived.quality.status & flags.NO_TEMPERATURE
+    temperature = np.where(is_stand_in, np.nan, air.temperature)
+    return timeline.warmth(temperature)
+
+
+def _cloud_from_shortwave(
+    shortwave: Samples, tells_of_cloud: BoolArray, frame: Frame, clear_sky: ClearSky
+) -> FloatArray:
+    """Return the hourly cloud fraction [0-1] by day and night, with NaN where the shortwave is missing."""
+    clock = shortwave.clock
+    reference = np.maximum(clear_sky.means(clock).by_sample.long, LEAST_REFERENCE)
+    fraction = longwave.cloud_fraction(shortwave.values, reference)
+    fraction = night_cloud(fraction, tells_of_cloud, clock.step)
+    is_present = np.isfinite(shortwave.with_ends())
+    fraction = np.where(is_present, fraction, np.nan)
+    return hourly_means(fraction, clock, frame)
+
+
+def _with_cover(cloud: FloatArray, takes_cover: BoolArray, samples: Mapping[str, Samples], frame: Frame) -> HourlyState:
+    """Return the hourly cloud fraction with the forcing's cover in some hours, and the quality of that cover."""
+    cover = hourly_state("cover", samples, frame)
+    return HourlyState(np.where(takes_cover, cover.values, cloud), cover.quality)
+
+
+def _cloud_quality(cloud: FloatArray, is_dark: BoolArray) -> Quality:
+    """Flag the hours that have no cloud fraction, and those whose fraction the sun has not shown."""
+    is_missing = np.isnan(cloud)
+    missing = Quality(np.uint32(flags.NO_CLOUD) * is_missing, {"cloud": is_missing})
+    interpolated = flagged(flags.CLOUD_INTERPOLATED, is_dark & np.isfinite(cloud))
+    return combined(missing, interpolated)
+
+
+def _hours_since_sun(tells_of_cloud: BoolArray, clock: Clock, frame: Frame) -> FloatArray:
+    """Return the time [hours] from the nearest sample that tells of cloud, before or after, up to `timeline.REACH`."""
+    numbers = np.arange(len(tells_of_cloud), dtype=np.float32)
+    sample_number = np.broadcast_to(numbers[:, np.newaxis, np.newaxis], tells_of_cloud.shape)
+    nearest_lit_number = timeline.fill(sample_number, tells_of_cloud, clock.step, linear=False)
+    hours_away = np.abs(nearest_lit_number - sample_number) * (clock.step / HOUR)
+    hours_away = np.nan_to_num(hours_away, nan=timeline.REACH / HOUR)
+    return hourly_means(hours_away, clock, frame)
+
+
+def _cloud_base(base: Samples, frame: Frame) -> FloatArray:
+    """Return the hourly height of the cloud base [km], up to HIGHEST_BASE, from samples in metres."""
+    # A model gives no base where it has no cloud, and `fmin` turns that NaN into the highest base.
+    base_km = np.fmin(base.with_ends() / METRES_PER_KM, HIGHEST_BASE)
+    return hourly_means(base_km, base.clock, frame)

@@ -3,17 +3,11 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from flows.commands.results import Output, report
 from flows.commands.stations import Stations, checked
 from pipeline.core.base import storage
-from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
-from pipeline.core.definitions.formats import FORMATS
 from pipeline.core.settings.load import load_config
-from pipeline.delivery import counterparts, reader
-from pipeline.delivery.other_product import OtherProduct
+from pipeline.delivery import reader
 from pipeline.delivery.reports.tables import REPORT_TYPES, Analysis, require_file_type, shown
 
 
@@ -25,18 +19,42 @@ def validate(
     product: str | None = None,
     keep: Sequence[str] = (),
 ) -> Analysis:
-    """Score a store against stations. Given a configuration, it scores the unprocessed forcing too."""
-    from pipeline.stations.validate import Validation
+    """Score a product against stations, by time scale, station, season and sky.
+
+    source : a configuration, an output folder or one store; with a configuration, the unprocessed
+        forcing is scored too
+    stations : a Station, several, or the path of a list of them
+    output : a .html or .csv file, or a folder, for a report with CSV files of the scores and of the
+        matched pairs; by default nothing is written
+    product : which of the source's stores to score; by default the hourly one, or else the first
+    keep : the checks whose failing values still count, of "limits", "stuck", "spike" and "snow"
+
+    The table has the scores. Fluxes are in W m-2, and bias is the product minus the station.
+    Raises InputError if no value can be paired.
+    """
+    from pipeline.stations.validate import Validation  # matplotlib is slow to import
 
     require_file_type(output, REPORT_TYPES)
-    store = reader.ProductReader(reader.stores(source, product)[0])
-    records, notes, inputs = checked(stations, (), ["dlr"], keep)
-    found = Validation(store, records, load_config(source) if Path(source).is_file() else None)
-    notes = store.notes + found.notes + notes
+    store = reader.open_product(source, product)
+    records, station_notes, inputs = checked(stations, (), ["dlr"], keep)
+    config = None
+    if Path(source).is_file():
+        config = load_config(source)
+    validation = Validation(store, records, config)
+
+    notes = store.notes + validation.notes + station_notes
     lead = f"{store.path}. Hourly shortwave counts daylight only, and a day counts only if all of it is paired."
-    results = {"": found.table, "-pairs": found.pairs}
-    files = report(output, "validation", "Validation against stations", lead, found.sections, results, notes, inputs)
-    return Analysis(found.table, tuple(notes), files, shown(found.headline))
+    files = report(
+        output,
+        name="validation",
+        title="Validation against stations",
+        lead=lead,
+        sections=validation.sections,
+        results={"": validation.table, "-pairs": validation.pairs},
+        notes=notes,
+        inputs=inputs,
+    )
+    return Analysis(validation.table, tuple(notes), files, shown(validation.headline))
 
 
 def compare(
@@ -49,51 +67,40 @@ def compare(
     product: str | None = None,
     utc_offset: float = 0.0,
 ) -> Analysis:
-    """Score a store against another run, or against files in a forcing `format`, on the coarser grid of the two."""
-    from pipeline.delivery.compare import Comparison, NothingSharedError
+    """Score a product against another run or another gridded product, on the coarser grid and time step of the two.
+
+    source : a configuration, an output folder or one store
+    other : another run's configuration, folder or store; or, with a `format`, one or more files,
+        folders or patterns of another product
+    output : a .html or .csv file, or a folder, for a report with a CSV file of the scores; by
+        default nothing is written
+    format : the forcing format of the other product's files, such as "era5"
+    variables : the source's variables to score; by default every downward flux that two runs share,
+        or the shortwave and the longwave that are most like another product's
+    product : which of the source's stores to score; by default the hourly one, or else the first
+    utc_offset : the hours by which the stamps of the other product's files are ahead of UTC
+
+    The table has the scores by variable, time scale and season. Fluxes are in W m-2, and bias is
+    the source minus the other. Raises InputError if the two have nothing that compares.
+    """
+    from pipeline.delivery.comparison import compare as comparing  # matplotlib is slow to import
 
     require_file_type(output, REPORT_TYPES)
-    store = reader.ProductReader(reader.stores(source, product)[0])
-    paths = [storage.parse(path) for path in ([other] if isinstance(other, str | Path) else other)]
-    read = [store]
-    notes: list[str] = []
-    if format:
-        if format not in FORMATS:
-            raise InputError(unknown("format", format, FORMATS))
-        pairs = counterparts.with_product(store, OtherProduct(paths, format, utc_offset), variables, notes)
-    else:
-        read.append(_other_run(paths, store.path.stem))
-        pairs = counterparts.with_run(store, read[1], variables, notes)
-    found = []
-    for pair in pairs:
-        try:
-            found.append(Comparison(pair.ours, pair.theirs))
-        except NothingSharedError:
-            if not pair.restricted:
-                raise
-            notes.append(f"{pair.ours.label} fills no whole cell and interval of {pair.theirs.label}, and is left out.")
-    if not found:
-        nothing_shared = f"{store.path} and {paths[0]} share no dsr or dlr variable. Add one to output.variables."
-        raise InputError(" ".join(notes) or nothing_shared)
-    notes += [note for own in read for note in own.notes]
-    table = pd.concat([each.table for each in found], ignore_index=True)
-    lead = f"{store.path} against {', '.join(map(str, paths[:3]))}. Only whole intervals count, night included."
+    store = reader.open_product(source, product)
+    if isinstance(other, str | Path):
+        other = [other]
+    paths = [storage.parse(path) for path in other]
+    findings = comparing.compare(store, paths, format, variables, utc_offset)
+
+    table = findings.table
     files = report(
         output,
-        "comparison",
-        "Comparison of gridded products",
-        lead,
-        lambda: [each.section() for each in found],
-        {"": table},
-        notes,
-        paths,
+        name="comparison",
+        title="Comparison of gridded products",
+        lead=findings.lead,
+        sections=findings.sections,
+        results={"": table},
+        notes=findings.notes,
+        inputs=paths,
     )
-    return Analysis(table, tuple(notes), files, shown(table[table["season"] == "all"].drop(columns="season")))
-
-
-def _other_run(paths: list[Path], product: str) -> reader.ProductReader:
-    """Open the store that a path names, or else the same product of the run that it names."""
-    if len(paths) > 1 or paths[0].suffix.lower() in (".nc", ".nc4", ".gz", ".zip"):
-        raise InputError(f"{paths[0]}: say what kind of product this is with --format ({', '.join(FORMATS)}).")
-    is_store = paths[0].suffix == ".zarr"
-    return reader.ProductReader(reader.stores(paths[0], None if is_store else product)[0])
+    return Analysis(table, tuple(findings.notes), files, shown(findings.headline))

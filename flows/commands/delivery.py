@@ -4,15 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-import pandas as pd
-
 from flows.commands.results import Output, by_row
 from pipeline.core.base.errors import InputError
 from pipeline.delivery import areas, reader
-from pipeline.delivery import extract as series
-from pipeline.delivery import regions as tabulated
+from pipeline.delivery import extract as extracting
+from pipeline.delivery import regions as regional
 from pipeline.delivery.reports import tables
-from pipeline.delivery.reports.tables import Analysis, shown
+from pipeline.delivery.reports.tables import CSV_TYPES, NETCDF_TYPES, Analysis, shown
 from pipeline.delivery.selection import Selection
 from pipeline.sources.stations import listing
 from pipeline.stations.observations import distinct
@@ -20,24 +18,7 @@ from pipeline.stations.observations import distinct
 Points = Mapping[str, Sequence[float]] | Sequence[Sequence[float]] | str | Path
 """Latitudes and longitudes, with or without names, or the path of a table with name, lat and lon."""
 
-NETCDF_TYPES = (".nc", ".nc4")
-
-
-def _named(points: Points) -> dict[str, Sequence[float]]:
-    if isinstance(points, Mapping):
-        return dict(points)
-    if not isinstance(points, str | Path):
-        return {f"point {n}": point for n, point in enumerate(points, 1)}
-    found = listing.read(Path(points), needs_files=False)
-    distinct(names := [own.name or f"point {n}" for n, own in enumerate(found, 1)])
-    places = {
-        name: (own.lat, own.lon)
-        for name, own in zip(names, found, strict=True)
-        if own.lat is not None and own.lon is not None
-    }
-    if len(places) < len(names):
-        raise InputError(f"{points}: {min(set(names) - set(places))} has no lat or no lon. Add them.")
-    return dict(places)
+MOST_SHOWN_ROWS = 48  # of series that are printed rather than written
 
 
 def extract(
@@ -53,40 +34,72 @@ def extract(
     product: str | None = None,
     allow_unfinished: bool = False,
 ) -> Analysis:
-    """Series at points, or area-weighted means over polygons, as CSV or (for an .nc `output`) netCDF.
+    """Return series at points, or means over polygons by map area, and write them as CSV or netCDF.
 
-    Over polygons, the fluxes on the slope are given per unit map area.
+    source : a configuration, an output folder or one store
+    output : a .csv or .nc file, or a folder for a CSV file of each place; by default nothing is written
+    points : pairs of latitude and longitude [degrees], as a list or by name, or the path of a table
+        with name, lat and lon; each gets the values of the cell that holds it
+    polygons : instead of points, a shapefile, GeoPackage or GeoJSON file; over them, the fluxes on
+        the slope are given per unit map area
+    name_field : the field that names the polygons; those of one name are joined
+    variables : by default all that the store has
+    start, end : the first and the last time, as 2024, 2024-01, 2024-01-31 or 2024-01-31T06; every
+        step that they touch is given, and by default all
+    product : which of the source's stores to read; by default the hourly one, or else the first
+    allow_unfinished : whether to read unfinished parts as missing, rather than refuse them
+
+    The table has a row for each place and step, and a column `name` if there are several places.
+    Raises InputError for a place, a variable or a period that the store does not have.
     """
-    tables.require_file_type(output, (*tables.CSV_TYPES, *NETCDF_TYPES))
+    tables.require_file_type(output, CSV_TYPES + NETCDF_TYPES)
     if bool(points) == bool(polygons):
         raise InputError("Give either points (--point LAT LON, or --points FILE) or --polygons FILE.")
-    selection = Selection(
-        reader.ProductReader(reader.stores(source, product)[0]), variables, start, end, allow_unfinished
-    )
+    store = reader.open_product(source, product)
+    selection = Selection(store, variables, start, end, allow_unfinished)
     if polygons:
-        results = areas.means(selection, tabulated.chosen(polygons, name_field))
+        series = areas.means(selection, regional.chosen(polygons, name_field))
     else:
-        results = {name: series.at_point(selection, name, *point) for name, point in _named(points).items()}
-    gaps = {name: int(table.isna().any(axis=1).sum()) for name, table in results.items()}
-    notes = selection.store.notes + selection.notes
-    notes += [
-        f"{name}: {count:,} of {len(selection.labels):,} rows have missing values."
-        for name, count in gaps.items()
-        if count
-    ]
-    netcdf = Path(output) if output and Path(output).suffix.lower() in NETCDF_TYPES else None
+        series = extracting.at_points(selection, _named_points(points))
+
+    notes = extracting.notes_on(selection, series)
+    text = f"{selection.step_count:,} row(s) for {len(series):,} place(s)"
     inputs = [Path(path) for path in (source, points, polygons) if isinstance(path, str | Path)]
-    made = by_row(
-        results,
-        notes,
-        None if netcdf else output,
-        inputs,
-        f"{len(selection.labels):,} row(s) for {len(results):,} place(s)",
-        "name",
-    )
-    if netcdf:
-        return replace(made, files=(series.write_netcdf(selection, results, netcdf),))
-    return made if output else replace(made, _text=shown(made.table, 48))
+    if not output:
+        analysis = by_row(series, notes, None, inputs, text, key="name")
+        return replace(analysis, _text=shown(analysis.table, MOST_SHOWN_ROWS))
+    if Path(output).suffix.lower() in NETCDF_TYPES:
+        from pipeline.delivery import netcdf  # its library is slow to import
+
+        analysis = by_row(series, notes, None, inputs, text, key="name")
+        file = netcdf.write_series(selection, series, Path(output))
+        return replace(analysis, files=(file,))
+    return by_row(series, notes, output, inputs, text, key="name")
+
+
+def _named_points(points: Points) -> dict[str, Sequence[float]]:
+    """Return latitudes and longitudes by name. Those without one are "point 1", "point 2" and so on."""
+    if isinstance(points, Mapping):
+        return dict(points)
+    if isinstance(points, str | Path):
+        return _read_points(points)
+    return {f"point {number}": point for number, point in enumerate(points, 1)}
+
+
+def _read_points(file: str | Path) -> dict[str, Sequence[float]]:
+    """Return the points of a table. Raises InputError if a name occurs twice, or a row lacks its position."""
+    names = []
+    positions: dict[str, Sequence[float]] = {}
+    for number, row in enumerate(listing.read(Path(file), needs_files=False), 1):
+        name = row.name or f"point {number}"
+        names.append(name)
+        if row.lat is not None and row.lon is not None:
+            positions[name] = (row.lat, row.lon)
+    distinct(names)
+    without_position = set(names) - set(positions)
+    if without_position:
+        raise InputError(f"{file}: {min(without_position)} has no lat or no lon. Add them.")
+    return positions
 
 
 def export(
@@ -100,26 +113,25 @@ def export(
     product: str | None = None,
     allow_unfinished: bool = False,
 ) -> Analysis:
-    """A box (west, south, east, north) and a period as CF netCDF, or as a cloud-optimised GeoTIFF for each variable."""
-    from pipeline.delivery import export as files
+    """Write a box and a period as CF netCDF, or as a cloud-optimised GeoTIFF for each variable.
 
-    selection = Selection(
-        reader.ProductReader(reader.stores(source, product)[0]), variables, start, end, allow_unfinished
-    )
-    window = selection.box(bounds)
-    written = files.export(selection, window, Path(output))
-    notes = selection.store.notes + selection.notes
-    if bounds and selection.store.grid.touched(tuple(bounds)) != window:
-        notes.append("The box reaches beyond the domain, and was cut to it.")
-    table = pd.DataFrame(
-        {
-            "variable": selection.variables,
-            "steps": len(selection.labels),
-            "rows": window.shape[0],
-            "columns": window.shape[1],
-        }
-    )
-    return Analysis(table, tuple(notes), tuple(written), shown(table))
+    source : a configuration, an output folder or one store
+    output : a .nc or .tif file; several variables as GeoTIFF each add their name to it
+    bounds : the box's west, south, east and north edges [degrees]; by default the whole domain
+    variables : by default all that the store has
+    start, end : the first and the last time, as 2024, 2024-01, 2024-01-31 or 2024-01-31T06; every
+        step that they touch is written, and by default all
+    product : which of the source's stores to read; by default the hourly one, or else the first
+    allow_unfinished : whether to read unfinished parts as missing, rather than refuse them
+
+    The table has each variable's count of steps, rows and columns. Raises InputError for a box, a
+    variable or a period that the store does not have, and if the disk has too little room.
+    """
+    from pipeline.delivery import export as exporting  # its libraries are slow to import
+
+    store = reader.open_product(source, product)
+    selection = Selection(store, variables, start, end, allow_unfinished)
+    return exporting.export(selection, bounds, Path(output))
 
 
 def regions(
@@ -133,25 +145,25 @@ def regions(
     end: str | None = None,
     product: str | None = None,
 ) -> Analysis:
-    """Area-weighted means by calendar month, of the budget or the monthly product, by polygon or as the paper."""
-    tables.require_file_type(output, tables.CSV_TYPES)
-    paths = reader.stores(source, product)
-    monthly = [path for path in paths if path.stem == "budget" or path.stem.endswith("monthly")]
-    if not monthly:
-        raise InputError(f'{source}: regional tables need the product "budget" or "monthly". Add it, and run again.')
-    selection = Selection(reader.ProductReader(monthly[0]), variables, start, end, False)
-    means = areas.means(selection, tabulated.chosen(polygons, name_field), clipped=not polygons)
-    if not means:
-        raise selection.outside("All of the paper's plateau above 3000 m")
-    # A month of local days may start in the month before by UTC, but its second day does not.
-    dated = {name: months.assign(time=months["time"] + pd.Timedelta(days=1)) for name, months in means.items()}
-    at_overpass = selection.store.sampling is reader.Sampling.OVERPASS_MEAN
-    table = tabulated.by_month(dated, paper=not polygons and not at_overpass)
-    notes = selection.store.notes + selection.notes
-    if not polygons:
-        notes.append("The paper's regions count only as far as they lie in the domain.")
-    if at_overpass:
-        notes.append(f"{selection.store.path} holds {selection.store.sampling.value}, not means of whole days.")
-    if any(months.isna().any(axis=None) for months in means.values()):
-        notes.append("Months that lack over 1% of a region's area are left out.")
-    return Analysis(table, tuple(notes), (tables.write_csv(table, Path(output)),) if output else (), shown(table))
+    """Return regional means by calendar month, weighted by map area, from the budget or the monthly product.
+
+    source : a configuration, an output folder or one store
+    output : a .csv file; by default nothing is written
+    polygons : a shapefile, GeoPackage or GeoJSON file of the regions; by default those of Zhao and
+        Chen (2000), whose annual means are then given too
+    name_field : the field that names the polygons; those of one name are joined
+    variables : by default all that can be averaged
+    start, end : the first and the last time, as 2024 or 2024-01; by default the whole period
+    product : which of the source's stores to read; by default the budget, or else the first monthly one
+
+    The table has a row for each variable and region, and a column for each month and for the year.
+    Raises InputError if there is no such store, or if a part that is needed is unfinished.
+    """
+    tables.require_file_type(output, CSV_TYPES)
+    store = regional.open_monthly(source, product)
+    selection = Selection(store, variables, start, end, allow_unfinished=False)
+    table, notes = regional.tabulate(selection, polygons, name_field)
+    files = []
+    if output:
+        files.append(tables.write_csv(table, Path(output)))
+    return Analysis(table, tuple(notes), tuple(files), shown(table))

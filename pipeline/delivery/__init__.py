@@ -1,1 +1,1 @@
-"""Getting data out of the stores: series, tables and files."""
+"""Getting data out of the stores: series, tables, files, comparisons and pictures."""

@@ -1,67 +1,67 @@
-"""Series at points, and the netCDF file of series at points or over polygons."""
+"""Series at points, and the notes that go with series at points or over polygons."""
 
-from pathlib import Path
+from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from kernels.loops import flags
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import OBSERVATION_EPOCH
-from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
 
 
+def at_points(selection: Selection, points: Mapping[str, Sequence[float]]) -> dict[str, pd.DataFrame]:
+    """Return the table `at_point` for each of some named pairs of latitude and longitude."""
+    return {name: at_point(selection, name, *point) for name, point in points.items()}
+
+
 def at_point(selection: Selection, name: str, lat: float, lon: float) -> pd.DataFrame:
-    """The values of the cell that holds it."""
-    store, cell = selection.store, selection.store.cell(lat, lon)
+    """Return the values of the cell that holds a point, with a row for each step.
+
+    The columns are the step's label, the `lat` and `lon` of the cell's centre, and the variables.
+    Raises InputError, which calls the point by its `name`, if it is outside the domain. Unless the
+    selection allows unfinished parts, so does a cell that is unfinished or outside the mask.
+    """
+    grid = selection.store.grid
+    cell = selection.store.cell(lat, lon)
     if cell is None:
-        raise selection.outside(f"{name} (latitude {lat:g}, longitude {lon:g})")
-    window = Window(*cell, cell[0] + 1, cell[1] + 1)
-    selection.check(window)
-    table = pd.DataFrame({own: selection.read(own, selection.steps, window).ravel() for own in selection.variables})
-    if not selection.unfinished and (selection.read("quality", selection.steps, window) & flags.NOT_COMPUTED).all():
-        raise InputError(
-            f"{name} is outside the mask of {store.path}, where nothing is computed. Choose another point."
-        )
+        raise selection.outside_error(f"{name} (latitude {lat:g}, longitude {lon:g})")
+    row, column = cell
+    window = Window(row, column, row + 1, column + 1)
+    selection.require_finished(window)
+
+    columns = {}
+    for variable in selection.variables:
+        columns[variable] = selection.read(variable, selection.steps, window).ravel()
+    if not selection.allow_unfinished:
+        _require_inside_mask(selection, name, window)
+
+    table = pd.DataFrame(columns)
     if "observation_time" in table:
-        table["observation_time"] = OBSERVATION_EPOCH + pd.to_timedelta(table["observation_time"], "s")
-    place = {"lat": store.grid.lat(window)[0], "lon": store.grid.lon(window)[0]}
-    return selection.labelled(pd.concat([pd.DataFrame(place, table.index), table], axis=1))
+        since_epoch = pd.to_timedelta(table["observation_time"], "s")
+        table["observation_time"] = OBSERVATION_EPOCH + since_epoch
+    table.insert(0, "lat", grid.lat(window)[0])
+    table.insert(1, "lon", grid.lon(window)[0])
+    return selection.labelled(table)
 
 
-def write_netcdf(selection: Selection, results: dict[str, pd.DataFrame], path: Path) -> Path:
-    """In CF's layout for time series, as (place, step)."""
-    import netCDF4
+def _require_inside_mask(selection: Selection, name: str, window: Window) -> None:
+    """Raise InputError if a point's cell is computed at none of the selected steps."""
+    quality = selection.read("quality", selection.steps, window)
+    not_computed = quality & flags.NOT_COMPUTED
+    if not_computed.all():
+        raise InputError(
+            f"{name} is outside the mask of {selection.store.path}, where nothing is computed. Choose another point."
+        )
 
-    from pipeline.delivery import export
 
-    first = next(iter(results.values()))
-    with replacing(path) as draft, netCDF4.Dataset(draft, "w") as out:
-        dims = ("place", *export.begin(out, selection, "tprad extract", path))
-        out.createDimension("place", len(results))
-        out.createVariable("place_name", str, ("place",))[:] = np.array(list(results), object)
-        out["place_name"].long_name = "name of the place"
-        coordinates = ["place_name", *["period_name"] * (selection.axis == "period")]
-        for axis in ("lat", "lon") if "lat" in first else ():
-            out.createVariable(axis, "f8", ("place",))[:] = [table[axis][0] for table in results.values()]
-            out[axis].setncatts(
-                {k: v for k, v in selection.store.array(axis).attrs.items() if k not in ("axis", "_FillValue")}
-            )
-            coordinates.append(axis)
-        if "lat" in first and selection.axis == "time":
-            out.featureType, out["place_name"].cf_role = "timeSeries", "timeseries_id"
-        for name in first.columns.difference([selection.axis, "lat", "lon"], sort=False):
-            values = np.array([table[name] for table in results.values()])
-            values = (values - OBSERVATION_EPOCH) / np.timedelta64(1, "s") if values.dtype.kind == "M" else values
-            if name == "coverage":
-                out.createVariable(name, "f4", dims).setncatts({"long_name": "valid share of the area", "units": "1"})
-            else:
-                export.declare(out, selection, name, dims)
-            if "coverage" in first and selection.store.is_on_slope(name):
-                meaning = out[name].long_name.replace(", per unit slope area", "")
-                out[name].long_name = f"{meaning}, per unit map area"
-            out[name].coordinates = " ".join(coordinates)
-            out[name][:] = values.reshape(out[name].shape)
-    return path
+def notes_on(selection: Selection, series: Mapping[str, pd.DataFrame]) -> list[str]:
+    """Return the notes on a selection that has been read, and one for each place whose series has gaps."""
+    notes = selection.all_notes()
+    for name, table in series.items():
+        has_gap = table.isna().any(axis=1)
+        gap_count = int(has_gap.sum())
+        if gap_count:
+            notes.append(f"{name}: {gap_count:,} of {selection.step_count:,} rows have missing values.")
+    return notes

@@ -3,51 +3,79 @@
 import json
 from pathlib import Path
 
-from pipeline.core.base.period import HOUR, Span
+from pipeline.core.base.period import Span
 from pipeline.core.provenance import recorded
 from pipeline.core.provenance.names import with_texts_changed, without_folders
 from pipeline.core.store.store import Store
-from pipeline.delivery.reports.tables import replacing
+from pipeline.delivery.reports.tables import beside, replacing
 from pipeline.delivery.selection import Selection
 
 MOST_LISTED_FILES = 20_000  # in an attribute; more go in a file beside the export
-_COPIED = ("title", "source", "time_coverage_start", "time_coverage_end", "tprad_inputs")
+
+_COPIED_ATTRIBUTES = ("title", "source", "time_coverage_start", "time_coverage_end", "tprad_inputs")
+_ABSOLUTE_PATH_STARTS = ("/", "~", "s3://")
 
 
 def attributes(selection: Selection, path: Path) -> dict[str, str]:
-    """Return the global attributes of the export at `path`, once the selection has been checked."""
-    store = selection.store
-    attrs = {name: store.attrs[name] for name in _COPIED if name in store.attrs}
-    configuration = json.loads(store.attrs["tprad_configuration"])
-    attrs["tprad_configuration"] = json.dumps(with_texts_changed(configuration, _relative))
+    """Return the global attributes of the export at `path`.
+
+    The warnings are of the units that have been checked or read so far. A list of inputs that is
+    too long for an attribute is written to a file beside `path`.
+    """
+    stored = selection.store.attrs
+    attrs = {name: stored[name] for name in _COPIED_ATTRIBUTES if name in stored}
+
+    configuration = json.loads(stored["tprad_configuration"])
+    configuration = with_texts_changed(configuration, _without_absolute_path)
+    attrs["tprad_configuration"] = json.dumps(configuration)
     attrs["tprad_input_files"] = _input_files(selection, path)
 
-    folder = f"{store.path.parent}/"
-    notes = [note.replace(folder, "") for note in (*store.notes, *selection.notes)]
-    if warnings := [*store.attrs.get("tprad_warnings", []), *notes]:
-        attrs["tprad_warnings"] = "\n".join(map(without_folders, warnings))
+    warnings = _warnings(selection)
+    if warnings:
+        attrs["tprad_warnings"] = "\n".join(warnings)
     return attrs
 
 
-def _relative(setting: str) -> str:
-    """A store of format version 1 has its configuration's paths as they were given."""
-    is_absolute = setting.startswith(("/", "~", "s3://"))
-    return setting.rstrip("/").rpartition("/")[2] if is_absolute else setting
+def _without_absolute_path(setting: str) -> str:
+    """Return only the last part of an absolute path, and any other text as it is.
+
+    A store of format version 1 has its configuration's paths as they were given.
+    """
+    if not setting.startswith(_ABSOLUTE_PATH_STARTS):
+        return setting
+    _, _, last_part = setting.rstrip("/").rpartition("/")
+    return last_part
+
+
+def _warnings(selection: Selection) -> list[str]:
+    """Return the warnings of the runs that made the store, and then the notes on the selection."""
+    store = selection.store
+    folder = f"{store.path.parent}/"
+    warnings = list(store.attrs.get("tprad_warnings", []))
+    for note in selection.all_notes():
+        warnings.append(note.replace(folder, ""))
+    return [without_folders(warning) for warning in warnings]
 
 
 def _input_files(selection: Selection, path: Path) -> str:
-    """Return the list of the selected time's inputs as JSON, or the name of the file that it has been written to."""
+    """Return JSON that lists the inputs of the selected steps, or that names the file which lists them."""
+    inputs = recorded.files(Store(selection.store.path), _span_of_blocks(selection))
+    entries = [{"file": name, "sha256": sha256} for name, sha256 in inputs]
+    if len(entries) <= MOST_LISTED_FILES:
+        return json.dumps(entries)
+    list_path = beside(path, ".inputs.json")
+    with replacing(list_path) as draft:
+        draft.write_text(json.dumps(entries))
+    return json.dumps({"count": len(entries), "listed_in": list_path.name})
+
+
+def _span_of_blocks(selection: Selection) -> Span | None:
+    """Return the selected time as the store's blocks date it, or None if there is no time axis."""
+    if selection.axis != "time":
+        return None
     store = selection.store
-    span = None
-    if selection.axis == "time":
-        steps = store.times.part(selection.steps)
-        # A local day begins up to 14 hours before or after the UTC day of its block.
-        shift = store.attrs.get("tprad_day_offset_hours", 0) * HOUR
-        span = Span(int(steps.starts[0]) + shift, int(steps.stops[-1]) + shift)
-    files = [{"file": name, "sha256": sha256} for name, sha256 in recorded.files(Store(store.path), span)]
-    if len(files) <= MOST_LISTED_FILES:
-        return json.dumps(files)
-    beside = path.with_name(f"{path.name}.inputs.json")
-    with replacing(beside) as draft:
-        draft.write_text(json.dumps(files))
-    return json.dumps({"count": len(files), "listed_in": beside.name})
+    times = store.times.part(selection.steps)
+    # A local day begins up to 14 hours before or after the UTC day of its block.
+    start = int(times.starts[0]) + store.day_offset
+    stop = int(times.stops[-1]) + store.day_offset
+    return Span(start, stop)

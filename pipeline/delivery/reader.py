@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 import zarr
+from zarr.core.metadata import ArrayV3Metadata
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Grid, describe
 from pipeline.core.base.intervals import Cube, Intervals
-from pipeline.core.base.period import HOUR
+from pipeline.core.base.period import HOUR, Span
 from pipeline.core.base.spelling import unknown
 from pipeline.core.definitions.variables import BUDGET, HOURLY, Surface
 from pipeline.core.settings.load import load_config
@@ -20,20 +21,55 @@ from pipeline.core.store import versions
 from pipeline.core.store.finished import FinishedArray
 from pipeline.core.store.store import Store
 
+# A command that is given no product takes the first store in this order.
+_PRODUCT_RANKS = {"hourly": 0, "climatology": 2, "terrain": 3}
+_OTHER_PRODUCTS_RANK = 1
+
+_FILLS_OF_COUNTS_AND_FLAGS = (0, 1)  # what an unwritten count and an unwritten quality read as
+_NOT_MEASURES = ("observation_time", "cloud_phase", "aspect")  # a time, a class and a direction
+
 
 def stores(source: str | Path, product: str | None = None, follow: bool = True) -> list[Path]:
-    """The stores that a path means: itself, a configuration's, or a folder's current ones. Hourly first."""
+    """Return the stores that a path means, the hourly one first and the terrain last.
+
+    source : one store, a configuration, or an output folder
+    product : if given, only the store of this name is returned
+    follow : whether an output folder stands for its current version, rather than for the stores directly in it
+
+    Raises InputError if there is no store, or none of that product.
+    """
     source = storage.parse(source)
-    folder = source if source.is_dir() or source.suffix == ".zarr" else load_config(source).folder
-    folder = versions.folder(folder) if follow and folder == source and source.suffix != ".zarr" else folder
-    paths = [source] if source.suffix == ".zarr" else sorted(folder.glob("*.zarr"), key=str)
-    found = {path.stem: path for path in paths if Store(path).attrs()}
-    if not found:
+    by_product = {path.stem: path for path in _candidates(source, follow) if Store(path).attrs()}
+    if not by_product:
         raise InputError(f"{source}: there is no tprad store. Check the path, or make one with `tprad run`.")
-    if product and product not in found:
-        raise InputError(f"{source}: {unknown('product', product, found)}")
-    order = {"hourly": 0, "climatology": 2, "terrain": 3}
-    return [found[product]] if product else sorted(found.values(), key=lambda path: order.get(path.stem, 1))
+    if not product:
+        return sorted(by_product.values(), key=_rank)
+    if product not in by_product:
+        raise InputError(f"{source}: {unknown('product', product, by_product)}")
+    return [by_product[product]]
+
+
+def _candidates(source: Path, follow: bool) -> list[Path]:
+    """Return the paths that may be the source's stores, in the order of their names."""
+    if source.suffix == ".zarr":
+        return [source]
+    if not source.is_dir():
+        folder = load_config(source).folder
+    elif follow:
+        folder = versions.folder(source)
+    else:
+        folder = source
+    return sorted(folder.glob("*.zarr"), key=str)
+
+
+def _rank(path: Path) -> int:
+    return _PRODUCT_RANKS.get(path.stem, _OTHER_PRODUCTS_RANK)
+
+
+def open_product(source: str | Path, product: str | None = None) -> "ProductReader":
+    """Return a reader of the first of the `stores` that a source and a product mean."""
+    paths = stores(source, product)
+    return ProductReader(paths[0])
 
 
 class Sampling(enum.Enum):
@@ -44,22 +80,36 @@ class Sampling(enum.Enum):
     OVERPASS_MEAN = "means of the instants at a satellite's overpass"
     CLEAR_DAY = "daily means that assume a clear day"
 
+    @property
+    def is_at_overpass(self) -> bool:
+        """Whether the values hold only for the time of day at which a satellite passes."""
+        return self in (Sampling.OVERPASS, Sampling.OVERPASS_MEAN)
+
 
 class ProductReader:
-    """A product's store, as it was published. Units that are not finished read as missing."""
+    """A product's store, as it was published. Units that are not finished read as missing.
+
+    An `index` is one slice or number for each axis of a variable. Rows run from the north.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path, self.attrs = path, Store(path).attrs()
-        self._group = Store(path).group()
+        store = Store(path)
+        self.path = path
+        self.attrs = store.attrs()
+        self._group = store.group()
         settings = self.attrs["tprad_settings"]
         self.grid = Grid(tuple(settings["domain.bounds"]), settings["domain.resolution_arcsec"])
         self.variables: list[str] = self.attrs["tprad_variables"]
-        self._finished: dict[str, FinishedArray] = {}
+        self._opened_arrays: dict[str, FinishedArray] = {}
+        self._opened_terrain: ProductReader | None = None
 
     @functools.cached_property
     def _terrain_beside(self) -> "ProductReader | None":
+        """The terrain store in the same folder, on whatever grid."""
         path = self.path.with_name("terrain.zarr")
-        return ProductReader(path) if Store(path).attrs() else None
+        if Store(path).attrs():
+            self._opened_terrain = ProductReader(path)
+        return self._opened_terrain
 
     @property
     def terrain(self) -> "ProductReader | None":
@@ -72,24 +122,26 @@ class ProductReader:
     @property
     def why_no_terrain(self) -> str:
         """A clause for a message, which says why `terrain` is None."""
-        other = self._terrain_beside
-        if other is None:
+        if self._terrain_beside is None:
             return "there is no terrain.zarr beside it"
-        other_grid = f"{describe(other.grid.bounds)}, in cells of {other.grid.arcsec:g} arcseconds"
-        return f"the terrain.zarr beside it is on another grid ({other_grid})"
+        grid = self._terrain_beside.grid
+        description = f"{describe(grid.bounds)}, in cells of {grid.arcsec:g} arcseconds"
+        return f"the terrain.zarr beside it is on another grid ({description})"
 
     @property
     def ignores_terrain(self) -> bool:
         """Whether every cell was taken as open and level, as `overpass.terrain = false` asks."""
-        of_overpasses = self.sampling in (Sampling.OVERPASS, Sampling.OVERPASS_MEAN)
-        return of_overpasses and not self.attrs["tprad_settings"].get("overpass.terrain", True)
+        if not self.sampling.is_at_overpass:
+            return False
+        return not self.attrs["tprad_settings"].get("overpass.terrain", True)
 
     @functools.cached_property
     def sampling(self) -> Sampling:
         """What the values stand for in time, by the CF cell methods of the first variable."""
         if "observation_time" in self.variables:
             return Sampling.OVERPASS
-        methods = str(self.array(self.variables[0]).attrs.get("cell_methods", ""))
+        first_array = self.array(self.variables[0])
+        methods = str(first_array.attrs.get("cell_methods", ""))
         if "overpass" in methods:
             return Sampling.OVERPASS_MEAN
         if "local solar day" in methods:
@@ -101,99 +153,145 @@ class ProductReader:
         """The minutes by which the days of this store's means are ahead of UTC."""
         return HOUR * self.attrs.get("tprad_day_offset_hours", 0)
 
+    @functools.cached_property
+    def times(self) -> Intervals:
+        """The interval of each step [UTC minutes since 1970]. Raises InputError if there is no time axis."""
+        if "time_bounds" not in self._group:
+            raise InputError(f"{self.path} has no time axis. Choose another product, such as hourly.")
+        hours = np.asarray(self.array("time_bounds")[:], np.int64)
+        starts, stops = HOUR * hours.T
+        return Intervals(starts, stops)
+
+    @property
+    def span(self) -> Span:
+        """The time from the start of the first step to the end of the last."""
+        return Span(int(self.times.starts[0]), int(self.times.stops[-1]))
+
+    def array(self, name: str) -> zarr.Array:
+        """Return a variable or a coordinate as Zarr has it, without regard to what is finished."""
+        array = self._group[name]
+        assert isinstance(array, zarr.Array)
+        return array
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        """Return the names of a variable's axes."""
+        metadata = self.array(name).metadata
+        assert isinstance(metadata, ArrayV3Metadata)
+        return tuple(map(str, metadata.dimension_names or ()))
+
     def surface(self, name: str) -> Surface | None:
         """Return the surface that receives a flux, or None for another variable. The budget's `dsr` is flat."""
         is_budget = "net_surface" in self.variables
-        table = BUDGET if is_budget else HOURLY
-        return table[name].surface if name in table else None
+        definitions = BUDGET if is_budget else HOURLY
+        if name not in definitions:
+            return None
+        return definitions[name].surface
 
     def is_on_slope(self, name: str) -> bool:
         """Return whether a variable is a flux per unit slope area, which a plain mean over an area understates."""
         return self.surface(name) == "slope" and not self.ignores_terrain
 
-    def dims(self, name: str) -> tuple[str, ...]:
-        metadata: Any = self.array(name).metadata
-        return metadata.dimension_names
-
-    def array(self, name: str) -> zarr.Array:
-        array = self._group[name]
-        assert isinstance(array, zarr.Array)
-        return array
-
-    @functools.cached_property
-    def times(self) -> Intervals:
-        if "time_bounds" not in self._group:
-            raise InputError(f"{self.path} has no time axis. Choose another product, such as hourly.")
-        return Intervals(*(HOUR * np.asarray(self.array("time_bounds")[:], np.int64).T))
-
-    def _data(self, name: str) -> FinishedArray:
-        if name not in self._finished:
-            starts = self.times.starts if self.dims(name)[0] == "time" else None
-            self._finished[name] = FinishedArray(Store(self.path), name, self.array(name).shape, starts)
-        return self._finished[name]
-
-    def require(self, name: str, *index: slice | int, otherwise: str = "") -> None:
-        """Refuse a part that is not finished. `otherwise` continues the remedy."""
-        for unit, reason in self._data(name).unfinished(*index).items():
-            raise InputError(
-                f"{self.path} is not finished at {unit} ({reason}). Complete it with `tprad run`{otherwise}."
-            )
-
-    @property
-    def stale_units(self) -> list[str]:
-        """Those read so far whose inputs have changed since they were computed."""
-        return sorted({unit for own in self._finished.values() for unit in own.stale})
-
-    @property
-    def notes(self) -> list[str]:
-        """On what has been read so far."""
-        units = {unit: reason for own in self._finished.values() for unit, reason in own.left_out.items()}
-        notes = [
-            f"{self.path}: {len(units):,} unit(s) are not finished and count as missing, such as {unit} ({reason}). "
-            "Complete them with `tprad run`."
-            for unit, reason in list(units.items())[:1]
-        ]
-        if stale := self.stale_units:
-            notes.append(
-                f"{self.path}: {len(stale):,} unit(s) are stale, such as {stale[0]}: their inputs have changed, and "
-                "the update is not finished. Old and new values may be mixed. Bring them up to date with `tprad run`."
-            )
-        if superseded := self.attrs.get("tprad_superseded"):
-            notes.append(f"{self.path}: {superseded}")
-        terrain = vars(self).get("_terrain_beside")  # only if it has been opened
-        return notes + (terrain.notes if terrain else [])
-
-    def read(self, name: str, *index: slice | int) -> np.ndarray:
-        """As stored."""
-        return self._data(name).read(*index)
-
-    def values(self, name: str, *index: slice | int) -> np.ndarray:
-        """Unpacked, with NaN where there is no value."""
-        array, stored = self.array(name), self.read(name, *index)
-        values = stored.astype(np.float32 if stored.itemsize < 4 else float) * array.attrs.get("scale_factor", 1)
-        return np.where(stored == array.attrs.get("_FillValue"), np.nan, values)
-
     def is_measure(self, name: str) -> bool:
-        """Whether it can be averaged, unlike flags, counts and times."""
-        return self.array(name).fill_value not in (0, 1) and name not in ("observation_time", "cloud_phase", "aspect")
+        """Return whether a variable can be averaged, unlike flags, counts, times and directions."""
+        is_count_or_flags = self.array(name).fill_value in _FILLS_OF_COUNTS_AND_FLAGS
+        return not is_count_or_flags and name not in _NOT_MEASURES
 
     def cell(self, lat: float, lon: float) -> tuple[int, int] | None:
-        """The row and column that hold a point."""
-        (west, south, east, north), (rows, columns) = self.grid.bounds, self.grid.window.shape
+        """Return the row and column that hold a point [degrees], or None if it is outside the domain."""
+        west, south, east, north = self.grid.bounds
         lon = float(self.grid.wrap(np.array(lon)))
         if not (south <= lat <= north and west <= lon <= east):
             return None
-        return min(int((north - lat) / self.grid.step), rows - 1), min(int((lon - west) / self.grid.step), columns - 1)
+        row = int((north - lat) / self.grid.step)
+        column = int((lon - west) / self.grid.step)
+        # A point on the southern or the eastern edge belongs to the last cell.
+        row_count, column_count = self.grid.window.shape
+        return min(row, row_count - 1), min(column, column_count - 1)
+
+    def _finished_array(self, name: str) -> FinishedArray:
+        """Return a variable's reader. It is kept, since it remembers the unfinished and stale units that it met."""
+        if name not in self._opened_arrays:
+            has_time = self.dims(name)[0] == "time"
+            starts = self.times.starts if has_time else None
+            shape = self.array(name).shape
+            self._opened_arrays[name] = FinishedArray(Store(self.path), name, shape, starts)
+        return self._opened_arrays[name]
+
+    def require(self, name: str, *index: slice | int, otherwise: str = "") -> None:
+        """Raise InputError if a part of a variable is not finished. `otherwise` continues the message's remedy."""
+        reasons = self._finished_array(name).unfinished(*index)
+        if reasons:
+            unit = next(iter(reasons))
+            raise InputError(
+                f"{self.path} is not finished at {unit} ({reasons[unit]}). Complete it with `tprad run`{otherwise}."
+            )
+
+    def read(self, name: str, *index: slice | int) -> np.ndarray:
+        """Return a part of a variable as it is stored, with the fill value where it is not finished."""
+        return self._finished_array(name).read(*index)
+
+    def values(self, name: str, *index: slice | int) -> np.ndarray:
+        """Return a part of a variable in its unit, with NaN where there is no value.
+
+        It is unpacked as CF says: stored * scale_factor + add_offset. Packed values come as float32, and those that
+        are stored in four bytes or more as float64.
+        """
+        attrs: dict[str, Any] = dict(self.array(name).attrs)  # raw JSON
+        stored = self.read(name, *index)
+        dtype = np.float32 if stored.itemsize < 4 else np.float64
+        values = stored.astype(dtype) * attrs.get("scale_factor", 1)
+        if "add_offset" in attrs:
+            values += attrs["add_offset"]
+        is_missing = stored == attrs.get("_FillValue")
+        return np.where(is_missing, np.nan, values)
 
     def cube(self, name: str) -> Cube:
+        """Return a variable over time as a Cube, whose rows run from the south. No value is read yet."""
         if name not in self.variables:
             raise InputError(f"{self.path}: {unknown('variable', name, self.variables)}")
-        (west, south, *_), (rows, columns) = self.grid.bounds, self.grid.window.shape
+        west, south, _, _ = self.grid.bounds
+        row_count, column_count = self.grid.window.shape
 
-        def part(time: slice, up: slice, across: slice) -> np.ndarray:
-            return self.values(name, time, slice(rows - up.stop, rows - up.start), across)[:, ::-1]
+        def read(steps: slice, rows: slice, columns: slice) -> np.ndarray:
+            from_north = slice(row_count - rows.stop, row_count - rows.start)
+            values = self.values(name, steps, from_north, columns)
+            return np.flip(values, axis=1)
 
-        lat, lon = (
-            Intervals.between(low + self.grid.step * np.arange(n + 1)) for low, n in ((south, rows), (west, columns))
-        )
-        return Cube(f"{self.path.name} {name}", self.times, lat, lon, part)
+        lat = Intervals.between(south + self.grid.step * np.arange(row_count + 1))
+        lon = Intervals.between(west + self.grid.step * np.arange(column_count + 1))
+        return Cube(f"{self.path.name} {name}", self.times, lat, lon, read)
+
+    @property
+    def stale_units(self) -> list[str]:
+        """The units read so far whose inputs have changed since they were computed."""
+        units: set[str] = set()
+        for array in self._opened_arrays.values():
+            units.update(array.stale)
+        return sorted(units)
+
+    @property
+    def notes(self) -> list[str]:
+        """What a user must know of the values read so far, here and in the terrain: unfinished, stale, superseded."""
+        notes = []
+        reasons: dict[str, str] = {}
+        for array in self._opened_arrays.values():
+            reasons.update(array.left_out)
+        if reasons:
+            unit = next(iter(reasons))
+            notes.append(
+                f"{self.path}: {len(reasons):,} unit(s) are not finished and count as missing, "
+                f"such as {unit} ({reasons[unit]}). Complete them with `tprad run`."
+            )
+        stale = self.stale_units
+        if stale:
+            notes.append(
+                f"{self.path}: {len(stale):,} unit(s) are stale, such as {stale[0]}: "
+                "their inputs have changed, and the update is not finished. "
+                "Old and new values may be mixed. Bring them up to date with `tprad run`."
+            )
+        superseded = self.attrs.get("tprad_superseded")
+        if superseded:
+            notes.append(f"{self.path}: {superseded}")
+        if self._opened_terrain:
+            notes += self._opened_terrain.notes
+        return notes

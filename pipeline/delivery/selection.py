@@ -1,5 +1,6 @@
-"""A part of a store, checked to be there and finished."""
+"""The variables and the steps that a user asks of a store, checked to be there and finished."""
 
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -12,120 +13,213 @@ from pipeline.core.base.period import Span, label
 from pipeline.core.base.spelling import unknown
 from pipeline.delivery.reader import ProductReader
 
-VALUES_AT_ONCE = 20_000_000
+VALUES_AT_ONCE = 20_000_000  # in one read, which bounds the memory
+
+# 2024, 2024-01, 2024-01-31 or 2024-01-31T06. Zero minutes and seconds may follow, and a Z.
+_TIME = re.compile(r"(?P<time>\d{4}(?:-\d\d(?:-\d\d(?:T\d\d)?)?)?)(?::00){0,2}Z?")
 
 
 class Selection:
-    """Some variables over some steps of the leading axis: time, a climatology's periods, or none."""
+    """Some variables of a store, over some steps of its leading axis.
+
+    variables : the names that were asked for; by default all but the horizon, which has an axis of its own
+    start, end : the first and the last time, as `time_edges` reads them; by default those of the store
+    allow_unfinished : whether unfinished parts read as missing, rather than being refused
+
+    `axis` is "time", or "period" for a climatology. The terrain has None, and counts as one step.
+    Raises InputError for a variable or a period that the store does not have.
+    """
 
     def __init__(
-        self, store: ProductReader, variables: Sequence[str], start: str | None, end: str | None, unfinished: bool
+        self,
+        store: ProductReader,
+        variables: Sequence[str],
+        start: str | None,
+        end: str | None,
+        allow_unfinished: bool,
     ) -> None:
-        self.store, self.unfinished = store, unfinished
+        self.store = store
+        self.allow_unfinished = allow_unfinished
         self.notes: list[str] = []  # on how the selection differs from what was asked for
-        offered = [name for name in store.variables if name != "horizon"]
-        for name in set(variables) - set(offered):
-            raise InputError(f"{store.path}: {unknown('variable', name, offered)}")
-        self.variables = list(dict.fromkeys(variables)) or offered
+        self.variables = _chosen_variables(store, variables)
         self.by_name = bool(variables)  # otherwise the variables are all that the store has
-        dims = store.dims("quality")
-        self.axis = dims[0] if len(dims) == 3 else None
-        if self.axis != "time" and (start or end):
-            raise InputError(f"{store.path} has no time axis. Leave out --start and --end.")
-        self.steps = (
-            self._during(start, end)
-            if self.axis == "time"
-            else slice(0, store.array("quality").shape[0] if self.axis else 1)
-        )
+        self.axis = _leading_axis(store)
+        self.steps = self._chosen_steps(start, end)
 
-    def _during(self, start: str | None, end: str | None) -> slice:
-        """The steps that overlap the dates, which for a mean are those of its own day."""
-        times = self.store.times
-        first = time_edges(start)[0] - self.store.day_offset if start else times.starts[0]
-        last = time_edges(end)[1] - self.store.day_offset if end else times.stops[-1]
-        if (steps := times.touching(first, last)).start >= steps.stop or first >= last:
+    def _chosen_steps(self, start: str | None, end: str | None) -> slice:
+        if self.axis == "time":
+            return self._steps_during(start, end)
+        if start or end:
+            raise InputError(f"{self.store.path} has no time axis. Leave out --start and --end.")
+        if self.axis:
+            return slice(0, self.store.array("quality").shape[0])
+        return slice(0, 1)
+
+    def _steps_during(self, start: str | None, end: str | None) -> slice:
+        """Return the steps that overlap the dates, which for a store of means are those of its own clock."""
+        store = self.store
+        whole = store.span
+        first = whole.start
+        last = whole.stop
+        if start:
+            first = time_edges(start)[0] - store.day_offset
+        if end:
+            last = time_edges(end)[1] - store.day_offset
+        steps = store.times.touching(first, last)
+        if steps.start >= steps.stop or first >= last:
             raise InputError(
-                f"{self.store.path} runs from {label(times.starts[0])} to {label(times.stops[-1])} UTC, and has no "
-                f"data from {start or 'its start'} to {end or 'its end'}. Correct --start and --end, or extend it with "
-                "`tprad run`."
+                f"{store.path} runs from {label(whole.start)} to {label(whole.stop)} UTC, "
+                f"and has no data from {start or 'its start'} to {end or 'its end'}. "
+                "Correct --start and --end, or extend it with `tprad run`."
             )
-        self._note_differences(Span(int(first), int(last)), steps)
+        self._note_differences(Span(first, last), steps)
         return steps
 
     def _note_differences(self, asked: Span, steps: slice) -> None:
-        """Say so if the steps cover less than the period that was asked for, or more."""
-        times = self.store.times
-        given = Span(int(times.starts[steps.start]), int(times.stops[steps.stop - 1]))
+        """Add a note if the steps cover less than the period that was asked for, and one if they cover more."""
+        path = self.store.path
+        times = self.store.times.part(steps)
+        given = Span(int(times.starts[0]), int(times.stops[-1]))
         if asked.start < given.start or asked.stop > given.stop:
             self.notes.append(
-                f"The period that was asked for ({asked}) reaches beyond {self.store.path}, so only {given} is given."
+                f"The period that was asked for ({asked}) reaches beyond {path}, so only {given} is given."
             )
         if asked.start > given.start or asked.stop < given.stop:
             self.notes.append(
-                f"The period that was asked for ({asked}) begins or ends within a step of {self.store.path}. "
+                f"The period that was asked for ({asked}) begins or ends within a step of {path}. "
                 f"Steps are given whole, so the values stand for {given}."
             )
 
+    def all_notes(self) -> list[str]:
+        """Return, as a new list, the store's notes on what has been read so far and then the selection's."""
+        return self.store.notes + self.notes
+
+    @property
+    def step_count(self) -> int:
+        """The number of steps that are selected."""
+        return self.steps.stop - self.steps.start
+
     @property
     def labels(self) -> np.ndarray:
+        """For each step, its start in UTC or the name of its period. Without an axis, one empty text."""
         if self.axis == "time":
-            return self.store.times.starts[self.steps].astype("datetime64[m]").astype("datetime64[s]")
-        return np.asarray(self.store.array(self.axis)[:], object) if self.axis else np.array([""], object)
+            minutes = self.store.times.starts[self.steps]
+            return minutes.astype("datetime64[m]").astype("datetime64[s]")
+        if self.axis:
+            return np.asarray(self.store.array(self.axis)[:], object)
+        return np.array([""], object)
 
     def labelled(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Return a table that has a row for each step, with the steps' labels as its first column."""
+        """Insert the steps' labels as the first column of a table that has a row for each step, and return it."""
         if self.axis:
             table.insert(0, self.axis, self.labels)
         return table
 
     def box(self, bounds: Sequence[float] | None) -> Window:
-        """The cells that a box touches."""
+        """Return the store's cells that a box touches, or all of them without one.
+
+        `bounds` are the west, south, east and north edges [degrees]. Raises InputError if they touch no cell.
+        """
         grid = self.store.grid
         west, south, east, north = bounds or grid.bounds
-        if not (west < east and south < north and np.isfinite([west, south, east, north]).all()):
+        edges = (west, south, east, north)
+        is_in_order = west < east and south < north
+        if not is_in_order or not np.isfinite(edges).all():
             raise InputError(f"The box must be west, south, east and north edges, in that order, not {bounds}.")
-        if not (window := grid.touched((west, south, east, north)).within(grid.window)).size:
-            raise self.outside(f"The box ({describe((west, south, east, north))})")
+        window = grid.touched(edges).within(grid.window)
+        if not window.size:
+            raise self.outside_error(f"The box ({describe(edges)})")
         return window
 
-    def outside(self, what: str) -> InputError:
+    def outside_error(self, place: str) -> InputError:
+        """Return the error that says that a place is outside the domain. `place` begins its sentence."""
+        domain = describe(self.store.grid.bounds)
         return InputError(
-            f"{what} is outside the domain of {self.store.path} ({describe(self.store.grid.bounds)}). Check it; "
-            "latitude is north, and longitude east."
+            f"{place} is outside the domain of {self.store.path} ({domain}). "
+            "Check it; latitude is north, and longitude east."
         )
 
-    def check(self, window: Window, variables: Sequence[str] = ()) -> None:
-        """Refuse unfinished units of some variables, by default the selection's, unless they are allowed."""
+    def require_finished(self, window: Window, variables: Sequence[str] = ()) -> None:
+        """Raise InputError if some variables, by default the selected ones, are unfinished and may not be."""
+        if self.allow_unfinished:
+            return
+        names = variables or self.variables
+        index = self._index(self.steps, window)
         otherwise = ", or read such parts as missing by --allow-unfinished"
-        for name in () if self.unfinished else (*(variables or self.variables), "quality"):
-            self.store.require(name, *self._index(self.steps, window), otherwise=otherwise)
+        for name in (*names, "quality"):
+            self.store.require(name, *index, otherwise=otherwise)
 
     def _index(self, steps: slice, window: Window) -> tuple[slice, ...]:
-        return (steps, *window.slices) if self.axis else window.slices
+        if self.axis:
+            return (steps, *window.slices)
+        return window.slices
 
     def batches(self, window: Window) -> Iterator[slice]:
-        chunk = self.store.array("quality").chunks[0] if self.axis else 1
-        count = max(VALUES_AT_ONCE // window.size // chunk, 1) * chunk
-        edges = [
-            self.steps.start,
-            *range(self.steps.start // count * count + count, self.steps.stop, count),
-            self.steps.stop,
-        ]
-        return map(slice, edges, edges[1:])
+        """Yield the steps in runs that hold about VALUES_AT_ONCE values of a window.
+
+        The runs meet at the edges of the store's chunks, so that no chunk is decompressed twice.
+        """
+        chunk_length = 1
+        if self.axis:
+            chunk_length = self.store.array("quality").chunks[0]
+        steps_that_fit = VALUES_AT_ONCE // window.size
+        length = max(steps_that_fit // chunk_length, 1) * chunk_length
+        first_edge = (self.steps.start // length + 1) * length
+        inner_edges = range(first_edge, self.steps.stop, length)
+        edges = [self.steps.start, *inner_edges, self.steps.stop]
+        for start, stop in itertools.pairwise(edges):
+            yield slice(start, stop)
+
+    def within_selection(self, steps: slice) -> slice:
+        """Return some of the store's steps, counted from the first selected one."""
+        first = self.steps.start
+        return slice(steps.start - first, steps.stop - first)
 
     def read(self, name: str, steps: slice, window: Window) -> np.ndarray:
-        """As (step, row, column): fluxes unpacked, and counts and flags as they are."""
-        whole = "_FillValue" not in self.store.array(name).attrs
-        values = (self.store.read if whole else self.store.values)(name, *self._index(steps, window))
-        return values if self.axis else values[None]
+        """Return a variable as (step, row, column): unpacked if it has a _FillValue, and otherwise as it is stored."""
+        index = self._index(steps, window)
+        has_fill_value = "_FillValue" in self.store.array(name).attrs
+        read = self.store.values if has_fill_value else self.store.read
+        values = read(name, *index)
+        if self.axis:
+            return values
+        return values[np.newaxis]
+
+
+def _chosen_variables(store: ProductReader, names: Sequence[str]) -> list[str]:
+    """Return the names without repeats, or all that can be selected if there are none."""
+    offered = [name for name in store.variables if name != "horizon"]
+    if not names:
+        return offered
+    for name in names:
+        if name not in offered:
+            raise InputError(f"{store.path}: {unknown('variable', name, offered)}")
+    return list(dict.fromkeys(names))
+
+
+def _leading_axis(store: ProductReader) -> str | None:
+    """Return the axis that comes before the rows and the columns, if there is one."""
+    dims = store.dims("quality")
+    if len(dims) == 3:
+        return dims[0]
+    return None
 
 
 def time_edges(text: str) -> tuple[int, int]:
-    """Of a year, a month, a day or an hour, in minutes since 1970."""
-    found = re.fullmatch(r"(\d{4}(?:-\d\d(?:-\d\d(?:T\d\d)?)?)?)(:00){0,2}Z?", str(text).strip().replace(" ", "T"))
+    """Return the start and the end of a year, a month, a day or an hour [minutes since 1970].
+
+    Raises InputError unless the text is like 2024, 2024-01, 2024-01-31 or 2024-01-31T06.
+    """
+    message = f"{text!r} is no time. Write 2024, 2024-01, 2024-01-31 or 2024-01-31T06."
+    tidied = str(text).strip().replace(" ", "T")
+    match = _TIME.fullmatch(tidied)
+    if not match:
+        raise InputError(message)
     try:
-        moment = np.datetime64(found[1] if found else "?")
+        moment = np.datetime64(match["time"])
     except ValueError:
-        raise InputError(f"{text!r} is no time. Write 2024, 2024-01, 2024-01-31 or 2024-01-31T06.") from None
-    first, last = np.array([moment, moment + 1]).astype("datetime64[m]").astype(int)
-    return int(first), int(last)
+        raise InputError(message) from None
+    following = moment + 1  # in the unit of the text: the next year, month, day or hour
+    edges = np.array([moment, following]).astype("datetime64[m]")
+    start, stop = edges.astype(int)
+    return int(start), int(stop)

@@ -1,1 +1,1 @@
-"""What people read: plans, summaries and maps."""
+"""What people read: CSV tables, charts, maps and HTML reports."""

@@ -1,7 +1,10 @@
-"""How a new version of a dataset differs from the old one."""
+"""How a new version of a dataset differs from the old one: in its settings, its inputs and its values."""
 
+import math
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,81 +18,207 @@ from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import charts, page, tables
 from pipeline.delivery.reports.page import Section
 
-MOST_STEPS = 24 * 120  # of a product; a longer one is sampled by whole days, evenly
-MAP_SIDE = 500
-LISTED_INPUTS = 1000
+HOURS_PER_DAY = 24
+MOST_STEPS = 120 * HOURS_PER_DAY  # of a product; a longer one is sampled evenly, the hourly one by whole days
+TILE_SIDE = 720  # cells along the side of what is read at once
+MAP_SIDE = 500  # cells at most; larger maps are thinned
+MOST_LISTED_INPUTS = 1000
+
+_SCORE_SUM_COUNT = 8  # the length of what `scores.sums` returns
+_MAPPED_PREFIXES = ("dsr", "dlr", "net")  # of the variables that get maps
+_INPUT_CHANGES = ("changed", "is gone", "is new")  # in the order in which they are listed
 
 
-def _compare(old: ProductReader, new: ProductReader, name: str) -> tuple[dict[str, object], dict[str, np.ndarray]]:
-    """Cell by cell, at the times that both have."""
-    _, before, after = np.intersect1d(old.times.starts, new.times.starts, return_indices=True)
-    run = 24 if new.path.stem == "hourly" else 1
-    firsts = np.arange(0, len(after), run)[:: -(-len(after) // MOST_STEPS) or 1]
-    stride, whole = -(-max(new.grid.window.shape) // MAP_SIDE), new.grid.window
-    sums, largest, gaps, maps = np.zeros(8), 0.0, 0, np.zeros((3, *whole.shape), np.float32)
-    tile: Window
-    for tile in whole.tiles(720):
-        for first in firsts:
-            a, b = (
-                s.values(name, slice(own[first], own[first] + run), *tile.slices)
-                for s, own in ((old, before), (new, after))
-            )
-            both = np.isfinite(a + b)
-            sums, gaps = sums + scores.sums(b, a), gaps + int((np.isnan(a) != np.isnan(b)).sum())
-            largest = max(largest, float(np.abs(b - a).max(initial=0, where=both)))
-            maps[(slice(None), *tile.slices)] += [a.sum(0, where=both), b.sum(0, where=both), both.sum(0)]
-    with np.errstate(invalid="ignore"):
-        then, now = (maps[:2] / maps[2])[:, ::-stride, ::stride]
-    found = scores.from_sums(sums)
-    row = {"product": new.path.stem, "variable": name, "values": found["n"], "old mean": found["mean_reference"]}
-    row |= {"mean change": found["bias"], "rms change": found["rmse"], "largest": largest, "in one only": gaps}
-    return row, {"old": then, "new": now, "new minus old": now - then}
+class _Versions(NamedTuple):
+    """One product's store in both versions."""
+
+    old: ProductReader
+    new: ProductReader
 
 
-def _inputs(revised: list[tuple[str, str]]) -> Section:
-    """List the inputs that differ, the changed ones first."""
-    order = ["changed", "is gone", "is new"]
-    rows = sorted(revised, key=lambda row: (order.index(row[1]), row[0]))
-    title = "Inputs" if rows else "Inputs: the same in both versions"
-    if len(rows) > LISTED_INPUTS:
-        title += f": the first {LISTED_INPUTS:,} of {len(rows):,} that differ"
-    return Section(title, table=pd.DataFrame(rows[:LISTED_INPUTS], columns=["input", "in the new version"]))
+class _SettingChange(NamedTuple):
+    """A row of the table of settings."""
+
+    setting: str
+    old: str
+    new: str
 
 
 def write(old: Path, new: Path) -> tuple[pd.DataFrame, Path]:
-    """`differences.csv` and `differences.html`, in the new version's folder."""
-    rows, changes, sections = [], [], []
-    revised: dict[tuple[str, str], None] = {}
-    for after in map(ProductReader, reader.stores(new, follow=False)):
-        if not Store(old / after.path.name).attrs():
-            continue
-        before = ProductReader(old / after.path.name)
-        then, now = before.attrs["tprad_settings"], after.attrs["tprad_settings"]
-        changes += [
-            (key, str(then.get(key, "default")), str(now.get(key, "default")))
-            for key in sorted(then | now)
-            if then.get(key) != now.get(key)
-        ]
-        revised |= dict.fromkeys(recorded.changes(*(recorded.files(Store(s.path)) for s in (before, after))))
-        comparable = before.grid == after.grid and after.dims("quality")[0] == "time"
-        for name in (
-            name for name in after.variables if comparable and name in before.variables and after.is_measure(name)
-        ):
-            row, layers = _compare(before, after, name)
+    """Write differences.csv and differences.html in the new version's folder. Return the table and the page's path.
+
+    `old` and `new` are the folders of the two versions. Only the products that both have are compared.
+    """
+    settings = []
+    inputs = []
+    rows = []
+    map_sections = []
+    for versions in _shared_products(old, new):
+        settings += _changed_settings(versions)
+        inputs += _changed_inputs(versions)
+        for name in _comparable_variables(versions):
+            change = _VariableChange(versions, name)
+            row = change.row()
             rows.append(row)
-            if row["values"] and name.startswith(("dsr", "dlr", "net")):
-                west, south, east, north = after.grid.bounds
-                sections.append(
-                    Section(f"{after.path.stem} {name}", figures=[charts.fields(layers, (west, east, south, north))])
-                )
-    table, settings = pd.DataFrame(rows), pd.DataFrame(dict.fromkeys(changes).keys(), columns=["setting", "old", "new"])
+            if row["values"] and name.startswith(_MAPPED_PREFIXES):
+                map_sections.append(change.section())
+
+    table = pd.DataFrame(rows)
+    sections = [
+        _settings_section(settings),
+        _inputs_section(inputs),
+        Section("Values", table=table),
+        *map_sections,
+    ]
     lead = f"{new} against {old}, on at most {MOST_STEPS:,} evenly spread steps of each product with the same grid."
-    with tempfile.TemporaryDirectory(prefix="tprad-") as folder:
-        first = [Section("Settings", table=settings), _inputs(list(revised)), Section("Values", table=table)]
-        made = [tables.write_csv(table, Path(folder) / "differences.csv")]
-        made.append(
-            page.write(Path(folder) / "differences.html", "Differences between versions", lead, first + sections, [])
-        )
-        for path in made:
+    # The version's folder may be on object storage, so the files are made on a disk and then copied.
+    with tempfile.TemporaryDirectory(prefix="tprad-") as temporary:
+        folder = Path(temporary)
+        csv = tables.write_csv(table, folder / "differences.csv")
+        html = page.write(folder / "differences.html", "Differences between versions", lead, sections, [])
+        for path in (csv, html):
             storage.write(new / path.name, path.read_bytes())
-    return table, new / "differences.html"
+    return table, new / html.name
+
+
+def _shared_products(old: Path, new: Path) -> Iterator[_Versions]:
+    """Yield the products of the new folder that the old one has too."""
+    for new_path in reader.stores(new, follow=False):
+        old_path = old / new_path.name
+        if Store(old_path).attrs():
+            yield _Versions(ProductReader(old_path), ProductReader(new_path))
+
+
+def _changed_settings(versions: _Versions) -> list[_SettingChange]:
+    """Return the settings that differ. A store leaves out those that have their default."""
+    old_settings = versions.old.attrs["tprad_settings"]
+    new_settings = versions.new.attrs["tprad_settings"]
+    changes = []
+    for key in sorted(old_settings | new_settings):
+        if old_settings.get(key) != new_settings.get(key):
+            old_value = old_settings.get(key, "default")
+            new_value = new_settings.get(key, "default")
+            changes.append(_SettingChange(key, str(old_value), str(new_value)))
+    return changes
+
+
+def _settings_section(changes: list[_SettingChange]) -> Section:
+    """Return the section that lists each changed setting once."""
+    distinct = dict.fromkeys(changes)
+    table = pd.DataFrame(distinct.keys(), columns=list(_SettingChange._fields))
+    return Section("Settings", table=table)
+
+
+def _changed_inputs(versions: _Versions) -> list[tuple[str, str]]:
+    """Return the name of each input that differs, with one of _INPUT_CHANGES."""
+    old_files = recorded.files(Store(versions.old.path))
+    new_files = recorded.files(Store(versions.new.path))
+    return recorded.changes(old_files, new_files)
+
+
+def _inputs_section(changes: list[tuple[str, str]]) -> Section:
+    """Return the section that lists each input that differs once, the changed ones first."""
+
+    def listing_order(row: tuple[str, str]) -> tuple[int, str]:
+        name, change = row
+        return _INPUT_CHANGES.index(change), name
+
+    rows = sorted(set(changes), key=listing_order)
+    if not rows:
+        heading = "Inputs: the same in both versions"
+    elif len(rows) > MOST_LISTED_INPUTS:
+        heading = f"Inputs: the first {MOST_LISTED_INPUTS:,} of {len(rows):,} that differ"
+    else:
+        heading = "Inputs"
+    table = pd.DataFrame(rows[:MOST_LISTED_INPUTS], columns=["input", "in the new version"])
+    return Section(heading, table=table)
+
+
+def _comparable_variables(versions: _Versions) -> list[str]:
+    """Return the measures that both versions have, if they are over time and on the same grid."""
+    old, new = versions
+    if old.grid != new.grid or new.dims("quality")[0] != "time":
+        return []
+    in_both = [name for name in new.variables if name in old.variables]
+    return [name for name in in_both if new.is_measure(name)]
+
+
+def _sampled_steps(versions: _Versions) -> list[tuple[slice, slice]]:
+    """Return runs of steps in the old store and the same times in the new: about MOST_STEPS, evenly spread."""
+    old, new = versions
+    _, old_steps, new_steps = np.intersect1d(old.times.starts, new.times.starts, return_indices=True)
+    run_length = HOURS_PER_DAY if new.path.stem == "hourly" else 1
+    runs_apart = max(math.ceil(len(new_steps) / MOST_STEPS), 1)
+    stride = run_length * runs_apart
+    runs = []
+    for old_first, new_first in zip(old_steps[::stride], new_steps[::stride], strict=True):
+        old_run = slice(old_first, old_first + run_length)
+        new_run = slice(new_first, new_first + run_length)
+        runs.append((old_run, new_run))
+    return runs
+
+
+class _VariableChange:
+    """How one variable has changed, cell by cell, at a sample of the times that both versions have."""
+
+    def __init__(self, versions: _Versions, name: str) -> None:
+        self._name = name
+        self._product = versions.new.path.stem
+        self._grid = versions.new.grid
+        self._score_sums = np.zeros(_SCORE_SUM_COUNT)
+        self._largest_change = 0.0
+        self._unpaired_count = 0
+        # Over the times at which both versions have a value in the cell.
+        shape = self._grid.window.shape
+        self._old_sums = np.zeros(shape, np.float32)
+        self._new_sums = np.zeros(shape, np.float32)
+        self._pair_counts = np.zeros(shape, np.float32)
+
+        runs = _sampled_steps(versions)
+        for tile in self._grid.window.tiles(TILE_SIDE):
+            for old_steps, new_steps in runs:
+                old = versions.old.values(name, old_steps, *tile.slices)
+                new = versions.new.values(name, new_steps, *tile.slices)
+                self._add(old, new, tile)
+
+    def _add(self, old: np.ndarray, new: np.ndarray, tile: Window) -> None:
+        """Add a tile's values, as (step, row, column), to all the sums."""
+        is_paired = np.isfinite(old + new)
+        self._score_sums += scores.sums(new, old)
+        is_in_one_only = np.isnan(old) != np.isnan(new)
+        self._unpaired_count += int(is_in_one_only.sum())
+        largest_here = np.abs(new - old).max(initial=0, where=is_paired)
+        self._largest_change = max(self._largest_change, float(largest_here))
+        self._old_sums[tile.slices] += old.sum(axis=0, where=is_paired)
+        self._new_sums[tile.slices] += new.sum(axis=0, where=is_paired)
+        self._pair_counts[tile.slices] += is_paired.sum(axis=0)
+
+    def row(self) -> dict[str, object]:
+        """Return the variable's row of the table of values. Changes are new minus old, in its own unit."""
+        statistics = scores.from_sums(self._score_sums)
+        return {
+            "product": self._product,
+            "variable": self._name,
+            "values": statistics["n"],
+            "old mean": statistics["mean_reference"],
+            "mean change": statistics["bias"],
+            "rms change": statistics["rmse"],
+            "largest": self._largest_change,
+            "in one only": self._unpaired_count,
+        }
+
+    def section(self) -> Section:
+        """Return a section with maps of the old mean, the new mean and their difference."""
+        old = self._mean_map(self._old_sums)
+        new = self._mean_map(self._new_sums)
+        layers = {"old": old, "new": new, "new minus old": new - old}
+        west, south, east, north = self._grid.bounds
+        figure = charts.fields(layers, (west, east, south, north))
+        return Section(f"{self._product} {self._name}", figures=[figure])
+
+    def _mean_map(self, sums: np.ndarray) -> np.ndarray:
+        """Return the cells' means, thinned to MAP_SIDE, with rows that run from the south."""
+        stride = math.ceil(max(sums.shape) / MAP_SIDE)
+        with np.errstate(invalid="ignore"):
+            means = sums / self._pair_counts
+        return means[::-stride, ::stride]

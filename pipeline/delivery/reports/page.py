@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 import warnings
 from collections.abc import Sequence
 from importlib import metadata, resources
@@ -16,38 +17,73 @@ from matplotlib.text import Text
 
 from pipeline.delivery.reports.tables import replacing
 
+RASTER_DPI = 110  # of the parts of a picture that are not drawn as lines
+
+_CORRELATION_COLUMNS = ("r", "r2")
+
 
 class Section(NamedTuple):
+    """A part of a report. Its paragraph, its table and its pictures follow the heading in that order."""
+
     heading: str
     text: str = ""
     table: pd.DataFrame | None = None
     figures: Sequence[Figure] = ()
 
 
-def _encoded(figure: Figure) -> str:
-    """The browser sets the text, so that any script shows; in an image, nothing runs."""
-    for text in figure.findobj(Text):
-        text.set(parse_math=False, text="".join(c for c in text.get_text() if c.isprintable() or c == "\n"))
-    out = io.BytesIO()
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
-        warnings.filterwarnings("ignore", "Glyph")
-        figure.savefig(out, format="svg", dpi=110, metadata={"Creator": None, "Date": None})
-    return base64.b64encode(out.getvalue()).decode()
-
-
-def _cell(column: object, value: object) -> str:
-    if isinstance(value, float):
-        return "" if value != value else f"{value:.{2 if column in ('r', 'r2') else 1}f}"
-    return f"{value:,}" if isinstance(value, int) else str(value)
-
-
 def write(path: Path, title: str, lead: str, sections: Sequence[Section], notes: Sequence[str]) -> Path:
-    source = resources.files("pipeline.delivery.reports").joinpath("page.html").read_text(encoding="utf-8")
-    page = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(source)
-    version = metadata.version("tprad")
-    text = page.render(
-        title=title, lead=lead, sections=sections, notes=notes, version=version, cell=_cell, encoded=_encoded
+    """Write a report, with `lead` as its first paragraph and the notes at its end, and return `path`.
+
+    All text is escaped, so it may come from users' files.
+    """
+    template_file = resources.files("pipeline.delivery.reports") / "page.html"
+    environment = jinja2.Environment(autoescape=True, trim_blocks=True)
+    template = environment.from_string(template_file.read_text(encoding="utf-8"))
+    html = template.render(
+        title=title,
+        lead=lead,
+        sections=sections,
+        notes=notes,
+        version=metadata.version("tprad"),
+        cell=_cell_text,
+        encoded=_as_base64_svg,
     )
     with replacing(path) as draft:
-        draft.write_text(text, encoding="utf-8", errors="replace")
+        draft.write_text(html, encoding="utf-8", errors="replace")
     return path
+
+
+def _cell_text(column: object, value: object) -> str:
+    """Return a value of a table as text: correlations with two decimals, other floats with one, and NaN as nothing."""
+    if isinstance(value, int):
+        return f"{value:,}"
+    if not isinstance(value, float):
+        return str(value)
+    if math.isnan(value):
+        return ""
+    if column in _CORRELATION_COLUMNS:
+        return f"{value:.2f}"
+    return f"{value:.1f}"
+
+
+def _as_base64_svg(figure: Figure) -> str:
+    """Return a figure as the content of an image, in which a browser runs nothing.
+
+    Its text stays text, which the browser sets. So any script shows, even if matplotlib lacks the glyphs.
+    """
+    for label in figure.findobj(Text):
+        label.set(parse_math=False, text=_printable(label.get_text()))
+    svg = io.BytesIO()
+    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
+        warnings.filterwarnings("ignore", "Glyph")
+        figure.savefig(svg, format="svg", dpi=RASTER_DPI, metadata={"Creator": None, "Date": None})
+    return base64.b64encode(svg.getvalue()).decode()
+
+
+def _printable(text: str) -> str:
+    """Return a text without the characters that cannot be shown, other than line feeds."""
+    kept = []
+    for character in text:
+        if character.isprintable() or character == "\n":
+            kept.append(character)
+    return "".join(kept)

@@ -12,12 +12,26 @@ import pandas as pd
 
 from pipeline.core.base.errors import InputError
 
-_FORMULA = re.compile(r"\s*[=+\-@\t\r\N{FULLWIDTH EQUALS SIGN}]")
-_RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
-_FILE_TYPE = re.compile(r"\.[a-z]\w*")  # unlike the end of a name such as site_29.65
-
 CSV_TYPES = (".csv", ".txt", ".dat")
+NETCDF_TYPES = (".nc", ".nc4")
 REPORT_TYPES = (".html", ".csv")
+
+# The decimals of a number in a CSV file.
+FLOAT32_DECIMALS = 4
+FLOAT64_DECIMALS = 5
+HUMIDITY_DECIMALS = 7  # specific humidity is a few thousandths of a kg kg-1
+
+LONGEST_FILE_STEM = 60  # characters
+
+# The start of a text that a spreadsheet would run as a formula.
+_FORMULA = re.compile(r"\s*[=+\-@\t\r\N{FULLWIDTH EQUALS SIGN}]")
+# The names that Windows keeps for devices.
+_RESERVED_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
+# A suffix that promises a type of file, unlike the end of a name such as site_29.65.
+_FILE_TYPE = re.compile(r"\.[a-z]\w*")
+_NOT_WORD_CHARACTERS = re.compile(r"\W+")
+# Those that a terminal might obey: all but the line feed.
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
 @dataclass(frozen=True)
@@ -30,11 +44,16 @@ class Analysis:
     _text: str = field(default="", repr=False)
 
     def __str__(self) -> str:
-        return "\n".join(filter(None, [self._text, *(f"Wrote {path}" for path in self.files)]))
+        lines = []
+        if self._text:
+            lines.append(self._text)
+        for path in self.files:
+            lines.append(f"Wrote {path}")
+        return "\n".join(lines)
 
 
 def require_file_type(output: str | Path | None, types: Sequence[str]) -> None:
-    """Refuse a name that promises another type of file than one of `types`, such as ".csv".
+    """Raise InputError if a name promises another type of file than one of `types`, such as ".csv".
 
     A name without a type passes, and so does an existing folder, pipe or device.
     """
@@ -46,77 +65,133 @@ def require_file_type(output: str | Path | None, types: Sequence[str]) -> None:
         return
     if path.exists() and not path.is_file():
         return
-    raise InputError(f"{path}: this command cannot write a {suffix} file. End the name in {' or '.join(types)}.")
+    choices = " or ".join(types)
+    raise InputError(f"{path}: this command cannot write a {suffix} file. End the name in {choices}.")
 
 
 @contextlib.contextmanager
 def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yields a draft, which becomes `path` only if it is finished."""
-    if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
-        raise InputError(f"{path} is one of the inputs and was left alone. Choose another --output.")
-    if path.exists() and not path.is_file() and not path.is_dir():  # a pipe or a device, which must not be replaced
-        yield path
-        return
+    """Yield the path of a draft, which becomes `path` only if the block ends without an error.
+
+    Missing folders are made. A pipe or a device must not be replaced, and is yielded itself.
+    Raises InputError if `path` is one of the `inputs`, or cannot be written.
+    """
+    if path.exists():
+        _require_no_input(path, inputs)
+        if not path.is_file() and not path.is_dir():
+            yield path
+            return
     draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield draft
         draft.replace(path)
     except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror or error}). Choose another --output.") from None
+        reason = error.strerror or error
+        raise InputError(f"{path}: cannot write it ({reason}). Choose another --output.") from None
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
 
 
-def _as_text(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and _FORMULA.match(value) else value
+def _require_no_input(path: Path, inputs: Iterable[Path]) -> None:
+    for input_path in inputs:
+        if input_path.exists() and path.samefile(input_path):
+            raise InputError(f"{path} is one of the inputs and was left alone. Choose another --output.")
 
 
 def write_csv(table: pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> Path:
-    """Text that a spreadsheet would run gets a leading apostrophe, and text beyond ASCII a byte-order mark."""
+    """Write a table without its index, unless `path` is one of the `inputs`, and return `path`.
+
+    Times are written as UTC in ISO 8601, and numbers are rounded. Text that a spreadsheet would run
+    gets a leading apostrophe, and a file with text beyond ASCII gets a byte-order mark.
+    """
     require_file_type(path, CSV_TYPES)
-    table, plain = table.rename(columns=_as_text), all(str(name).isascii() for name in table)
-    for name, column in table.items():
+    is_ascii = _are_ascii(table.columns)
+    written = table.rename(columns=_as_text)
+    for name, column in written.items():
         if column.dtype.kind == "M":
-            table[name] = np.where(
-                column.isna(), "", np.datetime_as_string(column.to_numpy("datetime64[s]"), timezone="UTC")
-            )
+            written[name] = _iso_times(column)
         elif column.dtype.kind == "f":
-            table[name] = column.astype(float).round(
-                7 if name == "specific_humidity" else 4 if column.dtype.itemsize == 4 else 5
-            )
+            written[name] = column.astype(float).round(_decimals(column))
         elif column.dtype.kind == "O":
-            texts = {value: _as_text(value) for value in column.dropna().unique()}
-            table[name], plain = column.map(texts), plain and all(str(value).isascii() for value in texts)
+            # A long table repeats few texts, so each distinct one is looked at once.
+            distinct = column.dropna().unique()
+            written[name] = column.map({value: _as_text(value) for value in distinct})
+            is_ascii = is_ascii and _are_ascii(distinct)
+
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
     with replacing(path, inputs) as draft:
-        table.to_csv(draft, index=False, encoding="utf-8" if plain else "utf-8-sig", compression=None)
+        written.to_csv(draft, index=False, encoding=encoding, compression=None)
     return path
 
 
+def _are_ascii(values: Iterable[object]) -> bool:
+    return all(str(value).isascii() for value in values)
+
+
+def _as_text(value: object) -> object:
+    """Return a value with a leading apostrophe if a spreadsheet would run it, and otherwise as it is."""
+    if isinstance(value, str) and _FORMULA.match(value):
+        return f"'{value}"
+    return value
+
+
+def _iso_times(column: pd.Series) -> np.ndarray:
+    """Return times as 2024-01-31T06:00:00Z, and an empty text where there is none."""
+    seconds = column.to_numpy("datetime64[s]")
+    texts = np.datetime_as_string(seconds, timezone="UTC")
+    return np.where(column.isna(), "", texts)
+
+
+def _decimals(column: pd.Series) -> int:
+    if column.name == "specific_humidity":
+        return HUMIDITY_DECIMALS
+    if column.dtype.itemsize == 4:
+        return FLOAT32_DECIMALS
+    return FLOAT64_DECIMALS
+
+
+def as_file_stem(text: str) -> str:
+    """Return the words and numbers of a text, joined by underscores."""
+    return _NOT_WORD_CHARACTERS.sub("_", text).strip("_")
+
+
 def file_names(names: Iterable[str]) -> list[str]:
-    """Distinct names, without a suffix, that are safe on any system."""
-    safe: dict[str, str] = {}
+    """Return a file name without a suffix for each name. They are safe on any system, and distinct in any case."""
+    safe_names = []
+    taken: set[str] = set()
     for name in names:
-        stem = candidate = re.sub(r"\W+", "_", name).strip("_")[:60] or "station"
-        for n in range(2, len(safe) + 4):
-            if candidate.casefold() not in safe and not _RESERVED.match(candidate):
-                break
-            candidate = f"{stem}_{n}"
-        safe[candidate.casefold()] = candidate
-    return list(safe.values())
+        plain = as_file_stem(name)[:LONGEST_FILE_STEM] or "station"
+        candidate = plain
+        number = 1
+        while candidate.casefold() in taken or _RESERVED_NAME.match(candidate):
+            number += 1
+            candidate = f"{plain}_{number}"
+        taken.add(candidate.casefold())
+        safe_names.append(candidate)
+    return safe_names
 
 
 def stem(output: Path, default: str) -> Path:
-    """The path without a suffix that a set of files shares: `output`'s own, or `default` in that folder."""
-    return output.with_suffix("") if output.suffix.lower() in (".csv", ".html", ".toml") else output / default
+    """Return the path without a suffix that a set of files shares: `output`'s own, or `default` in that folder."""
+    names_a_file = output.suffix.lower() in (".csv", ".html", ".toml")
+    if names_a_file:
+        return output.with_suffix("")
+    return output / default
 
 
 def beside(base: Path, ending: str) -> Path:
+    """Return the path in the same folder whose name is that of `base` followed by `ending`."""
     return base.with_name(base.name + ending)
 
 
 def shown(table: pd.DataFrame, most_rows: int | None = None) -> str:
-    """For a terminal."""
-    text = table.to_string(index=False, float_format=lambda value: f"{value:.2f}", na_rep="-", max_rows=most_rows)
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    """Return a table as text for a terminal, with two decimals. One longer than `most_rows` loses its middle."""
+    text = table.to_string(
+        index=False,
+        float_format=lambda value: f"{value:.2f}",
+        na_rep="-",
+        max_rows=most_rows,
+    )
+    return _CONTROL_CHARACTER.sub(" ", text)

@@ -1,4 +1,5 @@
 import datetime as dt
+import json
 import shutil
 
 import numpy as np
@@ -89,6 +90,26 @@ def test_exports_pass_the_cf_checker_and_open_in_gdal_at_the_right_place(made, t
             np.testing.assert_allclose(raster.read(), expected.values.reshape(-1, 9, 18), atol=1e-3)
     with rasterio.open(tmp_path / "a.tif") as raster:
         assert raster.tags(ns="IMAGE_STRUCTURE")["LAYOUT"] == "COG"
+
+
+def test_an_offset_in_the_packing_is_added_once_by_every_reader(made, tmp_path):
+    out = shutil.copytree(made.out, tmp_path / "out")
+    root = json.loads((out / "daily.zarr" / "zarr.json").read_text())
+    root["consolidated_metadata"]["metadata"]["dsr_flat"]["attributes"]["add_offset"] = -1000.0
+    (out / "daily.zarr" / "zarr.json").write_text(json.dumps(root))
+    expected = made.open("daily").dsr_flat - 1000
+    request = {"product": "daily", "variables": ["dsr_flat"]}
+
+    api.export(out, tmp_path / "box.nc", **request)
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "box.nc").dsr_flat, expected, atol=1e-3)
+    assert "add_offset" not in xr.load_dataset(tmp_path / "box.nc", decode_cf=False).dsr_flat.attrs
+    api.export(out, tmp_path / "box.tif", **request)
+    with rasterio.open(tmp_path / "box.tif") as raster:
+        np.testing.assert_allclose(raster.read(), expected, atol=1e-3)
+    api.extract(out, tmp_path / "point.nc", points=[(30.02, 90.18)], **request)
+    at_point = expected.sel(lat=30.02, lon=90.18, method="nearest")
+    np.testing.assert_allclose(xr.load_dataset(tmp_path / "point.nc").dsr_flat[0], at_point, atol=1e-3)
+    assert api.compare(out, made.out, **request).table.bias.iloc[0] == pytest.approx(-1000, abs=1e-3)
 
 
 def test_what_is_not_there_gets_a_message(made, tmp_path):

@@ -7,7 +7,7 @@ import pytest
 
 from flows import api
 from pipeline.core.base.errors import InputError
-from pipeline.delivery.reports import maps
+from pipeline.delivery.reports import map_figure
 from tests.cases import Case, hours, sunshine, wfde5
 from tests.records import saved, weather
 
@@ -34,14 +34,14 @@ def spring(tmp_path_factory):
 def drawn(monkeypatch):
     """The layers and the title of the last map."""
     seen = {}
-    draw = maps._Maps._figure
+    draw = map_figure.draw
 
-    def record(self, layers, *arguments, **options):
-        figure = draw(self, layers, *arguments, **options)
-        seen.update(layers=layers, title=figure.get_suptitle())
+    def record(store, name, content):
+        figure = draw(store, name, content)
+        seen.update(layers=content.layers, title=figure.get_suptitle())
         return figure
 
-    monkeypatch.setattr(maps._Maps, "_figure", record)
+    monkeypatch.setattr(map_figure, "draw", record)
     return seen
 
 

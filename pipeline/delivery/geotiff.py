@@ -1,0 +1,99 @@
+"""Writes one variable in a box as a cloud-optimised GeoTIFF, with a band for each step."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+import rasterio
+import rasterio.io
+import rasterio.shutil
+import rasterio.windows
+
+from pipeline.core.base.grid import Window
+from pipeline.delivery import origin, unpacked
+from pipeline.delivery.reports.tables import replacing
+from pipeline.delivery.selection import Selection
+
+GDAL_CACHE_MB = 256
+
+# The side of a tile of the file [cells].
+TILE_MULTIPLE = 16  # TIFF allows no others
+LARGEST_TILE = 256
+SMALLEST_OPTIMISED_TILE = 128
+
+_COPIED_ATTRIBUTES = ("long_name", "flag_masks", "flag_meanings")
+
+
+def write(selection: Selection, name: str, window: Window, path: Path) -> Path:
+    """Write a variable's selected steps in a window, unpacked, and return `path`.
+
+    GDAL makes a cloud-optimised file only as a copy, so a plain one is written first.
+    """
+    dtype = unpacked.dtype_of(selection, name)
+    tile_side = _tile_side(window)
+    row_count, column_count = window.shape
+    profile = {
+        "driver": "GTiff",
+        "width": column_count,
+        "height": row_count,
+        "count": selection.step_count,
+        "crs": "EPSG:4326",
+        "transform": selection.store.grid.transform(window),
+        "dtype": dtype.name,
+        "nodata": np.nan if dtype.kind == "f" else None,
+        "interleave": "band",
+        "bigtiff": "if_safer",
+        "tiled": True,
+        "blockxsize": tile_side,
+        "blockysize": tile_side,
+    }
+    # Without PAM, GDAL leaves no .aux.xml file beside the draft.
+    with replacing(path) as draft, rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_MB, GDAL_PAM_ENABLED="NO"):
+        plain = draft.with_suffix(".plain")
+        try:
+            with rasterio.open(plain, "w", **profile) as raster:
+                _write_bands(raster, selection, name, window)
+                _describe(raster, selection, name, path)
+            _copy_as_optimised(plain, draft, dtype, tile_side)
+        finally:
+            plain.unlink(missing_ok=True)
+    return path
+
+
+def _tile_side(window: Window) -> int:
+    """Return the side of the smallest tile that holds the whole window, or else LARGEST_TILE."""
+    multiples = math.ceil(max(window.shape) / TILE_MULTIPLE)
+    return min(multiples * TILE_MULTIPLE, LARGEST_TILE)
+
+
+def _write_bands(raster: rasterio.io.DatasetWriter, selection: Selection, name: str, window: Window) -> None:
+    for piece in unpacked.pieces(selection, name, window):
+        bands = range(piece.steps.start + 1, piece.steps.stop + 1)  # GDAL counts them from 1
+        cells = rasterio.windows.Window.from_slices(*piece.cells.slices)
+        raster.write(piece.values, list(bands), cells)
+
+
+def _describe(raster: rasterio.io.DatasetWriter, selection: Selection, name: str, path: Path) -> None:
+    """Give each band its step and unit, and the file at `path` its origin and the variable's meaning."""
+    attrs = selection.store.array(name).attrs
+    zone = "Z" if selection.axis == "time" else ""
+    raster.descriptions = [f"{name} {label}{zone}".strip() for label in selection.labels]
+    raster.units = [attrs.get("units", "")] * selection.step_count
+    raster.update_tags(**origin.attributes(selection, path))
+    meaning = {key: attrs[key] for key in _COPIED_ATTRIBUTES if key in attrs}
+    raster.update_tags(**meaning)
+
+
+def _copy_as_optimised(plain: Path, target: Path, dtype: np.dtype, tile_side: int) -> None:
+    """Copy a plain GeoTIFF as a compressed, cloud-optimised one."""
+    can_be_averaged = dtype == np.float32  # in the overviews; flags, counts and times have other types
+    options = {
+        "resampling": "average" if can_be_averaged else "nearest",
+        "compress": "deflate",
+        "predictor": "yes",
+        "bigtiff": "if_safer",
+        "blocksize": max(tile_side, SMALLEST_OPTIMISED_TILE),
+    }
+    if rasterio.env.GDALVersion.runtime().at_least("3.11"):  # an older COG driver lacks the option
+        options["interleave"] = "band"
+    rasterio.shutil.copy(plain, target, driver="COG", **options)

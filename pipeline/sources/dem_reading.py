@@ -1,4 +1,8 @@
-"""What shapes the DEM's heights beside the content of its files: side files, and the order of files that overlap."""
+"""What shapes the DEM's heights beside the content of its files.
+
+There are two such things: side files that override a raster's header, and the order of files
+that overlap.
+"""
 
 from collections.abc import Iterator
 
@@ -7,34 +11,67 @@ import shapely
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.provenance.manifest import Manifest
-from pipeline.sources.dem import Dem, Raster
+from pipeline.sources.dem import Dem
+from pipeline.sources.dem_raster import Raster
+
+EDGE_DECIMALS = 6  # of a degree, in the bounds that identify a raster
 
 
 def digest(dem: Dem, manifest: Manifest) -> str:
-    """Return a hash of both, or an empty string if neither plays a part."""
+    """Return a hash of the overrides and the overlaps' order, or "" if neither plays a part."""
+    overrides = []
+    for raster in dem.rasters:
+        if raster.overrides:
+            identity = _identity(raster, manifest)
+            overrides.append(fingerprint(identity, raster.overrides))
 
-    def identity(raster: Raster) -> list[object]:
-        return [manifest.digest(raster.files[0]), [round(edge, 6) for edge in raster.footprint.bounds]]
+    orders = []
+    for below, above in _overlapping_pairs(dem):
+        identity_below = _identity(below, manifest)
+        identity_above = _identity(above, manifest)
+        orders.append(fingerprint(identity_below, identity_above))
 
-    overrides = sorted(fingerprint(identity(raster), raster.overrides) for raster in dem.rasters if raster.overrides)
-    orders = sorted(fingerprint(identity(below), identity(above)) for below, above in _overlapping(dem))
-    return fingerprint(overrides, orders) if overrides or orders else ""
+    if not overrides and not orders:
+        return ""
+    return fingerprint(sorted(overrides), sorted(orders))
 
 
 def affected(dem: Dem) -> list[Window]:
-    """Return the parts of the domain whose heights depend on either."""
+    """Return the parts of the domain whose heights depend on an override or an overlap's order."""
     areas = [raster.footprint for raster in dem.rasters if raster.overrides]
-    areas += [below.footprint & above.footprint for below, above in _overlapping(dem)]
-    windows = (dem.grid.touched(area.bounds).within(dem.grid.window) for area in areas if not area.is_empty)
-    return [window for window in windows if window.size]
+    for below, above in _overlapping_pairs(dem):
+        areas.append(below.footprint & above.footprint)
+
+    windows = []
+    for area in areas:
+        if area.is_empty:
+            continue
+        touched = dem.grid.touched(area.bounds)
+        window = touched.within(dem.grid.window)
+        if window.size:
+            windows.append(window)
+    return windows
 
 
-def _overlapping(dem: Dem) -> Iterator[tuple[Raster, Raster]]:
-    """Yield the pairs that share pixels, of which the second's count. Rasters on different lattices are averaged."""
+def _identity(raster: Raster, manifest: Manifest) -> list[object]:
+    """Return what tells a raster from others, whatever its name: its content and its bounds."""
+    content = manifest.digest(raster.files[0])
+    bounds = [round(edge, EDGE_DECIMALS) for edge in raster.footprint.bounds]
+    return [content, bounds]
+
+
+def _overlapping_pairs(dem: Dem) -> Iterator[tuple[Raster, Raster]]:
+    """Yield the pairs of rasters that share pixels, where the second hides the first.
+
+    Rasters on different lattices are left out: they are averaged, so their order does not count.
+    """
     footprints = [raster.footprint for raster in dem.rasters]
-    for earlier, later in shapely.STRtree(footprints).query(footprints).T:
-        if earlier < later:
-            below, above = dem.rasters[earlier], dem.rasters[later]
-            place = above.place_on(below)
-            if place and place.within(Window(0, 0, *below.shape)).size:
-                yield below, above
+    neighbours = shapely.STRtree(footprints).query(footprints)
+    for earlier, later in neighbours.T:
+        if earlier >= later:
+            continue
+        below = dem.rasters[earlier]
+        above = dem.rasters[later]
+        place = above.place_on(below)
+        if place is not None and place.within(below.window).size:
+            yield below, above

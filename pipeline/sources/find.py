@@ -1,4 +1,4 @@
-"""Finds the files that a configured path means, and reads and writes small JSON files."""
+"""Finds the files that a configured path means, on disk or in S3."""
 
 import glob
 import os
@@ -12,66 +12,117 @@ from pipeline.core.settings import Config
 
 
 def is_zarr(path: Path) -> bool:
+    """Return whether a path is a Zarr store, of format 3 or 2."""
     return (path / "zarr.json").is_file() or (path / ".zgroup").is_file()
 
 
-def find(config: Config, key: str, patterns: list[str], names: str, warnings: list[str] | None = None) -> list[Path]:
-    """Expand files, glob patterns and folders. In folders, take the names that match the expression `names`.
+def find(
+    config: Config,
+    key: str,
+    patterns: list[str],
+    names: str,
+    warnings: list[str] | None = None,
+) -> list[Path]:
+    """Return the sorted files that some paths, glob patterns and folders stand for.
 
-    A pattern that finds nothing is an error. Where files may have been archived, it is added to `warnings` instead.
+    A Zarr store counts as one file. A pattern that finds nothing raises InputError.
+
+    key : the configuration key that holds `patterns`, for messages
+    names : a regular expression that picks files from folders by name, in any case
+    warnings : where files may have been archived, a list that gets a sentence in place of the error
     """
-    found: set[Path] = set()
+    may_be_archived = warnings is not None
+    all_files: set[Path] = set()
     for pattern in patterns:
         path = config.locate(pattern)
         if storage.is_remote(path):
-            files = _listed(path, names)
+            files = _remote_files(path, names)
         else:
-            base = config.locate(".")
-            matches = [path] if path.exists() else [base / m for m in _glob(os.path.expanduser(pattern), base)]  # noqa: PTH111
-            files = [
-                file for match in matches for file in _walk(match.parent.resolve() / match.name, names, config.root)
-            ]
-        if warnings is not None and not storage.is_remote(path):
-            files = [file for file in files if file.exists()]  # a link may outlast the file that it led to
-        if not files and warnings is not None:
-            warnings.append(f"{key}: no input file at {path}. Those that earlier runs saw count as archived.")
-        elif not files:
-            raise InputError(
-                f"{config.file}: {key}: no input file at {path}. Correct the path, or put the files there."
-            )
-        found.update(files)
-    return sorted(found, key=str)
+            files = _local_files(config, pattern, names)
+            if may_be_archived:
+                # A link may outlast the file that it led to.
+                files = [file for file in files if file.exists()]
+
+        if files:
+            all_files.update(files)
+            continue
+        problem = f"{key}: no input file at {path}."
+        if warnings is None:
+            raise InputError(f"{config.file}: {problem} Correct the path, or put the files there.")
+        warnings.append(f"{problem} Those that earlier runs saw count as archived.")
+    return sorted(all_files, key=str)
 
 
-def _glob(pattern: str, base: Path) -> list[str]:
-    return glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 - Path.glob takes no absolute pattern
+def name_some(paths: list[Path]) -> str:
+    """Return the first of some files and the number of the others, for a message."""
+    others = len(paths) - 1
+    if others > 0:
+        return f"{paths[0]} (and {others} more)"
+    return str(paths[0])
+
+
+def _local_files(config: Config, pattern: str, names: str) -> list[Path]:
+    """Return the files on disk that one pattern stands for."""
+    files: list[Path] = []
+    for match in _local_matches(config, pattern):
+        # Links among the folders are resolved, but a linked file keeps its own name.
+        path = match.parent.resolve() / match.name
+        files.extend(_walk(path, names, config.root))
+    return files
+
+
+def _local_matches(config: Config, pattern: str) -> list[Path]:
+    """Return the path itself if it exists, and otherwise its matches as a glob pattern."""
+    path = config.locate(pattern)
+    if path.exists():
+        return [path]
+    base = config.locate(".")
+    expanded = os.path.expanduser(pattern)  # noqa: PTH111
+    # Path.glob takes no absolute pattern.
+    matches = glob.glob(expanded, root_dir=base, recursive=True)  # noqa: PTH207
+    return [base / match for match in matches]
 
 
 def _walk(path: Path, names: str, output: Path) -> Iterator[Path]:
+    """Yield a file or a Zarr store itself, or the files below a folder whose names match.
+
+    Hidden entries are skipped, and so are the folder `output` and the outputs of other runs.
+    """
     if not path.is_dir() or is_zarr(path):
         yield Path(os.path.normpath(path))
         return
     for entry in os.scandir(path.resolve()):
-        child = Path(entry.path)
         if entry.name.startswith("."):
             continue
-        if not entry.is_dir():
-            yield from [child] * bool(re.search(names, entry.name, re.IGNORECASE))
-        elif child.resolve() != output and not (child / "work" / "manifest.json").exists():
-            yield from _walk(child, names, output)
+        child = Path(entry.path)
+        if entry.is_dir():
+            if not _is_output(child, output):
+                yield from _walk(child, names, output)
+        elif _name_matches(entry.name, names):
+            yield child
 
 
-def _listed(path: Path, names: str) -> list[Path]:
-    fs, name = storage.filesystem(path)
-    keys = fs.glob(name) if glob.has_magic(name) else [name] if is_zarr(path) else fs.find(name)
-    wanted = [
-        key
-        for key in keys
-        if glob.has_magic(name) or key == name or re.search(names, key.rsplit("/")[-1], re.IGNORECASE)
-    ]
-    return [storage.parse(f"s3://{key}") for key in wanted]
+def _is_output(folder: Path, output: Path) -> bool:
+    """Return whether a folder is `output`, or holds the manifest of any run."""
+    manifest = folder / "work" / "manifest.json"
+    return folder.resolve() == output or manifest.exists()
 
 
-def name_some(paths: list[Path]) -> str:
-    """The first of some files, for a message."""
-    return f"{paths[0]}" + (f" (and {len(paths) - 1} more)" if len(paths) > 1 else "")
+def _name_matches(name: str, names: str) -> bool:
+    return re.search(names, name, re.IGNORECASE) is not None
+
+
+def _remote_files(path: Path, names: str) -> list[Path]:
+    """Return the objects in S3 that a key, a prefix or a glob pattern stands for."""
+    filesystem, location = storage.filesystem(path)
+    if glob.has_magic(location):
+        keys = filesystem.glob(location)
+    elif is_zarr(path):
+        keys = [location]
+    else:
+        keys = []
+        for key in filesystem.find(location):
+            file_name = key.rsplit("/")[-1]
+            if key == location or _name_matches(file_name, names):
+                keys.append(key)
+    return [storage.parse(f"s3://{key}") for key in keys]

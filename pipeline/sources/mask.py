@@ -1,6 +1,8 @@
-"""The boundary outside which nothing is computed."""
+"""Reads polygons: the boundary outside which nothing is computed, and named regions."""
 
 import hashlib
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -8,6 +10,7 @@ import numpy as np
 import pyogrio
 import pyproj
 import shapely
+from numpy.typing import NDArray
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
@@ -15,80 +18,156 @@ from pipeline.core.base.grid import Grid, Window, describe
 from pipeline.core.base.spelling import unknown
 from pipeline.core.settings import Config
 
-SMALL = 48  # cells along the side of a window that is tested point by point
+WGS84 = "EPSG:4326"
+POINTWISE_SIDE = 48  # cells along the side of the largest window that is tested point by point
+SCAN_SIDE = 1024  # cells along the side of the tiles in which a whole domain is scanned
+DIGEST_DECIMALS = 7  # of a degree, which is about a centimetre
+NAME_FIELDS = ("name", "名称")  # in lower case: the fields that name regions by default
+
+# A straight edge bends when it is reprojected, so it is first cut into pieces of at most this length.
+EDGE_DEGREES = 0.01
+EDGE_METRES = 1000
 
 
 @dataclass(frozen=True)
 class Mask:
-    """A cell is inside if its centre is. With no outline, every cell is."""
+    """The cells of a grid whose centres lie inside an outline, or all cells if there is none."""
 
     grid: Grid
-    outline: shapely.Geometry | None = None
+    outline: shapely.Geometry | None = None  # in degrees
 
     @property
     def digest(self) -> str | None:
+        """A hash of the outline, whichever vertex its rings begin at, or None without an outline."""
         if self.outline is None:
             return None
-        return hashlib.sha256(np.round(shapely.get_coordinates(shapely.normalize(self.outline)), 7).data).hexdigest()
+        normalised = shapely.normalize(self.outline)
+        vertices = np.round(shapely.get_coordinates(normalised), DIGEST_DECIMALS)
+        return hashlib.sha256(vertices.data).hexdigest()
 
-    def inside(self, window: Window) -> np.ndarray:
+    def inside(self, window: Window) -> NDArray[np.bool_]:
+        """Return, for each cell of a window, whether it is inside.
+
+        For speed the window is quartered again and again, so that only cells near the boundary
+        are tested one by one.
+        """
         if self.outline is None:
             return np.ones(window.shape, bool)
         shapely.prepare(self.outline)
         box = shapely.box(*self.grid.edges(window))
-        if not self.outline.intersects(box) or self.outline.contains(box):
-            return np.full(window.shape, self.outline.intersects(box))
-        if max(window.shape) <= SMALL:
-            return shapely.contains_xy(self.outline, self.grid.lon(window), self.grid.lat(window)[:, None])
+        if not self.outline.intersects(box):
+            return np.full(window.shape, False)
+        if self.outline.contains(box):
+            return np.full(window.shape, True)
+
+        longer_side = max(window.shape)
+        if longer_side <= POINTWISE_SIDE:
+            lon = self.grid.lon(window)
+            lat = self.grid.lat(window)
+            return shapely.contains_xy(self.outline, lon, lat[:, np.newaxis])
+
         inside = np.empty(window.shape, bool)
-        for part in window.tiles(-(-max(window.shape) // 2)):
-            inside[part.relative_to(window).slices] = self.inside(part)
+        half_side = math.ceil(longer_side / 2)
+        for quarter in window.tiles(half_side):
+            cells = quarter.relative_to(window).slices
+            inside[cells] = self.inside(quarter)
         return inside
 
     def tiles(self, side: int) -> list[Window]:
-        """Those with a cell inside."""
-        return [tile for tile in self.grid.window.tiles(side) if self.outline is None or self.inside(tile).any()]
-
-
-def _features(path: Path, columns: list[str] | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The polygons of any vector file that GDAL opens, in degrees, and their fields."""
-    remedy = "Give a whole shapefile, GeoPackage or GeoJSON file of polygons."
-    try:
-        meta, _, records, fields = pyogrio.raw.read(storage.local(path).absolute(), columns=columns, force_2d=True)
-        shapes = shapely.from_wkb(records if records is not None else [])
-    except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path}: cannot read the mask or regions ({error}). {remedy}") from None
-    if not len(shapes) or (shapely.get_dimensions(shapes) != 2).any():
-        raise InputError(f"{path}: it is empty, or has features that are damaged or not polygons. {remedy}")
-    shapes = shapely.make_valid(shapes, method="structure", keep_collapsed=False)
-    if meta["crs"] and not (crs := pyproj.CRS(meta["crs"])).equals("EPSG:4326", ignore_axis_order=True):
-        shapes = shapely.segmentize(shapes, 0.01 if crs.is_geographic else 1000)
-        to_degrees = pyproj.Transformer.from_crs(crs, "EPSG:4326", always_xy=True)
-        shapes = shapely.transform(shapes, to_degrees.transform, interleaved=False)
-    return shapes, dict(zip(meta["fields"], fields, strict=True))
-
-
-def named(path: Path, field: str | None = None) -> dict[str, shapely.Geometry]:
-    """Regions by a field's values: by default one called name, or else by number. Those of one name are joined."""
-    shapes, fields = _features(path, None)
-    field = field or next((name for name in fields if name.lower() in ("name", "名称")), None)
-    if field and field not in fields:
-        raise InputError(f"{path}: {unknown('field', field, fields)}")
-    given = fields[field] if field else [None] * len(shapes)
-    names = np.array([f"polygon {n}" if name is None else str(name) for n, name in enumerate(given, 1)])
-    return {name: shapely.union_all(shapes[names == name]) for name in dict.fromkeys(names.tolist())}
+        """Return the grid's tiles of `side` by `side` cells that have a cell inside."""
+        tiles = self.grid.window.tiles(side)
+        if self.outline is None:
+            return tiles
+        return [tile for tile in tiles if self.inside(tile).any()]
 
 
 def read(config: Config) -> Mask:
+    """Return the mask of the configured domain.
+
+    Raises InputError if the file of `domain.mask` is unreadable or holds no cell of the domain.
+    """
     grid = config.domain.grid
     if config.domain.mask is None:
         return Mask(grid)
     path = config.locate(config.domain.mask)
-    outline = shapely.union_all(_features(path, [])[0])
+    polygons, _ = _read_polygons(path, columns=[])
+    outline = shapely.union_all(polygons)
     mask = Mask(grid, outline)
-    if not any(mask.inside(tile).any() for tile in grid.window.tiles(1024)):
-        raise InputError(
-            f"{path}: the mask ({describe(outline.bounds)}) holds no cell of the domain ({describe(grid.bounds)}). "
-            "Correct domain.bounds, or the mask's coordinate system."
-        )
-    return mask
+    for tile in grid.window.tiles(SCAN_SIDE):
+        if mask.inside(tile).any():
+            return mask
+    raise InputError(
+        f"{path}: the mask ({describe(outline.bounds)}) holds no cell of the domain "
+        f"({describe(grid.bounds)}). Correct domain.bounds, or the mask's coordinate system."
+    )
+
+
+def named(path: Path, field: str | None = None) -> dict[str, shapely.Geometry]:
+    """Return the regions of a vector file, in degrees, by the values of `field`.
+
+    The default field is one called "name". Polygons of one name are joined, and those without a
+    name are numbered from 1. Raises InputError if the file is unreadable or lacks `field`.
+    """
+    polygons, fields = _read_polygons(path, columns=None)
+    field = field or _default_name_field(fields)
+    if field and field not in fields:
+        problem = unknown("field", field, fields)
+        raise InputError(f"{path}: {problem}")
+
+    names = []
+    for index in range(len(polygons)):
+        value = fields[field][index] if field else None
+        if value is None:
+            names.append(f"polygon {index + 1}")
+        else:
+            names.append(str(value))
+
+    name_of_polygon = np.array(names)
+    regions = {}
+    for name in dict.fromkeys(name_of_polygon.tolist()):
+        regions[name] = shapely.union_all(polygons[name_of_polygon == name])
+    return regions
+
+
+def _default_name_field(fields: Iterable[str]) -> str | None:
+    for field in fields:
+        if field.lower() in NAME_FIELDS:
+            return field
+    return None
+
+
+def _read_polygons(path: Path, columns: list[str] | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+    """Return the polygons of any vector file that GDAL opens, in degrees, and their fields.
+
+    `columns` names the fields to read, and None means all. A file that declares no coordinate
+    system is taken to be in degrees.
+    """
+    remedy = "Give a whole shapefile, GeoPackage or GeoJSON file of polygons."
+    try:
+        local_path = storage.local(path).absolute()
+        metadata, _, geometries, values = pyogrio.raw.read(local_path, columns=columns, force_2d=True)
+        if geometries is None:
+            geometries = []
+        polygons = shapely.from_wkb(geometries)
+    except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
+        raise InputError(f"{path}: cannot read the mask or regions ({error}). {remedy}") from None
+
+    is_area = shapely.get_dimensions(polygons) == 2
+    if len(polygons) == 0 or not is_area.all():
+        raise InputError(f"{path}: it is empty, or has features that are damaged or not polygons. {remedy}")
+
+    polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
+    if metadata["crs"]:
+        polygons = _in_degrees(polygons, pyproj.CRS(metadata["crs"]))
+    fields = dict(zip(metadata["fields"], values, strict=True))
+    return polygons, fields
+
+
+def _in_degrees(polygons: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
+    """Return polygons of the system `crs` in longitude and latitude on WGS 84."""
+    if crs.equals(WGS84, ignore_axis_order=True):
+        return polygons
+    longest_edge = EDGE_DEGREES if crs.is_geographic else EDGE_METRES
+    polygons = shapely.segmentize(polygons, longest_edge)
+    to_degrees = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
+    return shapely.transform(polygons, to_degrees.transform, interleaved=False)

@@ -1,125 +1,245 @@
-"""Station lists: a table with a row for each station."""
+"""Reads station lists and catalogues of places: tables with a row for each station."""
 
 import datetime as dt
 import difflib
 import glob
 import re
+from collections.abc import Iterator
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
 from pipeline.core.base.spelling import unknown
-from pipeline.sources.stations.reading import names, rows
-from pipeline.sources.stations.reading.numbers import Numbers
-from pipeline.sources.stations.reading.times import TimeReader
+from pipeline.sources.stations.reading import names, rows, unpacking
+from pipeline.sources.stations.reading.numbers import NumberReader
+from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station, assignments
 
 MAX_STATIONS = 10_000
 KEYS = [field.name for field in fields(Station)]
+PLACE_KEYS = ("lat", "lon", "elevation")
+MISSPELLING_LIKENESS = 0.8  # from 0 to 1; a heading that is less like any key is the user's own
+
+# Other headings for some keys, as expressions for the whole of a heading in lower case.
 _ALIASES = {
-    "files": "file|path|文件名?",
-    "name": "station|site|id|station_id|站名|站点|区?站号",
+    "files": "file|path|文件名?",  # such as "file" or "文件名"
+    "name": "station|site|id|station_id|站名|站点|区?站号",  # such as "site" or "区站号"
     "lat": "latitude|纬度",
     "lon": "longitude|long|经度",
-    "elevation": "altitude|alt|height|海拔(高度)?",
-    "utc_offset": "utc_offset_hours|time_?zone|tz|时区",
+    "elevation": "altitude|alt|height|海拔(高度)?",  # such as "alt" or "海拔高度"
+    "utc_offset": "utc_offset_hours|time_?zone|tz|时区",  # such as "timezone"
 }
-_SWITCH = dict.fromkeys(("true", "yes", "1", "是"), True) | dict.fromkeys(("false", "no", "0", "否"), False)
+# What stands between the words of a heading, as in "UTC offset" and "fix-clock".
+_WORD_BREAK = re.compile(r"[\s-]+")
+_TRUE = ("true", "yes", "1", "是")
+_FALSE = ("false", "no", "0", "否")
 
 
-def _key(heading: str) -> str:
-    key = re.sub(r"[\s-]+", "_", names.split(heading)[0].strip().lower())
-    return next((name for name, pattern in _ALIASES.items() if re.fullmatch(pattern, key)), key)
-
-
-def _score(cells: list[str]) -> int:
-    return sum(_key(cell) in KEYS for cell in cells)
+class _Listing(NamedTuple):
+    keys: list[str]  # of the header's columns; none if there is no header
+    body: Iterator[rows.Row]  # the rows below the header
+    separator: str
 
 
 def read(path: Path, needs_files: bool = True) -> list[Station]:
-    """Its columns are the fields of a Station. Paths are relative to it; a semicolon separates items in a cell."""
-    stream, separator = rows.rows(path, rows.content(path), _score)
-    keys = next(([_key(cell) for cell in cells] for _, cells in stream if _score(cells) > 1), None)
-    if not keys or (needs_files and "files" not in keys):
-        raise InputError(f"{path}: a station list needs a header such as name,file,lat,lon,elevation. Add it.")
-    for key in keys:
-        if key not in KEYS and difflib.get_close_matches(key, KEYS, cutoff=0.8):  # other columns are the user's own
-            raise InputError(f"{path}: {unknown('column', key, KEYS)}")
+    """Return the stations of a list, whose columns are the fields of a Station.
+
+    Paths are relative to the list, and a semicolon separates the items in a cell. Without
+    `needs_files` the rows are mere points, and the list itself stands in as their file.
+    Raises InputError for a missing header, a misspelt column, a faulty row or an empty list.
+    """
+    keys, body, separator = _open_listing(path)
+    _check_header(path, keys, needs_files)
     stations: list[Station] = []
-    for line, cells in stream:
-        if "".join(cells[len(keys) :]).strip() or len(stations) == MAX_STATIONS:
+    for line, cells in body:
+        surplus = "".join(cells[len(keys) :])
+        if surplus.strip() or len(stations) == MAX_STATIONS:
             raise InputError(
                 f"{path}: line {line} has too many cells, or is beyond the {MAX_STATIONS:,}th. Correct it."
             )
-        given = {key: cell.strip() for key, cell in zip(keys, cells, strict=False) if key in KEYS and cell.strip()}
-        if given and not cells[0].startswith("# "):
-            decimal = "," if separator != "," and any("," in given.get(key, "") for key in ("lat", "lon")) else "."
-            stations.append(_station(path, line, given if needs_files else given | {"files": path.name}, decimal))
+        texts = _filled_cells(keys, cells)
+        if not texts or cells[0].startswith("# "):
+            continue
+        if not needs_files:
+            texts["files"] = path.name
+        decimal = _decimal_mark(texts, separator)
+        stations.append(_station(path, line, texts, decimal))
+
     if not stations:
-        raise InputError(f"{path}: it lists no {'station' if needs_files else 'point'}. Add a row for each.")
+        kind = "station" if needs_files else "point"
+        raise InputError(f"{path}: it lists no {kind}. Add a row for each.")
     return stations
 
 
 def places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
-    """Latitude, longitude and elevation of some stations, from a catalogue in which any column of names has them.
+    """Return the lat, lon and elevation of the stations named in `wanted`, from a catalogue.
 
-    A latitude beyond 90 shows that it writes degrees and minutes as DDMM, as the CMA does.
+    A name may be in any of the catalogue's columns of names, and one that is in none is left out.
+    Raises InputError if the catalogue lacks a column.
     """
-    stream, _ = rows.rows(path, rows.content(path), _score)
-    keys, found = next(([_key(cell) for cell in cells] for _, cells in stream if _score(cells) > 1), []), {}
-    if not {"name", "lat", "lon", "elevation"} <= set(keys):
+    keys, body, _ = _open_listing(path)
+    if not set(keys) >= {"name", *PLACE_KEYS}:
         raise InputError(
             f"{path}: a list of places needs a header with name (or site), lat, lon and elevation. Add it."
         )
     wanted_names = set(wanted)
-    for line, cells in stream:
-        for name in {cell.strip() for key, cell in zip(keys, cells, strict=False) if key == "name"} & wanted_names:
-            own = {key: [cell] for key, cell in zip(keys, cells, strict=False) if key in ("lat", "lon", "elevation")}
-            found[name] = place = {key: float(n[0]) for key, n in Numbers(path, None).convert(own, [line]).items()}
-            for key in ("lat", "lon") if abs(place.get("lat", 0)) > 90 else ():
-                place[key] = np.trunc(place[key] / 100) + np.fmod(place[key], 100) / 60
-    return {name: place for name, place in found.items() if len(place) == 3}
+    place_of = {}
+    for line, cells in body:
+        keyed_cells = list(zip(keys, cells, strict=False))
+        row_names = {cell.strip() for key, cell in keyed_cells if key == "name"}
+        for name in row_names & wanted_names:
+            place_of[name] = _place(path, line, keyed_cells)
+    return {name: place for name, place in place_of.items() if len(place) == len(PLACE_KEYS)}
 
 
-def _station(path: Path, line: int, given: dict[str, str], decimal: str) -> Station:
-    where, values = f"{path}: line {line}", dict[str, Any](given)
-    if "files" not in given:
+def _open_listing(path: Path) -> _Listing:
+    """Read a table as far as its header, which is the first row with at least two known keys."""
+    body, separator = rows.read(path, unpacking.content(path), _count_keys)
+    for _, cells in body:
+        if _count_keys(cells) > 1:
+            keys = [_key(cell) for cell in cells]
+            return _Listing(keys, body, separator)
+    return _Listing([], body, separator)
+
+
+def _key(heading: str) -> str:
+    """Return the field of a Station that a heading stands for, or else the heading in plain form."""
+    name, _ = names.split_unit(heading)
+    plain = _WORD_BREAK.sub("_", name.strip().lower())
+    for key, aliases in _ALIASES.items():
+        if re.fullmatch(aliases, plain):
+            return key
+    return plain
+
+
+def _count_keys(cells: list[str]) -> int:
+    return sum(_key(cell) in KEYS for cell in cells)
+
+
+def _check_header(path: Path, keys: list[str], needs_files: bool) -> None:
+    """Raise InputError if the header is missing, lacks the files, or seems to misspell a key."""
+    lacks_files = needs_files and "files" not in keys
+    if not keys or lacks_files:
+        raise InputError(f"{path}: a station list needs a header such as name,file,lat,lon,elevation. Add it.")
+    for key in keys:
+        if key in KEYS:
+            continue
+        if difflib.get_close_matches(key, KEYS, cutoff=MISSPELLING_LIKENESS):
+            problem = unknown("column", key, KEYS)
+            raise InputError(f"{path}: {problem}")
+
+
+def _filled_cells(keys: list[str], cells: list[str]) -> dict[str, str]:
+    """Return a row's texts by field, without empty cells and the user's own columns."""
+    texts = {}
+    for key, cell in zip(keys, cells, strict=False):
+        text = cell.strip()
+        if text and key in KEYS:
+            texts[key] = text
+    return texts
+
+
+def _decimal_mark(texts: dict[str, str], separator: str) -> str:
+    """Return a row's decimal mark, as its latitude and longitude show it."""
+    coordinates = texts.get("lat", "") + texts.get("lon", "")
+    if separator != "," and "," in coordinates:
+        return ","
+    return "."
+
+
+def _place(path: Path, line: int, keyed_cells: list[tuple[str, str]]) -> dict[str, float]:
+    """Return the place in a row of a catalogue.
+
+    A latitude beyond 90 shows that it writes degrees and minutes as DDMM, as the CMA does.
+    """
+    columns = {key: [cell] for key, cell in keyed_cells if key in PLACE_KEYS}
+    numbers = NumberReader(path, decimal=None).convert(columns, [line])
+    place = {key: float(column[0]) for key, column in numbers.items()}
+    if abs(place.get("lat", 0)) > 90:
+        for key in ("lat", "lon"):
+            degrees = np.trunc(place[key] / 100)
+            minutes = np.fmod(place[key], 100)
+            place[key] = degrees + minutes / 60
+    return place
+
+
+def _station(path: Path, line: int, texts: dict[str, str], decimal: str) -> Station:
+    """Return the station of one row, from its texts by field."""
+    where = f"{path}: line {line}"
+    if "files" not in texts:
         raise InputError(f"{where} names no file. Add it, or remove the line.")
-    cells = {
-        key: [given[key].replace(",", ".") if key == "utc_offset" else given[key]]
-        for key in given.keys() & {"lat", "lon", "elevation", "utc_offset"}
-    }
-    values |= {
-        key: None if np.isnan(n[0]) else float(n[0]) for key, n in Numbers(path, decimal).convert(cells, [line]).items()
-    }
-    values |= {key: assignments(given[key].split(";"), where) for key in given.keys() & {"columns", "units"}}
-    values |= {key: _day(path, line, given[key]) for key in given.keys() & {"start", "end"}}
-    values |= {key: given[key].lower() for key in given.keys() & {"stamp", "date_order"}}
-    values["files"] = [file for pattern in given["files"].split(";") for file in _matches(path.parent, pattern.strip())]
-    if "dem" in given:
-        values["dem"] = path.parent / given["dem"]
-    if "fix_clock" in given:
-        values["fix_clock"] = _SWITCH.get(given["fix_clock"].lower())
-        if values["fix_clock"] is None:
-            raise InputError(f"{where}: fix_clock is {given['fix_clock']!r}. Write true or false.")
+
+    # The raw cells, which are replaced one by one where a field is not plain text.
+    arguments: dict[str, Any] = dict(texts)
+    arguments.update(_numbers(path, line, texts, decimal))
+    for key in ("columns", "units"):
+        if key in texts:
+            arguments[key] = assignments(texts[key].split(";"), where)
+    for key in ("start", "end"):
+        if key in texts:
+            arguments[key] = _day(path, line, texts[key])
+    for key in ("stamp", "date_order"):
+        if key in texts:
+            arguments[key] = texts[key].lower()
+    arguments["files"] = _files(path.parent, texts["files"])
+    if "dem" in texts:
+        arguments["dem"] = path.parent / texts["dem"]
+    if "fix_clock" in texts:
+        arguments["fix_clock"] = _fix_clock(texts["fix_clock"], where)
+
     try:
-        return Station(**values)
+        return Station(**arguments)
     except InputError as error:
-        raise InputError(f"{where}: {str(error).removeprefix(f'{path}: ')}") from None
+        problem = str(error).removeprefix(f"{path}: ")
+        raise InputError(f"{where}: {problem}") from None
+
+
+def _numbers(path: Path, line: int, texts: dict[str, str], decimal: str) -> dict[str, float | None]:
+    """Return the numeric fields of a row, with None for a cell such as "n/a"."""
+    columns = {key: [texts[key]] for key in PLACE_KEYS if key in texts}
+    if "utc_offset" in texts:
+        # An offset has no thousands, so its comma can only mark decimals.
+        columns["utc_offset"] = [texts["utc_offset"].replace(",", ".")]
+
+    numbers = {}
+    for key, column in NumberReader(path, decimal).convert(columns, [line]).items():
+        number = float(column[0])
+        numbers[key] = None if np.isnan(number) else number
+    return numbers
 
 
 def _day(path: Path, line: int, text: str) -> dt.date:
+    """Return the day that a cell names, in any form that is not ambiguous."""
     try:
-        return day_of(TimeReader(path, np.array([line]), None).read({"date": [text]}).stamps[0] // 60)
+        times = read_times(path, np.array([line]), {"date": [text]}, date_order=None)
+        return day_of(times.stamps[0] // 60)
     except InputError:
         raise InputError(f"{path}: line {line}: {text!r} is not one certain day. Write it as 2024-01-31.") from None
 
 
-def _matches(folder: Path, pattern: str) -> list[Path]:
-    pattern = pattern.replace("\\", "/")
-    found = [] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
-    return [folder / name for name in sorted(found) or [pattern]]
+def _fix_clock(text: str, where: str) -> bool:
+    if text.lower() in _TRUE:
+        return True
+    if text.lower() in _FALSE:
+        return False
+    raise InputError(f"{where}: fix_clock is {text!r}. Write true or false.")
+
+
+def _files(folder: Path, cell: str) -> list[Path]:
+    """Return the files of a cell of paths and glob patterns, relative to `folder`.
+
+    A pattern without a match is kept as it is, so that reading it names it in the error.
+    """
+    files = []
+    for item in cell.split(";"):
+        pattern = item.strip().replace("\\", "/")
+        matches = []
+        if not (folder / pattern).exists():
+            matches = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207
+        for name in matches or [pattern]:
+            files.append(folder / name)
+    return files

@@ -1,16 +1,25 @@
-"""Quality control: finds the values that are impossible, stuck, spikes, or measured through snow."""
+"""Quality control: finds values that are impossible, stuck, spikes, or measured through snow."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from kernels.physics import atmosphere, longwave, sun
 from pipeline.core.base.errors import InputError
 from pipeline.sources.stations.reading.record import Record
+from pipeline.sources.stations.reading.time_cells import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
-TESTS = ("limits", "stuck", "spike", "snow")
+RowFlags = NDArray[np.bool_]
+"""One truth value for each row of a record."""
+Faults = dict[tuple[str, str], RowFlags]
+"""The failing rows, by test and quantity. A pair without a failing row is left out."""
+
+TESTS = ("limits", "stuck", "spike", "snow")  # in the order in which they are applied
+
+# The limits test. Temperatures are in K, fluxes in W m-2, precipitation in mm, and shares 0 to 1.
 LIMITS = {
     "air_temperature": (183, 333),
     "dlr": (60, 550),
@@ -26,98 +35,209 @@ LIMITS = {
     "precipitation": (0, 10000),
 }
 PRESSURE_TOLERANCE = 0.08  # of the standard atmosphere's
-ABOVE_BLACK_BODY = 60.0  # W m-2 by which a warm cloud over an inversion may exceed the air's own emission
+ABOVE_BLACK_BODY = 60.0  # W m-2 by which a warm cloud over an inversion may exceed the air's emission
+# BSRN's limit of the possible shortwave is FACTOR * S * mu ** EXPONENT + ALLOWANCE.
+BSRN_FACTOR = 1.5
+BSRN_EXPONENT = 1.2
+BSRN_ALLOWANCE = 100  # W m-2
+NEAREST_SUN = 1410  # W m-2: S, the flux above the atmosphere, at about its yearly highest
+CLOCK_SLACK_SECONDS = 1800  # by which a clock may be off without failing that limit
+SUN_STEP_MINUTES = 10  # for speed, the rows within such a step share one position of the sun
+
+# The stuck test. Darkness and saturated air rightly stay the same for hours.
 STUCK_HOURS = {"air_temperature": 8, "relative_humidity": 12, "dsr": 3, "dlr": 6, "pressure": 48}
-SPIKES = {"air_temperature": 8.0, "relative_humidity": 0.5, "dlr": 120.0, "pressure": 10.0}  # from both neighbours
+MIN_STUCK_ROWS = 4
+DARK = 20  # W m-2
+SATURATED = 0.95  # relative humidity
+
+# The spike test: the distance from both neighbours, in the units of LIMITS and in hPa.
+SPIKES = {"air_temperature": 8.0, "relative_humidity": 0.5, "dlr": 120.0, "pressure": 10.0}
+NEIGHBOUR_SECONDS = 3600  # rows further apart are not compared
+
+# The snow test.
+UPPER_SENSORS = ("dsr", "dlr")
+MIN_REFLECTED = 10  # W m-2, below which the two shortwave sensors are not compared
+
+# Shortwave that stays below DIM for more than DIM_HOURS with the sun above HIGH_MU has a wrong unit.
+DIM = 6  # W m-2
+DIM_HOURS = 4
+HIGH_MU = 0.5
+
+# What remains after the tests is brought within these bounds.
+CLIPPED = {"dsr": (0, None), "relative_humidity": (0, 1)}
 
 
-def faults(record: Record) -> dict[tuple[str, str], np.ndarray]:
-    """The failing rows, by test and quantity. A value counts under the first test that it fails."""
-    found, data = {}, record.data.copy()
-    for test, find in zip(TESTS, (_limits, _stuck, _spike, _snow), strict=True):
-        for name in sorted(data) if test == "limits" or not record.period else ():
-            values = data[name].to_numpy()
-            if (wrong := find(replace(record, data=data), name, values) & ~np.isnan(values)).any():
-                found[test, name] = wrong
-        for (own, name), wrong in found.items():
-            if own == test:
-                data[name] = data[name].mask(wrong)
-    return found
+def find_faults(record: Record) -> Faults:
+    """Return the rows that fail each test. A value counts under the first test that it fails.
+
+    Daily and monthly records take only the limits test.
+    """
+    faults: Faults = {}
+    data = record.data.copy()
+    tests = ("limits",) if record.period else TESTS
+    for test in tests:
+        # A test's faults are removed only after it has seen every quantity.
+        failing = _apply_test(test, replace(record, data=data))
+        for quantity, fails in failing.items():
+            faults[test, quantity] = fails
+            data[quantity] = data[quantity].mask(fails)
+    return faults
 
 
-def controlled(record: Record, removing: Collection[str] = TESTS) -> tuple[Record, dict[tuple[str, str], np.ndarray]]:
-    """The record without the faults of some tests, with notes that count all; and the faults."""
-    found, data, notes = faults(record), record.data.copy(), list(record.notes)
-    for (test, name), wrong in found.items():
+def controlled(record: Record, removing: Collection[str] = TESTS) -> tuple[Record, Faults]:
+    """Return the record without the faults of the tests `removing`, and the faults of all tests.
+
+    Its notes count every fault. Negative shortwave becomes 0, and humidity is kept within 0 to 1.
+    Raises InputError if the shortwave is too faint to be in W m-2.
+    """
+    faults = find_faults(record)
+    data = record.data.copy()
+    notes = list(record.notes)
+    for (test, quantity), fails in faults.items():
+        action = "kept"
         if test in removing:
-            data[name] = data[name].mask(wrong)
-        action = "removed" if test in removing else "kept"
-        notes.append(f"{record.name}: {wrong.sum():,} of {len(data):,} {name} values fail the {test} test; {action}.")
-    for name, bounds in (("dsr", (0, None)), ("relative_humidity", (0, 1))):
-        if name in data:
-            data[name] = data[name].clip(*bounds)
-    _check_brightness(replace(record, data=data))
-    return replace(record, data=data, notes=notes), found
+            data[quantity] = data[quantity].mask(fails)
+            action = "removed"
+        share = f"{fails.sum():,} of {len(data):,}"
+        notes.append(f"{record.name}: {share} {quantity} values fail the {test} test; {action}.")
+
+    for quantity, (low, high) in CLIPPED.items():
+        if quantity in data:
+            data[quantity] = data[quantity].clip(low, high)
+    cleaned = replace(record, data=data, notes=notes)
+    _check_brightness(cleaned)
+    return cleaned, faults
 
 
-def counts(record: Record, found: dict[tuple[str, str], np.ndarray]) -> pd.DataFrame:
-    rows = [
-        {"station": record.name, "quantity": name, "rows": len(values), "missing": values.isna().sum()}
-        | {test: int(np.sum(found.get((test, name), 0))) for test in TESTS}
-        for name, values in record.data.items()
-    ]
+def counts(record: Record, faults: Faults) -> pd.DataFrame:
+    """Return a table that counts, for each quantity, its rows, missing values and faults by test."""
+    rows = []
+    for quantity, values in record.data.items():
+        row = {
+            "station": record.name,
+            "quantity": quantity,
+            "rows": len(values),
+            "missing": values.isna().sum(),
+        }
+        for test in TESTS:
+            fails = faults.get((test, quantity))
+            row[test] = 0 if fails is None else int(fails.sum())
+        rows.append(row)
     return pd.DataFrame(rows).sort_values("quantity")
 
 
-def _highest_mu(record: Record) -> np.ndarray:
-    """Within each row's interval and half an hour around it, for a clock that is a little off."""
-    grid = np.unique(record.centres // 600)
-    mu = sun.seen_from(sun.ephemeris(10 * grid + 5)[0].T, *record.site[:2])[2][
-        np.searchsorted(grid, record.centres // 600)
-    ]
-    return np.clip(mu + 2 * np.pi * (record.length / 2 + 1800) / 86400, 0, 1)
+def _apply_test(test: str, record: Record) -> dict[str, RowFlags]:
+    """Return the rows that fail one test, for each quantity that has any. No missing value fails."""
+    find_failing = _FINDERS[test]
+    failing = {}
+    for quantity in sorted(record.data):
+        is_present = ~np.isnan(record.column(quantity))
+        fails = find_failing(record, quantity) & is_present
+        if fails.any():
+            failing[quantity] = fails
+    return failing
 
 
-def _limits(record: Record, name: str, values: np.ndarray) -> np.ndarray:
-    low, high = LIMITS.get(name, (-np.inf, np.inf))
-    wrong = (values < low) | (values > high)
-    if name == "pressure" and record.station.elevation is not None:
-        wrong |= np.abs(values / atmosphere.standard_pressure(record.station.elevation) - 1) > PRESSURE_TOLERANCE
-    elif name == "dsr" and not record.period:
-        wrong |= values > 1.5 * 1410 * _highest_mu(record) ** 1.2 + 100  # BSRN's limit of the possible
-    elif name == "dlr":
-        temperature = record.column("air_temperature")
-        temperature = np.where(_limits(record, "air_temperature", temperature), np.nan, temperature)
-        wrong |= values > longwave.black_body(temperature) + ABOVE_BLACK_BODY
-    return wrong
+def _outside_limits(record: Record, quantity: str) -> RowFlags:
+    """Return the rows that are impossible, in themselves or for the height, the sun or the air."""
+    values = record.column(quantity)
+    low, high = LIMITS.get(quantity, (-np.inf, np.inf))
+    fails = (values < low) | (values > high)
+
+    elevation = record.station.elevation
+    if quantity == "pressure" and elevation is not None:
+        departure = values / atmosphere.standard_pressure(elevation) - 1
+        fails |= np.abs(departure) > PRESSURE_TOLERANCE
+    elif quantity == "dsr" and not record.period:
+        mu = _highest_mu(record)
+        possible = BSRN_FACTOR * NEAREST_SUN * mu**BSRN_EXPONENT + BSRN_ALLOWANCE
+        fails |= values > possible
+    elif quantity == "dlr":
+        is_impossible = _outside_limits(record, "air_temperature")
+        temperature = np.where(is_impossible, np.nan, record.column("air_temperature"))
+        possible = longwave.black_body(temperature) + ABOVE_BLACK_BODY
+        fails |= values > possible
+    return fails
 
 
-def _stuck(record: Record, name: str, values: np.ndarray) -> np.ndarray:
-    """Darkness and saturated air rightly stay the same for hours."""
-    run = np.cumsum(np.diff(values, prepend=np.nan) != 0)
-    rows = np.bincount(run)[run]
-    natural = {"dsr": values < 20, "relative_humidity": values > 0.95}.get(name, np.False_)
-    return (rows >= 4) & (rows * record.step >= 3600 * STUCK_HOURS.get(name, np.inf)) & ~natural
+def _stuck(record: Record, quantity: str) -> RowFlags:
+    """Return the rows in which one value repeats for longer than the weather would let it."""
+    values = record.column(quantity)
+    starts_run = np.diff(values, prepend=np.nan) != 0
+    run_of_row = np.cumsum(starts_run)
+    run_rows = np.bincount(run_of_row)[run_of_row]
+    run_seconds = run_rows * record.step
+    stuck_seconds = SECONDS_PER_HOUR * STUCK_HOURS.get(quantity, np.inf)
+    fails = (run_rows >= MIN_STUCK_ROWS) & (run_seconds >= stuck_seconds)
+    if quantity == "dsr":
+        fails[values < DARK] = False
+    elif quantity == "relative_humidity":
+        fails[values > SATURATED] = False
+    return fails
 
 
-def _spike(record: Record, name: str, values: np.ndarray) -> np.ndarray:
-    rise = np.where(np.diff(record.centres) <= 3600, np.diff(values), np.nan)
-    up, down, limit = np.r_[np.nan, rise], np.r_[rise, np.nan], SPIKES.get(name, np.inf)
-    return ((up > limit) & (down < -limit)) | ((up < -limit) & (down > limit))
+def _spikes(record: Record, quantity: str) -> RowFlags:
+    """Return the rows that lie far above both of their neighbours, or far below both."""
+    limit = SPIKES.get(quantity, np.inf)
+    are_neighbours = np.diff(record.centres) <= NEIGHBOUR_SECONDS
+    change = np.diff(record.column(quantity))
+    change = np.where(are_neighbours, change, np.nan)
+    from_previous = np.r_[np.nan, change]
+    to_next = np.r_[change, np.nan]
+    is_peak = (from_previous > limit) & (to_next < -limit)
+    is_dip = (from_previous < -limit) & (to_next > limit)
+    return is_peak | is_dip
 
 
-def _snow(record: Record, name: str, values: np.ndarray) -> np.ndarray:
-    """More light from below than from above: the upper domes are covered. It takes a sensor that faces down."""
+def _under_snow(record: Record, quantity: str) -> RowFlags:
+    """Return the rows with more light from below than from above: the upper domes are covered.
+
+    It takes a sensor that faces down.
+    """
+    if quantity not in UPPER_SENSORS:
+        return np.zeros(len(record.data), bool)
     reflected = record.column("reflected")
-    return (reflected > record.column("dsr")) & (reflected > 10) & (name in ("dsr", "dlr"))
+    incoming = record.column("dsr")
+    return (reflected > incoming) & (reflected > MIN_REFLECTED)
+
+
+_FINDERS: dict[str, Callable[[Record, str], RowFlags]] = {
+    "limits": _outside_limits,
+    "stuck": _stuck,
+    "spike": _spikes,
+    "snow": _under_snow,
+}
+
+
+def _highest_mu(record: Record) -> NDArray[np.float64]:
+    """Return a bound [0-1] on the cosine of the zenith angle in and around each row's interval.
+
+    The cosine changes no faster than the Earth turns, in radians.
+    """
+    sun_step_of_row = record.centres // (60 * SUN_STEP_MINUTES)
+    sun_steps, position = np.unique(sun_step_of_row, return_inverse=True)
+    middles = SUN_STEP_MINUTES * sun_steps + SUN_STEP_MINUTES / 2
+    direction, _ = sun.ephemeris(middles)
+    lat, lon, _ = record.site
+    _, _, mu = sun.seen_from(direction.T, lat, lon)
+
+    reach_seconds = record.length / 2 + CLOCK_SLACK_SECONDS
+    greatest_rise = 2 * np.pi * reach_seconds / SECONDS_PER_DAY
+    return np.clip(np.asarray(mu)[position] + greatest_rise, 0, 1)
 
 
 def _check_brightness(record: Record) -> None:
-    flux = record.column("dsr")
-    if record.period or not 0 < np.fmax.reduce(flux) < 6:
+    """Raise InputError if the shortwave stays faint through hours of high sun, as MJ m-2 would."""
+    if record.period:
         return
-    if (np.isfinite(flux) & (_highest_mu(record) > 0.5)).sum() * record.step > 4 * 3600:
+    flux = record.column("dsr")
+    brightest = np.fmax.reduce(flux)  # unlike nanmax, it is silent if all are NaN
+    if not 0 < brightest < DIM:
+        return
+    in_high_sun = np.isfinite(flux) & (_highest_mu(record) > HIGH_MU)
+    high_sun_seconds = in_high_sun.sum() * record.step
+    if high_sun_seconds > DIM_HOURS * SECONDS_PER_HOUR:
         raise InputError(
-            f"{record.origin}: dsr never exceeds {np.nanmax(flux):g}, even by day, so it is not in W m-2. Give its "
-            'unit, as with --unit "dsr=MJ m-2".'
+            f"{record.origin}: dsr never exceeds {brightest:g}, even by day, so it is not in W m-2. "
+            'Give its unit, as with --unit "dsr=MJ m-2".'
         )

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pipeline.core.base.errors import InputError
 from pipeline.sources.stations import clock, listing
-from pipeline.sources.stations.reading import record, rows
+from pipeline.sources.stations.reading import record, unpacking
 from pipeline.sources.stations.station import Station
 from tests.records import PLACE, saved, weather
 
@@ -171,8 +171,8 @@ def test_what_is_ambiguous_or_wrong_is_named(tmp_path, content, message, remedy)
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress, zipped, lambda content: zipped(content, "[Content_Types].xml")])
 def test_the_size_limit_holds_for_what_is_unpacked(tmp_path, monkeypatch, pack):
-    monkeypatch.setattr(rows, "MAX_BYTES", 2_000_000)
-    monkeypatch.setattr(rows, "MAX_WORKBOOK_BYTES", 2_000_000)
+    monkeypatch.setattr(unpacking, "MAX_BYTES", 2_000_000)
+    monkeypatch.setattr(unpacking, "MAX_WORKBOOK_BYTES", 2_000_000)
     (tmp_path / "a").write_bytes(pack(b"0" * 2_000_001))
     with pytest.raises(InputError, match="limit of 2 MB"):
         read(tmp_path / "a")

@@ -1,24 +1,45 @@
-"""The formats that describe themselves: SMET, netCDF (ARM's too), SURFRAD, BSRN and SRML."""
+"""Recognises a station file's format by its content, and reads the networks' text formats.
+
+SMET, BSRN, SURFRAD, SRML and netCDF describe themselves. Any other file is read as a plain table.
+To add a text format, write its reader and list it in TEXT_FORMATS.
+"""
 
 import itertools
 import re
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names, rows, table
+from pipeline.sources.stations.reading import decoding, delimited, names, netcdf, unpacking
 from pipeline.sources.stations.reading.numbers import without_markers
-from pipeline.sources.stations.reading.table import Table
-from pipeline.sources.stations.reading.times import Times
+from pipeline.sources.stations.reading.table import Header, Table, assemble
+from pipeline.sources.stations.reading.time_cells import Times
 from pipeline.sources.stations.station import Station
 
-MAX_STEPS = 30_000_000  # of a netCDF file
+# How much of a file's start is searched for the signature of a text format.
+SIGNATURE_BYTES = 4096
+SIGNATURE_LINES = 3
+
+# SMET's first line, such as "SMET 1.1 ASCII".
+_SMET_START = re.compile(r"SMET \d")
+# The mark of BSRN's first logical record, "*U0001" or "*C0001".
+_BSRN_START = re.compile(r"\*[UC]0001")
+# SURFRAD's line with a name, and then one with the place, such as "37.70 105.92 2317 m version 1".
+_SURFRAD_START = re.compile(r".*\n\s*-?[\d.]+\s+-?[\d.]+\s+-?\d+ m version")
+# SRML's station, year and element codes between tabs, such as "94255 2018 1000 0 2010 0".
+_SRML_START = re.compile(r"\d+\t(19|20)\d\d(\t\d{4}\t0)+\s*\n")
+# What begins a comment in SMET, as in "tz = 1 # winter time".
+_SMET_COMMENT = re.compile("[#;]")
+
 _SMET_UNITS = {"TA": "K", "RH": "1", "P": "Pa", "TSS": "K"}
-_PVLIB = {
+
+# The columns that pvlib's readers give, by quantity. Of two in one file, the later counts.
+_PVLIB_COLUMNS = {
     "dsr": ("ghi", "ghi_0"),
     "dlr": ("lwd", "dw_ir"),
     "reflected": ("uw_solar",),
@@ -26,128 +47,162 @@ _PVLIB = {
     "relative_humidity": ("relative_humidity",),
     "pressure": ("pressure",),
 }
-_STANDARD_NAMES = {
-    "air_temperature": "air_temperature",
-    "relative_humidity": "relative_humidity",
-    "surface_air_pressure": "pressure",
-    "air_pressure": "pressure",
-    "surface_downwelling_shortwave_flux_in_air": "dsr",
-    "surface_downwelling_longwave_flux_in_air": "dlr",
-}
-_PLACE = {"lat": ("lat", "latitude"), "lon": ("lon", "longitude"), "elevation": ("alt", "altitude", "elevation", "HGT")}
+_PVLIB_UNITS = {"air_temperature": "degC", "relative_humidity": "%", "pressure": "hPa"}
+_BAD_VALUE_FLAG = 1
+
+# What a reader raises when a file begins like its format, but goes on otherwise.
+_DAMAGE_ERRORS = (ValueError, KeyError, IndexError, TypeError, OSError, RuntimeError, StopIteration)
+
+
+class Format(NamedTuple):
+    """A format that describes itself."""
+
+    name: str  # for messages
+    read: Callable[[Path, bytes, Station, set[str]], Table]  # of path, content, station and quantities
 
 
 def read(path: Path, station: Station, wanted: set[str]) -> Table:
-    """Any station file, known by its content."""
-    raw = rows.content(path)
-    start = "" if raw.startswith(b"PK") else "".join(itertools.islice(rows.lines(raw[:4096]), 3))
-    readers: dict[str, Callable[[Path, bytes, Station, set[str]], Table]] = {
-        r"SMET \d": _smet,
-        r"\*[UC]0001": _bsrn,
-        r".*\n\s*-?[\d.]+\s+-?[\d.]+\s+-?\d+ m version": _surfrad,
-        r"\d+\t(19|20)\d\d(\t\d{4}\t0)+\s*\n": _srml,
-    }
-    reader = next((reader for pattern, reader in readers.items() if re.match(pattern, start)), None)
-    reader = _netcdf if raw.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")) else reader
-    if reader is None:
-        return table.read(path, raw, station, wanted)
+    """Return the quantities of `wanted` that a station file of any format holds.
+
+    Raises InputError if the file cannot be read.
+    """
+    raw = unpacking.content(path)
+    file_format = _recognise(raw)
+    if file_format is None:
+        return delimited.read(path, raw, station, wanted)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            return reader(path, raw, station, wanted)
-    except (ValueError, KeyError, IndexError, TypeError, OSError, RuntimeError, StopIteration) as error:
-        kind = reader.__name__.strip("_").upper()
-        raise InputError(f"{path}: cannot read it as {kind} ({error!r}). Check that the file is whole.") from None
+            return file_format.read(path, raw, station, wanted)
+    except _DAMAGE_ERRORS as error:
+        raise InputError(
+            f"{path}: cannot read it as {file_format.name} ({error!r}). Check that the file is whole."
+        ) from None
 
 
-def _smet(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
-    lines = ((n, re.split("[#;]", line)[0]) for n, line in enumerate(rows.lines(raw), 1))
-    pairs = (line.partition("=") for _, line in itertools.takewhile(lambda row: "[DATA]" not in row[1], lines))
-    header = {key.strip(): value.split() for key, _, value in pairs}
-    fields = header["fields"]
-    body = ((n, line.split()) for n, line in lines)
-    found = table.assemble(path, body, fields, [_SMET_UNITS.get(f, "") for f in fields], station, wanted, " ")
-    for name, heading in found.headings.items():
-        scale, offset = (
-            float(header.get(key, [default] * len(fields))[fields.index(heading)])
-            for key, default in (("units_multiplier", "1"), ("units_offset", "0"))
-        )
-        found.values[name] = without_markers(found.values[name], [float(header["nodata"][0])]) * scale + offset
-    found.place = {key: float(header[n][0]) for key, choices in _PLACE.items() for n in choices if n in header}
-    found.stamp, found.utc_offset = "end", float(header["tz"][0]) if "tz" in header else None
-    return found
+def _recognise(raw: bytes) -> Format | None:
+    """Return the format of a file's content, or None for a plain table or a workbook."""
+    if raw.startswith(netcdf.SIGNATURES):
+        return Format("NETCDF", netcdf.read)
+    if raw.startswith(b"PK"):  # a workbook
+        return None
+    lines = decoding.lines(raw[:SIGNATURE_BYTES])
+    start = "".join(itertools.islice(lines, SIGNATURE_LINES))
+    for signature, file_format in TEXT_FORMATS.items():
+        if signature.match(start):
+            return file_format
+    return None
 
 
-def _from_pvlib(path: Path, raw: bytes, reader: str, stamp: str, wanted: set[str]) -> Table:
-    """pvlib is given a plain copy, since it takes some names for addresses and others for archives."""
+def _read_smet(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
+    """Read SMET, whose header names the fields and says how to scale them to SI units."""
+    lines = _smet_lines(raw)
+    metadata = _smet_metadata(lines)
+    fields = metadata["fields"]
+    units = [_SMET_UNITS.get(field, "") for field in fields]
+    body = ((number, line.split()) for number, line in lines)
+    table = assemble(path, Header(fields, units), body, station, wanted)
+
+    multipliers = metadata.get("units_multiplier", ["1"] * len(fields))
+    offsets = metadata.get("units_offset", ["0"] * len(fields))
+    for quantity, heading in table.headings.items():
+        column = fields.index(heading)
+        multiplier = float(multipliers[column])
+        offset = float(offsets[column])
+        no_data = float(metadata["nodata"][0])
+        stored = without_markers(table.values[quantity], [no_data])
+        table.values[quantity] = stored * multiplier + offset
+
+    for key, spellings in names.PLACE_NAMES.items():
+        for name in spellings:
+            if name in metadata:
+                table.place[key] = float(metadata[name][0])
+    table.stamp = "end"
+    table.utc_offset = None
+    if "tz" in metadata:
+        table.utc_offset = float(metadata["tz"][0])
+    return table
+
+
+def _smet_lines(raw: bytes) -> Iterator[tuple[int, str]]:
+    """Yield each line's number, and its text without a comment."""
+    for number, line in enumerate(decoding.lines(raw), start=1):
+        yield number, _SMET_COMMENT.split(line)[0]
+
+
+def _smet_metadata(lines: Iterator[tuple[int, str]]) -> dict[str, list[str]]:
+    """Return the words of each "key = words" of the header, and leave `lines` at the first data."""
+    metadata = {}
+    for _, line in lines:
+        if "[DATA]" in line:
+            break
+        key, _, words = line.partition("=")
+        metadata[key.strip()] = words.split()
+    return metadata
+
+
+def _read_bsrn(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
+    return _read_with_pvlib(path, raw, wanted, reader_name="read_bsrn", stamp="start")
+
+
+def _read_srml(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
+    return _read_with_pvlib(path, raw, wanted, reader_name="read_srml", stamp="start")
+
+
+def _read_surfrad(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
+    table = _read_with_pvlib(path, raw, wanted, reader_name="read_surfrad", stamp="end")
+    # The whole network is west of Greenwich, and some headers omit the sign.
+    table.place["lon"] = -abs(table.place["lon"])
+    return table
+
+
+def _read_with_pvlib(path: Path, raw: bytes, wanted: set[str], reader_name: str, stamp: str) -> Table:
+    """Read a file with a function of `pvlib.iotools`, whose times are the `stamp` of each interval."""
+    frame, metadata = _call_pvlib(reader_name, raw)
+    headings = {}
+    for quantity, columns in _PVLIB_COLUMNS.items():
+        present = [column for column in columns if column in frame]
+        if present and quantity in wanted:
+            headings[quantity] = present[-1]
+
+    values = {}
+    for quantity, column in headings.items():
+        series = frame[column]
+        flags = frame.get(f"{column}_flag")
+        if flags is not None:
+            series = series.where(flags != _BAD_VALUE_FLAG)
+        values[quantity] = series.to_numpy(float)
+
+    place = {}
+    for key, spellings in names.PLACE_NAMES.items():
+        for name in spellings:
+            if name in metadata:
+                place[key] = float(metadata[name])
+    times = Times(frame.index.as_unit("s").asi8, zoned=True, period=None)
+    return Table(path, times, values, headings, dict(_PVLIB_UNITS), list(frame), stamp, place=place)
+
+
+def _call_pvlib(reader_name: str, raw: bytes) -> tuple[pd.DataFrame, dict[str, str | float]]:
+    """Return the data and the metadata that one of pvlib's readers finds in a file's content.
+
+    pvlib is given a plain copy, since it takes some names for addresses and others for archives.
+    """
     from pvlib import iotools
 
+    reader = getattr(iotools, reader_name)
     with tempfile.TemporaryDirectory(prefix="tprad-") as folder:
         copy = Path(folder) / "record.dat"
-        copy.write_text("".join(rows.lines(raw)), encoding="ascii", errors="replace")
-        found = getattr(iotools, reader)(str(copy))
-    frame, meta = found if isinstance(found, tuple) else (found, {})
-    headings = {name: own for name, choices in _PVLIB.items() for own in choices if own in frame and name in wanted}
-    values = {
-        name: frame[own].where(frame.get(f"{own}_flag", 0 * frame[own]) != 1).to_numpy(float)
-        for name, own in headings.items()
-    }
-    place = {key: float(meta[name]) for key, choices in _PLACE.items() for name in choices if name in meta}
-    units = {"air_temperature": "degC", "relative_humidity": "%", "pressure": "hPa"}
-    times = Times(frame.index.as_unit("s").asi8, True, None)
-    return Table(path, times, values, headings, units, list(frame), stamp, place=place)
+        copy.write_text("".join(decoding.lines(raw)), encoding="ascii", errors="replace")
+        result = reader(str(copy))
+    if isinstance(result, tuple):
+        return result
+    return result, {}
 
 
-def _bsrn(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
-    return _from_pvlib(path, raw, "read_bsrn", "start", wanted)
-
-
-def _srml(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
-    return _from_pvlib(path, raw, "read_srml", "start", wanted)
-
-
-def _surfrad(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
-    found = _from_pvlib(path, raw, "read_surfrad", "end", wanted)
-    found.place["lon"] = -abs(
-        found.place["lon"]
-    )  # the whole network is west of Greenwich, and some headers omit the sign
-    return found
-
-
-def _netcdf(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
-    import netCDF4
-    import xarray as xr
-
-    store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("station", memory=raw))
-    with xr.open_dataset(store, decode_timedelta=False, create_default_indexes=False) as data:
-        clocks = [
-            name for name, variable in data.variables.items() if variable.dtype.kind == "M" and variable.ndim == 1
-        ]
-        if not clocks:
-            raise InputError(f"{path}: it has no time coordinate with CF units. Add one, or save the record as CSV.")
-        time = data.variables["time" if "time" in clocks else clocks[0]]
-        if time.size > MAX_STEPS:
-            raise InputError(f"{path}: it has more than the limit of {MAX_STEPS:,} times. Split it.")
-        offered = [str(name) for name, v in data.variables.items() if time.dims[0] in v.dims and v.size == time.size]
-        if len(offered) < 2:
-            raise InputError(f"{path}: it holds no series of one place. Cut the station out of the grid first.")
-        standard = {_STANDARD_NAMES.get(data[name].attrs.get("standard_name", "")): name for name in offered}
-        by_hand = {quantity: name for quantity, name in standard.items() if quantity} | dict(station.columns)
-        headings = {name: offered[n] for name, n in names.choose(path, offered, by_hand, wanted).items()}
-        values = {name: without_markers(data[own].values.ravel().astype(float)) for name, own in headings.items()}
-        if "cloud_base" in values and "detection_status" in data:  # fog is a cloud on the ground
-            values["cloud_base"][data["detection_status"].values == 4] = 0
-        arm = "datastream" in data.attrs
-        zoned = arm or station.utc_offset is None  # CF times are UTC, but not every writer knows
-        stamps = pd.DatetimeIndex(time.values).round("s").as_unit("s")
-        if stamps.hasnans:
-            raise ValueError("some times are missing")
-        units = {name: data[own].attrs.get("units", "") for name, own in headings.items()}
-        found = Table(path, Times(stamps.asi8, zoned, None), values, headings, units, offered, "end" if arm else None)
-        found.place = {
-            key: float(data[n].values.item())
-            for key, own in _PLACE.items()
-            for n in own
-            if n in data and data[n].size == 1
-        }
-    return found
+# By the pattern with which a file begins. The first that matches counts.
+TEXT_FORMATS = {
+    _SMET_START: Format("SMET", _read_smet),
+    _BSRN_START: Format("BSRN", _read_bsrn),
+    _SURFRAD_START: Format("SURFRAD", _read_surfrad),
+    _SRML_START: Format("SRML", _read_srml),
+}

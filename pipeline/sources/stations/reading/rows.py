@@ -1,169 +1,143 @@
-"""From a file's bytes to rows of text: archives, workbooks, encodings and separators."""
+"""Splits delimited text or a workbook into rows of cells, all as text."""
 
-import codecs
-import contextlib
 import csv
 import datetime as dt
-import gzip
+import functools
 import io
 import itertools
-import re
 import warnings
-import zipfile
-import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
+
+import pandas as pd
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.spelling import unknown
+from pipeline.sources.stations.reading import decoding
+from pipeline.sources.stations.reading.unpacking import ZIP_SIGNATURE
 
-MAX_BYTES = 1_000_000_000  # of a file, and of what an archive unpacks to
-MAX_WORKBOOK_BYTES = 300_000_000  # unpacked
-MAX_COLUMNS = 2000
-HEAD = 200  # rows, among which the header must be
-SEPARATORS = ("\t", ";", ",", "|", " ")
+HEAD_ROWS = 200  # among which the header must be
+MAX_COLUMNS = 2000  # of a worksheet; any others are ignored
+MAX_HEAD_CHARACTERS = 100_000  # of a line, while the separator is being chosen
+SEPARATORS = ("\t", ";", ",", "|", " ")  # in order of preference
+XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+# A file is binary if its first few lines have more than a few null characters.
+BINARY_TEST_LINES = 3
+MAX_NULLS = 2
 
 Row = tuple[int, list[str]]
-"""A line's number, and its cells."""
+"""A line's number from 1, and its cells."""
 Score = Callable[[list[str]], int]
-"""How much a row looks like the header."""
+"""Says how much a row looks like the header, from 0 for not at all."""
+_Sheet = Callable[[], Iterator[Sequence[object]]]
+"""Gives the rows of a worksheet, from its top at each call."""
 
 
-def _too_large(path: Path, what: str, limit: int) -> InputError:
-    return InputError(f"{path}: {what} more than the limit of {limit / 1e6:,.0f} MB. Split it, or drop unused columns.")
+def read(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tuple[Iterator[Row], str]:
+    """Return the rows of the content `raw` one at a time, and their separator ("" for a workbook).
 
+    The separator, and the worksheet unless `sheet` names it, are those under which a row scores
+    best as the header. InputError is raised here or while the rows are read, if this is no table.
+    """
+    if raw.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
+        return _workbook_rows(path, raw, score, sheet), ""
 
-def content(path: Path) -> bytes:
-    """A file's bytes, unpacked if it is a gzip file or a ZIP archive of one file."""
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise _too_large(path, "it holds", MAX_BYTES)
-        with path.open("rb") as stream:
-            raw = stream.read(MAX_BYTES + 1) if not path.is_file() else stream.read()
-        if raw.startswith(b"\x1f\x8b"):
-            return _gunzip(path, raw)
-        return _unzip(path, raw) if raw.startswith(b"PK\x03\x04") else raw
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(f"{path}: cannot read it ({cause}). Check the path, and that the file is whole.") from None
-
-
-def _gunzip(path: Path, raw: bytes) -> bytes:
-    """The size in the trailer wraps round and covers one member only, so it is also counted before any is kept."""
-    size = int.from_bytes(raw[-4:], "little")
-    size = size if size < 1100 * len(raw) else 0  # else the file is cut short, and this is no trailer
-    with gzip.open(io.BytesIO(raw)) as stream:
-        if (size > MAX_BYTES and len(raw) < MAX_BYTES // 200) or stream.seek(MAX_BYTES + 1) > MAX_BYTES:
-            raise _too_large(path, "it unpacks to", MAX_BYTES)
-    return gzip.decompress(raw)
-
-
-def _unzip(path: Path, raw: bytes) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-        members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
-        workbook = "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist()
-        if sum(member.file_size for member in members) > (limit := MAX_WORKBOOK_BYTES if workbook else MAX_BYTES):
-            raise _too_large(path, "it unpacks to", limit)
-        if workbook:
-            return raw
-        if len(members) != 1 or (inner := archive.read(members[0])).startswith(b"PK\x03\x04"):
-            raise InputError(f"{path}: the archive holds several files, or a workbook. Unpack it, and give its files.")
-        return inner
-
-
-def encoding(raw: bytes) -> str:
-    for mark, name in (
-        (codecs.BOM_UTF32_LE, "utf-32"),
-        (codecs.BOM_UTF16_LE, "utf-16"),
-        (codecs.BOM_UTF16_BE, "utf-16"),
-    ):
-        if raw.startswith(mark):
-            return name
-    sample = raw[: 1 << 20]
-    if sample.count(0) > len(sample) / 4:
-        return "utf-16-le" if sample[1::2].count(0) > sample[::2].count(0) else "utf-16-be"
-    # Loggers leave stray bytes. Text in another encoding gives far more faults than one for three letters.
-    text = codecs.getincrementaldecoder("utf-8")("replace").decode(sample)
-    faults, foreign = text.count("\ufffd"), len(text) - len(text.encode("ascii", "ignore"))
-    if raw.startswith(codecs.BOM_UTF8) or foreign >= 4 * faults:
-        return "utf-8-sig"
-    # Chinese text has runs of high bytes; Western text has lone ones, such as the degree sign.
-    if re.search(rb"[\x80-\xff]{2}", sample):
-        with contextlib.suppress(UnicodeDecodeError):
-            codecs.getincrementaldecoder("gb18030")().decode(sample)
-            return "gb18030"
-    return "cp1252"
-
-
-def lines(raw: bytes) -> Iterator[str]:
-    return io.TextIOWrapper(io.BytesIO(raw), encoding(raw), errors="replace")
-
-
-def rows(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tuple[Iterator[Row], str]:
-    """Every row, and the separator under which the header scores best (empty for a workbook)."""
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _workbook(path, raw, score, sheet), ""
-    head = [line[:100_000] for line in itertools.islice(lines(raw), HEAD)]
-    if not "".join(head).strip() or "".join(head[:3]).count("\0") > 2:
+    first_lines = itertools.islice(decoding.lines(raw), HEAD_ROWS)
+    head = [line[:MAX_HEAD_CHARACTERS] for line in first_lines]
+    is_empty = not "".join(head).strip()
+    nulls = "".join(head[:BINARY_TEST_LINES]).count("\0")
+    if is_empty or nulls > MAX_NULLS:
         raise InputError(f"{path}: it is empty, or not a table. Give CSV, TSV, Excel, netCDF or a network's own file.")
 
-    def merit(separator: str) -> tuple[int, bool]:
-        cells = [row for _, row in _split(path, iter(head), separator, lenient=True) if row]
-        return max(map(score, cells), default=0), sum(len(row) > 1 for row in cells) > len(cells) / 2
-
+    merit = functools.partial(_separator_merit, path, head, score)
     separator = max(SEPARATORS, key=merit)
-    return _split(path, lines(raw), separator), separator
+    return _split(path, decoding.lines(raw), separator), separator
 
 
-def _split(path: Path, text: Iterator[str], separator: str, lenient: bool = False) -> Iterator[Row]:
+def _separator_merit(path: Path, head: list[str], score: Score, separator: str) -> tuple[int, bool]:
+    """Return the best row's score under a separator and, to break ties, whether most rows split."""
+    numbered_rows = _split(path, head, separator, lenient=True)
+    rows = [cells for _, cells in numbered_rows if cells]
+    best_score = max(map(score, rows), default=0)
+    split_rows = sum(len(cells) > 1 for cells in rows)
+    return best_score, split_rows > len(rows) / 2
+
+
+def _split(path: Path, lines: Iterable[str], separator: str, lenient: bool = False) -> Iterator[Row]:
+    """Yield the rows of delimited text. A malformed one raises InputError, or ends it if `lenient`."""
     if separator == " ":
-        text = (line.replace("\t", " ").strip() for line in text)
-    reader = csv.reader(text, delimiter=separator, skipinitialspace=True)
+        lines = (line.replace("\t", " ").strip() for line in lines)
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
-        for row in reader:
-            yield reader.line_num, row
+        for cells in reader:
+            yield reader.line_num, cells
     except csv.Error as error:
         if not lenient:
             raise InputError(f"{path}: line {reader.line_num}: {error}. Look for an unclosed quote above.") from None
 
 
-def _workbook(path: Path, raw: bytes, score: Score, wanted: str | None) -> Iterator[Row]:
+def _workbook_rows(path: Path, raw: bytes, score: Score, sheet_name: str | None) -> Iterator[Row]:
+    """Yield the rows of the named worksheet, or else of the one that has the best header."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            sheets = _sheets(raw)
-        if wanted is not None and wanted not in sheets:
-            raise InputError(f"{path}: {unknown('sheet', wanted, sheets)}")
-        scores = {
-            name: max((score(_texts(row)) for row in itertools.islice(cells(), HEAD)), default=0)
-            for name, cells in sheets.items()
-            if wanted in (None, name)
-        }
-        best = [name for name in scores if scores[name] == max(scores.values())]
-        if len(best) > 1 and scores[best[0]]:
-            raise InputError(f"{path}: the sheets {', '.join(map(repr, best))} all hold data. Choose one with --sheet.")
-        yield from enumerate(map(_texts, sheets[best[0]]()), 1)
+            sheets = _xlsx_sheets(raw) if raw.startswith(ZIP_SIGNATURE) else _xls_sheets(raw)
+        if sheet_name is None:
+            sheet_name = _best_sheet(path, sheets, score)
+        elif sheet_name not in sheets:
+            problem = unknown("sheet", sheet_name, sheets)
+            raise InputError(f"{path}: {problem}")
+        sheet = sheets[sheet_name]
+        for line, values in enumerate(sheet(), start=1):
+            yield line, _texts(values)
     except InputError:
         raise
     except Exception as error:  # the workbook libraries raise all kinds
         raise InputError(f"{path}: cannot read the workbook ({error}). Save it again as .xlsx or CSV.") from None
 
 
-def _sheets(raw: bytes) -> dict[str, Callable[[], Iterator[Any]]]:
-    if raw.startswith(b"PK"):
-        import openpyxl
+def _best_sheet(path: Path, sheets: dict[str, _Sheet], score: Score) -> str:
+    """Return the name of the sheet whose header scores best, or of the first if none has a header."""
+    scores = {}
+    for name, sheet in sheets.items():
+        head = itertools.islice(sheet(), HEAD_ROWS)
+        row_scores = [score(_texts(values)) for values in head]
+        scores[name] = max(row_scores, default=0)
 
-        def cells(sheet: Any) -> Callable[[], Iterator[Any]]:
-            sheet.reset_dimensions()  # the stated ones are often wrong, and may be enormous
-            return lambda: sheet.iter_rows(values_only=True)
+    best_score = max(scores.values(), default=0)
+    best_names = [name for name in scores if scores[name] == best_score]
+    if len(best_names) > 1 and best_score > 0:
+        rivals = ", ".join(map(repr, best_names))
+        raise InputError(f"{path}: the sheets {rivals} all hold data. Choose one with --sheet.")
+    return best_names[0]
 
-        return {s.title: cells(s) for s in openpyxl.load_workbook(io.BytesIO(raw), True, data_only=True).worksheets}
-    import pandas as pd
 
+def _xlsx_sheets(raw: bytes) -> dict[str, _Sheet]:
+    """Return the sheets of an .xlsx file by name. Their rows are read only on demand."""
+    import openpyxl
+
+    workbook = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
+    sheets: dict[str, _Sheet] = {}
+    for worksheet in workbook.worksheets:
+        worksheet.reset_dimensions()  # the stated ones are often wrong, and may be enormous
+        sheets[worksheet.title] = functools.partial(worksheet.iter_rows, values_only=True)
+    return sheets
+
+
+def _xls_sheets(raw: bytes) -> dict[str, _Sheet]:
+    """Return the sheets of an .xls file by name."""
     frames = pd.read_excel(io.BytesIO(raw), sheet_name=None, header=None, dtype=object, na_filter=False)
     return {name: frame.values.__iter__ for name, frame in frames.items()}
 
 
-def _texts(row: Any) -> list[str]:
-    return ["" if v is None else v.isoformat() if isinstance(v, dt.date) else str(v) for v in row[:MAX_COLUMNS]]
+def _texts(values: Sequence[object]) -> list[str]:
+    """Return a worksheet's row as text, with dates in the form of ISO 8601."""
+    texts = []
+    for value in values[:MAX_COLUMNS]:
+        if value is None:
+            texts.append("")
+        elif isinstance(value, dt.date):
+            texts.append(value.isoformat())
+        else:
+            texts.append(str(value))
+    return texts

@@ -1,24 +1,31 @@
-"""A delimited file or a worksheet, as columns of numbers with their times."""
+"""What one station file holds, and how rows of text become that: columns of numbers with times."""
 
-import functools
 import itertools
 import operator
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names, rows
-from pipeline.sources.stations.reading.numbers import BLANKS, Numbers, without_markers
+from pipeline.sources.stations.reading import names
+from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS, NumberReader, without_markers
 from pipeline.sources.stations.reading.rows import Row
-from pipeline.sources.stations.reading.times import TimeReader, Times, zone_in
+from pipeline.sources.stations.reading.time_cells import Times
+from pipeline.sources.stations.reading.time_zones import zone_in
+from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station
 
-BATCH = 5000  # rows held as text at once
-_NUMERIC = re.compile(r"\s*[-+\N{MINUS SIGN}]?[.,]?\d")
+BATCH_ROWS = 5000  # whose measurements are held as text at once
+MAX_FOOTER_LINES = 10  # that may follow the first line at a file's end that is no data
+FILLER = " \t\x1a\0"  # all that an empty line holds; \x1a ends a file under DOS
+
+# A digit, which every time has, as "Jan 2024" does, and a footer such as "End" has not.
+_DIGIT = re.compile(r"\d")
 
 
 @dataclass
@@ -27,118 +34,186 @@ class Table:
 
     path: Path
     times: Times
-    values: dict[str, np.ndarray]  # by quantity
+    values: dict[str, NDArray[np.float64]]  # by quantity
     headings: dict[str, str]  # by quantity
     units: dict[str, str]  # by quantity, where the file or its format says
-    offered: list[str]  # all its headings, for messages
-    stamp: str | None = None
-    utc_offset: float | None = None
+    all_headings: list[str]  # for messages
+    stamp: str | None = None  # a key of STAMPS, where the file or its format says
+    utc_offset: float | None = None  # hours, where a heading or the header says
     place: dict[str, float] = field(default_factory=dict)  # of lat, lon and elevation
-    ids: np.ndarray | None = None  # each row's station, in a file of several
+    ids: NDArray[np.str_] | None = None  # each row's station, if a column names it
     notes: list[str] = field(default_factory=list)
 
 
-def _is_data(cells: list[str]) -> bool:
-    filled = [cell for cell in cells if cell.strip().lower() not in BLANKS]
-    numeric = sum(bool(_NUMERIC.match(cell)) for cell in filled)
-    return len(cells) > 1 and numeric > 0 and 2 * numeric >= len(filled)
+class Header(NamedTuple):
+    """What stands above a table's rows."""
+
+    headings: list[str]  # one for each column, empty where it has none
+    units: list[str]  # the row of units, or an empty list
+
+    def unit(self, column: int) -> str:
+        """Return a column's cell in the row of units, without brackets, or ""."""
+        if column >= len(self.units):
+            return ""
+        return self.units[column].strip("()[] ")
 
 
-def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
-    score = functools.partial(names.score, by_hand=station.columns)
-    stream, separator = rows.rows(path, raw, score, station.sheet)
-    head = list(itertools.islice(stream, rows.HEAD))
-    scores = [0 if _is_data(cells) and score(cells) < 3 else score(cells) for _, cells in head]
-    top = int(np.argmax(scores)) if any(scores) else -1
-    start = next((n for n in range(top + 1, len(head)) if _is_data(head[n][1])), None)
-    if start is None:
-        raise InputError(f"{path}: it has no rows of data in its first {rows.HEAD} lines. Give a table with a header.")
-    top = top if top >= 0 else next((n for n in range(start - 1, -1, -1) if len(head[n][1]) == len(head[start][1])), -1)
-    headings = _headings(head[top][1] if top >= 0 else None, head[start][1], separator)
-    between = [cells for _, cells in head[top + 1 : start] if top >= 0 and sum(map(bool, cells)) > 1]
-    stated = between[0] if between and not score(between[0]) > 1 else []
-    table = assemble(path, itertools.chain(head[start:], stream), headings, stated, station, wanted, separator)
-    if head[0][1][:1] == ["TOA5"]:
-        table.stamp = "end"
-    return table
+class _Columns(NamedTuple):
+    """The chosen columns of the rows of data."""
+
+    lines: NDArray[np.int64]  # each row's line number
+    values: dict[str, NDArray[np.float64]]  # by quantity
+    texts: dict[str, list[str]]  # the parts of the time, and the station
 
 
-def _headings(header: list[str] | None, first: list[str], separator: str) -> list[str]:
-    if header is None:
-        return [""] * len(first)
-    header = [cell.strip() for cell in (header[1:] if header[0] == "#" and separator == " " else header)]
-    if len(header) == len(first) - 1 and separator == " " and ":" in first[1]:  # a space within the time
-        return ["date", "time", *header[1:]]
-    if not any((names.meaning(cell) or ("",))[0] in ("time", "date", "year") for cell in header):
-        header[0] = header[0] if names.meaning(header[0]) or not re.match(r"\d+[-/]\d+[-/]\d", first[0]) else "time"
-    return header
+class _OddLine(NamedTuple):
+    """A line that is no row of data."""
+
+    line: int
+    reason: str
 
 
 def assemble(
     path: Path,
+    header: Header,
     body: Iterator[Row],
-    headings: list[str],
-    stated: list[str],
     station: Station,
     wanted: set[str],
-    separator: str,
+    ragged: bool = False,
 ) -> Table:
-    """From the rows below a header. `stated` is the row of units, if there is one."""
-    chosen = names.choose(path, headings, station.columns, wanted | {*names.TIME_PARTS, *names.STATION})
+    """Return the quantities of `wanted` that the rows below a header hold, with their times.
+
+    The table is empty if it has none of them. `ragged` says that rows may have any width, as in a
+    workbook. Raises InputError for a row, a number or a time that cannot be read.
+    """
+    wanted_columns = wanted | {*names.TIME_PARTS, *names.STATION}
+    chosen = names.choose(path, header.headings, station.columns, wanted_columns)
+    no_times = Times(np.empty(0, np.int64), zoned=True, period=None)
+    table = Table(path, no_times, values={}, headings={}, units={}, all_headings=header.headings)
     if not chosen.keys() & wanted:
-        chosen = {}
-    texts: dict[str, list[str]] = {name: [] for name in chosen if name not in names.QUANTITIES}
-    parts: dict[str, list[np.ndarray]] = {name: [] for name in chosen if name in names.QUANTITIES}
-    table = Table(path, Times(np.empty(0, np.int64), True, None), {}, {}, {}, headings)
-    if not chosen:
         return table
-    numbers, lines = Numbers(path, station.decimal), []
-    keys = [chosen[name] for name in texts if name in names.TIME_PARTS]
-    picked = _picked(table, body, list(chosen.values()), keys, ragged=not separator)
-    while batch := list(itertools.islice(picked, BATCH)):
-        where, *columns = zip(*batch, strict=True)
-        cells = dict(zip(chosen, columns, strict=True))
-        lines.append(np.array(where))
-        for name, values in numbers.convert({name: cells[name] for name in parts}, where).items():
-            parts[name].append(without_markers(values))
-        for name in texts:
-            texts[name] += cells[name]
-    if not lines:
-        raise InputError(f"{path}: it has no complete row of data. Check that the file is whole.")
-    if ids := texts.pop("station", None):
-        table.ids = np.char.strip(np.array(ids))
-    table.times = TimeReader(path, np.concatenate(lines), station.date_order).read(dict(texts))
-    table.values = {name: np.concatenate(arrays) for name, arrays in parts.items()}
-    units = {name: stated[n].strip("()[] ") if n < len(stated) else "" for name, n in chosen.items()}
-    table.headings = {name: headings[chosen[name]] or f"column {chosen[name] + 1}" for name in parts}
-    table.units = {name: unit for name in parts if (unit := names.split(headings[chosen[name]])[1] or units[name])}
-    clock = " ".join(f"{headings[chosen[name]]} {units[name]}" for name in texts)
-    table.utc_offset = zone_in(clock)
-    table.stamp = next((end for end in ("start", "end") if f"timestamp_{end}" in clock.lower()), None)
+
+    time_columns = [column for name, column in chosen.items() if name in names.TIME_PARTS]
+    time_column = time_columns[0] if time_columns else 0
+    data_rows = _data_rows(table, body, time_column, ragged)
+    lines, values, texts = _read_columns(path, data_rows, chosen, station.decimal)
+
+    table.values = values
+    if "station" in texts:
+        table.ids = np.char.strip(np.array(texts.pop("station")))
+    table.times = read_times(path, lines, texts, station.date_order)
+    for quantity in values:
+        _describe_quantity(table, quantity, header, chosen[quantity])
+    _describe_clock(table, header, time_columns)
     return table
 
 
-def _picked(table: Table, body: Iterator[Row], columns: list[int], keys: list[int], ragged: bool) -> Iterator[tuple]:
-    """Each data row's line number and chosen cells. A row of another width would put values in the wrong columns."""
-    headings, pick = table.offered, operator.itemgetter(-1, *columns)
-    width, key = len(headings), keys[0] if keys else 0
-    named = max((n + 1 for n, heading in enumerate(headings) if heading), default=width)
-    odd: tuple[int, str] | None = None  # tolerated at the file's end only
+def _data_rows(table: Table, body: Iterator[Row], time_column: int, ragged: bool) -> Iterator[Row]:
+    """Yield the rows of data, each at least as wide as the header.
+
+    Empty lines, comments and repeats of the header are skipped. A row of another width would put
+    values in the wrong columns, so it raises InputError, as a row without a time does. A few such
+    lines at the file's end are tolerated, with a note in `table`.
+    """
+    width = len(table.all_headings)
+    named_headings = _without_unnamed_end(table.all_headings)
+    odd: _OddLine | None = None
     for line, cells in body:
-        if len(cells) != width or not cells[key][:1].isdigit():
-            if not "".join(cells).strip(" \t\x1a\0") or cells[0].startswith("#") or cells[:named] == headings[:named]:
+        # Nearly all rows pass this quick test, and are spared the others.
+        is_regular = len(cells) == width and cells[time_column][:1].isdigit()
+        if not is_regular:
+            if _is_skipped(cells, named_headings):
                 continue
-            cells = cells + [""] * (width - len(cells)) * (ragged or len(cells) >= named)
-            if len(cells) < width or (not ragged and "".join(cells[width:]).strip()):
-                odd = odd or (line, f"it has {len(cells)} cells where the header has {width}")
-                continue
-            if not re.search(r"\d", cells[key]):
-                odd = odd or (line, f"it has {cells[key][:40]!r} in place of a time")
+            if ragged or len(cells) >= len(named_headings):
+                cells = cells + [""] * (width - len(cells))
+            reason = _why_not_data(cells, width, time_column, ragged)
+            if reason:
+                odd = odd or _OddLine(line, reason)
                 continue
         if odd:
-            raise InputError(f"{table.path}: line {odd[0]}: {odd[1]}. Correct or remove that line.")
-        yield pick([*cells, line])
-    if odd:
-        if line - odd[0] > 10:
-            raise InputError(f"{table.path}: line {odd[0]}: {odd[1]}. Check its separators and decimal marks.")
-        table.notes.append(f"{table.path}: left out from line {odd[0]} on, since {odd[1]}.")
+            raise InputError(f"{table.path}: line {odd.line}: {odd.reason}. Correct or remove that line.")
+        yield line, cells
+
+    if odd is None:
+        return
+    if line - odd.line > MAX_FOOTER_LINES:
+        raise InputError(f"{table.path}: line {odd.line}: {odd.reason}. Check its separators and decimal marks.")
+    table.notes.append(f"{table.path}: left out from line {odd.line} on, since {odd.reason}.")
+
+
+def _without_unnamed_end(headings: list[str]) -> list[str]:
+    """Return the headings up to the last that is not empty, or all of them if all are empty."""
+    named_columns = [column for column, heading in enumerate(headings) if heading]
+    if not named_columns:
+        return headings
+    return headings[: named_columns[-1] + 1]
+
+
+def _is_skipped(cells: list[str], named_headings: list[str]) -> bool:
+    """Return whether a row is empty, a comment or a repeat of the header."""
+    if not "".join(cells).strip(FILLER):
+        return True
+    is_comment = cells[0].startswith("#")
+    repeats_header = cells[: len(named_headings)] == named_headings
+    return is_comment or repeats_header
+
+
+def _why_not_data(cells: list[str], width: int, time_column: int, ragged: bool) -> str | None:
+    """Return why a row is no row of data, or None if it is one."""
+    surplus = "".join(cells[width:]).strip()
+    is_too_wide = bool(surplus) and not ragged
+    if len(cells) < width or is_too_wide:
+        return f"it has {len(cells)} cells where the header has {width}"
+    time = cells[time_column]
+    if not _DIGIT.search(time):
+        return f"it has {time[:QUOTED_CHARACTERS]!r} in place of a time"
+    return None
+
+
+def _read_columns(path: Path, data_rows: Iterator[Row], chosen: dict[str, int], decimal: str | None) -> _Columns:
+    """Return the chosen columns, with the measurements as numbers and the others as text."""
+    quantities = [name for name in chosen if name in names.QUANTITIES]
+    value_batches: dict[str, list[NDArray[np.float64]]] = {name: [] for name in quantities}
+    texts: dict[str, list[str]] = {name: [] for name in chosen if name not in quantities}
+    line_batches = []
+    number_reader = NumberReader(path, decimal)
+
+    # To spare memory, a row's other cells are dropped at once. Its line number comes first.
+    pick = operator.itemgetter(-1, *chosen.values())
+    picked_rows = (pick([*cells, line]) for line, cells in data_rows)
+    while batch := list(itertools.islice(picked_rows, BATCH_ROWS)):
+        lines, *columns = zip(*batch, strict=True)
+        line_batches.append(np.array(lines))
+        cells_by_name = dict(zip(chosen, columns, strict=True))
+        measurements = {name: cells_by_name[name] for name in quantities}
+        numbers = number_reader.convert(measurements, lines)
+        for name in quantities:
+            value_batches[name].append(without_markers(numbers[name]))
+        for name in texts:
+            texts[name].extend(cells_by_name[name])
+
+    if not line_batches:
+        raise InputError(f"{path}: it has no complete row of data. Check that the file is whole.")
+    values = {name: np.concatenate(value_batches.pop(name)) for name in quantities}
+    return _Columns(np.concatenate(line_batches), values, texts)
+
+
+def _describe_quantity(table: Table, quantity: str, header: Header, column: int) -> None:
+    """Enter a quantity's heading and unit. A unit in the heading goes before the row of units."""
+    heading = header.headings[column]
+    table.headings[quantity] = heading or f"column {column + 1}"
+    _, unit_in_heading = names.split_unit(heading)
+    unit = unit_in_heading or header.unit(column)
+    if unit:
+        table.units[quantity] = unit
+
+
+def _describe_clock(table: Table, header: Header, time_columns: list[int]) -> None:
+    """Enter the time zone and the stamp's place, where the header of the time columns tells them."""
+    labels = [f"{header.headings[column]} {header.unit(column)}" for column in time_columns]
+    text = " ".join(labels)
+    table.utc_offset = zone_in(text)
+    if "timestamp_start" in text.lower():
+        table.stamp = "start"
+    elif "timestamp_end" in text.lower():
+        table.stamp = "end"

@@ -1,76 +1,154 @@
 """Brings a station file's columns to tprad's units."""
 
+from typing import NamedTuple
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions.quantities import QUANTITIES, Conversion, Quantity
 from pipeline.sources.stations.reading.table import Table
 
+ZERO_CELSIUS = 273.15  # K
+# Temperatures without a unit are most likely in Fahrenheit if this percentile is above this value.
+WARM_PERCENTILE = 95
+HOTTEST_CELSIUS = 48
 
-def _like(name: str, low: float, high: float, **more: Conversion) -> Quantity:
-    model = QUANTITIES[name]
-    return Quantity(model.units, low, high, model.conversions | more, (), model.usual_units)
-
-
-_FAHRENHEIT = dict.fromkeys(("degF", "F", "Fahrenheit"), Conversion(5 / 9, 273.15 - 32 * 5 / 9))
-_TEMPERATURE = _FAHRENHEIT | {
-    "0.1 degC": Conversion(0.1, 273.15),
-    "oC": Conversion(1, 273.15),
-    "摄氏度": Conversion(1, 273.15),
+# The units that station files have beside those of gridded inputs.
+_FAHRENHEIT = Conversion(5 / 9, ZERO_CELSIUS - 32 * 5 / 9)
+_TEMPERATURE_UNITS = {
+    "degF": _FAHRENHEIT,
+    "F": _FAHRENHEIT,
+    "Fahrenheit": _FAHRENHEIT,
+    "0.1 degC": Conversion(0.1, ZERO_CELSIUS),
+    "oC": Conversion(1, ZERO_CELSIUS),
+    "摄氏度": Conversion(1, ZERO_CELSIUS),
 }
-_PRESSURE = {"mmHg": Conversion(1.33322), "inHg": Conversion(33.8639), "0.1 hPa": Conversion(0.1), "百帕": Conversion()}
-_FLUX = {"kW m-2": Conversion(1e3), "J cm-2": Conversion(1e4, 0, True), "Wh m-2": Conversion(3600, 0, True)}
-_FLUX |= {"W/meter2": Conversion(), "W_m2": Conversion(), "Wm2": Conversion()}
-_SHARE = {
+_PRESSURE_UNITS = {
+    "mmHg": Conversion(1.33322),
+    "inHg": Conversion(33.8639),
+    "0.1 hPa": Conversion(0.1),
+    "百帕": Conversion(),
+}
+_FLUX_UNITS = {
+    "kW m-2": Conversion(1e3),
+    "J cm-2": Conversion(1e4, 0, energy=True),
+    "Wh m-2": Conversion(3600, 0, energy=True),
+    "W/meter2": Conversion(),
+    "W_m2": Conversion(),
+    "Wm2": Conversion(),
+}
+_SHARE_UNITS = {
     "pct": Conversion(0.01),
     "%RH": Conversion(0.01),
     "tenths": Conversion(0.1),
     "oktas": Conversion(1 / 8),
 }
+_HEIGHT_UNITS = {"ft": Conversion(0.3048)}
+_RAIN_UNITS = {"mm": Conversion(), "0.1 mm": Conversion(0.1)}
 
-# `low` and `high` bound a record's median. With no unit stated, the first of the guesses that fits is taken: their
-# ranges do not overlap.
-KINDS: dict[str, tuple[Quantity, tuple[str, ...]]] = {
-    "air_temperature": (_like("air_temperature", 200, 315, **_TEMPERATURE), ("K", "degC")),
-    "dew_point": (_like("dew_point", 190, 305, **_TEMPERATURE), ("K", "degC")),
-    "skin_temperature": (_like("air_temperature", 200, 330, **_TEMPERATURE), ("K", "degC")),
-    "relative_humidity": (_like("relative_humidity", 0.015, 1.1, **_SHARE), ("1", "%")),
-    "specific_humidity": (_like("specific_humidity", 5e-5, 0.03), ("kg kg-1", "g kg-1")),
-    "vapour_pressure": (_like("pressure", 0.02, 50, **_PRESSURE), ()),
-    "vapour_deficit": (_like("pressure", 0, 80, **_PRESSURE), ()),
-    "pressure": (_like("pressure", 300, 1100, **_PRESSURE), ("hPa", "Pa", "kPa")),
-    "dsr": (_like("dsr", -30, 1500, **_FLUX), ("W m-2",)),
-    "reflected": (_like("dsr", -30, 1500, **_FLUX), ("W m-2",)),
-    "dlr": (_like("dlr", 60, 550, **_FLUX), ("W m-2",)),
-    "olr": (_like("dlr", 60, 450, **_FLUX), ("W m-2",)),
-    "cloud_base": (_like("elevation", 0, 20000, ft=Conversion(0.3048)), ()),
-    "precipitation": (Quantity("mm", 0, 5000, {"mm": Conversion(), "0.1 mm": Conversion(0.1)}, (), "mm"), ("mm",)),
-    **dict.fromkeys(
-        ("cloud_fraction", "sunshine_fraction", "snow_cover_fraction", "albedo", "planetary_albedo"),
-        (_like("cloud_cover", 0, 1, **_SHARE), ("1",)),
-    ),
+# The units that a heading implies by the convention of its network: the CMA's, then FLUXNET's.
+_UNIT_BY_HEADING = {
+    "V12001": "0.1 degC",
+    "V10004": "0.1 hPa",
+    "V13011": "0.1 mm",
+    "V14033": "%",
+    "V13003": "%",
+    "VPD": "hPa",
+    "VPD_F": "hPa",
+    "VPD_F_MDS": "hPa",
 }
-# What a heading implies by its network's convention.
-_BY_HEADING = {"V12001": "0.1 degC", "V10004": "0.1 hPa", "V13011": "0.1 mm", "V14033": "%", "V13003": "%"}
-_BY_HEADING |= dict.fromkeys(("VPD", "VPD_F", "VPD_F_MDS"), "hPa")
 
 
-def converted(table: Table, name: str, given: str | None, seconds: float) -> np.ndarray:
-    """`seconds` is the length of a row's interval, for fluxes that are stored as energy."""
-    (quantity, guesses), values, heading = KINDS[name], table.values[name], table.headings[name]
-    stated = given or table.units.get(name, "").strip("-") or _BY_HEADING.get(heading)
+class Kind(NamedTuple):
+    """How the columns of one quantity are converted."""
+
+    quantity: Quantity  # whose `low` and `high` bound a record's median, in tprad's unit
+    guesses: tuple[str, ...]  # the units to try if none is stated; their ranges do not overlap
+
+
+def _kind(
+    like: str,
+    low: float,
+    high: float,
+    more_units: dict[str, Conversion],
+    guesses: tuple[str, ...] = (),
+) -> Kind:
+    """Return a kind with the unit and the conversions of the gridded quantity `like`, and more."""
+    gridded = QUANTITIES[like]
+    conversions = gridded.conversions | more_units
+    quantity = Quantity(gridded.units, low, high, conversions, (), gridded.usual_units)
+    return Kind(quantity, guesses)
+
+
+_SHORTWAVE = _kind("dsr", -30, 1500, _FLUX_UNITS, ("W m-2",))
+_FRACTION = _kind("cloud_cover", 0, 1, _SHARE_UNITS, ("1",))
+KINDS = {
+    "air_temperature": _kind("air_temperature", 200, 315, _TEMPERATURE_UNITS, ("K", "degC")),
+    "dew_point": _kind("dew_point", 190, 305, _TEMPERATURE_UNITS, ("K", "degC")),
+    "skin_temperature": _kind("air_temperature", 200, 330, _TEMPERATURE_UNITS, ("K", "degC")),
+    "relative_humidity": _kind("relative_humidity", 0.015, 1.1, _SHARE_UNITS, ("1", "%")),
+    "specific_humidity": _kind("specific_humidity", 5e-5, 0.03, {}, ("kg kg-1", "g kg-1")),
+    "vapour_pressure": _kind("pressure", 0.02, 50, _PRESSURE_UNITS),
+    "vapour_deficit": _kind("pressure", 0, 80, _PRESSURE_UNITS),
+    "pressure": _kind("pressure", 300, 1100, _PRESSURE_UNITS, ("hPa", "Pa", "kPa")),
+    "dsr": _SHORTWAVE,
+    "reflected": _SHORTWAVE,
+    "dlr": _kind("dlr", 60, 550, _FLUX_UNITS, ("W m-2",)),
+    "olr": _kind("dlr", 60, 450, _FLUX_UNITS, ("W m-2",)),
+    "cloud_base": _kind("elevation", 0, 20000, _HEIGHT_UNITS),
+    "precipitation": Kind(Quantity("mm", 0, 5000, _RAIN_UNITS, (), "mm"), ("mm",)),
+    "cloud_fraction": _FRACTION,
+    "sunshine_fraction": _FRACTION,
+    "snow_cover_fraction": _FRACTION,
+    "albedo": _FRACTION,
+    "planetary_albedo": _FRACTION,
+}
+
+
+def converted(table: Table, name: str, given_unit: str | None, row_seconds: float) -> NDArray[np.float64]:
+    """Return the column of the quantity `name` in tprad's unit.
+
+    Its own unit is `given_unit`, or else the file's, or else the first guess that fits its median.
+    `row_seconds` is the length of a row's interval, for fluxes that are stored as energy.
+    Raises InputError if the unit does not convert, does not fit the values, or cannot be guessed.
+    """
+    quantity, guesses = KINDS[name]
+    values = table.values[name]
+    stated_unit = given_unit or _unit_in_file(table, name)
     if not np.isfinite(values).any():
         return values
-    where, median = f"{table.path}: {heading!r} ({name})", float(np.nanmedian(values))
+
+    median = float(np.nanmedian(values))
+    column = f"{table.path}: {table.headings[name]!r} ({name})"
     remedy = f"Give its unit with --unit {name}=UNIT, or another column with --column {name}=HEADING."
-    for unit in [stated] if stated else guesses:
-        found = quantity.conversion(unit)
-        if found is None or (found.energy and not seconds):
-            raise InputError(f"{where} is in {unit!r}, which does not convert to {quantity.units}. {remedy}")
-        scale = found.scale / (seconds if found.energy else 1)
-        if quantity.low <= median * scale + found.offset <= quantity.high:
-            if unit == "degC" and not stated and np.nanpercentile(values, 95) > 48:
-                break  # Fahrenheit, most likely
-            return values * scale + found.offset
-    cause = f"is said to be in {stated!r}, which does not fit" if stated else "has no unit, and none is plain from"
-    raise InputError(f"{where} {cause} its values (median {median:g}). {remedy}")
+    candidates = (stated_unit,) if stated_unit else guesses
+    for unit in candidates:
+        conversion = quantity.conversion(unit)
+        if conversion is None or (conversion.energy and not row_seconds):
+            raise InputError(f"{column} is in {unit!r}, which does not convert to {quantity.units}. {remedy}")
+        scale = conversion.scale
+        if conversion.energy:
+            scale /= row_seconds
+        converted_median = median * scale + conversion.offset
+        if not quantity.low <= converted_median <= quantity.high:
+            continue
+        if unit == "degC" and not stated_unit and _is_too_hot_for_celsius(values):
+            break
+        return values * scale + conversion.offset
+
+    if stated_unit:
+        problem = f"is said to be in {stated_unit!r}, which does not fit its values"
+    else:
+        problem = "has no unit, and none is plain from its values"
+    raise InputError(f"{column} {problem} (median {median:g}). {remedy}")
+
+
+def _unit_in_file(table: Table, name: str) -> str | None:
+    """Return the unit that a file states for a quantity, or that its heading implies."""
+    stated = table.units.get(name, "").strip("-")  # a dash stands for no unit
+    return stated or _UNIT_BY_HEADING.get(table.headings[name])
+
+
+def _is_too_hot_for_celsius(values: NDArray[np.float64]) -> bool:
+    return bool(np.nanpercentile(values, WARM_PERCENTILE) > HOTTEST_CELSIUS)

@@ -1,0 +1,95 @@
+"""The demo's elevation: the real 5-arcminute relief that pvlib ships, with generated ridges."""
+
+from importlib import resources
+from pathlib import Path
+
+import h5py
+import numpy as np
+import rasterio
+from numpy.typing import NDArray
+from scipy import ndimage
+
+from pipeline.core.base.grid import Grid
+from pipeline.operations.demo.scene import AREA, LABEL, smooth_noise
+
+# pvlib's world grid begins at 90 N, 180 W, and holds a byte for each cell.
+WORLD_CELLS_PER_DEGREE = 12
+WORLD_STEP_METRES = 28.0
+WORLD_LOWEST_METRES = -450
+WORLD_NO_DATA = 255
+CROP_MARGIN_CELLS = 24  # of the world grid, so that the filters do not feel the edge of the crop
+
+DEM_ARCSEC = 30
+HIGHEST_METRES = 8800
+RUGGEDNESS_SMOOTHING_CELLS = 12
+RIDGE_SIZES = (1, 2, 4, 8)  # cells; each is also the seed of its pattern
+RIDGE_SIZE_EXPONENT = 0.7  # how a ridge's height grows with its width
+RIDGE_GAIN = 1.7  # the height of the finest ridges, over the relief's rise across one cell
+MEAN_ABSOLUTE_NOISE = 0.8  # of a standard normal variable
+
+
+def coarse_relief(grid: Grid, smoothing: float = 0) -> NDArray[np.float64]:
+    """Return the height [m] of pvlib's world grid, interpolated to the cells of `grid`.
+
+    `smoothing` is the standard deviation of a Gaussian filter, in cells of the world grid.
+    """
+    lat = grid.lat(grid.window)
+    lon = grid.lon(grid.window)
+    world_rows = (90 - lat) * WORLD_CELLS_PER_DEGREE - 0.5
+    world_columns = (lon + 180) * WORLD_CELLS_PER_DEGREE - 0.5
+
+    top = int(world_rows[0]) - CROP_MARGIN_CELLS
+    bottom = int(world_rows[-1]) + CROP_MARGIN_CELLS
+    left = int(world_columns[0]) - CROP_MARGIN_CELLS
+    right = int(world_columns[-1]) + CROP_MARGIN_CELLS
+    stored = _read_world()[top:bottom, left:right]
+
+    height = stored * WORLD_STEP_METRES + WORLD_LOWEST_METRES
+    height[stored == WORLD_NO_DATA] = 0
+    smoothed = ndimage.gaussian_filter(height, smoothing)
+    positions = np.meshgrid(world_rows - top, world_columns - left, indexing="ij")
+    return ndimage.map_coordinates(smoothed, positions)
+
+
+def _read_world() -> NDArray[np.uint8]:
+    resource = resources.files("pvlib") / "data" / "Altitude.h5"
+    with resources.as_file(resource) as path, h5py.File(path) as file:
+        return file["Altitude"][:]
+
+
+def write_dem(path: Path) -> None:
+    """Write the demo's DEM as a GeoTIFF, in whole metres."""
+    grid = Grid(AREA, DEM_ARCSEC)
+    height = _with_ridges(coarse_relief(grid))
+    rows, columns = height.shape
+    with rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        width=columns,
+        height=rows,
+        count=1,
+        crs="EPSG:4326",
+        transform=grid.transform(grid.window),
+        dtype="int16",
+        compress="deflate",
+    ) as raster:
+        raster.write(height.round().astype(np.int16), 1)
+        raster.update_tags(comment=LABEL)
+
+
+def _with_ridges(relief: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the relief [m] with random ridges, which are highest where it is steepest."""
+    rise_along_rows, rise_along_columns = np.gradient(relief)
+    steepness = np.hypot(rise_along_rows, rise_along_columns)
+    ruggedness = ndimage.gaussian_filter(steepness, RUGGEDNESS_SMOOTHING_CELLS)
+
+    ridges = np.zeros(relief.shape)
+    for size in RIDGE_SIZES:
+        noise = smooth_noise(seed=size, shape=relief.shape, size=size)
+        # Folding the noise makes a sharp crest wherever it crosses zero.
+        crests = MEAN_ABSOLUTE_NOISE - np.abs(noise)
+        ridges += size**RIDGE_SIZE_EXPONENT * crests
+
+    height = relief + RIDGE_GAIN * ruggedness * ridges
+    return np.clip(height, 0, HIGHEST_METRES)

@@ -1,33 +1,30 @@
-"""The Dask cluster that the configuration names, fed with a bounded number of units at a time."""
+"""Connects to the configured Dask cluster, and feeds it a bounded number of units at a time."""
 
 import contextlib
 import functools
-import importlib
 import itertools
-import logging
-import sys
-import tempfile
 import threading
 import time
-import types
 import uuid
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import TypeVar
 
 import dask.config
-from dask.system import CPU_COUNT
-from distributed import Client, KilledWorker, LocalCluster, Security
+from distributed import Client, Future, KilledWorker, Security
 
 from pipeline.core.base import signals
-from pipeline.core.base.errors import InputError, PassingError, RunError, TpradError
+from pipeline.core.base.errors import PassingError, RunError, TpradError
 from pipeline.core.settings import Config
-from pipeline.operations.clusters import kubernetes, queues
+from pipeline.operations.clusters import job_replacement, kinds
 from pipeline.operations.runner import Mapper
 
-IN_FLIGHT_PER_WORKER = 2
-POLL = 2  # seconds between looks at the workers
-_SETTINGS: dict[str, object] = {
+Result = TypeVar("Result")
+
+IN_FLIGHT_PER_WORKER = 2  # units: one at work, and one to follow it at once
+POLL_SECONDS = 2  # between two looks at the workers
+LONGEST_CONNECT_SECONDS = 120  # for the client to reach the scheduler
+_DASK_SETTINGS: dict[str, object] = {
     "distributed.scheduler.worker-ttl": "15 minutes",
     "distributed.scheduler.allowed-failures": 2,
     "distributed.scheduler.http.routes": [],
@@ -36,170 +33,182 @@ _SETTINGS: dict[str, object] = {
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "distributed.comm.timeouts.connect": "120s",
-    # Dask's own value makes the C library hand every large array back to the system, to be faulted in again.
+    # With Dask's own value, the C library hands every large array back to the system, and it has
+    # to be faulted in again.
     "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
 }
 
 
 @contextlib.contextmanager
 def started(config: Config) -> Iterator[Mapper]:
-    compute, (kind, security) = config.compute, (config.compute.kind, _security(config))
+    """Yield a mapper that runs calls on the cluster of `[compute]`.
+
+    A cluster that is started here ends with the block. Raise RunError if it cannot be reached or
+    started, and InputError if its kind needs a package or a file that is missing.
+    """
+    security = _security(config)
+    workers = config.compute.workers or 1
+    wait_seconds = 60 * config.compute.wait_minutes
     with contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(_SETTINGS))
+        stack.enter_context(dask.config.set(_DASK_SETTINGS))
         try:
-            cluster = compute.scheduler or stack.enter_context(_KINDS[kind](config, security))
-            client = stack.enter_context(
-                Client(cluster, set_as_default=False, security=security, timeout=min(60 * compute.wait_minutes, 120))
-            )
+            cluster = config.compute.scheduler or stack.enter_context(kinds.start(config, security))
+            timeout = min(wait_seconds, LONGEST_CONNECT_SECONDS)
+            client = Client(cluster, set_as_default=False, security=security, timeout=timeout)
+            stack.enter_context(client)
         except TpradError:
             raise
-        except Exception as error:  # each kind of cluster raises its own
+        except Exception as error:  # Each kind of cluster raises errors of its own.
             raise RunError(
-                f"The {kind} cluster cannot be reached or started ({error}). Check [compute] in {config.file}."
+                f"The {config.compute.kind} cluster cannot be reached or started ({error}). "
+                f"Check [compute] in {config.file}."
             ) from None
-        yield functools.partial(bounded, client, compute.workers or 1, 60 * compute.wait_minutes)
-        with signals.deferred():
+        yield functools.partial(_run_calls, client, workers, wait_seconds)
+        with signals.deferred():  # Ctrl-C must not leave the cluster half closed.
             stack.close()
 
 
 def _security(config: Config) -> Security | None:
-    if not (tls := config.compute.tls):
+    """Return the settings of `[compute.tls]`, with one certificate for every role, or None."""
+    tls = config.compute.tls
+    if not tls:
         return None
-    ca, cert, key = (str(config.locate(path)) for path in (tls.ca, tls.cert, tls.key))
-    own = {
-        f"tls_{role}_{part}": path
-        for role in ("client", "scheduler", "worker")
-        for part, path in (("cert", cert), ("key", key))
-    }
-    return Security(require_encryption=True, tls_ca_file=ca, **own)
+    authority = str(config.locate(tls.ca))
+    certificate = str(config.locate(tls.cert))
+    key = str(config.locate(tls.key))
+    return Security(
+        require_encryption=True,
+        tls_ca_file=authority,
+        tls_client_cert=certificate,
+        tls_client_key=key,
+        tls_scheduler_cert=certificate,
+        tls_scheduler_key=key,
+        tls_worker_cert=certificate,
+        tls_worker_key=key,
+    )
 
 
-@contextlib.contextmanager
-def _local(config: Config, security: Security | None) -> Iterator[LocalCluster]:
-    """Single-threaded worker processes on loopback, one for each core by default."""
-    with tempfile.TemporaryDirectory(prefix="tprad-") as scratch, contextlib.ExitStack() as stack:
-        with signals.shielding_children(), _without_main_script():
-            cluster = LocalCluster(
-                n_workers=config.compute.workers or CPU_COUNT,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                security=security,
-                dashboard_address=None,
-                scheduler_kwargs=dict(queues.SCHEDULER),
-                memory_limit=0,
-                local_directory=scratch,
-                env={"TMPDIR": scratch},
-                silence_logs=logging.CRITICAL,
-            )
-            stack.enter_context(cluster)
-        yield cluster
-
-
-def _extra(module: str, extra: str) -> Any:
-    """Import an optional package, and keep this process's own signal handlers.
-
-    Importing dask-jobqueue installs a handler that answers Ctrl-C by exiting with status 0, as if the run were done.
-    """
-    try:
-        with signals.deferred():
-            return importlib.import_module(module)
-    except SystemExit:  # Ctrl-C came during the rest of that import.
-        raise KeyboardInterrupt from None
-    except ImportError:
-        raise InputError(f"That cluster needs an extra. Install it with: pip install 'tprad[{extra}]'") from None
-
-
-def _queued(config: Config, security: Security | None) -> Any:
-    kind = getattr(_extra("dask_jobqueue", "jobqueue"), f"{config.compute.kind.upper()}Cluster")
-    return queues.started(kind, config, security)
-
-
-def _kubernetes(config: Config, security: Security | None) -> Any:
-    operator, own = _extra("dask_kubernetes.operator", "kubernetes"), config.compute.kubernetes
-    assert own
-    compute = config.compute
-    return kubernetes.start(operator, config.locate(own.spec), own.namespace, compute.workers, compute.wait_minutes)
-
-
-_KINDS: dict[str, Callable[[Config, Security | None], Any]] = {
-    "local": _local,
-    "slurm": _queued,
-    "pbs": _queued,
-    "kubernetes": _kubernetes,
-}
-
-
-def bounded(client: Client, workers: int, patience: float, calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
+def _run_calls(
+    client: Client,
+    workers: int,
+    wait_seconds: float,
+    calls: Iterable[Callable[[], Result]],
+) -> Iterator[Result]:
     """Run the calls, and yield the result of each in the order in which they finish.
 
-    A few are in flight for each thread, or for each of the `workers` that an adaptive cluster may get.
-    After a failure, those in flight finish first. `patience` is the seconds to wait while there is no worker.
+    A few are in flight for each thread, or for each of the `workers` that an adaptive cluster may
+    get. After a failure that tprad can explain, those in flight finish first, and then it is
+    raised. Raise RunError if there has been no worker for `wait_seconds`.
     """
-    waiting, running, threads, looked, seen = iter(calls), set[Any](), 0, 0.0, time.monotonic()
+    waiting_calls = iter(calls)
+    watch = _WorkerWatch(client, wait_seconds)
+    in_flight = _InFlight(client)
     failure: BaseException | None = None
-    woken = threading.Event()
     while True:
-        if time.monotonic() > looked + POLL:
-            threads, looked = _threads(client), time.monotonic()
-            seen = looked if threads else seen
-            queues.check(client.cluster)
-            if looked - seen > patience:
-                raise RunError(
-                    f"No Dask worker has been there for {patience / 60:g} minutes. Look at the queue or the workers' "
-                    "logs, check compute.interface, or raise compute.wait_minutes; finished units are kept."
-                )
-        room = 0 if failure else max(IN_FLIGHT_PER_WORKER * max(threads, workers) - len(running), 0)
-        try:
-            for call in itertools.islice(waiting, room):
-                running.add(future := client.submit(call, key=f"unit-{uuid.uuid4().hex}"))
-                future.add_done_callback(lambda _: woken.set())
-        except OSError as error:
-            failure = error
-        if not running:
+        threads = watch.count_threads()
+        if failure is None:
+            limit = IN_FLIGHT_PER_WORKER * max(threads, workers)
+            try:
+                in_flight.top_up(waiting_calls, limit)
+            except OSError as error:
+                failure = error
+        if in_flight.is_empty:
             break
-        woken.wait(POLL)
-        woken.clear()
-        for future in [future for future in running if future.done()]:
-            running.remove(future)
-            if error_of_unit := _failure(future):
-                failure = failure or error_of_unit
-            else:
+        for future in in_flight.take_finished():
+            unit_failure = _failure_of(future)
+            if unit_failure is None:
                 yield future.result()
-    if failure:
+            elif failure is None:
+                failure = unit_failure
+    if failure is not None:
         raise failure
 
 
-def _threads(client: Client) -> int:
-    try:
-        if client.status == "running":
-            return sum(client.nthreads().values())
-    except OSError:
-        pass
-    raise RunError("The Dask scheduler has gone away. Start it and run again; finished units are kept.")
+class _WorkerWatch:
+    """Counts a cluster's threads, and ends the wait for a cluster that has none."""
+
+    def __init__(self, client: Client, wait_seconds: float) -> None:
+        self._client = client
+        self._wait_seconds = wait_seconds
+        self._threads = 0
+        self._looked_at = 0.0
+        self._had_workers_at = time.monotonic()
+
+    def count_threads(self) -> int:
+        """Return the number of the workers' threads, as it was at most POLL_SECONDS ago.
+
+        Raise RunError if the scheduler has gone, if a queue's jobs keep ending, or if there has been
+        no worker for too long.
+        """
+        if time.monotonic() > self._looked_at + POLL_SECONDS:
+            self._look()
+        return self._threads
+
+    def _look(self) -> None:
+        self._threads = self._ask_for_threads()
+        self._looked_at = time.monotonic()
+        if self._threads:
+            self._had_workers_at = self._looked_at
+        job_replacement.check(self._client.cluster)
+        seconds_without_workers = self._looked_at - self._had_workers_at
+        if seconds_without_workers > self._wait_seconds:
+            raise RunError(
+                f"No Dask worker has been there for {self._wait_seconds / 60:g} minutes. "
+                "Look at the queue or the workers' logs, check compute.interface, "
+                "or raise compute.wait_minutes; finished units are kept."
+            )
+
+    def _ask_for_threads(self) -> int:
+        with contextlib.suppress(OSError):
+            if self._client.status == "running":
+                threads_of_worker = self._client.nthreads()
+                return sum(threads_of_worker.values())
+        raise RunError("The Dask scheduler has gone away. Start it and run again; finished units are kept.")
 
 
-def _failure(future: Any) -> BaseException | None:
+class _InFlight:
+    """The calls that have been submitted, and whose results have not been taken."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._futures: set[Future] = set()
+        self._one_has_finished = threading.Event()
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether no call is in flight."""
+        return not self._futures
+
+    def top_up(self, calls: Iterator[Callable[[], object]], limit: int) -> None:
+        """Submit the next calls, until `limit` are in flight or none is left."""
+        room = max(limit - len(self._futures), 0)
+        for call in itertools.islice(calls, room):
+            # With a random key, Dask neither hashes the call nor takes it for an earlier one.
+            future = self._client.submit(call, key=f"unit-{uuid.uuid4().hex}")
+            self._futures.add(future)
+            future.add_done_callback(lambda _: self._one_has_finished.set())
+
+    def take_finished(self) -> Iterator[Future]:
+        """Wait up to POLL_SECONDS for a call to finish. Then remove and yield all that have."""
+        self._one_has_finished.wait(POLL_SECONDS)
+        self._one_has_finished.clear()
+        finished = [future for future in self._futures if future.done()]
+        for future in finished:
+            self._futures.remove(future)
+            yield future
+
+
+def _failure_of(future: Future) -> BaseException | None:
+    """Return why a finished unit failed, or None. An error that tprad cannot explain is raised."""
     try:
         future.result()
     except KilledWorker:
         return PassingError(
-            "Workers died repeatedly on one unit, most likely for lack of memory. Lower compute.workers, or give each "
-            "more; finished units are kept."
+            "Workers died repeatedly on one unit, most likely for lack of memory. "
+            "Lower compute.workers, or give each more; finished units are kept."
         )
     except CancelledError:
         return PassingError("The Dask scheduler dropped a unit; finished units are kept.")
     except (TpradError, OSError) as error:
         return error
     return None
-
-
-@contextlib.contextmanager
-def _without_main_script() -> Iterator[None]:
-    """Spawned workers would run the caller's script again; they need nothing from it."""
-    main = sys.modules["__main__"]
-    sys.modules["__main__"] = types.ModuleType("__main__")
-    try:
-        yield
-    finally:
-        sys.modules["__main__"] = main

@@ -9,8 +9,8 @@ import subprocess
 
 from pipeline.core.settings import Config
 
-ANSWER_SECONDS = 30
-FORGOTTEN = "no longer in the queue"
+ANSWER_SECONDS = 30  # after which the queue counts as not answering
+FORGOTTEN = "no longer in the queue"  # the last state of a job that the queue does not know
 
 _SLURM_ENDED = {
     "BOOT_FAIL",
@@ -24,6 +24,16 @@ _SLURM_ENDED = {
     "TIMEOUT",
 }
 _PBS_ENDED = {"C": "completed", "F": "finished"}
+
+# Directives that send a job to another cluster or server: `-M other`, and `-q queue@server`.
+_SLURM_OTHER_CLUSTER = re.compile(r"(^|\s)(-M|--clusters?[=\s])")
+_PBS_OTHER_SERVER = re.compile(r"(^|\s)-q\s*\S*@")
+
+# What the queues say of a job. The first group is always the job's number.
+_SQUEUE_LINE = re.compile(r"^\s*(\d+) (\w+)", re.MULTILINE)
+_QSTAT_DESCRIPTION = re.compile(r"\s*(?P<id>\d+).*?\bjob_state = (?P<state>\w)", re.DOTALL)
+_QSTAT_UNKNOWN = re.compile(r"Unknown Job Id (?:Error )?(\d+)")
+_QSTAT_FINISHED = re.compile(r"qstat: (\d+)\S* Job has finished")
 
 
 def ended_jobs(config: Config, job_ids: list[str]) -> dict[str, str]:
@@ -39,16 +49,20 @@ def ended_jobs(config: Config, job_ids: list[str]) -> dict[str, str]:
 
 
 def _submits_elsewhere(config: Config) -> bool:
-    """Whether jobs go to another cluster or server. The local queue does not know those, though they are alive."""
+    """Tell whether jobs go to another cluster or server.
+
+    The local queue does not know such jobs, though they are alive.
+    """
     jobs = config.compute.jobs
     if config.compute.kind == "slurm":
-        by_directive = any(re.search(r"(^|\s)(-M|--clusters?[=\s])", line) for line in jobs.directives)
+        by_directive = any(_SLURM_OTHER_CLUSTER.search(line) for line in jobs.directives)
         return by_directive or bool(os.environ.get("SBATCH_CLUSTERS"))
-    by_directive = any(re.search(r"(^|\s)-q\s*\S*@", line) for line in jobs.directives)
+    by_directive = any(_PBS_OTHER_SERVER.search(line) for line in jobs.directives)
     return by_directive or "@" in (jobs.queue or "")
 
 
 def _ask(command: list[str]) -> subprocess.CompletedProcess[str]:
+    """Run one of the queue's commands, and return its answer whatever its exit status."""
     # These variables hold a user's own filters, which would hide jobs from the answer.
     environment = {name: value for name, value in os.environ.items() if not name.startswith("SQUEUE_")}
     return subprocess.run(
@@ -63,12 +77,20 @@ def _ask(command: list[str]) -> subprocess.CompletedProcess[str]:
 
 
 def _ended_on_slurm(job_ids: list[str]) -> dict[str, str]:
-    everything = ["--all", "--states=all"]  # Hidden partitions and ended jobs too.
-    answer = _ask(["squeue", "--noheader", *everything, "--format=%i %T", f"--jobs={','.join(job_ids)}"])
+    """Return the last state of each job that has ended, according to squeue."""
+    command = [
+        "squeue",
+        "--noheader",
+        "--all",  # hidden partitions too
+        "--states=all",  # ended jobs too
+        "--format=%i %T",
+        f"--jobs={','.join(job_ids)}",
+    ]
+    answer = _ask(command)
     # squeue leaves out the jobs that it has forgotten, but fails if it is asked about one such job alone.
     if answer.returncode != 0 and "Invalid job id" not in answer.stderr:
         return {}
-    states = dict(re.findall(r"^\s*(\d+) (\w+)", answer.stdout, re.MULTILINE))
+    states = dict(_SQUEUE_LINE.findall(answer.stdout))
     ended = {}
     for job_id in job_ids:
         if job_id not in states:
@@ -79,15 +101,16 @@ def _ended_on_slurm(job_ids: list[str]) -> dict[str, str]:
 
 
 def _ended_on_pbs(job_ids: list[str]) -> dict[str, str]:
+    """Return the last state of each job that has ended, according to qstat."""
     # qstat fails if any of the jobs has ended, and still describes the others.
     answer = _ask(["qstat", "-f", *job_ids])
     ended = {}
     for description in answer.stdout.split("Job Id:")[1:]:
-        found = re.match(r"\s*(\d+).*?\bjob_state = (\w)", description, re.DOTALL)
-        if found and found[2] in _PBS_ENDED:
-            ended[found[1]] = _PBS_ENDED[found[2]]
-    for job_id in re.findall(r"Unknown Job Id (?:Error )?(\d+)", answer.stderr):
+        job = _QSTAT_DESCRIPTION.match(description)
+        if job and job["state"] in _PBS_ENDED:
+            ended[job["id"]] = _PBS_ENDED[job["state"]]
+    for job_id in _QSTAT_UNKNOWN.findall(answer.stderr):
         ended[job_id] = FORGOTTEN
-    for job_id in re.findall(r"qstat: (\d+)\S* Job has finished", answer.stderr):
+    for job_id in _QSTAT_FINISHED.findall(answer.stderr):
         ended[job_id] = "finished"
     return ended

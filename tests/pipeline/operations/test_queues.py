@@ -14,7 +14,7 @@ import xarray as xr
 from flows import api
 from pipeline.core.base.errors import RunError
 from pipeline.core.settings.load import load_config
-from pipeline.operations.clusters import cluster, queue_states, queues
+from pipeline.operations.clusters import cluster, job_replacement, queue_states, queues
 from tests.cases import same_values
 
 # Runs the job at once, unless the number of the submission is among those to refuse, to end at once, or to hold.
@@ -64,8 +64,8 @@ def queue(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", f"{folder}:{os.environ['PATH']}")
     brief, options = ["--lifetime", "3s", "--no-dashboard", "--host", "127.0.0.1"], queues.options
     monkeypatch.setattr(queues, "options", lambda config: options(config) | {"worker_extra_args": brief})
-    monkeypatch.setattr(queues, "GRACE", 1)
-    monkeypatch.setattr(queues, "ASK_EVERY", 0)
+    monkeypatch.setattr(job_replacement, "GRACE_SECONDS", 1)
+    monkeypatch.setattr(job_replacement, "ASK_EVERY_SECONDS", 0)
     return folder
 
 
@@ -95,7 +95,7 @@ def test_a_job_of_several_workers_is_replaced_though_a_submission_fails(case, qu
 
 
 def test_a_job_that_ends_before_any_worker_connects_is_replaced_and_one_that_waits_is_not(case, queue, monkeypatch):
-    monkeypatch.setattr(queues, "GRACE", 3600)
+    monkeypatch.setattr(job_replacement, "GRACE_SECONDS", 3600)
     (queue / "doomed").write_text("1\n")
     (queue / "held").write_text("2\n")
     settings = load_config(case.set(compute={"cluster": "pbs", "jobs": {"cores": 1}, "wait_minutes": 2}))
@@ -187,7 +187,7 @@ def test_new_jobs_replace_workers_that_retire(case, processes, slurm, cores):
 
 
 def test_slurm_jobs_whose_prologue_fails_are_replaced(case, processes, slurm, monkeypatch):
-    monkeypatch.setattr(queues, "ASK_EVERY", 0)
+    monkeypatch.setattr(job_replacement, "ASK_EVERY_SECONDS", 0)
     starts = case.folder / "starts"
     prologue = [f"echo >> {starts}", f"[ $(wc -l < {starts}) -ge 3 ] || exit 1"]
     jobs = {"cores": 2, "hours": 0.25, "prologue": prologue}

@@ -1,11 +1,13 @@
 """Keeps a fetch from downloading again the old inputs that have been archived."""
 
 import datetime as dt
+from collections.abc import Iterable
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
-from pipeline.core.provenance.ledger import Entry
+from pipeline.core.provenance.ledger import Entry, Ledger
 from pipeline.core.settings import Config
 from pipeline.engine import history
 from pipeline.engine.context import RunContext
@@ -13,38 +15,73 @@ from pipeline.operations.plan import Plan
 from pipeline.sources import find
 from pipeline.sources.satellite.archive import recognise
 
+_ANY_NAME = "."  # an expression that every file's name matches
+
+
+class _DatedFile(NamedTuple):
+    """A file that the ledger knows, with the days that it holds."""
+
+    name: str
+    first_day: dt.date
+    last_day: dt.date
+
 
 def first_day_after(config: Config, role: str) -> dt.date | None:
-    """Return the day after the archived files that an input begins with, or the first of those that a run needs.
+    """Return the day after the archived files that an input begins with, or None if it has none.
 
-    A file that has gone from among those on disk is missing as any other is. None means that nothing is archived.
+    If a run needs some of those files, return the first day of these instead. A file that has gone
+    from among those on disk does not count as archived, and is missing as any other is.
     """
     ledger = history.opened(config).ledger
-    days = {entry: own for entry in ledger.entries(role) if (own := _days(entry))}
-    if not days:
+    known_files = _dated_files(ledger.entries(role))
+    if not known_files:
         return None
-    listed = find.find(config, f"inputs.{role}.path", getattr(config.inputs, role).path, names=".", warnings=[])
-    on_disk = {ledger.names.of(path) for path in listed}
-    first_on_disk = min((own[0] for entry, own in days.items() if entry.name in on_disk), default=None)
-    archived = [own for own in days.values() if first_on_disk is None or own[0] < first_on_disk]
-    if not archived:
+
+    names_on_disk = _names_on_disk(config, role, ledger)
+    days_on_disk = [file.first_day for file in known_files if file.name in names_on_disk]
+    archived_files = known_files
+    if days_on_disk:
+        first_on_disk = min(days_on_disk)
+        archived_files = [file for file in known_files if file.first_day < first_on_disk]
+    if not archived_files:
         return None
-    day_after = max(last for _, last in archived) + dt.timedelta(days=1)
-    return min([first_on_disk or day_after, day_after, *_needed_days(config, role)])
+
+    last_archived = max(file.last_day for file in archived_files)
+    day_after = last_archived + dt.timedelta(days=1)
+    return min([day_after, *days_on_disk, *_needed_days(config, role)])
 
 
-def _days(entry: Entry) -> tuple[dt.date, dt.date] | None:
-    """Return the first and the last day of a file. A forcing file may end with the next day's first stamp."""
-    if entry.span:
-        return day_of(entry.span[0]), day_of(max(entry.span[1] - 1, entry.span[0]))
-    granule = recognise(Path(entry.name))
-    return (day_of(granule.start), day_of(granule.start)) if granule else None
+def _names_on_disk(config: Config, role: str, ledger: Ledger) -> set[str]:
+    """Return the ledger's names for the files that lie under the input's paths."""
+    patterns = getattr(config.inputs, role).path
+    # With a list for warnings, a path that has no file is not an error.
+    paths = find.find(config, f"inputs.{role}.path", patterns, names=_ANY_NAME, warnings=[])
+    return {ledger.names.of(path) for path in paths}
+
+
+def _dated_files(entries: Iterable[Entry]) -> list[_DatedFile]:
+    """Return the files whose days are known: forcing by its stamps, and granules by their names."""
+    files = []
+    for entry in entries:
+        if entry.span:
+            first_stamp, last_stamp = entry.span
+            # A forcing file may end with the next day's first stamp.
+            last_minute = max(last_stamp - 1, first_stamp)
+            files.append(_DatedFile(entry.name, day_of(first_stamp), day_of(last_minute)))
+            continue
+        granule = recognise(Path(entry.name))
+        if granule:
+            day = day_of(granule.start)
+            files.append(_DatedFile(entry.name, day, day))
+    return files
 
 
 def _needed_days(config: Config, role: str) -> list[dt.date]:
+    """Return the first day of each of the input's archived files that the next run would read."""
     try:
         plan = Plan(RunContext(config))
-        entries = [plan.context.ledger.archived[path] for path in plan.lacking_files]
-    except InputError:  # there is no plan until the missing inputs have been fetched
+        needed_entries = [plan.context.ledger.archived[path] for path in plan.lacking_files]
+    except InputError:  # There is no plan until the missing inputs have been fetched.
         return []
-    return [days[0] for entry in entries if entry.role == role and (days := _days(entry))]
+    entries_of_input = [entry for entry in needed_entries if entry.role == role]
+    return [file.first_day for file in _dated_files(entries_of_input)]

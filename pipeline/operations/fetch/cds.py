@@ -3,8 +3,10 @@
 import functools
 import logging
 import time
+from collections.abc import Mapping
+from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, RunError
@@ -12,18 +14,36 @@ from pipeline.operations.fetch import download
 from pipeline.operations.fetch.listing import UnavailableError
 
 TRIES = 5  # of one HTTP request, two minutes apart
-LONGEST_PAUSE = 60.0  # seconds between two looks at a job
-ANNOUNCED_WAIT = 300.0  # seconds after which the user is told what the fetch is waiting for
+ANNOUNCED_WAIT_SECONDS = 300.0  # after which the user is told what the fetch is waiting for
+# The pauses between two looks at a job.
+FIRST_PAUSE_SECONDS = 1.0
+PAUSE_GROWTH = 1.5
+LONGEST_PAUSE_SECONDS = 60.0
+
+
+class _Job(Protocol):
+    """What the wait needs of the client's job."""
+
+    request_id: str
+    results_ready: bool  # reading it asks the Store
 
 
 class ClimateDataStore:
-    """Connects when the first job is submitted, so that a fetch with nothing to do needs no credentials."""
+    """Submits jobs, and waits up to `wait_minutes` for each.
+
+    It connects when the first job is submitted, so that a fetch with nothing to do needs no
+    credentials.
+    """
 
     def __init__(self, wait_minutes: float) -> None:
         self._wait_minutes = wait_minutes
 
-    def prepare(self, dataset: str, request: dict[str, Any], target: Path) -> str:
-        """Have a request carried out, and return the address of its result. `target` is named in messages."""
+    def prepare(self, dataset: str, request: Mapping[str, object], target: Path) -> str:
+        """Have a request carried out, and return the address of its result.
+
+        `target` is the file that messages name. Raise InputError without credentials,
+        UnavailableError if the Store refuses, is down or takes too long, and RunError if the job fails.
+        """
         client = self._client
         try:
             job = client.retrieve(dataset, request)
@@ -39,49 +59,59 @@ class ClimateDataStore:
 
     @functools.cached_property
     def _client(self) -> Any:
+        """The client of cdsapi. Making it raises InputError if the credentials are of no use."""
         import cdsapi
 
         try:
             # Left to wait by itself, the client would do so without end.
-            client = cdsapi.Client(quiet=True, progress=False, retry_max=TRIES, wait_until_complete=False)
+            client = cdsapi.Client(
+                quiet=True,
+                progress=False,
+                retry_max=TRIES,
+                wait_until_complete=False,
+            )
         except Exception as error:
             message = f"The Climate Data Store needs CDSAPI_URL and CDSAPI_KEY, or a .cdsapirc file ({error})."
             raise InputError(storage.without_secrets(message)) from None
         if ":" in client.key:
             raise InputError(
-                "The key for the Climate Data Store has the form UID:KEY of its former service. Put the personal "
-                "access token of your profile in CDSAPI_KEY, or in the .cdsapirc file."
+                "The key for the Climate Data Store has the form UID:KEY of its former service. "
+                "Put the personal access token of your profile in CDSAPI_KEY, "
+                "or in the .cdsapirc file."
             )
         return client
 
-    def _is_ready_in_time(self, job: Any, target: Path) -> bool:
-        limit = 60 * self._wait_minutes
+    def _is_ready_in_time(self, job: _Job, target: Path) -> bool:
+        """Look at a job at growing intervals, and tell whether it was ready before the limit."""
+        limit_seconds = 60 * self._wait_minutes
         started = time.monotonic()
         waited = 0.0
-        pause = 1.0
+        pause = FIRST_PAUSE_SECONDS
         is_announced = False
         while not job.results_ready:
-            if waited >= limit:
+            if waited >= limit_seconds:
                 return False
-            if waited >= ANNOUNCED_WAIT and not is_announced:
+            if waited >= ANNOUNCED_WAIT_SECONDS and not is_announced:
                 logging.getLogger("tprad").warning(
-                    f"{target}: waiting for job {job.request_id} of the Climate Data Store, for at most "
-                    f"{self._wait_minutes:g} minutes."
+                    f"{target}: waiting for job {job.request_id} of the Climate Data Store, "
+                    f"for at most {self._wait_minutes:g} minutes."
                 )
                 is_announced = True
-            pause = min(pause, limit - waited)
+            pause = min(pause, limit_seconds - waited)
             time.sleep(pause)
             waited = max(waited + pause, time.monotonic() - started)
-            pause = min(1.5 * pause, LONGEST_PAUSE)
+            pause = min(PAUSE_GROWTH * pause, LONGEST_PAUSE_SECONDS)
         return True
 
 
 def _explained(error: Exception, target: Path) -> RunError:
+    """Return tprad's error for one of the client's, without any secret that its text may hold."""
     cause = storage.without_secrets(" ".join(str(error).split()))
-    if download.status_of(error) in (401, 403):
-        return UnavailableError(
-            f"{target}: the Climate Data Store refused it ({cause}). Check your key and licences, and fetch again."
-        )
-    if download.is_service_fault(error) or download.status_of(error) >= 500:
-        return UnavailableError(f"{target}: the Climate Data Store does not answer ({cause}). Fetch again later.")
-    return RunError(f"{target}: the Climate Data Store could not make it ({cause}). Fetch again later.")
+    status = download.status_of(error)
+    subject = f"{target}: the Climate Data Store"
+    if status in download.ACCESS_REFUSALS:
+        remedy = "Check your key and licences, and fetch again."
+        return UnavailableError(f"{subject} refused it ({cause}). {remedy}")
+    if download.is_service_fault(error) or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        return UnavailableError(f"{subject} does not answer ({cause}). Fetch again later.")
+    return RunError(f"{subject} could not make it ({cause}). Fetch again later.")

@@ -5,10 +5,13 @@ anything. So an absent tile counts as sea only if GLO-90's list of the whole wor
 """
 
 import functools
+import itertools
 import math
 import re
+from http import HTTPStatus
 from pathlib import Path
 
+import numpy as np
 import requests
 import shapely
 
@@ -18,7 +21,7 @@ from pipeline.core.settings import Config
 from pipeline.operations.fetch import download
 from pipeline.operations.fetch.dem_tile import Tile
 from pipeline.operations.fetch.folder import InputFolder
-from pipeline.operations.fetch.listing import Listing, Wanted
+from pipeline.operations.fetch.listing import Listing, MissingFile
 from pipeline.sources import dem, mask
 
 BUCKETS = {
@@ -26,7 +29,11 @@ BUCKETS = {
     "copernicus30": "https://copernicus-dem-30m.s3.amazonaws.com",
 }
 ARCSEC = {"copernicus90": 3, "copernicus30": 1}
+MARGIN_DEGREES = 1  # by which the tiles reach beyond the whole degrees around the domain
+SURVEY_DEGREES = 2  # around the domain, within which all those tiles lie
+WINDOW_CELLS = 256  # the side of the pieces in which the domain's mask is searched
 FEWEST_LAND_TILES = 26_400  # GLO-90 has 26,475; a much shorter list is not of the whole world
+# The name of a tile in GLO-90's list. The group is its square.
 _GLO_90_NAME = re.compile(r"Copernicus_DSM_COG_30_([NS]\d\d_00_[EW]\d{3}_00)_DEM")
 
 
@@ -36,16 +43,19 @@ def list_missing(config: Config, folder: InputFolder) -> Listing:
 
 
 class _Planner:
+    """Finds the missing tiles, and fetches each when it is asked to."""
+
     def __init__(self, config: Config, folder: InputFolder) -> None:
         self._config = config
         self._folder = folder
         self._product = str(config.fetch.dem)
-        self._base_url = (config.fetch.dem_url or BUCKETS[self._product]).rstrip("/")
+        self._base_url = self._url_of(self._product)
         self._session = requests.Session()
         self._mask = mask.read(config)
         self._listing = Listing()
 
     def listing(self) -> Listing:
+        """Return the missing tiles. Call this once."""
         held_files = self._folder.files(dem.NAMES)
         held_names = {path.name for path in held_files}
         tiles = [tile for tile in self._tiles() if f"{tile.name}.tif" not in held_names]
@@ -55,68 +65,86 @@ class _Planner:
         for tile in tiles:
             if covered.covers(tile.footprint) or covered.covers(tile.whole_degrees):
                 continue
-            is_needed = self._holds_domain_cells(tile.footprint.difference(covered))
+            uncovered = tile.footprint.difference(covered)
+            is_needed = self._holds_domain_cells(uncovered)
             if self._is_sea(tile) and not is_needed:
-                continue  # it casts no shadow, and a further file would make every finished unit stale
+                # It casts no shadow, and a further file would make every finished unit stale.
+                continue
             target = self._folder.target(f"{tile.name}.tif")
             get = functools.partial(self._get, tile, target, is_needed)
-            self._listing.wanted.append(Wanted(target, self._product, get))
+            self._listing.missing.append(MissingFile(target, self._product, get))
         return self._listing
 
+    def _url_of(self, product: str) -> str:
+        """Return the address of a product's bucket, or of the mirror, which is never bypassed."""
+        url = self._config.fetch.dem_url or BUCKETS[product]
+        return url.rstrip("/")
+
     def _tiles(self) -> list[Tile]:
+        """Return the tiles of the domain and of the margin around it."""
         west, south, east, north = self._config.domain.bounds
-        lats = range(math.floor(south) - 1, math.ceil(north) + 1)
-        lons = range(math.floor(west) - 1, math.ceil(east) + 1)
-        return [Tile(lat, lon, ARCSEC[self._product]) for lat in lats for lon in lons]
+        lats = range(math.floor(south) - MARGIN_DEGREES, math.ceil(north) + MARGIN_DEGREES)
+        lons = range(math.floor(west) - MARGIN_DEGREES, math.ceil(east) + MARGIN_DEGREES)
+        arcsec = ARCSEC[self._product]
+        return [Tile(lat, lon, arcsec) for lat, lon in itertools.product(lats, lons)]
 
     def _ground_covered_by(self, paths: list[Path]) -> shapely.Geometry:
         """Return the footprint of some rasters, or nothing if a run could not use them."""
         if not paths:
             return shapely.Polygon()
         grid = self._config.domain.grid
-        two_degrees = math.ceil(2 / grid.step)
-        tolerant_period = self._config.period.model_copy(update={"allow_gaps": True})
-        held_dem = self._config.inputs.dem.model_copy(update={"path": [str(path) for path in paths]})
-        held_inputs = self._config.inputs.model_copy(update={"dem": held_dem})
-        tolerant = self._config.model_copy(update={"period": tolerant_period, "inputs": held_inputs})
+        margin_cells = math.ceil(SURVEY_DEGREES / grid.step)
+        window = grid.window.grown(margin_cells, margin_cells)
+        survey_config = _with_partial_dem(self._config, paths)
         try:
-            surveyed, _ = dem.survey(tolerant, grid.window.grown(two_degrees, two_degrees), self._mask)
+            surveyed, _ = dem.survey(survey_config, window, self._mask)
         except InputError:
             return shapely.Polygon()
         return surveyed.footprint
 
     def _holds_domain_cells(self, ground: shapely.Geometry) -> bool:
+        """Tell whether the centre of any cell inside the domain's mask lies on some ground."""
         grid = self._mask.grid
         west, south, east, north = ground.bounds
-        for window in grid.window.tiles(256):
+        for window in grid.window.tiles(WINDOW_CELLS):
             if not ground.intersects(shapely.box(*grid.edges(window))):
                 continue
-            lat = grid.lat(window)[:, None]
+            lat = grid.lat(window)
             lon = grid.lon(window)
-            candidates = self._mask.inside(window) & (lat >= south) & (lat <= north) & (lon >= west) & (lon <= east)
+            # The exact test is slow, so it gets only the cells within the ground's bounds.
+            is_near_row = (lat >= south) & (lat <= north)
+            is_near_column = (lon >= west) & (lon <= east)
+            candidates = self._mask.inside(window) & is_near_row[:, np.newaxis] & is_near_column
             rows, columns = candidates.nonzero()
-            if shapely.intersects_xy(ground, lon[columns], lat[rows, 0]).any():
+            if shapely.intersects_xy(ground, lon[columns], lat[rows]).any():
                 return True
         return False
 
     @functools.cached_property
     def _land_squares(self) -> set[str] | None:
-        """The squares of GLO-90's tiles, or None if no whole list of them is to be had. A mirror is never bypassed."""
-        base_url = (self._config.fetch.dem_url or BUCKETS["copernicus90"]).rstrip("/")
+        """The squares of GLO-90's tiles, or None if no whole list of them is to be had."""
+        list_url = self._url_of("copernicus90") + "/tileList.txt"
         try:
-            answer = self._session.get(f"{base_url}/tileList.txt", timeout=download.TIMEOUT)
+            answer = self._session.get(list_url, timeout=download.TIMEOUT_SECONDS)
             answer.raise_for_status()
         except requests.RequestException:
             return None
         squares = set(_GLO_90_NAME.findall(answer.text))
-        return squares if len(squares) >= FEWEST_LAND_TILES else None
+        if len(squares) < FEWEST_LAND_TILES:
+            return None
+        return squares
 
     def _is_sea(self, tile: Tile) -> bool:
+        """Tell whether a tile is known to be open sea."""
         return self._land_squares is not None and tile.square not in self._land_squares
 
     def _get(self, tile: Tile, target: Path, is_needed: bool) -> bool:
+        """Download a tile, or write one at 0 m for the open sea. Return whether there is a file.
+
+        Raise RunError if the provider lacks a tile that the domain needs and that may be land.
+        """
         url = f"{self._base_url}/{tile.name}/{tile.name}.tif"
-        if download.download(self._session, url, target, absent=(404,)):
+        if download.download(self._session, url, target, absent=(HTTPStatus.NOT_FOUND,)):
             return True
         if self._is_sea(tile):
             if not target.exists():
@@ -132,11 +160,21 @@ class _Planner:
         return False
 
     def _remedy(self) -> str:
-        own_raster = f"add a raster of that square to {self._folder.key}"
+        """Return what the user can do about a needed tile that the provider lacks."""
+        add_raster = f"add a raster of that square to {self._folder.key}"
         if self._config.fetch.dem_url:
-            return f"Check fetch.dem_url, or {own_raster}."
+            return f"Check fetch.dem_url, or {add_raster}."
         if self._land_squares is None:
-            return f"The provider's list, which tells sea from land, could not be read. Fetch again, or {own_raster}."
+            return f"The provider's list, which tells sea from land, could not be read. Fetch again, or {add_raster}."
         if self._product == "copernicus30":
-            return f'GLO-30 withholds some land. Fetch "copernicus90" into another folder, or {own_raster}.'
-        return f"Fetch again later, or {own_raster}."
+            return f'GLO-30 withholds some land. Fetch "copernicus90" into another folder, or {add_raster}.'
+        return f"Fetch again later, or {add_raster}."
+
+
+def _with_partial_dem(config: Config, paths: list[Path]) -> Config:
+    """Return the configuration with these rasters for its DEM, which may leave gaps."""
+    period = config.period.model_copy(update={"allow_gaps": True})
+    patterns = [str(path) for path in paths]
+    partial_dem = config.inputs.dem.model_copy(update={"path": patterns})
+    inputs = config.inputs.model_copy(update={"dem": partial_dem})
+    return config.model_copy(update={"period": period, "inputs": inputs})

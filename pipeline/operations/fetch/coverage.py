@@ -7,6 +7,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY, HOUR, midnight
@@ -18,7 +19,9 @@ from pipeline.sources.gridded.header import Field
 
 
 class _Area(NamedTuple):
-    covered: np.ndarray  # for each of the provider's cells that the domain needs
+    """The ground that a field covers."""
+
+    covered: NDArray[np.bool_]  # for each of the provider's cells that the domain needs
     on_provider_grid: bool
 
 
@@ -29,8 +32,9 @@ class Coverage:
         spacing = FORMATS[config.forcing.format].spacing
         assert spacing, "every format that has a provider states its spacing"
         west, south, east, north = config.domain.grid.bounds
-        lat = _axis(south, north, spacing[0])
-        lon = _axis(west, east, spacing[1])
+        lat_spacing, lon_spacing = spacing
+        lat = _axis(south, north, lat_spacing)
+        lon = _axis(west, east, lon_spacing)
         self._mask = mask.read(config)
         self._provider_grid = source_grid.SourceGrid(config.domain.grid, lat, lon, spacing)
         self._needed, _ = self._provider_grid.needed(self._mask)
@@ -39,52 +43,75 @@ class Coverage:
 
     def lacking_days(self, fields: Iterable[Field], days: Sequence[dt.date]) -> set[dt.date]:
         """Return the days on which the fields, taken together, lack an hour or a cell."""
-        midnights = np.array([midnight(day) for day in days], np.int64)
-        stamps = (midnights[:, None] + self._stamps_of_day).ravel()
         fields_by_area = defaultdict(list)
         for field in fields:
-            fields_by_area[self._area(field).covered.tobytes()].append(field)
+            covered = self._area(field).covered
+            fields_by_area[covered.tobytes()].append(field)
         if not fields_by_area or not days:
             return set(days)
 
+        midnights = np.array([midnight(day) for day in days], np.int64)
+        stamps = np.add.outer(midnights, self._stamps_of_day).ravel()
         cells_of_area = []
         hours_of_area = []
         for same_area in fields_by_area.values():
             held_stamps = np.concatenate([field.stamps for field in same_area])
             cells_of_area.append(self._area(same_area[0]).covered)
             hours_of_area.append(np.isin(stamps, held_stamps))
-        cells = np.array(cells_of_area)
 
-        # Most hours have the same combination of areas, so each combination is judged once.
-        combinations, combination_of_hour = np.unique(np.array(hours_of_area).T, axis=0, return_inverse=True)
-        suffices = np.array([cells[combination].any(axis=0).all() for combination in combinations])
-        is_hour_complete = suffices[combination_of_hour].reshape(len(days), -1)
-        return {day for day, hours in zip(days, is_hour_complete, strict=True) if not hours.all()}
+        is_hour_complete = _complete_hours(np.array(cells_of_area), np.array(hours_of_area))
+        hours_of_day = is_hour_complete.reshape(len(days), -1)
+        return {day for day, hours in zip(days, hours_of_day, strict=True) if not hours.all()}
 
     def is_on_provider_grid(self, field: Field) -> bool:
         """Tell whether a run can read the field together with fetched files."""
         return self._area(field).on_provider_grid
 
     def _area(self, field: Field) -> _Area:
+        """Return what a field covers. Many fields share a grid, which is judged only once."""
         key = (field.lat.tobytes(), field.lon.tobytes())
         if key not in self._areas:
-            try:
-                covered = self._provider_grid.covered_by(field)[self._needed]
-                self._areas[key] = _Area(covered, on_provider_grid=True)
-            except InputError:
-                covered = np.full(self._needed.sum(), self._covers_domain(field))
-                self._areas[key] = _Area(covered, on_provider_grid=False)
+            self._areas[key] = self._judge_area(field)
         return self._areas[key]
 
-    def _covers_domain(self, field: Field) -> bool:
+    def _judge_area(self, field: Field) -> _Area:
+        """Return what a field covers. One on another grid covers the whole domain or nothing."""
         try:
-            own_grid = source_grid.around(self._mask.grid, [field], self._provider_grid.spacing)
+            covered = self._provider_grid.covered_by(field)[self._needed]
+        except InputError:
+            all_or_nothing = np.full(self._needed.sum(), self._covers_domain(field))
+            return _Area(all_or_nothing, on_provider_grid=False)
+        return _Area(covered, on_provider_grid=True)
+
+    def _covers_domain(self, field: Field) -> bool:
+        """Tell whether a field alone, on its own grid, covers every cell of the domain."""
+        try:
+            field_grid = source_grid.around(self._mask.grid, [field], self._provider_grid.spacing)
         except InputError:
             return False
-        _, cells_outside = own_grid.needed(self._mask)
+        _, cells_outside = field_grid.needed(self._mask)
         return not cells_outside
+
+
+def _complete_hours(
+    cells_of_area: NDArray[np.bool_],
+    hours_of_area: NDArray[np.bool_],
+) -> NDArray[np.bool_]:
+    """Tell for each hour whether the areas that have it cover every cell between them.
+
+    Both arguments have a row for each area: the cells that it covers, and the hours that it has.
+    """
+    # Most hours have the same combination of areas, so each combination is judged once.
+    combinations, combination_of_hour = np.unique(hours_of_area.T, axis=0, return_inverse=True)
+    suffices = []
+    for combination in combinations:
+        covered = cells_of_area[combination].any(axis=0)
+        suffices.append(covered.all())
+    return np.array(suffices)[combination_of_hour]
 
 
 def _axis(low: float, high: float, spacing: float) -> np.ndarray:
     """Return the multiples of `spacing` that bracket a range."""
-    return spacing * np.arange(math.floor(low / spacing), math.ceil(high / spacing) + 1)
+    first = math.floor(low / spacing)
+    last = math.ceil(high / spacing)
+    return spacing * np.arange(first, last + 1)

@@ -8,10 +8,13 @@ import shapely
 
 # From each of these latitudes towards the pole, a pixel is this many times wider than it is high.
 _WIDENING = {0: 1.0, 50: 1.5, 60: 2.0, 70: 3.0, 80: 5.0, 85: 10.0}
+_SEA_COMMENT = "Written by tprad for open sea, where the Copernicus DEM has no tile."
 
 
 @dataclass(frozen=True)
 class Tile:
+    """One tile, given by its south-western corner [degrees] and the height of its pixels."""
+
     south: int
     west: int  # may lie beyond 180 degrees, on the domain's side of the date line
     arcsec: int
@@ -26,10 +29,12 @@ class Tile:
 
     @property
     def name(self) -> str:
+        """The provider's name for it, without a suffix. It gives the pixel in tenths of arcseconds."""
         return f"Copernicus_DSM_COG_{10 * self.arcsec}_{self.square}_DEM"
 
     @property
     def shape(self) -> tuple[int, int]:
+        """Its numbers of rows and columns."""
         rows = 3600 // self.arcsec
         nearest_to_equator = min(abs(self.south), abs(self.south + 1))
         widening = max(factor for lat, factor in _WIDENING.items() if nearest_to_equator >= lat)
@@ -37,6 +42,7 @@ class Tile:
 
     @property
     def whole_degrees(self) -> shapely.Polygon:
+        """The square that it is named for, which lies half a pixel off its footprint."""
         return shapely.box(self.west, self.south, self.west + 1, self.south + 1)
 
     @property
@@ -51,13 +57,23 @@ class Tile:
         left = self._wrapped_west - 0.5 / columns
         top = self.south + 1 + 0.5 / rows
         transform = rasterio.Affine(1 / columns, 0, left, 0, -1 / rows, top)
-        layout = {"width": columns, "height": rows, "count": 1, "dtype": "int16", "compress": "deflate", "tiled": True}
         with rasterio.MemoryFile() as memory:
-            with memory.open(driver="GTiff", crs="EPSG:4326", transform=transform, **layout) as raster:
+            with memory.open(
+                driver="GTiff",
+                crs="EPSG:4326",
+                transform=transform,
+                width=columns,
+                height=rows,
+                count=1,
+                dtype="int16",
+                compress="deflate",
+                tiled=True,
+            ) as raster:
                 raster.write(np.zeros(self.shape, np.int16), 1)
-                raster.update_tags(comment="Written by tprad for open sea, where the Copernicus DEM has no tile.")
+                raster.update_tags(comment=_SEA_COMMENT)
             return memory.read()
 
     @property
     def _wrapped_west(self) -> int:
+        """Its western edge, from -180 to 179 degrees."""
         return (self.west + 180) % 360 - 180

@@ -17,10 +17,13 @@ from pipeline.operations.fetch.listing import PATIENCE, Listing
 
 SEARCH_DAYS = 60  # in one query
 SEARCH_TIMEOUT = 120.0  # seconds that the search may be silent
+# The name of a data file, and not of a picture or of metadata. It is safe to use in a path.
 DATA_FILE = re.compile(r"\w[\w.-]*\.(hdf|he5|nc4)")
 
 
 class Collection(NamedTuple):
+    """One version of one product."""
+
     short_name: str
     version: str
     swath: bool = False  # only the daytime granules over the domain are wanted
@@ -35,7 +38,10 @@ class _AdapterWithTimeout(HTTPAdapter):
 
 
 class Earthdata:
-    """Logs in at the first search, so that a fetch with nothing to look for needs no credentials."""
+    """Searches within `bounds`, which are the western, southern, eastern and northern edges [degrees].
+
+    It logs in at the first search, so that a fetch with nothing to look for needs no credentials.
+    """
 
     def __init__(self, bounds: tuple[float, ...]) -> None:
         self._bounds = bounds
@@ -45,10 +51,16 @@ class Earthdata:
         """The session that downloads go through."""
         return self._auth.get_session()
 
-    def search(self, collection: Collection, days: Sequence[dt.date], listing: Listing) -> dict[str, str]:
+    def search(
+        self,
+        collection: Collection,
+        days: Sequence[dt.date],
+        listing: Listing,
+    ) -> dict[str, str]:
         """Return the address of each file from the first to the last of `days`, by the file's name.
 
-        A search that fails, or that finds nothing, is entered in `listing`.
+        A search that fails, or that finds nothing, is entered in `listing`. The days must ascend.
+        Raise InputError if the login fails.
         """
         urls: dict[str, str] = {}
         failures = []
@@ -60,8 +72,8 @@ class Earthdata:
             except (RuntimeError, OSError, ValueError, KeyError) as error:
                 cause = storage.without_secrets(" ".join(str(error).split()))
                 failures.append(
-                    f"The search for {collection.short_name} from {first} to {last} failed ({cause}). "
-                    "Fetch again later."
+                    f"The search for {collection.short_name} from {first} to {last} failed "
+                    f"({cause}). Fetch again later."
                 )
                 failures_in_a_row += 1
                 if failures_in_a_row == PATIENCE:
@@ -77,9 +89,10 @@ class Earthdata:
         return urls
 
     def _query(self, collection: Collection, first: dt.date, last: dt.date) -> Any:
+        """Return earthaccess's query for the collection's files from `first` to `last`."""
         import earthaccess
 
-        # The class has had this name since earthaccess 1.0.
+        # The class has the first name from earthaccess 1.0 on, and the second before that.
         query_class = getattr(earthaccess, "DataGranulesQuery", None) or earthaccess.DataGranules
         query = query_class(self._auth)
         for scheme in ("http://", "https://"):
@@ -90,9 +103,11 @@ class Earthdata:
 
     @functools.cached_property
     def _auth(self) -> Any:
+        """The login of earthaccess, from the environment or else from .netrc."""
         import earthaccess
 
-        if os.environ.get("EARTHDATA_TOKEN") == "":  # earthaccess would prefer even this to a name and a password
+        # earthaccess would prefer even an empty token to a name and a password.
+        if os.environ.get("EARTHDATA_TOKEN") == "":
             del os.environ["EARTHDATA_TOKEN"]
         by_environment = os.environ.get("EARTHDATA_TOKEN") or os.environ.get("EARTHDATA_USERNAME")
         strategy = "environment" if by_environment else "netrc"
@@ -100,29 +115,30 @@ class Earthdata:
             return earthaccess.Auth().login(strategy, system=earthaccess.PROD)
         except Exception as error:  # its own kinds, and those of requests
             raise InputError(
-                f"The login to NASA Earthdata failed ({type(error).__name__}). Set EARTHDATA_TOKEN, or "
-                "EARTHDATA_USERNAME and EARTHDATA_PASSWORD."
+                f"The login to NASA Earthdata failed ({type(error).__name__}). "
+                "Set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD."
             ) from None
 
 
 def _stretches(days: Sequence[dt.date]) -> list[tuple[dt.date, dt.date]]:
     """Return the first and the last day of each search that ascending days need."""
-    stretches: list[tuple[dt.date, dt.date]] = []
+    last_of_first: dict[dt.date, dt.date] = {}
+    first = None
     for day in days:
-        if stretches and (day - stretches[-1][0]).days < SEARCH_DAYS:
-            stretches[-1] = (stretches[-1][0], day)
-        else:
-            stretches.append((day, day))
-    return stretches
+        if first is None or (day - first).days >= SEARCH_DAYS:
+            first = day
+        last_of_first[first] = day
+    return list(last_of_first.items())
 
 
 def _data_files(granule: Any, collection: Collection) -> dict[str, str]:
+    """Return the address of each data file of a search's result, by name. A night's swath has none."""
     time_of_day = granule["umm"].get("DataGranule", {}).get("DayNightFlag")
     if collection.swath and time_of_day == "Night":
         return {}
     urls: dict[str, str] = {}
     for url in granule.data_links(access="external"):
-        name = urlsplit(url).path.rsplit("/", 1)[-1]
+        _, _, name = urlsplit(url).path.rpartition("/")
         if DATA_FILE.fullmatch(name):
             urls.setdefault(name, url)
     return urls

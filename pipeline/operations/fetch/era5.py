@@ -8,11 +8,8 @@ variables, area or days, comes in a further file beside them.
 import calendar
 import datetime as dt
 import functools
-import math
 from collections.abc import Collection
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import requests
 
@@ -22,101 +19,78 @@ from pipeline.core.settings import Config
 from pipeline.operations.fetch import needs, period, preliminary
 from pipeline.operations.fetch.cds import ClimateDataStore
 from pipeline.operations.fetch.download import download
+from pipeline.operations.fetch.era5_orders import DATASETS, Order, area_around
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.holdings import Holdings
-from pipeline.operations.fetch.listing import Listing, Wanted
+from pipeline.operations.fetch.listing import Listing, MissingFile
 from pipeline.sources import find
 from pipeline.sources.gridded.header import Field
 
-DELAY_DAYS = 6  # after which a day is there
-FINAL_DAYS = 100  # after which a month's end is final
+DELAY_DAYS = 6  # after which the Store has a day
+FINAL_DAYS = 100  # after a month's end, from which the month is final
+STAMP_MINUTE = 0
+NAME_HASH_DIGITS = 8  # in the name of a further file; `preliminary` knows its files by them
+# A new record has these quantities, whether it needs them or not.
+CUSTOMARY = {"dsr", "dlr", "dsr_direct", "cloud_cover", "elevation"}
 
 
-class Variable(NamedTuple):
-    in_request: str
-    in_file: str
+def list_missing(
+    config: Config,
+    folder: InputFolder,
+    first: dt.date,
+    last: dt.date,
+    today: dt.date,
+) -> Listing:
+    """Return the files to order for what the forcing lacks from `first` to `last`, both included.
 
-
-class Dataset(NamedTuple):
-    name: str
-    first_whole_day: dt.date
-    variables: dict[str, Variable]  # by quantity
-
-
-_SHARED_VARIABLES = {
-    "air_temperature": Variable("2m_temperature", "t2m"),
-    "dew_point": Variable("2m_dewpoint_temperature", "d2m"),
-    "pressure": Variable("surface_pressure", "sp"),
-    "dsr": Variable("surface_solar_radiation_downwards", "ssrd"),
-    "dlr": Variable("surface_thermal_radiation_downwards", "strd"),
-    "precipitation": Variable("total_precipitation", "tp"),
-    "skin_temperature": Variable("skin_temperature", "skt"),
-}
-_ERA5_VARIABLES = _SHARED_VARIABLES | {
-    "elevation": Variable("geopotential", "z"),
-    "dsr_direct": Variable("total_sky_direct_solar_radiation_at_surface", "fdir"),
-    "cloud_cover": Variable("total_cloud_cover", "tcc"),
-    "cloud_liquid": Variable("total_column_cloud_liquid_water", "tclw"),
-    "cloud_ice": Variable("total_column_cloud_ice_water", "tciw"),
-    "cloud_base": Variable("cloud_base_height", "cbh"),
-    "snow_water": Variable("snow_depth", "sd"),
-    "snow_density": Variable("snow_density", "rsn"),
-}
-_LAND_VARIABLES = _SHARED_VARIABLES | {"snow_cover": Variable("snow_cover", "snowc")}
-DATASETS = {
-    "era5": Dataset("reanalysis-era5-single-levels", dt.date(1940, 1, 2), _ERA5_VARIABLES),
-    "era5-land": Dataset("reanalysis-era5-land", dt.date(1950, 1, 2), _LAND_VARIABLES),
-}
-CUSTOMARY = {"dsr", "dlr", "dsr_direct", "cloud_cover", "elevation"}  # a new record has them, needed or not
-
-
-@dataclass(frozen=True)
-class _Order:
-    """One request, for days of one month."""
-
-    quantities: set[str]
-    days: list[dt.date]
-    area: list[int]  # north, west, south and east, in degrees
-
-
-def list_missing(config: Config, folder: InputFolder, first: dt.date, last: dt.date, today: dt.date) -> Listing:
-    """Return the requests for what the forcing's files lack from `first` to `last`."""
-    first = max(first, DATASETS[config.forcing.format].first_whole_day)
-    last = min(last, today - dt.timedelta(days=DELAY_DAYS))
+    Days that the Store does not have are left out. Raise InputError if a run could not read the
+    fetched files together with those that are there.
+    """
+    dataset = DATASETS[config.forcing.format]
+    newest_day = today - dt.timedelta(days=DELAY_DAYS)
+    first = max(first, dataset.first_whole_day)
+    last = min(last, newest_day)
     return _Planner(config, folder, first, last, today).listing()
 
 
 class _Planner:
-    """Turns what the files lack into requests."""
+    """Turns what the files lack into orders.
 
-    def __init__(self, config: Config, folder: InputFolder, first: dt.date, last: dt.date, today: dt.date) -> None:
+    A preliminary file is called outdated once its month is final. It then counts as absent.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        folder: InputFolder,
+        first: dt.date,
+        last: dt.date,
+        today: dt.date,
+    ) -> None:
         self._config = config
         self._folder = folder
         self._today = today
         self._days = period.days_between(first, last)
-        self._kind = config.forcing.format
-        self._dataset = DATASETS[self._kind]
+        self._format = config.forcing.format
+        self._dataset = DATASETS[self._format]
         self._store = ClimateDataStore(config.fetch.wait_minutes)
-        names = {quantity: variable.in_file for quantity, variable in self._dataset.variables.items()}
-        self._holdings = Holdings(config, folder, names, stamp_minute=0)
+
+        variables = self._dataset.variables
+        names = {quantity: variable.in_file for quantity, variable in variables.items()}
+        self._holdings = Holdings(config, folder, names, STAMP_MINUTE)
         self._listing = Listing(notes=self._holdings.notes, tidying=[self._holdings.remember])
 
-        preliminary_days = preliminary.days_of_files(self._kind, folder, self._holdings.fields)
-        self._outdated = {path: day for path, day in preliminary_days.items() if self._is_final(day)}
-        self._lacking = {
-            quantity: self._holdings.lacking(quantity, self._days, self._outdated)
+        self._day_of_outdated = self._outdated_files()
+        self._lacking_days = {
+            quantity: self._holdings.lacking(quantity, self._days, ignored=self._day_of_outdated)
             for quantity in needs.quantities(config) & names.keys()
         }
-
         self._customary = self._customary_quantities()
-
-        # Preliminary days give way to final ones anywhere in the period, even before the first day to fetch.
-        period_start = config.period.start - period.margin("forcing")
-        outdated_days = [day for day in self._outdated.values() if period_start <= day <= last]
-        self._months = sorted({day.replace(day=1) for day in self._days + outdated_days})
+        self._months = self._months_to_plan(last)
 
     def listing(self) -> Listing:
-        lacking_quantities = [quantity for quantity, days in self._lacking.items() if days]
+        """Return the missing files, in the order of their times. Call this once."""
+        lacking_quantities = [quantity for quantity, days in self._lacking_days.items() if days]
         if lacking_quantities:
             self._holdings.refuse_mismatch(lacking_quantities, self._days)
         for month in self._months:
@@ -126,6 +100,28 @@ class _Planner:
                 for day in _days_of_month(month):
                     self._plan_preliminary_day(day)
         return self._listing
+
+    def _preliminary_files(self) -> dict[Path, dt.date]:
+        """Return the day of each preliminary file that has been read."""
+        return preliminary.days_of_files(self._format, self._folder, self._holdings.fields)
+
+    def _outdated_files(self) -> dict[Path, dt.date]:
+        """Return the day of each preliminary file whose month is final."""
+        day_of_file = self._preliminary_files()
+        return {path: day for path, day in day_of_file.items() if self._is_final(day)}
+
+    def _months_to_plan(self, last: dt.date) -> list[dt.date]:
+        """Return the first day of each month that has a day to fetch or an outdated file.
+
+        Preliminary days give way to final ones anywhere in the period up to `last`, even before the
+        first day to fetch.
+        """
+        period_start = self._config.period.start - period.margin("forcing")
+        days = list(self._days)
+        for day in self._day_of_outdated.values():
+            if period_start <= day <= last:
+                days.append(day)
+        return sorted({day.replace(day=1) for day in days})
 
     def _customary_quantities(self) -> set[str]:
         """Return what is asked for beside the needed quantities.
@@ -141,13 +137,19 @@ class _Planner:
         return customary & self._dataset.variables.keys()
 
     def _is_final(self, day: dt.date) -> bool:
+        """Tell whether the month of a day is final."""
         month_end = _days_of_month(day)[-1]
-        return (self._today - month_end).days >= FINAL_DAYS
+        age = self._today - month_end
+        return age.days >= FINAL_DAYS
 
     def _lacking_on(self, days: list[dt.date]) -> dict[str, set[dt.date]]:
-        """Return the needed quantities that are lacking on any of these days, with their days."""
-        lacking = {quantity: own_days.intersection(days) for quantity, own_days in self._lacking.items()}
-        return {quantity: own_days for quantity, own_days in lacking.items() if own_days}
+        """Return the needed quantities that are lacking on any of these days, with those days."""
+        lacking = {}
+        for quantity, lacking_days in self._lacking_days.items():
+            common_days = lacking_days.intersection(days)
+            if common_days:
+                lacking[quantity] = common_days
+        return lacking
 
     def _with_customary(self, quantities: Collection[str]) -> set[str]:
         """Add the customary quantities where the days or the area are new, as the lack of temperature shows."""
@@ -156,36 +158,49 @@ class _Planner:
         return set(quantities)
 
     def _plan_preliminary_day(self, day: dt.date) -> None:
+        """Ask for what a day lacks, if it lacks anything."""
         lacking = self._lacking_on([day])
-        if lacking:
-            order = _Order(self._with_customary(lacking), [day], self._area([]))
-            is_whole = "air_temperature" in lacking
-            self._want(order, preliminary.stem(self._kind, day), is_whole, replaced=[])
+        if not lacking:
+            return
+        order = Order(self._with_customary(lacking), [day], area_around(self._config))
+        stem = preliminary.stem(self._format, day)
+        is_whole = "air_temperature" in lacking
+        self._list_order(order, stem, is_whole, replaced=[])
 
     def _plan_final_month(self, month: dt.date) -> None:
         """Ask for what the month lacks, and for all else that its preliminary files hold."""
         month_days = _days_of_month(month)
         lacking = self._lacking_on(month_days)
-        outdated = [path for path, day in self._outdated.items() if day in month_days]
-        outdated_fields = [field for field in self._holdings.fields if field.source.path in outdated]
-        unreplaced = preliminary.unreplaced(outdated_fields, self._final_fields()) if outdated else []
+        outdated = [path for path, day in self._day_of_outdated.items() if day in month_days]
+        unreplaced = self._unreplaced_fields(outdated)
         if not lacking and not unreplaced:
             if outdated:
-                self._listing.tidying.append(functools.partial(self._remove_replaced, outdated))
+                remove_outdated = functools.partial(self._remove_replaced, outdated)
+                self._listing.tidying.append(remove_outdated)
             return
 
-        days = {self._outdated[field.source.path] for field in unreplaced}
+        days = {self._day_of_outdated[field.source.path] for field in unreplaced}
         for quantity, lacking_days in lacking.items():
             days |= lacking_days
-            days |= self._holdings.lacking(quantity, month_days, self._outdated)
-        quantities = self._with_customary(lacking) | {field.quantity for field in unreplaced}
-        order = _Order(quantities, sorted(days), self._area(unreplaced))
+            # The month's days outside the period come too.
+            days |= self._holdings.lacking(quantity, month_days, ignored=self._day_of_outdated)
+        quantities = self._with_customary(lacking)
+        quantities |= {field.quantity for field in unreplaced}
+        order = Order(quantities, sorted(days), area_around(self._config, unreplaced))
+        stem = f"{self._format}_{month:%Y-%m}"
         is_whole = "air_temperature" in lacking and order.days == month_days
-        self._want(order, f"{self._kind}_{month:%Y-%m}", is_whole, replaced=outdated)
+        self._list_order(order, stem, is_whole, replaced=outdated)
+
+    def _unreplaced_fields(self, paths: list[Path]) -> list[Field]:
+        """Return the fields of some preliminary files that the final files do not wholly hold."""
+        if not paths:
+            return []
+        fields = [field for field in self._holdings.fields if field.source.path in paths]
+        return preliminary.unreplaced(fields, self._final_fields())
 
     def _final_fields(self) -> list[Field]:
-        """Return the fields that would outlast the preliminary files. A link to one of those would not."""
-        preliminary_files = preliminary.days_of_files(self._kind, self._folder, self._holdings.fields)
+        """Return the fields that would outlast the preliminary files. A link to one would not."""
+        preliminary_files = self._preliminary_files()
         final_fields = []
         for field in self._holdings.fields:
             path = field.source.path
@@ -194,52 +209,29 @@ class _Planner:
                 final_fields.append(field)
         return final_fields
 
-    def _area(self, fields: list[Field]) -> list[int]:
-        """Return whole degrees that reach one beyond the domain, and also hold the fields."""
-        west, south, east, north = self._config.domain.bounds
-        lats = [math.floor(south) - 1, math.ceil(north) + 1]
-        lons = [math.floor(west) - 1, math.ceil(east) + 1]
-        for field in fields:
-            lon = self._config.domain.grid.wrap(field.lon).round(3)
-            lat = field.lat.round(3)
-            lats += [math.floor(lat.min()), math.ceil(lat.max())]
-            lons += [math.floor(lon.min()), math.ceil(lon.max())]
-        return [max(lats), max(min(lons), -180), min(lats), min(max(lons), 180)]
+    def _list_order(self, order: Order, stem: str, is_whole: bool, replaced: list[Path]) -> None:
+        """Add an order to the listing, as a file whose name begins with `stem`.
 
-    def _want(self, order: _Order, stem: str, is_whole: bool, replaced: list[Path]) -> None:
-        """List an order. Only the first whole file of its time has the plain name, so that names never clash."""
-        request = self._request(order)
+        Only the first whole file of its day or month has the plain name, so that names never clash.
+        `replaced` are the preliminary files to remove once it has come.
+        """
         name = f"{stem}.nc"
         if not is_whole or (self._folder.path / name).exists():
-            name = f"{stem}_{fingerprint(request)[:8]}.nc"
+            request_hash = fingerprint(order.as_request(self._dataset))
+            name = f"{stem}_{request_hash[:NAME_HASH_DIGITS]}.nc"
         target = self._folder.target(name)
         if target.exists():
-            self._listing.failures.append(
-                f"{target} does not hold what it was fetched for. Move it out of {self._folder.key}, and fetch again."
-            )
+            self._listing.failures.append(self._folder.explain_useless_file(target))
             return
         get = functools.partial(self._get, order, target, replaced)
-        self._listing.wanted.append(Wanted(target, self._dataset.name, get))
+        self._listing.missing.append(MissingFile(target, self._dataset.name, get))
 
-    def _request(self, order: _Order) -> dict[str, Any]:
-        variables = self._dataset.variables
-        request = {
-            "variable": [variables[quantity].in_request for quantity in variables if quantity in order.quantities],
-            "year": [f"{order.days[0]:%Y}"],
-            "month": [f"{order.days[0]:%m}"],
-            "day": [f"{day:%d}" for day in order.days],
-            "time": [f"{hour:02d}:00" for hour in range(24)],
-            "area": order.area,
-            "data_format": "netcdf",
-            "download_format": "unarchived",  # it is a ZIP archive all the same if it has both instants and totals
-        }
-        if self._kind == "era5":
-            request["product_type"] = ["reanalysis"]
-        return request
-
-    def _get(self, order: _Order, target: Path, replaced: list[Path]) -> bool:
-        url = self._store.prepare(self._dataset.name, self._request(order), target)
-        check = functools.partial(self._holdings.check_download, target, self._lacking_on(order.days))
+    def _get(self, order: Order, target: Path, replaced: list[Path]) -> bool:
+        """Have the Store make a file, download and check it, and remove the files that it replaces."""
+        request = order.as_request(self._dataset)
+        url = self._store.prepare(self._dataset.name, request, target)
+        expected = self._lacking_on(order.days)
+        check = functools.partial(self._holdings.check_download, target, expected)
         with requests.Session() as session:
             download(session, url, target, check=check)
         if replaced:
@@ -247,15 +239,18 @@ class _Planner:
         return True
 
     def _remove_replaced(self, paths: list[Path]) -> None:
+        """Delete those of some preliminary files that final ones wholly hold, and note the others."""
         self._holdings.read_new_files()
         kept = preliminary.remove_replaced(paths, self._holdings.fields, self._final_fields())
         if kept:
             self._listing.notes.append(
-                f"{find.name_some(kept)}: preliminary, but kept, since the final files do not hold all that it does. "
-                f"Move it out of {self._folder.key} if a run finds that the two disagree."
+                f"{find.name_some(kept)}: preliminary, but kept, since the final files do not hold "
+                f"all that it does. Move it out of {self._folder.key} if a run finds that the two "
+                "disagree."
             )
 
 
 def _days_of_month(day: dt.date) -> list[dt.date]:
+    """Return all the days of the month in which a day lies."""
     _, length = calendar.monthrange(day.year, day.month)
     return period.days_between(day.replace(day=1), day.replace(day=length))

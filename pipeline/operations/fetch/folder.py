@@ -7,31 +7,41 @@ from pathlib import Path
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
-from pipeline.sources import find as files
+from pipeline.sources import find
 
 
 class InputFolder:
-    """The first of an input's paths, or the folder of that pattern."""
+    """The folder that an input's files are fetched into: its first path, or that pattern's folder.
+
+    Making one raises InputError if that path is a file or a Zarr store, or has a pattern for a folder.
+    """
 
     def __init__(self, config: Config, role: str) -> None:
         self._config = config
         self._patterns: list[str] = getattr(config.inputs, role).path
         self.key = f"inputs.{role}.path"
-        first = config.locate(self._patterns[0])
-        self.path = first.parent if glob.has_magic(first.name) else first
-        relative = str(self.path).removeprefix(str(config.locate(".")))
-        if glob.has_magic(relative) or self.path.is_file() or files.is_zarr(self.path):
+        self.path = config.locate(self._patterns[0])
+        if glob.has_magic(self.path.name):
+            self.path = self.path.parent
+
+        # The name of the configuration's own folder is no pattern, whatever its characters.
+        config_folder = str(config.locate("."))
+        as_configured = str(self.path).removeprefix(config_folder)
+        if glob.has_magic(as_configured) or self.path.is_file() or find.is_zarr(self.path):
             raise InputError(
                 f"{config.file}: {self.key} must be a folder, or a pattern in one, for files to be fetched into."
             )
 
     def files(self, names: str) -> list[Path]:
-        """Return the files that a run finds under any of the input's paths. `names` is as for `files.find`."""
-        found: set[Path] = set()
+        """Return the files that a run finds under any of the input's paths.
+
+        In folders, only the names that match the regular expression `names` count.
+        """
+        paths: set[Path] = set()
         for pattern in self._patterns:
-            with contextlib.suppress(InputError):  # the path has no file yet
-                found.update(files.find(self._config, self.key, [pattern], names))
-        return sorted(found, key=str)
+            with contextlib.suppress(InputError):  # The path has no file yet.
+                paths.update(find.find(self._config, self.key, [pattern], names))
+        return sorted(paths, key=str)
 
     def is_read(self, name: str) -> bool:
         """Tell whether a run would read a file of this name in the folder."""
@@ -44,10 +54,17 @@ class InputFolder:
         return False
 
     def target(self, name: str) -> Path:
-        """Return the path for a file that the input cannot do without. Refuse one that no run would read."""
+        """Return the path for a file that the input cannot do without.
+
+        Raise InputError if no run would read a file of that name.
+        """
         if not self.is_read(name):
             raise InputError(
-                f"{self._config.file}: {self.key} does not match {name}, so no run would read that file once it is "
-                f"fetched. Widen the pattern, or give the folder {self.path}."
+                f"{self._config.file}: {self.key} does not match {name}, so no run would read that "
+                f"file once it is fetched. Widen the pattern, or give the folder {self.path}."
             )
         return self.path / name
+
+    def explain_useless_file(self, target: Path) -> str:
+        """Return the message for a file that lacks its data, and bars the way to a new download."""
+        return f"{target} does not hold what it was fetched for. Move it out of {self.key}, and fetch again."

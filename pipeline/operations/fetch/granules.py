@@ -8,17 +8,21 @@ from pipeline.operations.fetch import period
 from pipeline.operations.fetch.download import download
 from pipeline.operations.fetch.earthdata import Collection, Earthdata
 from pipeline.operations.fetch.folder import InputFolder
-from pipeline.operations.fetch.listing import Listing, Wanted
+from pipeline.operations.fetch.listing import Listing, MissingFile
 
-NAMES = r"\.(hdf|he5)$"
+NAMES = r"\.(hdf|he5)$"  # of the files in a folder that may be granules
+MODIS_VERSION = "6.1"
 
 
 def _terra_and_aqua(product: str, swath: bool) -> list[Collection]:
-    return [Collection(f"{platform}{product}", "6.1", swath) for platform in ("MOD", "MYD")]
+    """Return the two collections of a MODIS product, such as MOD06_L2 and MYD06_L2 for "06_L2"."""
+    terra = Collection(f"MOD{product}", MODIS_VERSION, swath)
+    aqua = Collection(f"MYD{product}", MODIS_VERSION, swath)
+    return [terra, aqua]
 
 
 _LEVEL_3 = _terra_and_aqua("08_D3", swath=False) + _terra_and_aqua("08_M3", swath=False)
-COLLECTIONS = {
+COLLECTIONS = {  # by the input's format
     "mod06": _terra_and_aqua("06_L2", swath=True),
     "mod03": _terra_and_aqua("03", swath=True),
     "mod04": _terra_and_aqua("04_L2", swath=True) + _LEVEL_3,
@@ -29,7 +33,13 @@ COLLECTIONS = {
 }
 
 
-def list_missing(config: Config, file_format: str, folder: InputFolder, first: dt.date, last: dt.date) -> Listing:
+def list_missing(
+    config: Config,
+    file_format: str,
+    folder: InputFolder,
+    first: dt.date,
+    last: dt.date,
+) -> Listing:
     """Return the granules from `first` to `last` that are under none of the input's paths."""
     listing = Listing()
     earthdata = Earthdata(config.domain.grid.bounds)
@@ -37,7 +47,8 @@ def list_missing(config: Config, file_format: str, folder: InputFolder, first: d
     held_names = {path.name for path in folder.files(NAMES)}
     for collection in COLLECTIONS[file_format]:
         unread_names = []
-        for name, url in earthdata.search(collection, days, listing).items():
+        urls = earthdata.search(collection, days, listing)
+        for name, url in urls.items():
             if name in held_names:
                 continue
             if not folder.is_read(name):
@@ -45,10 +56,10 @@ def list_missing(config: Config, file_format: str, folder: InputFolder, first: d
                 continue
             target = folder.path / name
             get = functools.partial(download, earthdata.session, url, target)
-            listing.wanted.append(Wanted(target, collection.short_name, get))
+            listing.missing.append(MissingFile(target, collection.short_name, get))
         if unread_names:
             listing.notes.append(
-                f"{len(unread_names)} file(s) of {collection.short_name}, such as {unread_names[0]}, are not fetched, "
-                f"since {folder.key} does not match them."
+                f"{len(unread_names)} file(s) of {collection.short_name}, such as "
+                f"{unread_names[0]}, are not fetched, since {folder.key} does not match them."
             )
     return listing

@@ -20,9 +20,19 @@ from pipeline.sources.gridded.quantity_record import NEARBY
 
 
 class Holdings:
-    """The headers of the forcing's files. `names` gives each quantity's variable in the provider's files."""
+    """The headers of the forcing's files.
 
-    def __init__(self, config: Config, folder: InputFolder, names: Mapping[str, str], stamp_minute: int) -> None:
+    `names` gives each quantity's variable in the provider's files, which stamp each hour at
+    `stamp_minute`. `notes` gains a line for each file that cannot be read.
+    """
+
+    def __init__(
+        self,
+        config: Config,
+        folder: InputFolder,
+        names: Mapping[str, str],
+        stamp_minute: int,
+    ) -> None:
         self._config = config
         self._folder = folder
         self._names = names
@@ -30,7 +40,7 @@ class Holdings:
         empty_ledger = Ledger(config.folder, Names(config))  # only the files on disk count
         self._cache = Manifest(self._work / "fetch.json", empty_ledger)
         self._headers = Headers(self._cache, config.forcing, set(names))
-        self.coverage = Coverage(config, stamp_minute)
+        self._coverage = Coverage(config, stamp_minute)
         self.fields: list[Field] = []
         self.notes: list[str] = []
         self._seen: set[Path] = set()
@@ -46,11 +56,13 @@ class Holdings:
                 fields = [self._headers.field(path, item) for item in self._headers.items(path)]
             except InputError:
                 self.notes.append(
-                    f"{path} cannot be read as forcing, so it counts as absent. It stops every run: `tprad plan` "
-                    f"says why. Move it out of {self._folder.key}."
+                    f"{path} cannot be read as forcing, so it counts as absent. It stops every "
+                    f"run: `tprad plan` says why. Move it out of {self._folder.key}."
                 )
                 continue
-            self.fields += [field for field in fields if field.stamps.size or field.quantity == "elevation"]
+            for field in fields:
+                if field.stamps.size or field.quantity == "elevation":
+                    self.fields.append(field)
 
     def remember(self) -> None:
         """Keep the headers in the output's work folder, if there is one, so that the next fetch opens fewer files."""
@@ -58,64 +70,80 @@ class Holdings:
             if self._work.exists():
                 self._cache.save()
 
-    def lacking(self, quantity: str, days: Sequence[dt.date], ignored: Collection[Path] = ()) -> set[dt.date]:
+    def lacking(
+        self,
+        quantity: str,
+        days: Sequence[dt.date],
+        ignored: Collection[Path] = (),
+    ) -> set[dt.date]:
         """Return the days for which a quantity must be fetched. The files in `ignored` do not count.
 
         A run reads a quantity under one name throughout. So another name than the provider's counts only if it
         serves for all the days.
         """
-        fields = [
-            field
-            for field in self.fields
-            if field.quantity == quantity and field.source.path not in ignored and _is_near(field, days)
-        ]
+        fields = []
+        for field in self.fields:
+            if field.quantity != quantity or field.source.path in ignored:
+                continue
+            if _is_near(field, days):
+                fields.append(field)
         best_rank = min((field.rank for field in fields), default=0)
         preferred = [field for field in fields if field.rank == best_rank]
-        if not self.coverage.lacking_days(preferred, days):
+        if not self._coverage.lacking_days(preferred, days):
             return set()
         as_provided = [field for field in fields if field.name == self._names[quantity]]
-        return self.coverage.lacking_days(as_provided, days)
+        return self._coverage.lacking_days(as_provided, days)
 
     def refuse_mismatch(self, quantities: Collection[str], days: Sequence[dt.date]) -> None:
         """Raise InputError if a run would misread or refuse the provider's files of these quantities."""
         forcing = self._config.forcing
         if forcing.utc_offset_hours:
             raise InputError(
-                f"{self._config.file}: inputs.forcing.utc_offset_hours would shift the times of fetched files, which "
-                "are in UTC. Fetch into another folder, with a configuration that does not set it."
+                f"{self._config.file}: inputs.forcing.utc_offset_hours would shift the times of "
+                "fetched files, which are in UTC. Fetch into another folder, with a configuration "
+                "that does not set it."
             )
         for quantity in sorted(quantities):
-            provided = self._names[quantity]
-            if provided not in header.names_of(quantity, forcing):
+            provided_name = self._names[quantity]
+            if provided_name not in header.names_of(quantity, forcing):
                 raise InputError(
-                    f"{self._config.file}: inputs.forcing.variables gives {quantity} another name than "
-                    f"'{provided}', which fetched files have, so no run would read them. Add the missing days "
-                    "yourself, or fetch into another folder without that name."
+                    f"{self._config.file}: inputs.forcing.variables gives {quantity} another name "
+                    f"than '{provided_name}', which fetched files have, so no run would read them. "
+                    "Add the missing days yourself, or fetch into another folder without that name."
                 )
         for field in self.fields:
-            if _is_near(field, days) and not self.coverage.is_on_provider_grid(field):
+            if _is_near(field, days) and not self._coverage.is_on_provider_grid(field):
                 raise InputError(
-                    f"{field} is on another grid than the provider's, so no run could read it together with fetched "
-                    "files. Add the missing days on that grid yourself, or fetch into another folder."
+                    f"{field} is on another grid than the provider's, so no run could read it "
+                    "together with fetched files. Add the missing days on that grid yourself, "
+                    "or fetch into another folder."
                 )
 
-    def check_download(self, target: Path, lacking: Mapping[str, Collection[dt.date]], draft: Path) -> None:
-        """Raise RunError unless the download `draft` holds each quantity of `lacking` on its days."""
+    def check_download(
+        self,
+        target: Path,
+        lacking: Mapping[str, Collection[dt.date]],
+        draft: Path,
+    ) -> None:
+        """Raise RunError unless the download `draft` holds each quantity of `lacking` on its days.
+
+        `target` is the path that the download is to get, by which messages name it.
+        """
         try:
             fields = header.fields(draft, self._config.forcing, set(lacking))
         except InputError:
             raise RunError(
-                f"{target}: the provider sent a file that cannot be read as forcing, which was not kept. "
-                "Fetch again later."
+                f"{target}: the provider sent a file that cannot be read as forcing, "
+                "which was not kept. Fetch again later."
             ) from None
         for quantity, days in sorted(lacking.items()):
             name = self._names[quantity]
             delivered = [field for field in fields if field.name == name]
-            still_lacking = self.coverage.lacking_days(delivered, sorted(days))
+            still_lacking = self._coverage.lacking_days(delivered, sorted(days))
             if still_lacking:
                 raise RunError(
-                    f"{target}: the provider sent a file without all of '{name}' for {min(still_lacking)}, which was "
-                    "not kept. Fetch again later."
+                    f"{target}: the provider sent a file without all of '{name}' for "
+                    f"{min(still_lacking)}, which was not kept. Fetch again later."
                 )
 
 

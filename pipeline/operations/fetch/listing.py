@@ -14,19 +14,20 @@ class UnavailableError(RunError):
     """A failure of the service and not of one file: it is down, too busy, or refuses the credentials."""
 
 
-class Wanted(NamedTuple):
+class MissingFile(NamedTuple):
     """One file that an input lacks."""
 
     target: Path
     service: str  # the collection or the data set that serves it
-    get: Callable[[], bool]  # returns false if the provider has no such file and the run can do without it
+    # Fetches it. Returns false if the provider has no such file and the run can do without it.
+    get: Callable[[], bool]
 
 
 @dataclass
 class Listing:
     """What one input lacks. Getting the files and tidying may add to the notes."""
 
-    wanted: list[Wanted] = field(default_factory=list)
+    missing: list[MissingFile] = field(default_factory=list)
     tidying: list[Callable[[], None]] = field(default_factory=list)  # steps that need no download
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)

@@ -5,7 +5,8 @@ from pipeline.core.settings import Config
 from pipeline.means.monthly_weather import RADIATED
 from pipeline.sources.gridded import catalogue, snow
 
-AIR_ROLES = {"temperature", "humidity", "pressure"}  # every product uses them where the forcing has them
+# Every product uses these where the forcing has them.
+AIR_ROLES = {"temperature", "humidity", "pressure"}
 BUDGET_QUANTITIES = {"precipitation", "cloud_cover", "skin_temperature"}
 
 
@@ -14,20 +15,26 @@ def quantities(config: Config) -> set[str]:
 
     Every kind of humidity is among them. A provider's module takes the one that it offers.
     """
-    has_budget = "budget" in config.output.products
-    variables = [name for name in config.output.variables if name in HOURLY]
-    if has_budget:
-        variables += RADIATED
-    roles = catalogue.needs(config, variables) | AIR_ROLES
-    roles.discard("direct")  # a run splits the shortwave itself where there is no direct flux
-    if "extrapolated" in config.output.products and config.sample_source == "forcing":
-        roles |= catalogue.needs(config, ["dsr_flat"]) - {"direct"}
-
-    needed = {quantity for role in roles for quantity in catalogue.ROLES.get(role, ())}
-    if has_budget:
+    needed: set[str] = set()
+    for role in _roles(config):
+        needed.update(catalogue.ROLES.get(role, ()))
+    if "budget" in config.output.products:
         needed |= BUDGET_QUANTITIES
     if snow.is_derived(config):
         needed |= snow.INGREDIENTS
     elif snow.is_needed(config):
         needed.add("snow_cover")
     return needed
+
+
+def _roles(config: Config) -> set[str]:
+    """Return the roles of the forcing, such as "humidity", that the products' fluxes need."""
+    products = config.output.products
+    variables = [name for name in config.output.variables if name in HOURLY]
+    if "budget" in products:
+        variables += RADIATED
+    roles = catalogue.needs(config, variables) | AIR_ROLES
+    if "extrapolated" in products and config.sample_source == "forcing":
+        roles |= catalogue.needs(config, ["dsr_flat"])
+    roles.discard("direct")  # A run splits the shortwave itself where there is no direct flux.
+    return roles

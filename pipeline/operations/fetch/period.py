@@ -8,13 +8,18 @@ from pipeline.operations.fetch import archived
 
 def margin(role: str) -> dt.timedelta:
     """Return how far an input reaches beyond the period. The forcing has a day more, for the nights' clouds."""
-    return dt.timedelta(days=1 if role == "forcing" else 0)
+    if role == "forcing":
+        return dt.timedelta(days=1)
+    return dt.timedelta(0)
 
 
 def first_day(config: Config, role: str) -> dt.date:
     """Return the first day for which the input `role` is fetched. Nothing else decides this."""
     start = config.period.start - margin(role)
-    return max(start, archived.first_day_after(config, role) or start)
+    after_archive = archived.first_day_after(config, role)
+    if after_archive is None:
+        return start
+    return max(start, after_archive)
 
 
 def last_day(config: Config, role: str, today: dt.date) -> dt.date:

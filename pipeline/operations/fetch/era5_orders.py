@@ -1,0 +1,124 @@
+"""What the Climate Data Store offers of ERA5 and ERA5-Land, and how it is asked for."""
+
+import datetime as dt
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from pipeline.core.settings import Config
+from pipeline.sources.gridded.header import Field
+
+MARGIN_DEGREES = 1  # by which an order reaches beyond the domain
+COORDINATE_DECIMALS = 3  # so that a rounding error in a file's coordinates adds no whole degree
+
+
+class Variable(NamedTuple):
+    """The two names that the Store has for one variable."""
+
+    in_request: str
+    in_file: str
+
+
+class Dataset(NamedTuple):
+    """One data set of the Store."""
+
+    name: str
+    first_whole_day: dt.date
+    variables: dict[str, Variable]  # by quantity
+    product_type: str | None = None  # for a data set that has several
+
+
+_SHARED_VARIABLES = {
+    "air_temperature": Variable("2m_temperature", "t2m"),
+    "dew_point": Variable("2m_dewpoint_temperature", "d2m"),
+    "pressure": Variable("surface_pressure", "sp"),
+    "dsr": Variable("surface_solar_radiation_downwards", "ssrd"),
+    "dlr": Variable("surface_thermal_radiation_downwards", "strd"),
+    "precipitation": Variable("total_precipitation", "tp"),
+    "skin_temperature": Variable("skin_temperature", "skt"),
+}
+_ERA5_VARIABLES = _SHARED_VARIABLES | {
+    "elevation": Variable("geopotential", "z"),
+    "dsr_direct": Variable("total_sky_direct_solar_radiation_at_surface", "fdir"),
+    "cloud_cover": Variable("total_cloud_cover", "tcc"),
+    "cloud_liquid": Variable("total_column_cloud_liquid_water", "tclw"),
+    "cloud_ice": Variable("total_column_cloud_ice_water", "tciw"),
+    "cloud_base": Variable("cloud_base_height", "cbh"),
+    "snow_water": Variable("snow_depth", "sd"),
+    "snow_density": Variable("snow_density", "rsn"),
+}
+_LAND_VARIABLES = _SHARED_VARIABLES | {"snow_cover": Variable("snow_cover", "snowc")}
+DATASETS = {  # by the forcing's format
+    "era5": Dataset(
+        name="reanalysis-era5-single-levels",
+        first_whole_day=dt.date(1940, 1, 2),
+        variables=_ERA5_VARIABLES,
+        product_type="reanalysis",
+    ),
+    "era5-land": Dataset(
+        name="reanalysis-era5-land",
+        first_whole_day=dt.date(1950, 1, 2),
+        variables=_LAND_VARIABLES,
+    ),
+}
+
+
+class Area(NamedTuple):
+    """A box in whole degrees, with its edges in the Store's order."""
+
+    north: int
+    west: int
+    south: int
+    east: int
+
+
+@dataclass(frozen=True)
+class Order:
+    """Some quantities over an area, at every hour of some days of one month."""
+
+    quantities: set[str]
+    days: list[dt.date]
+    area: Area
+
+    def as_request(self, dataset: Dataset) -> dict[str, object]:
+        """Return the request that the Store takes. Its hash is a part of some files' names."""
+        variable_names = []
+        for quantity, variable in dataset.variables.items():
+            if quantity in self.quantities:
+                variable_names.append(variable.in_request)
+        first_day = self.days[0]
+        request: dict[str, object] = {
+            "variable": variable_names,
+            "year": [f"{first_day:%Y}"],
+            "month": [f"{first_day:%m}"],
+            "day": [f"{day:%d}" for day in self.days],
+            "time": [f"{hour:02d}:00" for hour in range(24)],
+            "area": list(self.area),
+            "data_format": "netcdf",
+            # The file is a ZIP archive all the same if it has both instants and totals.
+            "download_format": "unarchived",
+        }
+        if dataset.product_type:
+            request["product_type"] = [dataset.product_type]
+        return request
+
+
+def area_around(config: Config, fields: Iterable[Field] = ()) -> Area:
+    """Return the area that reaches a margin beyond the domain, and also holds the fields.
+
+    It stops at the date line.
+    """
+    domain_west, domain_south, domain_east, domain_north = config.domain.bounds
+    west = math.floor(domain_west) - MARGIN_DEGREES
+    south = math.floor(domain_south) - MARGIN_DEGREES
+    east = math.ceil(domain_east) + MARGIN_DEGREES
+    north = math.ceil(domain_north) + MARGIN_DEGREES
+    for field in fields:
+        lon = config.domain.grid.wrap(field.lon).round(COORDINATE_DECIMALS)
+        lat = field.lat.round(COORDINATE_DECIMALS)
+        west = min(west, math.floor(lon.min()))
+        south = min(south, math.floor(lat.min()))
+        east = max(east, math.ceil(lon.max()))
+        north = max(north, math.ceil(lat.max()))
+    return Area(north=north, west=max(west, -180), south=south, east=min(east, 180))

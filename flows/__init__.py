@@ -1,8 +1,12 @@
-"""Prefect flows and the command line. `flows.api` is tprad's public Python API; every other module is private."""
+"""Prefect flows and the command line.
+
+`flows.api` is tprad's public Python API. Every other module is private.
+"""
 
 import os
 
-# Prefect reads these when it is imported, which no module here does before this has run.
+# These switch off Prefect's analytics. It reads them when it is imported, and every module that
+# imports it lies in this package, so they are always set in time.
 os.environ["DO_NOT_TRACK"] = "1"
 os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
 os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"

@@ -1,4 +1,4 @@
-"""The Prefect flow: one task for each of the runner's steps, while Dask does the tiles."""
+"""The Prefect flow of a run: one task for each of the runner's steps, while Dask does the tiles."""
 
 import base64
 import contextlib
@@ -17,59 +17,114 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import TpradError
 from pipeline.delivery import reader
 from pipeline.operations.clusters import cluster
-from pipeline.operations.runner import Runner
+from pipeline.operations.runner import Mapper, Runner
 from pipeline.operations.summary import Report
+
+_BACKTICKS = re.compile("`+")
+_SHORTEST_FENCE = 3  # backticks around a block of code in Markdown
+
+
+class _PendingSteps:
+    """The steps of a run that have not begun, and the errors of those that have failed.
+
+    An error that is not among `errors` comes from Prefect, and not from the work.
+    """
+
+    def __init__(self, runner: Runner) -> None:
+        self._steps = {step.name: step for step in runner.steps()}
+        self.errors: list[Exception] = []
+
+    def names(self) -> list[str]:
+        """Return the names of the steps that have not begun, in their order."""
+        return list(self._steps)
+
+    def run(self, name: str, mapper: Mapper) -> None:
+        """Run one step, which is then not pending, whether it succeeds or raises."""
+        try:
+            step = self._steps.pop(name)
+            step.run(mapper)
+        except Exception as error:
+            self.errors.append(error)
+            raise
 
 
 def run(runner: Runner, report: Callable[[], Report]) -> None:
-    """Tasks take only a step's name and cache nothing: the stores' records alone say what is done.
+    """Run the runner's steps as the tasks of a flow, on the configured cluster.
 
-    So the work does not depend on the server either, and goes on if that goes away. Within a flow run, it joins that.
+    The work does not depend on Prefect's server: if that goes away, the remaining steps run without
+    it, after a warning. Within a flow run, the tasks join that run. Otherwise they get a flow run
+    of their own, and what `report` returns is left with it, if its server outlives the run.
     """
     config = runner.plan.context.config
-    steps, raised = {step.name: step for step in runner.steps()}, list[BaseException]()
+    steps = _PendingSteps(runner)
     with orchestrator.server() as server, cluster.started(config) as mapper:
-        server.wait()
+        server.wait_until_ready()
+        is_within_flow_run = FlowRunContext.get() is not None
 
-        def run_step(name: str) -> None:
-            try:
-                steps.pop(name).run(mapper)
-            except Exception as error:
-                raised.append(error)
-                raise
-
+        # Prefect records the argument, which tells an operator whose run this is.
         def radiation(configuration: str) -> None:
-            as_task = task(name="tprad-step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)(
-                run_step
-            )
-            for name in list(steps):
-                as_task(name)
-            if server.lasting and not nested:
+            _run_as_tasks(steps, mapper)
+            if server.outlives_run:
                 leave_artifacts(report())
 
-        nested = FlowRunContext.get() is not None
         try:
-            (radiation if nested else flow(name="tprad", persist_result=False)(radiation))(str(config.file))
+            if is_within_flow_run:
+                _run_as_tasks(steps, mapper)
+            else:
+                as_flow = flow(name="tprad", persist_result=False)
+                as_flow(radiation)(str(config.file))
         except Exception as error:
             interruption.check()
-            if raised:
-                raise raised[0] from None
-            runner.warn(f"Prefect failed ({type(error).__name__}: {error}); the run went on without it.")
-            for name in list(steps):
-                run_step(name)
+            if steps.errors:
+                raise steps.errors[0] from None
+            cause = f"{type(error).__name__}: {error}"
+            runner.warn(f"Prefect failed ({cause}); the run went on without it.")
+            for name in steps.names():
+                steps.run(name, mapper)
+
+
+def _run_as_tasks(steps: _PendingSteps, mapper: Mapper) -> None:
+    """Run each pending step as a task of the current flow run.
+
+    A task takes only a step's name and caches nothing: the stores' records alone say what is done.
+    """
+
+    @task(name="tprad-step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
+    def run_step(name: str) -> None:
+        steps.run(name, mapper)
+
+    for name in steps.names():
+        run_step(name)
 
 
 def leave_artifacts(report: Report) -> None:
-    """The summary, and a map of the newest values of the first product."""
+    """Attach to the current flow run its summary, and a map of the first product's newest values."""
+    _leave_summary(report)
+    with contextlib.suppress(TpradError):  # The product may have no values to draw.
+        _leave_map(report)
+
+
+def _leave_summary(report: Report) -> None:
+    lines = [str(report)]
+    lines += [f"warning: {warning}" for warning in report.warnings]
+    text = storage.without_secrets("\n".join(lines))
+    artifacts.create_markdown_artifact(_as_code_block(text), "tprad-summary", "What the run did")
+
+
+def _as_code_block(text: str) -> str:
+    """Return Markdown that shows the text as it is, in a fence longer than any backticks in it."""
+    longest_run = max(map(len, _BACKTICKS.findall(text)), default=0)
+    fence = "`" * max(_SHORTEST_FENCE, longest_run + 1)
+    return f"{fence}\n{text}\n{fence}"
+
+
+def _leave_map(report: Report) -> None:
     from pipeline.delivery.reports import maps
 
-    text = storage.without_secrets("\n".join([str(report), *(f"warning: {own}" for own in report.warnings)]))
-    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", text))])
-    artifacts.create_markdown_artifact(f"{fence}\n{text}\n{fence}", "tprad-summary", "What the run did")
-    with (
-        tempfile.TemporaryDirectory(prefix="tprad-") as folder,
-        contextlib.suppress(TpradError),
-    ):  # it may have no values
-        picture = maps.quick_look(reader.stores(report.stores["terrain"].parent)[0], Path(folder) / "map.jpg")
-        url = f"data:image/jpeg;base64,{base64.b64encode(picture.read_bytes()).decode()}"
-        artifacts.create_image_artifact(url, "tprad-quick-look", "The newest values")
+    output_folder = report.stores["terrain"].parent
+    first_store = reader.stores(output_folder)[0]
+    with tempfile.TemporaryDirectory(prefix="tprad-") as scratch:
+        picture = maps.quick_look(first_store, Path(scratch) / "map.jpg")
+        encoded = base64.b64encode(picture.read_bytes()).decode()
+    url = f"data:image/jpeg;base64,{encoded}"
+    artifacts.create_image_artifact(url, "tprad-quick-look", "The newest values")

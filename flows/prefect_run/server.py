@@ -1,4 +1,9 @@
-"""A throwaway Prefect server on loopback. It prints its port, and ends when its parent does, however that ends."""
+"""A throwaway Prefect server on loopback.
+
+`orchestrator` finds this file beside itself and runs it as a lone script, so it imports nothing from
+tprad. Its one argument is the folder of its database. It prints its port, and it ends when its
+parent does, however that ends.
+"""
 
 import os
 import shutil
@@ -6,24 +11,37 @@ import socket
 import sys
 import threading
 
+LOOPBACK = "127.0.0.1"
+ANY_FREE_PORT = 0
 
-def _end_with_parent() -> None:
+
+def _end_with_parent(home: str) -> None:
+    """Wait until the parent closes standard input or dies. Then remove `home`, and exit."""
     while os.read(sys.stdin.fileno(), 1):
         pass
-    shutil.rmtree(sys.argv[1], ignore_errors=True)
+    shutil.rmtree(home, ignore_errors=True)
     os._exit(0)
 
 
 def main() -> None:
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    listener = socket.create_server(("127.0.0.1", 0))
-    print(listener.getsockname()[1], flush=True)
+    """Print the port, and serve until the parent ends."""
+    home = sys.argv[1]
+    watcher = threading.Thread(target=_end_with_parent, args=[home], daemon=True)
+    watcher.start()
+
+    listener = socket.create_server((LOOPBACK, ANY_FREE_PORT))
+    _, port = listener.getsockname()
+    print(port, flush=True)
+    # The parent reads no more than the port, so any further output goes to the log.
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
+    # These are slow to import. The parent has the port by this time, and need not wait for them.
     import uvicorn
     from prefect.server.api.server import create_app
 
-    uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error")).run([listener])
+    app = create_app(ephemeral=True, final=True)
+    server = uvicorn.Server(uvicorn.Config(app, log_level="error"))
+    server.run([listener])
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Shows a run's progress: bars on a terminal, and plain lines in a log."""
+"""Shows a run's progress: as bars on a terminal, and as plain lines in a log."""
 
 import datetime as dt
 import logging
@@ -9,11 +9,12 @@ from typing import Self
 from rich import progress
 from rich.console import Console
 
-LOG_EVERY = 30  # seconds
+LOG_EVERY_SECONDS = 30  # between two lines of progress in a log
+SPEED_PERIOD_SECONDS = 600  # the recent past from which the remaining time is estimated
 
 
 class Silent:
-    """Sends warnings to the `tprad` logger, and shows no progress."""
+    """A run's listener that shows no progress, and sends warnings to the `tprad` logger."""
 
     def __enter__(self) -> Self:
         return self
@@ -22,17 +23,27 @@ class Silent:
         pass
 
     def progress(self, stage: str, done: int, total: int) -> None:
-        pass
+        """Take note that `done` of a stage's `total` units are finished."""
 
     def warn(self, message: str) -> None:
+        """Pass a warning on to the user."""
         logging.getLogger("tprad").warning(message)
 
 
 class Display(Silent):
-    """Writes to standard error."""
+    """A run's listener that writes progress and warnings to standard error.
+
+    Use it in a `with` block, whose end stops the bars.
+    """
 
     def __init__(self) -> None:
-        self._console = Console(stderr=True, markup=False, emoji=False, highlight=False, soft_wrap=True)
+        self._console = Console(
+            stderr=True,
+            markup=False,
+            emoji=False,
+            highlight=False,
+            soft_wrap=True,
+        )
         self._bars = progress.Progress(
             progress.TextColumn("{task.description:<24}"),
             progress.BarColumn(),
@@ -41,27 +52,35 @@ class Display(Silent):
             progress.TimeRemainingColumn(),
             progress.TextColumn("left"),
             console=self._console,
-            speed_estimate_period=600,
+            speed_estimate_period=SPEED_PERIOD_SECONDS,
         )
-        self._tasks: dict[str, progress.TaskID] = {}
-        self._logged = 0.0
+        self._bar_of_stage: dict[str, progress.TaskID] = {}
+        self._logged_at = 0.0
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
         if self._bars.live.is_started:
             self._bars.stop()
 
     def progress(self, stage: str, done: int, total: int) -> None:
-        if stage not in self._tasks:
-            self._tasks[stage] = self._bars.add_task(stage, total=total)
-        self._bars.update(self._tasks[stage], completed=done)
+        """Move the stage's bar. In a log, write a line at its start, at its end and at intervals."""
+        if stage not in self._bar_of_stage:
+            self._bar_of_stage[stage] = self._bars.add_task(stage, total=total)
+        bar = self._bar_of_stage[stage]
+        # A bar that is not shown still estimates the remaining time.
+        self._bars.update(bar, completed=done)
         if self._console.is_terminal:
             self._bars.start()
-        elif done in (0, total) or time.monotonic() > self._logged + LOG_EVERY:
-            self._logged = time.monotonic()
-            left = self._bars.tasks[self._tasks[stage]].time_remaining
-            self._console.print(
-                f"{stage}: {done}/{total} units" + (f", {dt.timedelta(seconds=left)} left" if left else "")
-            )
+            return
+
+        is_start_or_end = done in (0, total)
+        is_due = time.monotonic() > self._logged_at + LOG_EVERY_SECONDS
+        if is_start_or_end or is_due:
+            self._logged_at = time.monotonic()
+            line = f"{stage}: {done}/{total} units"
+            seconds_left = self._bars.tasks[bar].time_remaining
+            if seconds_left:
+                line += f", {dt.timedelta(seconds=seconds_left)} left"
+            self._console.print(line)
 
     def warn(self, message: str) -> None:
         self._console.print(f"warning: {message}")

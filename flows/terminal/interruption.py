@@ -14,7 +14,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterator
 from types import FrameType
-from typing import Any
 
 from pipeline.core.base import signals
 
@@ -38,6 +37,7 @@ class _Watch:
         self._announced = False
 
     def install(self) -> None:
+        """Take over Ctrl-C and SIGTERM, unless they are ignored."""
         for number in signals.STOPPING:
             # A shell starts a background job with Ctrl-C ignored, and means it.
             if signal.getsignal(number) != signal.SIG_IGN:
@@ -45,6 +45,7 @@ class _Watch:
                 self._undo.callback(signal.signal, number, previous)
 
     def run(self, command: Callable[[], int]) -> int:
+        """Return the command's exit status, or 1 after the message if it is interrupted."""
         try:
             self.install()
             status = command()
@@ -79,6 +80,7 @@ class _Watch:
             raise KeyboardInterrupt
 
     def _silence_libraries(self) -> None:
+        """Switch off logging, warnings and the reports of uncaught exceptions."""
         self._undo.callback(logging.disable, logging.root.manager.disable)
         logging.disable(logging.CRITICAL)
         self._replace(warnings, "showwarning", _ignore)
@@ -90,14 +92,15 @@ class _Watch:
         self._undo.callback(setattr, module, name, getattr(module, name))
         setattr(module, name, hook)
 
-    def _on_unraisable(self, unraisable: Any) -> None:
-        """Python drops an exception that is raised in a destructor or in a callback from C."""
+    def _on_unraisable(self, unraisable: "sys.UnraisableHookArgs") -> None:
+        """Repeat an interruption that Python has dropped, in a destructor or a callback from C."""
         if isinstance(unraisable.exc_value, KeyboardInterrupt):
             timer = threading.Timer(REPEAT_DELAY, self._repeat)
             timer.daemon = True
             timer.start()
 
     def _repeat(self) -> None:
+        """Interrupt the main thread again, by a signal that has a handler."""
         for number in (signal.SIGTERM, signal.SIGINT):
             if not self._finished and callable(signal.getsignal(number)):
                 self.pass_on(number)
@@ -118,7 +121,7 @@ class _Watch:
         os._exit(1)
 
 
-_watches: list[_Watch] = []
+_watches: list[_Watch] = []  # of the guarded commands that are running, the innermost last
 
 
 def _ignore(*arguments: object, **keywords: object) -> None:

@@ -114,7 +114,7 @@ def test_a_signal_that_is_passed_on_twice_does_not_stop_the_clearing_up(monkeypa
 
 PRESSED_TWICE = """
 import signal
-from flows import interruption
+from flows.terminal import interruption
 
 def work():
     try:
@@ -180,7 +180,8 @@ def test_ctrl_c_lets_a_schedule_cancel_its_runs():
 # Sends a signal to its whole process group, as a terminal does, once the first hourly unit is done.
 INTERRUPTED_RUN = """
 import os, sys
-from flows import cli, console
+from flows import cli
+from flows.terminal import console
 
 number = int(sys.argv.pop(1))
 

@@ -1,1 +1,1 @@
-"""Time, space, files and errors."""
+"""What every other part of the pipeline builds on: time, space, files and errors."""

@@ -2,16 +2,16 @@
 
 
 class TpradError(Exception):
-    """Base of the errors below."""
+    """An error whose message is written for the user."""
 
 
 class InputError(TpradError):
-    """Bad usage, configuration or input; no product was changed. Exit status 2."""
+    """The usage, the configuration or an input is bad. No product was changed. The exit status is 2."""
 
 
 class RunError(TpradError):
-    """The run failed for another reason; finished units are kept. Exit status 1."""
+    """The run failed for another reason. Finished units are kept. The exit status is 1."""
 
 
 class PassingError(RunError):
-    """A failure that may not happen again, so that it is worth another try."""
+    """The failure may not happen again, so the step is worth another try."""

@@ -1,5 +1,6 @@
 """Means of one set of intervals over another, in time or along an axis of a grid."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -8,87 +9,134 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pipeline.core.base.period import DAY
+
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
-PERIODS: dict[str, tuple[int, ...]] = {  # of a climatology, with their months from 0
-    **{name: (n,) for n, name in enumerate(MONTHS)},
-    **{name: tuple((3 * n + k - 1) % 12 for k in range(3)) for n, name in enumerate(SEASONS)},
+
+PERIODS: dict[str, tuple[int, ...]] = {
+    **{name: (month,) for month, name in enumerate(MONTHS)},
+    "DJF": (11, 0, 1),
+    "MAM": (2, 3, 4),
+    "JJA": (5, 6, 7),
+    "SON": (8, 9, 10),
     "year": tuple(range(12)),
 }
+"""The periods of a climatology, in their stored order, each with its months. January is 0."""
+
+DEKAD_STARTS = (0, 10, 20)  # days after the first of the month; the third dekad lasts to the month's end
+COVERAGE_TOLERANCE = 1e-6  # the shares of a target that is wholly covered may add up to a little less than 1
+LEAST_COVERAGE = 1e-9  # a mean needs some known value, even where no share is asked for
 
 
 class Intervals(NamedTuple):
-    """In ascending order, without overlap."""
+    """Intervals on one axis, in ascending order and without overlap. There may be gaps between them."""
 
     starts: np.ndarray
     stops: np.ndarray
 
     @classmethod
     def between(cls, edges: np.ndarray) -> "Intervals":
+        """Return the intervals from each edge to the next."""
         return cls(edges[:-1], edges[1:])
 
     @property
     def lengths(self) -> np.ndarray:
+        """The length of each interval, in the unit of the axis."""
         return self.stops - self.starts
 
     def part(self, index: slice | np.ndarray) -> "Intervals":
+        """Return the intervals that an index selects."""
         return Intervals(self.starts[index], self.stops[index])
 
     def touching(self, start: float, stop: float) -> slice:
-        return slice(int(np.searchsorted(self.stops, start, "right")), int(np.searchsorted(self.starts, stop, "left")))
+        """Return the index of the intervals that overlap `start` to `stop`. To share an edge is not enough."""
+        first = np.searchsorted(self.stops, start, side="right")
+        after_last = np.searchsorted(self.starts, stop, side="left")
+        return slice(int(first), int(after_last))
 
 
 def shares(source: Intervals, target: Intervals) -> sparse.csr_array:
-    """As (target, source): the share of each target that each source covers."""
-    first = np.searchsorted(source.stops, target.starts, "right")
-    counts = np.maximum(np.searchsorted(source.starts, target.stops, "left") - first, 0)
-    row = np.repeat(np.arange(len(first)), counts)
-    column = np.arange(counts.sum()) + np.repeat(first - np.cumsum(counts) + counts, counts)
-    overlap = np.minimum(source.stops[column], target.stops[row]) - np.maximum(
-        source.starts[column], target.starts[row]
-    )
-    return sparse.csr_array((overlap / target.lengths[row], (row, column)), (len(first), len(source.starts)))
+    """Return the share of each target interval that each source interval covers, as (target, source)."""
+    first_source = np.searchsorted(source.stops, target.starts, side="right")
+    after_last_source = np.searchsorted(source.starts, target.stops, side="left")
+    source_counts = np.maximum(after_last_source - first_source, 0)
+
+    # The pairs that overlap are listed target by target, and the sources of one target are consecutive.
+    target_count = len(first_source)
+    first_pair = np.cumsum(source_counts) - source_counts
+    pairs = np.arange(source_counts.sum())
+    rows = np.repeat(np.arange(target_count), source_counts)
+    columns = pairs + np.repeat(first_source - first_pair, source_counts)
+
+    overlap_starts = np.maximum(source.starts[columns], target.starts[rows])
+    overlap_stops = np.minimum(source.stops[columns], target.stops[rows])
+    covered = (overlap_stops - overlap_starts) / target.lengths[rows]
+    shape = (target_count, len(source.starts))
+    return sparse.csr_array((covered, (rows, columns)), shape)
 
 
 def along(weights: sparse.csr_array, values: np.ndarray, axis: int) -> np.ndarray:
-    moved = np.moveaxis(values, axis, 0)
-    flat = weights @ moved.reshape(len(moved), int(np.prod(moved.shape[1:])))
-    return np.moveaxis(flat.reshape(len(flat), *moved.shape[1:]), 0, axis)
+    """Return weighted sums along one axis of `values`, with `weights` as (target, source) from `shares`."""
+    by_source = np.moveaxis(values, axis, 0)
+    source_count, *other_sizes = by_source.shape
+    sums = weights @ by_source.reshape(source_count, math.prod(other_sizes))
+    by_target = sums.reshape(len(sums), *other_sizes)
+    return np.moveaxis(by_target, 0, axis)
 
 
 def mean(values: np.ndarray, source: Intervals, target: Intervals, least: float = 1.0) -> np.ndarray:
-    """Along the first axis; NaN where known values cover less than the share `least` of a target."""
-    weights, known = shares(source, target), np.isfinite(values)
-    total, covered = along(weights, np.where(known, values, 0), 0), along(weights, known.astype(float), 0)
-    return np.divide(total, covered, out=np.full(total.shape, np.nan), where=covered >= max(least - 1e-6, 1e-9))
+    """Return the mean over each target interval of `values`, whose first axis is the source intervals.
+
+    Each finite value counts by its overlap. The mean is NaN where they cover less than the share `least` of a target.
+    """
+    weights = shares(source, target)
+    is_known = np.isfinite(values)
+    weighted_sum = along(weights, np.where(is_known, values, 0), axis=0)
+    coverage = along(weights, is_known.astype(float), axis=0)
+
+    needed = max(least - COVERAGE_TOLERANCE, LEAST_COVERAGE)
+    means = np.full(weighted_sum.shape, np.nan)
+    np.divide(weighted_sum, coverage, out=means, where=coverage >= needed)
+    return means
 
 
 def calendar(scale: str, start: int, stop: int) -> Intervals:
-    """The whole days, dekads or months that a span touches, in minutes since 1970."""
-    first_month, last_month = (np.datetime64(int(minute), "m").astype("datetime64[M]") for minute in (start, stop))
+    """Return the whole days, dekads or months that a span of time touches.
+
+    `scale` is "daily", "dekadal" or "monthly". All times are in minutes since 1970.
+    """
     one_month = np.timedelta64(1, "M")
-    months = np.arange(first_month, last_month + 2 * one_month, one_month)
-    firsts = months.astype("datetime64[D]").astype(np.int64)
-    days = {
-        "daily": np.arange(firsts[0], firsts[-1] + 1),
-        "dekadal": (firsts[:, None] + [0, 10, 20]).ravel(),
-        "monthly": firsts,
-    }[scale]
-    whole = Intervals.between(days * 1440)
-    return whole.part(whole.touching(start, stop))
+    month_after = _month_of(stop) + one_month  # its first day closes the last interval
+    months = np.arange(_month_of(start), month_after + one_month, one_month)
+    first_days = months.astype("datetime64[D]").astype(np.int64)
+    edge_days_by_scale = {
+        "daily": np.arange(first_days[0], first_days[-1] + 1),
+        "dekadal": np.add.outer(first_days, DEKAD_STARTS).ravel(),
+        "monthly": first_days,
+    }
+    candidates = Intervals.between(edge_days_by_scale[scale] * DAY)
+    return candidates.part(candidates.touching(start, stop))
+
+
+def _month_of(minute: int) -> np.datetime64:
+    return np.datetime64(int(minute), "m").astype("datetime64[M]")
 
 
 def seasons(minutes: np.ndarray) -> np.ndarray:
-    months = pd.DatetimeIndex(np.asarray(minutes, np.int64).astype("datetime64[m]")).month.to_numpy()
-    return np.array(SEASONS)[months % 12 // 3]
+    """Return the name in SEASONS of each time [minutes since 1970]."""
+    times = np.asarray(minutes, np.int64).astype("datetime64[m]")
+    months = pd.DatetimeIndex(times).month.to_numpy()
+    months_since_december = months % 12
+    return np.array(SEASONS)[months_since_december // 3]
 
 
 @dataclass(frozen=True)
 class Cube:
-    """One variable. Rows run from the south, and times are in minutes since 1970."""
+    """One variable on intervals of time, latitude and longitude, which is read part by part."""
 
-    label: str
-    times: Intervals
-    lat: Intervals
+    label: str  # for tables and messages
+    times: Intervals  # minutes since 1970
+    lat: Intervals  # rows run from the south
     lon: Intervals
-    read: Callable[[slice, slice, slice], np.ndarray]  # time, rows and columns; NaN where there is no value
+    read: Callable[[slice, slice, slice], np.ndarray]  # by time, rows and columns; NaN where there is no value

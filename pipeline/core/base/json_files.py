@@ -6,23 +6,31 @@ from typing import Any
 
 from pipeline.core.base import storage
 
+JsonTable = dict[str, Any]
+"""A JSON object as it was read. Nothing has checked its keys or the types of its values."""
 
-def write_json(path: Path, content: Any, durable: bool = False) -> None:
-    storage.write(path, json.dumps(content).encode(), durable)
+
+def write_json(path: Path, content: object, durable: bool = False) -> None:
+    """Replace a file in one step. With `durable`, it survives a power failure once this has returned."""
+    text = json.dumps(content)
+    storage.write(path, text.encode(), durable)
 
 
-def parse_json(raw: object) -> dict[str, Any]:
-    """Empty if it is no JSON table."""
+def parse_json(raw: bytes) -> JsonTable:
+    """Return the table that some bytes hold, or an empty one if they hold anything else."""
     try:
-        content = json.loads(raw) if isinstance(raw, bytes) else None
+        content = json.loads(raw)
     except ValueError:
         return {}
-    return content if isinstance(content, dict) else {}
+    if isinstance(content, dict):
+        return content
+    return {}
 
 
-def read_json(path: Path) -> dict[str, Any]:
-    """Empty if the file is absent or damaged."""
+def read_json(path: Path) -> JsonTable:
+    """Return the table in a file, or an empty one if the file is absent or damaged."""
     try:
-        return parse_json(path.read_bytes())
+        raw = path.read_bytes()
     except (FileNotFoundError, NotADirectoryError):
         return {}
+    return parse_json(raw)

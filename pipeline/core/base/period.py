@@ -5,42 +5,49 @@ from typing import NamedTuple
 
 import numpy as np
 
-HOUR = 60
-DAY = 1440
-_EPOCH = dt.date(1970, 1, 1)
+HOUR = 60  # minutes
+DAY = 1440  # minutes
 OBSERVATION_EPOCH = np.datetime64("2000-01-01", "s")  # of observation_time, whose int32 seconds last until 2068
+
+_EPOCH = dt.date(1970, 1, 1)
 
 
 def midnight(day: dt.date) -> int:
-    """The start of a UTC day."""
-    return (day - _EPOCH).days * DAY
+    """Return the minute at which a UTC day starts."""
+    days = (day - _EPOCH).days
+    return days * DAY
 
 
 def day_of(minute: int) -> dt.date:
-    return _EPOCH + dt.timedelta(days=int(minute) // DAY)
+    """Return the UTC day in which a minute lies."""
+    days = int(minute) // DAY
+    return _EPOCH + dt.timedelta(days)
 
 
 def label(minute: int) -> str:
-    """As 2024-01-31 06:00."""
-    return str(np.datetime64(int(minute), "m")).replace("T", " ")
+    """Return a minute as text, such as "2024-01-31 06:00"."""
+    time = np.datetime64(int(minute), "m")
+    return str(time).replace("T", " ")
 
 
 class Span(NamedTuple):
-    """From `start` up to, but not including, `stop`."""
+    """The time from `start` up to, but not including, `stop` [minutes since 1970]."""
 
     start: int
     stop: int
 
     @property
     def hours(self) -> np.ndarray:
-        """The start of each hour."""
+        """The start of each hour, counted from `start` [minutes since 1970]."""
         return np.arange(self.start, self.stop, HOUR)
 
     @property
     def days(self) -> int:
+        """The length in days, rounded down."""
         return (self.stop - self.start) // DAY
 
     def grown(self, margin: int) -> "Span":
+        """Return the span with `margin` minutes more at each end."""
         return Span(self.start - margin, self.stop + margin)
 
     def overlaps(self, other: "Span") -> bool:
@@ -48,16 +55,21 @@ class Span(NamedTuple):
         return self.start < other.stop and self.stop > other.start
 
     def split(self, length: int) -> list["Span"]:
-        """Consecutive parts, of which the last may be shorter."""
-        return [Span(start, min(start + length, self.stop)) for start in range(self.start, self.stop, length)]
+        """Return consecutive parts of `length` minutes, of which the last may be shorter."""
+        starts = range(self.start, self.stop, length)
+        return [Span(start, min(start + length, self.stop)) for start in starts]
 
     def whole_days(self) -> list["Span"]:
-        """The UTC days that it touches."""
-        return [Span(start, start + DAY) for start in range(self.start // DAY * DAY, self.stop, DAY)]
+        """Return the UTC days that the span touches."""
+        first_midnight = self.start // DAY * DAY
+        midnights = range(first_midnight, self.stop, DAY)
+        return [Span(start, start + DAY) for start in midnights]
 
     def place(self, origin: int, step: int = HOUR) -> slice:
-        """Its place on a time axis that begins at `origin`."""
-        return slice((self.start - origin) // step, (self.stop - origin) // step)
+        """Return the span's index on a time axis that begins at `origin` and has steps of `step` minutes."""
+        first = (self.start - origin) // step
+        after_last = (self.stop - origin) // step
+        return slice(first, after_last)
 
     def __str__(self) -> str:
         return f"{label(self.start)} to {label(self.stop)} UTC"

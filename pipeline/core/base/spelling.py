@@ -5,11 +5,25 @@ from collections.abc import Iterable
 
 
 def unknown(kind: str, name: str, choices: Iterable[str]) -> str:
-    """Say that `name` is not one of `choices`, and offer the nearest, or else all of them."""
+    """Return a message that `name` is not one of `choices`, which offers the nearest, or else all of them.
+
+    `kind` says what is being named, such as "variable".
+    """
     choices = list(choices)
-    wanted = name.strip().lower()
-    near = difflib.get_close_matches(wanted, choices, n=1) or [
-        choice for choice in choices if choice.startswith(wanted)
-    ]
-    advice = f"did you mean '{near[0]}'?" if near else f"choose from {', '.join(choices)}"
-    return f"unknown {kind} {name!r}; {advice}"
+    problem = f"unknown {kind} {name!r}"
+    nearest = _nearest(name, choices)
+    if nearest is None:
+        return f"{problem}; choose from {', '.join(choices)}"
+    return f"{problem}; did you mean '{nearest}'?"
+
+
+def _nearest(name: str, choices: list[str]) -> str | None:
+    """Return the choice that is spelt most like a name, or else the first that begins with it."""
+    typed = name.strip().lower()
+    similar = difflib.get_close_matches(typed, choices, n=1)
+    if similar:
+        return similar[0]
+    for choice in choices:
+        if choice.startswith(typed):
+            return choice
+    return None

@@ -5,167 +5,181 @@ Credentials and the endpoint come from the environment alone, so no path, store 
 
 import contextlib
 import errno
+import functools
 import os
 import re
 import shutil
-import tempfile
-import threading
 import uuid
-from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
+from pipeline.core.base import flushing, local_copies
 from pipeline.core.base.errors import InputError, RunError
 
-CACHE_BYTES = 4_000_000_000  # of local copies of remote inputs, in one process
-_SECRET = re.compile(r"SECRET|TOKEN|PASSWORD|_KEY")
+FileState = list[Any]
+"""What changes when a file does, as JSON holds it: see `state`."""
 
-_copies: OrderedDict[tuple[str, Any], tempfile.TemporaryDirectory[str]] = OrderedDict()
-_lock = threading.Lock()
+FileSystem = Any
+"""An fsspec file system. That library has no types."""
+
+S3_SCHEME = "s3://"
+SHORTEST_SECRET = 8  # characters; a shorter value would also match the ordinary words of a message
+
+_PLAIN_BUCKET = re.compile(r"s3://[a-zA-Z0-9][\w.-]*(/|$)")  # with no key, password or port
+_URL_QUERY = re.compile(r"\?.*=")  # a question mark alone is a wildcard
+_OTHER_URL = re.compile(r"[a-z][a-z0-9+]+://|/vsi")  # "/vsi" begins GDAL's virtual paths
+_CREDENTIALS_IN_URL = re.compile(r"(://)[^/\s@]+@")
+_NAME_OF_A_SECRET = re.compile(r"SECRET|TOKEN|PASSWORD|_KEY")  # among the environment's variables
+_S3_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
+_S3_CODES_OF_AN_EXISTING_FILE = ("PreconditionFailed", "ConditionalRequestConflict")
 
 
 def check(text: str) -> str:
-    """Raises ValueError, without repeating what may be a secret."""
-    if text.startswith("s3://"):
-        if not re.match(r"s3://[a-zA-Z0-9][\w.-]*(/|$)", text) or re.search(r"\?.*=", text):
+    """Return the text of a path on a disk or on S3, and raise ValueError for any other.
+
+    The message goes on from the path's name, and does not repeat the text, which may hold a secret.
+    """
+    if text.startswith(S3_SCHEME):
+        if not _PLAIN_BUCKET.match(text) or _URL_QUERY.search(text):
             raise ValueError(
                 "must be s3://bucket/path alone; credentials and the endpoint go in the AWS_ environment variables"
             )
-    elif re.match(r"[a-z][a-z0-9+]+://|/vsi", text):
+    elif _OTHER_URL.match(text):
         raise ValueError("is a URL, but only disks and s3:// are supported; give a path")
     return text
 
 
 def parse(text: str | Path) -> Path:
+    """Return the path that a text means, with `~` expanded, or raise InputError. A path is returned as it is."""
     if not isinstance(text, str):
         return text
     try:
-        if not check(text).startswith("s3://"):
+        check(text)
+        if not text.startswith(S3_SCHEME):
             return Path(text).expanduser()
-        import s3fs  # noqa: F401
-        from upath import UPath
     except ValueError as error:
         raise InputError(f"The path {error}.") from None
+    return _s3_path(text)
+
+
+def _s3_path(url: str) -> Any:
+    """Return a `UPath` that lists its folders anew each time, since other processes write there too."""
+    try:
+        import s3fs  # noqa: F401 - UPath would ask for it only when the path is used
+        from upath import UPath
     except ImportError:
-        raise InputError(f"{text}: S3 needs an extra. Install it with: pip install 'tprad[s3]'") from None
-    remote: Any = UPath(text.rstrip("/") + "/" * (text.rstrip("/").count("/") == 2), use_listings_cache=False)
-    return remote
+        raise InputError(f"{url}: S3 needs an extra. Install it with: pip install 'tprad[s3]'") from None
+    url = url.rstrip("/")
+    is_whole_bucket = url.count("/") == S3_SCHEME.count("/")
+    if is_whole_bucket:
+        url += "/"
+    return UPath(url, use_listings_cache=False)
 
 
 def is_remote(path: Path) -> bool:
+    """Say whether a path is on S3."""
     return not isinstance(path, Path)
 
 
-def filesystem(path: Any) -> tuple[Any, str]:
-    """Of a remote path, with its name there."""
+def filesystem(path: Any) -> tuple[FileSystem, str]:
+    """Return the file system of a remote path, and the path's name there, which is "bucket/key"."""
     return path.fs, path.path.rstrip("/")
 
 
-def state(path: Path) -> list[Any]:
-    """What changes when a file does. The size comes first."""
+def state(path: Path) -> FileState:
+    """Return a file's size [bytes], followed by what else changes with the file.
+
+    On S3 that is its ETag. On a disk it is the times of its last modification and change of status [ns].
+    """
     if is_remote(path):
-        info = (found := filesystem(path))[0].info(found[1])
+        remote, name = filesystem(path)
+        info = remote.info(name)
         return [info["size"], info.get("ETag", "")]
     stat = path.stat()
     return [stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]
 
 
-def require_unchanged(path: Path, seen: Sequence[Any]) -> None:
-    """Raise unless a file still has the size and the time or ETag of its `state` when it was surveyed."""
-    if not path.exists() or state(path)[:2] != list(seen[:2]):
+def require_unchanged(path: Path, seen: Sequence[object]) -> None:
+    """Raise RunError unless a file still has the size, and the modification time or ETag, of its state `seen`."""
+    size_and_stamp = list(seen[:2])
+    if not path.exists() or state(path)[:2] != size_and_stamp:
         raise RunError(f"{path} changed during the run. Run again once it is complete.")
 
 
 def local(path: Path) -> Path:
-    """The file itself, or a recent copy of it, for libraries that read only from a disk."""
+    """Return the path of a file on the disk: the file itself, or a temporary copy if it is remote."""
     if not is_remote(path):
         return path
-    key = str(path), tuple(state(path))
-    with _lock:
-        if key not in _copies:
-            while _copies and sum(own[0] for _, own in (*_copies, key)) > CACHE_BYTES:
-                _copies.popitem(last=False)[1].cleanup()
-            folder, (fs, name) = tempfile.TemporaryDirectory(prefix="tprad-"), filesystem(path)
-            fs.get_file(name, str(Path(folder.name) / path.name))
-            _copies[key] = folder
-        _copies.move_to_end(key)
-        return Path(_copies[key].name) / path.name
+    size, etag = state(path)
+    content = local_copies.RemoteContent(str(path), size, etag)
+    remote, name = filesystem(path)
+    download = functools.partial(remote.get_file, name)
+    return local_copies.copy_of(content, path.name, download)
 
 
 def write(path: Path, content: bytes, durable: bool = False) -> None:
-    """Readers see the old file or the new one, never a part.
+    """Write a file, and make its folders. Readers see the old file or the new one, never a part.
 
     With `durable`, the new content and its name are on the disk when this returns, and so survive a power failure.
     """
     if is_remote(path):
-        fs, name = filesystem(path)
-        fs.pipe_file(name, content)
+        remote, name = filesystem(path)
+        remote.pipe_file(name, content)
         return
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    draft = path.with_name(f".{path.name}.{_random_tag()}.partial")
     try:
         draft.write_bytes(content)
         if durable:
-            with draft.open("rb+") as stream:
-                os.fsync(stream)
+            flushing.flush_file(draft)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
     if durable:
-        _flush_folder(path.parent)
+        flushing.flush_names(path.parent)
+
+
+def _random_tag() -> str:
+    return uuid.uuid4().hex[:8]
 
 
 def flush(folder: Path) -> None:
     """Put on the disk the files that another library has written in a folder."""
-    if is_remote(folder):
-        return
-    for path in folder.rglob("*"):
-        if path.is_dir():
-            _flush_folder(path)
-        else:
-            with path.open("rb+") as stream:
-                os.fsync(stream)
-
-
-def _flush_folder(folder: Path) -> None:
-    """Put a folder's list of names on the disk. Some network file systems do that by themselves, and refuse."""
-    descriptor = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    except OSError as error:
-        if error.errno not in (errno.EINVAL, errno.ENOTSUP):
-            raise
-    finally:
-        os.close(descriptor)
+    if not is_remote(folder):
+        flushing.flush_members(folder)
 
 
 def create(path: Path, content: bytes) -> bool:
-    """False if there is such a file, or another writer is creating it."""
+    """Write a new file and return True, or return False if it exists or another writer is creating it."""
     try:
         if is_remote(path):
-            fs, name = filesystem(path)
-            fs.pipe_file(name, content, mode="create")
+            remote, name = filesystem(path)
+            remote.pipe_file(name, content, mode="create")
         else:
-            with path.open("xb") as out:
-                out.write(content)
+            with path.open("xb") as stream:
+                stream.write(content)
     except FileExistsError:
         return False
     except OSError as error:
         # s3fs raises FileExistsError only if the refusal names its condition, which MinIO's does not.
-        code = getattr(error.__cause__, "response", {}).get("Error", {}).get("Code")
-        if code in ("PreconditionFailed", "ConditionalRequestConflict"):
+        if _s3_error_code(error) in _S3_CODES_OF_AN_EXISTING_FILE:
             return False
         raise
     return True
 
 
+def _s3_error_code(error: OSError) -> str | None:
+    response = getattr(error.__cause__, "response", {})
+    return response.get("Error", {}).get("Code")
+
+
 def delete(path: Path) -> None:
-    """A file or a folder, if it is there."""
+    """Delete a file or a whole folder, if it is there."""
     with contextlib.suppress(FileNotFoundError):
         if is_remote(path):
-            fs, name = filesystem(path)
-            fs.rm(name, recursive=True)
+            remote, name = filesystem(path)
+            remote.rm(name, recursive=True)
         elif path.is_dir():
             shutil.rmtree(path)
         else:
@@ -174,7 +188,7 @@ def delete(path: Path) -> None:
 
 def is_writable(folder: Path) -> bool:
     """Say whether a file can be made in an existing folder, by trying it."""
-    trial = folder / f".{uuid.uuid4().hex[:8]}.trial"
+    trial = folder / f".{_random_tag()}.trial"
     try:
         create(trial, b"")
     except OSError as error:
@@ -186,34 +200,44 @@ def is_writable(folder: Path) -> bool:
 
 
 def free_bytes(folder: Path) -> int | None:
-    """None on object storage."""
-    return (
-        None if is_remote(folder) else shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free
-    )
+    """Return the free space on the disk where a folder is or would be made, or None on object storage."""
+    if is_remote(folder):
+        return None
+    candidates = (folder, *folder.parents)
+    nearest_existing = next(path for path in candidates if path.exists())
+    return shutil.disk_usage(nearest_existing).free
 
 
 def is_storage_fault(error: BaseException) -> bool:
-    return isinstance(error, OSError) or type(error).__module__.split(".")[0] in ("botocore", "aiobotocore", "aiohttp")
+    """Say whether an error comes from the operating system or from the libraries that talk to S3."""
+    library = type(error).__module__.partition(".")[0]
+    return isinstance(error, OSError) or library in _S3_LIBRARIES
 
 
 def is_full(error: BaseException) -> bool:
+    """Say whether an error means that the disk or the user's quota is full."""
     return getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT)
 
 
 def without_secrets(text: object) -> str:
-    text = re.sub(r"(://)[^/\s@]+@", r"\1", str(text))
+    """Return a message without the credentials in its URLs, and with the environment's secrets starred out."""
+    message = _CREDENTIALS_IN_URL.sub(r"\1", str(text))
     for name, value in os.environ.items():
-        text = text.replace(value, "***") if _SECRET.search(name) and len(value) > 7 else text
-    return text
+        if _NAME_OF_A_SECRET.search(name) and len(value) >= SHORTEST_SECRET:
+            message = message.replace(value, "***")
+    return message
 
 
 @contextlib.contextmanager
 def explained(where: object) -> Iterator[None]:
-    """Turns a failure of the storage into a message."""
+    """Turn a failure of the storage in the block into a RunError that names `where` and a remedy."""
     try:
         yield
     except Exception as error:
         if not is_storage_fault(error):
             raise
-        remedy = "Free some space" if is_full(error) else "Mend that (for S3, check the AWS_ environment variables)"
-        raise RunError(without_secrets(f"{where}: {error}. {remedy} and run again; finished units are kept.")) from None
+        remedy = "Mend that (for S3, check the AWS_ environment variables)"
+        if is_full(error):
+            remedy = "Free some space"
+        message = f"{where}: {error}. {remedy} and run again; finished units are kept."
+        raise RunError(without_secrets(message)) from None

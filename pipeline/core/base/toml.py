@@ -1,4 +1,4 @@
-"""Reads TOML files as editors save them."""
+"""Reads TOML files as editors save them, and explains what is wrong with those that cannot be read."""
 
 import codecs
 import re
@@ -8,52 +8,87 @@ from typing import Any
 
 from pipeline.core.base.errors import InputError
 
-MAX_BYTES = 1_000_000
-MAKERS = {"configuration": ", or make one with `tprad init`"}
+MAX_BYTES = 1_000_000  # a larger file is a data file that was given by mistake
+
+_UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_FOREIGN_LINE_END = re.compile(r"\r\n?")
+_LINE_NUMBER = re.compile(r"line (\d+)")  # in tomllib's messages
+_NOT_PLAIN_ASCII = re.compile(r"[^\x20-\x7e\t]")  # such as a word processor's quotes and dashes
 
 
 def read_toml(file: Path, kind: str) -> dict[str, Any]:
-    text = _text(file, kind)
+    """Return the content of a TOML file, or raise InputError.
+
+    `kind` is what messages call the file, such as "configuration".
+    """
+    raw = _read_bytes(file, kind)
+    text = _decode(raw, file, kind)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{file}: not valid TOML: {error}. {_toml_advice(text, str(error))}") from None
+        advice = _syntax_advice(text, str(error))
+        raise InputError(f"{file}: not valid TOML: {error}. {advice}") from None
 
 
 def read_versioned(file: Path, newest: int, remedy: str) -> dict[str, Any]:
+    """Return the content of a coefficient file whose format_version is at most `newest`, or raise InputError.
+
+    `remedy` is the sentence that ends the message if the file has no format version.
+    """
     content = read_toml(file, "coefficient file")
-    if type(version := content.get("format_version")) is not int:
+    version = content.get("format_version")
+    if type(version) is not int:  # `isinstance` would let true and false pass
         raise InputError(f"{file}: it has no format_version, so it is no coefficient file. {remedy}")
     if version > newest:
         raise InputError(f"{file} has format version {version}, and this tprad knows up to {newest}. Upgrade tprad.")
     return content
 
 
-def _text(file: Path, kind: str) -> str:
+def _read_bytes(file: Path, kind: str) -> bytes:
+    """Return a file's content, but refuse a large file without reading it all."""
     try:
         with file.open("rb") as stream:
             raw = stream.read(MAX_BYTES + 1)
     except OSError as error:
-        raise InputError(
-            f"{file}: cannot read the {kind} ({error.strerror}). Check the path{MAKERS.get(kind, '')}."
-        ) from None
+        remedy = "Check the path"
+        if kind == "configuration":
+            remedy += ", or make one with `tprad init`"
+        raise InputError(f"{file}: cannot read the {kind} ({error.strerror}). {remedy}.") from None
     if len(raw) > MAX_BYTES:
         raise InputError(f"{file}: a {kind} is at most 1 MB. Give the TOML file, not a data file.")
+    return raw
+
+
+def _decode(raw: bytes, file: Path, kind: str) -> str:
+    """Return text with Unix line ends, from UTF-8 or from UTF-16 with a byte-order mark."""
+    encoding = "utf-16" if raw.startswith(_UTF16_MARKS) else "utf-8-sig"
+    remedy = f"Save the {kind} as UTF-8."
     try:
-        text = raw.decode("utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig")
+        text = raw.decode(encoding)
     except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        raise InputError(f"{file}: line {line} is not UTF-8 text. Save the {kind} as UTF-8.") from None
+        line_number = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{file}: line {line_number} is not UTF-8 text. {remedy}") from None
     if "\0" in text:
-        raise InputError(f"{file}: not UTF-8 text. Save the {kind} as UTF-8.")
-    return re.sub(r"\r\n?", "\n", text)
+        raise InputError(f"{file}: not UTF-8 text. {remedy}")
+    return _FOREIGN_LINE_END.sub("\n", text)
 
 
-def _toml_advice(text: str, error: str) -> str:
-    found = re.search(r"line (\d+)", error)
-    line = text.split("\n")[int(found[1]) - 1] if found else ""
+def _syntax_advice(text: str, error: str) -> str:
+    """Return the likeliest remedy for a syntax error, judged by the line that it names."""
+    line = _line_named_in(error, text)
     if "\\" in line:
         return "Write paths with forward slashes."
-    if odd := re.search(r"[^\x20-\x7e\t]", line.split("#")[0]):
-        return f"That line holds the character {odd[0]!a}; retype its quotes, spaces and dashes plainly."
+    before_comment = line.partition("#")[0]
+    odd_character = _NOT_PLAIN_ASCII.search(before_comment)
+    if odd_character:
+        return f"That line holds the character {odd_character[0]!a}; retype its quotes, spaces and dashes plainly."
     return 'Text needs "quotes", dates are written 2024-01-31, decimals 6.5, and switches true or false.'
+
+
+def _line_named_in(error: str, text: str) -> str:
+    """Return the line of a text that an error names, or "" if it names none."""
+    match = _LINE_NUMBER.search(error)
+    if not match:
+        return ""
+    line_number = int(match[1])
+    return text.split("\n")[line_number - 1]

@@ -1,0 +1,34 @@
+"""Makes the operating system put files on the disk, so that they survive a power failure."""
+
+import errno
+import os
+from pathlib import Path
+
+_REFUSALS = (errno.EINVAL, errno.ENOTSUP)  # of network file systems that flush their folders by themselves
+
+
+def flush_file(path: Path) -> None:
+    """Put a file's content on the disk."""
+    with path.open("rb+") as stream:
+        os.fsync(stream)
+
+
+def flush_names(folder: Path) -> None:
+    """Put a folder's list of names on the disk."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in _REFUSALS:
+            raise
+    finally:
+        os.close(descriptor)
+
+
+def flush_members(folder: Path) -> None:
+    """Put every file and folder below a folder on the disk."""
+    for path in folder.rglob("*"):
+        if path.is_dir():
+            flush_names(path)
+        else:
+            flush_file(path)

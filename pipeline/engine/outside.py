@@ -2,40 +2,60 @@
 
 from typing import NamedTuple
 
+from pipeline.core.base.json_files import JsonTable
 from pipeline.core.base.period import Span
 from pipeline.core.provenance import recorded
-from pipeline.core.store.store import MISSING
+from pipeline.core.store import completion
 from pipeline.engine.stage import Stage
 
 
 class Standing(NamedTuple):
     """What the records say of such a block."""
 
-    fingerprint: str
+    fingerprint: str  # those of its units, and the names of the unfinished arrays, between spaces
     unfinished: dict[str, Span]  # by array, the time for which it was never computed
 
 
 def standing(stage: Stage, block: Span) -> Standing:
-    names = [stage.unit_name(block, tile) for tile in stage.tiles]
-    records = list(stage.store.records(names))
-    computed_until = stage.store.record(recorded.block_record(block)).get("stop", block.stop)
+    """Return what a block was made from and what it lacks, by its records alone."""
+    units = _unit_names(stage, block)
+    records = list(stage.store.records(units))
+    block_record = stage.store.record(recorded.block_record(block))
+    computed_until = block_record.get("stop", block.stop)
+
     unfinished = {}
     for array in stage.template.arrays:
-        if not all(array in record.get("shards", ()) for record in records):
+        if not _is_in_all(array, records):
             unfinished[array] = block
         elif computed_until < block.stop:
             unfinished[array] = Span(computed_until, block.stop)
-    fingerprints = sorted({str(record.get("fingerprint")) for record in records})
+
+    fingerprints = {str(record.get("fingerprint")) for record in records}
     lacks = [f"without {array}" for array in sorted(unfinished)]
-    return Standing(" ".join(fingerprints + lacks), unfinished)
+    fingerprint = " ".join(sorted(fingerprints) + lacks)
+    return Standing(fingerprint, unfinished)
 
 
 def fault(stage: Stage, block: Span) -> str | None:
-    """Return why a block that was computed, wholly or in part, cannot be read now."""
-    names = [stage.unit_name(block, tile) for tile in stage.tiles]
-    records = list(stage.store.records(names))
+    """Return why a block that was computed, wholly or in part, cannot be read.
+
+    Return None if it can be, or if none of its units has a record.
+    """
+    units = _unit_names(stage, block)
+    records = list(stage.store.records(units))
     if not any(records):
         return None
-    arrays = [array for array in stage.template.arrays if all(array in record.get("shards", ()) for record in records)]
-    reasons = (reason for state, reason in stage.store.states(names, arrays, str) if state == MISSING)
-    return next(reasons, None)
+    computed_arrays = [array for array in stage.template.arrays if _is_in_all(array, records)]
+    for _, fault_of_unit in completion.examine(stage.store.path, units, computed_arrays):
+        if fault_of_unit:
+            return fault_of_unit
+    return None
+
+
+def _unit_names(stage: Stage, block: Span) -> list[str]:
+    return [stage.unit_name(block, tile) for tile in stage.tiles]
+
+
+def _is_in_all(array: str, records: list[JsonTable]) -> bool:
+    """Say whether every record lists a shard of an array."""
+    return all(array in record.get("shards", ()) for record in records)

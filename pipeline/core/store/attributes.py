@@ -1,15 +1,16 @@
 """A store's global attributes as they lie on disk, where netCDF must be able to hold each of them.
 
-Format version 2 keeps tables as JSON text, and leaves out empty lists. Version 1 kept both as they are.
+Format version 2 keeps tables as JSON text, and leaves out empty lists. Version 1 keeps both as they are.
 """
 
 import json
-from typing import Any
+
+from pipeline.core.base.json_files import JsonTable
 
 TABLES = ("tprad_settings", "tprad_axes", "tprad_layout")
 
 
-def encoded(attrs: dict[str, Any]) -> dict[str, Any]:
+def encoded(attrs: JsonTable) -> JsonTable:
     """Return the attributes in the form that is stored."""
     stored = {}
     for name, value in attrs.items():
@@ -20,10 +21,11 @@ def encoded(attrs: dict[str, Any]) -> dict[str, Any]:
     return stored
 
 
-def decoded(stored: dict[str, Any]) -> dict[str, Any]:
+def decoded(stored: JsonTable) -> JsonTable:
     """Return the attributes of either format version, with their tables as dictionaries."""
     attrs = dict(stored)
     for name in TABLES:
-        if isinstance(attrs.get(name), str):
-            attrs[name] = json.loads(attrs[name])
+        table = attrs.get(name)
+        if isinstance(table, str):
+            attrs[name] = json.loads(table)
     return attrs

@@ -1,5 +1,6 @@
 """Reads a published store as far as its completion records vouch for it. All else reads as missing."""
 
+import functools
 import itertools
 from bisect import bisect_left
 from collections.abc import Iterable
@@ -7,85 +8,121 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from pipeline.core.base.grid import Window
 from pipeline.core.base.period import HOUR, day_of
-from pipeline.core.store import outdated
-from pipeline.core.store.shards import Sharded, touched
+from pipeline.core.store import completion, outdated
+from pipeline.core.store.shards import Position, Sharded, touched
 from pipeline.core.store.store import Store
 
 THREADS = 8  # units read at once, which hides the delays of object storage
 
-Index = tuple[slice | int, ...]
-
 
 class FinishedArray:
-    """One array. `starts` are the store's published times [minutes since 1970], if it has any."""
+    """One array of a store, in which the units that are not complete read as the fill value.
+
+    A unit is examined once, when it is first asked for. `stale` collects those of them whose inputs have changed
+    since they were computed.
+    """
 
     def __init__(self, store: Store, name: str, shape: tuple[int, ...], starts: np.ndarray | None) -> None:
-        self._store, self._name, self._shape, self._starts = store, name, shape, starts
-        self._array, self._attrs = Sharded(store.path / name), store.attrs()
-        self._reasons: dict[str, str] = {}  # of the units that were asked for; empty for a finished one
+        """`shape` is the published one. `starts` are the published times [minutes since 1970], if there are any."""
+        self._store = store
+        self._name = name
+        self._shape = shape
+        self._starts = starts
+        self._array = Sharded(store.path / name)
+        self._attrs = store.attrs()
         self._outdated = outdated.read(store)
-        self.stale: set[str] = set()  # those of them that are finished, but from inputs that have changed since
+        self._faults: dict[str, str] = {}  # of the units that were asked for; "" for a complete one
+        self.stale: set[str] = set()
 
     @property
     def left_out(self) -> dict[str, str]:
-        """The unfinished units among all that were asked for, and why they are."""
-        return {unit: reason for unit, reason in self._reasons.items() if reason}
+        """The unfinished units among all that were asked for, each with the reason."""
+        return {unit: fault for unit, fault in self._faults.items() if fault}
 
     def unfinished(self, *index: slice | int) -> dict[str, str]:
-        """Those that an index touches: unwritten, half written, truncated, or marked by `tprad verify`."""
-        units = self._units(self._wanted(index)).values()
-        return {unit: self._reasons[unit] for unit in units if self._reasons[unit]}
+        """Return the unfinished units that an index touches, each with the reason.
+
+        They are unwritten, half written, truncated, or marked by `tprad verify`.
+        """
+        units = self._examined_units(self._selection(index))
+        return {unit: self._faults[unit] for unit in units.values() if self._faults[unit]}
 
     def read(self, *index: slice | int) -> np.ndarray:
-        """Values as stored, by one slice or number for each axis."""
-        wanted = self._wanted(index)
-        out = np.full([len(own) for own in wanted], self._array.fill, self._array.dtype)
+        """Return values as stored, by one number or one ascending slice for each axis."""
+        selection = self._selection(index)
+        shape = [len(indices) for indices in selection]
+        values = np.full(shape, self._array.fill, self._array.dtype)
 
-        def copy(position: tuple[int, ...]) -> None:
-            places = [
-                slice(bisect_left(own, n * size), bisect_left(own, (n + 1) * size))
-                for own, n, size in zip(wanted, position, self._array.shard, strict=True)
-            ]
-            if all(parts := [own[place] for own, place in zip(wanted, places, strict=True)]):
-                values = self._array.read(*(slice(part[0], part[-1] + 1) for part in parts))
-                out[tuple(places)] = values[tuple(slice(None, None, part.step) for part in parts)]
-
+        units = self._examined_units(selection)
+        complete = [position for position, unit in units.items() if not self._faults[unit]]
+        copy = functools.partial(self._copy_from_shard, selection, values)
         with ThreadPoolExecutor(THREADS) as pool:
-            list(
-                pool.map(copy, [position for position, unit in self._units(wanted).items() if not self._reasons[unit]])
-            )
-        return out[tuple(slice(None) if isinstance(part, slice) else 0 for part in index)]
+            list(pool.map(copy, complete))  # taking the results raises the threads' errors
 
-    def _wanted(self, index: Index) -> list[range]:
-        return [
-            range(size)[part if isinstance(part, slice) else slice(part, part + 1)]
-            for size, part in zip(self._shape, index, strict=True)
-        ]
+        # An axis that was indexed by a number is dropped.
+        kept = [slice(None) if isinstance(part, slice) else 0 for part in index]
+        return values[tuple(kept)]
 
-    def _units(self, wanted: list[range]) -> dict[tuple[int, ...], str]:
-        """Their names by shard, without the tiles that a mask leaves out."""
-        units, inside = {}, self._attrs.get("tprad_tiles")
-        rows, columns = self._array.shard[-2:]
-        for position in itertools.product(*touched(wanted, self._array.shard)):
-            tile = Window(position[-2] * rows, position[-1] * columns, 0, 0).name
-            if inside is None or tile in inside:
-                units[position] = self._folder(position[0]) + tile
-        self._look_up(units.values())
+    def _selection(self, index: tuple[slice | int, ...]) -> list[range]:
+        """Return the indices that an index selects along each axis."""
+        selection = []
+        for size, part in zip(self._shape, index, strict=True):
+            if not isinstance(part, slice):
+                part = slice(part, part + 1)
+            selection.append(range(size)[part])
+        return selection
+
+    def _copy_from_shard(self, selection: list[range], target: np.ndarray, position: Position) -> None:
+        """Copy what one shard holds of a selection into `target`, which has the selection's shape."""
+        in_target = []
+        in_array = []
+        strides = []
+        for indices, number, size in zip(selection, position, self._array.shard, strict=True):
+            shard_start = number * size
+            first = bisect_left(indices, shard_start)
+            after_last = bisect_left(indices, shard_start + size)
+            held = indices[first:after_last]
+            if not held:
+                return  # the selection steps over this shard
+            in_target.append(slice(first, after_last))
+            in_array.append(slice(held[0], held[-1] + 1))
+            strides.append(slice(None, None, held.step))
+        values = self._array.read(*in_array)
+        target[tuple(in_target)] = values[tuple(strides)]
+
+    def _examined_units(self, selection: list[range]) -> dict[Position, str]:
+        """Examine the units that a selection touches, and return their names by shard.
+
+        The tiles that a mask leaves out have no units.
+        """
+        tiles_in_mask = self._attrs.get("tprad_tiles")
+        units = {}
+        for position in itertools.product(*touched(selection, self._array.shard)):
+            tile = self._array.tile_name(position)
+            if tiles_in_mask is None or tile in tiles_in_mask:
+                units[position] = self._unit_name(position[0], tile)
+        self._examine(units.values())
         return units
 
-    def _folder(self, block: int) -> str:
+    def _unit_name(self, block_number: int, tile: str) -> str:
+        """Return the name of a unit's record, which in a store with time begins with the block's first day."""
         if self._starts is None:
-            return ""
-        start = self._starts[block * self._array.shard[0]] + HOUR * self._attrs["tprad_day_offset_hours"]
-        return f"{day_of(max(start, self._attrs['tprad_layout']['start']))}/"
+            return tile
+        first_step = block_number * self._array.shard[0]
+        day_offset = HOUR * self._attrs["tprad_day_offset_hours"]
+        block_start = self._starts[first_step] + day_offset
+        store_start = self._attrs["tprad_layout"]["start"]
+        first_day = day_of(max(block_start, store_start))
+        return f"{first_day}/{tile}"
 
-    def _look_up(self, units: Iterable[str]) -> None:
-        """Whether a finished unit is stale takes a configuration to say, so no fingerprint counts here."""
-        if new := [unit for unit in units if unit not in self._reasons]:
-            states = self._store.states(new, [self._name], str)
-            self._reasons |= {unit: reason for unit, (_, reason) in zip(new, states, strict=True)}
-            if self._outdated:
-                records = zip(new, self._store.records(new), strict=True)
-                self.stale.update(unit for unit, record in records if record.get("fingerprint") in self._outdated)
+    def _examine(self, units: Iterable[str]) -> None:
+        """Note the faults of the units that have not been examined yet, and which of them are stale."""
+        new_units = [unit for unit in units if unit not in self._faults]
+        if not new_units:
+            return
+        findings = completion.examine(self._store.path, new_units, [self._name])
+        for unit, (record, fault) in zip(new_units, findings, strict=True):
+            self._faults[unit] = fault
+            if self._outdated and record.get("fingerprint") in self._outdated:
+                self.stale.add(unit)

@@ -3,10 +3,12 @@
 On one machine the operating system's lock decides, which dies with its process. Between machines, on object storage
 and on a file system without locks, the holder renews a lease file. Before writing, a unit checks that the lease is
 still its own run's.
+
+Below, a `holder` is the content of a lease file: what `_describe_this_run` gives, and the time when it was `renewed`.
+It is empty if the file is absent or unreadable.
 """
 
 import contextlib
-import fcntl
 import json
 import logging
 import math
@@ -18,43 +20,162 @@ import uuid
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import psutil
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, RunError
-from pipeline.core.base.json_files import read_json, write_json
+from pipeline.core.base.json_files import JsonTable, read_json, write_json
+from pipeline.core.store import machine_lock
 
-RENEW, EXPIRY = 15, 180  # seconds
+FILE_NAME = ".lease"
+RENEW = 15  # seconds between renewals
 OVERDUE = RENEW + 5  # seconds without a renewal, after which the holder has probably died
+EXPIRY = 180  # seconds without a renewal, after which another run may take the lease
 LOOK_EVERY = 1  # seconds between looks at an overdue lease
+BIRTH_TOLERANCE = 2  # seconds; a process that began at another time has only been given the holder's number
+MOST_SUCCESSORS = 100  # runs in a row that may have died while they took over one lease
 
 
 @dataclass(frozen=True)
 class Lease:
-    path: Path
-    token: str
+    """One run's hold on an output folder, which units take with them to the workers."""
+
+    path: Path  # of the lease file
+    token: str  # which no other run has
 
     def check(self) -> None:
-        if read_json(self.path).get("token") != self.token:
+        """Raise RunError unless the lease file still names this run."""
+        holder = read_json(self.path)
+        if holder.get("token") != self.token:
             raise RunError(
                 f"{self.path.parent} is no longer this run's: another has taken it over, or a worker does not see it. "
                 "Workers need the same paths as the driver."
             )
 
 
-def _age(holder: dict[str, Any]) -> float:
-    """Seconds since the lease was last renewed."""
+@contextlib.contextmanager
+def claimed(folder: Path) -> Iterator[Lease]:
+    """Hold the output folder for one run, or raise RunError if another run has it.
+
+    If the block raises InputError and the folder had no `work` before, nothing new is left behind.
+    """
+    with storage.explained(folder):
+        new_folders = _absent_folders(folder)
+        is_unused = False
+        try:
+            with _held(folder) as lease:
+                work = folder / "work"
+                had_work = work.exists()
+                try:
+                    yield lease
+                except InputError:
+                    if not had_work:
+                        is_unused = True
+                        storage.delete(work)
+                    raise
+        finally:
+            if is_unused:
+                _remove_while_empty(new_folders)
+
+
+def _absent_folders(folder: Path) -> list[Path]:
+    """Return the folders that must be made for this one to exist, the innermost first."""
+    if storage.is_remote(folder):
+        return []
+    return [path for path in (folder, *folder.parents) if not path.exists()]
+
+
+def _remove_while_empty(folders: list[Path]) -> None:
+    """Remove folders in turn, and stop at the first that holds more than a lock file."""
+    with contextlib.suppress(OSError):
+        for folder in folders:
+            (folder / machine_lock.FILE_NAME).unlink(missing_ok=True)
+            folder.rmdir()
+
+
+@contextlib.contextmanager
+def _held(folder: Path) -> Iterator[Lease]:
+    """Take the lock and the lease, renew the lease during the block, and then give both up."""
+    lease = Lease(folder / FILE_NAME, uuid.uuid4().hex)
+    in_use = RunError(
+        f"{folder} is in use by another tprad run. Wait for it, or choose another output.path. If that run has died "
+        f"on another machine, its hold ends by itself within {EXPIRY // 60} minutes."
+    )
+    with machine_lock.held(folder, if_taken=in_use) as locked:
+        claimant = _describe_this_run(lease, locked)
+        is_taken = _take(lease, claimant)
+        if not is_taken and _wait_if_overdue(lease):
+            is_taken = _take(lease, claimant)
+        if not is_taken:
+            raise in_use
+
+        stop = threading.Event()
+        renewer = threading.Thread(target=_keep_renewing, args=(lease, claimant, stop), daemon=True)
+        renewer.start()
+        try:
+            yield lease
+        finally:
+            stop.set()
+            renewer.join()
+            _release(lease)
+
+
+def _describe_this_run(lease: Lease, locked: bool) -> JsonTable:
+    """Return what another run needs to tell whether this one is alive."""
+    return {
+        "token": lease.token,
+        "host": socket.gethostname(),
+        "pid": os.getpid(),
+        "born": psutil.Process().create_time(),
+        "locked": locked,  # it has the operating system's lock too
+    }
+
+
+def _renewed_now(claimant: JsonTable) -> JsonTable:
+    return claimant | {"renewed": time.time()}
+
+
+def _take(lease: Lease, claimant: JsonTable) -> bool:
+    """Try to take the lease, and say whether that succeeded.
+
+    The file is created only if there is none. Whoever succeeds a dead holder first creates a marker, named for that
+    holder, in the same way, so only one run can. A successor may have died in its turn, and then has a successor too.
+    """
+    content = _renewed_now(claimant)
+    encoded = json.dumps(content).encode()
+    if storage.create(lease.path, encoded):
+        return True
+
+    locked = claimant["locked"]
+    path = lease.path
+    for generation in range(MOST_SUCCESSORS):
+        holder = read_json(path)
+        if _may_be_alive(holder, locked):
+            return False
+        if not holder and not locked and _is_being_written(path):
+            return False
+        if generation == 0 and read_json(path) != holder:
+            return False  # It has been renewed or taken since the first look.
+        predecessor = holder.get("token", generation)
+        path = lease.path.with_name(f"{FILE_NAME}.after-{predecessor}")
+        if storage.create(path, encoded):
+            write_json(lease.path, content)
+            return True
+    return False
+
+
+def _age(holder: JsonTable) -> float:
+    """Return the seconds since the lease was last renewed."""
     return time.time() - holder.get("renewed", 0)
 
 
-def _is_elsewhere(holder: dict[str, Any]) -> bool:
+def _is_elsewhere(holder: JsonTable) -> bool:
     return holder.get("host") != socket.gethostname()
 
 
-def _alive(holder: dict[str, Any], locked: bool) -> bool:
-    """Whether the holder may still be running. `locked` says that this run has the operating system's lock."""
+def _may_be_alive(holder: JsonTable, locked: bool) -> bool:
+    """Say whether the holder may still be running. `locked` says that this run has the operating system's lock."""
     if _age(holder) > EXPIRY:
         return False
     if _is_elsewhere(holder):
@@ -63,43 +184,21 @@ def _alive(holder: dict[str, Any], locked: bool) -> bool:
         return False  # It would still have the lock.
     try:
         process = psutil.Process(holder["pid"])
-        is_the_same_process = abs(process.create_time() - holder["born"]) < 2
+        is_the_same_process = abs(process.create_time() - holder["born"]) < BIRTH_TOLERANCE
         return is_the_same_process and process.status() != psutil.STATUS_ZOMBIE
     except psutil.Error:
         return False
 
 
 def _is_being_written(path: Path) -> bool:
-    """Whether an unreadable lease is new. On a disk, the file is there a moment before its content."""
+    """Say whether an unreadable lease is new. On a disk, the file is there a moment before its content."""
     if storage.is_remote(path):
         return False
     try:
-        return time.time() - path.stat().st_mtime < EXPIRY
+        age = time.time() - path.stat().st_mtime
     except FileNotFoundError:
         return False
-
-
-def _take(lease: Lease, claimant: dict[str, Any]) -> bool:
-    """Create the file only if there is none. Whoever succeeds a dead holder first creates a marker in the same way."""
-    content = claimant | {"renewed": time.time()}
-    encoded = json.dumps(content).encode()
-    if storage.create(lease.path, encoded):
-        return True
-    locked = claimant["locked"]
-    path = lease.path
-    for generation in range(100):  # A successor may have died in its turn.
-        holder = read_json(path)
-        if _alive(holder, locked):
-            return False
-        if not holder and not locked and _is_being_written(path):
-            return False
-        if generation == 0 and read_json(path) != holder:
-            return False
-        path = lease.path.with_name(f"{lease.path.name}.after-{holder.get('token', generation)}")
-        if storage.create(path, encoded):
-            write_json(lease.path, content)
-            return True
-    return False
+    return age < EXPIRY
 
 
 def _wait_if_overdue(lease: Lease) -> bool:
@@ -109,106 +208,32 @@ def _wait_if_overdue(lease: Lease) -> bool:
     """
     holder = read_json(lease.path)
     age = _age(holder)
-    if not _is_elsewhere(holder) or not OVERDUE < age <= EXPIRY:
+    is_overdue = OVERDUE < age <= EXPIRY
+    if not (_is_elsewhere(holder) and is_overdue):
         return False
+    seconds_left = math.ceil(EXPIRY - age)
     logging.getLogger("tprad").warning(
         f"The run on {holder.get('host')} that holds {lease.path.parent} seems to have died. "
-        f"Waiting up to {math.ceil(EXPIRY - age)} s for its hold to end."
+        f"Waiting up to {seconds_left} s for its hold to end."
     )
     while _age(holder) <= EXPIRY and read_json(lease.path) == holder:
         time.sleep(LOOK_EVERY)
     return True
 
 
-def _in_use(folder: Path) -> RunError:
-    return RunError(
-        f"{folder} is in use by another tprad run. Wait for it, or choose another output.path. If that run has died "
-        f"on another machine, its hold ends by itself within {EXPIRY // 60} minutes."
-    )
+def _keep_renewing(lease: Lease, claimant: JsonTable, stop: threading.Event) -> None:
+    """Renew the lease until `stop` is set. Failures are passed over, since the units notice a lease that is lost."""
+    while not stop.wait(RENEW):
+        with contextlib.suppress(RunError), storage.explained(lease.path.parent):
+            lease.check()
+            write_json(lease.path, _renewed_now(claimant))
 
 
-@contextlib.contextmanager
-def _machine_lock(folder: Path) -> Iterator[bool]:
-    """Hold the operating system's lock on the folder. Yield False where the storage has no such locks.
-
-    No marker file stands in for the lock there, because it would outlive a killed run.
-    """
-    if storage.is_remote(folder):
-        yield False
-        return
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(folder / ".lock", os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another output.path.") from None
-    with contextlib.ExitStack() as stack:
-        stack.callback(os.close, descriptor)
-        try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise _in_use(folder) from None
-        except OSError:  # Lustre, NFS and FUSE each have their own code for a mount without locks.
-            locked = False
-        else:
-            locked = True
-            stack.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)  # A forked child may share the descriptor.
-        yield locked
-
-
-@contextlib.contextmanager
-def _held(folder: Path) -> Iterator[Lease]:
-    lease = Lease(folder / ".lease", uuid.uuid4().hex)
-    stop = threading.Event()
-
-    def renew(holder: dict[str, Any]) -> None:
-        while not stop.wait(RENEW):
-            with contextlib.suppress(RunError), storage.explained(folder):  # the units notice a lease that is lost
-                lease.check()
-                write_json(lease.path, holder | {"renewed": time.time()})
-
-    with _machine_lock(folder) as locked:
-        claimant = {
-            "token": lease.token,
-            "host": socket.gethostname(),
-            "pid": os.getpid(),
-            "born": psutil.Process().create_time(),
-            "locked": locked,
-        }
-        taken = _take(lease, claimant)
-        if not taken and _wait_if_overdue(lease):
-            taken = _take(lease, claimant)
-        if not taken:
-            raise _in_use(folder)
-        keeper = threading.Thread(target=renew, args=(claimant,), daemon=True)
-        keeper.start()
-        try:
-            yield lease
-        finally:
-            stop.set()
-            keeper.join()
-            with contextlib.suppress(RunError), storage.explained(folder):
-                lease.check()
-                for path in sorted(folder.glob(".lease*"), key=str, reverse=True):
-                    storage.delete(path)
-
-
-@contextlib.contextmanager
-def claimed(folder: Path) -> Iterator[Lease]:
-    """Hold the output folder for one run. If its input proves bad, leave nothing new behind."""
-    with storage.explained(folder):
-        made = [] if storage.is_remote(folder) else [path for path in (folder, *folder.parents) if not path.exists()]
-        unused = False
-        try:
-            with _held(folder) as held:
-                had_work = (folder / "work").exists()
-                try:
-                    yield held
-                except InputError:
-                    if unused := not had_work:
-                        storage.delete(folder / "work")
-                    raise
-        finally:
-            with contextlib.suppress(OSError):
-                for path in made if unused else ():
-                    (path / ".lock").unlink(missing_ok=True)
-                    path.rmdir()
+def _release(lease: Lease) -> None:
+    """Delete the successors' markers and then the lease file, if it is still this run's and the storage allows."""
+    folder = lease.path.parent
+    with contextlib.suppress(RunError), storage.explained(folder):
+        lease.check()
+        paths = folder.glob(f"{FILE_NAME}*")
+        for path in sorted(paths, key=str, reverse=True):
+            storage.delete(path)

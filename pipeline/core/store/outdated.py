@@ -20,7 +20,8 @@ def _path(store: Store) -> Path:
 
 def read(store: Store) -> dict[str, str]:
     """Return the outdated fingerprints, each with the folder of its block's records."""
-    return read_json(_path(store)).get("fingerprints", {})
+    content = read_json(_path(store))
+    return content.get("fingerprints", {})
 
 
 def write(store: Store, fingerprints: dict[str, str]) -> None:
@@ -28,15 +29,18 @@ def write(store: Store, fingerprints: dict[str, str]) -> None:
     if fingerprints == read(store):
         return
     if fingerprints:
-        write_json(_path(store), {"format_version": FORMAT_VERSION, "fingerprints": fingerprints}, durable=True)
+        content = {"format_version": FORMAT_VERSION, "fingerprints": fingerprints}
+        write_json(_path(store), content, durable=True)
     else:
         storage.delete(_path(store))
 
 
 def units_in(store: Store, folders: Iterable[str]) -> dict[str, str]:
     """Return the fingerprints of the finished units in some blocks' folders, as the list holds them."""
-    found: dict[str, str] = {}
+    fingerprints = {}
     for folder in folders:
-        records = store.records(store.unit_names(folder))
-        found |= {record["fingerprint"]: folder for record in records if "fingerprint" in record}
-    return found
+        units = store.unit_names(folder)
+        for record in store.records(units):
+            if "fingerprint" in record:
+                fingerprints[record["fingerprint"]] = folder
+    return fingerprints

@@ -2,18 +2,20 @@
 
 Zarr's own writer gives no checksum, reads a partly filled shard before it replaces it, and spends longer on its event
 loop than on compression. The format is the standard one: `chunk_codecs` inside, and the index with its CRC at the end.
+The index holds the offset and the length of each chunk [bytes].
 """
 
 import itertools
+import math
 import os
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import google_crc32c
 import numpy as np
 from numcodecs import blosc
+from numpy.typing import NDArray
 from zarr.codecs import BloscCodec, Crc32cCodec
 
 from pipeline.core.base import storage
@@ -21,140 +23,233 @@ from pipeline.core.base.errors import RunError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.json_files import read_json
 
-_SHUFFLES = {"noshuffle": blosc.NOSHUFFLE, "shuffle": blosc.SHUFFLE, "bitshuffle": blosc.BITSHUFFLE}
+Position = tuple[int, ...]
+"""The number of a shard, or of a chunk, along each axis."""
+
+ByteReader = Callable[[int, int], bytes]
+"""Gives some bytes of a file by their offset and their number. A negative offset counts from the end."""
+
 ABSENT = 2**64 - 1  # in the index, for a chunk beyond the array's edge
+CRC_BYTES = 4
+INDEX_DTYPE = "<u8"
+INDEX_BYTES_PER_CHUNK = 16
+ARRAYS_OF_FLAGS = ("quality", "status")
+
+_SHUFFLES = {"noshuffle": blosc.NOSHUFFLE, "shuffle": blosc.SHUFFLE, "bitshuffle": blosc.BITSHUFFLE}
 
 blosc.use_threads = False
 
 
 def chunk_codecs(name: str) -> tuple[BloscCodec, Crc32cCodec]:
-    """For an array. LZ4 is three times as quick as zstd here, for 10% more space; flags come in runs, unshuffled."""
-    flags = name in ("quality", "status")
-    return BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle" if flags else "bitshuffle"), Crc32cCodec()
+    """Return the codecs for the chunks of the array of that name.
 
-
-def _with_crc(content: bytes) -> list[bytes]:
-    return [content, google_crc32c.value(content).to_bytes(4, "little")]
-
-
-def _checked(content: bytes) -> bytes:
-    if _with_crc(payload := content[:-4])[1] != content[-4:]:
-        raise ValueError("its checksum is wrong")
-    return payload
+    LZ4 is three times as quick as zstd here, for 10% more space. Flags come in runs, and so are not shuffled.
+    """
+    if name in ARRAYS_OF_FLAGS:
+        compressor = BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle")
+    else:
+        compressor = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")
+    return compressor, Crc32cCodec()
 
 
 class Sharded:
+    """A sharded array whose metadata have been written. `shard` and `chunk` are the shapes of its parts."""
+
     def __init__(self, path: Path) -> None:
+        """Read the metadata in the array's folder, and raise FileNotFoundError if there are none."""
         metadata = read_json(path / "zarr.json")
         if not metadata:
             raise FileNotFoundError(f"{path} is not there")
-        self.path, self.shape, self.dims = path, metadata["shape"], metadata["dimension_names"]
-        self.dtype, self.fill = np.dtype(metadata["data_type"]), float(metadata["fill_value"])
-        self.shard = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-        self.chunk = metadata["codecs"][0]["configuration"]["chunk_shape"]
-        inner = metadata["codecs"][0]["configuration"]["codecs"][1]["configuration"]
-        self._blosc = inner["cname"].encode(), inner["clevel"], _SHUFFLES[inner["shuffle"]]
-        self._counts = [shard // chunk for shard, chunk in zip(self.shard, self.chunk, strict=True)]
+        self.path = path
+        self.shape: list[int] = metadata["shape"]
+        self.dims: list[str] = metadata["dimension_names"]
+        self.dtype = np.dtype(metadata["data_type"])
+        self.fill = float(metadata["fill_value"])
+        self.shard: list[int] = metadata["chunk_grid"]["configuration"]["chunk_shape"]
+
+        sharding = metadata["codecs"][0]["configuration"]
+        self.chunk: list[int] = sharding["chunk_shape"]
+        sizes = zip(self.shard, self.chunk, strict=True)
+        self._chunks_per_shard = [shard_size // chunk_size for shard_size, chunk_size in sizes]
+
+        compression = sharding["codecs"][1]["configuration"]
+        self._compressor = compression["cname"].encode()
+        self._compression_level = compression["clevel"]
+        self._shuffle = _SHUFFLES[compression["shuffle"]]
 
     @staticmethod
-    def key(position: tuple[int, ...]) -> str:
+    def key(position: Position) -> str:
+        """Return the path of a shard within the array's folder, such as "c/12/0/3"."""
         return "/".join(["c", *map(str, position)])
 
-    def position(self, region: dict[str, slice]) -> tuple[int, ...]:
-        """Of the one shard that a region fills. Refuses a region that would share a shard with another writer."""
-        parts = [region.get(dim, slice(0, size)) for dim, size in zip(self.dims, self.shape, strict=True)]
-        for part, size, shard in zip(parts, self.shape, self.shard, strict=True):
-            if part.start % shard or part.stop != min(part.start + shard, size):
-                raise ValueError(f"the region {region} is not one whole shard {self.shard} of {self.path}")
-        return tuple(part.start // shard for part, shard in zip(parts, self.shard, strict=True))
+    def position(self, region: dict[str, slice]) -> Position:
+        """Return the position of the one shard that a region fills. A dimension that it lacks is taken whole.
 
-    def encode(self, values: np.ndarray) -> bytes:
-        """A shard from its values, which may stop at the array's edge."""
-        index, parts, offset = np.full((*self._counts, 2), ABSENT, "<u8"), [], 0
-        buffer = np.empty(self.chunk, self.dtype)
-        for cell in itertools.product(
-            *(range(-(-size // chunk)) for size, chunk in zip(values.shape, self.chunk, strict=True))
-        ):
-            own = values[tuple(slice(n * chunk, (n + 1) * chunk) for n, chunk in zip(cell, self.chunk, strict=True))]
-            if own.shape != buffer.shape:
-                buffer[...] = self.fill
-            buffer[tuple(map(slice, own.shape))] = own
-            parts += _with_crc(blosc.compress(buffer, *self._blosc))
-            index[cell] = offset, len(parts[-2]) + 4
-            offset += len(parts[-2]) + 4
-        return b"".join([*parts, *_with_crc(index.tobytes())])
-
-    def read(self, *region: slice, unwritten: Collection[str] = ()) -> np.ndarray:
-        """Return the values of a region, which selects along the last axes.
-
-        An absent shard is an error, unless `unwritten` names it, and then it reads as the fill value. That takes tiles,
-        such as "r0c384" outside a mask, and an array's blocks, such as "dsr/12".
+        Raise ValueError for any other region, which would share a shard with another writer.
         """
-        wanted = [
-            range(size)[part]
-            for size, part in zip(self.shape, [slice(None)] * (len(self.shape) - len(region)) + [*region], strict=True)
-        ]
-        out = np.full([len(own) for own in wanted], self.fill, self.dtype)
-        for position in itertools.product(*touched(wanted, self.shard)):
-            try:
-                with _opened(self.path / self.key(position)) as fetch:
-                    self._copy(fetch, position, wanted, out)
-            except FileNotFoundError:
-                if self._tile_name(position) in unwritten or f"{self.path.name}/{position[0]}" in unwritten:
-                    continue
-                raise RunError(
-                    f"{self.path / self.key(position)} is gone. Run again, and it will be computed anew."
-                ) from None
-            except (ValueError, RuntimeError) as error:
-                raise RunError(
-                    f"{self.path / self.key(position)} is damaged ({error}). Run `tprad verify`, and then run again."
-                ) from None
-        return out
+        position = []
+        for dim, size, shard_size in zip(self.dims, self.shape, self.shard, strict=True):
+            part = region.get(dim, slice(0, size))
+            number, remainder = divmod(part.start, shard_size)
+            shard_stop = min(part.start + shard_size, size)
+            if remainder or part.stop != shard_stop:
+                raise ValueError(f"the region {region} is not one whole shard {self.shard} of {self.path}")
+            position.append(number)
+        return tuple(position)
 
-    def _tile_name(self, position: tuple[int, ...]) -> str:
+    def tile_name(self, position: Position) -> str:
+        """Return the name of the tile that a shard covers. Rows and columns are the last two axes."""
         top = position[-2] * self.shard[-2]
         left = position[-1] * self.shard[-1]
         return Window(top, left, top, left).name
 
-    def _copy(
-        self, fetch: Callable[[int, int], bytes], position: tuple[int, ...], wanted: list[range], out: np.ndarray
-    ) -> None:
-        size = 16 * int(np.prod(self._counts)) + 4
-        index = np.frombuffer(_checked(fetch(-size, size)), "<u8").reshape(*self._counts, 2)
-        first = [n * count for n, count in zip(position, self._counts, strict=True)]
-        cells = [
-            range(max(own.start, low), min(own.stop, low + count))
-            for own, low, count in zip(touched(wanted, self.chunk), first, self._counts, strict=True)
-        ]
+    def encode(self, values: np.ndarray) -> bytes:
+        """Return the content of a shard's file from its values, which may stop at the array's edge."""
+        index = np.full((*self._chunks_per_shard, 2), ABSENT, INDEX_DTYPE)
         buffer = np.empty(self.chunk, self.dtype)
-        for cell in itertools.product(*cells):
-            offset, length = index[tuple(np.subtract(cell, first))].tolist()
-            if offset != ABSENT:
-                blosc.decompress(_checked(fetch(offset, length)), buffer)
-                edges = [
-                    (max(own.start, n * c), min(own.stop, (n + 1) * c), own.start, n * c)
-                    for own, n, c in zip(wanted, cell, self.chunk, strict=True)
-                ]
-                out[tuple(slice(a - start, b - start) for a, b, start, _ in edges)] = buffer[
-                    tuple(slice(a - corner, b - corner) for a, b, _, corner in edges)
-                ]
+        filled = [range(size) for size in values.shape]
+        pieces = []
+        offset = 0
+        for chunk_position in itertools.product(*touched(filled, self.chunk)):
+            chunk_values = values[_region_of(chunk_position, self.chunk)]
+            compressed = self._compress(chunk_values, buffer)
+            pieces += [compressed, _crc(compressed)]
+            length = len(compressed) + CRC_BYTES
+            index[chunk_position] = offset, length
+            offset += length
+
+        index_bytes = index.tobytes()
+        pieces += [index_bytes, _crc(index_bytes)]
+        return b"".join(pieces)
+
+    def _compress(self, values: np.ndarray, buffer: np.ndarray) -> bytes:
+        """Return a compressed chunk, padded with the fill value. One `buffer` serves all the chunks of a shard."""
+        if values.shape != buffer.shape:
+            buffer[...] = self.fill
+        corner = tuple(map(slice, values.shape))
+        buffer[corner] = values
+        return blosc.compress(buffer, self._compressor, self._compression_level, self._shuffle)
+
+    def read(self, *region: slice, unwritten: Collection[str] = ()) -> np.ndarray:
+        """Return the values of a region, whose slices have no step and select along the last axes.
+
+        A shard that is damaged or absent raises RunError, but an absent one that `unwritten` names reads as the fill
+        value. That takes tiles, such as "r0c384" outside a mask, and an array's blocks, such as "dsr/12".
+        """
+        leading_axes = len(self.shape) - len(region)
+        parts = [slice(None)] * leading_axes + list(region)
+        selection = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
+        shape = [len(indices) for indices in selection]
+        values = np.full(shape, self.fill, self.dtype)
+
+        for position in itertools.product(*touched(selection, self.shard)):
+            path = self.path / self.key(position)
+            try:
+                with _opened(path) as read_bytes:
+                    self._copy_from_shard(read_bytes, position, selection, values)
+            except FileNotFoundError:
+                block_name = f"{self.path.name}/{position[0]}"
+                if self.tile_name(position) in unwritten or block_name in unwritten:
+                    continue
+                raise RunError(f"{path} is gone. Run again, and it will be computed anew.") from None
+            except (ValueError, RuntimeError) as error:
+                raise RunError(f"{path} is damaged ({error}). Run `tprad verify`, and then run again.") from None
+        return values
+
+    def _copy_from_shard(
+        self, read_bytes: ByteReader, position: Position, selection: list[range], target: np.ndarray
+    ) -> None:
+        """Copy what one shard holds of a selection into `target`, which has the selection's shape."""
+        index = self._read_index(read_bytes)
+        first_chunk = []
+        chunk_numbers = []
+        selected_chunks = touched(selection, self.chunk)
+        for number, count, selected in zip(position, self._chunks_per_shard, selected_chunks, strict=True):
+            first = number * count
+            first_chunk.append(first)
+            chunk_numbers.append(range(max(selected.start, first), min(selected.stop, first + count)))
+
+        buffer = np.empty(self.chunk, self.dtype)
+        for chunk_position in itertools.product(*chunk_numbers):
+            within_shard = tuple(np.subtract(chunk_position, first_chunk))
+            offset, length = index[within_shard].tolist()
+            if offset == ABSENT:
+                continue
+            compressed = _without_crc(read_bytes(offset, length))
+            blosc.decompress(compressed, buffer)
+            in_target, in_chunk = self._overlap(selection, chunk_position)
+            target[in_target] = buffer[in_chunk]
+
+    def _read_index(self, read_bytes: ByteReader) -> NDArray[np.uint64]:
+        """Return a shard's index, whose last axis is the offset and the length of a chunk."""
+        length = INDEX_BYTES_PER_CHUNK * math.prod(self._chunks_per_shard) + CRC_BYTES
+        content = _without_crc(read_bytes(-length, length))
+        return np.frombuffer(content, INDEX_DTYPE).reshape(*self._chunks_per_shard, 2)
+
+    def _overlap(self, selection: list[range], chunk_position: Position) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
+        """Return where the cells that a selection shares with a chunk lie in the selection, and in the chunk."""
+        in_selection = []
+        in_chunk = []
+        for indices, number, size in zip(selection, chunk_position, self.chunk, strict=True):
+            chunk_start = number * size
+            start = max(indices.start, chunk_start)
+            stop = min(indices.stop, chunk_start + size)
+            in_selection.append(slice(start - indices.start, stop - indices.start))
+            in_chunk.append(slice(start - chunk_start, stop - chunk_start))
+        return tuple(in_selection), tuple(in_chunk)
 
 
-def touched(wanted: list[range], sizes: list[int]) -> list[range]:
-    """Along each axis, the numbers of the parts of a size that some indices reach into."""
-    return [
-        range(own.start // size, -(-own.stop // size) if own else 0) for own, size in zip(wanted, sizes, strict=True)
-    ]
+def touched(selection: list[range], sizes: list[int]) -> list[range]:
+    """Return, along each axis, the numbers of the parts of a size that a range of ascending indices reaches into."""
+    numbers = []
+    for indices, size in zip(selection, sizes, strict=True):
+        first = indices.start // size
+        after_last = math.ceil(indices.stop / size) if indices else 0
+        numbers.append(range(first, after_last))
+    return numbers
+
+
+def _region_of(position: Position, sizes: Sequence[int]) -> tuple[slice, ...]:
+    """Return the cells of one part, among parts of the shape `sizes`."""
+    region = []
+    for number, size in zip(position, sizes, strict=True):
+        start = number * size
+        region.append(slice(start, start + size))
+    return tuple(region)
+
+
+def _crc(content: bytes) -> bytes:
+    return google_crc32c.value(content).to_bytes(CRC_BYTES, "little")
+
+
+def _without_crc(content: bytes) -> bytes:
+    """Return the bytes before a final checksum, and raise ValueError if it is wrong."""
+    payload = content[:-CRC_BYTES]
+    if _crc(payload) != content[-CRC_BYTES:]:
+        raise ValueError("its checksum is wrong")
+    return payload
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[Callable[[int, int], bytes]]:
-    """A reader of some bytes at an offset, which counts from the end if it is negative."""
+def _opened(path: Path) -> Iterator[ByteReader]:
+    """Yield a reader of parts of a file. On S3, an absent file is noticed only when it is read."""
     if storage.is_remote(path):
-        fs, name = storage.filesystem(path)
-        yield lambda offset, length: fs.cat_file(name, start=offset, end=offset + length if offset >= 0 else None)
+        remote, name = storage.filesystem(path)
+
+        def read_remote(offset: int, length: int) -> bytes:
+            end = None if offset < 0 else offset + length
+            return remote.cat_file(name, start=offset, end=end)
+
+        yield read_remote
         return
-    stream: Any
+
     with path.open("rb", buffering=0) as stream:
-        size = os.fstat(stream.fileno()).st_size
-        yield lambda offset, length: os.pread(stream.fileno(), length, offset if offset >= 0 else max(size + offset, 0))
+        descriptor = stream.fileno()
+        file_size = os.fstat(descriptor).st_size
+
+        def read_from_disk(offset: int, length: int) -> bytes:
+            if offset < 0:
+                offset = max(file_size + offset, 0)
+            return os.pread(descriptor, length, offset)
+
+        yield read_from_disk

@@ -21,7 +21,7 @@ def refuse(*arguments):
     raise OSError(int(sys.argv[2]), "no locks here")
 
 fcntl.flock = refuse
-from pipeline import lease
+from pipeline.core.store import lease
 
 with lease.claimed(Path(sys.argv[1])):
     os._exit(9)

@@ -5,8 +5,8 @@ Stores of format version 1 have no ledger. This finds their inputs even if those
 
 import json
 from pathlib import Path
-from typing import Any
 
+from pipeline.core.base.json_files import JsonTable
 from pipeline.core.provenance import recorded
 from pipeline.core.provenance.ledger import Entry, Ledger
 from pipeline.core.provenance.manifest import Manifest
@@ -28,131 +28,212 @@ ROLE_OF_KIND = {
 }
 GRANULE_STORES = ("clouds_terra", "clouds_aqua", "aerosol", "ozone", "albedo", "samples")
 ANY_HEIGHTS = "any"  # the key of a hash of heights whose variable is not known
+AFTER_A_FAULT = ". It was skipped"  # in a store's warning about a file that could not be read
+
+Content = tuple[str, str]
+"""A file's name and its SHA-256."""
 
 
 def adopt(folder: Path, manifest: Manifest) -> None:
-    """Fill the manifest's ledger with what the stores in a folder were made from."""
+    """Fill the manifest's ledger with what the stores in a version's folder were made from."""
     terrain = Store(folder / "terrain.zarr")
     if not terrain.attrs():
         return
     ledger = manifest.ledger
     ledger.adopted = True
-    for name, sha256 in recorded.timeless(terrain).get("dem", {}).items():
+    dem_files = recorded.timeless(terrain).get("dem", {})
+    for name, sha256 in dem_files.items():
         ledger.add(Entry("dem", name, sha256))
 
-    dated = [store for store in our_stores(folder) if "tprad_layout" in store.attrs()]
-    if dated:
-        _adopt_files(dated, manifest)
-        _adopt_heights(dated, ledger)
-        _adopt_sources(dated, ledger)
-        _adopt_faults(folder / "work", dated, ledger)
-        _adopt_gaps(folder / "work", ledger)
+    stores_with_time = [store for store in our_stores(folder) if "tprad_layout" in store.attrs()]
+    if not stores_with_time:
+        return
+    work = folder / "work"
+    _adopt_files(stores_with_time, manifest)
+    _adopt_heights(stores_with_time, ledger)
+    _adopt_sources(stores_with_time, ledger)
+    _adopt_faults(work, stores_with_time, ledger)
+    _adopt_gaps(work, ledger)
 
 
 def _adopt_files(stores: list[Store], manifest: Manifest) -> None:
+    """Enter the forcing and satellite files: from the cache where it knows them, and else from the records alone."""
     ledger = manifest.ledger
-    spans = _spans_of_files(stores, {entry.sha256 for entry in ledger.entries("dem")})
-    first_minute = min(store.attrs()["tprad_layout"]["start"] for store in stores)
-    forcing = _forcing_settings(stores)
-    recorded_names = {(Path(name).name, sha256) for name, sha256 in spans}
-    recorded_digests = {sha256 for _, sha256 in spans}
-    cached_names = set()
-    forcing_files: dict[tuple[str, str], Entry] = {}
-
-    for location, facts in manifest.known_files().items():
-        path = Path(location)
-        if "sha256" not in facts:
-            continue
-        granule = recognise(path)
-        is_recorded = (path.name, facts["sha256"]) in recorded_names
-        heights = [value for name, value in facts.items() if name.startswith("heights ")]
-        items = [item for name, value in facts.items() if name.startswith("header ") for item in value]
-        # The records of version 1 leave out the granules that only the hours before the first block rest on.
-        if granule and (is_recorded or granule.start < first_minute):
-            ledger.add(Entry(ROLE_OF_KIND[granule.kind], ledger.names.of(path), facts["sha256"]))
-        elif forcing and items and (facts["sha256"] in recorded_digests or heights):
-            entry = ledger.add(Entry("forcing", ledger.names.of(path), facts["sha256"]))
-            entry.heights = {ANY_HEIGHTS: heights[-1]} if heights else {}
-            archived.remember(entry, items, forcing, manifest)
-            # The cache keeps every name that a file has had, the latest last.
-            content = entry.sha256, str(entry.span)
-            if (renamed := forcing_files.get(content, entry)) is not entry:
-                entry.heights = entry.heights or renamed.heights
-                ledger.remove([renamed])
-            forcing_files[content] = entry
-        else:
-            continue
-        cached_names.add((path.name, facts["sha256"]))
+    dem_digests = {entry.sha256 for entry in ledger.entries("dem")}
+    spans = _spans_of_files(stores, left_out=dem_digests)
+    from_cache = _adopt_cached_files(stores, list(spans), manifest)
 
     for (name, sha256), span in spans.items():
-        if (Path(name).name, sha256) in cached_names:
+        path = Path(name)
+        if (path.name, sha256) in from_cache:
             continue
-        if granule := recognise(Path(name)):
+        granule = recognise(path)
+        if granule:
             ledger.add(Entry(ROLE_OF_KIND[granule.kind], name, sha256))
         else:
             ledger.add(Entry("forcing", name, sha256, span=span))
+
+
+def _spans_of_files(stores: list[Store], left_out: set[str]) -> dict[Content, list[int]]:
+    """Return the first and last minute of the blocks that rest on each file, except those with a hash `left_out`."""
+    spans: dict[Content, list[int]] = {}
+    for store in stores:
+        for block, files in recorded.blocks(store):
+            for name, sha256 in files.items():
+                if sha256 in left_out:
+                    continue
+                span_so_far = spans.get((name, sha256), [])
+                minutes = [*span_so_far, block.start, block.stop - 1]
+                spans[name, sha256] = [min(minutes), max(minutes)]
+    return spans
+
+
+def _adopt_cached_files(stores: list[Store], recorded_files: list[Content], manifest: Manifest) -> set[Content]:
+    """Enter the files in the manifest that the stores rest on, and return them by their bare names."""
+    ledger = manifest.ledger
+    first_minute = min(store.attrs()["tprad_layout"]["start"] for store in stores)
+    forcing = _forcing_settings(stores)
+    recorded_contents = {(Path(name).name, sha256) for name, sha256 in recorded_files}
+    recorded_digests = {sha256 for _, sha256 in recorded_files}
+    latest_forcing_entries: dict[tuple[str, str], Entry] = {}
+    adopted = set()
+
+    for location, facts in manifest.known_files().items():
+        if "sha256" not in facts:
+            continue
+        path = Path(location)
+        sha256 = facts["sha256"]
+        content = (path.name, sha256)
+        granule = recognise(path)
+        heights = _cached_heights(facts)
+        variables = _cached_variables(facts)
+
+        # The records of version 1 leave out the granules that only the hours before the first block rest on.
+        if granule and (content in recorded_contents or granule.start < first_minute):
+            role = ROLE_OF_KIND[granule.kind]
+            ledger.add(Entry(role, ledger.names.of(path), sha256))
+            adopted.add(content)
+        elif forcing and variables and (sha256 in recorded_digests or heights):
+            entry = ledger.add(Entry("forcing", ledger.names.of(path), sha256))
+            entry.heights = heights
+            archived.remember(entry, variables, forcing, manifest)
+            _replace_earlier_name(entry, latest_forcing_entries, ledger)
+            adopted.add(content)
+    return adopted
+
+
+def _cached_heights(facts: JsonTable) -> dict[str, str]:
+    """Return the latest hash of heights among a file's facts, as an entry holds it. It is empty if there is none."""
+    heights = {}
+    for name, digest in facts.items():
+        if name.startswith("heights "):
+            heights[ANY_HEIGHTS] = digest
+    return heights
+
+
+def _cached_variables(facts: JsonTable) -> list[JsonTable]:
+    """Return the variables of every header among a file's facts."""
+    variables = []
+    for name, header in facts.items():
+        if name.startswith("header "):
+            variables.extend(header)
+    return variables
+
+
+def _replace_earlier_name(entry: Entry, latest_entries: dict[tuple[str, str], Entry], ledger: Ledger) -> None:
+    """Remove the entry that a forcing file had before it was renamed, and note this one in `latest_entries`.
+
+    The cache keeps every name that a file has had, the latest last. A file is known by its hash and its times.
+    """
+    identity = (entry.sha256, str(entry.span))
+    earlier = latest_entries.get(identity, entry)
+    if earlier is not entry:
+        entry.heights = entry.heights or earlier.heights
+        ledger.remove([earlier])
+    latest_entries[identity] = entry
 
 
 def _adopt_heights(stores: list[Store], ledger: Ledger) -> None:
     """Note the forcing's own files of heights that the cache of headers does not know."""
     known = {entry.sha256 for entry in ledger.entries("forcing") if entry.heights}
     for store in stores:
-        if "elevation" not in _inputs_table(store).get("forcing", {}):
-            for name, sha256 in recorded.timeless(store).get("orography", {}).items():
-                if sha256 not in known:
-                    ledger.add(Entry("forcing", name, sha256)).heights = {ANY_HEIGHTS: "not known"}
+        forcing_table = _configured_inputs(store).get("forcing", {})
+        if "elevation" in forcing_table:
+            continue  # The heights came from a file of their own, which is never archived.
+        files_of_heights = recorded.timeless(store).get("orography", {})
+        for name, sha256 in files_of_heights.items():
+            if sha256 not in known:
+                entry = ledger.add(Entry("forcing", name, sha256))
+                entry.heights = {ANY_HEIGHTS: "not known"}
 
 
 def _adopt_sources(stores: list[Store], ledger: Ledger) -> None:
+    """Note the format and the paths with which each input was configured."""
     for store in stores:
-        for role, table in _inputs_table(store).items():
+        for role, table in _configured_inputs(store).items():
             if isinstance(table, dict) and "format" in table:
-                ledger.sources[role] = [table["format"], *map(ledger.names.in_text, table["path"])]
+                paths = [ledger.names.in_text(path) for path in table["path"]]
+                ledger.sources[role] = [table["format"], *paths]
 
 
-def _inputs_table(store: Store) -> dict[str, Any]:
-    return json.loads(store.attrs()["tprad_configuration"])["inputs"]
-
-
-def _spans_of_files(stores: list[Store], left_out: set[str]) -> dict[tuple[str, str], list[int]]:
-    """Return, by its name and hash, the first and last minute of the blocks that rest on each file."""
-    spans: dict[tuple[str, str], list[int]] = {}
-    for store in stores:
-        for block, files in recorded.blocks(store):
-            for name, sha256 in files.items():
-                if sha256 not in left_out:
-                    minutes = [*spans.get((name, sha256), ()), block.start, block.stop - 1]
-                    spans[name, sha256] = [min(minutes), max(minutes)]
-    return spans
+def _configured_inputs(store: Store) -> JsonTable:
+    """Return the [inputs] table of the configuration that a store records."""
+    configuration = json.loads(store.attrs()["tprad_configuration"])
+    return configuration["inputs"]
 
 
 def _forcing_settings(stores: list[Store]) -> Forcing | None:
+    """Return the forcing's settings from the first store that rests on a forcing, if any does."""
     for store in stores:
         if "inputs.forcing.format" in store.attrs()["tprad_settings"]:
-            return Forcing.model_validate(_inputs_table(store)["forcing"])
+            table = _configured_inputs(store)["forcing"]
+            return Forcing.model_validate(table)
     return None
 
 
-def _finished_records(store: Store) -> dict[str, dict[str, Any]]:
-    names = store.unit_names()
-    return {name: record for name, record in zip(names, store.records(names), strict=True) if record.get("notes")}
-
-
 def _adopt_faults(work: Path, stores: list[Store], ledger: Ledger) -> None:
-    """The stores' warnings name some of the skipped files even if the work folder has been deleted."""
-    warnings = [text for store in stores for text in store.attrs().get("tprad_warnings", [])]
-    faults = {text.partition(". It was skipped")[0] for text in warnings if ". It was skipped" in text}
+    """Note in the entry of each file that was skipped why it was."""
+    faults = _faults_in_warnings(stores)
     for name in GRANULE_STORES:
-        for record in _finished_records(Store(work / f"{name}.zarr")).values():
+        work_store = Store(work / f"{name}.zarr")
+        for record in _records_with_notes(work_store).values():
             faults.update(record["notes"].get("damaged", ()))
-    for entry in ledger.entries() if faults else ():
-        fault = next((fault for fault in faults if f"{Path(entry.name).name}: " in fault), "")
-        entry.fault = ledger.names.in_text(fault)
+    if not faults:
+        return
+    for entry in ledger.entries():
+        mention = f"{Path(entry.name).name}: "
+        faults_of_file = (fault for fault in faults if mention in fault)
+        entry.fault = ledger.names.in_text(next(faults_of_file, ""))
+
+
+def _faults_in_warnings(stores: list[Store]) -> set[str]:
+    """Return the faults that the stores' warnings name, which outlast the work folder but may not be all."""
+    faults = set()
+    for store in stores:
+        for warning in store.attrs().get("tprad_warnings", []):
+            fault, was_skipped, _ = warning.partition(AFTER_A_FAULT)
+            if was_skipped:
+                faults.add(fault)
+    return faults
 
 
 def _adopt_gaps(work: Path, ledger: Ledger) -> None:
+    """Note the blocks of each product in which the forcing had missing values."""
     for path in work.glob("*/forcing.zarr"):
-        for name, record in _finished_records(Store(path)).items():
-            if gap := record["notes"].get("gap"):
-                block = f"{path.parent.name} {name.partition('/')[0]}"
-                ledger.gaps[block] = {"fingerprint": record["fingerprint"], "message": ledger.names.in_text(gap)}
+        product = path.parent.name
+        for unit, record in _records_with_notes(Store(path)).items():
+            gap = record["notes"].get("gap")
+            if not gap:
+                continue
+            first_day = unit.partition("/")[0]
+            ledger.gaps[f"{product} {first_day}"] = {
+                "fingerprint": record["fingerprint"],
+                "message": ledger.names.in_text(gap),
+            }
+
+
+def _records_with_notes(store: Store) -> dict[str, JsonTable]:
+    """Return the records that have notes, by the names of their units."""
+    units = store.unit_names()
+    records = zip(units, store.records(units), strict=True)
+    return {unit: record for unit, record in records if record.get("notes")}

@@ -6,32 +6,44 @@ from pathlib import Path
 from pipeline.core.base.period import label
 from pipeline.engine.context import RunContext
 
-USUAL_DAYS = 7
-MONTHLY_FEEDS = {"merra2": 45}  # days, for the providers that publish a month at a time
+USUAL_DAYS = 7  # without a new file, after which a feed may have stalled
+MONTHLY_FEEDS = {"merra2": 45}  # the same, by format, for the providers that publish a month at a time
 
 
 def stalled(context: RunContext, role: str, newest: Path, end: int) -> list[str]:
-    """Return a warning if the `newest` file of an input, which reaches to the minute `end`, came long ago."""
+    """Return a warning if the `newest` file of an input came long ago, and the period has no end.
+
+    `role` is the input's table under [inputs], and `end` is the time that it reaches [minutes since 1970].
+    """
     config = context.config
     if config.period.end:
         return []
-    usual = MONTHLY_FEEDS.get(getattr(config.inputs, role).format, USUAL_DAYS)
-    allowed = config.schedule.stalled_after_days or usual
-    age = (dt.datetime.now(dt.UTC).date() - _arrival(context, role, newest)).days
-    if age <= allowed:
+    input_format = getattr(config.inputs, role).format
+    usual_days = MONTHLY_FEEDS.get(input_format, USUAL_DAYS)
+    allowed_days = config.schedule.stalled_after_days or usual_days
+    age = _today() - _day_of_arrival(context, role, newest)
+    if age.days <= allowed_days:
         return []
     return [
-        f"inputs.{role} may have stalled: it ends at {label(end)} UTC with {newest}, which came {age:,} days ago. "
+        f"inputs.{role} may have stalled: it ends at {label(end)} UTC with {newest}, which came {age.days:,} days ago. "
         "Check what delivers the files. If none are due, set period.end or raise schedule.stalled_after_days."
     ]
 
 
-def _arrival(context: RunContext, role: str, path: Path) -> dt.date:
-    """Return the earlier of the days on which a file was last written and on which a run first saw it."""
-    dates = [dt.datetime.now(dt.UTC).date()]
+def _day_of_arrival(context: RunContext, role: str, path: Path) -> dt.date:
+    """Return the earliest of today, the day on which a file was last written, and that on which a run first saw it."""
+    days = [_today()]
     if path not in context.ledger.archived and not path.is_dir():
-        dates.append(dt.datetime.fromtimestamp(path.stat().st_mtime, dt.UTC).date())
-    entry = context.ledger.find(role, path, context.manifest.digest(path))
+        written = dt.datetime.fromtimestamp(path.stat().st_mtime, dt.UTC)
+        days.append(written.date())
+
+    sha256 = context.manifest.digest(path)
+    entry = context.ledger.find(role, path, sha256)
     if entry and entry.first_seen:
-        dates.append(dt.datetime.fromisoformat(entry.first_seen).date())
-    return min(dates)
+        first_seen = dt.datetime.fromisoformat(entry.first_seen)
+        days.append(first_seen.date())
+    return min(days)
+
+
+def _today() -> dt.date:
+    return dt.datetime.now(dt.UTC).date()

@@ -8,6 +8,7 @@ from pipeline.core.base.period import Span
 from pipeline.engine.stage import TIMELESS, Stage
 
 Piece = tuple[Stage, Span]
+"""One block of one stage."""
 
 
 def pieces(starts: Iterable[Piece], through_timeless: bool = True) -> Iterator[Piece]:
@@ -19,17 +20,23 @@ def pieces(starts: Iterable[Piece], through_timeless: bool = True) -> Iterator[P
     waiting = list(starts)
     seen = set(waiting)
     while waiting:
-        stage, block = piece = waiting.pop()
+        piece = waiting.pop()
         yield piece
-        for need in stage.needs(block) if stage.is_surveyed(block) else ():
-            if need not in seen and (through_timeless or need[1] != TIMELESS):
+        stage, block = piece
+        if not stage.is_surveyed(block):
+            continue
+        for need in stage.needs(block):
+            if need in seen:
+                continue
+            _, needed_block = need
+            if through_timeless or needed_block != TIMELESS:
                 seen.add(need)
                 waiting.append(need)
 
 
 def files(traced: Iterable[Piece]) -> dict[str, list[Path]]:
     """Return the files that some blocks read themselves, by role and in the order of their paths."""
-    by_role = defaultdict(set)
+    by_role: dict[str, set[Path]] = defaultdict(set)
     for stage, block in traced:
         for role, paths in stage.reads(block).items():
             by_role[role].update(paths)

@@ -2,27 +2,30 @@
 
 A file that is in the ledger but no longer on disk is archived. It takes part in planning as if it were there, so the
 units made from it stay up to date, and a run that would have to read it refuses.
+
+`SavedLedger` is what the file holds. `Ledger` adds what one plan finds out, none of which is saved.
 """
 
 import datetime as dt
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import Any
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.json_files import read_json, write_json
+from pipeline.core.base.json_files import JsonTable, read_json, write_json
 from pipeline.core.provenance.names import Names
 
 FORMAT_VERSION = 1
 FILE_NAME = "inputs.json"
+SHOWN_DIGITS = 12  # of a hash, in messages
 
 Key = tuple[str, str, str]
+"""The role, name and SHA-256 that identify an entry. It is a plain tuple since planning makes millions."""
 
 
 @dataclass(eq=False)
 class Entry:
-    """One content of one input file."""
+    """One content of one input file. The names of its fields are part of the ledger's format."""
 
     role: str  # the table under [inputs]
     name: str  # its relative path
@@ -31,8 +34,8 @@ class Entry:
 
     # For a forcing file:
     span: list[int] = field(default_factory=list)  # its first and last stamp, in minutes since 1970
-    header: list[dict[str, Any]] = field(default_factory=list)  # its variables, with their stamps and grids
-    read_as: str = ""  # a hash of the settings under which the header was read
+    header: list[JsonTable] = field(default_factory=list)  # its variables, with their stamps and grids
+    read_as: str = ""  # the format, and a hash of the settings under which the header was read
     heights: dict[str, str] = field(default_factory=dict)  # hashes of its elevation variables' values
 
     # For a satellite file:
@@ -42,62 +45,49 @@ class Entry:
 
     @property
     def key(self) -> Key:
+        """What identifies the entry in a ledger."""
         return self.role, self.name, self.sha256
 
 
-class Ledger:
-    """Changes stay in memory until `save`, which a run calls once its inputs have proved good."""
+_ENTRY_FIELDS = tuple(entry_field.name for entry_field in fields(Entry))
 
-    def __init__(self, folder: Path, names: Names) -> None:
-        self.names = names
-        self.axes: dict[str, list[Any]] = {}  # the coordinates that headers refer to
+
+class SavedLedger:
+    """What `inputs.json` holds.
+
+    Changes stay in memory until `save`, which a run calls once its inputs have proved good.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        """Make an empty ledger for a version's folder. Nothing is read until `load`."""
+        self.axes: dict[str, list[float]] = {}  # the coordinates that headers refer to
         self.gaps: dict[str, dict[str, str]] = {}  # by product and block, the forcing's first missing value
         self.sources: dict[str, list[str]] = {}  # by role, where the configuration looks for its files
         self.removed: dict[Key, str] = {}  # the contents that have been replaced or forgotten, and when
         self.forcing_heights: dict[str, str] = {}  # the fingerprint of each stage that holds them
         self.dem_reading = ""  # how the DEM was read, if that is left out of its fingerprint
-
-        # What planning has found, which a run then enters:
-        self.adopted = False  # the folder has stores but had no ledger
-        self.warnings: list[str] = []
-        self.listed: dict[tuple[str, str], Path] = {}  # the files on disk, by role and name
-        self.arrived: list[Entry] = []  # the entries that are new in this run
-        self.surveyed: dict[Path, list[dict[str, Any]]] = {}  # the header of each forcing file on disk
-        self.nearby: set[Path] = set()  # those of them that reach into the period or close to it
-        self.replaced: list[tuple[Entry, dict[str, Any]]] = []  # archived variables that files on disk now supply
-        self.archived: dict[Path, Entry] = {}  # those that planning has come across, by where they were
-        self.retired: set[str] = set()  # the hashes of contents that this run has replaced or forgotten
+        self._entries: dict[Key, Entry] = {}
 
         self._path = folder / FILE_NAME
-        self._entries: dict[Key, Entry] = {}
-        self._saved: dict[str, Any] = {}
+        self._content_of_file: JsonTable = {}
 
-    def load(self) -> bool:
-        """Read the folder's ledger, and say whether there is one."""
-        path = self._path
-        if not path.exists():
-            return False
-        content = read_json(path)
-        try:
-            if content["format_version"] > FORMAT_VERSION:
-                raise InputError(f"{path} has a later format version than this tprad knows. Upgrade tprad.")
-            for entry in content["files"]:
-                self.add(Entry(**entry))
-            self.axes = dict(content["axes"])
-            self.gaps = dict(content["gaps"])
-            self.sources = dict(content["sources"])
-            self.removed = {(role, name, sha256): when for role, name, sha256, when in content["removed"]}
-            self.forcing_heights = dict(content["forcing_heights"])
-            self.dem_reading = content["dem_reading"]
-        except (KeyError, TypeError, ValueError):
-            raise InputError(
-                f"{path} is damaged. Restore it from a backup, or move it away: the next run then makes it again from "
-                "the stores' records, and needs the archived files back if the work folder is gone too."
-            ) from None
-        self._saved = self._content()
-        return True
+    def entries(self, role: str | None = None) -> list[Entry]:
+        """Return the entries of one role, or all of them, in the order in which they were added."""
+        if role is None:
+            return list(self._entries.values())
+        return [entry for entry in self._entries.values() if entry.role == role]
 
-    def start_from(self, other: "Ledger") -> None:
+    def add(self, entry: Entry) -> Entry:
+        """Add an entry unless that content is known under that name, and return the one that counts."""
+        key = entry.key
+        self.removed.pop(key, None)
+        return self._entries.setdefault(key, entry)
+
+    def _strike(self, entry: Entry, when: str) -> None:
+        self._entries.pop(entry.key, None)
+        self.removed[entry.key] = when
+
+    def start_from(self, other: "SavedLedger") -> None:
         """Take over another version's inputs, but not its DEM, which a new version may change at will."""
         for entry in other.entries():
             if entry.role != "dem":
@@ -105,75 +95,139 @@ class Ledger:
                 self.add(entry)
         self.axes = dict(other.axes)
 
-    def entries(self, role: str | None = None) -> list[Entry]:
-        return [entry for entry in self._entries.values() if role in (None, entry.role)]
-
-    def find(self, role: str, path: Path, sha256: str) -> Entry | None:
-        if path in self.archived:
-            return self.archived[path]
-        return self._entries.get((role, self.names.of(path), sha256))
-
-    def add(self, entry: Entry) -> Entry:
-        """Add an entry unless that content is known under that name, and return the one that counts."""
-        self.removed.pop(entry.key, None)
-        return self._entries.setdefault(entry.key, entry)
-
-    def enter(self, role: str, path: Path, sha256: str) -> Entry:
-        """Return the entry of a file that a run uses, which is made if the file is new."""
-        entry = self.find(role, path, sha256)
-        if entry is None:
-            entry = self.add(Entry(role, self.names.of(path), sha256, _now()))
-            self.arrived.append(entry)
-        return entry
-
-    def remove(self, entries: Iterable[Entry], when: str = "") -> None:
-        for entry in entries:
-            self._entries.pop(entry.key, None)
-            self.removed[entry.key] = when or _now()
-            self.retired.add(entry.sha256)
-
-    def note_listing(self, role: str, paths: Iterable[Path]) -> None:
-        self.listed.update({(role, self.names.of(path)): path for path in paths})
-
-    def as_archived(self, entry: Entry, listed: set[Path]) -> Path:
-        """Return the path that stands for an archived file in plans and messages. It is none of those `listed`."""
-        path = self.names.path(entry.name)
-        if path in listed or self.archived.get(path, entry) is not entry:
-            path = path.with_name(f"{path.name} (as it was with SHA-256 {entry.sha256[:12]})")
-        self.archived[path] = entry
-        return path
-
-    def name_of(self, path: Path) -> str:
-        return self.archived[path].name if path in self.archived else self.names.of(path)
+    def load(self) -> bool:
+        """Read the folder's ledger, and say whether there is one. Raise InputError if it is damaged or too new."""
+        path = self._path
+        if not path.exists():
+            return False
+        content = read_json(path)
+        try:
+            if content["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{path} has a later format version than this tprad knows. Upgrade tprad.")
+            self._fill_from_json(content)
+        except (KeyError, TypeError, ValueError):
+            raise InputError(
+                f"{path} is damaged. Restore it from a backup, or move it away: the next run then makes it again from "
+                "the stores' records, and needs the archived files back if the work folder is gone too."
+            ) from None
+        self._content_of_file = self._as_json()
+        return True
 
     def save(self) -> None:
-        content = self._content()
-        if content != self._saved:
+        """Write the file if anything has changed since it was loaded or saved."""
+        content = self._as_json()
+        if content != self._content_of_file:
             write_json(self._path, content, durable=True)
-            self._saved = content
+            self._content_of_file = content
 
-    def _content(self) -> dict[str, Any]:
-        """Values that are empty are left out, since the ledger of a long record has a million entries."""
-        names = [each.name for each in fields(Entry)]
-        files = []
-        for _, entry in sorted(self._entries.items()):
-            values = {name: getattr(entry, name) for name in names}
-            files.append({name: _copied(value) for name, value in values.items() if value})
+    def _fill_from_json(self, content: JsonTable) -> None:
+        for values in content["files"]:
+            self.add(Entry(**values))
+        self.axes = dict(content["axes"])
+        self.gaps = dict(content["gaps"])
+        self.sources = dict(content["sources"])
+        self.removed = {}
+        for role, name, sha256, when in content["removed"]:
+            self.removed[role, name, sha256] = when
+        self.forcing_heights = dict(content["forcing_heights"])
+        self.dem_reading = content["dem_reading"]
+
+    def _as_json(self) -> JsonTable:
+        """Return the file's content. Its tables are copies, so that `save` can tell when the ledger has changed."""
+        files = [_entry_as_json(self._entries[key]) for key in sorted(self._entries)]
+        removed = [[*key, when] for key, when in sorted(self.removed.items())]
         return {
             "format_version": FORMAT_VERSION,
             "files": files,
             "axes": dict(self.axes),
             "gaps": dict(self.gaps),
             "sources": dict(self.sources),
-            "removed": [[*key, when] for key, when in sorted(self.removed.items())],
+            "removed": removed,
             "forcing_heights": dict(self.forcing_heights),
             "dem_reading": self.dem_reading,
         }
 
 
+def _entry_as_json(entry: Entry) -> JsonTable:
+    """Return a copy of an entry's values without the empty ones, since a long record has a million entries."""
+    values = {}
+    for name in _ENTRY_FIELDS:
+        value = getattr(entry, name)
+        if not value:
+            continue
+        if isinstance(value, (list, dict)):
+            value = value.copy()
+        values[name] = value
+    return values
+
+
+class Ledger(SavedLedger):
+    """A saved ledger together with what one plan finds on disk, which a run then enters in it."""
+
+    def __init__(self, folder: Path, names: Names) -> None:
+        """`names` translates between this configuration's paths and the names of entries."""
+        super().__init__(folder)
+        self.names = names
+        self.adopted = False  # the folder has stores but had no ledger
+        self.warnings: list[str] = []
+
+        # What is on disk, and what is not:
+        self.listed: dict[tuple[str, str], Path] = {}  # the files on disk, by role and name
+        self.surveyed: dict[Path, list[JsonTable]] = {}  # the header of each forcing file on disk
+        self.nearby: set[Path] = set()  # those of them that reach into the period or close to it
+        self.archived: dict[Path, Entry] = {}  # the archived files that planning has come across, by where they were
+
+        # What has changed since the ledger was saved:
+        self.arrived: list[Entry] = []  # the entries that are new in this run
+        self.replaced: list[tuple[Entry, JsonTable]] = []  # archived variables that files on disk supply instead
+        self.retired: set[str] = set()  # the hashes of contents that this run has replaced or forgotten
+
+    def name_of(self, path: Path) -> str:
+        """Return the name under which a file is recorded, whether it is on disk or archived."""
+        if path in self.archived:
+            return self.archived[path].name
+        return self.names.of(path)
+
+    def find(self, role: str, path: Path, sha256: str) -> Entry | None:
+        """Return the entry of an archived file, or of a file on disk with this content; None if there is none."""
+        if path in self.archived:
+            return self.archived[path]
+        name = self.names.of(path)
+        return self._entries.get((role, name, sha256))
+
+    def enter(self, role: str, path: Path, sha256: str) -> Entry:
+        """Return the entry of a file that a run uses, which is made if the file is new."""
+        entry = self.find(role, path, sha256)
+        if entry is None:
+            name = self.names.of(path)
+            entry = self.add(Entry(role, name, sha256, first_seen=_now()))
+            self.arrived.append(entry)
+        return entry
+
+    def remove(self, entries: Iterable[Entry], when: str = "") -> None:
+        """Take out entries that have been replaced or forgotten. `when` is a UTC time in ISO 8601, by default now."""
+        for entry in entries:
+            self._strike(entry, when or _now())
+            self.retired.add(entry.sha256)
+
+    def note_listing(self, role: str, paths: Iterable[Path]) -> None:
+        """Note that these files of a role are on disk."""
+        for path in paths:
+            self.listed[role, self.names.of(path)] = path
+
+    def as_archived(self, entry: Entry, listed: set[Path]) -> Path:
+        """Note that a file is archived, and return the path that stands for it in plans and messages.
+
+        That is where the file was, unless one of those `listed`, or another archived content, has that path.
+        """
+        path = self.names.path(entry.name)
+        occupant = self.archived.get(path, entry)
+        if path in listed or occupant is not entry:
+            short_hash = entry.sha256[:SHOWN_DIGITS]
+            path = path.with_name(f"{path.name} (as it was with SHA-256 {short_hash})")
+        self.archived[path] = entry
+        return path
+
+
 def _now() -> str:
     return dt.datetime.now(dt.UTC).isoformat(timespec="microseconds")
-
-
-def _copied(value: Any) -> Any:
-    return value.copy() if isinstance(value, list | dict) else value

@@ -1,85 +1,127 @@
-"""Identifies inputs by content. A file is hashed again only when its size or modification time has changed."""
+"""Identifies inputs by content. A file is hashed again only when its size, its times or its ETag have changed."""
 
 import hashlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import Any
+from typing import TypeVar
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.hashes import fingerprint
-from pipeline.core.base.json_files import read_json, write_json
+from pipeline.core.base.json_files import JsonTable, read_json, write_json
+from pipeline.core.base.storage import FileState
 from pipeline.core.provenance.ledger import Ledger
 
 FORMAT_VERSION = 1
 
+Fact = TypeVar("Fact")
+
 
 class Manifest:
-    """A cache: losing it costs only the time to hash the inputs again."""
+    """A cache of facts about input files, such as their hashes and headers.
+
+    Losing it costs only the time to read the inputs again.
+    """
 
     def __init__(self, path: Path, ledger: Ledger, otherwise: Path | None = None) -> None:
-        """The ledger answers for archived files. A new version starts from the manifest `otherwise`."""
-        self._path = path
+        """Read the cache at `path`. If there is none, as in a new version, start from the one at `otherwise`.
+
+        The ledger answers for archived files.
+        """
+        saved = read_json(path)
+        if not saved and otherwise:
+            saved = read_json(otherwise)
+
         self.ledger = ledger
-        saved = read_json(path) or (read_json(otherwise) if otherwise else {})
-        self.shared: dict[str, Any] = saved.get("shared", {})
-        self._states: dict[Path, list[Any]] = {}
-        self._files: dict[str, dict[str, Any]] = saved["files"] if saved.get("format_version") == FORMAT_VERSION else {}
-        self._checked: dict[Path, str] = {}
-        self._changed = False
+        self.shared: JsonTable = saved.get("shared", {})  # what `share` has been given, by its key
+        self._facts: dict[str, JsonTable] = {}  # by absolute path; "seen" is the state for which they hold
+        if saved.get("format_version") == FORMAT_VERSION:
+            self._facts = saved["files"]
+        self._path = path
+        self._has_changed = False
+
+        # A run looks at each file only once:
+        self._states: dict[Path, FileState] = {}
+        self._digests: dict[Path, str] = {}
 
     def digest(self, path: Path) -> str:
-        """SHA-256 of a file, or a hash over the files of a folder."""
+        """Return the SHA-256 of a file, archived or not, or a hash over the files of a folder."""
         if path in self.ledger.archived:
             return self.ledger.archived[path].sha256
-        if path not in self._checked:
-            if "sha256" not in self._files.get(str(path), ()) and path.is_dir():
-                members = sorted((member for member in path.rglob("*") if member.is_file()), key=str)
-                self._checked[path] = fingerprint([(str(m.relative_to(path)), self._of_file(m)) for m in members])
+        if path not in self._digests:
+            # What has a hash of its own is a file, which saves asking the storage.
+            is_known_file = "sha256" in self._facts.get(str(path), ())
+            if not is_known_file and path.is_dir():
+                self._digests[path] = self._digest_of_folder(path)
             else:
-                self._checked[path] = self._of_file(path)
-        return self._checked[path]
+                self._digests[path] = self._digest_of_file(path)
+        return self._digests[path]
 
-    def share(self, value: Any) -> str:
-        """Keep what many files have in common once, and return its key in `shared`."""
-        self.shared[key := fingerprint(value)] = value
-        return key
+    def _digest_of_file(self, path: Path) -> str:
+        return self.fact(path, "sha256", lambda: _sha256(path))
+
+    def _digest_of_folder(self, folder: Path) -> str:
+        files = [member for member in folder.rglob("*") if member.is_file()]
+        names_and_digests = []
+        for path in sorted(files, key=str):
+            name = str(path.relative_to(folder))
+            names_and_digests.append((name, self._digest_of_file(path)))
+        return fingerprint(names_and_digests)
 
     def provenance(self, paths: Iterable[Path]) -> dict[str, str]:
         """Return the hash of each file, by its relative path."""
         return {self.ledger.name_of(path): self.digest(path) for path in paths}
 
-    def states(self, paths: Iterable[Path]) -> dict[Path, list[Any]]:
-        """Return the state in which each file was when this run first looked at it."""
-        return {path: self._states[path] for path in paths if path in self._states}
+    def fact(self, path: Path, name: str, find: Callable[[], Fact]) -> Fact:
+        """Return what `find` learns from a file, which is remembered under `name` while the file stays the same.
 
-    def known_files(self) -> dict[str, dict[str, Any]]:
-        """Return the facts of every file that has been looked at, by its absolute path."""
-        return self._files
-
-    def fact(self, path: Path, name: str, find: Callable[[], Any]) -> Any:
-        """Something that `find` learns from a file, remembered for as long as the file stays the same."""
+        JSON must be able to hold it. Raise InputError if the file cannot be read.
+        """
         try:
-            seen = self._states.get(path) or self._states.setdefault(path, storage.state(path))
-            if self._files.get(str(path), {}).get("seen") != seen:
-                self._files[str(path)] = {"seen": seen}
-            facts = self._files[str(path)]
+            facts = self._valid_facts(path)
             if name not in facts:
-                facts[name], self._changed = find(), True
+                facts[name] = find()
+                self._has_changed = True
         except OSError as error:
-            raise InputError(
-                f"{path}: cannot read it ({error.strerror or error}). Restore the file or its permissions."
-            ) from None
+            reason = error.strerror or error
+            raise InputError(f"{path}: cannot read it ({reason}). Restore the file or its permissions.") from None
         return facts[name]
 
-    def _of_file(self, path: Path) -> str:
-        def sha256() -> str:
-            with storage.local(path).open("rb") as stream:
-                return hashlib.file_digest(stream, "sha256").hexdigest()
+    def _valid_facts(self, path: Path) -> JsonTable:
+        """Return the table of a file's facts, which is begun anew if the file has changed."""
+        state = self._states.get(path)
+        if state is None:
+            state = self._states.setdefault(path, storage.state(path))
+        location = str(path)
+        facts = self._facts.get(location)
+        if facts is None or facts.get("seen") != state:
+            facts = {"seen": state}
+            self._facts[location] = facts
+        return facts
 
-        return self.fact(path, "sha256", sha256)
+    def share(self, value: object) -> str:
+        """Keep once what many files have in common, and return its key in `shared`."""
+        key = fingerprint(value)
+        self.shared[key] = value
+        return key
+
+    def states(self, paths: Iterable[Path]) -> dict[Path, FileState]:
+        """Return the state in which each file was when this run first looked at it, if it has."""
+        return {path: self._states[path] for path in paths if path in self._states}
+
+    def known_files(self) -> dict[str, JsonTable]:
+        """Return the facts of every file that has been looked at, in any run, by its absolute path."""
+        return self._facts
 
     def save(self) -> None:
-        if self._changed:
-            write_json(self._path, {"format_version": FORMAT_VERSION, "files": self._files, "shared": self.shared})
-            self._changed = False
+        """Write the cache if a fact has been learnt."""
+        if not self._has_changed:
+            return
+        content = {"format_version": FORMAT_VERSION, "files": self._facts, "shared": self.shared}
+        write_json(self._path, content)
+        self._has_changed = False
+
+
+def _sha256(path: Path) -> str:
+    with storage.local(path).open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()

@@ -11,76 +11,103 @@ from pipeline.core.store.store import Store
 Files = dict[str, str]
 """Hashes by relative path. The records of format version 1 have bare names instead."""
 
-TIMELESS = "inputs"
+RECORD_NAME = "inputs"  # in a block's folder, and above those for the inputs of all time
+TIMELESS_ROLES_OF_VERSION_1 = ("dem", "orography")
 
 
 def block_record(block: Span) -> str:
-    return f"{day_of(block.start)}/inputs"
+    """Return the name of the record that lists a block's inputs."""
+    return f"{day_of(block.start)}/{RECORD_NAME}"
 
 
 def note_timeless(store: Store, by_role: dict[str, Files]) -> None:
     """Record the inputs that every unit of a store rests on, such as the DEM."""
-    store.note(TIMELESS, {"roles": by_role}, durable=True)
+    store.note(RECORD_NAME, {"roles": by_role}, durable=True)
 
 
 def note_block(store: Store, block: Span, files: Files) -> None:
-    store.note(block_record(block), {"stop": block.stop, "files": files}, durable=True)
+    """Record a block's inputs, and the minute at which it ends."""
+    record = {"stop": block.stop, "files": files}
+    store.note(block_record(block), record, durable=True)
 
 
 def timeless(store: Store) -> dict[str, Files]:
     """Return the inputs of all time by role. A store of format version 1 has only those in its attributes."""
-    if roles := store.record(TIMELESS).get("roles"):
-        return roles
-    listed = json.loads(store.attrs().get("tprad_inputs", "{}"))
-    return {
-        role: {file["file"]: file["sha256"] for file in listed[role]["files"]}
-        for role in ("dem", "orography")
-        if role in listed
-    }
+    by_role = store.record(RECORD_NAME).get("roles")
+    if by_role:
+        return by_role
+    return _timeless_in_attributes(store)
+
+
+def _timeless_in_attributes(store: Store) -> dict[str, Files]:
+    inputs = json.loads(store.attrs().get("tprad_inputs", "{}"))
+    by_role = {}
+    for role in TIMELESS_ROLES_OF_VERSION_1:
+        if role in inputs:
+            listed = inputs[role]["files"]
+            by_role[role] = {file["file"]: file["sha256"] for file in listed}
+    return by_role
 
 
 def blocks(store: Store) -> Iterator[tuple[Span, Files]]:
-    """Yield each block that has been begun, with its inputs."""
+    """Yield each block that has been begun, with its inputs, in order of time."""
     folders = store.block_folders()
-    records = store.records([f"{folder}/inputs" for folder in folders])
-    for folder, record in zip(folders, records, strict=True):
-        if "files" in record:
-            yield Span(midnight(dt.date.fromisoformat(folder)), record["stop"]), record["files"]
+    names = [f"{folder}/{RECORD_NAME}" for folder in folders]
+    for folder, record in zip(folders, store.records(names), strict=True):
+        if "files" not in record:
+            continue
+        first_day = dt.date.fromisoformat(folder)
+        block = Span(midnight(first_day), record["stop"])
+        yield block, record["files"]
 
 
 def monthly_store(climatology: Store) -> Store:
     """Return the store whose inputs are a climatology's too."""
-    return Store(climatology.path.with_name(climatology.path.name.replace("climatology", "monthly")))
+    name = climatology.path.name.replace("climatology", "monthly")
+    return Store(climatology.path.with_name(name))
 
 
 def files(store: Store, span: Span | None = None) -> list[tuple[str, str]]:
     """Return the name and hash of every input of a store, or of its blocks that touch a span of time.
 
-    One name comes twice if different blocks were made from different contents of that file.
+    One name comes twice if different blocks were made from different contents of that file. A climatology rests on
+    all the months, whatever the span.
     """
-    found = {file for by_name in timeless(store).values() for file in by_name.items()}
+    inputs: set[tuple[str, str]] = set()
+    for files_of_role in timeless(store).values():
+        inputs.update(files_of_role.items())
+
     if store.path.stem.endswith("climatology"):
-        return sorted(found.union(files(monthly_store(store))))
-    for block, by_name in blocks(store):
+        inputs.update(files(monthly_store(store)))
+        return sorted(inputs)
+
+    for block, files_of_block in blocks(store):
         if span is None or block.overlaps(span):
-            found.update(by_name.items())
-    return sorted(found)
+            inputs.update(files_of_block.items())
+    return sorted(inputs)
 
 
 def changes(before: Iterable[tuple[str, str]], after: Iterable[tuple[str, str]]) -> list[tuple[str, str]]:
     """Return the files that differ between two lists of names and hashes, each with "changed", "is new" or "is gone".
 
-    A file that has only been renamed is no change.
+    A file that has only been renamed is no change. The earlier list may have the bare names of format version 1.
     """
-    before, after = list(before), list(after)
+    before = list(before)
+    after = list(after)
     old_digests = {sha256 for _, sha256 in before}
     new_digests = {sha256 for _, sha256 in after}
     old_names = {name for name, _ in before}
-    new_names = {name for name, _ in after} | {PurePosixPath(name).name for name, _ in after}
-    found = []
+    new_names: set[str] = set()
+
+    differences = []
     for name, sha256 in after:
-        if sha256 not in old_digests:
-            was_there = name in old_names or PurePosixPath(name).name in old_names
-            found.append((name, "changed" if was_there else "is new"))
-    found += [(name, "is gone") for name, sha256 in before if sha256 not in new_digests and name not in new_names]
-    return found
+        bare_name = PurePosixPath(name).name
+        new_names.update((name, bare_name))
+        if sha256 in old_digests:
+            continue
+        was_there = name in old_names or bare_name in old_names
+        differences.append((name, "changed" if was_there else "is new"))
+    for name, sha256 in before:
+        if sha256 not in new_digests and name not in new_names:
+            differences.append((name, "is gone"))
+    return differences

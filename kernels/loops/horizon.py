@@ -1,152 +1,155 @@
-"""Slope, horizons and sky view on a latitude-longitude grid whose first row is the northernmost.
+"""Horizons and sky view on a latitude-longitude grid whose first row is the northernmost.
 
-Each function takes the heights of a tile with a margin around it, and gives every cell the same result wherever
-the tile's edges lie. NaN is unknown ground: it makes no slope and casts no shadow.
+The search takes the heights of a tile with a margin around it, and gives every cell the same result
+wherever the tile's edges lie. NaN is unknown ground: it has no horizon and casts no shadow.
+`dx` and `dy` are the cells' sizes in each of the tile's own rows, without the margin.
 """
 
-from typing import NamedTuple
-
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from kernels.loops.ray_vectors import LANES, steepest
-from kernels.numerics.fastmath import PI, arctan2, at_least, clip, sin_acute, sqrt, where
-from kernels.numerics.jit import loop, singles, step
-from kernels.physics.slope import EARTH_RADIUS, cell_size
+from kernels.loops.horizon_search import plan_rays, search_horizons
+from kernels.loops.ray_vectors import LANES
+from kernels.numerics.arrays import BoolArray, Float32Array, FloatArray, FloatOrArray
+from kernels.numerics.fastmath import PI, arctan2, at_least, clip, sin_acute, sqrt
+from kernels.numerics.jit import formula, loop, singles
+from kernels.physics.slope import cell_size
 
-STRIP, ROWS = 1024, 8  # cells of the sky view, and rows of the horizon search, that are worked on at once
+SPARE_CELLS = 2  # of a margin: one for rounding up, and one for the far cell of the last sample
+STRIP_CELLS = 1024  # cells whose sky view is worked on at once
 
 
-def margin(lat: np.ndarray, resolution: float, distance: float) -> tuple[int, int]:
-    """Rows and columns around a tile that a search of `distance` metres reads."""
+def margin(lat: FloatArray, resolution: float, distance: float) -> tuple[int, int]:
+    """Return how many rows and columns on each side of a tile a search of `distance` metres reads.
+
+    `lat` holds the latitudes of the tile's rows, and `resolution` is the cells' size [degrees].
+    """
     dx, dy = cell_size(lat, resolution)
-    return int(distance / dy.min()) + 2, int(distance / dx.min()) + 2
-
-
-def _rays(dx: np.ndarray, dy: np.ndarray, azimuths: int, distance: float) -> tuple[np.ndarray, ...]:
-    """By azimuth and row: a ray's step in rows and columns (one of them whole) and in metres, and their count."""
-    angle = 2 * np.pi * np.arange(azimuths)[:, None] / azimuths
-    down, right = -np.cos(angle).round(12) / dy, np.sin(angle).round(12) / dx
-    per_metre = np.maximum(np.abs(down), np.abs(right))
-    return down / per_metre, right / per_metre, 1 / per_metre, np.maximum(distance * per_metre, 1).astype(np.int64)
-
-
-class _Ray(NamedTuple):
-    """By sample, or by row and sample: the offsets of the two cells between which it lies, their weights over its
-    distance, and what the Earth's curvature adds to the tangent."""
-
-    near: np.ndarray
-    far: np.ndarray
-    near_weight: np.ndarray
-    far_weight: np.ndarray
-    lift: np.ndarray
-
-
-@step
-def _sample(down: float, right: float, metres: float, steps: int, stride: int, rays: _Ray, row: int) -> None:
-    for k in range(steps):
-        n = np.float64(k + 1)
-        j, i = np.floor(n * down), np.floor(n * right)
-        weight, inverse = n * down - j + n * right - i, 1 / (n * metres)
-        rays.near[row, k] = np.int32(j * stride + i)
-        rays.far[row, k] = rays.near[row, k] + np.int32(where(n * down > j, stride, np.int64(n * right > i)))
-        rays.near_weight[row, k], rays.far_weight[row, k] = (1 - weight) * inverse, weight * inverse
-        rays.lift[row, k] = n * metres * (-0.5 / EARTH_RADIUS)
-
-
-@step
-def _search(cells: np.ndarray, origin: int, stride: int, rays: _Ray, steps: np.ndarray, best: np.ndarray) -> None:
-    """For a few rows. It goes down before it goes across, since a row's rays cross the ground of the row before."""
-    for first in range(0, best.shape[1], LANES):
-        for n in range(len(steps)):
-            ray = _Ray(rays.near[n], rays.far[n], rays.near_weight[n], rays.far_weight[n], rays.lift[n])
-            steepest(cells, origin + n * stride + first, ray, steps[n], best[n, first:])
-
-
-@step
-def _as_angles(tangent: np.ndarray, own: np.ndarray, out: np.ndarray) -> None:
-    for k in range(len(out)):
-        out[k] = arctan2(tangent[k], 1.0) * (180.0 / PI) + 0.0 * own[k]
-
-
-@loop
-def _horizons(height: np.ndarray, top: int, left: int, rays: tuple[np.ndarray, ...], out: np.ndarray) -> None:
-    (down, right, metres, steps), (azimuths, rows, columns) = rays, out.shape
-    stride, cells, best = height.shape[1], height.ravel(), np.empty((ROWS, columns + -columns % LANES), np.float32)
-    offsets, weights = np.empty((2, ROWS, steps.max()), np.int32), np.empty((3, ROWS, steps.max()), np.float32)
-    sampled = _Ray(offsets[0], offsets[1], weights[0], weights[1], weights[2])
-    for azimuth in range(azimuths):
-        for first in range(0, rows, ROWS):
-            last = min(first + ROWS, rows)
-            for row in range(first, last):
-                at = (azimuth, row)
-                _sample(down[at], right[at], metres[at], steps[at], stride, sampled, row - first)
-            _search(cells, (top + first) * stride + left, stride, sampled, steps[azimuth, first:last], best)
-            for row in range(first, last):
-                _as_angles(best[row - first], height[top + row, left:], out[azimuth, row])
+    rows = int(distance / dy.min()) + SPARE_CELLS
+    columns = int(distance / dx.min()) + SPARE_CELLS
+    return rows, columns
 
 
 def horizons(
-    height: np.ndarray, margins: tuple[int, int], dx: np.ndarray, dy: np.ndarray, azimuths: int, distance: float
-) -> np.ndarray:
-    """Horizon angles [degrees, never below 0] as (azimuth, row, column), allowing for the Earth's curvature.
+    height: np.ndarray,
+    margins: tuple[int, int],
+    dx: FloatArray,
+    dy: FloatArray,
+    azimuths: int,
+    distance: float,
+) -> Float32Array:
+    """Return the horizon's angle above the horizontal [degrees, never below 0] as (azimuth, row, column).
 
-    Azimuths run evenly clockwise from north. A ray is sampled at every row or column that it crosses within
-    `distance` metres; its offsets are the same along a row, so the search vectorises across the row.
+    The search allows for the Earth's curvature. It raises ValueError if the margins are too small.
+
+    height : of the tile and its margins [m]
+    margins : the rows and columns on each side of the tile, from `margin`
+    azimuths : the number of directions, which run evenly clockwise from north
+    distance : how far each ray is followed [m]
     """
     top, left = margins
-    rays = _rays(dx, dy, azimuths, distance)
-    if (np.abs(rays[0]) * rays[3]).max() + 1 > top or (np.abs(rays[1]) * rays[3]).max() + 1 > left:
+    rays = plan_rays(dx, dy, azimuths, distance)
+    rows_read = (np.abs(rays.down) * rays.sample_count).max() + 1
+    columns_read = (np.abs(rays.right) * rays.sample_count).max() + 1
+    if rows_read > top or columns_read > left:
         raise ValueError(f"a margin of {margins} cells is too small for a search of {distance} m")
-    out = np.empty((azimuths, len(dx), height.shape[1] - 2 * left), np.float32)
-    (roomy,) = singles(np.pad(height, ((0, 0), (0, LANES)), constant_values=np.nan))  # for the last vector
-    _horizons(roomy, top, left, rays, out)
-    return out
+
+    column_count = height.shape[1] - 2 * left
+    angles = np.empty((azimuths, len(dx), column_count), np.float32)
+    room_for_last_vector = ((0, 0), (0, LANES))
+    (padded_height,) = singles(np.pad(height, room_for_last_vector, constant_values=np.nan))
+    search_horizons(padded_height, top, left, rays, angles)
+    return angles
 
 
 def rays_reach(
-    marked: np.ndarray, margins: tuple[int, int], dx: np.ndarray, dy: np.ndarray, azimuths: int, distance: float
-) -> np.ndarray:
-    """Which cells have a ray of `horizons` that ends on a marked cell."""
+    marked: BoolArray,
+    margins: tuple[int, int],
+    dx: FloatArray,
+    dy: FloatArray,
+    azimuths: int,
+    distance: float,
+) -> BoolArray:
+    """Return which cells of the tile have a ray that ends on a marked cell.
+
+    `marked` covers the tile and its margins. The other arguments are those of `horizons`.
+    """
     top, left = margins
-    width = marked.shape[1] - 2 * left
-    reached = np.zeros((len(dx), width), bool)
-    if marked.any():
-        down, right, _, steps = _rays(dx, dy, azimuths, distance)
-        rows = top + np.arange(len(dx)) + np.rint(down * steps).astype(int)
-        strips = np.lib.stride_tricks.sliding_window_view(marked, width, axis=1)
-        for j, i in zip(rows, left + np.rint(right * steps).astype(int), strict=True):
-            reached |= strips[j, i]
+    row_count = len(dx)
+    column_count = marked.shape[1] - 2 * left
+    reached = np.zeros((row_count, column_count), bool)
+    if not marked.any():
+        return reached
+
+    # By azimuth and row, where the ray of the row's first cell ends. The other cells' end beside it.
+    rays = plan_rays(dx, dy, azimuths, distance)
+    rows_down = np.rint(rays.down * rays.sample_count).astype(int)
+    columns_right = np.rint(rays.right * rays.sample_count).astype(int)
+    end_rows = top + np.arange(row_count) + rows_down
+    end_columns = left + columns_right
+    marked_runs = sliding_window_view(marked, column_count, axis=1)
+    for rows, columns in zip(end_rows, end_columns, strict=True):
+        reached |= marked_runs[rows, columns]
     return reached
 
 
-@loop
-def _sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray, out: np.ndarray) -> None:
-    count = horizon.shape[0]
-    skyline = np.empty(STRIP, np.float32)
-    for azimuth in range(count):
-        angle = 2 * np.pi * azimuth / count
-        sin_azimuth, cos_azimuth = np.float32(np.sin(angle)), np.float32(np.cos(angle))
-        for first in range(0, out.size, STRIP):
-            cells = min(STRIP, out.size - first)
-            for k in range(cells):
-                i = np.uint64(first + k)
-                plane = arctan2(east[i] * sin_azimuth + north[i] * cos_azimuth, 1.0)
-                skyline[k] = at_least(horizon[azimuth, i] * (PI / 180.0), plane)
-            for k in range(cells):
-                i, zenith = np.uint64(first + k), 0.5 * PI - skyline[k]
-                rise, sine = east[i] * sin_azimuth + north[i] * cos_azimuth, sin_acute(skyline[k])
-                out[i] += 1.0 - sine * sine - rise * (zenith - sine * sin_acute(zenith))
-    for k in range(out.size):
-        view = out[k] / (np.float32(count) * sqrt(1.0 + east[k] * east[k] + north[k] * north[k]))
-        out[k] = clip(view, 0.0, 1.0)
+@formula
+def _sky_above(skyline: FloatOrArray, rise: FloatOrArray) -> FloatOrArray:
+    """Return one azimuth's term of the sky view, before it is multiplied by the cosine of the slope.
 
+        sin(Z)**2 - rise (Z - sin(Z) cos(Z)), where Z is the skyline's zenith angle
 
-def sky_view(horizon: np.ndarray, east: np.ndarray, north: np.ndarray) -> np.ndarray:
-    """Cosine-weighted share of the sky above both the horizon and the cell's own plane (Dozier and Frew 1990).
-
-    `horizon` is the result of `horizons`; `east` and `north` are the gradient, zero for a levelled sensor.
+    skyline : its angle above the horizontal [radians]
+    rise : of the cell's plane towards that azimuth [m per m]
     """
-    out = np.zeros(east.shape, np.float32)
-    horizon, east, north = singles(horizon.reshape(len(horizon), -1), east.ravel(), north.ravel())
-    _sky_view(horizon, east, north, out.reshape(-1))
-    return out
+    zenith = 0.5 * PI - skyline
+    cos_zenith = sin_acute(skyline)
+    sin_zenith = sin_acute(zenith)
+    on_level_ground = 1.0 - cos_zenith * cos_zenith
+    lost_by_tilt = rise * (zenith - cos_zenith * sin_zenith)
+    return on_level_ground - lost_by_tilt
+
+
+@loop
+def _sky_view(horizon: Float32Array, east: Float32Array, north: Float32Array, out: Float32Array) -> None:
+    """Fill `out`, which must be zeros, with each cell's sky view. `horizon` is (azimuth, cell)."""
+    azimuths = horizon.shape[0]
+    skyline = np.empty(STRIP_CELLS, np.float32)
+    for azimuth in range(azimuths):
+        angle = 2 * np.pi * azimuth / azimuths
+        sin_azimuth = np.float32(np.sin(angle))
+        cos_azimuth = np.float32(np.cos(angle))
+        for first_cell in range(0, out.size, STRIP_CELLS):
+            cell_count = min(STRIP_CELLS, out.size - first_cell)
+            # Two short passes vectorise better than one long one. An unsigned index spares each the
+            # test for a negative one.
+            for offset in range(cell_count):
+                cell = np.uint64(first_cell + offset)
+                rise = east[cell] * sin_azimuth + north[cell] * cos_azimuth
+                plane_angle = arctan2(rise, 1.0)
+                horizon_angle = horizon[azimuth, cell] * (PI / 180.0)
+                skyline[offset] = at_least(horizon_angle, plane_angle)
+            for offset in range(cell_count):
+                cell = np.uint64(first_cell + offset)
+                rise = east[cell] * sin_azimuth + north[cell] * cos_azimuth
+                out[cell] += _sky_above(skyline[offset], rise)
+
+    for index in range(out.size):
+        secant_of_slope = sqrt(1.0 + east[index] * east[index] + north[index] * north[index])
+        view = out[index] / (np.float32(azimuths) * secant_of_slope)
+        out[index] = clip(view, 0.0, 1.0)
+
+
+def sky_view(horizon: FloatArray, east: FloatArray, north: FloatArray) -> Float32Array:
+    """Return the cosine-weighted share of the sky above both the horizon and the cell's own plane [0-1].
+
+    After Dozier and Frew (1990).
+
+    horizon : the result of `horizons` [degrees]
+    east, north : the ground's gradient [m per m]; zero for a levelled sensor
+    """
+    view = np.zeros(east.shape, np.float32)
+    horizon_by_cell = horizon.reshape(len(horizon), -1)
+    horizon_by_cell, east_by_cell, north_by_cell = singles(horizon_by_cell, east.ravel(), north.ravel())
+    _sky_view(horizon_by_cell, east_by_cell, north_by_cell, view.reshape(-1))
+    return view

@@ -5,7 +5,7 @@ broadcast together; a compiled loop gives it float32 scalars. The `...OrArray` u
 """
 
 from collections.abc import Sequence
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,3 +22,14 @@ BoolOrArray: TypeAlias = bool | np.bool_ | BoolArray
 
 CoefficientValues: TypeAlias = Sequence[float] | FloatArray
 """The coefficients of one model, in the order of its equation: a tuple, a list or a 1-D array."""
+
+Broadcast: TypeAlias = np.ndarray | Any
+"""A result, or a field of a record, that is an array when it is made of arrays and else a number.
+
+Its precision follows theirs too. Its user knows which it is, but Python's types cannot follow
+broadcasting. mypy checks the uses of this type as those of an array, whereas `FloatOrArray` would
+need a cast before every index.
+"""
+
+BoolBroadcast: TypeAlias = BoolArray | Any
+"""As `Broadcast`, for truth values."""

@@ -1,136 +1,109 @@
-"""Elementary functions with two bodies: NumPy's in Python, and branch-free float32 polynomials in compiled loops.
+"""Elementary functions with two bodies: NumPy's in Python, and float32 polynomials in compiled loops.
 
-One call into the C maths library would keep a whole loop scalar; these vectorise. Relative errors are below 1e-5,
-and NaN in gives NaN out.
+One call into the C maths library would keep a whole loop scalar; these have no branches, and
+vectorise. Relative errors are below 1e-5, and NaN in gives NaN out.
+
+Under `@_in_python(f)`, Python callers get `f`, and the body is what compiled loops run. Its limits
+hold only there. Polynomials are summed by Horner's rule, from the highest power down.
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
-from llvmlite import ir
-from numba import extending, float32, types
-from numba.extending import overload
 
-from kernels.numerics.jit import INLINED, FloatOrArray, formula, in_single_precision
+from kernels.numerics.arrays import FloatOrArray
+from kernels.numerics.intrinsics import (
+    ROUNDER,
+    fma,
+    mantissa_and_exponent,
+    rough_inverse_cube_root,
+    select,
+    two_to_the,
+)
+from kernels.numerics.jit import compile_calls_as, formula
 
-LN2_HIGH = 0.693359375  # few enough bits that its product with an exponent is exact
-LN2_LOW = -2.12194440e-4
-ROUNDER = 12582912.0  # 1.5 * 2**23: adding it leaves the nearest integer in a float32's low bits
-SQRT_HALF_BITS = 0x3F3504F3
 PI = float(np.pi)
 NAN = float("nan")
 
-intrinsic: Any = extending.intrinsic  # its type stubs count the typing context as an argument
+LOG2_E = 1.44269504
+LN2 = 0.693147181
+LN2_HIGH = 0.693359375  # few enough bits that its product with an exponent is exact
+LN2_LOW = -2.12194440e-4  # ln(2) - LN2_HIGH
 
-_INT = ir.IntType(32)
-_FLOAT = ir.FloatType()
-
-
-@intrinsic
-def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        kind = ir.FunctionType(_FLOAT, [_FLOAT] * 3)
-        return builder.call(builder.module.declare_intrinsic("llvm.fmuladd", [_FLOAT], kind), args)
-
-    return float32(float32, float32, float32), build
+DEEPEST_DECAY = 40.0  # beyond exp(-40), products of transmittances would be slow subnormal numbers
+HIGHEST_EXPONENT = 88.0  # float32 overflows just above exp(88)
+LEAST_DIVISOR = 1e-30  # makes arctan2(0, 0) zero
 
 
-@intrinsic
-def _two_to_the(_: Any, rounded: Any) -> Any:
-    """2**n, given n + ROUNDER."""
+class ElementaryFunction(Protocol):
+    """A function of numbers or arrays. As with a `formula`, its result is of the kind that they are."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        biased = builder.add(builder.bitcast(args[0], _INT), _INT(127))
-        return builder.bitcast(builder.shl(biased, _INT(23)), _FLOAT)
-
-    return float32(float32), build
+    def __call__(self, *args: object) -> Any: ...
 
 
-@intrinsic
-def _split(_: Any, x: Any) -> Any:
-    """(m, n) with x = m * 2**n and m between sqrt(1/2) and sqrt(2)."""
+def _in_python(numpy_function: Callable[..., object]) -> Callable[[Callable[..., object]], ElementaryFunction]:
+    """Make the decorated body the compiled form of a function that Python evaluates with NumPy."""
 
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        bits = builder.bitcast(args[0], _INT)
-        exponent = builder.ashr(builder.sub(bits, _INT(SQRT_HALF_BITS)), _INT(23))
-        mantissa = builder.bitcast(builder.sub(bits, builder.shl(exponent, _INT(23))), _FLOAT)
-        return context.make_tuple(builder, signature.return_type, [mantissa, builder.sitofp(exponent, _FLOAT)])
-
-    return types.UniTuple(float32, 2)(float32), build
-
-
-@intrinsic
-def _rough_inverse_cube_root(_: Any, x: Any) -> Any:
-    """Within 3.5%: a float's bits are nearly its logarithm."""
-
-    def build(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        third = builder.fmul(builder.sitofp(builder.bitcast(args[0], _INT), _FLOAT), _FLOAT(float(np.float32(1 / 3))))
-        return builder.bitcast(builder.sub(_INT(0x54A2327F), builder.fptosi(third, _INT)), _FLOAT)
-
-    return float32(float32), build
-
-
-@intrinsic
-def _select(_: Any, condition: Any, a: Any, b: Any) -> Any:
-    return a(types.boolean, a, a), lambda context, builder, signature, args: builder.select(*args)
-
-
-def _in_python(plain: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
-    """Make the decorated body the compiled form of a function that Python evaluates with `plain`."""
-
-    def register(compiled: Any) -> Callable[..., Any]:
-        def function(*args: FloatOrArray) -> FloatOrArray:
+    def register(compiled_body: Callable[..., object]) -> ElementaryFunction:
+        def function(*args: object) -> object:
             with np.errstate(divide="ignore", invalid="ignore"):
-                return plain(*args)
+                return numpy_function(*args)
 
-        overload(function, jit_options=INLINED, strict=False)(lambda *args: in_single_precision(compiled))
+        compile_calls_as(function, compiled_body)
         return function
 
     return register
 
 
 @_in_python(np.where)
-def where(condition: FloatOrArray, a: FloatOrArray, b: FloatOrArray) -> FloatOrArray:
-    return _select(condition, a, b)
+def where(condition: bool, if_true: float, if_false: float) -> float:
+    """Return one of two values without a branch. Both are computed; the result has `if_true`'s type."""
+    return select(condition, if_true, if_false)
 
 
-def smooth(
-    function: Callable[[FloatOrArray], FloatOrArray], low: float, high: float, degree: int
-) -> Callable[[FloatOrArray], FloatOrArray]:
-    """`function` itself in Python. In compiled loops its Chebyshev interpolant, which holds from `low` to `high`."""
-    series = np.polynomial.Chebyshev.interpolate(function, degree, [low, high])
-    middle, radius = np.float32((low + high) / 2), (high - low) / 2
-    about_middle = np.polynomial.chebyshev.cheb2poly(series.coef) / radius ** np.arange(degree + 1)
-    leading, *rest = about_middle[::-1].astype(np.float32)
-    coefficients = tuple(rest)
+def smooth(function: Callable[..., Any], low: float, high: float, degree: int) -> ElementaryFunction:
+    """Return a function that is `function` in Python, and a polynomial in compiled loops.
 
-    def polynomial(x: FloatOrArray) -> FloatOrArray:
-        t, total = x - middle, leading
-        for coefficient in coefficients:
-            total = fma(total, t, coefficient)
+    The polynomial is the Chebyshev interpolant of the given degree, and holds only from `low` to `high`.
+    """
+    interpolant = np.polynomial.Chebyshev.interpolate(function, degree, [low, high])
+    middle = np.float32((low + high) / 2)
+    radius = (high - low) / 2
+    on_unit_interval = np.polynomial.chebyshev.cheb2poly(interpolant.coef)
+    about_middle = on_unit_interval / radius ** np.arange(degree + 1)
+    highest_first = about_middle[::-1].astype(np.float32)
+    leading_coefficient = highest_first[0]
+    other_coefficients = tuple(highest_first[1:])
+
+    def polynomial(x: float) -> float:
+        offset = x - middle
+        total = leading_coefficient
+        for coefficient in other_coefficients:
+            total = fma(total, offset, coefficient)
         return total
 
     return _in_python(function)(polynomial)
 
 
-_two_to_fraction = smooth(np.exp2, -0.5, 0.5, 5)
+_two_to_fraction = smooth(np.exp2, low=-0.5, high=0.5, degree=5)
 
 
 @formula
 def at_least(x: FloatOrArray, floor: FloatOrArray) -> FloatOrArray:
-    """The larger of the two; NaN if `x` is NaN, and `x` if `floor` is."""
+    """Return the larger of the two: NaN if `x` is NaN, and `x` if `floor` is."""
     return where(x < floor, floor, x)
 
 
 @formula
 def at_most(x: FloatOrArray, ceiling: FloatOrArray) -> FloatOrArray:
-    """The smaller of the two; NaN if `x` is NaN, and `x` if `ceiling` is."""
+    """Return the smaller of the two: NaN if `x` is NaN, and `x` if `ceiling` is."""
     return where(x > ceiling, ceiling, x)
 
 
 @formula
 def clip(x: FloatOrArray, floor: FloatOrArray, ceiling: FloatOrArray) -> FloatOrArray:
+    """Return `x` held between `floor` and `ceiling`. NaN stays NaN."""
     return at_most(at_least(x, floor), ceiling)
 
 
@@ -144,70 +117,120 @@ def missing_with(value: FloatOrArray) -> FloatOrArray:
 
 
 @_in_python(np.exp)
-def exp(x: FloatOrArray) -> FloatOrArray:
-    """Zero below exp(-40), so that products of transmittances do not become slow subnormal numbers."""
-    bounded = clip(x, -40.0, 88.0)
-    rounded = fma(bounded, 1.44269504, ROUNDER)
-    n = ROUNDER - rounded
-    r = fma(n, LN2_LOW, fma(n, LN2_HIGH, bounded))
-    tail = fma(fma(fma(r, 1 / 720, 1 / 120), r, 1 / 24), r, 1 / 6)
-    return where(x < -40.0, 0.0, fma(fma(fma(tail, r, 0.5), r, 1.0), r, 1.0) * _two_to_the(rounded))
+def exp(x: float) -> float:
+    """Return e**x: zero below exp(-40), and never above exp(88).
+
+    With x = n ln(2) + r for a whole n, it is 2**n times the Taylor series of e**r.
+    """
+    bounded = clip(x, -DEEPEST_DECAY, HIGHEST_EXPONENT)
+    rounded = fma(bounded, LOG2_E, ROUNDER)
+    minus_n = ROUNDER - rounded
+    rough_remainder = fma(minus_n, LN2_HIGH, bounded)
+    remainder = fma(minus_n, LN2_LOW, rough_remainder)
+
+    series = fma(remainder, 1 / 720, 1 / 120)
+    series = fma(series, remainder, 1 / 24)
+    series = fma(series, remainder, 1 / 6)
+    series = fma(series, remainder, 0.5)
+    series = fma(series, remainder, 1.0)
+    series = fma(series, remainder, 1.0)
+    result = series * two_to_the(rounded)
+    return where(x < -DEEPEST_DECAY, 0.0, result)
 
 
-@_in_python(lambda x: np.exp(-x))
-def decay(x: FloatOrArray) -> FloatOrArray:
-    """exp(-x) for an optical depth x >= 0, with fewer operations than `exp`; never below exp(-40)."""
-    bounded = at_most(x, 40.0)
-    rounded = fma(bounded, -1.44269504, ROUNDER)
-    r = fma(bounded, -1.44269504, ROUNDER - rounded)
-    return _two_to_fraction(r) * _two_to_the(rounded)
+@_in_python(lambda depth: np.exp(-depth))
+def decay(depth: float) -> float:
+    """Return e**-depth for an optical depth >= 0, in fewer operations than `exp`; never below exp(-40).
+
+    With -depth log2(e) = n + f for a whole n, it is 2**n times a polynomial for 2**f.
+    """
+    bounded = at_most(depth, DEEPEST_DECAY)
+    rounded = fma(bounded, -LOG2_E, ROUNDER)
+    minus_n = ROUNDER - rounded
+    fraction = fma(bounded, -LOG2_E, minus_n)
+    return _two_to_fraction(fraction) * two_to_the(rounded)
 
 
 @_in_python(np.log)
-def log(x: FloatOrArray) -> FloatOrArray:
-    """By the series of 2 artanh((m - 1) / (m + 1)); log(0) is -88."""
-    m, n = _split(abs(x))
-    s = (m - 1.0) / (m + 1.0)
-    s2 = s * s
-    series = fma(fma(fma(s2, 2 / 7, 2 / 5), s2, 2 / 3), s2, 2.0)
-    return where(x >= 0.0, fma(n, 0.693147181, s * series), NAN)
+def log(x: float) -> float:
+    """Return the natural logarithm: NaN for a negative x, and -88 for zero.
+
+    With x = m 2**n, it is n ln(2) plus the series of 2 artanh((m - 1) / (m + 1)).
+    """
+    mantissa, exponent = mantissa_and_exponent(abs(x))
+    ratio = (mantissa - 1.0) / (mantissa + 1.0)
+    squared = ratio * ratio
+
+    series = fma(squared, 2 / 7, 2 / 5)
+    series = fma(series, squared, 2 / 3)
+    series = fma(series, squared, 2.0)
+    log_mantissa = ratio * series
+    result = fma(exponent, LN2, log_mantissa)
+    return where(x >= 0.0, result, NAN)
 
 
 @formula
 def power(x: FloatOrArray, exponent: FloatOrArray) -> FloatOrArray:
+    """Return x**exponent, for x >= 0."""
     return exp(exponent * log(x))
 
 
 @_in_python(np.sqrt)
-def sqrt(x: FloatOrArray) -> FloatOrArray:
+def sqrt(x: float) -> float:
+    """Return the square root: NaN, without a warning, for a negative x."""
     return np.sqrt(x)
 
 
 @_in_python(np.cbrt)
-def cube_root(x: FloatOrArray) -> FloatOrArray:
-    """For x >= 0, by one fifth-order step from a rough guess."""
-    y = _rough_inverse_cube_root(x)
-    root = x * y * y
-    miss = fma(-root, y, 1.0)
-    return root * fma(fma(fma(fma(miss, 110 / 243, 40 / 81), miss, 5 / 9), miss, 2 / 3), miss, 1.0)
+def cube_root(x: float) -> float:
+    """Return the cube root of x >= 0, by one fifth-order step from a rough guess.
+
+    For a guess y of x**(-1/3), the root is x y**2 (1 - miss)**(-2/3), where miss = 1 - x y**3.
+    """
+    inverse_guess = rough_inverse_cube_root(x)
+    guess = x * inverse_guess * inverse_guess
+    miss = fma(-guess, inverse_guess, 1.0)
+
+    series = fma(miss, 110 / 243, 40 / 81)
+    series = fma(series, miss, 5 / 9)
+    series = fma(series, miss, 2 / 3)
+    series = fma(series, miss, 1.0)
+    return guess * series
 
 
 @_in_python(np.arctan2)
-def arctan2(y: FloatOrArray, x: FloatOrArray) -> FloatOrArray:
-    """By a Chebyshev interpolant of arctan(t) / t in t**2, good to 1e-6 radians."""
-    steep = abs(y) > abs(x)
-    t = where(steep, abs(x), abs(y)) / at_least(where(steep, abs(y), abs(x)), 1e-30)
-    s = t * t
-    tail = fma(fma(fma(s, 0.00764835393, -0.0363604309), s, 0.083126453), s, -0.134478641)
-    angle = t * fma(fma(fma(tail, s, 0.198720403), s, -0.33325678), s, 0.999999226)
-    angle = where(steep, 0.5 * PI - angle, angle)
-    angle = where(x < 0.0, PI - angle, angle)
-    return where(y < 0.0, -angle, angle)
+def arctan2(y: float, x: float) -> float:
+    """Return the angle of the point (x, y) from the x axis [radians, -pi to pi], good to 1e-6.
+
+    The point is mirrored into the first octant, where a Chebyshev interpolant in t**2 gives
+    arctan(t) / t for the tangent t. The angle is then mirrored back.
+    """
+    is_steep = abs(y) > abs(x)
+    shorter_side = where(is_steep, abs(x), abs(y))
+    longer_side = where(is_steep, abs(y), abs(x))
+    tangent = shorter_side / at_least(longer_side, LEAST_DIVISOR)
+    squared = tangent * tangent
+
+    series = fma(squared, 0.00764835393, -0.0363604309)
+    series = fma(series, squared, 0.083126453)
+    series = fma(series, squared, -0.134478641)
+    series = fma(series, squared, 0.198720403)
+    series = fma(series, squared, -0.33325678)
+    series = fma(series, squared, 0.999999226)
+    in_octant = tangent * series
+
+    in_quadrant = where(is_steep, 0.5 * PI - in_octant, in_octant)
+    in_upper_half = where(x < 0.0, PI - in_quadrant, in_quadrant)
+    return where(y < 0.0, -in_upper_half, in_upper_half)
 
 
 @_in_python(np.sin)
-def sin_acute(x: FloatOrArray) -> FloatOrArray:
-    """Sine of an angle between -pi/2 and pi/2, by its Taylor series."""
-    s = x * x
-    tail = fma(fma(s, -1 / 39916800, 1 / 362880), s, -1 / 5040)
-    return x * fma(fma(fma(tail, s, 1 / 120), s, -1 / 6), s, 1.0)
+def sin_acute(angle: float) -> float:
+    """Return the sine of an angle between -pi/2 and pi/2, by its Taylor series."""
+    squared = angle * angle
+    series = fma(squared, -1 / 39916800, 1 / 362880)
+    series = fma(series, squared, -1 / 5040)
+    series = fma(series, squared, 1 / 120)
+    series = fma(series, squared, -1 / 6)
+    series = fma(series, squared, 1.0)
+    return angle * series

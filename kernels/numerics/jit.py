@@ -1,7 +1,12 @@
 """How kernels are compiled: every numba option and the disk cache are set here.
 
-No fast-math flag is used. Arithmetic then rounds alike in a loop's vector body and its scalar remainder, which keeps
-stored values independent of tile size, and NaN survives. Kernels are serial and release the GIL.
+There are three decorators. A `formula` is arithmetic on single values, which Python runs with NumPy
+and compiled code inlines. A `step` is a part of a loop that only compiled code calls. A `loop` is
+what Python calls. All three compute in float32; see `in_single_precision` for what that asks of them.
+
+No fast-math flag is used. Arithmetic then rounds alike in a loop's vector body and its scalar
+remainder, which keeps stored values independent of tile size, and NaN survives. Kernels are serial
+and release the GIL.
 """
 
 import contextlib
@@ -12,81 +17,129 @@ import os
 import sys
 import tempfile
 import types
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, ParamSpec, TypeAlias, TypeVar, overload
 
 import numba
 import numpy as np
 from llvmlite import binding
+from numba import extending
 from numba.core import compiler
-from numba.extending import overload
+from numpy.typing import ArrayLike
+
+from kernels.numerics import arrays
 
 FloatOrArray: TypeAlias = Any
 """A float or a NumPy array in Python; a float32 scalar in a compiled loop."""
 
-F = TypeVar("F", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
+Arguments = ParamSpec("Arguments")
 
-_CONFIG: Any = numba.config
-INLINED: Any = {"error_model": "numpy", "forceinline": True}
+CACHE_LINE_BYTES = 64
+CACHE_KEY_LENGTH = 16  # hexadecimal digits in the name of a cache folder
+INTERLEAVED_VECTORS = 4
+
+# With NumPy's error model a division by zero gives inf or NaN, and so needs no branch.
+_FORMULA_OPTIONS: Any = {"error_model": "numpy", "forceinline": True}
+_STEP_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "_nrt": False}
+
+_NUMBA_CONFIG: Any = numba.config  # its attributes are made at run time
 
 
-def _single(value: Any) -> Any:
-    """Round a float, or the floats of a tuple, to float32."""
+def _rounded_to_single(value: object) -> object:
+    """Return a float, or a tuple of floats, in float32, and anything else as it is."""
     if type(value) is float:
         return np.float32(value)
-    if isinstance(value, tuple) and value and all(type(item) is float for item in value):
-        return getattr(type(value), "_make", tuple)(np.float32(item) for item in value)
-    return value
+    if not isinstance(value, tuple) or not value:
+        return value
+    if not all(type(item) is float for item in value):
+        return value
+    make_tuple = getattr(type(value), "_make", tuple)  # a named tuple keeps its class
+    return make_tuple(np.float32(item) for item in value)
 
 
-def in_single_precision(function: Any) -> Any:
-    """Copy a function with float32 literals and constants, since one float64 would widen a whole expression.
+def in_single_precision(function: Callable[..., object]) -> Callable[..., Any]:
+    """Return a copy of a function whose float literals and global constants are float32.
 
-    Integers widen too: write `1.0 - x`, not `1 - x`.
+    One float64 would widen a whole expression. Two things escape this, and must be avoided:
+    an integer, so write `1.0 - x` and not `1 - x`; and `module.CONSTANT`, so import the bare name.
     """
-    code = function.__code__.replace(co_consts=tuple(_single(value) for value in function.__code__.co_consts))
-    names = {name: _single(value) for name, value in function.__globals__.items()}
-    return functools.update_wrapper(
-        types.FunctionType(code, names, function.__name__, None, function.__closure__), function
-    )
+    literals = tuple(_rounded_to_single(value) for value in function.__code__.co_consts)
+    code = function.__code__.replace(co_consts=literals)
+    global_names = {name: _rounded_to_single(value) for name, value in function.__globals__.items()}
+    copy = types.FunctionType(code, global_names, function.__name__, None, function.__closure__)
+    return functools.update_wrapper(copy, function)
 
 
-def formula(function: F) -> F:
-    """Leave `function` as plain NumPy for Python callers, and inline it in float32 into compiled loops."""
-    overload(function, jit_options=INLINED, strict=False)(lambda *args: in_single_precision(function))
+def compile_calls_as(function: Callable[..., object], body: Callable[..., object]) -> None:
+    """Make compiled code inline `body`, in float32, wherever it calls `function`."""
+    register = extending.overload(function, jit_options=_FORMULA_OPTIONS, strict=False)
+    register(lambda *argument_types: in_single_precision(body))
+
+
+@overload
+def formula(function: Callable[Arguments, arrays.FloatOrArray]) -> Callable[Arguments, Any]: ...
+@overload
+def formula(function: Function) -> Function: ...
+def formula(function: Callable[..., object]) -> Callable[..., object]:
+    """Leave `function` as plain NumPy for Python callers, and inline it into compiled loops.
+
+    Compiled code must pass its arguments by position. mypy checks the arguments and the body, but
+    leaves a single result open to the caller: it is a number or an array as the arguments are, which
+    Python's types cannot say.
+    """
+    compile_calls_as(function, function)
     return function
 
 
 def source_digest() -> str:
-    """Hash all kernel source: numba by itself misses an edit to a helper in another file."""
+    """Return a hash of all kernel source. Numba by itself misses an edit to a helper in another file."""
+    kernels_folder = Path(__file__).parents[1]
     digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
+    for path in sorted(kernels_folder.rglob("*.py")):
         digest.update(path.read_bytes())
     return digest.hexdigest()
 
 
+def _cache_key() -> str:
+    """Return a name for the machine code that this source, compiler and processor give."""
+    processor = _NUMBA_CONFIG.CPU_NAME or binding.get_host_cpu_features().flatten()
+    identity = f"{source_digest()} {numba.__version__} {sys.version} {processor}"
+    digest = hashlib.sha256(identity.encode())
+    return digest.hexdigest()[:CACHE_KEY_LENGTH]
+
+
+def _cache_root() -> Path:
+    """Return numba's cache folder if one is set, and else the user's."""
+    configured = _NUMBA_CONFIG.CACHE_DIR or os.environ.get("XDG_CACHE_HOME")
+    if configured:
+        return Path(configured)
+    return Path.home() / ".cache"
+
+
 @functools.cache
 def _cache_folder() -> str | None:
-    """A writable folder for this source, compiler and processor, or None to compile in memory."""
-    processor = _CONFIG.CPU_NAME or binding.get_host_cpu_features().flatten()
-    key = hashlib.sha256(f"{source_digest()} {numba.__version__} {sys.version} {processor}".encode()).hexdigest()
+    """Return a writable folder for the compiled loops, or None if they must be compiled in memory."""
+    key = _cache_key()
     try:
-        base = _CONFIG.CACHE_DIR or os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache"
-        folder = Path(base) / "tprad" / key[:16]
+        folder = _cache_root() / "tprad" / key
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
-    except (OSError, RuntimeError):
+    except (OSError, RuntimeError):  # RuntimeError: the user has no home folder
         return None
     return str(folder)
 
 
-class _Interleaving(compiler.Compiler):
-    """Makes each loop work on four vectors at once. The formulas are long chains of dependent operations, and one
-    vector leaves the processor waiting half of the time. LLVM's option is global, so it is put back."""
+class _InterleavingCompiler(compiler.Compiler):
+    """Makes each loop work on several vectors at once.
 
-    def compile_extra(self, function: Any) -> Any:
-        binding.set_option("tprad", "-force-vector-interleave=4")
+    The formulas are long chains of dependent operations, and one vector leaves the processor waiting
+    half of the time. LLVM's option is global, so it is put back.
+    """
+
+    def compile_extra(self, function: Callable[..., object]) -> compiler.CompileResult:
+        binding.set_option("tprad", f"-force-vector-interleave={INTERLEAVED_VECTORS}")
         try:
             return super().compile_extra(function)
         finally:
@@ -94,61 +147,94 @@ class _Interleaving(compiler.Compiler):
 
 
 @contextlib.contextmanager
-def _one_process_at_a_time(path: Path) -> Iterator[None]:
-    """So that the first cold worker compiles, and the others load its result. Where locks fail, each compiles."""
+def _one_process_at_a_time(lock_path: Path) -> Iterator[None]:
+    """Hold a file lock, so that the first cold worker compiles and the others load its result.
+
+    Where locks fail, each worker compiles for itself.
+    """
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
-            fcntl.flock(stack.enter_context(path.open("a")), fcntl.LOCK_EX)
+            lock_file = stack.enter_context(lock_path.open("a"))
+            fcntl.flock(lock_file, fcntl.LOCK_EX)
         yield
 
 
-def loop(function: F) -> F:
-    """Compile an entry point on first use, in float32. What it calls must be defined above it."""
+def loop(function: Function) -> Function:
+    """Compile an entry point on first use, in float32, and keep the result on disk.
+
+    The functions and constants that it uses must be defined above it.
+    """
     folder = _cache_folder()
-    previous = _CONFIG.CACHE_DIR
-    _CONFIG.CACHE_DIR = folder or previous
-    options: Any = {"nogil": True, "error_model": "numpy", "cache": folder is not None, "pipeline_class": _Interleaving}
+    options: dict[str, Any] = {
+        "nogil": True,
+        "error_model": "numpy",
+        "cache": folder is not None,
+        "pipeline_class": _InterleavingCompiler,
+    }
+    # Numba reads its cache folder from a global setting, as it decorates a function.
+    previous_folder = _NUMBA_CONFIG.CACHE_DIR
+    _NUMBA_CONFIG.CACHE_DIR = folder or previous_folder
     try:
         kernel = numba.njit(**options)(in_single_precision(function))
     finally:
-        _CONFIG.CACHE_DIR = previous
+        _NUMBA_CONFIG.CACHE_DIR = previous_folder
+
     if folder:
-        kernel.compile = _one_process_at_a_time(Path(folder) / f"{function.__name__}.lock")(kernel.compile)
+        lock_path = Path(folder) / f"{function.__name__}.lock"
+        with_lock = _one_process_at_a_time(lock_path)
+        kernel.compile = with_lock(kernel.compile)
     return kernel
 
 
-def step(function: F) -> F:
-    """Compile, in float32, a part of a loop that only compiled code calls. What it calls must be defined above it.
+def step(function: Function) -> Function:
+    """Compile, in float32, a part of a loop that only compiled code calls.
 
-    It cannot allocate, and so need not count references to its arrays, which would cost more than a short pass.
-    For the same reason it must not return an array: its caller would release a reference that nobody took.
+    The functions and constants that it uses must be defined above it.
+
+    It cannot allocate, and so need not count references to its arrays, which would cost more than a
+    short pass. For the same reason it must not return an array: its caller would release a reference
+    that nobody took.
     """
-    options: Any = {"error_model": "numpy", "no_cpython_wrapper": True, "_nrt": False}
-    return numba.njit(**options)(in_single_precision(function))
+    return numba.njit(**_STEP_OPTIONS)(in_single_precision(function))
 
 
-def by_number(steps: list[Any]) -> Any:
-    """A step that runs one of some steps of two arguments, chosen by its first. So no loop holds the choice."""
-    first = steps[0]
-    others = by_number(steps[1:]) if len(steps) > 1 else step(lambda number, a, b: None)
+def by_number(steps: Sequence[Callable[..., None]]) -> Callable[..., None]:
+    """Return a step `run(number, a, b)` that calls `steps[number](a, b)`.
+
+    The choice is made once, so no loop over cells holds it. A number out of range does nothing.
+    Numba cannot index a list of steps, so this builds a chain of tests.
+    """
+
+    def run_nothing(number: int, first_argument: object, second_argument: object) -> None:
+        return
+
+    if not steps:
+        return step(run_nothing)
+    run_first = steps[0]
+    run_another = by_number(steps[1:])
 
     @step
-    def chosen(number: int, a: Any, b: Any) -> None:
+    def run_chosen(number: int, first_argument: object, second_argument: object) -> None:
         if number:
-            others(number - 1, a, b)
+            run_another(number - 1, first_argument, second_argument)
         else:
-            first(a, b)
+            run_first(first_argument, second_argument)
 
-    return chosen
+    return run_chosen
 
 
 def aligned(kind: np.dtype, shape: tuple[int, ...] = (1,)) -> np.ndarray:
-    """Zeros that begin at the start of a cache line, so that no vector in them straddles two."""
-    size = kind.itemsize * int(np.prod(shape))
-    raw = np.zeros(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(kind).reshape(shape)
+    """Return zeros of dtype `kind` that begin a cache line, so that no vector in them straddles two."""
+    byte_count = kind.itemsize * int(np.prod(shape))
+    buffer = np.zeros(byte_count + CACHE_LINE_BYTES, np.uint8)
+    start = -buffer.ctypes.data % CACHE_LINE_BYTES
+    aligned_bytes = buffer[start : start + byte_count]
+    return aligned_bytes.view(kind).reshape(shape)
 
 
-def singles(*arrays: Any) -> list[np.ndarray]:
-    """Bring arrays to the one type that loops are compiled for: writable, contiguous float32."""
-    return [np.require(array, np.float32, ["C", "W"]) for array in arrays]
+def singles(*values: ArrayLike) -> list[arrays.Float32Array]:
+    """Return the arrays in the one type that loops are compiled for: writable, contiguous float32.
+
+    An array that is already so is not copied.
+    """
+    return [np.require(array, np.float32, ["C", "W"]) for array in values]

@@ -1,106 +1,199 @@
-"""Bilinear interpolation from a forcing grid, and the search for a point's place on a curvilinear one."""
+"""Bilinear interpolation from a forcing grid, and the search for a point's place on a curvilinear one.
+
+A position is a fractional (row, column), which is whole at the centre of a cell.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from kernels.numerics.arrays import Float32Array, Float64Array, FloatArray, FloatOrArray
 from kernels.numerics.fastmath import where
-from kernels.numerics.jit import FloatOrArray, formula, loop, singles
+from kernels.numerics.jit import formula, loop, singles, step
 
 NEWTON_STEPS = 20
+CONVERGED_CELLS = 1e-4  # a Newton step that is shorter ends the search
+DIVERGED_CELLS = 1e9  # one that is longer abandons it
 
 
 @formula
-def blend(a: FloatOrArray, b: FloatOrArray, weight: FloatOrArray) -> FloatOrArray:
-    """a at weight 0, even if b is NaN, and b at weight 1."""
-    return where(weight == 0.0, a, a + weight * (b - a))
+def blend(start: FloatOrArray, end: FloatOrArray, weight: FloatOrArray) -> FloatOrArray:
+    """Return the line from `start` at weight 0 to `end` at weight 1. At 0, a NaN `end` does no harm."""
+    between = start + weight * (end - start)
+    return where(weight == 0.0, start, between)
 
 
 @loop
-def _bilinear(values: np.ndarray, corners: np.ndarray, down: np.ndarray, right: np.ndarray, out: np.ndarray) -> None:
-    for layer in range(values.shape[0]):
-        field = values[layer]
-        for k in range(out.shape[1]):
-            upper = blend(field[corners[k, 0]], field[corners[k, 1]], right[k])
-            out[layer, k] = blend(upper, blend(field[corners[k, 2]], field[corners[k, 3]], right[k]), down[k])
+def _bilinear(
+    layers: Float32Array,
+    corners: NDArray[np.uint32],
+    down: Float32Array,
+    right: Float32Array,
+    out: Float32Array,
+) -> None:
+    """Fill `out` (layer, point) from `layers` (layer, cell), with the arrays of a `Stencil`."""
+    for layer in range(layers.shape[0]):
+        field = layers[layer]
+        for point in range(out.shape[1]):
+            upper_left = field[corners[point, 0]]
+            upper_right = field[corners[point, 1]]
+            lower_left = field[corners[point, 2]]
+            lower_right = field[corners[point, 3]]
+            upper = blend(upper_left, upper_right, right[point])
+            lower = blend(lower_left, lower_right, right[point])
+            out[layer, point] = blend(upper, lower, down[point])
 
 
 class Stencil:
-    """Precomputed weights for points at fractional (row, column) positions, which lie within a grid of `shape`."""
+    """The cells and weights that carry a grid's values to some points, worked out once.
+
+    `row` and `column` are the points' positions, which broadcast together. They must lie within
+    the grid, whose `shape` is (rows, columns): no index is checked.
+    """
 
     def __init__(self, row: np.ndarray, column: np.ndarray, shape: tuple[int, int]) -> None:
+        row_count, column_count = shape
         row, column = np.broadcast_arrays(row, column)
-        self._shape = row.shape
-        row, column = row.ravel(), column.ravel()
-        j, i = row.astype(np.int64), column.astype(np.int64)
-        below, beside = np.minimum(j + 1, shape[0] - 1), np.minimum(i + 1, shape[1] - 1)
-        corners = [rows * shape[1] + columns for rows in (j, below) for columns in (i, beside)]
-        self._corners = np.stack(corners, axis=1).astype(np.uint32)
-        self._down, self._right = singles(row - j, column - i)
-        self._nearest = np.floor(row + 0.5).astype(np.int64) * shape[1] + np.floor(column + 0.5).astype(np.int64)
+        self._points_shape = row.shape
+        row = row.ravel()
+        column = column.ravel()
 
-    def linear(self, values: np.ndarray) -> np.ndarray:
-        """Interpolate over the last two axes."""
-        (layers,) = singles(values.reshape(-1, values.shape[-2] * values.shape[-1]))
+        top = row.astype(np.int64)
+        left = column.astype(np.int64)
+        bottom = np.minimum(top + 1, row_count - 1)
+        right = np.minimum(left + 1, column_count - 1)
+        corners = [
+            top * column_count + left,
+            top * column_count + right,
+            bottom * column_count + left,
+            bottom * column_count + right,
+        ]
+        self._corners = np.stack(corners, axis=1).astype(np.uint32)
+        self._down, self._right = singles(row - top, column - left)
+        self._nearest_cell = _nearest_index(row) * column_count + _nearest_index(column)
+
+    def linear(self, values: np.ndarray) -> Float32Array:
+        """Return `values` (..., row, column) interpolated to the points, whose shape replaces the grid's."""
+        *leading_shape, row_count, column_count = values.shape
+        (layers,) = singles(values.reshape(-1, row_count * column_count))
         out = np.empty((len(layers), self._down.size), np.float32)
         _bilinear(layers, self._corners, self._down, self._right, out)
-        return out.reshape(*values.shape[:-2], *self._shape)
+        return out.reshape(*leading_shape, *self._points_shape)
 
     def nearest(self, values: np.ndarray) -> np.ndarray:
-        """Take each point's own cell, over the last two axes."""
-        return values.reshape(*values.shape[:-2], -1).take(self._nearest, -1).reshape(*values.shape[:-2], *self._shape)
+        """Return `values` (..., row, column) of the cell that each point lies in, in their own dtype."""
+        leading_shape = values.shape[:-2]
+        by_cell = values.reshape(*leading_shape, -1)
+        by_point = by_cell.take(self._nearest_cell, axis=-1)
+        return by_point.reshape(*leading_shape, *self._points_shape)
+
+
+def _nearest_index(position: np.ndarray) -> NDArray[np.int64]:
+    """Return the nearest whole number; a half goes up."""
+    return np.floor(position + 0.5).astype(np.int64)
+
+
+class _Tangent(NamedTuple):
+    """A coordinate's value at a position, and its change there for a step of one row or one column."""
+
+    value: float
+    per_row: float
+    per_column: float
+
+
+@formula
+def _tangent_at(coordinate: Float64Array, row: float, column: float) -> _Tangent:
+    """Interpolate a grid's latitude or longitude. Beyond the edge, the outermost cells continue."""
+    row_count, column_count = coordinate.shape
+    top = int(min(max(row, 0), row_count - 2))
+    left = int(min(max(column, 0), column_count - 2))
+    down = row - top
+    right = column - left
+
+    upper_left = coordinate[top, left]
+    upper_right = coordinate[top, left + 1]
+    lower_left = coordinate[top + 1, left]
+    lower_right = coordinate[top + 1, left + 1]
+
+    twist = lower_right - lower_left - upper_right + upper_left
+    along_left_edge = lower_left - upper_left
+    per_row = along_left_edge + right * twist
+    per_column = upper_right - upper_left + down * twist
+    value = upper_left + right * per_column + down * along_left_edge
+    return _Tangent(value, per_row, per_column)
+
+
+@step
+def _find_position(grid_lat: Float64Array, grid_lon: Float64Array, lat: float, lon: float) -> tuple[float, float]:
+    """Return a point's row and column by Newton's method from the grid's middle, or NaN for both."""
+    row = grid_lat.shape[0] / 2
+    column = grid_lat.shape[1] / 2
+    for _ in range(NEWTON_STEPS):
+        lat_here = _tangent_at(grid_lat, row, column)
+        lon_here = _tangent_at(grid_lon, row, column)
+        lat_miss = lat - lat_here.value
+        lon_miss = lon - lon_here.value
+
+        # Cramer's rule gives the move that would make both misses zero.
+        determinant = lat_here.per_row * lon_here.per_column - lat_here.per_column * lon_here.per_row
+        row_move = (lat_miss * lon_here.per_column - lon_miss * lat_here.per_column) / determinant
+        column_move = (lon_miss * lat_here.per_row - lat_miss * lon_here.per_row) / determinant
+        move_length = abs(row_move) + abs(column_move)
+        if not move_length < DIVERGED_CELLS:  # or NaN
+            break
+        row += row_move
+        column += column_move
+        if move_length < CONVERGED_CELLS:
+            return row, column
+    return np.nan, np.nan
 
 
 @loop
-def _invert(grid: np.ndarray, points: np.ndarray, out: np.ndarray) -> None:
-    rows, columns = grid.shape[1:]
-    for k in range(points.shape[1]):
-        row, column = rows / 2, columns / 2
-        out[:, k] = np.nan
-        for _ in range(NEWTON_STEPS):
-            j, i = int(min(max(row, 0), rows - 2)), int(min(max(column, 0), columns - 2))
-            v, u = row - j, column - i
-            lat, lon = grid[0], grid[1]
-            lat_twist = lat[j + 1, i + 1] - lat[j + 1, i] - lat[j, i + 1] + lat[j, i]
-            lon_twist = lon[j + 1, i + 1] - lon[j + 1, i] - lon[j, i + 1] + lon[j, i]
-            lat_u, lon_u = lat[j, i + 1] - lat[j, i] + v * lat_twist, lon[j, i + 1] - lon[j, i] + v * lon_twist
-            lat_v, lon_v = lat[j + 1, i] - lat[j, i], lon[j + 1, i] - lon[j, i]
-            miss_lat = points[0, k] - (lat[j, i] + u * lat_u + v * lat_v)
-            miss_lon = points[1, k] - (lon[j, i] + u * lon_u + v * lon_v)
-            lat_v, lon_v = lat_v + u * lat_twist, lon_v + u * lon_twist
-            determinant = lat_v * lon_u - lat_u * lon_v
-            by_row = (miss_lat * lon_u - miss_lon * lat_u) / determinant
-            by_column = (miss_lon * lat_v - miss_lat * lon_v) / determinant
-            if not abs(by_row) + abs(by_column) < 1e9:
-                break
-            row, column = row + by_row, column + by_column
-            if abs(by_row) + abs(by_column) < 1e-4:
-                out[0, k], out[1, k] = row, column
-                break
+def _find_positions(grid: Float64Array, points: Float64Array, out: Float64Array) -> None:
+    """Fill `out` with rows and columns. The first axis of `grid` and `points` is latitude, longitude."""
+    grid_lat = grid[0]
+    grid_lon = grid[1]
+    for point in range(points.shape[1]):
+        lat = points[0, point]
+        lon = points[1, point]
+        row, column = _find_position(grid_lat, grid_lon, lat, lon)
+        out[0, point] = row
+        out[1, point] = column
 
 
-def locate(grid_lat: np.ndarray, grid_lon: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> np.ndarray:
-    """Fractional (row, column) of points on a smooth grid of at least 2 x 2 cells, by Newton's method.
+def locate(grid_lat: np.ndarray, grid_lon: np.ndarray, lat: np.ndarray, lon: np.ndarray) -> Float64Array:
+    """Return the positions of points on a smooth grid of at least 2 x 2 cells.
 
-    Positions continue beyond the grid's edge, and are NaN where none is found.
+    `grid_lat` and `grid_lon` are the cells' centres, and `lat` and `lon` broadcast together. The
+    result's first axis is row, column. Positions continue beyond the grid's edge, and are NaN where
+    none is found.
     """
+    grid = np.stack([grid_lat, grid_lon]).astype(float)
     points = np.stack(np.broadcast_arrays(lat, lon)).astype(float)
-    out = np.empty(points.shape)
-    _invert(np.stack([grid_lat, grid_lon]).astype(float), points.reshape(2, -1), out.reshape(2, -1))
-    return out
+    positions = np.empty(points.shape)
+    _find_positions(grid, points.reshape(2, -1), positions.reshape(2, -1))
+    return positions
 
 
-def grow(values: np.ndarray) -> np.ndarray:
-    """Give NaN cells the mean of their valid neighbours, over the last two axes, so that interpolation reaches the
-    edge of every valid cell."""
+def _sum_around(values: np.ndarray) -> np.ndarray:
+    """Return the sum of the 3 x 3 cells around each, over the last two axes."""
+    no_padding = [(0, 0)] * (values.ndim - 2)
+    padded = np.pad(values, [*no_padding, (1, 1), (1, 1)])
+    across = padded[..., :-2] + padded[..., 1:-1] + padded[..., 2:]
+    return across[..., :-2, :] + across[..., 1:-1, :] + across[..., 2:, :]
+
+
+def grow(values: FloatArray) -> FloatArray:
+    """Return `values` (..., row, column) with each NaN cell set to the mean of its valid neighbours.
+
+    Interpolation then reaches the edge of every valid cell. A cell with no valid neighbour stays NaN.
+    If there is nothing to fill, the result is `values` itself.
+    """
     valid = np.isfinite(values)
     if valid.all() or not valid.any():
         return values
-    rows, columns = values.shape[-2:]
-    frame = [(0, 0)] * (values.ndim - 2) + [(1, 1), (1, 1)]
-
-    def around(array: np.ndarray) -> np.ndarray:
-        padded = np.pad(array, frame)
-        across = padded[..., :columns] + padded[..., 1 : columns + 1] + padded[..., 2:]
-        return across[..., :rows, :] + across[..., 1 : rows + 1, :] + across[..., 2:, :]
-
     with np.errstate(invalid="ignore"):
-        return np.where(valid, values, around(np.where(valid, values, 0)) / around(valid.astype(values.dtype)))
+        neighbour_mean = _sum_around(np.where(valid, values, 0))
+        neighbour_mean /= _sum_around(valid.astype(values.dtype))
+    return np.where(valid, values, neighbour_mean)

@@ -1,154 +1,300 @@
-"""From a source's instants or interval means to hourly means. Time is the first axis, in minutes since 1970."""
+"""From a source's instants or interval means to hourly means.
+
+Time is the first axis of every array, and is counted in minutes since 1970. There are three time axes:
+
+    samples  the source's own, which a `Clock` describes
+    hours    consecutive whole hours, given by their starts
+    slots    equal parts of those hours, so short that none straddles two hours or two samples
+
+Values go from samples to slots by `nearest` or `interpolate`, and on by `by_hour` or `by_sample`.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-REACH = 18 * 60  # the farthest that a well-lit sample stands in for another
-WHOLE_DAY, WARMTH_REACH = 0.79, 8 * 60  # the share of a day that gives its mean, and how far that mean stands in
-MAX_INDEX = 2.0
+from kernels.numerics.arrays import BoolArray, FloatArray, IntArray
+from kernels.numerics.fastmath import missing_with
+
+HOUR = 60  # minutes
+
+REACH = 18 * HOUR  # the farthest that a well-lit sample stands in for another
+# Interpolation, rescaling and running means look this much farther still.
+SPARE_SAMPLES = 3
+SPARE_MINUTES = 2 * HOUR
+
+DAY_WINDOW_HOURS = 25  # the day around an hour: 12 on either side of it
+WHOLE_DAY = 0.79  # the share of a day that gives its mean
+WARMTH_REACH = 8 * HOUR  # how far that mean stands in
+
+MAX_INDEX = 2.0  # of a flux over its reference
 DIM = 1.0  # W m-2: a reference below this gives no usable ratio
+LEAST_SCALABLE_INDEX = 1e-3  # an index below this is too small to be scaled up to the flux
+TINY_FLUX = 1e-6  # W m-2: keeps divisors above zero at night
+
+WEIGHT_DECIMALS = 9  # weights are rounded, so that they do not depend on where a clock begins
+_NO_SAMPLE = np.int32(1 << 20)  # a sample's number that is beyond any reach
 
 
 class Clock(NamedTuple):
-    """Regular samples. The first begins at `first`; each lasts `length`, which is `step`, or 0 for instants."""
+    """The times of regular samples [minutes]."""
 
-    first: int
-    step: int
-    length: int
-    size: int
+    first: int  # the start of the first
+    step: int  # from one start to the next
+    length: int  # of each: `step` for interval means, and 0 for instants
+    size: int  # how many there are
 
     @property
     def starts(self) -> np.ndarray:
+        """The start of each sample."""
         return self.first + self.step * np.arange(self.size)
 
     @property
     def slot(self) -> int:
-        """The longest time that divides both the hours and the samples."""
-        return math.gcd(60, self.step, self.first)
+        """The length of a slot: the longest time that divides both the hours and the samples."""
+        return math.gcd(HOUR, self.step, self.first)
 
     def slots(self, hours: np.ndarray) -> np.ndarray:
-        """The start of each slot in consecutive hours."""
-        return np.arange(hours[0], hours[-1] + 60, self.slot)
+        """Return the start of each slot in consecutive hours."""
+        end = hours[-1] + HOUR
+        return np.arange(hours[0], end, self.slot)
 
 
 def margin(step: int) -> int:
-    """Whole hours [minutes] beyond which no sample `step` apart affects an hour."""
-    return -(-(REACH + 3 * step + 120) // 60) * 60
+    """Return the time [minutes, in whole hours] beyond which no samples `step` apart affect an hour."""
+    minutes = REACH + SPARE_SAMPLES * step + SPARE_MINUTES
+    return math.ceil(minutes / HOUR) * HOUR
 
 
-def _take(values: np.ndarray, index: np.ndarray) -> np.ndarray:
-    out = values[np.clip(index, 0, len(values) - 1)]
-    out[(index < 0) | (index >= len(values))] = np.nan
-    return out
+def _along_time(series: np.ndarray, ndim: int) -> np.ndarray:
+    """Return a 1-D array shaped to broadcast along the first of `ndim` axes."""
+    return np.expand_dims(series, tuple(range(1, ndim)))
 
 
-def _position(clock: Clock, hours: np.ndarray) -> np.ndarray:
-    """The middle of each slot, in samples from the middle of the first."""
-    return (clock.slots(hours) + (clock.slot - clock.length) / 2 - clock.first) / clock.step
+def _pad_time(values: np.ndarray, count: int) -> np.ndarray:
+    """Return `values` with `count` zeros before and after them in time."""
+    no_padding = [(0, 0)] * (values.ndim - 1)
+    return np.pad(values, [(count, count), *no_padding])
 
 
-def nearest(values: np.ndarray, clock: Clock, hours: np.ndarray) -> np.ndarray:
-    """Each slot's own sample."""
-    return _take(values, np.floor(_position(clock, hours) + 0.5).astype(int))
+def _take(values: FloatArray, samples: IntArray) -> FloatArray:
+    """Return the samples with these numbers, and NaN for a number that has none."""
+    last = len(values) - 1
+    taken = values[np.clip(samples, 0, last)]
+    is_outside = (samples < 0) | (samples > last)
+    taken[is_outside] = np.nan
+    return taken
 
 
-def interpolate(values: np.ndarray, clock: Clock, hours: np.ndarray) -> np.ndarray:
-    """Each slot's value, linear between the samples' middles. A mean beside a gap holds through its own interval;
-    instants need both neighbours."""
-    position = _position(clock, hours)
-    before = np.floor(position).astype(int)
-    weight = (position - before).round(9).astype(values.dtype).reshape(-1, *[1] * (values.ndim - 1))
-    a, b = _take(values, before), _take(values, before + 1)
-    out = a + weight * (b - a)
-    return np.where(np.isnan(out), nearest(values, clock, hours), out) if clock.length else out
+def _slot_positions(clock: Clock, hours: np.ndarray) -> FloatArray:
+    """Return the middle of each slot, counted in samples from the middle of the first."""
+    between_middles = (clock.slot - clock.length) / 2
+    minutes = clock.slots(hours) + between_middles - clock.first
+    return minutes / clock.step
 
 
-def _means(slots: np.ndarray, count: int) -> np.ndarray:
-    """Summed one slot at a time, so that the rounding does not depend on the array's shape."""
-    total = slots[::count].copy()
-    for offset in range(1, count):
-        total += slots[offset::count]
-    return total / count
+def nearest(values: FloatArray, clock: Clock, hours: np.ndarray) -> FloatArray:
+    """Return, by slot, the value of the nearest sample; NaN beyond the samples."""
+    positions = _slot_positions(clock, hours)
+    samples = np.floor(positions + 0.5).astype(int)
+    return _take(values, samples)
 
 
-def by_hour(slots: np.ndarray, clock: Clock) -> np.ndarray:
-    return _means(slots, 60 // clock.slot)
+def interpolate(values: FloatArray, clock: Clock, hours: np.ndarray) -> FloatArray:
+    """Return, by slot, the value that is linear between the samples' middles.
+
+    An interval mean beside a gap holds through its own interval. Instants need both neighbours.
+    """
+    positions = _slot_positions(clock, hours)
+    samples_before = np.floor(positions).astype(int)
+    fractions = (positions - samples_before).round(WEIGHT_DECIMALS)
+    weight = _along_time(fractions.astype(values.dtype), values.ndim)
+
+    before = _take(values, samples_before)
+    after = _take(values, samples_before + 1)
+    linear = before + weight * (after - before)
+    if not clock.length:
+        return linear
+    return np.where(np.isnan(linear), nearest(values, clock, hours), linear)
 
 
-def by_sample(slots: np.ndarray, clock: Clock, hours: np.ndarray) -> np.ndarray:
-    """Means over the samples' intervals, which lie within `hours`."""
-    first, count = (clock.first - hours[0]) // clock.slot, clock.step // clock.slot
-    return _means(slots[first : first + count * clock.size], count)
+def _group_means(slots: FloatArray, group_size: int) -> FloatArray:
+    """Return the mean of each run of `group_size` slots.
+
+    They are summed one slot at a time, so that the rounding does not depend on the array's shape.
+    """
+    total = slots[::group_size].copy()
+    for offset in range(1, group_size):
+        total += slots[offset::group_size]
+    return total / group_size
 
 
-def touched(marked: np.ndarray, clock: Clock, hours: np.ndarray) -> np.ndarray:
-    """The hours in which a marked sample counts: through its interval, or up to the next instants."""
-    share = (nearest if clock.length else interpolate)(marked.astype(np.float32), clock, hours)
-    return by_hour(share, clock) > 0
+def by_hour(slots: FloatArray, clock: Clock) -> FloatArray:
+    """Return the hourly means of values by slot."""
+    return _group_means(slots, HOUR // clock.slot)
 
 
-def running_mean(values: np.ndarray, width: int) -> np.ndarray:
-    """Over an odd number of samples, of those that are there."""
-    frame = [(width // 2, width // 2)] + [(0, 0)] * (values.ndim - 1)
-    padded = np.pad(np.nan_to_num(values), frame), np.pad(np.isfinite(values).astype(values.dtype), frame)
-    total, count = (sum(each[n : n + len(values)] for n in range(width)) for each in padded)
-    return total / np.maximum(count, 1) + 0 * values
+def by_sample(slots: FloatArray, clock: Clock, hours: np.ndarray) -> FloatArray:
+    """Return the means of values by slot over the samples' intervals, which must lie within `hours`."""
+    slots_per_sample = clock.step // clock.slot
+    first_slot = (clock.first - hours[0]) // clock.slot
+    end_slot = first_slot + slots_per_sample * clock.size
+    return _group_means(slots[first_slot:end_slot], slots_per_sample)
 
 
-def warmth(temperature: np.ndarray) -> np.ndarray:
-    """Hourly temperature less its mean over the day around. Part of a day would bias the mean, so near a gap the
-    nearest whole day stands in; without one the result is 0."""
-    covered = running_mean(np.pad(np.isfinite(temperature), [(12, 12), (0, 0), (0, 0)]).astype(np.float32), 25)[12:-12]
-    mean = fill(
-        running_mean(temperature, 25), (covered >= WHOLE_DAY) & np.isfinite(temperature), 60, False, WARMTH_REACH
-    )
-    return np.nan_to_num(temperature - mean)
+def touched(marked: BoolArray, clock: Clock, hours: np.ndarray) -> BoolArray:
+    """Return, by hour, whether a marked sample counts in it.
+
+    An interval mean counts through its interval, and an instant up to the instants on either side.
+    """
+    if clock.length:
+        marked_share = nearest(marked.astype(np.float32), clock, hours)
+    else:
+        marked_share = interpolate(marked.astype(np.float32), clock, hours)
+    return by_hour(marked_share, clock) > 0
 
 
-def fill(values: np.ndarray, known: np.ndarray, step: int, linear: bool, reach: int = REACH) -> np.ndarray:
-    """Replace samples that are not `known` from the known ones within reach: linearly between two, or else from the
-    nearest. NaN where there is none."""
-    here = np.arange(len(values), dtype=np.int32).reshape(-1, *[1] * (values.ndim - 1))
-    far = np.int32(1 << 20)
-    before = np.maximum.accumulate(np.where(known, here, -far), axis=0)
-    after = np.minimum.accumulate(np.where(known, here, far)[::-1], axis=0)[::-1]
-    back, ahead = (here - before).astype(np.float32), (after - here).astype(np.float32)
-    a = np.where(back * step <= reach, np.take_along_axis(values, np.maximum(before, 0), 0), np.nan)
-    b = np.where(ahead * step <= reach, np.take_along_axis(values, np.minimum(after, len(values) - 1), 0), np.nan)
-    between = a + (b - a) * (back / np.maximum(back + ahead, 1)) if linear else np.where(back <= ahead, a, b)
-    return np.where(np.isnan(a), b, np.where(np.isnan(b), a, between))
+def _running_sum(values: FloatArray, width: int) -> FloatArray:
+    """Return the sum of the `width` samples around each, with zeros beyond the ends."""
+    padded = _pad_time(values, width // 2)
+    total = np.zeros_like(values)
+    for offset in range(width):
+        total += padded[offset : offset + len(values)]
+    return total
+
+
+def running_mean(values: FloatArray, width: int) -> FloatArray:
+    """Return the mean of the valid samples among the `width` around each. A missing one stays missing.
+
+    `width` must be odd.
+    """
+    total = _running_sum(np.nan_to_num(values), width)
+    count = _running_sum(np.isfinite(values).astype(values.dtype), width)
+    return total / np.maximum(count, 1) + missing_with(values)
+
+
+def warmth(temperature: FloatArray) -> FloatArray:
+    """Return hourly temperature (hour, row, column) less its mean over the day around [K].
+
+    Part of a day would bias the mean, so near a gap the nearest whole day stands in. Without one
+    within WARMTH_REACH, or without a temperature, the result is 0.
+    """
+    is_known = np.isfinite(temperature)
+    known_hours = _running_sum(is_known.astype(np.float32), DAY_WINDOW_HOURS)
+    has_whole_day = is_known & (known_hours / DAY_WINDOW_HOURS >= WHOLE_DAY)
+    daily_mean = running_mean(temperature, DAY_WINDOW_HOURS)
+    daily_mean = fill(daily_mean, has_whole_day, step=HOUR, linear=False, reach=WARMTH_REACH)
+    return np.nan_to_num(temperature - daily_mean)
+
+
+def _last_known(values: FloatArray, known: BoolArray, step: int, reach: int) -> tuple[FloatArray, FloatArray]:
+    """Return the last known value at or before each sample, and how many samples back it lies.
+
+    The value is NaN where there is none within `reach` minutes.
+    """
+    numbers = _along_time(np.arange(len(values), dtype=np.int32), values.ndim)
+    last_known = np.maximum.accumulate(np.where(known, numbers, -_NO_SAMPLE), axis=0)
+    distance = (numbers - last_known).astype(np.float32)
+    value = np.take_along_axis(values, np.maximum(last_known, 0), axis=0)
+    return np.where(distance * step <= reach, value, np.nan), distance
+
+
+def _next_known(values: FloatArray, known: BoolArray, step: int, reach: int) -> tuple[FloatArray, FloatArray]:
+    """Return what `_last_known` does, looking ahead in time."""
+    value, distance = _last_known(values[::-1], known[::-1], step, reach)
+    return value[::-1], distance[::-1]
+
+
+def fill(values: FloatArray, known: BoolArray, step: int, linear: bool, reach: int = REACH) -> FloatArray:
+    """Return `values` with the samples that are not `known` replaced from those that are.
+
+    The samples are `step` minutes apart, and a known one serves for `reach` minutes on either side.
+    Between two, the result is the line through them if `linear`, and else the nearer, or the earlier
+    at a tie. With one in reach it is that one, and with none it is NaN.
+    """
+    before, samples_back = _last_known(values, known, step, reach)
+    after, samples_ahead = _next_known(values, known, step, reach)
+    if linear:
+        weight = samples_back / np.maximum(samples_back + samples_ahead, 1)
+        filled = before + (after - before) * weight
+    else:
+        filled = np.where(samples_back <= samples_ahead, before, after)
+    filled = np.where(np.isnan(after), before, filled)
+    return np.where(np.isnan(before), after, filled)
 
 
 class Measured(NamedTuple):
-    """A flux, and the cloudless flux that it is measured against."""
+    """A flux, and the cloudless flux that it is measured against [W m-2]."""
 
-    flux: np.ndarray  # by sample; NaN where missing or held
-    present: np.ndarray  # by sample: not missing
-    reference: np.ndarray  # by sample
-    slot_reference: np.ndarray
-    lit: np.ndarray  # by sample: the ratio of the two is well conditioned
+    flux: FloatArray  # by sample; NaN where missing or held
+    present: BoolArray  # by sample: not missing
+    reference: FloatArray  # by sample
+    slot_reference: FloatArray  # by slot
+    lit: BoolArray  # by sample: the ratio of the two is well conditioned
 
 
-def hourly_index(measured: Measured, clock: Clock, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The hourly ratio of a flux to its reference: one that keeps the interval means, and one from well-lit samples.
+class _SampleIndex(NamedTuple):
+    """Each sample's own ratio of flux to reference, and whether that ratio means anything."""
 
-    The ratio is interpolated, never the flux. Both are at most MAX_INDEX.
+    ratio: FloatArray
+    usable: BoolArray
+
+
+def _steady_index(sample_index: _SampleIndex, measured: Measured, clock: Clock) -> FloatArray:
+    """Return, by sample, the ratio of the nearest well-lit sample; NaN where the sample is missing.
+
+    With no well-lit sample in reach it is the sample's own ratio if that is usable, and else 1.
     """
-    flux, present, reference, slot_reference, lit = measured
-    usable = np.isfinite(flux) & (reference > DIM)
-    own = np.minimum(flux / np.maximum(reference, DIM), MAX_INDEX)
-    steady = fill(own, usable & lit, clock.step, linear=False)
-    steady = np.where(np.isnan(steady), np.where(usable, own, 1), steady)
-    smooth = index = interpolate(np.where(present, steady, np.nan), clock, hours)
+    ratio, usable = sample_index
+    from_well_lit = fill(ratio, usable & measured.lit, clock.step, linear=False)
+    fallback = np.where(usable, ratio, 1)
+    steady = np.where(np.isnan(from_well_lit), fallback, from_well_lit)
+    return np.where(measured.present, steady, np.nan)
+
+
+def _keep_interval_means(
+    slot_index: FloatArray,
+    sample_index: _SampleIndex,
+    measured: Measured,
+    clock: Clock,
+    hours: np.ndarray,
+) -> FloatArray:
+    """Return an index by slot, rescaled so that each interval with a usable ratio has its measured flux.
+
+    Where the index is next to zero, scaling cannot do that, and the interval's own ratio replaces it.
+    """
+    ratio, usable = sample_index
+    implied_flux = by_sample(slot_index * measured.slot_reference, clock, hours)
+    scalable = implied_flux > LEAST_SCALABLE_INDEX * measured.reference
+    scale = measured.flux / np.maximum(implied_flux, TINY_FLUX)
+    scale = np.where(scalable, scale, 0)
+    scale = np.where(usable, scale, 1)
+    replacement = np.where(usable & ~scalable, ratio, 0)
+
+    rescaled = slot_index * nearest(scale, clock, hours) + nearest(replacement, clock, hours)
+    return np.minimum(rescaled, MAX_INDEX)
+
+
+def hourly_index(measured: Measured, clock: Clock, hours: np.ndarray) -> tuple[FloatArray, FloatArray]:
+    """Return two hourly ratios of a flux to its reference, each at most MAX_INDEX.
+
+    The first keeps the means of the source's intervals. The second rests on well-lit samples alone
+    where any is in reach, and so is steady at sunrise and sunset. For instants the two are equal.
+    The ratio is interpolated, never the flux.
+    """
+    ratio = measured.flux / np.maximum(measured.reference, DIM)
+    ratio = np.minimum(ratio, MAX_INDEX)
+    usable = np.isfinite(measured.flux) & (measured.reference > DIM)
+    sample_index = _SampleIndex(ratio, usable)
+
+    steady = interpolate(_steady_index(sample_index, measured, clock), clock, hours)
+    conserving = steady
     if clock.length:
-        got = by_sample(smooth * slot_reference, clock, hours)
-        scalable = got > 1e-3 * reference
-        scale = np.where(usable, np.where(scalable, flux / np.maximum(got, 1e-6), 0), 1)
-        rest = np.where(usable & ~scalable, own, 0)
-        index = np.minimum(smooth * nearest(scale, clock, hours) + nearest(rest, clock, hours), MAX_INDEX)
-    weight = slot_reference + 1e-6
-    return by_hour(index * weight, clock) / by_hour(weight, clock), by_hour(smooth * weight, clock) / by_hour(
-        weight, clock
-    )
+        conserving = _keep_interval_means(steady, sample_index, measured, clock, hours)
+
+    weight = measured.slot_reference + TINY_FLUX
+    hourly_weight = by_hour(weight, clock)
+    hourly_conserving = by_hour(conserving * weight, clock) / hourly_weight
+    hourly_steady = by_hour(steady * weight, clock) / hourly_weight
+    return hourly_conserving, hourly_steady

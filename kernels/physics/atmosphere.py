@@ -1,14 +1,30 @@
-"""Humidity, the change of the air with height, and the defaults that stand in for missing inputs."""
+"""Humidity, the change of the air with height, and the defaults that stand in for missing inputs.
 
+Temperatures are in K, pressures in hPa and heights in m, as in the glossary of `kernels`.
+"""
+
+from kernels.numerics.arrays import Broadcast, FloatOrArray
 from kernels.numerics.fastmath import exp, log, power, where
-from kernels.numerics.jit import FloatOrArray, formula
+from kernels.numerics.jit import formula
 
 GRAVITY = 9.80665  # m s-2
-GRAVITY_OVER_GAS_CONSTANT = GRAVITY / 287.05  # K m-1, dry air
+DRY_AIR_GAS_CONSTANT = 287.05  # J kg-1 K-1
+GRAVITY_OVER_GAS_CONSTANT = GRAVITY / DRY_AIR_GAS_CONSTANT  # K m-1
+FREEZING_POINT = 273.15  # K
+TRIPLE_POINT = 273.16  # K
+MOLAR_MASS_RATIO = 0.622  # of water to dry air
+MOLAR_MASS_DEFICIT = 0.378  # 1 - MOLAR_MASS_RATIO
+WATER_PER_VAPOUR = 49.3  # cm K hPa-1 (Yang et al. 2006)
+
+# The standard atmosphere.
+SEA_LEVEL_PRESSURE = 1013.25  # hPa
+STANDARD_COOLING = 2.25577e-5  # m-1: its lapse rate over its temperature at sea level
+STANDARD_EXPONENT = 5.25588  # GRAVITY_OVER_GAS_CONSTANT over its lapse rate
 
 DEFAULT_RELATIVE_HUMIDITY = 0.5
 DEFAULT_ALBEDO = 0.2
 DEFAULT_OZONE = 0.29  # cm at sea level
+EQUATOR_WARMTH = 30.0  # K above freezing, of the default temperature at sea level
 OZONE_LAPSE = 3e-6  # cm per m: the troposphere holds about 3 Dobson units a km
 AEROSOL_LAPSE = 0.0007  # per m (Yang et al. 2006)
 TURBIDITY_PER_AOD = 0.55**1.3  # Angstrom's law from 550 nm
@@ -16,40 +32,79 @@ TURBIDITY_PER_AOD = 0.55**1.3  # Angstrom's law from 550 nm
 
 @formula
 def saturation_vapour(temperature: FloatOrArray) -> FloatOrArray:
-    """Saturation vapour pressure over water [hPa]; Long et al. (2021) eqs. 2-3."""
-    warm = temperature > 273.15
-    rise = where(warm, 17.2693882 * (temperature - 273.16), 17.67 * (temperature - 273.15))
-    return where(warm, 6.1078, 6.112) * exp(rise / (temperature - where(warm, 35.86, 29.65)))
+    """Return the saturation vapour pressure [hPa] over liquid water, below freezing too.
+
+    Long et al. (2021) eqs. 2-3, for the temperature T [K]:
+
+        6.1078 exp(17.2693882 (T - 273.16) / (T - 35.86))    above 273.15 K
+        6.112 exp(17.67 (T - 273.15) / (T - 29.65))          otherwise
+    """
+    is_warm = temperature > FREEZING_POINT
+    warm_numerator = 17.2693882 * (temperature - TRIPLE_POINT)
+    cold_numerator = 17.67 * (temperature - FREEZING_POINT)
+    numerator = where(is_warm, warm_numerator, cold_numerator)
+    denominator = temperature - where(is_warm, 35.86, 29.65)
+    at_freezing = where(is_warm, 6.1078, 6.112)
+    return at_freezing * exp(numerator / denominator)
 
 
 @formula
 def vapour_pressure(specific_humidity: FloatOrArray, pressure: FloatOrArray) -> FloatOrArray:
-    """[hPa] from specific humidity [kg kg-1]; Long et al. (2021) eq. 4."""
-    return pressure * specific_humidity / (0.622 + 0.378 * specific_humidity)
+    """Return the vapour pressure [hPa] from the specific humidity q [kg kg-1] and the pressure p [hPa].
+
+    Long et al. (2021) eq. 4: e = p q / (0.622 + 0.378 q).
+    """
+    denominator = MOLAR_MASS_RATIO + MOLAR_MASS_DEFICIT * specific_humidity
+    return pressure * specific_humidity / denominator
 
 
 @formula
 def specific_humidity(vapour: FloatOrArray, pressure: FloatOrArray) -> FloatOrArray:
-    """[kg kg-1]; the inverse of `vapour_pressure`."""
-    return 0.622 * vapour / (pressure - 0.378 * vapour)
+    """Return the specific humidity [kg kg-1] from the vapour pressure e and the pressure p [hPa].
+
+    It is the inverse of `vapour_pressure`: q = 0.622 e / (p - 0.378 e).
+    """
+    denominator = pressure - MOLAR_MASS_DEFICIT * vapour
+    return MOLAR_MASS_RATIO * vapour / denominator
 
 
 @formula
 def precipitable_water(vapour: FloatOrArray, temperature: FloatOrArray) -> FloatOrArray:
-    """[cm], as in Yang et al. (2006)."""
-    return 49.3 * vapour / temperature
+    """Return the column's water [cm] from the vapour pressure e [hPa] and temperature T [K] at the ground.
+
+    As in Yang et al. (2006): w = 49.3 e / T.
+    """
+    return WATER_PER_VAPOUR * vapour / temperature
+
+
+@formula
+def _log_pressure_drop(temperature: FloatOrArray, height: FloatOrArray, lapse_rate: FloatOrArray) -> FloatOrArray:
+    """Return ln(pressure at sea level / pressure at `height`), given the temperature at `height`.
+
+    It is the hypsometric equation, g z / (R T), with the mean temperature of the column between.
+    """
+    column_temperature = temperature + 0.5 * lapse_rate * height
+    return GRAVITY_OVER_GAS_CONSTANT * height / column_temperature
 
 
 @formula
 def to_sea_level(
-    temperature: FloatOrArray, pressure: FloatOrArray, height: FloatOrArray, lapse_rate: FloatOrArray
-) -> tuple[FloatOrArray, FloatOrArray]:
-    """Temperature and log pressure at sea level, which interpolate between cells of different heights.
+    temperature: FloatOrArray,
+    pressure: FloatOrArray,
+    height: FloatOrArray,
+    lapse_rate: FloatOrArray,
+) -> tuple[Broadcast, Broadcast]:
+    """Return the temperature [K] and the logarithm of the pressure [hPa] at sea level.
 
-    `lapse_rate` is the cooling with height [K m-1]; pressure follows the hypsometric equation.
+    Unlike the values at the ground, these can be interpolated between cells of different heights.
+
+    temperature, pressure : at `height` [K, hPa]
+    height : above sea level [m]
+    lapse_rate : the cooling with height [K m-1]
     """
-    thickness = GRAVITY_OVER_GAS_CONSTANT * height / (temperature + 0.5 * lapse_rate * height)
-    return temperature + lapse_rate * height, log(pressure) + thickness
+    sea_temperature = temperature + lapse_rate * height
+    sea_log_pressure = log(pressure) + _log_pressure_drop(temperature, height, lapse_rate)
+    return sea_temperature, sea_log_pressure
 
 
 @formula
@@ -59,32 +114,46 @@ def at_height(
     relative_humidity: FloatOrArray,
     height: FloatOrArray,
     lapse_rate: FloatOrArray,
-) -> tuple[FloatOrArray, FloatOrArray, FloatOrArray]:
-    """Temperature, pressure and vapour pressure at a height: undoes `to_sea_level`, keeping relative humidity (0-1)."""
+) -> tuple[Broadcast, Broadcast, Broadcast]:
+    """Return the temperature [K], pressure [hPa] and vapour pressure [hPa] at a height.
+
+    It undoes `to_sea_level`.
+
+    sea_temperature, sea_log_pressure : the results of `to_sea_level`
+    relative_humidity : taken to be the same at every height [0-1]
+    height : above sea level [m]
+    lapse_rate : the cooling with height [K m-1]
+    """
     temperature = sea_temperature - lapse_rate * height
-    pressure = exp(sea_log_pressure - GRAVITY_OVER_GAS_CONSTANT * height / (temperature + 0.5 * lapse_rate * height))
-    return temperature, pressure, relative_humidity * saturation_vapour(temperature)
+    pressure = exp(sea_log_pressure - _log_pressure_drop(temperature, height, lapse_rate))
+    vapour = relative_humidity * saturation_vapour(temperature)
+    return temperature, pressure, vapour
 
 
 @formula
 def standard_pressure(height: FloatOrArray) -> FloatOrArray:
-    """[hPa] in the standard atmosphere."""
-    return 1013.25 * power(1.0 - 2.25577e-5 * height, 5.25588)
+    """Return the pressure [hPa] of the standard atmosphere at a height [m] below 11 km."""
+    temperature_ratio = 1.0 - STANDARD_COOLING * height
+    return SEA_LEVEL_PRESSURE * power(temperature_ratio, STANDARD_EXPONENT)
 
 
 @formula
 def default_sea_temperature(cos_lat: FloatOrArray) -> FloatOrArray:
-    """A rough annual mean [K]: 303 at the equator, 296 at 30 degrees, 288 at 45."""
-    return 273.15 + 30.0 * cos_lat * cos_lat
+    """Return a rough annual mean at sea level [K]: 303 at the equator, 296 at 30 degrees, 288 at 45."""
+    return FREEZING_POINT + EQUATOR_WARMTH * cos_lat * cos_lat
 
 
 @formula
 def default_turbidity(cos_lat: FloatOrArray, height: FloatOrArray) -> FloatOrArray:
-    """The annual mean of Yang et al. (2006)."""
-    return (0.025 + 0.1 * cos_lat * cos_lat) * exp(-AEROSOL_LAPSE * height)
+    """Return the annual mean of Angstrom's beta at a height z [m].
+
+    After Yang et al. (2006): (0.025 + 0.1 cos(lat)**2) exp(-0.0007 z).
+    """
+    at_sea_level = 0.025 + 0.1 * cos_lat * cos_lat
+    return at_sea_level * exp(-AEROSOL_LAPSE * height)
 
 
 @formula
 def default_ozone(height: FloatOrArray) -> FloatOrArray:
-    """[cm]."""
+    """Return a typical ozone column [cm] above a height [m]."""
     return DEFAULT_OZONE - OZONE_LAPSE * height

@@ -50,7 +50,7 @@ def test_cold_processes_share_a_cache_and_an_edited_helper_is_compiled_again(ins
     assert list((tmp_path / "cache").rglob("*.nbc"))
 
     helper = install / "kernels" / "physics" / "atmosphere.py"
-    helper.write_text(helper.read_text().replace("return 49.3 *", "return 493.0 *"))
+    helper.write_text(helper.read_text().replace("WATER_PER_VAPOUR = 49.3", "WATER_PER_VAPOUR = 493.0"))
     wetter, other, _ = answer(start(install, **cache))
     assert wetter < flux - 20
     assert other != digest

@@ -1,0 +1,202 @@
+"""The forms of the cloudy-sky longwave models. `longwave_models.CLOUDY` has their coefficients.
+
+The published forms are as Long et al. (2021) and Liu et al. (2020) list them. All take the same
+arguments, and return the downward flux from an open sky with clouds [W m-2].
+
+The first line of each docstring is the model's equation, and is copied into coefficient files.
+The coefficients come in the order of its letters, and have no unit unless one is given. In it:
+
+    L0  `clear`, the flux of any clear-sky model [W m-2]
+    B   `black`, a black body's emission at the air's temperature [W m-2]
+    c   the cloud fraction [0-1]
+"""
+
+from typing import NamedTuple
+
+from kernels.numerics.arrays import Broadcast, CoefficientValues, FloatOrArray
+from kernels.numerics.fastmath import at_most, exp, power
+from kernels.numerics.jit import formula
+
+MEAN_HOURS = 3  # of `Clouds.mean`
+HIGHEST_BASE = 5.0  # km; Liu's line would fall below the clear sky beyond it
+OVERCAST_FACTOR = 1.23  # Liu's overcast flux over the clear one, before the base is allowed for
+HALF_NIGHT_HOURS = 3.0  # since the sun, at which the mountain model's night terms have half their weight
+
+
+class Clouds(NamedTuple):
+    """What is known of the clouds, and of the air that hints at them by night."""
+
+    fraction: Broadcast  # 0 to 1
+    mean: Broadcast  # of the fraction, over the MEAN_HOURS around
+    hours_since_sun: Broadcast  # to the nearest time, before or after, at which the sun showed the clouds
+    humidity: Broadcast  # relative, 0 to 1
+    warmth: Broadcast  # K by which the air is warmer than its mean over the 24 hours around
+    base: Broadcast  # km above the ground
+
+
+@formula
+def no_clouds(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0
+
+    The clouds are ignored. There are no coefficients.
+    """
+    return clear
+
+
+@formula
+def power_law(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (1 + a c^b)
+
+    After Maykut and Church (1973), as Long gives them, and Sugita and Brutsaert (1993). a is the share
+    that an overcast sky adds, and b is the exponent.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    added_share = a * power(clouds.fraction, b)
+    return clear * (1.0 + added_share)
+
+
+@formula
+def maykut_church_emissivity(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """(a + b c^d) B
+
+    After Maykut and Church (1973), as Liu gives them. a is the emissivity without clouds, b is what an
+    overcast sky adds, and d is the exponent. The clear-sky model plays no part.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    d = coefficients[2]
+    emissivity = a + b * power(clouds.fraction, d)
+    return emissivity * black
+
+
+@formula
+def jacobs(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (1 + a c)
+
+    After Jacobs (1978). a is the share that an overcast sky adds.
+    """
+    a = coefficients[0]
+    return clear * (1.0 + a * clouds.fraction)
+
+
+@formula
+def konzelmann_cloudy(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (1 - c^a) + b c^a B
+
+    After Konzelmann. a is the exponent of the clouds' weight, and b is the emissivity of an overcast sky.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    weight = power(clouds.fraction, a)
+    overcast = b * black
+    return clear + weight * (overcast - clear)
+
+
+@formula
+def crawford_duchon(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (1 - c) + c B
+
+    After Crawford and Duchon (1999): clouds are black at the air's temperature. There are no coefficients.
+    """
+    return clear + clouds.fraction * (black - clear)
+
+
+@formula
+def lhomme(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (a + b c)
+
+    After Lhomme et al. (2007). a is the factor without clouds, and b is what an overcast sky adds to it.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    return clear * (a + b * clouds.fraction)
+
+
+@formula
+def cloud_base(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (1 - c) + c 1.23 L0 (a - b h): Liu's eq. 6 for the overcast part of the sky
+
+    After Liu et al. (2020). h is the clouds' base [km above the ground], and counts as at most
+    HIGHEST_BASE. a is the factor for a base on the ground, and b [km-1] is its fall with height.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    base = at_most(clouds.base, HIGHEST_BASE)
+    overcast_over_clear = OVERCAST_FACTOR * (a - b * base)
+    added_share = clouds.fraction * (overcast_over_clear - 1.0)
+    return clear * (1.0 + added_share)
+
+
+@formula
+def mountain_cloudy(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (1 - N) + N j B, where N is the logistic function of a + b c3 + d r + u (f + g c3 + h r + i dT)
+
+    This is tprad's own fit to seven stations between 2540 and 6464 m. c3 is the mean cloud fraction,
+    r the relative humidity [0-1] and dT the warmth [K]. u = t / (t + 3) rises from 0 towards 1 with
+    the time t [hours] since the sun showed the clouds. So the night leans on the air itself: if it is
+    moist and stays warm, it is cloudy.
+
+    a, b and d give the clouds' weight N by day; f, g, h and i [K-1] are what the night adds to them;
+    and j is the emissivity of an overcast sky.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    d = coefficients[2]
+    f = coefficients[3]
+    g = coefficients[4]
+    h = coefficients[5]
+    i = coefficients[6]
+    j = coefficients[7]
+    by_day = a + b * clouds.mean + d * clouds.humidity
+    in_deep_night = f + g * clouds.mean + h * clouds.humidity + i * clouds.warmth
+    hours = clouds.hours_since_sun
+    by_night = in_deep_night * hours / (hours + HALF_NIGHT_HOURS)
+    weight = 1.0 / (1.0 + exp(-by_day - by_night))
+    overcast = j * black
+    return clear + weight * (overcast - clear)

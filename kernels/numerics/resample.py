@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.numerics.arrays import Float32Array, Float64Array, FloatArray, FloatOrArray
+from kernels.numerics.arrays import Float32Array, Float64Array, FloatOrArray
 from kernels.numerics.fastmath import where
 from kernels.numerics.jit import formula, loop, singles, step
 
@@ -184,7 +184,7 @@ def _sum_around(values: np.ndarray) -> np.ndarray:
     return across[..., :-2, :] + across[..., 1:-1, :] + across[..., 2:, :]
 
 
-def grow(values: FloatArray) -> FloatArray:
+def grow(values: np.ndarray) -> np.ndarray:
     """Return `values` (..., row, column) with each NaN cell set to the mean of its valid neighbours.
 
     Interpolation then reaches the edge of every valid cell. A cell with no valid neighbour stays NaN.

@@ -9,13 +9,15 @@ from kernels.physics.budget import Coefficients, Month
 
 # Every combination of these is tried. The published regressions stay well within the limits on all of them.
 TRIAL_WEATHER = Month(
-    pressure=(0.995, 1.005),
-    temperature=(255.0, 272.0, 290.0),
-    humidity=(25.0, 75.0),
-    rain=(0.0, 150.0),
-    cloud=(0.1, 0.85),
-    snow=(0.0, 0.5),
+    pressure=np.array([0.995, 1.005]),  # over its climatic mean
+    temperature=np.array([255.0, 272.0, 290.0]),  # K
+    humidity=np.array([25.0, 75.0]),  # %
+    rain=np.array([0.0, 150.0]),  # mm
+    cloud=np.array([0.1, 0.85]),
+    snow=np.array([0.0, 0.5]),
 )
+TRIAL_SUNSHINE = np.array([0.0, 1.0])  # an overcast month, and a sunny one
+# The lowest and the highest value of each regression
 LIMITS = {
     "albedo": (0.03, 1.0),
     "dsr": (0.05, 1.0),  # as a share of the flux above the atmosphere
@@ -26,34 +28,62 @@ _TEMPERATURE_AXIS = Month._fields.index("temperature")
 _CLOUD_AXIS = Month._fields.index("cloud")
 
 
-def regression_fault(name: str, formula: str, k: Sequence[float]) -> str | None:
-    """Return a clause that says what is unphysical about the coefficients `k` of a regression, or None."""
-    months = Month(*np.meshgrid(*TRIAL_WEATHER, indexing="ij"))
-    if name == "albedo":
-        values = budget.albedo(months, formula, k)
-    elif name == "dsr":
-        values = budget.from_sunshine(1.0, np.array([1.0, 0.0]), k)  # a sunny month, then an overcast one
-    else:
-        values = budget.linear(months, k)
+def faults(formula: str, coefficients: Coefficients) -> dict[str, str]:
+    """Return a clause that says what is unphysical about each regression that has a fault, by its name."""
+    fault_by_name = {}
+    for name, regression_coefficients in coefficients.items():
+        fault = regression_fault(name, formula, regression_coefficients)
+        if fault:
+            fault_by_name[name] = fault
+    return fault_by_name
 
-    lowest, highest = LIMITS[name]
+
+def regression_fault(name: str, formula: str, coefficients: Sequence[float]) -> str | None:
+    """Return a clause that says what is unphysical about a regression's coefficients, or None if nothing is.
+
+    `name` is a key of LIMITS, and `formula` names the albedo formula.
+    """
+    values = _trial_values(name, formula, coefficients)
+    lower_limit, upper_limit = LIMITS[name]
     if not np.isfinite(values).all():
         return "it has no value in some months"
-    if name == "dsr" and values[0] <= values[1]:
-        return "more sunshine gives it less shortwave"
-    if name == "planetary_albedo" and (np.diff(values, axis=_CLOUD_AXIS) < 0).any():
-        return "more cloud makes its planet darker"
-    if name == "olr" and (np.diff(values, axis=_CLOUD_AXIS) > 0).any():
-        return "more cloud raises its outgoing longwave"
-    if name == "olr" and (np.diff(values, axis=_TEMPERATURE_AXIS) < 0).any():
-        return "warmer air lowers its outgoing longwave"
-    if values.min() < lowest or values.max() > highest:
-        what = "share of the sunlight" if name == "dsr" else name
-        return f"its {what} runs from {values.min():.2f} to {values.max():.2f} in the plateau's range of weather"
+    wrong_direction = _wrong_direction(name, values)
+    if wrong_direction:
+        return wrong_direction
+
+    lowest = values.min()
+    highest = values.max()
+    if lowest < lower_limit or highest > upper_limit:
+        quantity = "share of the sunlight" if name == "dsr" else name
+        return f"its {quantity} runs from {lowest:.2f} to {highest:.2f} in the plateau's range of weather"
     return None
 
 
-def faults(formula: str, coefficients: Coefficients) -> dict[str, str]:
-    """Return what is unphysical about each regression that has a fault."""
-    found = {name: regression_fault(name, formula, k) for name, k in coefficients.items()}
-    return {name: fault for name, fault in found.items() if fault}
+def _trial_values(name: str, formula: str, coefficients: Sequence[float]) -> np.ndarray:
+    """Return what "dsr" gives for TRIAL_SUNSHINE, or another regression with an axis for each field of `Month`."""
+    if name == "dsr":
+        unit_flux = 1.0
+        return budget.from_sunshine(unit_flux, TRIAL_SUNSHINE, coefficients)
+    months = Month(*np.meshgrid(*TRIAL_WEATHER, indexing="ij"))
+    if name == "albedo":
+        return budget.albedo(months, formula, coefficients)
+    return budget.linear(months, coefficients)
+
+
+def _wrong_direction(name: str, values: np.ndarray) -> str | None:
+    """Return a clause that says how a regression's trial `values` go the wrong way with the weather, or None."""
+    if name == "dsr":
+        overcast, sunny = values
+        if sunny <= overcast:
+            return "more sunshine gives it less shortwave"
+        return None
+
+    change_with_cloud = np.diff(values, axis=_CLOUD_AXIS)
+    change_with_temperature = np.diff(values, axis=_TEMPERATURE_AXIS)
+    if name == "planetary_albedo" and (change_with_cloud < 0).any():
+        return "more cloud makes its planet darker"
+    if name == "olr" and (change_with_cloud > 0).any():
+        return "more cloud raises its outgoing longwave"
+    if name == "olr" and (change_with_temperature < 0).any():
+        return "warmer air lowers its outgoing longwave"
+    return None

@@ -1,9 +1,15 @@
-"""Chooses the longwave models by name, and reads and writes files of their coefficients."""
+"""Chooses the longwave models by name, and reads and writes files of their coefficients.
 
-import json
+A scheme, or pairing, has a model for each `sky`: "clear" and "cloudy".
+"""
+
 import math
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
+
+import tomlkit
+from tomlkit.items import Table
 
 from kernels.physics.longwave_models import CLEAR, CLOUDY, Choice, Scheme
 from pipeline.core.base.errors import InputError
@@ -11,68 +17,154 @@ from pipeline.core.base.spelling import unknown
 from pipeline.core.base.toml import read_versioned
 
 FORMAT_VERSION = 1
-PAIRS = {"mountain": ("mountain", "mountain"), "long2021": ("dilley_obrien", "lhomme")}
-DEFAULT = "mountain"
 TABLES = {"clear": CLEAR, "cloudy": CLOUDY}
+# The clear and the cloudy model of each named pair
+PAIRS = {
+    "mountain": ("mountain", "mountain"),
+    "long2021": ("dilley_obrien", "lhomme"),
+}
+DEFAULT = "mountain"
+_NOT_FROM_PAPERS = (None, "mountain", "none")
+_DELETE = "\x7f"
+_REMEDY = "Give a file that `tprad station calibrate` wrote."
 
 
 def choice(sky: str, name: str) -> Choice:
-    """From "model" or "model:set". Raises ValueError."""
-    model, _, chosen = name.partition(":")
-    if model not in TABLES[sky]:
-        raise ValueError(unknown(f"{sky}-sky model", model, TABLES[sky]))
-    sets = TABLES[sky][model].sets
-    if chosen and chosen not in sets:
-        raise ValueError(unknown(f"coefficient set of {model}", chosen, sets))
-    return Choice(model, sets[chosen or next(iter(sets))])
+    """Return the model and the coefficients that "model" or "model:set" names. A model alone has its first set.
+
+    Raises ValueError for an unknown model or set.
+    """
+    models = TABLES[sky]
+    model, _, set_name = name.partition(":")
+    if model not in models:
+        raise ValueError(unknown(f"{sky}-sky model", model, models))
+    sets = models[model].sets
+    if not set_name:
+        set_name = next(iter(sets))
+    if set_name not in sets:
+        raise ValueError(unknown(f"coefficient set of {model}", set_name, sets))
+    return Choice(model, sets[set_name])
 
 
 def names(sky: str) -> list[str]:
-    """Of every model with every set."""
-    return [model + f":{own}" * bool(n) for model, entry in TABLES[sky].items() for n, own in enumerate(entry.sets)]
+    """Return a name for every model with each of its sets: "model" for the first, and "model:set" for the others."""
+    all_names = []
+    for model, definition in TABLES[sky].items():
+        _, *other_sets = definition.sets
+        all_names.append(model)
+        all_names += [f"{model}:{set_name}" for set_name in other_sets]
+    return all_names
 
 
 def resolve(
-    pair: str | None = None, clear: str | None = None, cloudy: str | None = None, file: Path | None = None
+    pair: str | None = None,
+    clear: str | None = None,
+    cloudy: str | None = None,
+    file: Path | None = None,
 ) -> Scheme:
-    """A named pair or a file's, with either half replaced. A paper's model alone is paired with Long's other half."""
+    """Return the pairing of a coefficient `file`, or else of a `pair` in PAIRS, with either half replaced.
+
+    `clear` and `cloudy` are names for `choice`. Without a file or a pair, the default fills in what they leave open,
+    except that a paper's model is paired with Long's other half.
+
+    Raises InputError for an unknown name, or a file that `load` refuses.
+    """
+    if pair and pair not in PAIRS:
+        raise InputError(unknown("longwave model", pair, PAIRS))
+    if not pair:
+        names_paper_model = clear not in _NOT_FROM_PAPERS or cloudy not in _NOT_FROM_PAPERS
+        pair = "long2021" if names_paper_model else DEFAULT
+
     try:
-        usual = "long2021" if {clear, cloudy} - {None, "mountain", "none"} else DEFAULT
-        if pair and pair not in PAIRS:
-            raise ValueError(unknown("longwave model", pair, PAIRS))
-        base = load(file) if file else Scheme(*map(choice, TABLES, PAIRS[pair or usual]))
-        return Scheme(
-            choice("clear", clear) if clear else base.clear, choice("cloudy", cloudy) if cloudy else base.cloudy
-        )
+        scheme = load(file) if file else _named_pair(pair)
+        if clear:
+            scheme = scheme._replace(clear=choice("clear", clear))
+        if cloudy:
+            scheme = scheme._replace(cloudy=choice("cloudy", cloudy))
     except ValueError as error:
         raise InputError(str(error)) from None
+    return scheme
 
 
 def describe(scheme: Scheme) -> str:
-    return "; ".join(f"{sky} {model} {list(k)}" for sky, (model, k) in zip(TABLES, scheme, strict=True))
+    """Return a line with both models and their coefficients.
+
+    Stores hold this text in their settings and fingerprints, so a change to it would make them stale.
+    """
+    clear = f"clear {scheme.clear.model} {list(scheme.clear.k)}"
+    cloudy = f"cloudy {scheme.cloudy.model} {list(scheme.cloudy.k)}"
+    return f"{clear}; {cloudy}"
 
 
 def load(file: Path) -> Scheme:
-    remedy = "Give a file that `tprad station calibrate` wrote."
-    content = read_versioned(file, FORMAT_VERSION, remedy)
+    """Return the pairing of a coefficient file.
+
+    Raises InputError if the file cannot be read, is of a newer format, or lacks a model or its coefficients.
+    """
+    content = read_versioned(file, FORMAT_VERSION, _REMEDY)
     choices = []
     for sky in TABLES:
         try:
-            model, count = (found := choice(sky, content[sky]["model"])).model, len(found.k)
-            k = content[sky]["coefficients"]
-            if len(k) != count or not all(type(value) in (int, float) and math.isfinite(value) for value in k):
-                raise ValueError(f"{model} takes {count} finite numbers")
+            choices.append(_read_choice(sky, content[sky]))
         except (KeyError, TypeError, AttributeError, ValueError) as error:
-            raise InputError(f"{file}: [{sky}] needs a model and its coefficients ({error}). {remedy}") from None
-        choices.append(Choice(model, tuple(map(float, k))))
+            raise InputError(f"{file}: [{sky}] needs a model and its coefficients ({error}). {_REMEDY}") from None
     return Scheme(*choices)
 
 
-def as_toml(scheme: Scheme, fit: dict[str, Any]) -> str:
-    """`fit` says how it was made, for people."""
-    lines = [f"format_version = {FORMAT_VERSION}"]
-    for sky, (model, k) in zip(TABLES, scheme, strict=True):
-        form = str(TABLES[sky][model].form.__doc__).splitlines()[0]
-        lines += ["", f"[{sky}]", f'model = "{model}"  # {form}', f"coefficients = {list(k)}"]
-    lines += ["", "[fit]", *(f"{key} = {json.dumps(value, ensure_ascii=False)}" for key, value in fit.items())]
-    return "\n".join(lines).replace("\x7f", " ") + "\n"
+def as_toml(scheme: Scheme, how_fitted: Mapping[str, str | Sequence[str]]) -> str:
+    """Return the text of a file from which `load` reads this pairing.
+
+    `how_fitted` becomes the table [fit], which is only for people to read.
+    """
+    fit_table = tomlkit.table()
+    for key, value in how_fitted.items():
+        fit_table[key] = _without_delete(value)
+
+    document = tomlkit.document()
+    document["format_version"] = FORMAT_VERSION
+    document["clear"] = _model_table("clear", scheme.clear)
+    document["cloudy"] = _model_table("cloudy", scheme.cloudy)
+    document["fit"] = fit_table
+    return tomlkit.dumps(document)
+
+
+def _named_pair(pair: str) -> Scheme:
+    clear, cloudy = PAIRS[pair]
+    return Scheme(choice("clear", clear), choice("cloudy", cloudy))
+
+
+def _read_choice(sky: str, table: dict[str, Any]) -> Choice:
+    """Return the model and the coefficients in one table of a file. `load` explains whatever a malformed one raises."""
+    published = choice(sky, table["model"])
+    count = len(published.k)
+    values = table["coefficients"]
+    if len(values) != count or not all(_is_finite_number(value) for value in values):
+        raise ValueError(f"{published.model} takes {count} finite numbers")
+    return Choice(published.model, tuple(float(value) for value in values))
+
+
+def _is_finite_number(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return False
+    return math.isfinite(value)
+
+
+def _model_table(sky: str, chosen: Choice) -> Table:
+    """Return one model's table of a file. Its comment is the equation that opens the docstring of the model's form."""
+    form = TABLES[sky][chosen.model].form
+    equation = str(form.__doc__).splitlines()[0]
+    model = tomlkit.string(chosen.model)
+    model.comment(equation)
+    model.trivia.comment_ws = "  "  # stores record the hash of the file, so its spacing is fixed
+
+    table = tomlkit.table()
+    table["model"] = model
+    table["coefficients"] = list(chosen.k)
+    return table
+
+
+def _without_delete(text: str | Sequence[str]) -> str | list[str]:
+    """Return a string or a list of them, such as stations' names, with a space for each control character DEL."""
+    if isinstance(text, str):
+        return text.replace(_DELETE, " ")
+    return [item.replace(_DELETE, " ") for item in text]

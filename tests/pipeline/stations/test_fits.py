@@ -1,6 +1,7 @@
 """A fit stays physical away from the stations that made it, or is refused."""
 
 import itertools
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -116,6 +117,17 @@ def test_every_published_model_and_regression_is_within_the_limits():
         assert longwave_limits.fault(longwave_schemes.resolve(clear=clear, cloudy=cloudy)) is None, (clear, cloudy)
     for formula in budget.FORMULAS:
         assert budget_limits.faults(formula, budget.published(formula)) == {}
+
+
+def test_a_coefficient_file_shows_the_equations_and_loads_whatever_the_stations_are_named(tmp_path):
+    scheme = longwave_schemes.resolve(clear="swinbank", cloudy="jacobs")
+    names = ['a "b" \\c', "line\nbreak", "escape\x1b", "珠峰"]
+    text = longwave_schemes.as_toml(scheme, {"stations": names, "folds": "days"})
+    (tmp_path / "fit.toml").write_text(text, encoding="utf-8")
+    assert longwave_schemes.load(tmp_path / "fit.toml") == scheme
+    assert tomllib.loads(text)["fit"] == {"stations": names, "folds": "days"}
+    assert "# a T^6" in text
+    assert "# L0 (1 + a c)" in text
 
 
 def test_a_run_names_an_unphysical_file(case):

@@ -1,26 +1,19 @@
-"""`tprad station daily` and `tprad station budget`. `flows.api` makes them public."""
+"""`tprad station daily` and `tprad station budget`.
+
+`flows.api` makes them public, and `pipeline.stations` does their work.
+"""
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
-
-from flows.commands.results import Output, by_row
-from flows.commands.stations import Stations, listed
-from kernels.physics import budget
-from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
-from pipeline.core.definitions import budget_coefficients, budget_limits
-from pipeline.delivery import regions
+from flows.commands.results import Output
+from flows.commands.stations import write_tables
 from pipeline.delivery.reports import tables
-from pipeline.delivery.reports.tables import Analysis, beside, shown
-from pipeline.sources.stations import listing
-from pipeline.sources.stations.reading import record
-from pipeline.sources.stations.station import Station
-from pipeline.stations import balance, gridding
-from pipeline.stations.extrapolate import Extrapolation, Options
-from pipeline.stations.observations import distinct
+from pipeline.delivery.reports.tables import Analysis
+from pipeline.stations.budget_analysis import BudgetOptions, balance_stations
+from pipeline.stations.extrapolate import Options
+from pipeline.stations.loading import Stations
+from pipeline.stations.row_analyses import extrapolate_stations
 
 
 def station_daily(
@@ -35,48 +28,31 @@ def station_daily(
     shadow_correction: bool = True,
     curve: str | Path | None = None,
 ) -> Analysis:
-    """The clear-sky mean of each local solar day, from instants measured on a slope. `curve` gets its course."""
+    """Extrapolate the clear-sky mean of each local solar day from instants measured on a slope (Liang et al. 2024).
+
+    stations : one `Station`, several, or the path of a station list
+    output : a CSV file, or a folder for one file a station; None writes nothing
+    slope : of the sensor, from 0 to 90 degrees
+    aspect : the downhill direction in degrees, clockwise from north; a slope needs it
+    method : "integrate" scales the modelled clear day to the samples. "tcsm" puts two quarter sines through them, with
+        a peak that depends on the aspect; "sinusoidal" does so with the peak at noon.
+    albedo : of the surroundings, from 0 to 0.95
+    sky : "anisotropic", in which some of the sky's light comes from around the sun, or "isotropic"
+    shadow_correction : whether "tcsm" subtracts the paper's correction for the slope's own shadow (its eq. 12)
+    curve : a CSV file or a folder that gets each day's course, every 5 minutes
+
+    The table has each day's `time`, its mean `dsr` in W m-2, its number of `samples`, and its `quality`. Raises
+    InputError for an option that is out of range, or a record without shortwave while the sun is well up.
+    """
     tables.require_file_type(output, tables.CSV_TYPES)
     tables.require_file_type(curve, tables.CSV_TYPES)
-    options, (found, inputs) = Options(slope, aspect, method, albedo, sky, shadow_correction), listed(stations)
-    days = [Extrapolation(station, options) for station in found]
-    distinct(names := [own.record.name for own in days])
-    results = {name: own.table() for name, own in zip(names, days, strict=True)}
-    counts = [
-        {"station": name, "days": len(t), "flagged": (t["quality"] != "").sum(), "mean dsr": t["dsr"].mean()}
-        for name, t in results.items()
-    ]
-    made = by_row(
-        results, [note for own in days for note in own.record.notes], output, inputs, shown(pd.DataFrame(counts))
-    )
-    curves = by_row({own.record.name: own.curve() for own in days}, [], curve, inputs, "").files if curve else ()
-    return replace(made, files=made.files + curves)
-
-
-def _months(station: Station, places: str | Path | None) -> list[balance.Months]:
-    records = record.read_all(station, (), balance.OPTIONAL)
-    if len(records) > 1 and station.name:
-        records = [own for own in records if own.name == station.name] or records
-    if places:
-        known = listing.places(Path(places), [own.name for own in records])
-        absent = [own.name for own in records if own.name not in known and own.station.lat is None]
-        lacking = f"{places} does not give the place of {', '.join(absent[:10])}."
-        if len(absent) == len(records):
-            raise InputError(f"{lacking} Add it, or give --lat, --lon and --elevation.")
-        placed: Any = {own.name: known.get(own.name, {}) for own in records if own.name not in absent}
-        records = [
-            replace(own, station=replace(own.station, **placed[own.name])) for own in records if own.name in placed
-        ]
-        records[0].notes += [f"{lacking} That was left out."] * bool(absent)
-    elif len(records) > 1:
-        if station.lat is None:
-            raise InputError(
-                f"{records[0].origin} holds {len(records)} stations. Give their coordinates with --places FILE."
-            )
-        records[0].notes.append(
-            f"{records[0].origin}: all its stations get the one place; --places or --name is better."
-        )
-    return [balance.Months(own) for own in records]
+    options = Options(slope, aspect, method, albedo, sky, shadow_correction)
+    days, curves = extrapolate_stations(stations, options, with_curves=bool(curve))
+    analysis = write_tables(days, output)
+    if not curve:
+        return analysis
+    curve_files = write_tables(days._replace(tables=curves), curve).files
+    return replace(analysis, files=analysis.files + curve_files)
 
 
 def station_budget(
@@ -91,77 +67,33 @@ def station_budget(
     radius: float = 300.0,
     polygons: str | Path | None = None,
 ) -> Analysis:
-    """The monthly radiation balance. `refit` names a file for coefficients fitted to the records, which are then used.
+    """Work out the monthly radiation balance of stations from their weather (Zhao and Chen 2000).
 
-    `grid` [degrees] adds a netCDF file of the stations within `radius` km, and a table of regional means.
+    stations : one `Station`, several, or the path of a station list; a file may hold several stations
+    output : a CSV file, or a folder for one file a station; None writes nothing
+    formula : the albedo formula: "lhasa", "nagqu", "xigaze" or "nyingchi"; by default the nearest
+    coefficients : a file that `refit` wrote, to use instead of the published coefficients; it names its own formula
+    places : a catalogue that gives the stations' coordinates by name
+    refit : a .toml file that gets coefficients fitted to the records, which are then used
+    grid : a cell size from 0.01 to 5 degrees. It adds, beside `output`, a netCDF file of the stations on that grid, and
+        a table of regional means.
+    radius : within which a station counts for a cell of the grid, from 1 to 2000 km
+    polygons : a file of the regions, instead of the paper's. Without `grid`, they get a grid of 1 degree.
+
+    The table has each month's `time`; `albedo` and `planetary_albedo`; `dsr`, `olr`, `net_toa` and `net_surface` in
+    W m-2; and `quality`. What a record lacks leaves only its dependents missing. Raises InputError for options that
+    conflict, an unknown place, or a refit that fails.
     """
-    if formula and formula not in budget.FORMULAS:
-        raise InputError(unknown("formula", formula, budget.FORMULAS))
-    if (formula and coefficients) or (grid is not None and not output):
-        raise InputError("--coefficients names its own formula, and --grid needs --output. Correct the options.")
-    if polygons and not output:
-        raise InputError(f"{polygons}: the table of its regions is written beside --output. Give that too.")
-    tables.require_file_type(output, tables.CSV_TYPES)
-    tables.require_file_type(refit, (".toml", ".txt"))
-    notes: list[str] = []
-    found, inputs = listed(stations)
-    records = [own for station in found for own in _months(station, places)]
-    distinct([own.name for own in records])
-    (formula, k), texts, files = (
-        budget_coefficients.load(Path(coefficients)) if coefficients else (formula, None),
-        [],
-        [],
+    options = BudgetOptions(
+        output=output,
+        formula=formula,
+        coefficient_file=coefficients,
+        places=places,
+        refit_file=refit,
+        grid_degrees=grid,
+        radius_km=radius,
+        polygons=polygons,
     )
-    if refit:
-        from pipeline.stations.refit import refit as fitted
-
-        formula = formula or records[0].formula
-        k, errors, restraints = fitted(records, formula, k or budget.published(formula))
-        notes += restraints
-        with tables.replacing(Path(refit), inputs) as draft:
-            draft.write_text(budget_coefficients.as_toml(formula, k), encoding="utf-8")
-        texts, files = [shown(errors)], [Path(refit)]
-    if coefficients and formula and k:
-        notes += [
-            f"{coefficients}: the regression of {name} holds only where it was fitted, since {fault}. For other "
-            "places, fit it again with --refit and without --coefficients."
-            for name, fault in budget_limits.faults(formula, k).items()
-        ]
-    results = {
-        own.name: own.table(formula or own.formula, k or budget.published(formula or own.formula)) for own in records
-    }
-    means = [
-        {"station": name, "months": len(table)} | dict(table.mean(numeric_only=True)) for name, table in results.items()
-    ]
-    texts.append(shown(pd.DataFrame(means)))
-    if output and (grid is not None or polygons):
-        table, written = _gridded(
-            records, list(results.values()), 1.0 if grid is None else grid, radius, polygons, Path(output), notes
-        )
-        texts, files = [*texts, shown(table) if len(table) else "No grid cell lies in the regions."], files + written
-    notes = [note for own in records for note in own.notes] + notes
-    made = by_row(results, list(dict.fromkeys(notes)), output, inputs, "\n".join(texts))
-    return replace(made, files=(*made.files, *files))
-
-
-def _gridded(
-    records: list[balance.Months],
-    results: list[pd.DataFrame],
-    degrees: float,
-    radius: float,
-    polygons: Output,
-    output: Path,
-    notes: list[str],
-) -> tuple[pd.DataFrame, list[Path]]:
-    grid, data = gridding.gridded(records, results, degrees, radius)
-    base = output.with_suffix("") if output.suffix and not output.is_dir() else output / "budget"
-    chosen = regions.chosen(polygons)
-    series = gridding.over_regions(grid, data, chosen)
-    notes += gridding.notes_on_regions(grid, chosen, series)
-    with tables.replacing(beside(base, "-grid.nc")) as draft:
-        data.to_netcdf(draft, engine="netcdf4")
-    table = regions.by_month(series, not polygons) if series else pd.DataFrame()
-    return table, [
-        beside(base, "-grid.nc"),
-        *([tables.write_csv(table, beside(base, "-regions.csv"))] if series else []),
-    ]
+    balances, other_files = balance_stations(stations, options)
+    analysis = write_tables(balances, output)
+    return replace(analysis, files=(*analysis.files, *other_files))

@@ -1,72 +1,34 @@
-"""The station commands for longwave. `flows.api` makes them public."""
+"""The station commands for longwave. `flows.api` makes them public, and `pipeline.stations` does their work."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+import functools
+from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 from flows.commands.results import Output, by_row, report
-from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
-from pipeline.core.definitions import longwave_limits, longwave_schemes
+from pipeline.core.definitions import longwave_schemes
 from pipeline.delivery.reports import tables
-from pipeline.delivery.reports.tables import Analysis, beside, shown
-from pipeline.sources.stations import listing, quality
-from pipeline.sources.stations.station import Station
-from pipeline.stations import estimate, screen
-from pipeline.stations.observations import AIR, Observations, distinct, require_new
+from pipeline.delivery.reports.tables import Analysis, shown
+from pipeline.stations import row_analyses
+from pipeline.stations.loading import Stations, checked
+from pipeline.stations.observations import MEASURED
+from pipeline.stations.rank import Ranking
+from pipeline.stations.row_analyses import StationTables
 
-Stations = Station | Sequence[Station] | str | Path
-"""One station, several, or the path of a station list."""
-MEASURED = (*AIR, "dsr", "dlr")
-
-
-def listed(stations: Stations) -> tuple[list[Station], list[Path]]:
-    """The stations, and the files that no output may replace."""
-    if isinstance(stations, str | Path):
-        found, inputs = listing.read(Path(stations)), [Path(stations)]
-    else:
-        found, inputs = [stations] if isinstance(stations, Station) else list(stations), []
-    if not found:
-        raise InputError("No station was given. Give at least one.")
-    return found, inputs + [path for station in found for path in station.paths]
-
-
-def _each(
-    stations: Stations,
-    output: Output,
-    work: Callable[[Station], tuple[pd.DataFrame, Observations]],
-    summary: Callable[[pd.DataFrame, Observations], pd.DataFrame],
-) -> Analysis:
-    tables.require_file_type(output, tables.CSV_TYPES)
-    results: dict[str, pd.DataFrame] = {}
-    (found, inputs), notes, summaries = listed(stations), [], []
-    for station in found:
-        table, series = work(station)
-        require_new(series.name, results)
-        results[series.name] = table
-        notes += series.notes
-        summaries.append(summary(table, series))
-    return by_row(results, notes, output, inputs, shown(pd.concat(summaries)))
-
-
-def checked(
-    stations: Stations, required: Sequence[str], optional: Sequence[str], keep: Sequence[str], reference: str = "long"
-) -> tuple[list[Observations], list[str], list[Path]]:
-    for test in set(keep) - set(quality.TESTS):
-        raise InputError(unknown("test", test, quality.TESTS))
-    found, inputs = listed(stations)
-    records = [
-        Observations(station, required, optional, set(quality.TESTS) - set(keep), reference) for station in found
-    ]
-    distinct([series.name for series in records])
-    return records, [note for series in records for note in series.notes], inputs
+CALIBRATION_TYPES = (".toml", ".csv")
+PRINTED_PAIRINGS = 3  # of a ranking, for each kind of rows
 
 
 def station_check(stations: Stations, output: Output = None) -> Analysis:
-    """Check records against limits, stuck sensors, spikes, snow and the sun, and give them cleaned and in UTC."""
-    return _each(stations, output, estimate.check, lambda _, series: quality.counts(series.record, series.faults))
+    """Check records against limits, stuck sensors, spikes, snow and the sun, and return them cleaned and in UTC.
+
+    stations : one `Station`, several, or the path of a station list
+    output : a CSV file, or a folder for one file a station; None writes nothing
+
+    The table is in tprad's plain layout, without the faulty values, which its column `quality` names. The text counts
+    them. Raises InputError if a record cannot be read.
+    """
+    tables.require_file_type(output, tables.CSV_TYPES)
+    return write_tables(row_analyses.check_stations(stations), output)
 
 
 def station_estimate(
@@ -79,37 +41,39 @@ def station_estimate(
     coefficients: str | Path | None = None,
     reference: str = "long",
 ) -> Analysis:
-    """Longwave for each row. `model` names a pair; `clear` and `cloudy` replace a half, as "name" or "name:set"."""
-    chosen = longwave_schemes.resolve(model, clear, cloudy, Path(coefficients) if coefficients else None)
+    """Estimate the downward longwave of each row from its temperature, humidity and shortwave.
 
-    def summary(table: pd.DataFrame, series: Observations) -> pd.DataFrame:
-        own = {
-            "station": series.name,
-            "rows": len(table),
-            "estimated": table["dlr"].count(),
-            "mean dlr": table["dlr"].mean(),
-        }
-        return pd.DataFrame([own | {"clear": chosen.clear.model, "cloudy": chosen.cloudy.model}])
+    stations : one `Station`, several, or the path of a station list
+    output : a CSV file, or a folder for one file a station; None writes nothing
+    model : a pair of models: "mountain" (the default) or "long2021"
+    clear, cloudy : a model that replaces that half of the pair, as "name" or "name:set". Without `model`, a paper's
+        model is paired with the other half of "long2021". The cloudy model "none" gives the clear sky.
+    coefficients : a file from `station_calibrate`, whose pair takes the place of `model`
+    reference : the clear sky behind the cloud fraction: "long" or "iqbal"
 
-    analysis = _each(stations, output, lambda station: estimate.estimate(station, chosen, reference), summary)
-    fault = longwave_limits.fault(chosen) if coefficients else None
-    if fault:
-        caution = (
-            f"{coefficients} holds only where it was fitted, since {fault}. For other places, fit it again with "
-            "`tprad station calibrate`."
-        )
-        return replace(analysis, notes=(*analysis.notes, caution))
-    return analysis
+    The table has `time` in UTC; `dlr`, `dlr_clear`, `dsr_clear` and `dsr_reference` in W m-2; `cloud_fraction`; and
+    `quality`. Raises InputError for an unknown model, or a record that lacks what the models need.
+    """
+    coefficient_file = Path(coefficients) if coefficients else None
+    scheme = longwave_schemes.resolve(model, clear, cloudy, coefficient_file)
+    tables.require_file_type(output, tables.CSV_TYPES)
+    estimates = row_analyses.estimate_stations(stations, scheme, reference, coefficients)
+    return write_tables(estimates, output)
 
 
 def station_screen(stations: Stations, output: Output = None, *, aod: float | None = None) -> Analysis:
-    """Mark the clear minutes. Without a measured `aod`, the clear sky is rescaled to each day's steady minutes."""
+    """Mark the clear minutes of records of shortwave and longwave, by the tests of Liu et al. (2020).
 
-    def work(station: Station) -> tuple[pd.DataFrame, Observations]:
-        series = Observations(station, ("dsr", "dlr"), ["cloud_base"], ("limits", "snow"))
-        return screen.screen(series, aod), series
+    stations : one `Station`, several, or the path of a station list
+    output : a CSV file, or a folder for one file a station; None writes nothing
+    aod : the measured aerosol optical depth at 550 nm, from 0 to 5. Without it, the clear sky is rescaled to each day's
+        steady minutes.
 
-    return _each(stations, output, work, lambda table, series: screen.tally(table).assign(station=series.name))
+    The table has 1 or 0 under `clear`, `sunlit` and each test, beside the fluxes in W m-2. Raises InputError if a
+    record's rows are more than 3 minutes apart.
+    """
+    tables.require_file_type(output, tables.CSV_TYPES)
+    return write_tables(row_analyses.screen_stations(stations, aod), output)
 
 
 def station_calibrate(
@@ -123,45 +87,53 @@ def station_calibrate(
     reference: str = "long",
     keep: Sequence[str] = (),
 ) -> Analysis:
-    """Fit a pairing, cross-validated over "days", "sites" or "random" rows; write its coefficients and its scores."""
-    from pipeline.stations import calibrate
+    """Fit the coefficients of a pair of longwave models to measurements, and cross-validate the fit.
 
-    tables.require_file_type(output, (".toml", ".csv"))
+    stations : one `Station`, several, or the path of a station list
+    output : a .toml file for `physics.longwave_coefficients`, or a folder; the scores go beside it as CSV. None writes
+        nothing.
+    model, clear, cloudy : the models to fit and their starting coefficients, as for `station_estimate`
+    folds : what is left out at a time: whole "days", "sites", or "random" rows
+    reference : the clear sky behind the cloud fraction: "long", which a run takes too, or "iqbal"
+    keep : the quality tests whose failing values are kept, from "limits", "stuck", "spike" and "snow"
+
+    The table scores the fitted pair, the starting one and Long's, by station and kind of rows. Raises InputError if the
+    rows are too few, or if no physical fit is found.
+    """
+    # SciPy's optimiser is slow to import, and only a fit needs it.
+    from pipeline.stations.calibration_analysis import calibrate_stations
+
+    tables.require_file_type(output, CALIBRATION_TYPES)
     start = longwave_schemes.resolve(model, clear, cloudy)
-    required = [*MEASURED, *["cloud_base"] * (start.cloudy.model == "cloud_base")]
-    records, notes, inputs = checked(stations, required, ["cloud_base"], keep, reference)
-    fitted, table, constraints = calibrate.calibrate(records, start, folds)
-    notes += constraints
-    if reference != "long":
-        notes.append(
-            f"These coefficients go with --reference {reference}. A run takes its cloud fraction from Long's clear "
-            "sky, so fit without that option for physics.longwave_coefficients."
-        )
-    files = []
-    if output:
-        base, fit = (
-            tables.stem(Path(output), "coefficients"),
-            {"stations": [s.name for s in records], "folds": folds, "reference": reference},
-        )
-        files = [tables.write_csv(table, beside(base, "-scores.csv"), inputs), beside(base, ".toml")]
-        with tables.replacing(files[-1], inputs) as draft:
-            draft.write_text(longwave_schemes.as_toml(fitted, fit), encoding="utf-8", errors="replace")
-    rmse = table.pivot_table("rmse", ["rows", "station"], "model", sort=False).sort_index(level=0, sort_remaining=False)
-    coefficients = longwave_schemes.describe(fitted)
-    text = f"RMSE in W m-2, fitted without the rows' own {folds}:\n{shown(rmse.reset_index())}\n{coefficients}"
-    return Analysis(table, tuple(notes), tuple(files), text)
+    return calibrate_stations(stations, output, start, folds, reference, keep)
 
 
 def station_rank(
     stations: Stations, output: Output = None, *, reference: str = "long", keep: Sequence[str] = ()
 ) -> Analysis:
-    """Score every longwave model and pairing; write a CSV file and an HTML report."""
-    from pipeline.stations.rank import Ranking
+    """Score every longwave model and pairing against measurements: under clear skies, under clouds, and at night.
+
+    stations : one `Station`, several, or the path of a station list
+    output : an .html file for the report, or a folder; the table goes beside it as CSV. None writes nothing.
+    reference : the clear sky behind the cloud fraction: "long" or "iqbal"
+    keep : the quality tests whose failing values are kept, from "limits", "stuck", "spike" and "snow"
+
+    The table has each pairing's scores at each station, and their mean as the station "(mean)". Raises InputError if no
+    row can be scored.
+    """
+    # Matplotlib is slow to import, and only a report needs it.
+    from pipeline.stations import rank_report
 
     tables.require_file_type(output, tables.REPORT_TYPES)
     records, notes, inputs = checked(stations, MEASURED, ["cloud_base"], keep, reference)
     ranking = Ranking(records)
-    lead = f"At {', '.join(series.name for series in records)}; each figure is the mean over the stations."
-    files = report(output, "rank", "Longwave models", lead, ranking.sections, {"": ranking.table}, notes, inputs)
-    best = pd.concat(ranking.best(kind, 3).assign(rows=kind) for kind in ("clear", "cloudy", "night"))
-    return Analysis(ranking.table, tuple(notes), files, shown(best))
+    lead = rank_report.lead(ranking)
+    sections = functools.partial(rank_report.sections, ranking)
+    files = report(output, "rank", "Longwave models", lead, sections, {"": ranking.table}, notes, inputs)
+    text = shown(ranking.best_of_each_kind(PRINTED_PAIRINGS))
+    return Analysis(ranking.table, tuple(notes), files, text)
+
+
+def write_tables(results: StationTables, output: Output) -> Analysis:
+    """Write the stations' tables where `output` says, if anywhere, and return them as one analysis."""
+    return by_row(results.tables, results.notes, output, results.inputs, results.text)

@@ -1,1 +1,5 @@
-"""Station records: reading, quality control, and the analyses of Long et al. and Liu et al."""
+"""Analyses and fits at stations: longwave models, clear days on slopes, the radiation balance, and validation.
+
+The records come from `pipeline.sources.stations`. `row_analyses`, `calibration_analysis`, `rank_report` and
+`budget_analysis` hold the work of the `tprad station` commands.
+"""

@@ -8,13 +8,24 @@ import pandas as pd
 from kernels.physics import atmosphere, budget, longwave, sun
 from kernels.physics.budget import ALBEDO_RANGE, FORMULAS, Coefficients, Month
 from kernels.physics.longwave_models import Air, Clouds
+from pipeline.core.base.period import DAY
 from pipeline.core.definitions import longwave_schemes
 from pipeline.sources.stations import quality
 from pipeline.sources.stations.reading.record import Record
-from pipeline.stations.estimate import words
+from pipeline.stations.marks import quality_column
+from pipeline.stations.seconds import SECONDS_PER_DAY
 
-WEATHER = ("air_temperature", "relative_humidity", "pressure", "precipitation", "cloud_fraction", "snow_cover_fraction")
-OPTIONAL = (
+# The quantity of a record behind each field of `Month`, in the order of those fields.
+WEATHER = (
+    "pressure",
+    "air_temperature",
+    "relative_humidity",
+    "precipitation",
+    "cloud_fraction",
+    "snow_cover_fraction",
+)
+# All that the balance can use. Each is optional: its lack leaves only its dependents missing.
+QUANTITIES = (
     *WEATHER,
     "sunshine_fraction",
     "skin_temperature",
@@ -25,90 +36,184 @@ OPTIONAL = (
     "planetary_albedo",
     "olr",
 )
-COVERED = 0.9  # of a month, by finer rows
+LEAST_COVER = 0.9  # the share of a month that finer rows must cover
+SHORTEST_MONTHLY_STEP = 27 * SECONDS_PER_DAY
+LARGEST_UTC_OFFSET = np.timedelta64(14, "h")
+LOWEST_PLATEAU = 3000  # m; the paper's regions lie above this
+
+# A month's clear sky is the mean over three of its days.
+SAMPLE_DAYS = np.array([4, 14, 24])  # after its first
+SAMPLE_STEP = 30  # minutes
+DAYS_PER_YEAR = 365.2425
+LEAST_CLEAR_SKY = 1e-6  # W m-2; guards a division in the polar night
 
 
-class Months:
-    """A record by the month. Finer rows are averaged, and their precipitation added up."""
+class MonthlyRecord:
+    """A station's record by the month, without its impossible values.
+
+    name, notes, site : the record's
+    times : the stamp of each month
+    months : the calendar months, as datetime64[M]
+    data : a row for each month, and a column for each of QUANTITIES; NaN where there is no value
+    top_of_atmosphere : the mean horizontal shortwave above the atmosphere [W m-2]
+    weather : the input of the regressions
+    """
 
     def __init__(self, record: Record) -> None:
-        record, _ = quality.controlled(replace(record, period=record.period or "month"), ["limits"])
-        self.name, self.notes, self.site = record.name, record.notes, record.site
-        data = record.data.reindex(columns=OPTIONAL)
-        if record.step and record.step < 27 * 86400:
-            groups = data.groupby(record.centres.astype("datetime64[s]").astype("datetime64[M]"))
-            rows = groups.size().index.days_in_month.to_numpy()[:, None] * 86400 / record.step
-            data = groups.mean().where(groups.count() >= COVERED * rows)
-            data["precipitation"] *= rows[:, 0]
-            self.times = months = data.index.to_numpy("datetime64[s]")
-        else:  # a local midnight on the first lies in the month before by UTC
+        """Take a record of months as it is. Finer rows are averaged, and their precipitation is added up."""
+        # With a period, the quality control does not take the rows for times of day.
+        record = replace(record, period=record.period or "month")
+        record, _ = quality.controlled(record, ["limits"])
+        self.name = record.name
+        self.notes = record.notes
+        self.site = record.site
+
+        data = record.data.reindex(columns=QUANTITIES)
+        if record.step and record.step < SHORTEST_MONTHLY_STEP:
+            data = _monthly_means(data, record)
+            self.times = data.index.to_numpy("datetime64[s]")
+            self.months = self.times.astype("datetime64[M]")
+        else:
             self.times = data.index.to_numpy().astype("datetime64[s]")
-            months = self.times + np.timedelta64(14, "h")
-        self.months, self.data = months.astype("datetime64[M]"), data.reset_index(drop=True)
-        edges = np.stack([self.months, self.months + 1], axis=1).astype("datetime64[m]").astype(int)
-        self.above = np.array([budget.top_of_atmosphere(self.site[0], *span) for span in edges])
-        self.data["albedo"] = self.data["albedo"].fillna(self.data["reflected"] / self.data["dsr"])
-        own = {name: column.to_numpy() for name, column in self.data.items()}
-        cloud = np.where(np.isnan(own["cloud_fraction"]), 1 - own["sunshine_fraction"], own["cloud_fraction"])
-        self.weather = Month(
-            own["pressure"] / self.data["pressure"].mean(),
-            own["air_temperature"],
-            100 * own["relative_humidity"],
-            own["precipitation"],
-            cloud,
-            own["snow_cover_fraction"],
-        )
+            # A local midnight on the first lies in the month before by UTC.
+            self.months = (self.times + LARGEST_UTC_OFFSET).astype("datetime64[M]")
+
+        data = data.reset_index(drop=True)
+        data["albedo"] = data["albedo"].fillna(data["reflected"] / data["dsr"])
+        self.data = data
+        self.top_of_atmosphere = self._top_of_atmosphere()
+        self.weather = _weather(data)
 
     @property
-    def formula(self) -> str:
-        return list(FORMULAS)[int(budget.nearest_formula(*self.site[:2]))]
+    def nearest_formula(self) -> str:
+        """The name of the albedo formula that the paper takes for the station's place."""
+        lat, lon, _ = self.site
+        position = int(budget.nearest_formula(lat, lon))
+        return list(FORMULAS)[position]
 
-    def longwave(self, dsr: np.ndarray) -> np.ndarray:
-        """The mountain clear sky with Crawford and Duchon's clouds, which are linear and so hold for means."""
-        lat, lon, elevation = self.site
-        minutes = (self.months.astype("datetime64[m]").astype(int)[:, None] + 1440 * np.array([4, 14, 24]))[..., None]
-        minutes = minutes + np.arange(15, 1440, 30)
-        mu = sun.seen_from(np.moveaxis(sun.ephemeris(minutes)[0], -1, 0), lat, lon)[2]
-        pressure, temperature = (
-            self.data["pressure"].fillna(atmosphere.standard_pressure(elevation)).to_numpy(),
-            self.weather.temperature,
-        )
-        orbit = np.cos(2 * np.pi * minutes / 1440 / 365.2425)
-        reference = longwave.reference_shortwave(mu, pressure[:, None, None], orbit).mean(axis=(1, 2))
-        cloud = longwave.cloud_fraction(dsr, np.maximum(reference, 1e-6))
-        chosen = longwave_schemes.resolve(clear="mountain", cloudy="crawford_duchon")
-        clear = chosen.clear_sky(
-            Air(temperature, self.weather.humidity / 100 * atmosphere.saturation_vapour(temperature), pressure)
-        )
-        return chosen.all_sky(clear, longwave.black_body(temperature), Clouds(cloud, 0, 0, 0, 0, 0))
+    def balance(self, formula: str, coefficients: Coefficients) -> pd.DataFrame:
+        """Return each month's balance, as `budget.balance` gives it, with its `time` and its `quality`.
 
-    def table(self, formula: str, k: Coefficients) -> pd.DataFrame:
-        data, raw = self.data, budget.albedo(self.weather, formula, k["albedo"])
-        albedo, sunshine = np.clip(raw, *ALBEDO_RANGE), data["sunshine_fraction"].to_numpy()
-        dsr = np.where(np.isnan(sunshine), data["dsr"], budget.from_sunshine(self.above, sunshine, k["dsr"]))
-        dlr, skin = (
-            data["dlr"].fillna(pd.Series(self.longwave(dsr))),
-            data["skin_temperature"].fillna(data["air_temperature"]),
-        )
-        table = pd.DataFrame({"time": self.times} | budget.balance(self.weather, albedo, dsr, dlr, skin, self.above, k))
+        `formula` names the albedo formula, and `coefficients` holds those of each regression. The shortwave comes from
+        the sunshine, or else is the measured one; the longwave is the measured one, or else is modelled. If a column
+        is missing in every month, a note is added that says what the record lacks.
+        """
+        data = self.data
+        unbounded_albedo = budget.albedo(self.weather, formula, coefficients["albedo"])
+        albedo = np.clip(unbounded_albedo, *ALBEDO_RANGE)
+        sunshine = data["sunshine_fraction"].to_numpy()
+        from_sunshine = budget.from_sunshine(self.top_of_atmosphere, sunshine, coefficients["dsr"])
+        dsr = np.where(np.isnan(sunshine), data["dsr"], from_sunshine)
+        dlr = data["dlr"].fillna(pd.Series(self._modelled_longwave(dsr)))
+        skin_temperature = data["skin_temperature"].fillna(data["air_temperature"])
+
+        terms = budget.balance(self.weather, albedo, dsr, dlr, skin_temperature, self.top_of_atmosphere, coefficients)
+        table = pd.DataFrame({"time": self.times, **terms})
+        self._note_empty_columns(table, formula)
+
+        _, _, elevation = self.site
         marks = {
-            "albedo_bounded": np.abs(raw - albedo) > 0,
+            "albedo_bounded": np.abs(unbounded_albedo - albedo) > 0,
             "cloud_from_sunshine": data["cloud_fraction"].isna() & np.isfinite(sunshine),
             "dsr_measured": np.isnan(sunshine) & np.isfinite(dsr),
             "dlr_modelled": data["dlr"].isna() & dlr.notna(),
-            "skin_from_air": data["skin_temperature"].isna() & skin.notna(),
-            "below_3000_m": np.full(len(table), self.site[2] < 3000),
+            "skin_from_air": data["skin_temperature"].isna() & skin_temperature.notna(),
+            "below_3000_m": np.full(len(table), elevation < LOWEST_PLATEAU),
             "missing": table.isna().any(axis=1),
         }
-        if lost := [name for name, column in table.items() if column.isna().all()]:
-            lacking = [
-                name
-                for name, own in zip(("pressure", *WEATHER[:2], *WEATHER[3:]), self.weather, strict=True)
-                if np.isnan(own).all()
-            ]
-            lacking += ["sunshine_fraction"] * bool(np.isnan(dsr).all())
-            self.notes.append(
-                f"{self.name} has no {', '.join(lacking)}; missing with the {formula} formula: "
-                f"{', '.join(map(str, lost))}."
-            )
-        return table.assign(quality=words({name: np.asarray(rows) for name, rows in marks.items()}, len(table)))
+        return table.assign(quality=quality_column(marks, len(table)))
+
+    def _note_empty_columns(self, table: pd.DataFrame, formula: str) -> None:
+        """Add a note if a column of the balance has no value at all."""
+        empty_columns = [name for name in table.columns if table[name].isna().all()]
+        if not empty_columns:
+            return
+        lacking = []
+        for quantity, values in zip(WEATHER, self.weather, strict=True):
+            if np.isnan(values).all():
+                lacking.append(quantity)
+        if "dsr" in empty_columns:
+            lacking.append("sunshine_fraction")
+        self.notes.append(
+            f"{self.name} has no {', '.join(lacking)}; missing with the {formula} formula: {', '.join(empty_columns)}."
+        )
+
+    def _top_of_atmosphere(self) -> np.ndarray:
+        """Return each month's mean horizontal shortwave above the atmosphere [W m-2]."""
+        lat, _, _ = self.site
+        starts = _first_minutes(self.months)
+        stops = _first_minutes(self.months + np.timedelta64(1, "M"))
+        fluxes = []
+        for start, stop in zip(starts, stops, strict=True):
+            fluxes.append(budget.top_of_atmosphere(lat, start, stop))
+        return np.array(fluxes)
+
+    def _modelled_longwave(self, dsr: np.ndarray) -> np.ndarray:
+        """Return each month's downward longwave [W m-2], with the cloud fraction from its shortwave `dsr` [W m-2].
+
+        The clear sky is `mountain`. The clouds are Crawford and Duchon's, which are linear and so hold for means.
+        """
+        _, _, elevation = self.site
+        standard_pressure = atmosphere.standard_pressure(elevation)
+        pressure = self.data["pressure"].fillna(standard_pressure).to_numpy()
+        temperature = self.weather.temperature
+        vapour = self.weather.humidity / 100 * atmosphere.saturation_vapour(temperature)
+
+        clear_shortwave = np.maximum(self._clear_shortwave(pressure), LEAST_CLEAR_SKY)
+        fraction = longwave.cloud_fraction(dsr, clear_shortwave)
+        clouds = Clouds(fraction, mean=0, hours_since_sun=0, humidity=0, warmth=0, base=0)
+
+        scheme = longwave_schemes.resolve(clear="mountain", cloudy="crawford_duchon")
+        clear = scheme.clear_sky(Air(temperature, vapour, pressure))
+        return scheme.all_sky(clear, longwave.black_body(temperature), clouds)
+
+    def _clear_shortwave(self, pressure: np.ndarray) -> np.ndarray:
+        """Return each month's mean of the clear sky of Long et al. (2021) [W m-2], at its `pressure` [hPa]."""
+        lat, lon, _ = self.site
+        midnights = _first_minutes(self.months)[:, np.newaxis] + DAY * SAMPLE_DAYS
+        since_midnight = np.arange(SAMPLE_STEP // 2, DAY, SAMPLE_STEP)
+        minutes = midnights[..., np.newaxis] + since_midnight  # as (month, day, step)
+
+        direction, _ = sun.ephemeris(minutes)
+        _, _, mu = sun.seen_from(np.moveaxis(direction, -1, 0), lat, lon)
+        orbit = np.cos(2 * np.pi * minutes / DAY / DAYS_PER_YEAR)
+        flux = longwave.reference_shortwave(mu, pressure.reshape(-1, 1, 1), orbit)
+        return np.mean(flux, axis=(1, 2))
+
+
+def _first_minutes(months: np.ndarray) -> np.ndarray:
+    """Return the start of each datetime64 month [minutes since 1970]."""
+    return months.astype("datetime64[m]").astype(int)
+
+
+def _monthly_means(data: pd.DataFrame, record: Record) -> pd.DataFrame:
+    """Return the means of `data`, which has the rows of `record`, by UTC month; and the totals of precipitation.
+
+    A value is NaN where its rows cover less than LEAST_COVER of the month.
+    """
+    months = record.centres.astype("datetime64[s]").astype("datetime64[M]")
+    by_month = data.groupby(months)
+    means = by_month.mean()
+    days = means.index.days_in_month.to_numpy()
+    full_counts = days * SECONDS_PER_DAY / record.step
+    is_covered = by_month.count() >= LEAST_COVER * full_counts[:, np.newaxis]
+    means = means.where(is_covered)
+    means["precipitation"] *= full_counts
+    return means
+
+
+def _weather(data: pd.DataFrame) -> Month:
+    """Return the input of the regressions from a table of months.
+
+    The record's mean pressure stands in for the climatic one, and the share without sunshine for a missing cloud cover.
+    """
+    pressure = data["pressure"]
+    cloud = data["cloud_fraction"].fillna(1 - data["sunshine_fraction"])
+    return Month(
+        pressure=pressure.to_numpy() / pressure.mean(),
+        temperature=data["air_temperature"].to_numpy(),
+        humidity=100 * data["relative_humidity"].to_numpy(),
+        rain=data["precipitation"].to_numpy(),
+        cloud=cloud.to_numpy(),
+        snow=data["snow_cover_fraction"].to_numpy(),
+    )

@@ -1,116 +1,97 @@
-"""Fits a pairing's coefficients to measured longwave, and scores the fit on rows that it has not seen."""
+"""Fits a pairing's coefficients to measured longwave, and scores the fit on rows that it has not seen.
 
+As in Liu et al. (2020, section 4.1), the fit is by non-linear least squares, with cross-validation. Throughout, `rows`
+is the table of `fit_rows.usable_rows`, or a part of it.
+"""
+
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kernels.physics import longwave
-from kernels.physics.longwave_models import CLEAR, CLOUDY, HIGHEST_FITTED_PRESSURE, Air, Choice, Clouds, Scheme
+from kernels.physics.longwave_models import CLEAR, CLOUDY, HIGHEST_FITTED_PRESSURE, Choice, Scheme
 from pipeline.core.base import scores
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.spelling import unknown
 from pipeline.core.definitions import longwave_limits
-from pipeline.core.definitions import longwave_schemes as schemes
-from pipeline.stations import restraint, screen
+from pipeline.stations import restraint
+from pipeline.stations.fit_rows import ModelInputs, usable_rows
 from pipeline.stations.observations import Observations
 
-FOLDS, SPLITS = 10, ("days", "sites", "random")
-LEAST_ROWS = 30
-FULL_WEIGHT = 300  # rows; stations count alike, except that one with fewer counts for less
+FOLDS = 10
+SPLITS = ("days", "sites", "random")  # what a fold is made of
+FOLD_SEED = 0  # so that the same rows give the same scores
+SIGNIFICANT_DIGITS = 6  # of a fitted coefficient
+
+LEAST_ROWS = 30  # of a fit
+FULL_WEIGHT_ROWS = 300  # stations count alike, except that one with fewer rows counts for less
 MOST_ROWS = 40_000  # of one station in one fit
-LEAST_PRESSURE_SPAN = 100.0  # hPa between stations, about 1,300 m, over which a change with height can be told
-HEIGHT_TERM = (0.0, 0.7)  # the range of `mountain`'s b: from no effect of thin air to thrice the default's
+
+# The clear sky of `mountain` has a level a, and a change with height b.
+LEAST_PRESSURE_SPAN = 100.0  # hPa between stations, about 1,300 m, over which b can be told
+LOWEST_HEIGHT_TERM = 0.0  # thin air has no effect
+HIGHEST_HEIGHT_TERM = 0.7  # thrice the default's effect
+ALL_COEFFICIENTS = slice(None)
+LEVEL_ONLY = slice(0, 1)
 
 
 class Calibration(NamedTuple):
-    scheme: Scheme
-    table: pd.DataFrame
+    """The result of `calibrate`."""
+
+    scheme: Scheme  # fitted to all the rows
+    table: pd.DataFrame  # the scores by station, kind of rows and model
     notes: list[str]  # on how the fit was constrained
 
 
-def _rows(series: Observations, start: Scheme) -> pd.DataFrame:
-    """All that the fit needs, for the rows that have it."""
-    published = schemes.resolve("long2021")
-    frame = pd.DataFrame(series.air._asdict() | series.clouds._asdict()).assign(
-        station=series.name,
-        measured=series.measured,
-        black=series.black,
-        view=series.horizon.sky_view if series.horizon else 1.0,
-        date=(series.record.centres / 86400 + series.record.site[1] / 360) // 1,
-        clear=screen.clear_rows(series),
-        lit=series.lit,
-        day=series.day,
-        night=series.night,
-        start=series.modelled(start),
-        long2021=published.all_sky(published.clear_sky(series.air), series.black, series.clouds_seen_in(series.day)),
-    )
-    return frame.dropna(subset=["measured", "start", "long2021", "fraction"])
+class _Problem(NamedTuple):
+    """One half of a pairing that is to be fitted."""
+
+    sky: str  # "clear" or "cloudy"
+    start: Choice
+    open_sky: Callable[[np.ndarray, ModelInputs], np.ndarray]  # the flux [W m-2] that some coefficients give
+    fault: Callable[[Choice], str | None]  # says what is unphysical about a fitted model, if anything
 
 
-def _inputs(rows: pd.DataFrame) -> tuple[Air, Clouds, np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-    air, clouds = (kind._make(rows[name].to_numpy() for name in kind._fields) for kind in (Air, Clouds))
-    view = rows["view"].to_numpy()
-    return air, clouds, rows["black"].to_numpy(), lambda flux: longwave.with_terrain(flux, view, air.temperature)  # type: ignore[return-value, union-attr]
+def calibrate(records: list[Observations], start: Scheme, split: str) -> Calibration:
+    """Fit the pairing `start` to the stations, and cross-validate the fit over folds of a kind in SPLITS.
 
-
-def _solve(
-    start: Choice,
-    rows: pd.DataFrame,
-    sky: str,
-    model: Callable[..., np.ndarray],
-    fault: Callable[[Choice], str | None],
-    free: slice = slice(None),
-) -> tuple[Choice, list[str]]:
-    """Return a model with its `free` coefficients fitted, and a note if the fit had to be drawn back.
-
-    `model` takes the coefficients and the first three results of `_inputs`. `fault` says what is unphysical.
+    The table scores three models: `fitted`, in which no row has a part in its own fit; `start`; and `long2021`.
+    Raises InputError if the rows are too few, or if no physical fit is found.
     """
-    if not start.k:
-        return start, []
-    if len(rows) < LEAST_ROWS:
-        raise InputError(
-            f"Only {len(rows)} {sky} rows are left to fit {start.model}; it takes {LEAST_ROWS}. Give a longer record."
-        )
-    rows = pd.concat(own.iloc[:: -(-len(own) // MOST_ROWS)] for _, own in rows.groupby("station"))
-    weight = np.maximum(rows.groupby("station")["measured"].transform("size").to_numpy(), FULL_WEIGHT) ** -0.5
-    *inputs, at_sensor = _inputs(rows)
-    measured = rows["measured"].to_numpy()
-
-    def all_coefficients(fitted: np.ndarray) -> np.ndarray:
-        coefficients = np.array(start.k)
-        coefficients[free] = fitted
-        return coefficients
-
-    def residuals(fitted: np.ndarray) -> np.ndarray:
-        return weight * (at_sensor(model(all_coefficients(fitted), *inputs)) - measured)
-
-    def as_written(fitted: np.ndarray) -> Choice:
-        return Choice(start.model, tuple(float(f"{value:.6g}") for value in all_coefficients(fitted)))
-
-    name = f"the {sky}-sky model {start.model}"
-    solution = restraint.solve(name, residuals, np.array(start.k)[free], lambda fitted: fault(as_written(fitted)))
-    notes = [solution.restraint] if solution.restraint else []
-    return as_written(solution.coefficients), notes
+    rows = usable_rows(records, start)
+    held_out = _held_out_estimates(rows, start, split)
+    table = _score(rows.assign(fitted=held_out))
+    scheme, notes = fit(rows, start)
+    return Calibration(scheme, table, notes)
 
 
-def _pressure_span(rows: pd.DataFrame) -> float:
-    """Return the range [hPa] of the stations' mean pressures, as `mountain` feels them. Weather does not count."""
-    felt = rows["pressure"].clip(upper=HIGHEST_FITTED_PRESSURE).groupby(rows["station"])
-    means = felt.mean()[felt.size() >= LEAST_ROWS]
-    return float(means.max() - means.min()) if len(means) else 0.0
+def fit(rows: pd.DataFrame, start: Scheme) -> tuple[Scheme, list[str]]:
+    """Return the pairing `start` with fitted coefficients, and notes on how they were constrained.
+
+    The clear model is fitted first, on the clear rows, and is held while the cloudy one is fitted.
+    """
+    clear, clear_notes = _fit_clear(rows[rows["clear"]], start.clear)
+    cloudy, cloudy_notes = _fit_cloudy(rows, clear, start.cloudy)
+    return Scheme(clear, cloudy), clear_notes + cloudy_notes
 
 
 def _fit_clear(rows: pd.DataFrame, start: Choice) -> tuple[Choice, list[str]]:
-    """Fit a clear-sky model. `mountain`'s change with height is fitted only where the stations' heights settle it."""
+    """Return a fitted clear-sky model, and notes on how it was constrained."""
     form = CLEAR[start.model].form
 
-    def solve(free: slice) -> tuple[Choice, list[str]]:
-        return _solve(start, rows, "clear", lambda k, air, *_: form(air, k), longwave_limits.clear_fault, free)
+    def open_sky(coefficients: np.ndarray, inputs: ModelInputs) -> np.ndarray:
+        return form(inputs.air, coefficients)
 
-    if start.model != "mountain":
-        return solve(slice(None))
+    problem = _Problem("clear", start, open_sky, longwave_limits.clear_fault)
+    if start.model == "mountain":
+        return _fit_mountain_clear(problem, rows)
+    return _solve(problem, rows, ALL_COEFFICIENTS)
+
+
+def _fit_mountain_clear(problem: _Problem, rows: pd.DataFrame) -> tuple[Choice, list[str]]:
+    """Fit the clear sky of `mountain`. Its change with height is fitted only if the stations' heights settle it."""
     span = _pressure_span(rows)
     if span < LEAST_PRESSURE_SPAN:
         reason = (
@@ -118,62 +99,152 @@ def _fit_clear(rows: pd.DataFrame, start: Choice) -> tuple[Choice, list[str]]:
             f"{LEAST_PRESSURE_SPAN:g} hPa, and these span {span:.0f}"
         )
     else:
-        fitted, notes = solve(slice(None))
-        if not notes and HEIGHT_TERM[0] <= fitted.k[1] <= HEIGHT_TERM[1]:
+        fitted, notes = _solve(problem, rows, ALL_COEFFICIENTS)
+        _, height_term = fitted.k
+        if not notes and LOWEST_HEIGHT_TERM <= height_term <= HIGHEST_HEIGHT_TERM:
             return fitted, notes
         reason = "the stations differ by more than their heights can explain"
-    fitted, notes = solve(slice(0, 1))
-    return fitted, [f"The clear sky's change with height stays at b = {start.k[1]:g}: {reason}.", *notes]
+
+    fitted, notes = _solve(problem, rows, LEVEL_ONLY)
+    _, starting_height_term = problem.start.k
+    note = f"The clear sky's change with height stays at b = {starting_height_term:g}: {reason}."
+    return fitted, [note, *notes]
 
 
-def fit(rows: pd.DataFrame, start: Scheme) -> tuple[Scheme, list[str]]:
-    """Return the fitted pairing, and notes on how it was constrained.
+def _pressure_span(rows: pd.DataFrame) -> float:
+    """Return the range [hPa] of the stations' mean pressures, as `mountain` feels them.
 
-    The clear model is fitted on the clear rows; then the cloudy one on its own, which include the night if it models
-    that.
+    The weather's changes of pressure do not count, nor does a station with fewer than LEAST_ROWS rows.
     """
-    clear, clear_notes = _fit_clear(rows[rows["clear"]], start.clear)
-    clear_form = CLEAR[clear.model].form
-    model = CLOUDY[start.cloudy.model]
-    if model.threshold >= 0:
-        rows = rows[rows["lit"] & ~rows["clear"] & (rows["fraction"] >= model.threshold)]
+    felt_pressure = rows["pressure"].clip(upper=HIGHEST_FITTED_PRESSURE)
+    by_station = felt_pressure.groupby(rows["station"])
+    means = by_station.mean()[by_station.size() >= LEAST_ROWS]
+    if means.empty:
+        return 0.0
+    return float(means.max() - means.min())
 
-    def all_sky(k: np.ndarray, air: Air, clouds: Clouds, black: np.ndarray) -> np.ndarray:
-        return model.form(clear_form(air, clear.k), black, clouds, k)
+
+def _fit_cloudy(rows: pd.DataFrame, clear: Choice, start: Choice) -> tuple[Choice, list[str]]:
+    """Return a cloudy-sky model fitted on top of the model `clear`, and notes on how it was constrained.
+
+    A model that holds only above some cloud fraction is fitted on the well-lit cloudy rows. One that holds under every
+    sky is fitted on all the rows, the night's too.
+    """
+    clear_form = CLEAR[clear.model].form
+    model = CLOUDY[start.model]
+    if model.threshold >= 0:
+        is_cloudy = ~rows["clear"] & (rows["fraction"] >= model.threshold)
+        rows = rows[rows["lit"] & is_cloudy]
+
+    def open_sky(coefficients: np.ndarray, inputs: ModelInputs) -> np.ndarray:
+        clear_flux = clear_form(inputs.air, clear.k)
+        return model.form(clear_flux, inputs.black_body, inputs.clouds, coefficients)
 
     def fault(cloudy: Choice) -> str | None:
         return longwave_limits.cloudy_fault(Scheme(clear, cloudy))
 
-    cloudy, cloudy_notes = _solve(start.cloudy, rows, "cloudy", all_sky, fault)
-    return Scheme(clear, cloudy), clear_notes + cloudy_notes
+    problem = _Problem("cloudy", start, open_sky, fault)
+    return _solve(problem, rows, ALL_COEFFICIENTS)
+
+
+def _solve(problem: _Problem, rows: pd.DataFrame, free: slice) -> tuple[Choice, list[str]]:
+    """Return a model with its `free` coefficients fitted, and a note if the fit had to be drawn back."""
+    start = problem.start
+    if not start.k:
+        return start, []
+    if len(rows) < LEAST_ROWS:
+        raise InputError(
+            f"Only {len(rows)} {problem.sky} rows are left to fit {start.model}; it takes {LEAST_ROWS}. "
+            "Give a longer record."
+        )
+    rows = _thinned(rows)
+    weights = _weights(rows)
+    inputs = ModelInputs.of(rows)
+    measured = rows["measured"].to_numpy()
+
+    def all_coefficients(free_values: np.ndarray) -> np.ndarray:
+        coefficients = np.array(start.k)
+        coefficients[free] = free_values
+        return coefficients
+
+    def residuals(free_values: np.ndarray) -> np.ndarray:
+        open_sky = problem.open_sky(all_coefficients(free_values), inputs)
+        return weights * (inputs.at_sensor(open_sky) - measured)
+
+    def as_written(free_values: np.ndarray) -> Choice:
+        rounded = [float(f"{value:.{SIGNIFICANT_DIGITS}g}") for value in all_coefficients(free_values)]
+        return Choice(start.model, tuple(rounded))
+
+    def fault(free_values: np.ndarray) -> str | None:
+        return problem.fault(as_written(free_values))
+
+    name = f"the {problem.sky}-sky model {start.model}"
+    solution = restraint.solve(name, residuals, np.array(start.k)[free], fault)
+    notes = [solution.restraint] if solution.restraint else []
+    return as_written(solution.coefficients), notes
+
+
+def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return at most MOST_ROWS evenly spaced rows of each station, which bounds the time that a fit takes."""
+    parts = []
+    for _, station_rows in rows.groupby("station"):
+        stride = math.ceil(len(station_rows) / MOST_ROWS)
+        parts.append(station_rows.iloc[::stride])
+    return pd.concat(parts)
+
+
+def _weights(rows: pd.DataFrame) -> np.ndarray:
+    """Return the factor on each row's error that makes the stations count alike in the sum of squares."""
+    station_sizes = rows.groupby("station")["measured"].transform("size").to_numpy()
+    return np.maximum(station_sizes, FULL_WEIGHT_ROWS) ** -0.5
+
+
+def _held_out_estimates(rows: pd.DataFrame, start: Scheme, split: str) -> np.ndarray:
+    """Return each row's longwave [W m-2] under a fit that left out the row's fold."""
+    folds = _folds(rows, split)
+    estimates = np.full(len(rows), np.nan)
+    for fold in np.unique(folds):
+        is_held_out = folds == fold
+        scheme, _ = fit(rows[~is_held_out], start)
+        estimates[is_held_out] = ModelInputs.of(rows[is_held_out]).modelled(scheme)
+    return estimates
 
 
 def _folds(rows: pd.DataFrame, split: str) -> np.ndarray:
+    """Return the number of each row's fold.
+
+    Each site is a fold of its own. Whole days, or single rows, are dealt at random into FOLDS folds.
+    """
     if split not in SPLITS:
         raise InputError(unknown("kind of folds", split, SPLITS))
-    groups = (
-        np.arange(len(rows)) if split == "random" else pd.factorize(rows["date" if split == "days" else "station"])[0]
-    )
-    if (count := groups.max(initial=-1) + 1) < 2:
+    if split == "days":
+        groups, _ = pd.factorize(rows["date"])
+    elif split == "sites":
+        groups, _ = pd.factorize(rows["station"])
+    else:
+        groups = np.arange(len(rows))
+
+    group_count = groups.max(initial=-1) + 1
+    if group_count < 2:
         raise InputError(
             f"Folds of {split} need at least two of them with all inputs. Give more data, or --folds random."
         )
-    return groups if split == "sites" else (np.random.default_rng(0).permutation(count) % FOLDS)[groups]
+    if split == "sites":
+        return groups
+    generator = np.random.default_rng(FOLD_SEED)
+    fold_of_group = generator.permutation(group_count) % FOLDS
+    return fold_of_group[groups]
 
 
-def calibrate(records: list[Observations], start: Scheme, split: str) -> Calibration:
-    rows = pd.concat([_rows(series, start) for series in records], ignore_index=True)
-    folds, fitted = _folds(rows, split), np.full(len(rows), np.nan)
-    for fold in np.unique(folds):
-        scheme, _ = fit(rows[folds != fold], start)
-        air, clouds, black, at_sensor = _inputs(rows[folds == fold])
-        fitted[folds == fold] = at_sensor(scheme.all_sky(scheme.clear_sky(air), black, clouds))
-    table = [
-        {"station": name, "rows": kind, "model": model}
-        | scores.score(own[model][own[kind]], own["measured"][own[kind]])
-        for name, own in rows.assign(fitted=fitted).groupby("station", sort=False)
-        for kind in ("clear", "day", "night")
-        for model in ("fitted", "start", "long2021")
-    ]
-    scheme, notes = fit(rows, start)
-    return Calibration(scheme, scores.with_means(pd.DataFrame(table), ["rows", "model"]), notes)
+def _score(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the scores of each model on each kind of rows: for each station, and as the mean over the stations."""
+    table = []
+    for station, station_rows in rows.groupby("station", sort=False):
+        for kind in ("clear", "day", "night"):
+            is_of_kind = station_rows[kind]
+            measured = station_rows["measured"][is_of_kind]
+            for model in ("fitted", "start", "long2021"):
+                labels = {"station": station, "rows": kind, "model": model}
+                estimated = station_rows[model][is_of_kind]
+                table.append(labels | scores.score(estimated, measured))
+    return scores.with_means(pd.DataFrame(table), ["rows", "model"])

@@ -1,65 +1,78 @@
-"""Longwave from a station's temperature, humidity and shortwave; and the quality report of a record."""
+"""Longwave from a station's temperature, humidity and shortwave; and the cleaned copy of a record."""
 
 import numpy as np
 import pandas as pd
 
+from kernels.numerics.fastmath import missing_with
 from kernels.physics.longwave_models import Scheme
 from pipeline.core.base.errors import InputError
 from pipeline.sources.stations import quality
-from pipeline.sources.stations.station import Station
-from pipeline.stations.observations import AIR, Observations
+from pipeline.stations.marks import quality_column
+from pipeline.stations.observations import Observations
 
 
-def estimate(station: Station, scheme: Scheme, reference: str) -> tuple[pd.DataFrame, Observations]:
-    """A row for each of the record's. Values that are only suspect are used, and named under `quality`."""
-    required = [*AIR, *["cloud_base"] * (scheme.cloudy.model == "cloud_base")]
-    series = Observations(station, required, ["cloud_fraction"], ("limits", "snow"), reference)
-    data, cloudless = series.record.data, scheme.cloudy.model == "none"
-    if not (cloudless or {"dsr", "cloud_fraction"} & set(data)):
+def estimate(observations: Observations, scheme: Scheme, reference: str) -> pd.DataFrame:
+    """Return the longwave [W m-2] that a pairing gives for each row, and what lies behind it.
+
+    `reference` names the clear sky behind the cloud fraction of `observations`. The column `quality` names each row's
+    faults and assumptions. If some rows get no value, a note is added to `observations`.
+
+    Raises InputError if the pairing has a cloudy model, and the record tells nothing of the clouds.
+    """
+    record = observations.record
+    needs_clouds = scheme.cloudy.model != "none"
+    tells_of_clouds = "dsr" in record.data or "cloud_fraction" in record.data
+    if needs_clouds and not tells_of_clouds:
         raise InputError(
-            f"{series.record.origin}: no column was found for dsr (downward shortwave radiation) or cloud_fraction. "
+            f"{record.origin}: no column was found for dsr (downward shortwave radiation) or cloud_fraction. "
             "Name one with --column dsr=HEADING, or ask for the clear sky alone with --cloudy none."
         )
-    dlr = series.modelled(scheme)
-    dlr = dlr if cloudless else dlr + 0 * series.clouds.fraction
-    marks = {f"{name}_{test}": rows for (test, name), rows in series.faults.items() if name != "reflected"} | {
-        "default_pressure": np.isnan(series.record.column("pressure")),
-        "cloud_interpolated": series.clouds.hours_since_sun > 0,
-        "above_black_body": dlr > series.black,
-        "missing": np.isnan(dlr),
-    }
-    if lost := int(marks["missing"].sum()):
-        series.notes.append(
-            f"{series.name}: {lost:,} of {len(dlr):,} rows lack an input, or a sunlit row within 18 hours."
+
+    dlr = observations.modelled(scheme)
+    if needs_clouds:
+        dlr = dlr + missing_with(observations.clouds.fraction)
+    missing_rows = int(np.isnan(dlr).sum())
+    if missing_rows:
+        observations.notes.append(
+            f"{observations.name}: {missing_rows:,} of {len(dlr):,} rows lack an input, or a sunlit row within "
+            "18 hours."
         )
-    table = {
-        "time": series.times,
+
+    columns = {
+        "time": observations.times,
         "dlr": dlr,
-        "dlr_clear": scheme.clear_sky(series.air),
-        "cloud_fraction": series.clouds.fraction,
-        "dsr_clear": series.sky["clear"].to_numpy(),
-        "dsr_reference": series.sky[reference].to_numpy(),
-        "quality": words(marks, len(dlr)),
+        "dlr_clear": scheme.clear_sky(observations.air),
+        "cloud_fraction": observations.clouds.fraction,
+        "dsr_clear": observations.sky["clear"].to_numpy(),
+        "dsr_reference": observations.sky[reference].to_numpy(),
+        "quality": _quality_of_estimate(observations, dlr),
     }
-    return pd.DataFrame(table), series
+    return pd.DataFrame(columns)
 
 
-def check(station: Station) -> tuple[pd.DataFrame, Observations]:
-    """The record in tprad's plain layout, without its faulty values."""
-    series = Observations(station, [], ["dlr"])
-    data = series.record.data.reset_index(drop=True)
+def cleaned(observations: Observations) -> pd.DataFrame:
+    """Return a record in tprad's plain layout, with a column `quality` that names each row's faults."""
+    data = observations.record.data.reset_index(drop=True)
     if "relative_humidity" in data:
-        data["relative_humidity"] *= 100
-    marks = {f"{name}_{test}": rows for (test, name), rows in series.faults.items()}
-    data = data[[name for name in (*quality.LIMITS, "pressure") if name in data]]
-    data.insert(0, "time", series.times)
-    return data.assign(quality=words(marks, len(data))), series
+        data["relative_humidity"] *= 100  # the plain layout has it in percent
+    quantities = [name for name in (*quality.LIMITS, "pressure") if name in data]
+    data = data[quantities]
+    data.insert(0, "time", observations.times)
+
+    marks = {}
+    for (test, quantity), is_faulty in observations.faults.items():
+        marks[f"{quantity}_{test}"] = is_faulty
+    return data.assign(quality=quality_column(marks, len(data)))
 
 
-def words(marks: dict[str, np.ndarray], rows: int) -> pd.Categorical:
-    """For each row, the names of the marks that it has."""
-    bits = sum((np.asarray(marked, np.int64) << n for n, marked in enumerate(marks.values())), np.zeros(rows, np.int64))
-    codes, found = pd.factorize(bits)
-    return pd.Categorical.from_codes(
-        codes, [" ".join(name for n, name in enumerate(marks) if own >> n & 1) for own in found]
-    )
+def _quality_of_estimate(observations: Observations, dlr: np.ndarray) -> pd.Categorical:
+    """Return the faults of each row's inputs, and what was assumed or is doubtful in its longwave `dlr`."""
+    marks = {}
+    for (test, quantity), is_faulty in observations.faults.items():
+        if quantity != "reflected":
+            marks[f"{quantity}_{test}"] = is_faulty
+    marks["default_pressure"] = np.isnan(observations.record.column("pressure"))
+    marks["cloud_interpolated"] = observations.clouds.hours_since_sun > 0
+    marks["above_black_body"] = dlr > observations.black_body
+    marks["missing"] = np.isnan(dlr)
+    return quality_column(marks, len(dlr))

@@ -4,7 +4,10 @@ import functools
 from collections.abc import Collection, Container, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
+from kernels.numerics.arrays import BoolArray, Float64Array
+from kernels.numerics.fastmath import missing_with
 from kernels.physics import longwave
 from kernels.physics.longwave_models import MEAN_HOURS, Air, Clouds, Scheme
 from pipeline.core.base.errors import InputError
@@ -13,13 +16,32 @@ from pipeline.sources.stations import clock, quality
 from pipeline.sources.stations.reading import record
 from pipeline.sources.stations.station import Station
 from pipeline.stations import sky
+from pipeline.stations.running import running_mean
+from pipeline.stations.seconds import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 AIR = ("air_temperature", "relative_humidity")
-REFERENCES = ("long", "iqbal")
-_OTHERS = (*AIR, "dsr", "pressure", "reflected")
+MEASURED = (*AIR, "dsr", "dlr")  # what it takes to score or to fit a longwave model
+REFERENCES = ("long", "iqbal")  # the clear skies from which a cloud fraction can be taken
+METRES_PER_KM = 1000
+_ALWAYS_READ = (*AIR, "dsr", "pressure", "reflected")
 
 
 class Observations:
+    """A station's record, with its clock and its values checked, and with what the models need of each row.
+
+    record : the rows, without the faults that were to be removed
+    faults : the failing rows by test and quantity, whether removed or not
+    name, notes : the record's
+    sky : the air and the cloudless shortwave of each row, as `sky.cloudless` gives them
+    horizon : from the station's DEM; None without one
+    air : the input of a clear-sky model
+    black_body : the air's black-body emission [W m-2]
+    measured : the measured downward longwave [W m-2]; NaN where there is none
+    is_lit : whether a row's shortwave tells of the clouds
+    is_day : the same without regard to the terrain's shade
+    is_night : whether the sun is down throughout a row
+    """
+
     def __init__(
         self,
         station: Station,
@@ -28,56 +50,105 @@ class Observations:
         removing: Collection[str] = quality.TESTS,
         reference: str = "long",
     ) -> None:
+        """Read and check a station's files.
+
+        required, optional : quantities to read, besides the air and the shortwave, which are read if they are there
+        removing : the quality tests whose failing values are removed
+        reference : the clear sky behind the cloud fraction, one of REFERENCES
+
+        Raises InputError if a required quantity is lacking, or if the rows have no time of day.
+        """
         if reference not in REFERENCES:
             raise InputError(unknown("reference", reference, REFERENCES))
-        found = record.read(station, required, (*_OTHERS, *optional))
-        if found.period:
+        self._reference = reference
+
+        unchecked = record.read(station, required, (*_ALWAYS_READ, *optional))
+        if unchecked.period:
             raise InputError(
-                f"{found.origin}: its rows are whole {found.period}s, but times of day are needed. "
+                f"{unchecked.origin}: its rows are whole {unchecked.period}s, but times of day are needed. "
                 "Give hourly or finer data."
             )
-        self.record, self.faults = quality.controlled(clock.checked(found), removing)
-        self.name, self.notes, self._reference = self.record.name, self.record.notes, reference
-        self.sky, self.horizon = sky.cloudless(self.record), sky.horizon(self.record)
-        self.air = Air(*(self.sky[name].to_numpy() for name in Air._fields))
-        self.black, self.measured = longwave.black_body(self.air.temperature), self.record.column("dlr")
-        self.lit = sky.well_lit(self.record, self.sky, self.horizon)
-        self.day = sky.well_lit(self.record, self.sky, None)
-        self.night = self.sky["mu"].to_numpy() <= 0
+        self.record, self.faults = quality.controlled(clock.checked(unchecked), removing)
+        self.name = self.record.name
+        self.notes = self.record.notes
+
+        self.sky = sky.cloudless(self.record)
+        self.horizon = sky.horizon(self.record)
         if self.horizon:
             self.notes.append(f"{self.name}: the DEM gives a level sky view of {self.horizon.sky_view:.3f}.")
 
+        temperature = self.sky["temperature"].to_numpy()
+        self.air = Air(temperature, self.sky["vapour"].to_numpy(), self.sky["pressure"].to_numpy())
+        self.black_body = longwave.black_body(temperature)
+        self.measured = self.record.column("dlr")
+
+        self.is_lit = sky.well_lit(self.record, self.sky, self.horizon)
+        self.is_day = sky.well_lit(self.record, self.sky, None)
+        self.is_night = self.sky["mu"].to_numpy() <= 0
+
+    @property
+    def times(self) -> NDArray[np.datetime64]:
+        """The stamps of the rows, in UTC."""
+        return self.record.data.index.to_numpy().astype("datetime64[s]")
+
+    @property
+    def local_days(self) -> Float64Array:
+        """The middle of each row in local mean solar time [days since 1970]."""
+        _, lon, _ = self.record.site
+        return self.record.centres / SECONDS_PER_DAY + lon / 360
+
+    @property
+    def sky_view(self) -> float:
+        """The sky view of a levelled sensor [0-1]. A station without a DEM is taken as open."""
+        return self.horizon.sky_view if self.horizon else 1.0
+
     @functools.cached_property
     def clouds(self) -> Clouds:
-        return self.clouds_seen_in(self.lit)
+        """The input of a cloudy-sky model, in which the terrain's shade does not count as cloud."""
+        return self.clouds_seen_in(self.is_lit)
 
-    def clouds_seen_in(self, lit: np.ndarray) -> Clouds:
-        own = self.record
-        fraction, hours_since_sun = sky.cloud_fraction(own, self.sky, lit, self._reference)
-        if "dsr" not in own.data:
-            fraction, hours_since_sun = own.column("cloud_fraction"), np.zeros(len(lit))
-        mean = sky.running_mean(fraction, own.centres, 3600 * MEAN_HOURS) + 0 * fraction
-        warmth = sky.warmth(own)
+    def clouds_seen_in(self, is_lit: BoolArray) -> Clouds:
+        """Return the input of a cloudy-sky model, with the cloud fraction from the shortwave of the rows `is_lit`.
+
+        A record without shortwave gives its own column of cloud fraction instead.
+        """
+        if "dsr" in self.record.data:
+            fraction, hours_since_sun = sky.cloud_fraction(self.record, self.sky, is_lit, self._reference)
+        else:
+            fraction = self.record.column("cloud_fraction")
+            hours_since_sun = np.zeros(len(is_lit))
+        mean = running_mean(fraction, self.record.centres, SECONDS_PER_HOUR * MEAN_HOURS)
         return Clouds(
-            fraction, mean, hours_since_sun, own.column("relative_humidity"), warmth, own.column("cloud_base") / 1000
+            fraction=fraction,
+            mean=mean + missing_with(fraction),
+            hours_since_sun=hours_since_sun,
+            humidity=self.record.column("relative_humidity"),
+            warmth=sky.warmth(self.record),
+            base=self.record.column("cloud_base") / METRES_PER_KM,
         )
 
     def at_sensor(self, open_sky: np.ndarray) -> np.ndarray:
-        """With the terrain's emission, where the station has a DEM."""
-        return (
-            longwave.with_terrain(open_sky, self.horizon.sky_view, self.air.temperature) if self.horizon else open_sky
-        )
+        """Return what the sensor gets [W m-2] of an open sky's longwave: with the terrain's, if there is a DEM."""
+        if self.horizon is None:
+            return open_sky
+        return longwave.with_terrain(open_sky, self.horizon.sky_view, self.air.temperature)
 
     def modelled(self, scheme: Scheme) -> np.ndarray:
-        return self.at_sensor(scheme.all_sky(scheme.clear_sky(self.air), self.black, self.clouds))
+        """Return the longwave [W m-2] that a pairing of models gives at the sensor, for each row."""
+        clear = scheme.clear_sky(self.air)
+        open_sky = scheme.all_sky(clear, self.black_body, self.clouds)
+        return self.at_sensor(open_sky)
 
-    @property
-    def times(self) -> np.ndarray:
-        return self.record.data.index.to_numpy().astype("datetime64[s]")
+
+def with_model_inputs(quantities: Sequence[str], scheme: Scheme) -> list[str]:
+    """Return `quantities`, and the cloud base too if the pairing's cloudy model needs it."""
+    if scheme.cloudy.model == "cloud_base":
+        return [*quantities, "cloud_base"]
+    return list(quantities)
 
 
 def distinct(names: Sequence[str]) -> None:
-    """Refuse a name that occurs twice."""
+    """Raise InputError if a station's name occurs twice."""
     seen: set[str] = set()
     for name in names:
         require_new(name, seen)
@@ -85,6 +156,6 @@ def distinct(names: Sequence[str]) -> None:
 
 
 def require_new(name: str, taken: Container[str]) -> None:
-    """Refuse a station's name that is taken already."""
+    """Raise InputError if a station's name is taken already."""
     if name in taken:
         raise InputError(f"Two stations are named {name!r}. Give each its own name, or put its files on one row.")

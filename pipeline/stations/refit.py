@@ -1,102 +1,136 @@
-"""Fits the regressions of the radiation balance to stations' own months."""
+"""Fits the regressions of the radiation balance of Zhao and Chen (2000) to stations' own months."""
 
 import functools
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from kernels.numerics.arrays import CoefficientValues
 from kernels.physics import budget
 from kernels.physics.budget import Coefficients, Month
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import budget_limits
 from pipeline.stations import restraint
-from pipeline.stations.balance import Months
+from pipeline.stations.balance import MonthlyRecord
 
-FOLDS = 5
-MONTHS_PER_COEFFICIENT = 3
+FOLDS = 5  # consecutive stretches of the months, each of which is left out once
+MONTHS_PER_COEFFICIENT = 3  # the least for a regression to be fitted
 # The standing pull towards the starting coefficients. A record alone does not settle those of the albedo formulas.
 ALBEDO_STIFFNESS = 0.02
 LINEAR_STIFFNESS = 1e-6
 
+_Model = Callable[[CoefficientValues], np.ndarray]  # from coefficients to the value of every month
+
 
 class Refit(NamedTuple):
-    coefficients: Coefficients
-    errors: pd.DataFrame  # eq. 8, with the starting coefficients and cross-validated
+    """The result of `refit`."""
+
+    coefficients: Coefficients  # of every regression, fitted or not
+    errors: pd.DataFrame  # of each fitted regression: with the starting coefficients, and cross-validated
     notes: list[str]  # on the fits that were drawn back
 
 
 class _Regression(NamedTuple):
-    name: str
+    """One regression, on the months of all the stations. Its methods take `months` as positions among those."""
+
+    name: str  # of the quantity that it gives
     formula: str
-    model: Callable[[Any], np.ndarray]  # from coefficients to the value of every month
+    model: _Model
     measured: np.ndarray
     start: np.ndarray
 
-    def errors(self, coefficients: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """Return the relative errors of some months."""
-        return self.model(coefficients)[rows] / self.measured[rows] - 1
+    def usable_months(self) -> np.ndarray:
+        """Return the months that have all the inputs, and a positive measurement."""
+        has_inputs = np.isfinite(self.model(self.start))
+        return np.flatnonzero(has_inputs & (self.measured > 0))
 
-    def fit(self, rows: np.ndarray) -> restraint.Fit:
+    def errors(self, coefficients: np.ndarray, months: np.ndarray) -> np.ndarray:
+        """Return the relative errors of some months."""
+        modelled = self.model(coefficients)
+        return modelled[months] / self.measured[months] - 1
+
+    def fit(self, months: np.ndarray) -> restraint.Fit:
+        """Return the physical coefficients with the least relative error in some months."""
         stiffness = ALBEDO_STIFFNESS if self.name == "albedo" else LINEAR_STIFFNESS
 
         def residuals(coefficients: np.ndarray) -> np.ndarray:
-            change = np.divide(coefficients, self.start, out=np.ones(len(self.start)), where=self.start != 0) - 1
-            return np.concatenate([self.errors(coefficients, rows), stiffness * change])
+            multiples = np.ones(len(self.start))
+            np.divide(coefficients, self.start, out=multiples, where=self.start != 0)
+            penalty = stiffness * (multiples - 1)
+            return np.concatenate([self.errors(coefficients, months), penalty])
 
         def fault(coefficients: np.ndarray) -> str | None:
             return budget_limits.regression_fault(self.name, self.formula, coefficients.tolist())
 
         return restraint.solve(f"the regression of {self.name}", residuals, self.start, fault)
 
+    def held_out_errors(self, months: np.ndarray) -> np.ndarray:
+        """Return each month's relative error under a fit that left out its stretch of the record."""
+        errors = []
+        for held_out in np.array_split(months, FOLDS):
+            solution = self.fit(np.setdiff1d(months, held_out))
+            errors.append(self.errors(solution.coefficients, held_out))
+        return np.concatenate(errors)
 
-def refit(records: list[Months], formula: str, start: Coefficients) -> Refit:
-    """Fit each regression whose result was measured, on all the stations' months."""
-    data = pd.concat([own.data for own in records], ignore_index=True)
-    above = np.concatenate([own.above for own in records])
-    month = Month(*np.hstack([np.array(own.weather) for own in records]))
-    models: dict[str, Callable[[Any], np.ndarray]] = {
-        "albedo": functools.partial(budget.albedo, month, formula),
-        "dsr": functools.partial(budget.from_sunshine, above, data["sunshine_fraction"].to_numpy()),
-        "planetary_albedo": functools.partial(budget.linear, month),
-        "olr": functools.partial(budget.linear, month),
-    }
-    fitted = dict(start)
-    table = []
+
+def refit(records: list[MonthlyRecord], formula: str, start: Coefficients) -> Refit:
+    """Fit each regression whose result was measured, on all the stations' months.
+
+    `formula` names the albedo formula. A regression with too few months keeps its coefficients from `start`. The errors
+    are the paper's eq. 8: the root mean square of the relative error.
+
+    Raises InputError if no regression has enough months, or if a fit cannot be made physical.
+    """
+    coefficients = dict(start)
+    error_rows = []
     notes = []
-    for name, model in models.items():
-        regression = _Regression(name, formula, model, data[name].to_numpy(), np.array(start[name], float))
-        usable = np.flatnonzero(np.isfinite(model(regression.start)) & (regression.measured > 0))
-        if len(usable) < MONTHS_PER_COEFFICIENT * len(regression.start):
+    for regression in _regressions(records, formula, start):
+        months = regression.usable_months()
+        if len(months) < MONTHS_PER_COEFFICIENT * len(regression.start):
             continue
-        solution = regression.fit(usable)
-        fitted[name] = solution.coefficients.tolist()
+        solution = regression.fit(months)
+        coefficients[regression.name] = solution.coefficients.tolist()
         if solution.restraint:
             notes.append(solution.restraint)
-        table.append(
+        error_rows.append(
             {
-                "regression": name,
-                "months": len(usable),
-                "published error (%)": _rms_percent(regression.errors(regression.start, usable)),
-                "refitted error (%)": _rms_percent(_held_out_errors(regression, usable)),
+                "regression": regression.name,
+                "months": len(months),
+                "published error (%)": _rms_percent(regression.errors(regression.start, months)),
+                "refitted error (%)": _rms_percent(regression.held_out_errors(months)),
             }
         )
-    if not table:
+
+    if not error_rows:
         raise InputError(
             f"{records[0].name}: there is nothing to refit. It takes about two years of the weather with measured "
             "albedo (or reflected), dsr, planetary_albedo or olr. Add such a column."
         )
-    return Refit(fitted, pd.DataFrame(table), notes)
+    return Refit(coefficients, pd.DataFrame(error_rows), notes)
 
 
-def _held_out_errors(regression: _Regression, usable: np.ndarray) -> np.ndarray:
-    """Return each month's relative error under a fit that left out its stretch of the record."""
-    errors = []
-    for fold in np.array_split(usable, FOLDS):
-        solution = regression.fit(np.setdiff1d(usable, fold))
-        errors.append(regression.errors(solution.coefficients, fold))
-    return np.concatenate(errors)
+def _regressions(records: list[MonthlyRecord], formula: str, start: Coefficients) -> list[_Regression]:
+    """Return the four regressions, with the months of all the stations in one row."""
+    data = pd.concat([record.data for record in records], ignore_index=True)
+    top_of_atmosphere = np.concatenate([record.top_of_atmosphere for record in records])
+    weather_by_station = [np.array(record.weather) for record in records]
+    weather = Month(*np.hstack(weather_by_station))
+    sunshine = data["sunshine_fraction"].to_numpy()
+    models: dict[str, _Model] = {
+        "albedo": functools.partial(budget.albedo, weather, formula),
+        "dsr": functools.partial(budget.from_sunshine, top_of_atmosphere, sunshine),
+        "planetary_albedo": functools.partial(budget.linear, weather),
+        "olr": functools.partial(budget.linear, weather),
+    }
+
+    regressions = []
+    for name, model in models.items():
+        measured = data[name].to_numpy()
+        starting_coefficients = np.array(start[name], float)
+        regressions.append(_Regression(name, formula, model, measured, starting_coefficients))
+    return regressions
 
 
 def _rms_percent(errors: np.ndarray) -> float:

@@ -13,11 +13,13 @@ from scipy import optimize
 
 from pipeline.core.base.errors import InputError
 
-# What doubling a coefficient costs, as a multiple of the misfit of the starting coefficients.
+# What doubling a coefficient costs, as a multiple of the misfit of the starting coefficients. The first is a free fit.
 PULLS = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 
 
 class Fit(NamedTuple):
+    """The result of `solve`."""
+
     coefficients: np.ndarray
     restraint: str | None  # a sentence that says why the fit was drawn back, if it was
 
@@ -28,32 +30,38 @@ def solve(
     start: np.ndarray,
     fault: Callable[[np.ndarray], str | None],
 ) -> Fit:
-    """Return the coefficients of the model `name` that minimise the residuals, as far as they have no fault.
+    """Return the coefficients that minimise the sum of the squared residuals, as far as they stay physical.
 
-    `fault` returns a clause that says what is unphysical about some coefficients, or None. Raises InputError if no
-    pull mends it.
+    name : of the model, for messages
+    residuals : returns the weighted errors of some coefficients
+    start : the coefficients from which the search begins, and towards which it is drawn back; a zero stays zero
+    fault : returns a clause that says what is unphysical about some coefficients, or None
+
+    Raises InputError if no pull makes the fit physical.
     """
-    misfit = np.linalg.norm(residuals(start))
+    starting_misfit = np.linalg.norm(residuals(start))
 
-    def penalised(multiples: np.ndarray, pull: float) -> np.ndarray:
-        """In multiples of the start, since the coefficients differ by powers of ten."""
-        return np.concatenate([residuals(multiples * start), pull * misfit * (multiples - 1)])
+    # The unknowns are multiples of the start, since the coefficients differ by powers of ten.
+    def penalised_residuals(multiples: np.ndarray, pull: float) -> np.ndarray:
+        penalty = pull * starting_misfit * (multiples - 1)
+        return np.concatenate([residuals(multiples * start), penalty])
 
-    first_fault = None
+    faults: list[str] = []
     for pull in PULLS:
         with np.errstate(all="ignore"):
-            solution = optimize.least_squares(penalised, np.ones(len(start)), x_scale="jac", args=(pull,))
+            unchanged = np.ones(len(start))
+            solution = optimize.least_squares(penalised_residuals, unchanged, x_scale="jac", args=(pull,))
             coefficients = solution.x * start
-            this_fault = fault(coefficients) if solution.success else "it does not settle"
-        if this_fault is None and first_fault is None:
+            remaining_fault = fault(coefficients) if solution.success else "it does not settle"
+        if remaining_fault is not None:
+            faults.append(remaining_fault)
+            continue
+        if not faults:
             return Fit(coefficients, None)
-        if this_fault is None:
-            return Fit(
-                coefficients,
-                f"The fit of {name} was drawn back towards its starting coefficients. Left free, {first_fault}.",
-            )
-        first_fault = first_fault or this_fault
+        note = f"The fit of {name} was drawn back towards its starting coefficients. Left free, {faults[0]}."
+        return Fit(coefficients, note)
+
     raise InputError(
-        f"The fit of {name} is unphysical away from the stations' own elevation and weather: {this_fault}. Check "
+        f"The fit of {name} is unphysical away from the stations' own elevation and weather: {faults[-1]}. Check "
         "the measurements and their units, or give longer records, more stations, or a simpler model."
     )

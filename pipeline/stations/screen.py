@@ -1,117 +1,227 @@
-"""Finds the clear minutes of a record, by the tests of Liu et al. (2020, section 3.1)."""
+"""Finds the clear minutes of a record, by the tests of Liu et al. (2020, section 3.1).
+
+Each test looks at the 21 minutes around a row. The shortwave is scaled so that the clear sky is SCALED_SHORTWAVE, and
+the longwave so that its mean is SCALED_LONGWAVE.
+"""
+
+import itertools
 
 import numpy as np
 import pandas as pd
 
+from kernels.numerics.arrays import BoolArray, Float64Array
 from kernels.physics import atmosphere, iqbal, longwave, sun
 from pipeline.core.base.errors import InputError
+from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.observations import Observations
-from pipeline.stations.sky import LIU_WINDOW, running_mean
+from pipeline.stations.running import running_count, running_deviation, running_mean
+from pipeline.stations.seconds import SECONDS_PER_MINUTE
+from pipeline.stations.sky import LIU_WINDOW, default_optics
 
-LONGEST_STEP = 180  # seconds
-SCALED_SHORTWAVE, SCALED_LONGWAVE = 1400, 500  # W m-2
-RATIO, DIFFERENCE, SHORTWAVE_DEVIATION, LONGWAVE_DEVIATION = 0.05, 20, 20, 5
-BRIGHT = (0.9, 1.25)  # of Iqbal's sky: what aerosol, snow and a sensor's calibration can explain
-LEAST_STEADY = 3600  # seconds in a day, to rescale its clear sky
+LONGEST_STEP = 180  # s between the rows of a record that can be screened
+LEAST_COVER = 0.85  # the share of a window that must have both fluxes
+HIGHEST_AOD = 5
+
+SCALED_SHORTWAVE = 1400  # W m-2
+SCALED_LONGWAVE = 500  # W m-2
+
+# The limits of the tests
+RATIO_TOLERANCE = 0.05  # of the measured over the clear shortwave, around 1
+DIFFERENCE_LIMIT = 20  # W m-2 between the measured and the clear shortwave, scaled
+SHORTWAVE_DEVIATION_LIMIT = 20  # W m-2, scaled
+LONGWAVE_DEVIATION_LIMIT = 5  # W m-2, scaled
+
+# The rescaling of the clear sky. Its range is what aerosol, snow and a sensor's calibration can explain.
+LOWEST_SCALE = 0.9
+HIGHEST_SCALE = 1.25
+LEAST_STEADY_SECONDS = 3600  # in a day
+RESCALING_ROUNDS = 3
+LOWEST_FITTED_MU = 0.1
+RIDGE = (0, 0.3, 0.3)  # draws the power of mu and the tilt towards 0, and leaves the level free
 
 
-def screen(series: Observations, aod: float | None = None) -> pd.DataFrame:
-    """By row: `clear`, the clear sky that was used, and whether each test passed."""
-    own = series.record
-    if not 0 < own.step <= LONGEST_STEP:
+def screen(observations: Observations, aod: float | None = None) -> pd.DataFrame:
+    """Return for each row whether it is clear, the clear sky that was used, and whether it passed each test.
+
+    `aod` is the aerosol optical depth at 550 nm. Without it, the clear sky is rescaled to each day's steady minutes.
+    The columns after `sunlit` are the tests; they and `clear` hold 1 or 0, and 0 for every row that is not sunlit.
+
+    Raises InputError if the rows are more than LONGEST_STEP apart, or if `aod` is out of range.
+    """
+    record = observations.record
+    if not _is_fine_enough(record):
         raise InputError(
-            f"{own.origin}: screening needs a row at least every 3 minutes, "
-            f"not every {own.step / 60:g}. Give 1-minute data."
+            f"{record.origin}: screening needs a row at least every 3 minutes, "
+            f"not every {record.step / SECONDS_PER_MINUTE:g}. Give 1-minute data."
         )
-    flux, mu, clear = own.column("dsr"), series.sky["mu"].to_numpy(float), series.sky["iqbal"].to_numpy(float)
 
-    def mean(values: np.ndarray) -> np.ndarray:
-        return running_mean(values, own.centres, LIU_WINDOW)
+    dsr = record.column("dsr")
+    mu = observations.sky["mu"].to_numpy(float)
+    clear_sky = _iqbal_clear_sky(observations, aod)
+    ratio = np.full(len(dsr), np.nan)
+    np.divide(dsr, clear_sky, out=ratio, where=mu > iqbal.LOWEST_MU)
 
-    def deviation(values: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.maximum(mean(values**2) - mean(values) ** 2, 0))
-
-    if aod is not None:
-        clear = _with_aerosol(series, aod)
-    ratio = np.divide(flux, clear, out=np.full(len(flux), np.nan), where=mu > iqbal.LOWEST_MU)
-    known = np.r_[0, np.cumsum(np.isfinite(ratio + series.measured))]
-    first, last = (np.searchsorted(own.centres, own.centres + side * LIU_WINDOW / 2) for side in (-1, 1))
-    sunlit = series.lit & np.isfinite(series.measured) & ((known[last] - known[first]) * own.step >= 0.85 * LIU_WINDOW)
-    calm = SCALED_LONGWAVE * deviation(series.measured) / mean(series.measured) < LONGWAVE_DEVIATION
-    no_cloud = ~(mean(np.where(np.isnan(own.column("cloud_base")), np.nan, np.isfinite(own.column("cloud_base")))) > 0)
+    is_sunlit = _is_testable(observations, ratio)
+    longwave_is_steady = _longwave_is_steady(observations)
+    no_cloud_seen = _ceilometer_saw_no_cloud(record)
     if aod is None:
-        steady = sunlit & calm & no_cloud & (SCALED_SHORTWAVE * deviation(ratio) < SHORTWAVE_DEVIATION)
-        scale = _rescaling(series, ratio, mu, steady & (ratio > BRIGHT[0]) & (ratio < BRIGHT[1]))
-        clear, ratio = clear * scale, ratio / scale
-    tests = {
-        "ratio": np.abs(mean(ratio) - 1) <= RATIO,
-        "difference": SCALED_SHORTWAVE * np.abs(mean(ratio) - 1) < DIFFERENCE,
-        "shortwave_deviation": SCALED_SHORTWAVE * deviation(ratio) < SHORTWAVE_DEVIATION,
-        "longwave_deviation": calm,
-    } | ({"ceilometer": no_cloud} if "cloud_base" in own.data else {})
-    passed = sunlit & np.all(list(tests.values()), axis=0)
-    marks = {"sunlit": sunlit} | {name: sunlit & test for name, test in tests.items()}
-    table = {
-        "time": series.times,
-        "clear": passed.astype(np.int8),
-        "dsr": flux,
-        "dsr_clear": clear,
-        "dlr": series.measured,
+        is_steady = is_sunlit & longwave_is_steady & no_cloud_seen & _shortwave_is_steady(record, ratio)
+        is_bright = (ratio > LOWEST_SCALE) & (ratio < HIGHEST_SCALE)
+        scale = _rescaling(observations, ratio, mu, is_steady & is_bright)
+        clear_sky = clear_sky * scale
+        ratio = ratio / scale
+
+    departure = np.abs(running_mean(ratio, record.centres, LIU_WINDOW) - 1)
+    passes = {
+        "ratio": departure <= RATIO_TOLERANCE,
+        "difference": SCALED_SHORTWAVE * departure < DIFFERENCE_LIMIT,
+        "shortwave_deviation": _shortwave_is_steady(record, ratio),
+        "longwave_deviation": longwave_is_steady,
     }
-    return pd.DataFrame(table | {name: rows.astype(np.int8) for name, rows in marks.items()})
+    if "cloud_base" in record.data:
+        passes["ceilometer"] = no_cloud_seen
+    is_clear = is_sunlit & np.all(list(passes.values()), axis=0)
+
+    columns = {
+        "time": observations.times,
+        "clear": is_clear.astype(np.int8),
+        "dsr": dsr,
+        "dsr_clear": clear_sky,
+        "dlr": observations.measured,
+        "sunlit": is_sunlit.astype(np.int8),
+    }
+    for test, has_passed in passes.items():
+        columns[test] = (is_sunlit & has_passed).astype(np.int8)
+    return pd.DataFrame(columns)
 
 
-def tally(table: pd.DataFrame) -> pd.DataFrame:
-    """For each test, the sunlit rows that fail it, and those that it removes when the tests are made in turn."""
-    left, rows = table["sunlit"] == 1, []
-    for name in table.columns[table.columns.get_loc("sunlit") + 1 :]:
-        removed, left = left & (table[name] == 0), left & (table[name] == 1)
-        failed = table["sunlit"].sum() - table[name].sum()
-        rows.append(
+def count_failures(screened: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each test in a table from `screen`.
+
+    It counts the sunlit rows that fail the test, and those that it removes and leaves when the tests are made in turn.
+    """
+    first_test = screened.columns.get_loc("sunlit") + 1
+    sunlit_rows = screened["sunlit"].sum()
+    is_left = screened["sunlit"] == 1
+    counts = []
+    for test in screened.columns[first_test:]:
+        has_passed = screened[test] == 1
+        is_removed = is_left & ~has_passed
+        is_left = is_left & has_passed
+        counts.append(
             {
-                "test": name,
-                "sunlit": table["sunlit"].sum(),
-                "failed": failed,
-                "removed": removed.sum(),
-                "left": left.sum(),
+                "test": test,
+                "sunlit": sunlit_rows,
+                "failed": sunlit_rows - has_passed.sum(),
+                "removed": is_removed.sum(),
+                "left": is_left.sum(),
             }
         )
-    return pd.DataFrame(rows)
+    return pd.DataFrame(counts)
 
 
-def clear_rows(series: Observations) -> np.ndarray:
-    """Screened, where the record is fine enough; else the well-lit rows with almost no cloud for hours."""
-    if 0 < series.record.step <= LONGEST_STEP:
-        return screen(series)["clear"].to_numpy(bool)
-    return series.lit & (series.clouds.mean < longwave.CLEAR_BELOW)
+def clear_rows(observations: Observations) -> BoolArray:
+    """Return whether each row is clear.
+
+    A record that is fine enough is screened. In any other, the well-lit rows with almost no cloud for hours are clear.
+    """
+    if _is_fine_enough(observations.record):
+        return screen(observations)["clear"].to_numpy(bool)
+    is_cloudless = observations.clouds.mean < longwave.CLEAR_BELOW
+    return observations.is_lit & is_cloudless
 
 
-def _with_aerosol(series: Observations, aod: float) -> np.ndarray:
-    if not 0 <= aod <= 5:
-        raise InputError(f"--aod is {aod:g}, outside 0 to 5. Give the optical depth at 550 nm.")
-    sky, above = series.sky, sun.ephemeris(series.record.centres / 60)[1]
-    rest = (
-        aod * atmosphere.TURBIDITY_PER_AOD,
-        atmosphere.default_ozone(series.record.site[2]),
-        atmosphere.DEFAULT_ALBEDO,
-    )
-    return iqbal.model_c(sky["mu"], above, sky["pressure"], sky["water"], *rest).total.to_numpy(float)
+def _is_fine_enough(record: Record) -> bool:
+    return 0 < record.step <= LONGEST_STEP
 
 
-def _rescaling(series: Observations, ratio: np.ndarray, mu: np.ndarray, steady: np.ndarray) -> np.ndarray:
-    """Stands in for Liu's sun photometers: each day's steady, bright minutes fix a factor that is a power of mu,
-    with a tilt between morning and afternoon. A day with too few keeps the model's clear sky."""
-    own = series.record
-    day, phase = np.divmod(own.centres / 86400 + own.site[1] / 360, 1)
-    terms = np.stack([np.ones(len(mu)), np.log(np.maximum(mu, 0.1)), np.sin(2 * np.pi * phase)], axis=1)
-    scale, edges = np.ones(len(mu)), np.r_[0, np.flatnonzero(np.diff(day)) + 1, len(mu)]
-    for rows in map(slice, edges[:-1], edges[1:]):
-        x, y = terms[rows][steady[rows]], np.log(ratio[rows][steady[rows]])
-        for _ in range(3):  # each round drops the minutes that thin cloud has moved off the line
-            if len(y) * own.step < LEAST_STEADY:
-                break
-            k = np.linalg.solve(x.T @ x + np.diag([0, 0.3, 0.3]), x.T @ y)
-            scale[rows] = np.clip(np.exp(terms[rows] @ k), *BRIGHT)
-            close = np.abs(x @ k - y) < DIFFERENCE / SCALED_SHORTWAVE
-            x, y = x[close], y[close]
+def _iqbal_clear_sky(observations: Observations, aod: float | None) -> Float64Array:
+    """Return the global flux [W m-2] of Iqbal's model C, for an optical depth at 550 nm or for the default aerosol."""
+    sky = observations.sky
+    if aod is None:
+        return sky["iqbal"].to_numpy(float)
+    if not 0 <= aod <= HIGHEST_AOD:
+        raise InputError(f"--aod is {aod:g}, outside 0 to {HIGHEST_AOD}. Give the optical depth at 550 nm.")
+
+    record = observations.record
+    _, normal_flux = sun.ephemeris(record.centres / SECONDS_PER_MINUTE)
+    optics = default_optics(record)._replace(turbidity=aod * atmosphere.TURBIDITY_PER_AOD)
+    light = iqbal.model_c(sky["mu"], normal_flux, sky["pressure"], sky["water"], *optics)
+    return np.asarray(light.total, float)
+
+
+def _is_testable(observations: Observations, ratio: np.ndarray) -> BoolArray:
+    """Return whether each row is well lit and has longwave, in a window that is nearly full of both fluxes."""
+    record = observations.record
+    dlr = observations.measured
+    complete_rows = running_count(ratio + dlr, record.centres, LIU_WINDOW)
+    is_covered = complete_rows * record.step >= LEAST_COVER * LIU_WINDOW
+    return observations.is_lit & np.isfinite(dlr) & is_covered
+
+
+def _shortwave_is_steady(record: Record, ratio: np.ndarray) -> BoolArray:
+    """Return whether the `ratio` of the measured to the clear shortwave hardly varies around each row."""
+    deviation = running_deviation(ratio, record.centres, LIU_WINDOW)
+    return SCALED_SHORTWAVE * deviation < SHORTWAVE_DEVIATION_LIMIT
+
+
+def _longwave_is_steady(observations: Observations) -> BoolArray:
+    """Return whether the measured longwave hardly varies around each row."""
+    seconds = observations.record.centres
+    deviation = running_deviation(observations.measured, seconds, LIU_WINDOW)
+    mean = running_mean(observations.measured, seconds, LIU_WINDOW)
+    return SCALED_LONGWAVE * deviation / mean < LONGWAVE_DEVIATION_LIMIT
+
+
+def _ceilometer_saw_no_cloud(record: Record) -> BoolArray:
+    """Return whether no cloud base was seen around each row. That holds too where no ceilometer was looking."""
+    base = record.column("cloud_base")  # infinite where there was no cloud, and NaN where there is no reading
+    is_cloudy = np.where(np.isnan(base), np.nan, np.isfinite(base))
+    saw_cloud = running_mean(is_cloudy, record.centres, LIU_WINDOW) > 0
+    return ~saw_cloud
+
+
+def _rescaling(observations: Observations, ratio: np.ndarray, mu: np.ndarray, is_steady: BoolArray) -> Float64Array:
+    """Return the factor that brings the clear sky of each row to its day's steady, bright minutes.
+
+    This stands in for Liu's sun photometers. The factor is a power of mu, with a tilt between morning and afternoon:
+
+        ln(factor) = a + b ln(mu) + c sin(2 pi t)
+
+    where t is the local time as a share of the day. A day with too few steady minutes keeps the model's clear sky.
+    """
+    day, time_of_day = np.divmod(observations.local_days, 1)
+    level = np.ones(len(mu))
+    log_mu = np.log(np.maximum(mu, LOWEST_FITTED_MU))
+    tilt = np.sin(2 * np.pi * time_of_day)
+    terms = np.stack([level, log_mu, tilt], axis=1)
+
+    new_days = np.flatnonzero(np.diff(day)) + 1
+    scale = np.ones(len(mu))
+    for start, stop in itertools.pairwise([0, *new_days, len(mu)]):
+        rows = slice(start, stop)
+        steady_terms = terms[rows][is_steady[rows]]
+        log_ratio = np.log(ratio[rows][is_steady[rows]])
+        coefficients = _fit_day(steady_terms, log_ratio, observations.record.step)
+        if coefficients is not None:
+            factor = np.exp(terms[rows] @ coefficients)
+            scale[rows] = np.clip(factor, LOWEST_SCALE, HIGHEST_SCALE)
     return scale
+
+
+def _fit_day(terms: np.ndarray, log_ratio: np.ndarray, step: int) -> np.ndarray | None:
+    """Return a, b and c of `_rescaling` from a day's steady rows of `step` seconds, or None if they are too few.
+
+    Each round drops the minutes that thin cloud has moved off the line. If that leaves too few, the last fit stands.
+    """
+    coefficients = None
+    for _ in range(RESCALING_ROUNDS):
+        if len(log_ratio) * step < LEAST_STEADY_SECONDS:
+            break
+        normal_matrix = terms.T @ terms + np.diag(RIDGE)
+        coefficients = np.linalg.solve(normal_matrix, terms.T @ log_ratio)
+        misfit = np.abs(terms @ coefficients - log_ratio)
+        is_close = misfit < DIFFERENCE_LIMIT / SCALED_SHORTWAVE
+        terms = terms[is_close]
+        log_ratio = log_ratio[is_close]
+    return coefficients

@@ -1,4 +1,7 @@
-"""Chooses the stored variable that a levelled sensor may be scored against, and finds the sensor's horizon."""
+"""Chooses the stored variable that a levelled sensor may be scored against, and finds the sensor's horizon.
+
+In every function, `cell` is the row and the column of the station in the store, and `quantity` is "dsr" or "dlr".
+"""
 
 import numpy as np
 
@@ -6,46 +9,63 @@ from kernels.loops.tile import HORIZON_STEP
 from pipeline.delivery.reader import ProductReader
 from pipeline.stations.sky import Horizon
 
-LEVEL = 0.1  # degrees; this slope changes the beam of a sun that is 30 degrees up by 0.3%
+STEEPEST_LEVEL = 0.1  # degrees; this slope changes the beam of a sun that is 30 degrees up by 0.3%
+
+Cell = tuple[int, int]
 
 
-def variable_for(store: ProductReader, quantity: str, cell: tuple[int, int]) -> str | None:
-    """Return the best variable of "dsr" or "dlr" that a horizontal surface receives in a cell, if the store has one."""
-    names = [name for name in (f"{quantity}_level", f"{quantity}_flat") if name in store.variables]
-    if names:
-        return names[0]
+def variable_for(store: ProductReader, quantity: str, cell: Cell) -> str | None:
+    """Return the store's best variable for what a horizontal surface receives in a cell, or None if it has none.
+
+    A variable on the slope serves only where the ground is level.
+    """
+    for name in (f"{quantity}_level", f"{quantity}_flat"):
+        if name in store.variables:
+            return name
     for name in (quantity, f"{quantity}_map"):
-        if name in store.variables and (store.surface(name) == "flat" or _is_level(store, cell)):
+        if name not in store.variables:
+            continue
+        if store.surface(name) == "flat" or _is_level(store, cell):
             return name
     return None
 
 
-def why_no_variable(store: ProductReader, quantity: str, cell: tuple[int, int]) -> str:
+def why_no_variable(store: ProductReader, quantity: str, cell: Cell) -> str:
     """Return sentences that say why a store's flux on the slope does not serve, with the remedy."""
-    if store.terrain is None:
-        ground = store.why_no_terrain
-    elif np.isnan(slope := float(store.terrain.values("slope", *cell))):
-        ground = "the terrain has no slope for the station's cell"
-    else:
-        ground = f"the station's cell slopes by {slope:.1f} degrees"
     return (
-        f"{store.path} has {quantity} only on the slope, which a levelled sensor does not measure, and {ground}. "
-        f"Add {quantity}_level to output.variables, and run again."
+        f"{store.path} has {quantity} only on the slope, which a levelled sensor does not measure, and "
+        f"{_why_not_level(store, cell)}. Add {quantity}_level to output.variables, and run again."
     )
 
 
-def horizon(store: ProductReader, cell: tuple[int, int]) -> Horizon | None:
+def horizon(store: ProductReader, cell: Cell) -> Horizon | None:
     """Return the horizon that the run found for a cell, or None if its terrain is not at hand."""
     if store.terrain is None:
         return None
-    angles = store.terrain.values("horizon", slice(None), *cell)
+    all_azimuths = slice(None)
+    angles = store.terrain.values("horizon", all_azimuths, *cell)
     sky_view = float(store.terrain.values("sky_view_level", *cell))
     if np.isnan(angles).any() or np.isnan(sky_view):
         return None
-    return Horizon(np.rint(angles / HORIZON_STEP), sky_view)
+    packed = np.rint(angles / HORIZON_STEP)
+    return Horizon(packed, sky_view)
 
 
-def _is_level(store: ProductReader, cell: tuple[int, int]) -> bool:
+def _is_level(store: ProductReader, cell: Cell) -> bool:
+    """Return whether a cell is known to be level, or was computed as if it were."""
     if store.ignores_terrain:
         return True
-    return store.terrain is not None and bool(store.terrain.values("slope", *cell) <= LEVEL)
+    if store.terrain is None:
+        return False
+    slope = store.terrain.values("slope", *cell)
+    return bool(slope <= STEEPEST_LEVEL)
+
+
+def _why_not_level(store: ProductReader, cell: Cell) -> str:
+    """Return a clause that says why a cell does not count as level."""
+    if store.terrain is None:
+        return store.why_no_terrain
+    slope = float(store.terrain.values("slope", *cell))
+    if np.isnan(slope):
+        return "the terrain has no slope for the station's cell"
+    return f"the station's cell slopes by {slope:.1f} degrees"

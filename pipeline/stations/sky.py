@@ -1,117 +1,235 @@
-"""The sun, the cloudless sky and the cloud amount at each row of a record."""
+"""The horizon of a station, and the cloudless sky and the cloud amount at each row of its record."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from kernels.loops import horizon as terrain
+from kernels.loops import horizon as horizon_search
 from kernels.loops import reference_sky
 from kernels.loops.overpass import in_sunlight
 from kernels.loops.reference_sky import Optics
 from kernels.loops.tile import HORIZON_STEP
 from kernels.numerics import timeline
+from kernels.numerics.arrays import BoolArray
 from kernels.physics import atmosphere, iqbal, longwave, sun
 from kernels.physics.slope import cell_size
 from pipeline.core.settings import Config
 from pipeline.sources import dem
 from pipeline.sources.mask import Mask
 from pipeline.sources.stations.reading.record import Record
+from pipeline.stations.running import running_count, running_mean
+from pipeline.stations.seconds import SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 
-BATCH = 200_000  # rows at once
-LIU_WINDOW = 21 * 60  # seconds
-AZIMUTHS, SEARCH_METRES, DEM_ARCSEC = 48, 50_000, 30
+ROWS_PER_BATCH = 200_000  # bounds the memory that the cloudless sky of a long record takes
+LIU_WINDOW = 21 * SECONDS_PER_MINUTE  # s; the window of the running means of Liu et al. (2020)
+LONGEST_INSTANT = 120  # s; a row that spans no more than this gets the sky of its middle
+LONGEST_COVER = 6 * SECONDS_PER_HOUR  # s; the most of a day that one temperature stands for
+LAPSE_RATE = 0.0065  # K m-1; for the default temperature
+
+# The search for a station's horizon
+AZIMUTHS = 48
+SEARCH_METRES = 50_000
+CELL_ARCSEC = 30  # about 1 km
 
 
 class Horizon(NamedTuple):
-    packed: np.ndarray  # by azimuth, in HORIZON_STEP
-    sky_view: float  # of a levelled sensor
+    """The skyline around a station."""
+
+    packed: np.ndarray  # its angle above the horizontal at each azimuth, in units of HORIZON_STEP
+    sky_view: float  # of a levelled sensor [0-1]
+
+    def sun_is_visible(self, east: np.ndarray, north: np.ndarray, up: np.ndarray) -> BoolArray:
+        """Return whether the sun stands above the skyline, for each of its directions (a unit vector)."""
+        azimuths = len(self.packed)
+        by_azimuth = np.expand_dims(self.packed, tuple(range(1, up.ndim + 1)))
+        skylines = np.broadcast_to(by_azimuth, (azimuths, *up.shape))
+        return in_sunlight(skylines, east, north, up)
+
+
+class CloudFraction(NamedTuple):
+    """The cloud amount at each row of a record."""
+
+    fraction: np.ndarray  # [0-1]; NaN where no well-lit row is within reach
+    hours_since_sun: np.ndarray  # to the nearest well-lit row, before or after
 
 
 def horizon(record: Record) -> Horizon | None:
-    """From the station's DEM, as a 1 km cell centred on it sees it; None without one."""
+    """Return the horizon of a 1 km cell that is centred on the station, or None if the station has no DEM."""
     if not record.station.dem:
         return None
     lat, lon, _ = record.site
-    half = DEM_ARCSEC / 7200
-    config = Config.for_place((lon - half, lat - half, lon + half, lat + half), DEM_ARCSEC, record.station.dem)
+    half_cell = CELL_ARCSEC / 3600 / 2
+    bounds = (lon - half_cell, lat - half_cell, lon + half_cell, lat + half_cell)
+    config = Config.for_place(bounds, CELL_ARCSEC, record.station.dem)
     grid = config.domain.grid
-    margins = terrain.margin(grid.lat(grid.window), grid.step, SEARCH_METRES)
-    reach = grid.window.grown(*margins)
-    height = dem.survey(config, reach, Mask(grid))[0].heights(reach)
-    dx, dy = cell_size(grid.lat(grid.window), grid.step)
-    angles, level = terrain.horizons(height, margins, dx, dy, AZIMUTHS, SEARCH_METRES), np.zeros((1, 1))
-    return Horizon(np.rint(angles.ravel() / HORIZON_STEP), terrain.sky_view(angles, level, level).item())
+    cell_lat = grid.lat(grid.window)
+
+    margins = horizon_search.margin(cell_lat, grid.step, SEARCH_METRES)
+    search_window = grid.window.grown(*margins)
+    elevation_model = dem.survey(config, search_window, Mask(grid))[0]
+    heights = elevation_model.heights(search_window)
+
+    dx, dy = cell_size(cell_lat, grid.step)
+    angles = horizon_search.horizons(heights, margins, dx, dy, AZIMUTHS, SEARCH_METRES)
+    no_rise = np.zeros((1, 1))
+    sky_view = horizon_search.sky_view(angles, no_rise, no_rise).item()
+    packed = np.rint(angles.ravel() / HORIZON_STEP)
+    return Horizon(packed, sky_view)
 
 
 def cloudless(record: Record) -> pd.DataFrame:
-    """By row: the air, with defaults where it is missing, and mu, `clear`, `beam`, `long` and `iqbal` as means."""
-    lat, lon, elevation = record.site
-    pressure = np.nan_to_num(record.column("pressure"), nan=atmosphere.standard_pressure(elevation))
-    cos_lat, temperature = np.cos(np.radians(lat)), record.column("air_temperature")
+    """Return the air and the cloudless sky at each row, with the record's index.
+
+    The columns of the sky are float32 means over each row's interval, on open, level ground:
+
+    clear, beam : tprad's global and direct flux [W m-2]
+    long : the clear sky of Long et al. (2021) [W m-2]
+    iqbal : Iqbal's model C at the mean mu [W m-2]
+    mu : the cosine of the sun's zenith angle, 0 at night
+
+    Those of the air are:
+
+    temperature, vapour : [K] and [hPa]; NaN where they were not measured
+    pressure : [hPa]; the standard atmosphere's where it was not measured
+    water : precipitable water [cm], without gaps
+    """
+    _, _, elevation = record.site
+    standard_pressure = atmosphere.standard_pressure(elevation)
+    pressure = np.nan_to_num(record.column("pressure"), nan=standard_pressure)
+    temperature = record.column("air_temperature")
     vapour = record.column("relative_humidity") * atmosphere.saturation_vapour(temperature)
-    usual = atmosphere.default_sea_temperature(cos_lat) - 0.0065 * elevation
-    water = pd.Series(atmosphere.precipitable_water(vapour, temperature)).ffill().bfill()
-    humid = atmosphere.DEFAULT_RELATIVE_HUMIDITY * atmosphere.saturation_vapour(usual)
-    water = water.fillna(float(atmosphere.precipitable_water(humid, usual))).to_numpy()
-    optics = Optics(
-        atmosphere.default_turbidity(cos_lat, elevation), atmosphere.default_ozone(elevation), atmosphere.DEFAULT_ALBEDO
+    water = _precipitable_water(record, vapour, temperature)
+
+    sky = _cloudless_shortwave(record, pressure, water)
+    return sky.assign(temperature=temperature, vapour=vapour, pressure=pressure, water=water)
+
+
+def default_optics(record: Record) -> Optics:
+    """Return the default turbidity, ozone and albedo of a station's place."""
+    lat, _, elevation = record.site
+    cos_lat = np.cos(np.radians(lat))
+    return Optics(
+        turbidity=atmosphere.default_turbidity(cos_lat, elevation),
+        ozone=atmosphere.default_ozone(elevation),
+        albedo=atmosphere.DEFAULT_ALBEDO,
     )
-    length = record.length // 60 if record.length > 120 else 0
-    starts, parts = record.centres / 60 - length / 2, []
-    for rows in (slice(first, first + BATCH) for first in range(0, len(starts), BATCH)):
-        air = pressure[rows, None], water[rows, None]
-        means = reference_sky.interval_means(starts[rows], length, (lat, lon), *air, optics)
-        normal_flux = sun.ephemeris(starts[rows, None])[1]
-        theirs = iqbal.model_c(means.mu, normal_flux, *air, *optics).total
-        parts.append(np.hstack([*means, theirs], dtype=np.float32))
-    frame = pd.DataFrame(np.vstack(parts), record.data.index, ["clear", "beam", "long", "mu", "iqbal"])
-    return frame.assign(temperature=temperature, vapour=vapour, pressure=pressure, water=water)
 
 
-def well_lit(record: Record, sky: pd.DataFrame, skyline: Horizon | None) -> np.ndarray:
-    """The rows whose shortwave tells of the clouds: the sun is high enough, and never behind the terrain."""
-    lit = sky["mu"].to_numpy() >= sun.well_lit(record.centres / 60, record.site[0])
-    for moment in (record.starts, record.starts + record.length):
-        if not skyline:
-            break
-        east, north, up = sun.seen_from(sun.ephemeris(moment[lit] / 60)[0].T, *record.site[:2])
-        angles = np.broadcast_to(skyline.packed[:, None], (len(skyline.packed), up.size))
-        lit[lit] = in_sunlight(angles, east, north, up)
-    return lit & (record.column("dsr") > 0)  # some loggers write zero outside fixed hours
+def _precipitable_water(record: Record, vapour: np.ndarray, temperature: np.ndarray) -> np.ndarray:
+    """Return the precipitable water [cm] of each row.
+
+    A gap takes the last value before it, or else the first after it. A record without any gets the default air's.
+    """
+    lat, _, elevation = record.site
+    sea_temperature = atmosphere.default_sea_temperature(np.cos(np.radians(lat)))
+    default_temperature = sea_temperature - LAPSE_RATE * elevation
+    saturation = atmosphere.saturation_vapour(default_temperature)
+    default_vapour = atmosphere.DEFAULT_RELATIVE_HUMIDITY * saturation
+    default_water = float(atmosphere.precipitable_water(default_vapour, default_temperature))
+
+    water = pd.Series(atmosphere.precipitable_water(vapour, temperature))
+    return water.ffill().bfill().fillna(default_water).to_numpy()
 
 
-def running_mean(values: np.ndarray, seconds: np.ndarray, width: float) -> np.ndarray:
-    """Over a centred window, of the values that are there. Rows at its very edges count half."""
-    known = np.isfinite(values)
-    sums = [np.r_[0, np.cumsum(each, dtype=float)] for each in (np.where(known, values, 0), known)]
-    edges = [np.searchsorted(seconds, seconds + s * width / 2, side) for s in (1, -1) for side in ("left", "right")]
-    total, count = (each[edges[0]] + each[edges[1]] - each[edges[2]] - each[edges[3]] for each in sums)
-    return np.divide(total, count, out=np.full(len(values), np.nan), where=count > 0)
+def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray) -> pd.DataFrame:
+    """Return the sky's columns of `cloudless`."""
+    lat, lon, _ = record.site
+    optics = default_optics(record)
+    row_minutes = 0
+    if record.length > LONGEST_INSTANT:
+        row_minutes = record.length // SECONDS_PER_MINUTE
+    start_minutes = record.centres / SECONDS_PER_MINUTE - row_minutes / 2
+
+    batches = []
+    for first in range(0, len(start_minutes), ROWS_PER_BATCH):
+        rows = slice(first, first + ROWS_PER_BATCH)
+        starts = start_minutes[rows]
+        # The kernel takes arrays of (interval, cell), and a station is one cell.
+        air = (pressure[rows, np.newaxis], water[rows, np.newaxis])
+        means = reference_sky.interval_means(starts, row_minutes, (lat, lon), *air, optics)
+        _, normal_flux = sun.ephemeris(starts[:, np.newaxis])
+        iqbal_sky = iqbal.model_c(means.mu, normal_flux, *air, *optics)
+        columns = [means.total, means.beam, means.long, means.mu, iqbal_sky.total]
+        batches.append(np.hstack(columns, dtype=np.float32))
+    names = ["clear", "beam", "long", "mu", "iqbal"]
+    return pd.DataFrame(np.vstack(batches), index=record.data.index, columns=names)
+
+
+def well_lit(record: Record, sky: pd.DataFrame, skyline: Horizon | None) -> BoolArray:
+    """Return whether each row's shortwave tells of the clouds.
+
+    It does if the sun is high enough, and above the `skyline` (if there is one) at both ends of the row's interval.
+    `sky` is the result of `cloudless`.
+    """
+    lat, lon, _ = record.site
+    lowest_mu = sun.well_lit(record.centres / SECONDS_PER_MINUTE, lat)
+    is_lit = sky["mu"].to_numpy() >= lowest_mu
+    if skyline is not None:
+        for seconds in (record.starts, record.starts + record.length):
+            direction, _ = sun.ephemeris(seconds[is_lit] / SECONDS_PER_MINUTE)
+            east, north, up = sun.seen_from(direction.T, lat, lon)
+            is_lit[is_lit] = skyline.sun_is_visible(east, north, up)
+    # Some loggers write zero outside fixed hours.
+    has_shortwave = record.column("dsr") > 0
+    return is_lit & has_shortwave
 
 
 def warmth(record: Record) -> np.ndarray:
-    """As `timeline.warmth`, for rows at any times."""
-    temperature, seconds = record.column("air_temperature"), record.centres
-    known = np.r_[0, np.cumsum(np.isfinite(temperature))]
-    first, last = (np.searchsorted(seconds, seconds + side * 43200) for side in (-1, 1))
-    whole = (known[last] - known[first]) * min(record.step, 6 * 3600) >= timeline.WHOLE_DAY * 86400
-    means = pd.Series(running_mean(temperature, seconds, 86400)[whole], seconds[whole])
-    mean = means.reindex(seconds, method="nearest", tolerance=60 * timeline.WARMTH_REACH).to_numpy()
-    return np.nan_to_num(temperature - mean)
+    """Return by how much [K] the air of each row is warmer than its mean over the 24 hours around.
+
+    This is `timeline.warmth` for rows at any times. Part of a day would bias the mean, so near a gap the nearest whole
+    day stands in; without one the result is 0.
+    """
+    temperature = record.column("air_temperature")
+    seconds = record.centres
+    known_rows = running_count(temperature, seconds, SECONDS_PER_DAY)
+    covered_seconds = known_rows * min(record.step, LONGEST_COVER)
+    has_whole_day = covered_seconds >= timeline.WHOLE_DAY * SECONDS_PER_DAY
+
+    day_means = running_mean(temperature, seconds, SECONDS_PER_DAY)
+    whole_day_means = pd.Series(day_means[has_whole_day], index=seconds[has_whole_day])
+    reach = SECONDS_PER_MINUTE * timeline.WARMTH_REACH
+    nearest_mean = whole_day_means.reindex(seconds, method="nearest", tolerance=reach)
+    return np.nan_to_num(temperature - nearest_mean.to_numpy())
 
 
-def cloud_fraction(record: Record, sky: pd.DataFrame, lit: np.ndarray, reference: str) -> tuple[np.ndarray, np.ndarray]:
-    """By row, linear between the well-lit ones within reach; and the hours to the nearest of those."""
-    seconds, flux, clear = record.centres, record.column("dsr"), sky[reference].to_numpy()
-    if not lit.any():
-        return np.full((2, len(seconds)), np.nan)  # type: ignore[return-value]
+def cloud_fraction(record: Record, sky: pd.DataFrame, is_lit: BoolArray, reference: str) -> CloudFraction:
+    """Return the cloud amount of every row, from the shortwave of the rows that are well lit.
+
+    `reference` names the column of `sky` (the result of `cloudless`) that counts as clear: "long", or "iqbal", with
+    which both fluxes are 21-minute means, as in Liu et al. (2020). Without a well-lit row, everything is NaN.
+    """
+    seconds = record.centres
+    if not is_lit.any():
+        return CloudFraction(np.full(len(seconds), np.nan), np.full(len(seconds), np.nan))
+
+    measured = record.column("dsr")
+    clear = sky[reference].to_numpy()
     if reference == "iqbal":
-        flux, clear = (running_mean(np.where(lit, each, np.nan), seconds, LIU_WINDOW) for each in (flux, clear))
-    seen, when = longwave.cloud_fraction(flux[lit], clear[lit]), seconds[lit]
-    before, after = np.searchsorted(when, seconds, "right") - 1, np.searchsorted(when, seconds, "left")
-    back = np.where(before >= 0, seconds - when[before], np.inf)
-    ahead = np.where(after < len(when), when[np.minimum(after, len(when) - 1)] - seconds, np.inf)
-    nearest, reach = seen[np.where(back <= ahead, before, after)], 60 * timeline.REACH
-    cloud = np.where(np.maximum(back, ahead) <= reach, np.interp(seconds, when, seen), nearest)
-    return np.where(np.minimum(back, ahead) <= reach, cloud, np.nan), np.minimum(back, ahead) / 3600
+        measured = running_mean(np.where(is_lit, measured, np.nan), seconds, LIU_WINDOW)
+        clear = running_mean(np.where(is_lit, clear, np.nan), seconds, LIU_WINDOW)
+    lit_fraction = longwave.cloud_fraction(measured[is_lit], clear[is_lit])
+    return _night_cloud(seconds, seconds[is_lit], lit_fraction)
+
+
+def _night_cloud(seconds: np.ndarray, lit_seconds: np.ndarray, lit_fraction: np.ndarray) -> CloudFraction:
+    """Return the cloud amount at all `seconds`, from that of the well-lit rows.
+
+    This is `timeline.fill` for rows at any times: linear between two well-lit rows that are both within
+    `timeline.REACH`, or else the value of the one that is.
+    """
+    last = len(lit_seconds) - 1
+    before = np.searchsorted(lit_seconds, seconds, "right") - 1
+    after = np.searchsorted(lit_seconds, seconds, "left")
+    gap_before = np.where(before >= 0, seconds - lit_seconds[before], np.inf)
+    gap_after = np.where(after <= last, lit_seconds[np.minimum(after, last)] - seconds, np.inf)
+    shorter_gap = np.minimum(gap_before, gap_after)
+    longer_gap = np.maximum(gap_before, gap_after)
+
+    reach = SECONDS_PER_MINUTE * timeline.REACH
+    nearest = np.where(gap_before <= gap_after, before, after)
+    interpolated = np.interp(seconds, lit_seconds, lit_fraction)
+    fraction = np.where(longer_gap <= reach, interpolated, lit_fraction[nearest])
+    fraction = np.where(shorter_gap <= reach, fraction, np.nan)
+    return CloudFraction(fraction, shorter_gap / SECONDS_PER_HOUR)

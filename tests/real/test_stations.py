@@ -6,11 +6,12 @@ import pytest
 import xarray as xr
 
 from flows import api
-from flows.commands.stations import MEASURED, checked
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import longwave_schemes
 from pipeline.sources.stations.station import Station
 from pipeline.stations.calibrate import calibrate
+from pipeline.stations.loading import checked
+from pipeline.stations.observations import MEASURED
 from tests.cases import hours, level, wfde5
 from tests.real.places import settings
 from tests.real.stations import high

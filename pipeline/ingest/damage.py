@@ -51,13 +51,12 @@ class Damage:
         try:
             yield
         except DamagedError as error:
-            path = error.args[0]
-            if path in self._tolerance.read_before:
+            if error.path in self._tolerance.read_before:
                 raise RunError(
                     f"{error.fault}. An earlier run has read this very file, so it is not skipped. "
                     "Check the disk, and run again; no product was changed."
                 ) from None
-            if path in self._tolerance.successors:
+            if error.path in self._tolerance.successors:
                 raise InputError(
                     f"{error.fault}. It has taken the place of a sound file that stored values rest on, "
                     "so it is not skipped. Download it again, or delete it, which keeps those values."

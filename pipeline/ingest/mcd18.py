@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops.tile import FILL
-from kernels.numerics.arrays import FloatArray
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
@@ -104,13 +103,13 @@ def _gather(granules: list[Granule], grid: Grid, tolerance: damage.Tolerance, ti
         with damaged.tolerated():
             is_covered, instants = mcd18.read(granule, grid, tile)
             for orbit, instant in zip(samples, instants, strict=False):
-                orbit[:, is_covered] = _pack_instant(*instant)
+                orbit[:, is_covered] = _pack_instant(instant)
     return {"samples": samples[:, :, np.newaxis]}, {"damaged": damaged.faults}
 
 
-def _pack_instant(minute: int, total: FloatArray, direct: FloatArray) -> NDArray[np.uint16]:
+def _pack_instant(instant: mcd18.Instant) -> NDArray[np.uint16]:
     """Return an instant's time of day and its cells' fluxes [W m-2] in units of SAMPLE_STEPS, as (field, cell)."""
-    seconds = SECONDS_PER_MINUTE * minute
-    fields = np.stack(np.broadcast_arrays(seconds, total, direct))
+    seconds = SECONDS_PER_MINUTE * instant.minute
+    fields = np.stack(np.broadcast_arrays(seconds, instant.total, instant.direct))
     steps = SAMPLE_STEPS.reshape(-1, 1)
     return pack(fields / steps, 1)

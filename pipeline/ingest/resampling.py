@@ -41,11 +41,11 @@ class TileResampler:
     def __init__(self, source: Ingested, tile: Window) -> None:
         self._source = source
         tile_rows, tile_columns = tile.shape
-        row, column = source.native.positions(tile)
-        self.outside = np.isnan(row + column)
+        known_row, known_column = source.native.positions(tile)
+        self.outside = np.isnan(known_row + known_column)
 
-        row = _without_nan(row)
-        column = _without_nan(column)
+        row = _without_nan(known_row)
+        column = _without_nan(known_column)
         self.window = _window_around(row, column)
         row = row - self.window.top
         column = column - self.window.left

@@ -1,4 +1,4 @@
-"""Finds satellite files, and knows each by its producer's name. Opens none."""
+"""Finds satellite files, and knows each by its producer's name. It opens none."""
 
 import bisect
 import datetime as dt
@@ -8,34 +8,42 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.period import DAY, Span, midnight
+from pipeline.core.base.period import DAY, HOUR, Span, midnight
 from pipeline.core.provenance.ledger import Entry, Ledger
 from pipeline.core.settings import Config
 from pipeline.sources import find
 
 PLATFORMS = ("terra", "aqua")
+_PLATFORM_OF_LETTER = {"O": "terra", "Y": "aqua"}  # as in MOD06 and MYD06
 
-Slot = tuple[int, str, str, str]  # a granule's start, kind, platform and tile
-
+# The parts of a producer's name. A day counts within the year, unless the name has a month.
 _MODIS = r"M(?P<platform>[OY])D"
 _DAY = r"\.A(?P<year>\d{4})(?P<day>\d{3})"
-_SWATH = _DAY + r"\.(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)\."
+_DAY_AND_TIME = _DAY + r"\.(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)\."
+_TILE = r"\.(?P<tile>h\d\dv\d\d)"
+_SUFFIX = r"\.(hdf|he5|h5|hdf4)$"
+_ANY_DATED_PRODUCT = _DAY + r"\."
+_NEAR_REAL_TIME = ".NRT"
+
+# Each kind of file, and the expression that its name holds, in either case.
 KINDS = {
-    "mod06": _MODIS + "06_L2" + _SWATH,
-    "mod03": _MODIS + "03" + _SWATH,
-    "mod04": _MODIS + "04_L2" + _SWATH,
+    "mod06": _MODIS + "06_L2" + _DAY_AND_TIME,
+    "mod03": _MODIS + "03" + _DAY_AND_TIME,
+    "mod04": _MODIS + "04_L2" + _DAY_AND_TIME,
     "mod08_d3": _MODIS + "08_D3" + _DAY,
     "mod08_m3": _MODIS + "08_M3" + _DAY,
     "mcd43c3": "MCD43C3" + _DAY,
-    "mcd18a1": "MCD18A1" + _DAY + r"\.(?P<tile>h\d\dv\d\d)",
+    "mcd18a1": "MCD18A1" + _DAY + _TILE,
     "glass": r"GLASS02[AB]\d\d\.V\d+" + _DAY,
     "omto3e": r"OMTO3e_(?P<year>\d{4})m(?P<month>\d\d)(?P<day>\d\d)",
 }
 
 
 class Format(NamedTuple):
-    kinds: tuple[str, ...]
-    example: str
+    """What the `format` of an input stands for."""
+
+    kinds: tuple[str, ...]  # of the files that it takes
+    example: str  # of a file's name, for messages
 
 
 FORMATS = {
@@ -48,110 +56,211 @@ FORMATS = {
     "glass": Format(("glass",), "GLASS02B06.V40.A2020001.2021150.hdf"),
     "omto3e": Format(("omto3e",), "OMI-Aura_L3-OMTO3e_2024m0101_v003-2024m0103t020506.he5"),
 }
-_SUFFIX = r"\.(hdf|he5|h5|hdf4)$"
+
+
+class Slot(NamedTuple):
+    """What the versions of one granule have in common."""
+
+    start: int
+    kind: str
+    platform: str
+    tile: str
 
 
 @dataclass(frozen=True, order=True)
 class Granule:
+    """One satellite file, and what its name says. Granules sort by time."""
+
     start: int  # minutes since 1970
-    kind: str
+    kind: str  # one of KINDS
     platform: str  # empty unless Terra or Aqua
     path: Path
-    tile: str = ""
+    tile: str = ""  # of the sinusoidal grid, such as "h25v05"; empty for a swath or a global map
 
     @property
     def slot(self) -> Slot:
-        """What the versions of one granule have in common."""
-        return self.start, self.kind, self.platform, self.tile
+        """What it has in common with its other versions."""
+        return Slot(self.start, self.kind, self.platform, self.tile)
+
+
+def recognise(path: Path) -> Granule | None:
+    """Return the granule that a file's name describes, or None if it is no producer's name.
+
+    Raises InputError if the date in the name does not exist.
+    """
+    for kind, pattern in KINDS.items():
+        match = re.search(pattern, path.name, re.IGNORECASE)
+        if match:
+            return _granule(path, kind, match.groupdict())
+    return None
+
+
+def _granule(path: Path, kind: str, parts: dict[str, str]) -> Granule:
+    """Return the granule of a file whose name has these parts."""
+    date = _date(parts)
+    if date is None:
+        raise InputError(f"{path}: the date in its name does not exist. Restore the producer's name.")
+    hour = int(parts.get("hour", 0))
+    minute = int(parts.get("minute", 0))
+    platform_letter = parts.get("platform", "").upper()
+    return Granule(
+        start=midnight(date) + HOUR * hour + minute,
+        kind=kind,
+        platform=_PLATFORM_OF_LETTER.get(platform_letter, ""),
+        path=path,
+        tile=parts.get("tile", "").lower(),
+    )
+
+
+def _date(parts: dict[str, str]) -> dt.date | None:
+    """Return the date in the parts of a name, or None if there is no such date."""
+    year = int(parts["year"])
+    month = int(parts.get("month", 0))
+    day = int(parts["day"])
+    try:
+        if month:
+            return dt.date(year, month, day)
+        date = dt.date(year, 1, 1) + dt.timedelta(days=day - 1)
+    except (ValueError, OverflowError):
+        return None
+    if date.year != year:
+        return None
+    return date
 
 
 class Archive:
     """The files of one `[inputs.<role>]` table. Of several for one time, the newest version counts.
 
     It includes the ledger's files that have gone from the disk, unless a version that is no older is there.
+    Making it raises InputError if there is no file of the input's format at all.
+
+    granules : those that count, in order of time
+    warnings : about files that are not used
     """
 
     def __init__(self, config: Config, role: str, ledger: Ledger) -> None:
+        self.role = role
         table = getattr(config.inputs, role)
-        self.role, form = role, FORMATS[table.format]
-        warnings = ledger.warnings if ledger.entries(role) else None
-        paths = find.find(config, f"inputs.{role}.path", table.path, _SUFFIX, warnings)
-        known = {path: recognise(path) for path in paths if re.search(_SUFFIX, path.name, re.IGNORECASE)}
-        own = sorted((g for g in known.values() if g and g.kind in form.kinds), key=lambda g: g.path.name)
-        on_disk = {granule.slot: granule for granule in own}
-        ledger.note_listing(role, (granule.path for granule in own))
-        archived = _archived(ledger, role, form, on_disk, config.skip_damaged)
+        file_format = FORMATS[table.format]
+        # Once files may have been archived, a pattern that finds nothing is a warning and no error.
+        pattern_warnings = ledger.warnings if ledger.entries(role) else None
+        paths = find.find(config, f"inputs.{role}.path", table.path, _SUFFIX, pattern_warnings)
+
+        listed, strays = _sort_out(paths, file_format)
+        on_disk = {granule.slot: granule for granule in listed}  # the newest version's name sorts last
+        ledger.note_listing(role, (granule.path for granule in listed))
+        archived = _archived(ledger, role, file_format, on_disk, config.skip_damaged)
         if not on_disk and not archived:
+            some_files = find.name_some(paths or [config.file])
             raise InputError(
-                f"{find.name_some(paths or [config.file])}: no file of inputs.{role} is named like {form.example}. "
-                "tprad takes the platform and the time from the name: restore it, or correct "
-                f"inputs.{role}.path or its format."
+                f"{some_files}: no file of inputs.{role} is named like {file_format.example}. "
+                "tprad takes the platform and the time from the name: "
+                f"restore it, or correct inputs.{role}.path or its format."
             )
         self.granules = sorted((on_disk | archived).values())
-        strays = [path for path, g in known.items() if not g and not re.search(_DAY + r"\.", path.name)]
-        self.warnings = [f"{find.name_some(strays)}: not used, since not named like {form.example}."] if strays else []
-        if passed_over := [on_disk[slot].path for slot in archived if slot in on_disk]:
-            self.warnings.append(f"{find.name_some(passed_over)}: not used, since a newer version has been archived.")
+
+        self.warnings: list[str] = []
+        if strays:
+            self.warnings.append(f"{find.name_some(strays)}: not used, since not named like {file_format.example}.")
+        outdated = [on_disk[slot].path for slot in archived if slot in on_disk]
+        if outdated:
+            self.warnings.append(f"{find.name_some(outdated)}: not used, since a newer version has been archived.")
 
     def during(self, span: Span, kind: str | None = None) -> list[Granule]:
-        """Those that begin within a span."""
-        first, last = (bisect.bisect_left(self.granules, edge, key=lambda g: g.start) for edge in span)
-        return [granule for granule in self.granules[first:last] if kind in (None, granule.kind)]
+        """Return the granules that begin within a span: all of them, or those of one kind."""
+        first = bisect.bisect_left(self.granules, span.start, key=_start_of)
+        stop = bisect.bisect_left(self.granules, span.stop, key=_start_of)
+        granules = self.granules[first:stop]
+        if kind is None:
+            return granules
+        return [granule for granule in granules if granule.kind == kind]
 
     @property
     def stop(self) -> int:
-        """The end of the last day with a file."""
-        return self.granules[-1].start // DAY * DAY + DAY
+        """The end of the last day with a file, in minutes since 1970."""
+        last_day = self.granules[-1].start // DAY
+        return (last_day + 1) * DAY
+
+
+def _start_of(granule: Granule) -> int:
+    return granule.start
+
+
+def _sort_out(paths: list[Path], file_format: Format) -> tuple[list[Granule], list[Path]]:
+    """Return the granules of a format in order of their names, and the HDF files that have no producer's name.
+
+    The files of other products may share a folder with these, and are in neither list.
+    """
+    granules = []
+    strays = []
+    for path in paths:
+        if not re.search(_SUFFIX, path.name, re.IGNORECASE):
+            continue
+        granule = recognise(path)
+        if granule is None:
+            if not re.search(_ANY_DATED_PRODUCT, path.name):
+                strays.append(path)
+        elif granule.kind in file_format.kinds:
+            granules.append(granule)
+    granules.sort(key=lambda granule: granule.path.name)
+    return granules, strays
 
 
 def _archived(
-    ledger: Ledger, role: str, form: Format, on_disk: dict[Slot, Granule], skip_damaged: bool
+    ledger: Ledger,
+    role: str,
+    file_format: Format,
+    on_disk: dict[Slot, Granule],
+    skip_damaged: bool,
 ) -> dict[Slot, Granule]:
     """Return the ledger's granules that have gone from the disk and still count.
 
-    A skipped file gave no value. It counts only if it went with the sound files of its day.
+    A skipped file gave no value. It counts only if it went with the sound files of its day, and otherwise it is
+    removed from the ledger.
     """
-    gone = {}
-    for entry in sorted(ledger.entries(role), key=lambda entry: Path(entry.name).name):
-        granule = recognise(Path(entry.name))
-        if granule and granule.kind in form.kinds and _still_counts(granule, entry, on_disk.get(granule.slot)):
-            gone[entry] = granule
-    last_archived_day = max((granule.start // DAY for entry, granule in gone.items() if not entry.fault), default=-1)
+    gone = _gone_from_disk(ledger, role, file_format, on_disk)
+    sound_days = [granule.start // DAY for entry, granule in gone.items() if not entry.fault]
+    last_archived_day = max(sound_days, default=-1)
+
     archived = {}
     for entry, granule in gone.items():
-        if not entry.fault or (skip_damaged and granule.start // DAY <= last_archived_day):
-            archived[granule.slot] = replace(granule, path=ledger.as_archived(entry, set()))
-        else:
+        stays_skipped = skip_damaged and granule.start // DAY <= last_archived_day
+        if entry.fault and not stays_skipped:
             ledger.remove([entry])
+        else:
+            archived_path = ledger.as_archived(entry, set())
+            archived[granule.slot] = replace(granule, path=archived_path)
     return archived
 
 
-def _still_counts(archived: Granule, entry: Entry, on_disk: Granule | None) -> bool:
-    """A near-real-time file is older than any other version, though its name sorts last."""
-    if on_disk is None:
-        return True
-    if entry.fault or ".NRT" in _version(archived):
+def _gone_from_disk(
+    ledger: Ledger, role: str, file_format: Format, on_disk: dict[Slot, Granule]
+) -> dict[Entry, Granule]:
+    """Return the ledger's granules that nothing on the disk replaces, in order of their names."""
+    gone = {}
+    for entry in sorted(ledger.entries(role), key=lambda entry: Path(entry.name).name):
+        granule = recognise(Path(entry.name))
+        if granule is None or granule.kind not in file_format.kinds:
+            continue
+        rival = on_disk.get(granule.slot)
+        if rival is None or (not entry.fault and _is_newer(granule, rival)):
+            gone[entry] = granule
+    return gone
+
+
+def _is_newer(archived: Granule, on_disk: Granule) -> bool:
+    """Say whether an archived granule is a newer version than the one on the disk.
+
+    An archived near-real-time file is older than any other version, though its name sorts last.
+    """
+    archived_version = _version(archived)
+    if _NEAR_REAL_TIME in archived_version:
         return False
-    return _version(archived) > _version(on_disk)
+    return archived_version > _version(on_disk)
 
 
 def _version(granule: Granule) -> str:
     """Return what follows the time in the producer's name: the collection, and when the file was made."""
     after_time = re.split(KINDS[granule.kind], granule.path.name, flags=re.IGNORECASE)[-1]
-    return re.sub(_SUFFIX, "", f".{after_time}", flags=re.IGNORECASE).upper()
-
-
-def recognise(path: Path) -> Granule | None:
-    for kind, pattern in KINDS.items():
-        if found := re.search(pattern, path.name, re.IGNORECASE):
-            parts = found.groupdict()
-            year, month, day, hour, minute = (int(parts.get(k, 0)) for k in ("year", "month", "day", "hour", "minute"))
-            try:
-                date = dt.date(year, month, day) if month else dt.date(year, 1, 1) + dt.timedelta(day - 1)
-            except (ValueError, OverflowError):
-                date = None
-            if not date or date.year != year:
-                raise InputError(f"{path}: the date in its name does not exist. Restore the producer's name.")
-            platform = {"O": "terra", "Y": "aqua"}.get(parts.get("platform", "").upper(), "")
-            return Granule(midnight(date) + 60 * hour + minute, kind, platform, path, parts.get("tile", "").lower())
-    return None
+    without_suffix = re.sub(_SUFFIX, "", f".{after_time}", flags=re.IGNORECASE)
+    return without_suffix.upper()

@@ -3,13 +3,28 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from kernels.numerics.arrays import BoolArray, FloatArray
+from kernels.numerics.fastmath import missing_with
 from pipeline.sources.satellite import hdf, swath
 from pipeline.sources.satellite.archive import Granule
+from pipeline.sources.satellite.helper import LayerNames
 from pipeline.sources.satellite.swath import Swath
 
-UNOBSERVED, CLEAR, LIQUID, ICE, UNDETERMINED = range(5)  # the file's own phase codes
-_RETRIEVAL: dict[str, tuple[str, ...]] = {
+# The file's own codes for the phase. Those above CLEAR are cloudy.
+UNOBSERVED = 0
+CLEAR = 1
+LIQUID = 2
+ICE = 3
+UNDETERMINED = 4
+
+# What is physically possible.
+MAX_WATER_PATH = 16000  # g m-2
+MIN_RADIUS = 1  # um
+MAX_RADIUS = 200  # um
+
+_RETRIEVAL_LAYERS: LayerNames = {
     "phase": ("Cloud_Phase_Optical_Properties",),
     "water_path": ("Cloud_Water_Path",),
     "radius": ("Cloud_Effective_Radius",),
@@ -19,29 +34,45 @@ _RETRIEVAL: dict[str, tuple[str, ...]] = {
 
 
 class Clouds(NamedTuple):
-    """At 1 km. A clear pixel has no water; a cloudy one whose retrieval failed has NaN."""
+    """The clouds of one granule at 1 km, as (along, across).
 
-    phase: np.ndarray
-    water_path: np.ndarray  # g m-2
-    radius: np.ndarray  # um
-    partial: np.ndarray  # from the retrieval for partly cloudy pixels
+    A clear pixel has a water path of zero and no radius. A cloudy one whose retrieval failed has NaN for both.
+    """
+
+    phase: NDArray[np.uint8]
+    water_path: FloatArray  # g m-2
+    radius: FloatArray  # the effective radius of the particles, in um
+    partial: BoolArray  # the values come from the retrieval for partly cloudy pixels
     swath: Swath  # the file's own, at 5 km
 
 
 def read(granule: Granule) -> Clouds:
-    layers = hdf.read(granule.path, _RETRIEVAL | swath.GEOMETRY)
-    layers.alike(*_RETRIEVAL)
-    phase = np.nan_to_num(layers["phase"].values(UNOBSERVED, UNDETERMINED, scale=1)).astype(np.uint8)
+    """Return a granule's clouds. A cloudy pixel without a retrieval takes the partly cloudy one, if there is one.
 
-    def retrieval(prefix: str) -> tuple[np.ndarray, np.ndarray]:
-        path, radius = layers[f"{prefix}water_path"].values(0, 16000), layers[f"{prefix}radius"].values(1, 200)
-        return path + 0 * radius, radius + 0 * path
+    Raises DamagedError if the file cannot be used.
+    """
+    layers = hdf.read(granule.path, _RETRIEVAL_LAYERS | swath.GEOMETRY)
+    layers.common_shape(*_RETRIEVAL_LAYERS)
+    phase_codes = layers["phase"].values(UNOBSERVED, UNDETERMINED, scale=1)
+    phase = np.nan_to_num(phase_codes, nan=UNOBSERVED).astype(np.uint8)
+    is_cloudy = phase > CLEAR
 
-    path, radius = retrieval("")
-    partial = np.zeros(phase.shape, bool)
+    water_path, radius = _retrieval(layers, "water_path", "radius")
+    is_partial = np.zeros(phase.shape, bool)
     if "partial_water_path" in layers and "partial_radius" in layers:
-        other_path, other_radius = retrieval("partial_")
-        partial = (phase > CLEAR) & np.isnan(path) & np.isfinite(other_path)
-        path[partial], radius[partial] = other_path[partial], other_radius[partial]
-    path[phase == UNOBSERVED], path[phase == CLEAR], radius[phase <= CLEAR] = np.nan, 0, np.nan
-    return Clouds(phase, path, radius, partial, swath.own(layers, granule))
+        partial_water_path, partial_radius = _retrieval(layers, "partial_water_path", "partial_radius")
+        is_partial = is_cloudy & np.isnan(water_path) & np.isfinite(partial_water_path)
+        water_path[is_partial] = partial_water_path[is_partial]
+        radius[is_partial] = partial_radius[is_partial]
+
+    water_path[phase == UNOBSERVED] = np.nan
+    water_path[phase == CLEAR] = 0
+    radius[~is_cloudy] = np.nan
+    return Clouds(phase, water_path, radius, is_partial, swath.own(layers, granule))
+
+
+def _retrieval(layers: hdf.Layers, water_path_key: str, radius_key: str) -> tuple[FloatArray, FloatArray]:
+    """Return the water path and the radius of one retrieval, both NaN where either is."""
+    water_path = layers[water_path_key].values(0, MAX_WATER_PATH)
+    radius = layers[radius_key].values(MIN_RADIUS, MAX_RADIUS)
+    return water_path + missing_with(radius), radius + missing_with(water_path)

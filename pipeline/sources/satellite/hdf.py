@@ -10,23 +10,29 @@ import sys
 import threading
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from kernels.numerics.arrays import BoolArray, Float64Array, FloatArray
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
+from pipeline.sources.satellite.helper import LayerNames, RawLayer
 
-FILE = ""  # the name of a layer that has only the attributes of its HDF4 file
 TIME_LIMIT = 300  # seconds for one file
+MAX_IMPOSSIBLE_SHARE = 0.5  # of a layer's valid values; with more, the layer is wrong, and not some of its pixels
 REMEDY = 'Download it again, or set inputs.damaged = "skip" to go on without it, flagged.'
+HELPER_SCRIPT = Path(__file__).with_name("helper.py")
 
 
 class DamagedError(InputError):
-    """A satellite file that cannot be used. The run may be told to go on without it."""
+    """A satellite file that cannot be used. The run may be told to go on without it.
+
+    fault : the path and the cause, without the remedy. Completion records and the ledger store this text.
+    """
 
     def __init__(self, path: Path, cause: str) -> None:
-        super().__init__(path, cause)
+        super().__init__(path, cause)  # both, so that the error can be unpickled
+        self.path = path
         self.fault = f"{path}: {cause}"
 
     def __str__(self) -> str:
@@ -35,92 +41,124 @@ class DamagedError(InputError):
 
 @dataclass(frozen=True)
 class Layer:
+    """One variable of a file, or a band of its rows."""
+
     path: Path
-    name: str
-    stored: np.ndarray
-    attrs: dict[str, Any]
-    shape: tuple[int, ...]  # in the file
-    first_row: int  # of `stored`, in the file
+    name: str  # in the file, without its HDF5 groups
+    stored: np.ndarray  # as the file has them, not decoded
+    attrs: dict[str, object]
+    shape: tuple[int, ...]  # of the whole variable
+    first_row: int  # of `stored`, in the whole variable
 
-    def _attr(self, *names: str) -> np.ndarray | None:
-        try:
-            return next((np.ravel(self.attrs[name]).astype(float) for name in names if name in self.attrs), None)
-        except ValueError:
-            raise DamagedError(self.path, f"the {names[0]} of '{self.name}' is not a number") from None
+    def values(self, low: float, high: float, scale: float | None = None) -> FloatArray:
+        """Return the decoded values, with NaN for fill and for values out of range.
 
-    def values(self, low: float, high: float, scale: float | None = None) -> np.ndarray:
-        """By MODIS's rule, scale * (stored - offset), which is not CF's. Fill and values out of range are NaN.
+        They follow MODIS's rule, scale * (stored - offset), which is not CF's. They are float32, unless the file
+        stores float64.
 
-        `low` and `high` bound what is physically possible. `scale` stands in where the file states none.
+        low, high : bound what is physically possible
+        scale : stands in where the file states none
+
+        Raises DamagedError if an attribute is not a number, if integers have no scale, or if most of the values
+        are impossible.
         """
-        stored, invalid = self.stored, np.zeros(self.stored.shape, bool)
-        for name in ("_FillValue", "MissingValue"):
-            if (fill := self._attr(name)) is not None:
-                invalid |= stored == fill.astype(stored.dtype)[0]
-        valid = self._attr("valid_range", "ValidRange")
-        if valid is not None and valid[0] < valid[-1]:  # byte masks declare 0 to -1
-            invalid |= (stored < valid[0]) | (stored > valid[-1])
-        stated, offset = self._attr("scale_factor", "ScaleFactor"), self._attr("add_offset", "Offset")
-        if stated is None and scale is None and stored.dtype.kind != "f":
-            raise DamagedError(self.path, f"'{self.name}' has no scale_factor")
-        values = stored.astype(float if stored.dtype == np.float64 else np.float32)
-        values -= 0 if offset is None else offset[0]
-        values *= (scale or 1) if stated is None else stated[0]
-        invalid |= np.isnan(values)
-        impossible = ((values < low) | (values > high)) & ~invalid
-        if impossible.sum() > 0.5 * np.count_nonzero(~invalid):
+        is_invalid = self._marked_invalid()
+        values = self._decoded(scale)
+        is_invalid |= np.isnan(values)
+
+        is_valid = ~is_invalid
+        is_impossible = ((values < low) | (values > high)) & is_valid
+        if np.count_nonzero(is_impossible) > MAX_IMPOSSIBLE_SHARE * np.count_nonzero(is_valid):
             raise DamagedError(self.path, f"most of '{self.name}' is outside the possible {low:g} to {high:g}")
-        values[invalid | impossible] = np.nan
+        values[is_invalid | is_impossible] = np.nan
         return values
+
+    def _marked_invalid(self) -> BoolArray:
+        """Return where the stored values are fill, or outside the range that the file declares."""
+        stored = self.stored
+        is_invalid = np.zeros(stored.shape, bool)
+        for name in ("_FillValue", "MissingValue"):
+            fill = self._numbers(name)
+            if fill is not None:
+                is_invalid |= stored == fill.astype(stored.dtype)[0]
+
+        valid_range = self._numbers("valid_range", "ValidRange")
+        if valid_range is not None:
+            lowest = valid_range[0]
+            highest = valid_range[-1]
+            if lowest < highest:  # byte masks declare 0 to -1
+                is_invalid |= (stored < lowest) | (stored > highest)
+        return is_invalid
+
+    def _decoded(self, default_scale: float | None) -> FloatArray:
+        """Return scale * (stored - offset), as a new array."""
+        stated_scale = self._numbers("scale_factor", "ScaleFactor")
+        offset = self._numbers("add_offset", "Offset")
+        holds_floats = self.stored.dtype.kind == "f"
+        if stated_scale is None and default_scale is None and not holds_floats:
+            raise DamagedError(self.path, f"'{self.name}' has no scale_factor")
+
+        dtype = np.float64 if self.stored.dtype == np.float64 else np.float32
+        values: FloatArray = self.stored.astype(dtype)
+        if offset is not None:
+            values -= offset[0]
+        if stated_scale is not None:
+            values *= stated_scale[0]
+        elif default_scale:
+            values *= default_scale
+        return values
+
+    def _numbers(self, *names: str) -> Float64Array | None:
+        """Return the numbers of the attribute with the first of these names that the layer has, or None."""
+        for name in names:
+            if name not in self.attrs:
+                continue
+            try:
+                return np.asarray(self.attrs[name]).ravel().astype(float)
+            except ValueError:
+                raise DamagedError(self.path, f"the {names[0]} of '{self.name}' is not a number") from None
+        return None
 
 
 class Layers(dict[str, Layer]):
-    """Asking for a layer that the file lacks is an error that names both."""
+    """The layers of one file, by key. Asking for one that the file lacks raises a DamagedError that names both."""
 
-    def __init__(self, path: Path, names: dict[str, tuple[str, ...]], found: dict[str, tuple[Any, ...]]) -> None:
-        super().__init__({key: Layer(path, *parts) for key, parts in found.items()})
-        self.path, self._names = path, names
+    def __init__(self, path: Path, names: LayerNames, raw_layers: dict[str, RawLayer]) -> None:
+        super().__init__({key: Layer(path, **raw) for key, raw in raw_layers.items()})
+        self.path = path
+        self._names = names
 
     def __missing__(self, key: str) -> Layer:
-        raise DamagedError(self.path, "it has no variable " + " or ".join(f"'{name}'" for name in self._names[key]))
+        choices = " or ".join(f"'{name}'" for name in self._names[key])
+        raise DamagedError(self.path, f"it has no variable {choices}")
 
-    def alike(self, *keys: str) -> tuple[int, ...]:
-        """The shape that these layers share, as far as the file has them. The first must be there."""
-        first = self[keys[0]]
-        for layer in (self[key] for key in keys if key in self):
-            if layer.shape != first.shape or len(layer.shape) != 2:
+    def common_shape(self, *keys: str) -> tuple[int, ...]:
+        """Return the rows and columns that these layers share. The first must be there; the others may be absent.
+
+        Raises DamagedError if one has another shape, or is not two-dimensional.
+        """
+        shape = self[keys[0]].shape
+        layers = [self[key] for key in keys if key in self]
+        for layer in layers:
+            if layer.shape != shape or len(layer.shape) != 2:
                 raise DamagedError(self.path, f"'{layer.name}' has the shape {layer.shape}, which does not fit")
-        return first.shape
+        return shape
 
 
-_lock = threading.Lock()
-_helpers: dict[int, subprocess.Popen[bytes]] = {}  # by owner, since a forked process must start its own
+_lock = threading.Lock()  # a helper serves one request at a time
+_helpers: dict[int, subprocess.Popen[bytes]] = {}  # by the owner's id, since a forked process must start its own
 
 
-def read(path: Path, names: dict[str, tuple[str, ...]], band: tuple[float, float] = (0, 1)) -> Layers:
-    """For each key, the first of its names that the file has. `band` picks rows, as fractions of all."""
-    copy = storage.local(path)
+def read(path: Path, names: LayerNames, band: tuple[float, float] = (0, 1)) -> Layers:
+    """Return, for each key of `names`, the layer with the first of its names that the file has.
+
+    `band` picks the rows to read, from and to a fraction of all of them.
+
+    Raises DamagedError if the file cannot be read, and a plain InputError if the library for it is not installed.
+    """
+    local_path = storage.local(path)
     with _lock:
-        if os.getpid() not in _helpers or _helpers[os.getpid()].poll() is not None:
-            _helpers[os.getpid()] = subprocess.Popen(
-                [sys.executable, "-P", str(Path(__file__).with_name("helper.py"))],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.DEVNULL,
-                start_new_session=True,
-            )
-        helper: Any = _helpers[os.getpid()]
-        answer = None
-        try:
-            pickle.dump((TIME_LIMIT, str(copy), names, band), helper.stdin)
-            helper.stdin.flush()
-            answer = pickle.load(helper.stdout)
-        except (EOFError, BrokenPipeError, pickle.UnpicklingError):
-            hung = helper.wait() == -signal.SIGALRM
-            answer = f"the HDF library hung for {TIME_LIMIT} s" if hung else "the HDF library crashed on it"
-        finally:
-            if not isinstance(answer, dict):  # the library's state is not to be trusted after a failure
-                _stop()
+        answer = _ask_helper(local_path, names, band)
     if isinstance(answer, ImportError):
         raise InputError(f"{path}: {answer}")
     if isinstance(answer, str):
@@ -128,8 +166,49 @@ def read(path: Path, names: dict[str, tuple[str, ...]], band: tuple[float, float
     return Layers(path, names, answer)
 
 
+def _ask_helper(path: Path, names: LayerNames, band: tuple[float, float]) -> dict[str, RawLayer] | str | ImportError:
+    """Return the helper's answer for a file, or a text that says how the helper died of it."""
+    helper = _running_helper()
+    assert helper.stdin is not None
+    assert helper.stdout is not None
+    request = (TIME_LIMIT, str(path), names, band)
+    has_succeeded = False
+    try:
+        pickle.dump(request, helper.stdin)
+        helper.stdin.flush()
+        answer = pickle.load(helper.stdout)
+        has_succeeded = isinstance(answer, dict)
+        return answer
+    except (EOFError, BrokenPipeError, pickle.UnpicklingError):
+        if helper.wait() == -signal.SIGALRM:
+            return f"the HDF library hung for {TIME_LIMIT} s"
+        return "the HDF library crashed on it"
+    finally:
+        if not has_succeeded:  # The library's state is not to be trusted after a failure.
+            _stop()
+
+
+def _running_helper() -> subprocess.Popen[bytes]:
+    """Return this process's helper, and start one if none is running."""
+    owner = os.getpid()
+    helper = _helpers.get(owner)
+    if helper is None or helper.poll() is not None:
+        # With -P, the modules beside the script cannot hide those of a library.
+        helper = subprocess.Popen(
+            [sys.executable, "-P", str(HELPER_SCRIPT)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,  # so that Ctrl-C does not reach it, and look like a crash
+        )
+        _helpers[owner] = helper
+    return helper
+
+
 @atexit.register
 def _stop() -> None:
-    if helper := _helpers.pop(os.getpid(), None):
+    """End this process's helper, if it has one."""
+    helper = _helpers.pop(os.getpid(), None)
+    if helper is not None:
         with contextlib.suppress(BrokenPipeError), helper:
             helper.kill()

@@ -1,80 +1,136 @@
-"""Aerosol, ozone and albedo from one file, on a grid, as (layer, row, column) with NaN where it has none."""
+"""Aerosol, ozone and albedo from one file, on a grid."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from kernels.numerics.arrays import Float32Array
 from pipeline.core.base.grid import Grid
 from pipeline.sources.satellite import gridding, hdf, swath
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.hdf import DamagedError
+from pipeline.sources.satellite.helper import LayerNames
 
-MIN_AOD, MAX_AOD = -0.1, 5.0  # a retrieval in clean air may be slightly negative; it counts as zero
-GOOD_AOD = 2  # of the quality flags 0 to 3
+MIN_AOD = -0.1  # a retrieval in clean air may be slightly negative; it counts as zero
+MAX_AOD = 5.0
+GOOD_AOD_QUALITY = 2  # the least that is used, of the flags from 0 to BEST_AOD_QUALITY
+BEST_AOD_QUALITY = 3
+MAX_MAP_QUALITY = 255  # a map's quality is a byte
+BAND_SLACK = 1e-9  # of all rows: with it, a band that ends on the edge of a row includes that row
 
 
-class Map(NamedTuple):
+class MapProduct(NamedTuple):
     """A global latitude-longitude product from 180 W. Its corner metadata are not used: early OMI files' are wrong."""
 
-    layers: tuple[tuple[str, ...], ...]  # each with the names that it may have
-    low: float
+    layers: tuple[tuple[str, ...], ...]  # each with the names that it may have, the best first
+    low: float  # the least and the most that are physically possible
     high: float
     scale: float | None = None  # where the file may state none
-    south_first: bool = False
-    quality: tuple[str, ...] = ()
-    worst_quality: int = 0
+    south_first: bool = False  # the order of its rows
+    quality: tuple[str, ...] = ()  # the names that its layer of quality may have, in which 0 is best
+    worst_quality: int = 0  # that is used
 
 
-_AOD = ("AOD_550_Dark_Target_Deep_Blue_Combined", "Aerosol_Optical_Depth_Land_Ocean")
+_COMBINED_AOD = "AOD_550_Dark_Target_Deep_Blue_Combined"
+_DARK_TARGET_AOD = "Aerosol_Optical_Depth_Land_Ocean"
+
+# By the kind of file.
 MAPS = {
-    "mod08_d3": Map((tuple(f"{name}_Mean" for name in _AOD),), MIN_AOD, MAX_AOD),
-    "mod08_m3": Map((tuple(f"{name}_Mean_Mean" for name in _AOD),), MIN_AOD, MAX_AOD),
-    "mcd43c3": Map(
-        (("Albedo_BSA_shortwave",), ("Albedo_WSA_shortwave",)),
+    "mod08_d3": MapProduct(
+        layers=((f"{_COMBINED_AOD}_Mean", f"{_DARK_TARGET_AOD}_Mean"),),
+        low=MIN_AOD,
+        high=MAX_AOD,
+    ),
+    "mod08_m3": MapProduct(
+        layers=((f"{_COMBINED_AOD}_Mean_Mean", f"{_DARK_TARGET_AOD}_Mean_Mean"),),
+        low=MIN_AOD,
+        high=MAX_AOD,
+    ),
+    "mcd43c3": MapProduct(
+        layers=(("Albedo_BSA_shortwave",), ("Albedo_WSA_shortwave",)),
         low=0,
         high=1,
         quality=("BRDF_Quality", "Albedo_Quality"),
         worst_quality=4,  # 5 is mostly fill
     ),
-    "glass": Map((("BSA_shortwave", "ABD_BSA_shortwave"), ("WSA_shortwave", "ABD_WSA_shortwave")), 0, 1, scale=1e-4),
-    "omto3e": Map((("/HDFEOS/GRIDS/OMI Column Amount O3/Data Fields/ColumnAmountO3",),), 50, 700, south_first=True),
+    "glass": MapProduct(
+        layers=(("BSA_shortwave", "ABD_BSA_shortwave"), ("WSA_shortwave", "ABD_WSA_shortwave")),
+        low=0,
+        high=1,
+        scale=1e-4,
+    ),
+    "omto3e": MapProduct(
+        layers=(("/HDFEOS/GRIDS/OMI Column Amount O3/Data Fields/ColumnAmountO3",),),
+        low=50,
+        high=700,
+        south_first=True,
+    ),
 }
-_RETRIEVALS = {
-    _AOD[0]: f"{_AOD[0]}_QA_Flag",
+
+# The retrievals of MOD04, the best first, each with its layer of quality.
+_QUALITY_OF_RETRIEVAL = {
+    _COMBINED_AOD: f"{_COMBINED_AOD}_QA_Flag",
     "Deep_Blue_Aerosol_Optical_Depth_550_Land_Best_Estimate": "Deep_Blue_Aerosol_Optical_Depth_550_Land_QA_Flag",
     "Optical_Depth_Land_And_Ocean": "Land_Ocean_Quality_Flag",
 }
 
 
-def read(granule: Granule, grid: Grid) -> np.ndarray:
-    """AOD at 550 nm, ozone in Dobson units, or black-sky and white-sky albedo."""
-    return np.maximum(_mod04(granule, grid) if granule.kind == "mod04" else _map(granule, grid), 0)
+def read(granule: Granule, grid: Grid) -> Float32Array:
+    """Return a file's values at the centres of a grid's cells, as (layer, row, column), with NaN where it has none.
+
+    The layers are the aerosol optical depth at 550 nm, ozone in Dobson units, or black-sky and white-sky albedo.
+    Raises DamagedError if the file cannot be used.
+    """
+    read_kind = _read_mod04 if granule.kind == "mod04" else _read_map
+    values = read_kind(granule, grid)
+    return np.maximum(values, 0)
 
 
-def _mod04(granule: Granule, grid: Grid) -> np.ndarray:
-    flags = {name: (name,) for name in _RETRIEVALS.values()}
-    layers = hdf.read(granule.path, {"aod": tuple(_RETRIEVALS)} | flags | swath.GEOMETRY)
-    flag = _RETRIEVALS[layers["aod"].name]
-    layers.alike("aod", "lat", flag)
-    good = layers[flag].values(0, 3, scale=1) >= GOOD_AOD
-    aod = np.where(good, layers["aod"].values(MIN_AOD, MAX_AOD), np.nan)
-    cells, pixels = gridding.pixels(swath.own(layers, granule), grid, grid.window)
-    out = np.full((1, *grid.window.shape), np.nan, np.float32)
-    out.reshape(-1)[cells] = aod.ravel()[pixels]
-    return out
+def _read_mod04(granule: Granule, grid: Grid) -> Float32Array:
+    """Return the good pixels of the best retrieval that an aerosol swath has."""
+    names: LayerNames = {"aod": tuple(_QUALITY_OF_RETRIEVAL)}
+    for name in _QUALITY_OF_RETRIEVAL.values():
+        names[name] = (name,)
+    layers = hdf.read(granule.path, names | swath.GEOMETRY)
+    quality_name = _QUALITY_OF_RETRIEVAL[layers["aod"].name]
+    layers.common_shape("aod", "lat", quality_name)
+
+    quality = layers[quality_name].values(0, BEST_AOD_QUALITY, scale=1)
+    aod = layers["aod"].values(MIN_AOD, MAX_AOD)
+    good_aod = np.where(quality >= GOOD_AOD_QUALITY, aod, np.nan)
+
+    geometry = swath.own(layers, granule)
+    cells, pixels = gridding.pixels(geometry, grid, grid.window)
+    on_grid = np.full(grid.window.size, np.nan, np.float32)
+    on_grid[cells] = good_aod.ravel()[pixels]
+    return on_grid.reshape(1, *grid.window.shape)
 
 
-def _map(granule: Granule, grid: Grid) -> np.ndarray:
-    form, lat = MAPS[granule.kind], grid.lat(grid.window)
-    down, right = (90 + lat if form.south_first else 90 - lat) / 180, (grid.lon(grid.window) + 180) % 360 / 360
-    names = {str(n): choices for n, choices in enumerate(form.layers)}
-    layers = hdf.read(granule.path, names | {"quality": form.quality}, (down.min(), min(down.max() + 1e-9, 1)))
-    rows, columns = layers.alike(*names, "quality")
+def _read_map(granule: Granule, grid: Grid) -> Float32Array:
+    """Return the values of a global map. A cell that lacks one layer, or is of poor quality, lacks all."""
+    product = MAPS[granule.kind]
+    lat = grid.lat(grid.window)
+    lon = grid.lon(grid.window)
+    # The grid's rows and columns, as fractions of the map's height and width.
+    degrees_from_first_row = 90 + lat if product.south_first else 90 - lat
+    row_fraction = degrees_from_first_row / 180
+    column_fraction = (lon + 180) % 360 / 360
+
+    value_names = {f"layer {number}": choices for number, choices in enumerate(product.layers)}
+    band = (row_fraction.min(), min(row_fraction.max() + BAND_SLACK, 1))
+    layers = hdf.read(granule.path, value_names | {"quality": product.quality}, band)
+    rows, columns = layers.common_shape(*value_names, "quality")
     if columns != 2 * rows:
         raise DamagedError(granule.path, f"its {columns} x {rows} cells are not the product's whole globe")
-    index = np.ix_((down * rows).astype(int) - layers["0"].first_row, (right * columns).astype(int))
-    values = np.stack([layers[key].values(form.low, form.high, form.scale)[index] for key in names])
-    invalid = np.isnan(values).any(axis=0)
+
+    value_layers = [layers[key] for key in value_names]
+    row_in_band = (row_fraction * rows).astype(int) - value_layers[0].first_row
+    column = (column_fraction * columns).astype(int)
+    cells = np.ix_(row_in_band, column)
+    values = np.stack([layer.values(product.low, product.high, product.scale)[cells] for layer in value_layers])
+
+    is_usable = ~np.isnan(values).any(axis=0)
     if "quality" in layers:
-        invalid |= ~(layers["quality"].values(0, 255, scale=1)[index] <= form.worst_quality)
-    return np.where(invalid, np.nan, values).astype(np.float32)
+        quality = layers["quality"].values(0, MAX_MAP_QUALITY, scale=1)[cells]
+        is_usable &= quality <= product.worst_quality
+    return np.where(is_usable, values, np.nan).astype(np.float32)

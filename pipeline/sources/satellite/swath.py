@@ -1,157 +1,236 @@
 """Where and when the pixels of a MODIS granule were seen."""
 
+import functools
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from kernels.numerics.arrays import BoolArray, Float32Array, Float64Array, FloatArray
+from kernels.numerics.fastmath import missing_with
 from kernels.physics import sun
 from pipeline.core.base.grid import Grid
-from pipeline.core.base.period import label
 from pipeline.core.provenance.manifest import Manifest
-from pipeline.sources.satellite import hdf
+from pipeline.sources.satellite import hdf, scan_times
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.hdf import DamagedError, Layers
+from pipeline.sources.satellite.helper import LayerNames
+from pipeline.sources.satellite.scan_times import SECONDS_PER_MINUTE
 
-SCAN_ROWS, SCAN_COLUMNS = 10, 1354  # at 1 km
+# One scan of the mirror, in pixels of 1 km.
+SCAN_ROWS = 10
+SCAN_COLUMNS = 1354
 SCAN_SECONDS = 1.4771
-GRANULE_SECONDS = 300
-EARLY_SECONDS = 30  # by which a granule's first scan may precede the time in its name
-ALTITUDE, EARTH_RADIUS = 705.0, 6371.0  # km; a pixel is 1 km wide at nadir
-NEAR = 0.6  # degrees of latitude: more than the largest pixel of any product
-# International Atomic Time gained a second on UTC at each of these, since the files' epoch.
-EPOCH = np.datetime64("1993-01-01", "s")
-LEAP_SECONDS = np.array(
-    ["1993-07", "1994-07", "1996-01", "1997-07", "1999-01", "2006-01", "2009-01", "2012-07", "2015-07", "2017-01"],
-    "datetime64[s]",
-)
+ALTITUDE = 705.0  # km; a pixel is 1 km wide at nadir
+EARTH_RADIUS = 6371.0  # km
 
-_PLACE: dict[str, tuple[str, ...]] = {"lat": ("Latitude",), "lon": ("Longitude",)}
-# MOD03 names its times with spaces. A copy that came through OPeNDAP has underscores in their place.
-_TIME_NAMES = ("Scan_Start_Time", "EV start time", "EV_start_time")
-GEOMETRY = _PLACE | {"zenith": ("Sensor_Zenith", "SensorZenith"), "time": _TIME_NAMES}
+# A cloud granule has a place, or "tie point", for the middle one of each block of 5 x 5 pixels.
+TIE_STEP = 5
+FIRST_TIE = 2
+# For the other kinds of file, the pixels of 1 km along each side of one that has a place.
+_PIXEL_SIZES = {"mod04": 10, "mod03": 1}
+
+NEAR = 0.6  # degrees of latitude: more than the largest pixel of any product
+HIGHEST_LATITUDE = 89  # degrees, for the length of a degree of longitude, which is zero at the pole
+
+_PLACE: LayerNames = {"lat": ("Latitude",), "lon": ("Longitude",)}
+GEOMETRY: LayerNames = _PLACE | {
+    "zenith": ("Sensor_Zenith", "SensorZenith"),
+    # MOD03 names its times with spaces. A copy that came through OPeNDAP has underscores in their place.
+    "time": ("Scan_Start_Time", "EV start time", "EV_start_time"),
+}
 
 
 class Swath(NamedTuple):
-    """As (along, across); a pixel without a place has NaN."""
+    """The places and times of a granule's pixels, as (along, across). A pixel without a place has NaN."""
 
-    lat: np.ndarray
-    lon: np.ndarray
-    zenith: np.ndarray  # of the view [degrees]
-    seconds: np.ndarray  # by row: UTC since 1970
+    lat: FloatArray  # degrees
+    lon: FloatArray  # degrees
+    zenith: FloatArray  # of the view, in degrees
+    seconds: Float64Array  # by row: UTC since 1970
 
-    def sunlit(self) -> np.ndarray:
-        direction = sun.ephemeris(self.seconds / 60)[0].astype(np.float32).T[..., None]
-        return sun.seen_from(direction, self.lat, self.lon)[2] > 0
+    def sunlit(self) -> BoolArray:
+        """Return the pixels that have a place, and for which the sun was above the horizon."""
+        direction_by_row, _ = sun.ephemeris(self.seconds / SECONDS_PER_MINUTE)
+        direction = direction_by_row.astype(np.float32).T[..., np.newaxis]
+        _, _, up = sun.seen_from(direction, self.lat, self.lon)
+        return np.asarray(up) > 0
 
 
 def own(layers: Layers, granule: Granule) -> Swath:
-    """At the resolution of the file's own geolocation. `layers` holds GEOMETRY."""
-    rows, columns = layers.alike("lat", "lon", "zenith")
-    lat, lon = layers["lat"].values(-90, 90).astype(np.float32), layers["lon"].values(-180, 180).astype(np.float32)
-    size = {"mod04": 10, "mod03": 1}.get(granule.kind, 5)  # of a pixel, in those of 1 km
-    zenith = _view_zenith(size * (np.arange(columns) - (columns - 1) / 2))
-    if "zenith" in layers:
-        stated = layers["zenith"].values(0, 90)
-        zenith = np.where(np.isnan(stated), zenith, stated)
-    seconds = 60.0 * granule.start + SCAN_SECONDS * (np.arange(rows) * size // SCAN_ROWS)
-    if "time" in layers:
-        seconds = _stated_times(layers, granule, seconds)
-    return Swath(lat + 0 * lon, lon + 0 * lat, np.broadcast_to(zenith, lat.shape), seconds)
+    """Return a granule's swath at the resolution of the file's own geolocation.
 
-
-def _view_zenith(from_nadir: np.ndarray) -> np.ndarray:
-    """[degrees] for a distance from the scan's middle in 1 km pixels."""
-    sine = np.sin(np.abs(from_nadir) / ALTITUDE) * (1 + ALTITUDE / EARTH_RADIUS)
-    return np.degrees(np.arcsin(np.minimum(sine, 1))).astype(np.float32)
-
-
-def _stated_times(layers: Layers, granule: Granule, nominal: np.ndarray) -> np.ndarray:
-    atomic = layers["time"].values(1, 4e9).astype(float)
-    atomic = np.fmax.reduce(atomic.reshape(len(atomic), -1), axis=1)
-    seconds = atomic[np.arange(len(nominal)) * len(atomic) // len(nominal)] + EPOCH.astype(float)
-    seconds -= np.searchsorted(LEAP_SECONDS.astype(float), seconds, side="right")
-    astray = np.abs(seconds - 60.0 * granule.start - 150) > 300
-    if astray.sum() > 0.5 * np.isfinite(seconds).sum():
-        stated = label(int(seconds[astray][0] // 60))
-        raise DamagedError(granule.path, f"its scans are of {stated} UTC, but its name says {label(granule.start)}")
-    if granule.kind == "mod03":
-        _refuse_neighbour(granule, seconds - nominal)
-    return np.where(np.isnan(seconds) | astray, nominal, seconds)
-
-
-def _refuse_neighbour(granule: Granule, delays: np.ndarray) -> None:
-    """Refuse geolocation that bears the name of the granule before or after it.
-
-    It would put the clouds 2,000 km from their place. `delays` [s] are the rows' stated times less those that the
-    name implies. A granule that is cut to a region may begin at any time within its five minutes.
+    `layers` holds those of GEOMETRY. Where the view's zenith or the time is absent, the scan's geometry and the
+    file's name give it. Raises DamagedError if the layers do not fit each other or the name.
     """
-    known_delays = delays[np.isfinite(delays)]
-    if not known_delays.size:
-        return
-    delay = float(np.median(known_delays))
-    if -EARLY_SECONDS <= delay < GRANULE_SECONDS:
-        return
-    stated = label(granule.start + round(delay / 60))
-    raise DamagedError(granule.path, f"its scans are of {stated} UTC, but its name says {label(granule.start)}")
+    rows, columns = layers.common_shape("lat", "lon", "zenith")
+    lat = layers["lat"].values(-90, 90).astype(np.float32)
+    lon = layers["lon"].values(-180, 180).astype(np.float32)
+    pixel_size = _PIXEL_SIZES.get(granule.kind, TIE_STEP)
+
+    columns_from_nadir = np.arange(columns) - (columns - 1) / 2
+    zenith: FloatArray = _view_zenith(pixel_size * columns_from_nadir)
+    if "zenith" in layers:
+        stated_zenith = layers["zenith"].values(0, 90)
+        zenith = np.where(np.isnan(stated_zenith), zenith, stated_zenith)
+
+    scan_of_row = np.arange(rows) * pixel_size // SCAN_ROWS
+    seconds = SECONDS_PER_MINUTE * granule.start + SCAN_SECONDS * scan_of_row
+    if "time" in layers:
+        seconds = scan_times.stated(layers["time"], granule, seconds)
+
+    return Swath(
+        lat=lat + missing_with(lon),
+        lon=lon + missing_with(lat),
+        zenith=np.broadcast_to(zenith, lat.shape),
+        seconds=seconds,
+    )
 
 
-def in_view(granule: Granule, grid: Grid, manifest: Manifest) -> bool:
-    """Whether it has sunlit pixels in or near a grid, from its coarse geolocation alone. A damaged one may have."""
-    if granule.path in manifest.ledger.archived:  # the ledger holds only granules that were in view
-        return True
+def _view_zenith(from_nadir: FloatArray) -> Float32Array:
+    """Return the view's zenith angle [degrees] at a distance from the scan's middle [pixels of 1 km].
 
-    def find() -> bool:
-        swath = own(hdf.read(granule.path, _PLACE), granule)
-        return bool((near(swath, grid.bounds) & swath.sunlit()).any())
-
-    try:
-        return manifest.fact(granule.path, f"in view of {grid.bounds}", find)
-    except DamagedError:
-        return True
-
-
-def near(swath: Swath, edges: tuple[float, float, float, float], reach: float = NEAR) -> np.ndarray:
-    """The pixels within `reach` degrees of latitude, or as many km, of a box."""
-    west, south, east, north = edges
-    across = reach / np.cos(np.radians(min(max(abs(south), abs(north)) + reach, 89)))
-    offset = (swath.lon - np.float32((west + east) / 2) + 180) % 360 - 180
-    return (swath.lat > south - reach) & (swath.lat < north + reach) & (np.abs(offset) < (east - west) / 2 + across)
+    By the law of sines, sin(zenith) = sin(scan angle) * (1 + ALTITUDE / EARTH_RADIUS).
+    """
+    scan_angle = np.abs(from_nadir) / ALTITUDE
+    sin_zenith = np.sin(scan_angle) * (1 + ALTITUDE / EARTH_RADIUS)
+    zenith = np.arcsin(np.minimum(sin_zenith, 1))
+    return np.degrees(zenith).astype(np.float32)
 
 
 def from_mod03(granule: Granule, shape: tuple[int, ...]) -> Swath:
-    swath = own(hdf.read(granule.path, GEOMETRY), granule)
+    """Return the swath in a granule of geolocation. Raises DamagedError unless it has its cloud granule's `shape`."""
+    layers = hdf.read(granule.path, GEOMETRY)
+    swath = own(layers, granule)
     if swath.lat.shape != shape:
         raise DamagedError(granule.path, f"it has {swath.lat.shape} pixels, but its cloud granule has {shape}")
     return swath
 
 
+def in_view(granule: Granule, grid: Grid, manifest: Manifest) -> bool:
+    """Say whether a granule has sunlit pixels in or near a grid, from its coarse geolocation alone.
+
+    The manifest remembers the answer. A damaged granule counts as in view, since it may be.
+    """
+    if granule.path in manifest.ledger.archived:  # the ledger holds only granules that were in view
+        return True
+    look = functools.partial(_has_sunlit_pixels_near, granule, grid)
+    try:
+        return manifest.fact(granule.path, f"in view of {grid.bounds}", look)
+    except DamagedError:
+        return True
+
+
+def _has_sunlit_pixels_near(granule: Granule, grid: Grid) -> bool:
+    layers = hdf.read(granule.path, _PLACE)
+    swath = own(layers, granule)
+    is_in_view = near(swath, grid.bounds) & swath.sunlit()
+    return bool(is_in_view.any())
+
+
+def near(swath: Swath, edges: tuple[float, float, float, float], reach: float = NEAR) -> BoolArray:
+    """Return the pixels that lie in a box or within `reach` of it.
+
+    edges : west, south, east and north [degrees]
+    reach : a distance in any direction [degrees of latitude]
+    """
+    west, south, east, north = edges
+    is_near_in_lat = (swath.lat > south - reach) & (swath.lat < north + reach)
+
+    poleward_lat = max(abs(south), abs(north)) + reach
+    lon_reach = as_longitude(reach, poleward_lat)
+    east_of_middle = wrapped(swath.lon - np.float32((west + east) / 2))
+    is_near_in_lon = np.abs(east_of_middle) < (east - west) / 2 + lon_reach
+    return is_near_in_lat & is_near_in_lon
+
+
+def as_longitude(distance: float, lat: float) -> np.float64:
+    """Return the degrees of longitude that a `distance` [degrees of latitude] spans, `lat` degrees from the equator."""
+    return distance / np.cos(np.radians(min(lat, HIGHEST_LATITUDE)))
+
+
+def wrapped(lon: FloatArray) -> FloatArray:
+    """Return longitudes, or differences of them, moved by whole turns to between -180 and 180 degrees."""
+    return (lon + 180) % 360 - 180
+
+
 def refined(coarse: Swath, shape: tuple[int, ...], path: Path) -> Swath:
-    """The 1 km pixels from every fifth. Scans overlap at the swath's edges, so each is interpolated by itself."""
+    """Return the swath of a granule's 1 km pixels, which have this `shape`, from that of its tie points.
+
+    Scans overlap at the swath's edges, so each is interpolated by itself. A pixel takes the zenith and the time of
+    its block. Raises DamagedError, naming `path`, if the tie points do not fit the pixels.
+    """
     rows, columns = shape
-    ties = coarse.lat.shape
-    if ties == shape:
+    tie_shape = coarse.lat.shape
+    if tie_shape == shape:
         return coarse
-    if rows % SCAN_ROWS or ties[0] != rows // 5 or ties[1] < 2 or not 0 <= (columns + 2) // 5 - ties[1] <= 1:
-        raise DamagedError(path, f"its {ties} points of geolocation do not fit its {shape} pixels")
+    if not _ties_fit(tie_shape, shape):
+        raise DamagedError(path, f"its {tie_shape} points of geolocation do not fit its {shape} pixels")
     if columns == SCAN_COLUMNS:
-        from geotiepoints.modisinterpolator import modis_5km_to_1km
-
-        zenith = np.tile(_view_zenith(2 + 5 * np.arange(ties[1]) - (columns - 1) / 2), (ties[0], 1))
-        lon, lat = modis_5km_to_1km(coarse.lon, coarse.lat, zenith)
+        lat, lon = _interpolate_whole_scans(coarse)
     else:
-        lat, lon = _refined_crop(coarse, columns)
-    row, column = np.arange(rows) // 5, np.minimum(np.arange(columns) // 5, ties[1] - 1)
-    return Swath(lat, lon, coarse.zenith[row][:, column], coarse.seconds[row])
+        lat, lon = _interpolate_cropped_scans(coarse, columns)
+
+    _, tie_columns = tie_shape
+    tie_row = np.arange(rows) // TIE_STEP
+    tie_column = np.minimum(np.arange(columns) // TIE_STEP, tie_columns - 1)
+    zenith = coarse.zenith[tie_row][:, tie_column]
+    return Swath(lat, lon, zenith, coarse.seconds[tie_row])
 
 
-def _refined_crop(coarse: Swath, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """Linear, for a granule cut narrower than the scan, which python-geotiepoints does not take."""
-    lat, lon = np.radians(coarse.lat, dtype=float), np.radians(coarse.lon, dtype=float)
-    points = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    across = (np.arange(columns) - 2) / 5
-    left = np.clip(across.astype(int), 0, lat.shape[1] - 2)
-    points = points[..., left] + (across - left) * (points[..., left + 1] - points[..., left])
-    first, second = points[:, 0::2, None], points[:, 1::2, None]
-    x, y, z = (first + (np.arange(SCAN_ROWS)[:, None] - 2) / 5 * (second - first)).reshape(3, -1, columns)
-    return np.degrees(np.arctan2(z, np.hypot(x, y))).astype(np.float32), np.degrees(np.arctan2(y, x)).astype(np.float32)
+def _ties_fit(tie_shape: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    """Say whether the pixels are whole scans, and every block has its tie point. The last column of them may lack."""
+    rows, columns = shape
+    tie_rows, tie_columns = tie_shape
+    rows_fit = rows % SCAN_ROWS == 0 and tie_rows == rows // TIE_STEP
+    possible_columns = len(range(FIRST_TIE, columns, TIE_STEP))
+    columns_fit = tie_columns >= 2 and tie_columns in (possible_columns, possible_columns - 1)
+    return rows_fit and columns_fit
+
+
+def _interpolate_whole_scans(coarse: Swath) -> tuple[FloatArray, FloatArray]:
+    """Return the latitude and the longitude of the 1 km pixels, from python-geotiepoints."""
+    from geotiepoints.modisinterpolator import modis_5km_to_1km
+
+    tie_rows, tie_columns = coarse.lat.shape
+    column_of_tie = FIRST_TIE + TIE_STEP * np.arange(tie_columns)
+    zenith_by_column = _view_zenith(column_of_tie - (SCAN_COLUMNS - 1) / 2)
+    zenith = np.tile(zenith_by_column, (tie_rows, 1))
+    lon, lat = modis_5km_to_1km(coarse.lon, coarse.lat, zenith)
+    return lat, lon
+
+
+def _interpolate_cropped_scans(coarse: Swath, columns: int) -> tuple[FloatArray, FloatArray]:
+    """Return the latitude and the longitude of the 1 km pixels of a granule that is cut narrower than the scan.
+
+    python-geotiepoints does not take such a granule. The interpolation is linear, first across the track and then
+    between the two rows of tie points in each scan. It works on vectors, which have no seam at 180 degrees.
+    """
+    ties = _unit_vectors(coarse.lat, coarse.lon)
+
+    tie_columns = coarse.lat.shape[1]
+    across = (np.arange(columns) - FIRST_TIE) / TIE_STEP
+    left_tie = np.clip(across.astype(int), 0, tie_columns - 2)
+    left = ties[..., left_tie]
+    right = ties[..., left_tie + 1]
+    tie_rows = left + (across - left_tie) * (right - left)
+
+    first_of_scan = tie_rows[:, 0::2, np.newaxis]
+    second_of_scan = tie_rows[:, 1::2, np.newaxis]
+    along = (np.arange(SCAN_ROWS)[:, np.newaxis] - FIRST_TIE) / TIE_STEP
+    by_scan = first_of_scan + along * (second_of_scan - first_of_scan)
+
+    x, y, z = by_scan.reshape(3, -1, columns)
+    lat = np.degrees(np.arctan2(z, np.hypot(x, y)))
+    lon = np.degrees(np.arctan2(y, x))
+    return lat.astype(np.float32), lon.astype(np.float32)
+
+
+def _unit_vectors(lat: FloatArray, lon: FloatArray) -> Float64Array:
+    """Return the vectors from the Earth's centre to some places [degrees], with x, y and z on a new first axis."""
+    lat_radians = np.radians(lat, dtype=float)
+    lon_radians = np.radians(lon, dtype=float)
+    x = np.cos(lat_radians) * np.cos(lon_radians)
+    y = np.cos(lat_radians) * np.sin(lon_radians)
+    z = np.sin(lat_radians)
+    return np.stack([x, y, z])

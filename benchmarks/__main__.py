@@ -5,7 +5,15 @@ import logging
 import tempfile
 from pathlib import Path
 
-from benchmarks import delivery, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations
+from benchmarks import delivery
+from benchmarks import horizons
+from benchmarks import hourly
+from benchmarks import inputs
+from benchmarks import kernel
+from benchmarks import overpass
+from benchmarks import planning
+from benchmarks import scaling
+from benchmarks import stations
 
 BENCHMARKS = {
     "kernel": kernel.run,

@@ -5,8 +5,12 @@ from pathlib import Path
 
 import psutil
 
-from benchmarks import hourly, inputs
-from benchmarks.measure import WORKER_GB, peak_memory, seconds, show
+from benchmarks import hourly
+from benchmarks import inputs
+from benchmarks.measure import WORKER_GB
+from benchmarks.measure import peak_memory
+from benchmarks.measure import seconds
+from benchmarks.measure import show
 from flows import api
 from pipeline.core.settings.load import load_config
 from pipeline.core.store.store import Store

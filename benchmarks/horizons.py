@@ -6,9 +6,11 @@ import numpy as np
 import rasterio
 
 from benchmarks import inputs
-from benchmarks.measure import best, show
+from benchmarks.measure import best
+from benchmarks.measure import show
 from kernels.loops import horizon
-from kernels.physics.slope import cell_size, gradient
+from kernels.physics.slope import cell_size
+from kernels.physics.slope import gradient
 
 SIDE, AZIMUTHS, SEARCH = 384, 48, 50_000.0
 

@@ -11,12 +11,17 @@ from pathlib import Path
 import zarr
 from zarr.codecs import BloscCodec
 
-from benchmarks import inputs, kernel, whole_job
-from benchmarks.measure import gigabytes, one_core, seconds, show
+from benchmarks import inputs
+from benchmarks import kernel
+from benchmarks import whole_job
+from benchmarks.measure import gigabytes
+from benchmarks.measure import one_core
+from benchmarks.measure import seconds
+from benchmarks.measure import show
 from flows.terminal import console
 from kernels.loops.hourly import radiate
 from pipeline.core.settings.load import load_config
-from pipeline.core.store.shards import Sharded
+from pipeline.core.store.shards import ShardedArray
 from pipeline.engine.context import RunContext
 from pipeline.operations import runner
 from pipeline.operations.plan import Plan
@@ -56,7 +61,7 @@ def _profile(stage: Hourly) -> None:
         profile.runcall(stage.store.write, stage.unit(block, tile), values, notes)
     times = {entry.code: entry.totaltime for entry in profile.getstats()}
     total = sum(entry.inlinetime for entry in profile.getstats())
-    parts = {"the kernel": radiate, "compressing": Sharded.encode, "reading the terrain": ground}
+    parts = {"the kernel": radiate, "compressing": ShardedArray.encode, "reading the terrain": ground}
     shares = {what: times[function.__code__] / total for what, function in parts.items()}
     for what, share in (shares | {"resampling, checksums, writing": 1 - sum(shares.values())}).items():
         show(f"  of a unit: {what}", 100 * share, "%")

@@ -8,8 +8,10 @@ from pathlib import Path
 import numpy as np
 import pvlib
 
-from benchmarks.measure import best, show
-from kernels.loops.instant import Scene, all_sky
+from benchmarks.measure import best
+from benchmarks.measure import show
+from kernels.loops.instant import Scene
+from kernels.loops.instant import all_sky
 
 CELLS = 360 * 360
 

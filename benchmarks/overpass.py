@@ -9,10 +9,15 @@ from scipy import ndimage
 
 from benchmarks import inputs
 from benchmarks.hourly import stage_times
-from benchmarks.measure import WORKER_GB, best, one_core, peak_memory, show
+from benchmarks.measure import WORKER_GB
+from benchmarks.measure import best
+from benchmarks.measure import one_core
+from benchmarks.measure import peak_memory
+from benchmarks.measure import show
 from flows import api
 from pipeline.operations.demo import granule
-from pipeline.sources.satellite import clouds, swath
+from pipeline.sources.satellite import clouds
+from pipeline.sources.satellite import swath
 from pipeline.sources.satellite.archive import Granule
 
 TABLES = "products = ['overpass']\n[inputs.clouds]\nformat = 'mod06'\npath = 'clouds'\n[compute]\nworkers = 2"

@@ -9,7 +9,8 @@ import netCDF4
 import numpy as np
 
 from benchmarks import inputs
-from benchmarks.measure import peak_memory, show
+from benchmarks.measure import peak_memory
+from benchmarks.measure import show
 from benchmarks.scaling import command
 from pipeline.core.settings.load import load_config
 from pipeline.engine.context import RunContext

@@ -9,9 +9,15 @@ import time
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from benchmarks import inputs, kernel
-from benchmarks.hourly import DAYS, stage_times
-from benchmarks.measure import WORKER_GB, gigabytes, peak_memory, seconds, show
+from benchmarks import inputs
+from benchmarks import kernel
+from benchmarks.hourly import DAYS
+from benchmarks.hourly import stage_times
+from benchmarks.measure import WORKER_GB
+from benchmarks.measure import gigabytes
+from benchmarks.measure import peak_memory
+from benchmarks.measure import seconds
+from benchmarks.measure import show
 from kernels.loops.instant import all_sky
 from pipeline.core.settings.load import load_config
 from pipeline.operations import runner

@@ -5,7 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import peak_memory, show
+from benchmarks.measure import peak_memory
+from benchmarks.measure import show
 from benchmarks.scaling import command
 from kernels.physics import sun
 

@@ -9,9 +9,11 @@ import rioxarray  # noqa: F401
 import xarray as xr
 
 from benchmarks import inputs
-from benchmarks.measure import one_core, seconds
+from benchmarks.measure import one_core
+from benchmarks.measure import seconds
 from kernels.loops.tile import WEATHER
-from kernels.physics import atmosphere, sun
+from kernels.physics import atmosphere
+from kernels.physics import sun
 from kernels.physics.slope import surface_normal
 from pipeline.engine.context import RunContext
 from pipeline.radiation.hourly import Hourly
@@ -29,8 +31,8 @@ def in_xarray(stage: Hourly) -> tuple[float, float]:
     ground, source = _tile(stage.context), stage.sources[1].reader
     lat, lon, out = ground.lat.values, ground.lon.values, []
     coarse = xr.DataArray(
-        source.store.read("weather", slice(0, 24), *source.native.window.slices).astype(float),
-        {"lat": source.native.lat, "lon": source.native.lon},
+        source.store.read("weather", slice(0, 24), *source.source_grid.window.slices).astype(float),
+        {"lat": source.source_grid.lat, "lon": source.source_grid.lon},
         ("field", "time", "lat", "lon"),
     )
 

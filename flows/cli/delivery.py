@@ -1,35 +1,100 @@
-"""The arguments of `tprad extract`, `tprad export` and `tprad regions`."""
+"""The arguments of the commands that read the products: plot, extract, export, regions and compare."""
 
-from flows.cli.stations import Command
+import argparse
+
+from flows.cli.commands import Commands, add_bounds, add_period, add_source, add_variables
+
+REPORT_OUTPUT = "an .html file or a folder; CSV goes beside it"
 
 
-def add_to(command: Command) -> None:
-    extract = command("extract", "write series at points, or means over polygons")
-    export = command("export", "write a box and a period as CF netCDF or cloud-optimised GeoTIFF")
-    regions = command("regions", "tabulate regional means by calendar month, from the budget or the monthly product")
-    for parser in (extract, export, regions):
-        parser.add_argument("source", metavar="CONFIG|STORE")
-        parser.add_argument("-p", "--product", help="one of a configuration's stores, such as monthly")
-        parser.add_argument(
-            "-v", "--variable", dest="variables", action="append", metavar="NAME", help="repeatable; default: all"
-        )
-        parser.add_argument("--start", metavar="TIME", help="2024, 2024-01, 2024-01-31 or 2024-01-31T06")
-        parser.add_argument("--end", metavar="TIME", help="included")
-    places = extract.add_mutually_exclusive_group()
+def add_commands(commands: Commands) -> None:
+    """Add the commands, in the order in which --help lists them."""
+    _add_plot(commands)
+    _add_extract(commands)
+    _add_export(commands)
+    _add_regions(commands)
+    _add_compare(commands)
+
+
+def _add_selection(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that choose a product, its variables and a period."""
+    add_source(parser)
+    add_variables(parser, "repeatable; default: all")
+    add_period(parser, "2024, 2024-01, 2024-01-31 or 2024-01-31T06")
+
+
+def _add_polygons(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--polygons", metavar="FILE", help="a shapefile, GeoPackage or GeoJSON file")
+    parser.add_argument("--name-field", metavar="FIELD", help="that names the polygons; those of one name are joined")
+
+
+def _add_allow_unfinished(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--allow-unfinished", action="store_true", help="read what is not finished as missing")
+
+
+def _add_plot(commands: Commands) -> None:
+    parser = commands.add("plot", "draw maps with hill shading, or a series")
+    add_source(parser)
+    parser.add_argument("-v", "--variable", help="of any product or of the terrain; default: the store's first")
+    parser.add_argument(
+        "-t",
+        "--time",
+        help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or JJA",
+    )
+    parser.add_argument(
+        "--kind",
+        choices=["map", "series", "seasons", "terrain"],
+        help="terrain shows the flux before and after it",
+    )
+    parser.add_argument("--point", nargs=2, type=float, metavar=("LAT", "LON"), help="draw the series there")
+    parser.add_argument(
+        "-o",
+        "--output",
+        metavar="FILE",
+        help="a .png, .pdf, .svg or .jpg file; default: beside the store",
+    )
+
+
+def _add_extract(commands: Commands) -> None:
+    parser = commands.add("extract", "write series at points, or means over polygons")
+    _add_selection(parser)
+    places = parser.add_mutually_exclusive_group()
     places.add_argument(
-        "--point", dest="points", nargs=2, type=float, action="append", metavar=("LAT", "LON"), help="repeatable"
+        "--point",
+        dest="points",
+        nargs=2,
+        type=float,
+        action="append",
+        metavar=("LAT", "LON"),
+        help="repeatable",
     )
     places.add_argument("--points", metavar="FILE", help="a table with name, lat and lon")
-    for parser in (extract, regions):
-        parser.add_argument("--polygons", metavar="FILE", help="a shapefile, GeoPackage or GeoJSON file")
-        parser.add_argument(
-            "--name-field", metavar="FIELD", help="that names the polygons; those of one name are joined"
-        )
-    for parser in (extract, export):
-        parser.add_argument("--allow-unfinished", action="store_true", help="read what is not finished as missing")
-    export.add_argument(
-        "--bounds", nargs=4, type=float, metavar=("WEST", "SOUTH", "EAST", "NORTH"), help="default: all"
-    )
-    extract.add_argument("-o", "--output", metavar="OUT", help="a .csv or .nc file, or a folder")
-    export.add_argument("-o", "--output", metavar="OUT", required=True, help="a .nc or .tif file")
-    regions.add_argument("-o", "--output", metavar="OUT", help="a .csv file")
+    _add_polygons(parser)
+    _add_allow_unfinished(parser)
+    parser.add_argument("-o", "--output", metavar="OUT", help="a .csv or .nc file, or a folder")
+
+
+def _add_export(commands: Commands) -> None:
+    parser = commands.add("export", "write a box and a period as CF netCDF or cloud-optimised GeoTIFF")
+    _add_selection(parser)
+    _add_allow_unfinished(parser)
+    add_bounds(parser)
+    parser.add_argument("-o", "--output", metavar="OUT", required=True, help="a .nc or .tif file")
+
+
+def _add_regions(commands: Commands) -> None:
+    purpose = "tabulate regional means by calendar month, from the budget or the monthly product"
+    parser = commands.add("regions", purpose)
+    _add_selection(parser)
+    _add_polygons(parser)
+    parser.add_argument("-o", "--output", metavar="OUT", help="a .csv file")
+
+
+def _add_compare(commands: Commands) -> None:
+    parser = commands.add("compare", "score a product against another gridded product or run")
+    add_source(parser)
+    parser.add_argument("other", metavar="OTHER", nargs="+", help="another run's configuration or store, or files")
+    parser.add_argument("--format", help="of those files, as for a forcing: era5, cmfd, ceres, ...")
+    parser.add_argument("--utc-offset", type=float, metavar="H", help="of those files' stamps")
+    add_variables(parser, "repeatable")
+    parser.add_argument("-o", "--output", metavar="OUT", help=REPORT_OUTPUT)

@@ -1,31 +1,107 @@
-"""The arguments of the operators' commands."""
+"""The arguments of the commands that make and keep the products."""
 
-from flows.cli.stations import Command
+import argparse
+
+from flows.cli.commands import Commands, add_bounds, add_config, add_period
 
 
-def add_to(command: Command) -> None:
-    verify = command("verify", "check every shard's checksum and values, and mark what the next run must redo")
-    reprocess = command("reprocess", "redo a period, a region or a product; changed science goes to a new version")
-    versions = command("versions", "list the versions of the dataset, publish one, or go back")
-    serve = command("serve", "update the products on a schedule, as Prefect deployments")
-    fetch = command("fetch", "download the inputs that are missing")
-    for parser in (verify, reprocess, versions, serve, fetch):
-        parser.add_argument("config", metavar="CONFIG")
-    for parser in (reprocess, fetch):
-        parser.add_argument("--dry-run", action="store_true", help="say what would be done, and why")
-    add = reprocess.add_argument
-    add("--start", metavar="TIME", help="2024, 2024-01 or 2024-01-31")
-    add("--end", metavar="TIME", help="included")
-    add("--bounds", nargs=4, type=float, metavar=("WEST", "SOUTH", "EAST", "NORTH"))
-    add("-p", "--product", dest="products", action="append", metavar="NAME", help="repeatable")
-    add("--force", action="store_true", help="redo the units that are up to date too")
-    add("--forget", action="append", metavar="FILE", help="redo what rests on a withdrawn input without it; repeatable")
-    add("--version", metavar="NAME", help="the version to write; default: the next of v2, v3, ... if science changed")
-    add("--no-publish", dest="publish", action="store_false", help="leave the current version as it is")
-    add("--direct", action="store_true", help="run on Dask alone, without Prefect")
-    change = versions.add_mutually_exclusive_group().add_argument
-    change("--publish", metavar="NAME", help="make this version the current one")
-    change("--rollback", action="store_true", help="go back to the one that was current before")
-    serve.add_argument("--cron", help="default: schedule.cron of the configuration")
-    serve.add_argument("--name", help="of the deployments; default: from the configuration's name")
-    fetch.add_argument("--only", action="append", metavar="INPUT", help="such as forcing, clouds or dem; repeatable")
+def add_commands(commands: Commands) -> None:
+    """Add the commands, in the order in which --help lists them."""
+    _add_demo(commands)
+    _add_init(commands)
+    add_config(commands.add("plan", "show the units, the disk space and the gaps in the inputs; computes nothing"))
+    _add_run(commands)
+    add_config(commands.add("status", "show how far the products are up to date; exit status 1 if they are not"))
+    add_config(commands.add("verify", "check every shard's checksum and values, and mark what the next run must redo"))
+    _add_reprocess(commands)
+    _add_versions(commands)
+    _add_serve(commands)
+    _add_fetch(commands)
+
+
+def _add_direct(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--direct", action="store_true", help="run on Dask alone, without Prefect")
+
+
+def _add_dry_run(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--dry-run", action="store_true", help="say what would be done, and why")
+
+
+def _add_demo(commands: Commands) -> None:
+    parser = commands.add("demo", "make synthetic inputs, run the whole flow on them offline, and draw maps")
+    parser.add_argument("folder", metavar="DIR", nargs="?", default="tprad-demo", help="default: %(default)s")
+    _add_direct(parser)
+
+
+def _add_init(commands: Commands) -> None:
+    parser = commands.add("init", "write a commented configuration")
+    parser.add_argument("file", metavar="FILE", nargs="?", default="tprad.toml", help="default: %(default)s")
+
+
+def _add_run(commands: Commands) -> None:
+    parser = commands.add("run", "bring the products up to date with the configuration and the inputs")
+    add_config(parser)
+    parser.add_argument("--overwrite", action="store_true", help="replace the existing stores")
+    _add_direct(parser)
+
+
+def _add_reprocess(commands: Commands) -> None:
+    parser = commands.add("reprocess", "redo a period, a region or a product; changed science goes to a new version")
+    add_config(parser)
+    _add_dry_run(parser)
+    add_period(parser, "2024, 2024-01 or 2024-01-31")
+    add_bounds(parser)
+    parser.add_argument(
+        "-p",
+        "--product",
+        dest="products",
+        action="append",
+        metavar="NAME",
+        help="repeatable; default: all",
+    )
+    parser.add_argument("--force", action="store_true", help="redo the units that are up to date too")
+    parser.add_argument(
+        "--forget",
+        action="append",
+        metavar="FILE",
+        help="redo what rests on a withdrawn input without it; repeatable",
+    )
+    parser.add_argument(
+        "--upgrade",
+        action="store_true",
+        help="make a new version with today's defaults for the methods that the configuration does not name",
+    )
+    parser.add_argument(
+        "--version",
+        metavar="NAME",
+        help="the version to write; default: the next of v2, v3, ... if the science has changed",
+    )
+    parser.add_argument(
+        "--no-publish",
+        dest="publish",
+        action="store_false",
+        help="leave the current version as it is",
+    )
+    _add_direct(parser)
+
+
+def _add_versions(commands: Commands) -> None:
+    parser = commands.add("versions", "list the versions of the dataset, publish one, or go back")
+    add_config(parser)
+    change = parser.add_mutually_exclusive_group()
+    change.add_argument("--publish", metavar="NAME", help="make this version the current one")
+    change.add_argument("--rollback", action="store_true", help="go back to the one that was current before")
+
+
+def _add_serve(commands: Commands) -> None:
+    parser = commands.add("serve", "update the products on a schedule, as Prefect deployments")
+    add_config(parser)
+    parser.add_argument("--cron", help="default: schedule.cron of the configuration")
+    parser.add_argument("--name", help="of the deployments; default: from the configuration's name")
+
+
+def _add_fetch(commands: Commands) -> None:
+    parser = commands.add("fetch", "download the inputs that are missing")
+    add_config(parser)
+    _add_dry_run(parser)
+    parser.add_argument("--only", action="append", metavar="INPUT", help="such as forcing, clouds or dem; repeatable")

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from flows.commands.results import Output, report
-from flows.commands.stations import Stations, checked
 from pipeline.core.base import storage
 from pipeline.core.settings.load import load_config
 from pipeline.delivery import reader
+from pipeline.delivery.reports.results import Output, report
 from pipeline.delivery.reports.tables import REPORT_TYPES, Analysis, require_file_type, shown
+from pipeline.stations.loading import Stations, checked
 
 
 def validate(

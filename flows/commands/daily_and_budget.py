@@ -6,9 +6,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from flows.commands.results import Output
 from flows.commands.stations import write_tables
 from pipeline.delivery.reports import tables
+from pipeline.delivery.reports.results import Output
 from pipeline.delivery.reports.tables import Analysis
 from pipeline.stations.budget_analysis import BudgetOptions, balance_stations
 from pipeline.stations.extrapolate import Options

@@ -4,12 +4,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from flows.commands.results import Output, by_row
 from pipeline.core.base.errors import InputError
 from pipeline.delivery import areas, reader
 from pipeline.delivery import extract as extracting
 from pipeline.delivery import regions as regional
 from pipeline.delivery.reports import tables
+from pipeline.delivery.reports.results import Output, by_row
 from pipeline.delivery.reports.tables import CSV_TYPES, NETCDF_TYPES, Analysis, shown
 from pipeline.delivery.selection import Selection
 from pipeline.sources.stations import listing

@@ -1,49 +1,104 @@
-"""Plans and runs, for the commands that bring products up to date."""
+"""The commands that bring the products up to date, and those that say how far they are."""
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from flows.terminal import console
+from pipeline.core.base import storage
 from pipeline.core.settings import Config
+from pipeline.core.settings.load import load_config, write_example
 from pipeline.core.store import lease
 from pipeline.core.store.lease import Lease
+from pipeline.delivery.reports.tables import Analysis
 from pipeline.engine.context import RunContext
-from pipeline.operations import runner, summary
+from pipeline.operations import summary
 from pipeline.operations.plan import Plan
+from pipeline.operations.runner import Runner
 from pipeline.operations.summary import Report
+
+
+def init(file: str | Path = "tprad.toml") -> Path:
+    """Write a commented configuration, never over an existing file, and return its path."""
+    path = Path(file)
+    write_example(path)
+    return path
+
+
+def plan(config: str | Path) -> Report:
+    """Report what a run would do, from headers and records alone. `Report.problems` lists what it would refuse."""
+    return summary.of_plan(_planned(config))
+
+
+def status(config: str | Path) -> Report:
+    """Report how far the products are up to date with the configuration and the inputs."""
+    return summary.of_status(_planned(config))
+
+
+def run(config: str | Path, *, direct: bool = False, overwrite: bool = False, progress: bool = False) -> Report:
+    """Bring the products up to date, doing only the units that are missing or stale.
+
+    direct : run on Dask alone, without Prefect
+    overwrite : replace the stores, once the inputs have proved good
+    progress : show progress and warnings on standard error; otherwise warnings go to the `tprad` logger
+    """
+    return update(load_config(config), direct, overwrite, progress)
+
+
+def fetch(config: str | Path, *, only: Sequence[str] = (), dry_run: bool = False) -> Analysis:
+    """Download the inputs that are missing.
+
+    only : the names of some inputs, such as "forcing"; by default all
+    dry_run : list what would be downloaded
+    """
+    from pipeline.operations.fetch import fetcher
+
+    return fetcher.fetch(load_config(config), only, dry_run)
+
+
+def _planned(config: str | Path) -> Plan:
+    with storage.explained(config):
+        context = RunContext(load_config(config))
+        return Plan(context)
 
 
 @contextlib.contextmanager
 def claim(config: Config) -> Iterator[tuple[Config, Lease]]:
-    """The configuration fixed to the version that it means now, and the hold on that."""
-    config = config.of_version(config.version)
-    with lease.claimed(config.folder) as held:
-        yield config, held
+    """Yield the configuration fixed to the version that it means now, and the lease on that version's folder."""
+    fixed = config.of_version(config.version)
+    with lease.claimed(fixed.folder) as held:
+        yield fixed, held
 
 
 def update(config: Config, direct: bool = False, overwrite: bool = False, progress: bool = False) -> Report:
-    with claim(config) as (config, held):
-        return carry_out(Plan(RunContext(config, overwrite)), held, direct, progress)
+    """Do what `run` does, for a configuration that has been read."""
+    with claim(config) as (claimed, held):
+        context = RunContext(claimed, overwrite)
+        return carry_out(Plan(context), held, direct, progress)
 
 
 def carry_out(plan: Plan, held: Lease, direct: bool, progress: bool) -> Report:
+    """Run a plan whose folder is held. Dask and Prefect are imported and started only if there is work to do."""
     started = time.monotonic()
-    with console.Display() if progress else console.Silent() as listener:
-        running = runner.Runner(plan, listener, held)
+    display = console.Display() if progress else console.Silent()
+    with display as listener:
+        runner = Runner(plan, listener, held)
 
-        def report() -> Report:
-            running.finish()
-            return summary.of_run(running, time.monotonic() - started)
+        def finish() -> Report:
+            runner.finish()
+            return summary.of_run(runner, time.monotonic() - started)
 
-        if not plan.complete and direct:
+        if plan.complete:
+            return finish()
+        if direct:
             from pipeline.operations.clusters import cluster
 
             with cluster.started(plan.context.config) as mapper:
-                for step in running.steps():
+                for step in runner.steps():
                     step.run(mapper)
-        elif not plan.complete:
+        else:
             from flows.prefect_run import flow
 
-            flow.run(running, report)
-        return report()
+            flow.run(runner, finish)
+        return finish()

@@ -4,9 +4,9 @@ import functools
 from collections.abc import Sequence
 from pathlib import Path
 
-from flows.commands.results import Output, by_row, report
 from pipeline.core.definitions import longwave_schemes
 from pipeline.delivery.reports import tables
+from pipeline.delivery.reports.results import Output, by_row, report
 from pipeline.delivery.reports.tables import Analysis, shown
 from pipeline.stations import row_analyses
 from pipeline.stations.loading import Stations, checked

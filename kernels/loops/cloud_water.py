@@ -7,17 +7,31 @@ import numpy as np
 
 from kernels.loops.instant import Scene, all_sky
 from kernels.loops.reference_sky import Optics, sunlit
-from kernels.numerics.jit import FloatOrArray
-from kernels.physics import shortwave, sun
+from kernels.numerics.arrays import FloatArray, FloatOrArray
+from kernels.physics import sun
+from kernels.physics.cloud_optics import ICE, WATER
 
-WATER_RADIUS, ICE_RADIUS = 10.0, 30.0  # um; reanalyses do not publish theirs
+# Reanalyses do not publish the sizes of their particles [um].
+WATER_RADIUS = 10.0
+ICE_RADIUS = 30.0
 LEAST_COVER = 0.01  # keeps the water in the cloudy part finite
 
 
 class Clouds(NamedTuple):
-    cover: np.ndarray
-    liquid: np.ndarray  # g m-2, as a mean over the whole cell
-    ice: np.ndarray
+    """A model's clouds, as (hour, row, column)."""
+
+    cover: FloatArray  # 0 to 1
+    liquid: FloatArray  # g m-2, as a mean over the whole cell
+    ice: FloatArray
+
+
+class _Patch(NamedTuple):
+    """A part of a cell that lies under one uniform sky."""
+
+    share: FloatArray  # of the cell
+    water_path: FloatOrArray  # g m-2
+    radius: float  # um
+    ice: float  # 1 for ice, 0 for droplets
 
 
 def hourly_means(
@@ -26,28 +40,65 @@ def hourly_means(
     air: tuple[FloatOrArray, FloatOrArray, FloatOrArray],
     optics: Optics,
     clouds: Clouds,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Global and direct flux on the horizontal, for arrays of (hour, row, column). NaN where the clouds are unknown.
+) -> tuple[FloatArray, FloatArray]:
+    """Return the global and the direct flux on level ground [W m-2], or NaN where the clouds are unknown.
 
-    `site` is latitude and longitude; `air` is temperature, pressure and vapour. A cloud of both phases is taken once
-    as water and once as ice, with its whole optical depth, and the two are weighted by their shares of that depth.
+    starts : of the hours [minutes since 1970]
+    site : latitude and longitude [degrees], as (row, column)
+    air : temperature [K], pressure and vapour pressure [hPa], as (hour, row, column)
+    """
+    temperature, pressure, vapour = air
+    patches = _patches(clouds)
+    direction, normal_flux = sun.track(starts, 60)
+    over_cells = direction.T[..., np.newaxis, np.newaxis]
+    mu_at_edges = np.asarray(sun.seen_from(over_cells, *site)[2])
+    steps = len(mu_at_edges) - 1
+
+    total = np.zeros(clouds.cover.shape, np.float32)
+    beam = np.zeros(clouds.cover.shape, np.float32)
+    for mu_before, mu_after in itertools.pairwise(mu_at_edges):
+        sunlit_share, mu = sunlit(mu_before, mu_after)
+        for patch in patches:
+            scene = Scene(
+                mu=mu,
+                normal_flux=normal_flux[:, np.newaxis, np.newaxis],
+                temperature=temperature,
+                pressure=pressure,
+                vapour=vapour,
+                ozone=optics.ozone,
+                turbidity=optics.turbidity,
+                albedo=optics.albedo,
+                water_path=patch.water_path,
+                radius=patch.radius,
+                ice=patch.ice,
+                cloud_fraction=0.0,
+                incidence=mu,
+                sky_view=1.0,
+            )
+            fluxes = all_sky(scene)
+            weight = patch.share * sunlit_share
+            total += weight * fluxes.flat
+            beam += weight * fluxes.direct
+    return total / steps, beam / steps
+
+
+def _patches(clouds: Clouds) -> list[_Patch]:
+    """Return the clear, the liquid and the icy part of each cell.
+
+    A cloud of both phases is taken once as droplets and once as ice, each time with its whole optical
+    depth. The two are weighted by their shares of that depth.
     """
     cover = np.clip(clouds.cover, 0, 1)
-    of_water, of_ice = shortwave.WATER.a * clouds.liquid / WATER_RADIUS, shortwave.ICE.a * clouds.ice / ICE_RADIUS
-    depth, icy = (of_water + of_ice) / np.maximum(cover, LEAST_COVER), of_ice / np.maximum(of_water + of_ice, 1e-9)
-    parts = [  # weight, water path, radius, ice
-        (1 - cover, 0.0, WATER_RADIUS, 0.0),
-        (cover * (1 - icy), depth * WATER_RADIUS / shortwave.WATER.a, WATER_RADIUS, 0.0),
-        (cover * icy, depth * ICE_RADIUS / shortwave.ICE.a, ICE_RADIUS, 1.0),
+    liquid_depth = WATER.a * clouds.liquid / WATER_RADIUS
+    ice_depth = ICE.a * clouds.ice / ICE_RADIUS
+    mean_depth = liquid_depth + ice_depth
+    ice_share = ice_depth / np.maximum(mean_depth, 1e-9)
+
+    depth_in_cloud = mean_depth / np.maximum(cover, LEAST_COVER)
+    path_as_liquid = depth_in_cloud * WATER_RADIUS / WATER.a
+    path_as_ice = depth_in_cloud * ICE_RADIUS / ICE.a
+    return [
+        _Patch(1 - cover, 0.0, WATER_RADIUS, ice=0.0),
+        _Patch(cover * (1 - ice_share), path_as_liquid, WATER_RADIUS, ice=0.0),
+        _Patch(cover * ice_share, path_as_ice, ICE_RADIUS, ice=1.0),
     ]
-    direction, normal_flux = sun.track(starts, 60)
-    mu = sun.seen_from(direction.T[..., None, None], *site)[2]
-    total, beam = np.zeros((2, *cover.shape), np.float32)
-    for before, after in itertools.pairwise(mu):
-        share, mean_mu = sunlit(before, after)
-        common = (mean_mu, normal_flux[:, None, None], *air, optics.ozone, optics.turbidity, optics.albedo)
-        for weight, *cloud in parts:
-            fluxes = all_sky(Scene._make((*common, *cloud, 0.0, mean_mu, 1.0)))
-            total += weight * share * fluxes.flat
-            beam += weight * share * fluxes.direct
-    return total / (len(mu) - 1), beam / (len(mu) - 1)

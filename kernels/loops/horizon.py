@@ -12,7 +12,7 @@ from kernels.loops.horizon_search import plan_rays, search_horizons
 from kernels.loops.ray_vectors import LANES
 from kernels.numerics.arrays import BoolArray, Float32Array, FloatArray, FloatOrArray
 from kernels.numerics.fastmath import PI, arctan2, at_least, clip, sin_acute, sqrt
-from kernels.numerics.jit import formula, loop, singles
+from kernels.numerics.jit import as_float32, formula, loop
 from kernels.physics.slope import cell_size
 
 SPARE_CELLS = 2  # of a margin: one for rounding up, and one for the far cell of the last sample
@@ -57,7 +57,7 @@ def horizons(
     column_count = height.shape[1] - 2 * left
     angles = np.empty((azimuths, len(dx), column_count), np.float32)
     room_for_last_vector = ((0, 0), (0, LANES))
-    (padded_height,) = singles(np.pad(height, room_for_last_vector, constant_values=np.nan))
+    (padded_height,) = as_float32(np.pad(height, room_for_last_vector, constant_values=np.nan))
     search_horizons(padded_height, top, left, rays, angles)
     return angles
 
@@ -150,6 +150,6 @@ def sky_view(horizon: FloatArray, east: FloatArray, north: FloatArray) -> Float3
     """
     view = np.zeros(east.shape, np.float32)
     horizon_by_cell = horizon.reshape(len(horizon), -1)
-    horizon_by_cell, east_by_cell, north_by_cell = singles(horizon_by_cell, east.ravel(), north.ravel())
+    horizon_by_cell, east_by_cell, north_by_cell = as_float32(horizon_by_cell, east.ravel(), north.ravel())
     _sky_view(horizon_by_cell, east_by_cell, north_by_cell, view.reshape(-1))
     return view

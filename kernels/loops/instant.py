@@ -1,107 +1,205 @@
-"""All-sky shortwave and longwave at one instant, from cloud properties."""
+"""All-sky shortwave and longwave at one instant, from the properties of the clouds."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from kernels.numerics.arrays import Float32Array, FloatOrArray
 from kernels.numerics.fastmath import at_least, where
-from kernels.numerics.jit import FloatOrArray, loop, singles
-from kernels.physics import atmosphere, longwave, shortwave
+from kernels.numerics.jit import as_float32, formula, loop
+from kernels.physics import atmosphere, clear_air, cloud_optics, longwave, shortwave
+from kernels.physics.clear_air import ClearAir
+from kernels.physics.cloud_optics import CloudLayer
+from kernels.physics.shortwave import Transmittances
+from kernels.physics.surface import SKY_MODELS, OpenSky, SkyModel, on_surface
+
+# Short loops over a batch that stays in cache keep more vector operations in flight than one long loop.
+BATCH = 256
 
 
 class Scene(NamedTuple):
-    """What `all_sky` needs of each cell, in the glossary's units. The members broadcast against each other."""
+    """What `all_sky` needs of each cell. The members broadcast against each other."""
 
     mu: FloatOrArray
-    normal_flux: FloatOrArray  # above the atmosphere
-    temperature: FloatOrArray
-    pressure: FloatOrArray
-    vapour: FloatOrArray
-    ozone: FloatOrArray
-    turbidity: FloatOrArray
-    albedo: FloatOrArray  # black-sky, if `all_sky` is given a white-sky one
+    normal_flux: FloatOrArray  # W m-2 above the atmosphere, on a surface that faces the sun
+    temperature: FloatOrArray  # K
+    pressure: FloatOrArray  # hPa
+    vapour: FloatOrArray  # hPa
+    ozone: FloatOrArray  # cm
+    turbidity: FloatOrArray  # Angstrom's beta
+    albedo: FloatOrArray  # the black-sky albedo, if `all_sky` is given a white-sky one
     water_path: FloatOrArray  # g m-2; 0 when clear
     radius: FloatOrArray  # um
-    ice: FloatOrArray  # 1 for ice cloud, 0 for water
-    cloud_fraction: FloatOrArray  # for longwave
-    incidence: FloatOrArray  # cosine of the beam's angle to the slope's normal; 0 in cast shadow
+    ice: FloatOrArray  # 1 for an ice cloud, 0 for droplets
+    cloud_fraction: FloatOrArray  # for the longwave
+    incidence: FloatOrArray  # the cosine of the beam's angle to the slope's normal; 0 in cast shadow
     sky_view: FloatOrArray
 
 
 class ShortwaveOptions(NamedTuple):
+    """The choices within the shortwave model. The defaults are those of Li et al. (2023)."""
+
     multiple_scattering: bool = True
-    yang: bool = False  # Yang's own formula where there is no cloud
-    anisotropic: bool = False
+    yang: bool = False  # use Yang's own formula where there is no cloud
+    sky: str = "isotropic"  # a name in SKY_MODELS
 
 
 AS_PUBLISHED = ShortwaveOptions()
 
 
 class Fluxes(NamedTuple):
-    """Fluxes on the slope; the shortwave on open, level ground; the beam on its normal plane; the albedo in effect."""
+    """The results of `all_sky` [W m-2]."""
 
-    direct: np.ndarray
-    diffuse: np.ndarray
-    reflected: np.ndarray
-    flat: np.ndarray
-    longwave: np.ndarray
-    beam: np.ndarray
-    albedo: np.ndarray
-
-
-# Cells at a time: short loops over a strip in cache keep more vector operations in flight than one long one.
-STRIP = 256
+    direct: Float32Array  # on the slope
+    diffuse: Float32Array  # on the slope, from the sky
+    reflected: Float32Array  # on the slope, from the terrain
+    flat: Float32Array  # the shortwave on open, level ground
+    longwave: Float32Array  # on the slope
+    beam: Float32Array  # on a surface that faces the sun
+    albedo: Float32Array  # the blue-sky albedo that was in effect [0-1]
 
 
-@loop
-def _all_sky(scene: Scene, white_sky: np.ndarray, model: ShortwaveOptions, out: Fluxes) -> None:
-    t_gas, t_beam, scattered = np.empty(STRIP, np.float32), np.empty(STRIP, np.float32), np.empty(STRIP, np.float32)
-    beam, flat, albedo = np.empty(STRIP, np.float32), np.empty(STRIP, np.float32), np.empty(STRIP, np.float32)
-    for first in range(0, scene.mu.size, STRIP):
-        count = min(STRIP, scene.mu.size - first)
-        for i in range(count):
-            c = np.uint64(first + i)
-            water = atmosphere.precipitable_water(scene.vapour[c], scene.temperature[c])
-            t_gas[i], t_beam[i], scattered[i] = shortwave.clear_air(
-                at_least(scene.mu[c], 0.0), scene.pressure[c], water, scene.ozone[c], scene.turbidity[c]
-            )
-        for i in range(count):
-            c = np.uint64(first + i)
-            mu = scene.mu[c]
-            sky = shortwave.cloud(mu, scene.water_path[c], scene.radius[c], scene.ice[c] > 0.5)
-            sky = where(model.multiple_scattering, sky, shortwave.single_scattering(sky))
-            air = t_gas[i], t_beam[i], scattered[i]
-            t_b, t = shortwave.over_black_ground(air, sky)
-            yang, (yang_beam, yang_diffuse) = model.yang & (scene.water_path[c] == 0.0), shortwave.yang_clear_sky(air)
-            t_b, t = where(yang, yang_beam, t_b), where(yang, yang_beam + yang_diffuse, t)
-            albedo[i] = where(mu <= 0.0, white_sky[c], shortwave.blue_sky_albedo(t_b, t, scene.albedo[c], white_sky[c]))
-            t = where(yang, t, shortwave.with_reflections(t, sky[3], albedo[i]))
-            beam[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * t_b)
-            flat[i] = where(mu <= 0.0, 0.0, scene.normal_flux[c] * mu * t)
-        for i in range(count):
-            c = np.uint64(first + i)
-            out.flat[c], out.beam[c], out.albedo[c] = flat[i], beam[i], albedo[i]
-        for i in range(count):
-            c = np.uint64(first + i)
-            out.direct[c] = direct = beam[i] * at_least(scene.incidence[c], 0.0)
-            halo = shortwave.circumsolar(scene.normal_flux[c] * scene.mu[c], model.anisotropic)
-            out.diffuse[c], out.reflected[c] = shortwave.sky_and_ground(
-                flat[i], beam[i] * scene.mu[c], scene.sky_view[c], albedo[i], direct, halo
-            )
-        for i in range(count):
-            c = np.uint64(first + i)
-            clear = longwave.dilley_obrien(scene.temperature[c], scene.vapour[c])
-            open_sky = longwave.long_pair(clear, scene.cloud_fraction[c])
-            out.longwave[c] = longwave.with_terrain(open_sky, scene.sky_view[c], scene.temperature[c])
+class _Cells(NamedTuple):
+    """A Scene and its white-sky albedo as the loop takes them: flat float32 arrays of one length."""
+
+    mu: Float32Array
+    normal_flux: Float32Array
+    temperature: Float32Array
+    pressure: Float32Array
+    vapour: Float32Array
+    ozone: Float32Array
+    turbidity: Float32Array
+    black_sky_albedo: Float32Array
+    water_path: Float32Array
+    radius: Float32Array
+    ice: Float32Array
+    cloud_fraction: Float32Array
+    incidence: Float32Array
+    sky_view: Float32Array
+    white_sky_albedo: Float32Array
 
 
-def all_sky(scene: Scene, white_sky: FloatOrArray = None, model: ShortwaveOptions = AS_PUBLISHED) -> Fluxes:
-    """Shortwave (0 with the sun down) and longwave for every cell of a scene, as float32."""
-    given = (*scene, scene.albedo if white_sky is None else white_sky)
-    shape = np.broadcast_shapes(*(np.shape(member) for member in given))
-    *members, white = (
-        m.ravel() for m in singles(*(m if np.shape(m) == shape else np.broadcast_to(m, shape) for m in given))
-    )
-    out = np.empty((len(Fluxes._fields), white.size), np.float32)
-    _all_sky(Scene(*members), white, model, Fluxes(*out))
-    return Fluxes(*(flux.reshape(shape) for flux in out))
+@formula
+def _on_open_ground(
+    air: ClearAir,
+    cloud: CloudLayer,
+    use_yang: bool,
+    is_dark: bool,
+    black_sky: FloatOrArray,
+    white_sky: FloatOrArray,
+) -> tuple[Transmittances, FloatOrArray]:
+    """Return the transmittances with the ground's reflections, and the albedo that gave those."""
+    yang_beam, yang_diffuse = shortwave.yang_clear_sky(air)
+    by_yang = Transmittances(yang_beam, yang_beam + yang_diffuse)
+    by_li = shortwave.over_black_ground(air, cloud)
+    first_pass = where(use_yang, by_yang, by_li)
+
+    blue_sky = shortwave.blue_sky_albedo(first_pass, black_sky, white_sky)
+    albedo = where(is_dark, white_sky, blue_sky)
+    with_reflections = shortwave.with_reflections(first_pass.total, cloud.sky_albedo, albedo)
+    total = where(use_yang, first_pass.total, with_reflections)
+    return Transmittances(first_pass.beam, total), albedo
+
+
+def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, bool, bool, Fluxes], None]:
+    """Return the loop over all cells under one model of the sky. It is compiled when it is first called."""
+
+    @loop
+    def radiate_cells(cells: _Cells, multiple_scattering: bool, yang: bool, out: Fluxes) -> None:
+        # The long passes write to these. The compiler knows that they overlap no input, and so can vectorise.
+        unabsorbed = np.empty(BATCH, np.float32)
+        air_beam = np.empty(BATCH, np.float32)
+        scattered_down = np.empty(BATCH, np.float32)
+        beam = np.empty(BATCH, np.float32)
+        flat = np.empty(BATCH, np.float32)
+        albedo = np.empty(BATCH, np.float32)
+
+        # An unsigned index, as `cell` is below, spares the check for a negative one.
+        for first in range(0, cells.mu.size, BATCH):
+            size = min(BATCH, cells.mu.size - first)
+
+            # The clear air.
+            for i in range(size):
+                cell = np.uint64(first + i)
+                mu = at_least(cells.mu[cell], 0.0)
+                water = atmosphere.precipitable_water(cells.vapour[cell], cells.temperature[cell])
+                air = clear_air.along_beam(mu, cells.pressure[cell], water, cells.ozone[cell], cells.turbidity[cell])
+                unabsorbed[i] = air.unabsorbed_by_gases
+                air_beam[i] = air.beam
+                scattered_down[i] = air.scattered_down
+
+            # The cloud, and the light that it leaves on open ground.
+            for i in range(size):
+                cell = np.uint64(first + i)
+                mu = cells.mu[cell]
+                water_path = cells.water_path[cell]
+                is_ice = cells.ice[cell] > 0.5
+                cloud = cloud_optics.cloud_layer(mu, water_path, cells.radius[cell], is_ice)
+                simpler_cloud = cloud_optics.without_multiple_scattering(cloud)
+                cloud = where(multiple_scattering, cloud, simpler_cloud)
+
+                air = ClearAir(unabsorbed[i], air_beam[i], scattered_down[i])
+                use_yang = yang & (water_path == 0.0)
+                is_dark = mu <= 0.0
+                black_sky = cells.black_sky_albedo[cell]
+                white_sky = cells.white_sky_albedo[cell]
+                through, albedo[i] = _on_open_ground(air, cloud, use_yang, is_dark, black_sky, white_sky)
+                normal_flux = cells.normal_flux[cell]
+                beam[i] = where(is_dark, 0.0, normal_flux * through.beam)
+                flat[i] = where(is_dark, 0.0, normal_flux * mu * through.total)
+
+            for i in range(size):
+                cell = np.uint64(first + i)
+                out.flat[cell] = flat[i]
+                out.beam[cell] = beam[i]
+                out.albedo[cell] = albedo[i]
+
+            # That light on the slope.
+            for i in range(size):
+                cell = np.uint64(first + i)
+                mu = cells.mu[cell]
+                light = OpenSky(flat[i], beam[i] * mu, cells.normal_flux[cell] * mu)
+                direct = beam[i] * at_least(cells.incidence[cell], 0.0)
+                fluxes = on_surface(sky_model, light, direct, cells.sky_view[cell], albedo[i])
+                out.direct[cell] = fluxes.direct
+                out.diffuse[cell] = fluxes.diffuse
+                out.reflected[cell] = fluxes.reflected
+
+            # The longwave, by the pair of Long et al. (2021).
+            for i in range(size):
+                cell = np.uint64(first + i)
+                temperature = cells.temperature[cell]
+                clear = longwave.dilley_obrien(temperature, cells.vapour[cell])
+                open_sky = longwave.long_pair(clear, cells.cloud_fraction[cell])
+                out.longwave[cell] = longwave.with_terrain(open_sky, cells.sky_view[cell], temperature)
+
+    return radiate_cells
+
+
+LOOPS = {name: _loop_for(sky_model) for name, sky_model in SKY_MODELS.items()}
+
+
+def all_sky(scene: Scene, white_sky: FloatOrArray | None = None, options: ShortwaveOptions = AS_PUBLISHED) -> Fluxes:
+    """Return the shortwave and the longwave for every cell of a scene. Shortwave is 0 with the sun down.
+
+    `white_sky` is the albedo under diffuse light. Without it, the scene's albedo serves for all light.
+    """
+    if white_sky is None:
+        white_sky = scene.albedo
+    members = (*scene, white_sky)
+    shape = np.broadcast_shapes(*map(np.shape, members))
+    cells = _Cells._make(_flattened(member, shape) for member in members)
+
+    results = np.empty((len(Fluxes._fields), cells.mu.size), np.float32)
+    radiate_cells = LOOPS[options.sky]
+    radiate_cells(cells, options.multiple_scattering, options.yang, Fluxes(*results))
+    return Fluxes._make(result.reshape(shape) for result in results)
+
+
+def _flattened(values: FloatOrArray, shape: tuple[int, ...]) -> Float32Array:
+    """Return values for every cell as a flat float32 array. One that is so already is not copied."""
+    if np.shape(values) != shape:
+        values = np.broadcast_to(values, shape)
+    (contiguous,) = as_float32(values)
+    return contiguous.ravel()

@@ -3,15 +3,18 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.loops.instant import Scene, ShortwaveOptions, all_sky
-from kernels.loops.tile import HORIZON_STEP, Ground
-from kernels.numerics.jit import FloatOrArray, singles
-from kernels.physics import shortwave, sun
+from kernels.loops.tile import HORIZON_STEP, Ground, GroundLayers
+from kernels.numerics.arrays import BoolArray, FloatArray, FloatOrArray
+from kernels.numerics.jit import as_float32
+from kernels.physics import sun
+from kernels.physics.surface import SKY_MODELS, OpenSky, on_surface, total_flux
 
 
 class Sky(NamedTuple):
-    """What is above and around each cell, in the glossary's units."""
+    """What is above and around each cell. The units are those of `instant.Scene`."""
 
     temperature: FloatOrArray
     pressure: FloatOrArray
@@ -25,45 +28,110 @@ class Sky(NamedTuple):
     ice: FloatOrArray
 
 
-def sun_over(ground: Ground, seconds: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """East, north and up components of the sun's direction, and its normal flux, at whole UTC seconds since 1970."""
+class SunOverCells(NamedTuple):
+    """The sun's direction as a unit vector at each cell, and its flux above the atmosphere."""
+
+    east: FloatArray
+    north: FloatArray
+    up: FloatArray  # this is mu
+    normal_flux: FloatArray  # W m-2, on a surface that faces the sun
+
+    def incidence_on(self, layers: GroundLayers) -> FloatArray:
+        """Return the cosine of the beam's angle to each slope's normal, which is negative behind the slope."""
+        return self.east * layers.normal_east + self.north * layers.normal_north + self.up * layers.normal_up
+
+
+def sun_over(ground: Ground, seconds: NDArray[np.int64]) -> SunOverCells:
+    """Return the sun at each cell's own time, which is in whole UTC seconds since 1970."""
+    # A granule spans far fewer seconds than it has cells, so the ephemeris is taken once for each second.
     first = int(seconds.min())
-    direction, normal_flux = sun.ephemeris(np.arange(first, int(seconds.max()) + 1) / 60)
-    direction, lat, lon = singles(direction.T, ground.lat[:, None], ground.lon)
-    east, north, up = sun.seen_from(direction[:, seconds - first], lat, lon)
-    return east, north, up, normal_flux.astype(np.float32)[seconds - first]
+    every_second = np.arange(first, int(seconds.max()) + 1)
+    direction, normal_flux = sun.ephemeris(every_second / 60)
+    elapsed = seconds - first
+
+    direction, lat, lon = as_float32(direction.T, ground.lat[:, np.newaxis], ground.lon)
+    east, north, up = map(np.asarray, sun.seen_from(direction[:, elapsed], lat, lon))
+    return SunOverCells(east, north, up, normal_flux.astype(np.float32)[elapsed])
 
 
-def in_sunlight(horizon: np.ndarray, east: np.ndarray, north: np.ndarray, up: np.ndarray) -> np.ndarray:
-    """Whether the sun stands above the skyline, which is linear between the azimuths of the packed `horizon`."""
-    sector = (np.arctan2(-east, -north) + np.float32(np.pi)) * np.float32(len(horizon) / (2 * np.pi))
-    before = sector.astype(np.int64)
-    a, b = (np.take_along_axis(horizon, (before + n)[None] % len(horizon), 0)[0].astype(np.float32) for n in (0, 1))
-    return up > np.sin(np.radians((a + (sector - before) * (b - a)) * HORIZON_STEP))
+def in_sunlight(horizon: np.ndarray, east: FloatOrArray, north: FloatOrArray, up: FloatOrArray) -> BoolArray:
+    """Say where the sun stands above the skyline, which is linear between the horizon's azimuths.
+
+    horizon : in HORIZON_STEP, as (azimuth, *the shape of the rest)
+    east, north, up : the sun's direction
+    """
+    azimuth = np.arctan2(-east, -north) + np.float32(np.pi)
+    sectors_per_radian = np.float32(len(horizon) / (2 * np.pi))
+    position = azimuth * sectors_per_radian
+    sector = position.astype(np.int64)
+
+    before = _horizon_towards(horizon, sector)
+    after = _horizon_towards(horizon, sector + 1)
+    skyline = before + (position - sector) * (after - before)
+    return up > np.sin(np.radians(skyline * HORIZON_STEP))
+
+
+def _horizon_towards(horizon: np.ndarray, sector: NDArray[np.int64]) -> FloatArray:
+    """Return each cell's horizon at an azimuth of its own, given by number."""
+    index = sector[np.newaxis] % len(horizon)
+    return np.take_along_axis(horizon, index, axis=0)[0].astype(np.float32)
+
+
+def _level_and_open(layers: GroundLayers) -> GroundLayers:
+    """Return the same heights without slopes and without terrain in view."""
+    zero = np.zeros_like(layers.height)
+    one = np.ones_like(layers.height)
+    return GroundLayers(layers.height, zero, zero, normal_up=one, sky_view=one, sky_view_level=one)
 
 
 def radiate(
-    seconds: np.ndarray, sky: Sky, ground: Ground, model: ShortwaveOptions, terrain: bool
+    seconds: NDArray[np.int64], sky: Sky, ground: Ground, options: ShortwaveOptions, terrain: bool
 ) -> dict[str, np.ndarray]:
-    """The shortwave variables, the albedo and mu. Without `terrain`, every cell is level and open at its own height."""
-    east, north, mu, normal_flux = sun_over(ground, seconds)
-    _, *normal, view, level_view = ground.values if terrain else (0, 0, 0, 1, 1, 1)
-    lit = in_sunlight(ground.horizon, east, north, mu) if terrain else True
-    incidence = lit * (east * normal[0] + north * normal[1] + mu * normal[2])
-    scene = Scene(mu, normal_flux, *sky[:6], sky.water_path, sky.radius, sky.ice, 0.0, incidence, view)
-    got = all_sky(scene, sky.white_sky_albedo, model)
-    dsr = got.direct + got.diffuse + got.reflected
-    level, halo = lit * got.beam * mu, shortwave.circumsolar(normal_flux * mu, model.anisotropic)
-    diffuse, reflected = shortwave.sky_and_ground(got.flat, got.beam * mu, level_view, got.albedo, level, halo)
+    """Return the shortwave variables [W m-2], `albedo` and `mu` by name, as (row, column).
+
+    `seconds` is each cell's UTC time since 1970. Without `terrain`, every cell is level and open.
+    """
+    sun_now = sun_over(ground, seconds)
+    mu = sun_now.up
+    if terrain:
+        layers = ground.layers
+        is_lit = in_sunlight(ground.horizon, sun_now.east, sun_now.north, mu)
+    else:
+        layers = _level_and_open(ground.layers)
+        is_lit = np.ones(mu.shape, bool)
+
+    scene = Scene(
+        mu=mu,
+        normal_flux=sun_now.normal_flux,
+        temperature=sky.temperature,
+        pressure=sky.pressure,
+        vapour=sky.vapour,
+        ozone=sky.ozone,
+        turbidity=sky.turbidity,
+        albedo=sky.black_sky_albedo,
+        water_path=sky.water_path,
+        radius=sky.radius,
+        ice=sky.ice,
+        cloud_fraction=0.0,
+        incidence=is_lit * sun_now.incidence_on(layers),
+        sky_view=layers.sky_view,
+    )
+    fluxes = all_sky(scene, sky.white_sky_albedo, options)
+    cloudless = all_sky(scene._replace(water_path=0.0), sky.white_sky_albedo, options)
+    on_slope = fluxes.direct + fluxes.diffuse + fluxes.reflected
+
+    light = OpenSky(fluxes.flat, fluxes.beam * mu, sun_now.normal_flux * mu)
+    level_beam = is_lit * fluxes.beam * mu
+    on_sensor = on_surface(SKY_MODELS[options.sky], light, level_beam, layers.sky_view_level, fluxes.albedo)
     return {
-        "dsr": dsr,
-        "dsr_direct": got.direct,
-        "dsr_diffuse": got.diffuse,
-        "dsr_reflected": got.reflected,
-        "dsr_level": level + diffuse + reflected,
-        "dsr_map": dsr / normal[2],
-        "dsr_flat": got.flat,
-        "dsr_clear": all_sky(scene._replace(water_path=0.0), sky.white_sky_albedo, model).flat,
-        "albedo": got.albedo,
+        "dsr": on_slope,
+        "dsr_direct": fluxes.direct,
+        "dsr_diffuse": fluxes.diffuse,
+        "dsr_reflected": fluxes.reflected,
+        "dsr_level": np.asarray(total_flux(on_sensor)),
+        "dsr_map": on_slope / layers.normal_up,
+        "dsr_flat": fluxes.flat,
+        "dsr_clear": cloudless.flat,
+        "albedo": fluxes.albedo,
         "mu": mu,
     }

@@ -4,69 +4,94 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.numerics.arrays import BoolOrArray, Float32Array, FloatArray, FloatOrArray
 from kernels.numerics.fastmath import at_least, where
-from kernels.numerics.jit import FloatOrArray, formula, loop, singles
+from kernels.numerics.jit import as_float32, formula, loop
 from kernels.physics import longwave, shortwave, sun
 
 
 class Optics(NamedTuple):
     """What the clear sky depends on besides the sun and the weather."""
 
-    turbidity: FloatOrArray
-    ozone: FloatOrArray
+    turbidity: FloatOrArray  # Angstrom's beta
+    ozone: FloatOrArray  # cm
     albedo: FloatOrArray
 
 
 class Reference(NamedTuple):
-    """Horizontal interval means, as (interval, ...)."""
+    """Means of the cloudless sky on open, level ground, as (interval, ...)."""
 
-    total: np.ndarray
+    total: np.ndarray  # W m-2
     beam: np.ndarray
-    long: np.ndarray  # Long's DSR0
+    long: np.ndarray  # the simpler clear sky of Long et al. (2021), from which cloud fraction is taken
     mu: np.ndarray
 
 
 @formula
 def sunlit(mu_before: FloatOrArray, mu_after: FloatOrArray) -> tuple[FloatOrArray, FloatOrArray]:
-    """The share of a step with the sun up, and the mean mu during that share."""
+    """Return the share of a step in which the sun is up, and the mean mu during that share."""
     share, _ = sun.positive_part(mu_before, mu_after)
-    return share, 0.5 * (at_least(mu_before, 0.0) + at_least(mu_after, 0.0))
+    mean_mu = 0.5 * (at_least(mu_before, 0.0) + at_least(mu_after, 0.0))
+    return share, mean_mu
 
 
 @loop
-def _means(
-    direction: np.ndarray,
-    normal_flux: np.ndarray,
-    orbit: np.ndarray,
-    site: np.ndarray,
-    air: np.ndarray,
+def _add_up_steps(
+    direction: Float32Array,
+    normal_flux: Float32Array,
+    orbit: Float32Array,
+    vertical: Float32Array,
+    air: Float32Array,
     out: Reference,
 ) -> None:
-    up_x, up_y, up_z = site[0], site[1], site[2]
-    cells, steps = up_z.size, direction.shape[1] - 1
-    weight, mu = np.empty(cells, np.float32), np.empty(cells, np.float32)
-    for t in range(len(direction)):
-        pressure, water, flux, season = air[0, t], air[1, t], normal_flux[t], orbit[t]
-        turbidity, ozone, albedo = air[2, t], air[3, t], air[4, t]
-        total, beam, long, mean_mu = out.total[t], out.beam[t], out.long[t], out.mu[t]
-        for s in range(steps):
-            (x0, y0, z0), (x1, y1, z1) = direction[t, s], direction[t, s + 1]
-            day = False
+    """Add the cloudless sky of each step of each interval to `out`.
+
+    direction : of the sun at the steps' edges, as (interval, edge, 3)
+    vertical : of each cell, in the same Earth-fixed axes, as (3, cell)
+    air : pressure, water and the three members of Optics, as (5, interval, cell)
+    """
+    up_x = vertical[0]
+    up_y = vertical[1]
+    up_z = vertical[2]
+    cells = up_z.size
+    steps = direction.shape[1] - 1
+    weight = np.empty(cells, np.float32)  # of the sunlit part of a step in its interval
+    mu = np.empty(cells, np.float32)
+
+    for interval in range(len(direction)):
+        flux = normal_flux[interval]
+        season = orbit[interval]
+        pressure = air[0, interval]
+        water = air[1, interval]
+        turbidity = air[2, interval]
+        ozone = air[3, interval]
+        albedo = air[4, interval]
+        total = out.total[interval]
+        beam = out.beam[interval]
+        long = out.long[interval]
+        mean_mu = out.mu[interval]
+
+        for step in range(steps):
+            x0, y0, z0 = direction[interval, step]
+            x1, y1, z1 = direction[interval, step + 1]
+            any_sunlit: BoolOrArray = False
             for i in range(cells):
-                before, after = x0 * up_x[i] + y0 * up_y[i] + z0 * up_z[i], x1 * up_x[i] + y1 * up_y[i] + z1 * up_z[i]
-                share, mu[i] = sunlit(before, after)
+                mu_before = x0 * up_x[i] + y0 * up_y[i] + z0 * up_z[i]
+                mu_after = x1 * up_x[i] + y1 * up_y[i] + z1 * up_z[i]
+                share, mu[i] = sunlit(mu_before, mu_after)
                 weight[i] = share / np.float32(steps)
-                day |= share > 0.0
-            if not day:
+                any_sunlit |= share > 0.0
+            if not any_sunlit:
                 continue
+
             for i in range(cells):
-                t_b, t_all = shortwave.clear_sky(mu[i], pressure[i], water[i], ozone[i], turbidity[i], albedo[i])
+                through = shortwave.clear_sky(mu[i], pressure[i], water[i], ozone[i], turbidity[i], albedo[i])
                 above = weight[i] * flux * mu[i]
-                total[i] += where(above > 0.0, above * t_all, 0.0)
-                beam[i] += where(above > 0.0, above * t_b, 0.0)
+                total[i] += where(above > 0.0, above * through.total, 0.0)
+                beam[i] += where(above > 0.0, above * through.beam, 0.0)
             for i in range(cells):
-                reference = weight[i] * longwave.reference_shortwave(mu[i], pressure[i], season)
-                long[i] += where(weight[i] > 0.0, reference, 0.0)
+                simple_sky = longwave.reference_shortwave(mu[i], pressure[i], season)
+                long[i] += where(weight[i] > 0.0, weight[i] * simple_sky, 0.0)
                 mean_mu[i] += weight[i] * mu[i]
 
 
@@ -74,25 +99,46 @@ def interval_means(
     starts: np.ndarray,
     length: int,
     site: tuple[FloatOrArray, FloatOrArray],
-    pressure: FloatOrArray,
+    pressure: FloatArray,
     water: FloatOrArray,
     optics: Optics,
 ) -> Reference:
-    """Means over intervals of `length` minutes (0 for instants) that begin at `starts` [minutes since 1970].
+    """Return the cloudless sky's means over some intervals, each with the shape of `pressure`.
 
-    `site` is latitude and longitude [degrees]; `pressure` is (interval, *site's shape), and the rest broadcast to it.
-    The steps are those of the hourly kernel, so that a clear-sky index taken here gives the flux back there.
+    The steps are those of the hourly kernel, so a clear-sky index taken here gives the flux back there.
+
+    starts : of the intervals [minutes since 1970]
+    length : of each interval [minutes]; 0 for instants
+    site : latitude and longitude [degrees]
+    pressure : [hPa], as (interval, *the site's shape); `water` [cm] and `optics` broadcast to it
     """
-    lat, lon = (np.broadcast_to(member, pressure.shape[1:]).ravel() for member in site)
-    lat, lon = np.radians(lat), np.radians(lon)
-    cells = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)])
-    days = (starts + length // 2).astype(np.int64).astype("datetime64[m]").astype("datetime64[D]")
-    day_of_year = (days - days.astype("datetime64[Y]")).astype(int) + 1
-    orbit, cells, air = singles(
-        np.cos(2 * np.pi * day_of_year / 365),
-        cells,
-        np.stack(np.broadcast_arrays(pressure, water, *optics)).reshape(5, len(starts), -1),
-    )
-    out = Reference(*(np.zeros(air.shape[1:], np.float32) for _ in Reference._fields))
-    _means(*sun.track(starts, length), orbit, cells, air, out)
-    return Reference(*(member.reshape(pressure.shape) for member in out))
+    air_members = np.broadcast_arrays(pressure, water, *optics)
+    air = np.stack(air_members).reshape(len(air_members), len(starts), -1)
+    vertical = _verticals(*site, pressure.shape[1:])
+    orbit = _place_in_orbit(starts + length // 2)
+    direction, normal_flux = sun.track(starts, length)
+
+    means = [np.zeros(air.shape[1:], np.float32) for _ in Reference._fields]
+    orbit, vertical, air = as_float32(orbit, vertical, air)
+    _add_up_steps(direction, normal_flux, orbit, vertical, air, Reference(*means))
+    shaped = [mean.reshape(pressure.shape) for mean in means]
+    return Reference(*shaped)
+
+
+def _verticals(lat: FloatOrArray, lon: FloatOrArray, shape: tuple[int, ...]) -> FloatArray:
+    """Return each cell's upward unit vector in the Earth-fixed axes of `sun.ephemeris`, as (3, cell)."""
+    lat_radians = np.radians(np.broadcast_to(lat, shape).ravel())
+    lon_radians = np.radians(np.broadcast_to(lon, shape).ravel())
+    x = np.cos(lat_radians) * np.cos(lon_radians)
+    y = np.cos(lat_radians) * np.sin(lon_radians)
+    z = np.sin(lat_radians)
+    return np.stack([x, y, z])
+
+
+def _place_in_orbit(minutes: np.ndarray) -> FloatArray:
+    """Return cos(2 pi day / 365) for times in minutes since 1970, as Long's clear sky takes it."""
+    times = minutes.astype(np.int64).astype("datetime64[m]")
+    days = times.astype("datetime64[D]")
+    new_years_days = days.astype("datetime64[Y]")
+    day_of_year = (days - new_years_days).astype(int) + 1
+    return np.cos(2 * np.pi * day_of_year / 365)

@@ -1,61 +1,87 @@
-"""What the radiation kernels take and give for one tile."""
+"""What the radiation kernels take for one tile: its weather, its ground and the chosen physics."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from kernels.physics.longwave_models import CLOUDY
+from kernels.numerics.arrays import Float32Array, FloatArray
+from kernels.physics.longwave_models import CLOUDY, Scheme
 
 FILL = 65535  # a packed value that is missing
 HORIZON_STEP = 0.01  # degrees per packed unit
 
-OPTIONAL = ("cloud_mean", "hours_since_sun", "warmth", "cloud_base")  # as in `longwave_models.Clouds`
+# The fields that only some cloudy longwave models read. `longwave_models.Clouds` explains them.
+OPTIONAL_WEATHER = ("cloud_mean", "hours_since_sun", "warmth", "cloud_base")
+
+# The fields of the ingested forcing. Work stores hold them by position, so the order is fixed.
 WEATHER = (
-    "sea_temperature",
-    "sea_log_pressure",
-    "humidity_fraction",  # relative humidity, from 0 to 1
-    "clear_sky_index",
+    "sea_temperature",  # K, reduced to sea level
+    "sea_log_pressure",  # the logarithm of the pressure in hPa, reduced to sea level
+    "humidity_fraction",  # relative humidity, where 1 is saturated
+    "clear_sky_index",  # the source's global flux over the cloudless one
     "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
-    "direct_index",  # the source's own beam over the clear-sky beam, or NaN
-    "cloud",
-    *OPTIONAL,
+    "direct_index",  # the source's own beam over the cloudless beam, or NaN
+    "cloud",  # the cloud fraction that the longwave models take
+    *OPTIONAL_WEATHER,
     "longwave_index",  # the source's own longwave over the clear-sky longwave
-)
-GROUND = ("height", "normal_east", "normal_north", "normal_up", "sky_view", "sky_view_level")
-OUTPUTS = (
-    *("dsr", "dsr_direct", "dsr_diffuse", "dsr_reflected", "dsr_level", "dsr_map", "dsr_flat", "dsr_clear"),
-    *("dlr", "dlr_level", "dlr_map", "dlr_flat", "dlr_clear"),
-    *("cloud_fraction", "air_temperature", "specific_humidity", "relative_humidity", "pressure"),
 )
 
 
 class TileWeather(NamedTuple):
     """The forcing along lines across the tile, interpolated to its columns. A row lies between two lines."""
 
-    values: np.ndarray  # float32 (WEATHER, hour, line, column)
-    status: np.ndarray  # uint32 flags of the nearest forcing cell (hour, line, column)
-    line: np.ndarray  # int64 (row): the line before each row
-    weight: np.ndarray  # float32 (row): that of the line after
+    values: Float32Array  # (field of WEATHER, hour, line, column)
+    status: NDArray[np.uint32]  # the flags of the nearest forcing cell, as (hour, line, column)
+    line: NDArray[np.int64]  # for each row, the line before it
+    weight: Float32Array  # for each row, the weight of the line after it
+
+
+class GroundLayers(NamedTuple):
+    """The terrain's maps that the kernels read, each as (row, column)."""
+
+    height: Float32Array  # m; a cell whose height is NaN comes out missing
+    normal_east: Float32Array  # the three components of the slope's unit normal
+    normal_north: Float32Array
+    normal_up: Float32Array
+    sky_view: Float32Array  # of the slope
+    sky_view_level: Float32Array  # of a levelled sensor
 
 
 class Ground(NamedTuple):
-    """The tile's terrain. Cells whose height is NaN come out missing."""
+    """The terrain of a tile."""
 
-    values: np.ndarray  # float32 (GROUND, row, column)
-    status: np.ndarray  # uint16 flags (row, column)
-    horizon: np.ndarray  # uint16 in HORIZON_STEP (azimuth, row, column)
-    lat: np.ndarray  # degrees (row)
-    lon: np.ndarray  # degrees (column)
+    layers: GroundLayers
+    status: NDArray[np.uint16]  # flags, as (row, column)
+    horizon: NDArray[np.uint16]  # in HORIZON_STEP, as (azimuth, row, column)
+    lat: FloatArray  # degrees, for each row
+    lon: FloatArray  # degrees, for each column
+
+    def columns(self, chosen: slice | NDArray[np.bool_]) -> "Ground":
+        """Return a copy of some columns."""
+        layers = [layer[:, chosen].copy() for layer in self.layers]
+        return Ground(
+            GroundLayers(*layers),
+            self.status[:, chosen].copy(),
+            self.horizon[:, :, chosen].copy(),
+            self.lat,
+            self.lon[chosen].copy(),
+        )
 
 
 class Physics(NamedTuple):
+    """The choices of method that reach the kernels."""
+
     lapse_rate: float  # K m-1
     forcing_longwave: bool  # scale the source's longwave, instead of using the cloudy model
-    anisotropic: bool
-    scheme: Any  # a `Scheme`; in compiled code, its `numbered` form
+    sky: str  # a name in `surface.SKY_MODELS`
+    beam: str  # a name in `beam_split.BEAM_SPLITS`
+    scheme: Scheme  # the longwave models
 
     def reads(self, field: str) -> bool:
-        """Whether a WEATHER field plays a part."""
+        """Say whether a field of WEATHER plays a part."""
         if field == "longwave_index":
             return self.forcing_longwave
-        return field not in OPTIONAL or field in CLOUDY[self.scheme.cloudy.model].reads
+        if field in OPTIONAL_WEATHER:
+            return field in CLOUDY[self.scheme.cloudy.model].reads
+        return True

@@ -13,14 +13,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from kernels.numerics.arrays import FloatOrArray
-from kernels.numerics.intrinsics import (
-    ROUNDER,
-    fma,
-    mantissa_and_exponent,
-    rough_inverse_cube_root,
-    select,
-    two_to_the,
-)
+from kernels.numerics.intrinsics import ROUNDER, fma, mantissa_and_exponent, rough_inverse_cube_root, select, two_to_the
 from kernels.numerics.jit import compile_calls_as, formula
 
 PI = float(np.pi)

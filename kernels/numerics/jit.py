@@ -30,8 +30,8 @@ from numpy.typing import ArrayLike
 
 from kernels.numerics import arrays
 
-FloatOrArray: TypeAlias = Any
-"""A float or a NumPy array in Python; a float32 scalar in a compiled loop."""
+Step: TypeAlias = Callable[..., None]
+"""A function under the decorator `step`."""
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Arguments = ParamSpec("Arguments")
@@ -198,14 +198,14 @@ def step(function: Function) -> Function:
     return numba.njit(**_STEP_OPTIONS)(in_single_precision(function))
 
 
-def by_number(steps: Sequence[Callable[..., None]]) -> Callable[..., None]:
-    """Return a step `run(number, a, b)` that calls `steps[number](a, b)`.
+def by_number(steps: Sequence[Step]) -> Step:
+    """Return a step `run(number, *arguments)` that calls `steps[number](*arguments)`.
 
     The choice is made once, so no loop over cells holds it. A number out of range does nothing.
     Numba cannot index a list of steps, so this builds a chain of tests.
     """
 
-    def run_nothing(number: int, first_argument: object, second_argument: object) -> None:
+    def run_nothing(number: int, *arguments: object) -> None:
         return
 
     if not steps:
@@ -214,16 +214,16 @@ def by_number(steps: Sequence[Callable[..., None]]) -> Callable[..., None]:
     run_another = by_number(steps[1:])
 
     @step
-    def run_chosen(number: int, first_argument: object, second_argument: object) -> None:
+    def run_chosen(number: int, *arguments: object) -> None:
         if number:
-            run_another(number - 1, first_argument, second_argument)
+            run_another(number - 1, *arguments)
         else:
-            run_first(first_argument, second_argument)
+            run_first(*arguments)
 
     return run_chosen
 
 
-def aligned(kind: np.dtype, shape: tuple[int, ...] = (1,)) -> np.ndarray:
+def aligned_zeros(kind: np.dtype, shape: tuple[int, ...] = (1,)) -> np.ndarray:
     """Return zeros of dtype `kind` that begin a cache line, so that no vector in them straddles two."""
     byte_count = kind.itemsize * int(np.prod(shape))
     buffer = np.zeros(byte_count + CACHE_LINE_BYTES, np.uint8)
@@ -232,7 +232,7 @@ def aligned(kind: np.dtype, shape: tuple[int, ...] = (1,)) -> np.ndarray:
     return aligned_bytes.view(kind).reshape(shape)
 
 
-def singles(*values: ArrayLike) -> list[arrays.Float32Array]:
+def as_float32(*values: ArrayLike) -> list[arrays.Float32Array]:
     """Return the arrays in the one type that loops are compiled for: writable, contiguous float32.
 
     An array that is already so is not copied.

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from kernels.numerics.arrays import Float32Array, Float64Array, FloatOrArray
 from kernels.numerics.fastmath import where
-from kernels.numerics.jit import formula, loop, singles, step
+from kernels.numerics.jit import as_float32, formula, loop, step
 
 NEWTON_STEPS = 20
 CONVERGED_CELLS = 1e-4  # a Newton step that is shorter ends the search
@@ -70,13 +70,13 @@ class Stencil:
             bottom * column_count + right,
         ]
         self._corners = np.stack(corners, axis=1).astype(np.uint32)
-        self._down, self._right = singles(row - top, column - left)
+        self._down, self._right = as_float32(row - top, column - left)
         self._nearest_cell = _nearest_index(row) * column_count + _nearest_index(column)
 
     def linear(self, values: np.ndarray) -> Float32Array:
         """Return `values` (..., row, column) interpolated to the points, whose shape replaces the grid's."""
         *leading_shape, row_count, column_count = values.shape
-        (layers,) = singles(values.reshape(-1, row_count * column_count))
+        (layers,) = as_float32(values.reshape(-1, row_count * column_count))
         out = np.empty((len(layers), self._down.size), np.float32)
         _bilinear(layers, self._corners, self._down, self._right, out)
         return out.reshape(*leading_shape, *self._points_shape)

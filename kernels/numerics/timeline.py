@@ -24,9 +24,6 @@ REACH = 18 * HOUR  # the farthest that a well-lit sample stands in for another
 SPARE_SAMPLES = 3
 SPARE_MINUTES = 2 * HOUR
 
-DAY_WINDOW_HOURS = 25  # the day around an hour: 12 on either side of it
-WHOLE_DAY = 0.79  # the share of a day that gives its mean
-WARMTH_REACH = 8 * HOUR  # how far that mean stands in
 
 MAX_INDEX = 2.0  # of a flux over its reference
 DIM = 1.0  # W m-2: a reference below this gives no usable ratio
@@ -155,7 +152,7 @@ def touched(marked: BoolArray, clock: Clock, hours: np.ndarray) -> BoolArray:
     return by_hour(marked_share, clock) > 0
 
 
-def _running_sum(values: FloatArray, width: int) -> FloatArray:
+def running_sum(values: FloatArray, width: int) -> FloatArray:
     """Return the sum of the `width` samples around each, with zeros beyond the ends."""
     padded = _pad_time(values, width // 2)
     total = np.zeros_like(values)
@@ -169,59 +166,73 @@ def running_mean(values: FloatArray, width: int) -> FloatArray:
 
     `width` must be odd.
     """
-    total = _running_sum(np.nan_to_num(values), width)
-    count = _running_sum(np.isfinite(values).astype(values.dtype), width)
+    total = running_sum(np.nan_to_num(values), width)
+    count = running_sum(np.isfinite(values).astype(values.dtype), width)
     return total / np.maximum(count, 1) + missing_with(values)
 
 
-def warmth(temperature: FloatArray) -> FloatArray:
-    """Return hourly temperature (hour, row, column) less its mean over the day around [K].
+class Neighbour(NamedTuple):
+    """For each sample, the nearest known one on one side of it, which may be the sample itself."""
 
-    Part of a day would bias the mean, so near a gap the nearest whole day stands in. Without one
-    within WARMTH_REACH, or without a temperature, the result is 0.
-    """
-    is_known = np.isfinite(temperature)
-    known_hours = _running_sum(is_known.astype(np.float32), DAY_WINDOW_HOURS)
-    has_whole_day = is_known & (known_hours / DAY_WINDOW_HOURS >= WHOLE_DAY)
-    daily_mean = running_mean(temperature, DAY_WINDOW_HOURS)
-    daily_mean = fill(daily_mean, has_whole_day, step=HOUR, linear=False, reach=WARMTH_REACH)
-    return np.nan_to_num(temperature - daily_mean)
+    value: FloatArray  # NaN where there is none within reach
+    distance: FloatArray  # a whole number of samples, or of seconds
 
 
-def _last_known(values: FloatArray, known: BoolArray, step: int, reach: int) -> tuple[FloatArray, FloatArray]:
-    """Return the last known value at or before each sample, and how many samples back it lies.
-
-    The value is NaN where there is none within `reach` minutes.
-    """
+def _last_known(values: FloatArray, known: BoolArray, step: int, reach: int) -> Neighbour:
+    """Return the last known sample at or before each."""
     numbers = _along_time(np.arange(len(values), dtype=np.int32), values.ndim)
     last_known = np.maximum.accumulate(np.where(known, numbers, -_NO_SAMPLE), axis=0)
     distance = (numbers - last_known).astype(np.float32)
     value = np.take_along_axis(values, np.maximum(last_known, 0), axis=0)
-    return np.where(distance * step <= reach, value, np.nan), distance
+    return Neighbour(np.where(distance * step <= reach, value, np.nan), distance)
 
 
-def _next_known(values: FloatArray, known: BoolArray, step: int, reach: int) -> tuple[FloatArray, FloatArray]:
-    """Return what `_last_known` does, looking ahead in time."""
-    value, distance = _last_known(values[::-1], known[::-1], step, reach)
-    return value[::-1], distance[::-1]
+def neighbours(values: FloatArray, known: BoolArray, step: int, reach: int = REACH) -> tuple[Neighbour, Neighbour]:
+    """Return the known samples before and after each of a regular series. `step` and `reach` are in minutes."""
+    before = _last_known(values, known, step, reach)
+    backwards = _last_known(values[::-1], known[::-1], step, reach)
+    after = Neighbour(backwards.value[::-1], backwards.distance[::-1])
+    return before, after
+
+
+def neighbours_at(
+    seconds: np.ndarray, known_seconds: np.ndarray, known_values: FloatArray, reach: int = REACH
+) -> tuple[Neighbour, Neighbour]:
+    """Return what `neighbours` does for one series at any ascending times. Without one, the distance is infinite."""
+    # A sample at either end of time stands for the lack of a neighbour.
+    times = np.concatenate([[-np.inf], known_seconds, [np.inf]])
+    values = np.concatenate([[np.nan], known_values, [np.nan]])
+
+    def neighbour(index: IntArray) -> Neighbour:
+        distance = np.abs(seconds - times[index])
+        is_within_reach = distance <= 60 * reach
+        return Neighbour(np.where(is_within_reach, values[index], np.nan), distance)
+
+    last_before = np.searchsorted(times, seconds, "right") - 1
+    first_after = np.searchsorted(times, seconds, "left")
+    return neighbour(last_before), neighbour(first_after)
+
+
+def from_neighbours(before: Neighbour, after: Neighbour, linear: bool) -> FloatArray:
+    """Return the line through two neighbours if `linear`, and else the nearer, or the earlier at a tie.
+
+    With one of them in reach the result is that one, and with neither it is NaN.
+    """
+    if linear:
+        gap = np.maximum(before.distance + after.distance, 1)
+        with np.errstate(invalid="ignore"):  # a neighbour that is infinitely far is not used
+            weight = before.distance / gap
+        between = before.value + (after.value - before.value) * weight
+    else:
+        between = np.where(before.distance <= after.distance, before.value, after.value)
+    between = np.where(np.isnan(after.value), before.value, between)
+    return np.where(np.isnan(before.value), after.value, between)
 
 
 def fill(values: FloatArray, known: BoolArray, step: int, linear: bool, reach: int = REACH) -> FloatArray:
-    """Return `values` with the samples that are not `known` replaced from those that are.
-
-    The samples are `step` minutes apart, and a known one serves for `reach` minutes on either side.
-    Between two, the result is the line through them if `linear`, and else the nearer, or the earlier
-    at a tie. With one in reach it is that one, and with none it is NaN.
-    """
-    before, samples_back = _last_known(values, known, step, reach)
-    after, samples_ahead = _next_known(values, known, step, reach)
-    if linear:
-        weight = samples_back / np.maximum(samples_back + samples_ahead, 1)
-        filled = before + (after - before) * weight
-    else:
-        filled = np.where(samples_back <= samples_ahead, before, after)
-    filled = np.where(np.isnan(after), before, filled)
-    return np.where(np.isnan(before), after, filled)
+    """Return a regular series with the samples that are not `known` replaced `from_neighbours`."""
+    before, after = neighbours(values, known, step, reach)
+    return from_neighbours(before, after, linear)
 
 
 class Measured(NamedTuple):

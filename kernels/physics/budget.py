@@ -118,7 +118,7 @@ FORMULAS = {
     ),
 }
 
-# The coefficients of `linear`, which are the same for every station: Table 5.
+# The coefficients of `linear_regression`, which are the same for every station: Table 5.
 _PLANETARY_ALBEDO = (-3.8e-3, 0.212, 6.6e-5, -6.1e-5, 1.27)
 _OUTGOING_LONGWAVE = (2.22, -60.9, -4.39e-2, 0.229, -366.9)
 
@@ -169,7 +169,7 @@ def from_sunshine(above: FloatOrArray, sunshine: FloatOrArray, coefficients: Coe
     return above * transmittance
 
 
-def linear(month: Month, coefficients: CoefficientValues) -> Broadcast:
+def linear_regression(month: Month, coefficients: CoefficientValues) -> Broadcast:
     """Return a0 T + a1 C + a2 R + a3 H + a4.
 
     By its coefficients, that is the planetary albedo or the outgoing longwave [W m-2]: eqs. 10 and 11.
@@ -224,8 +224,8 @@ def balance(
     skin : the ground's temperature [K]
     above : the flux of `top_of_atmosphere` [W m-2]
     """
-    planetary_albedo = linear(month, coefficients["planetary_albedo"])
-    outgoing_longwave = linear(month, coefficients["olr"])
+    planetary_albedo = linear_regression(month, coefficients["planetary_albedo"])
+    outgoing_longwave = linear_regression(month, coefficients["olr"])
     absorbed_by_planet = above * (1 - planetary_albedo)
     absorbed_by_ground = dsr * (1 - albedo)
     effective_longwave = EMISSIVITY * (longwave.black_body(skin) - dlr)

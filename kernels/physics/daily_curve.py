@@ -110,7 +110,7 @@ def curve(hour: FloatOrArray, day: Day) -> Broadcast:
     return np.sin(np.pi / 2 * progress)
 
 
-def peak(sample: FloatOrArray, hour: FloatOrArray, day: Day) -> FloatArray:
+def peak_flux(sample: FloatOrArray, hour: FloatOrArray, day: Day) -> FloatArray:
     """Return the peak flux [W m-2] of the curve through a sample [W m-2] at an hour.
 
     It is eq. 11, with pi / 2 for the pi that it misprints. It is NaN where the curve is under LEAST_SINE.
@@ -120,7 +120,7 @@ def peak(sample: FloatOrArray, hour: FloatOrArray, day: Day) -> FloatArray:
     return np.where(share_of_peak >= LEAST_SINE, peak_flux, np.nan)
 
 
-def mean(peak: FloatOrArray, day: Day) -> Broadcast:
+def daily_mean(peak: FloatOrArray, day: Day) -> Broadcast:
     """Return the 24-hour mean [W m-2] of a curve with this peak flux: peak (set - rise) / (12 pi), eq. 9."""
     daylight_hours = day.set - day.rise
     return peak * daylight_hours / (12 * np.pi)
@@ -217,12 +217,12 @@ def from_peak(
     peak : the day's peak flux [W m-2]
     corrected : whether to subtract the `shadow_correction`; if not, the second result is False
     """
-    daily_mean = mean(peak, shape_of_day(lat, declination))
+    uncorrected = daily_mean(peak, shape_of_day(lat, declination))
     if not corrected:
-        return np.maximum(daily_mean, 0), False
+        return np.maximum(uncorrected, 0), False
     morning, evening = self_shadow(lat, declination, slope, aspect)
     correction, is_extrapolated = shadow_correction(morning, evening)
-    return np.maximum(daily_mean - correction, 0), is_extrapolated
+    return np.maximum(uncorrected - correction, 0), is_extrapolated
 
 
 def is_cloudy(ratio: FloatOrArray) -> BoolBroadcast:

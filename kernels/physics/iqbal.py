@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.numerics.arrays import FloatOrArray
-from kernels.physics import shortwave
+from kernels.physics import clear_air, shortwave
 from kernels.physics.atmosphere import SEA_LEVEL_PRESSURE
 
 LOWEST_MU = 0.05  # the Rayleigh term turns round beyond this air mass
@@ -67,7 +67,7 @@ def _aerosol_transmittance(turbidity: FloatOrArray, absolute_mass: FloatOrArray)
 
 def _unabsorbed_by_aerosol(transmittance: FloatOrArray, absolute_mass: FloatOrArray) -> FloatOrArray:
     """Return the share of the beam that an aerosol of this transmittance does not absorb."""
-    absorbing_share = 1 - shortwave.SINGLE_SCATTERING_ALBEDO
+    absorbing_share = 1 - clear_air.SINGLE_SCATTERING_ALBEDO
     path_factor = 1 - absolute_mass + absolute_mass**1.06
     return 1 - absorbing_share * path_factor * (1 - transmittance)
 
@@ -90,7 +90,7 @@ def model_c(
     turbidity : Angstrom's beta
     albedo : of the ground [0-1]
     """
-    relative_mass = shortwave.air_mass(np.maximum(mu, LOWEST_MU))
+    relative_mass = clear_air.air_mass(np.maximum(mu, LOWEST_MU))
     absolute_mass = relative_mass * pressure / SEA_LEVEL_PRESSURE
 
     through_air = _rayleigh_transmittance(absolute_mass)

@@ -20,7 +20,6 @@ from kernels.numerics.arrays import Broadcast, Float32Array, FloatOrArray
 from kernels.numerics.fastmath import where
 from kernels.physics.longwave import CLEAR_BELOW, DILLEY_OBRIEN, LHOMME
 from kernels.physics.longwave_clear import (
-    HIGHEST_FITTED_PRESSURE,
     Air,
     angstrom,
     brunt,
@@ -36,8 +35,6 @@ from kernels.physics.longwave_clear import (
     swinbank,
 )
 from kernels.physics.longwave_cloudy import (
-    HIGHEST_BASE,
-    MEAN_HOURS,
     Clouds,
     cloud_base,
     crawford_duchon,
@@ -49,20 +46,6 @@ from kernels.physics.longwave_cloudy import (
     no_clouds,
     power_law,
 )
-
-__all__ = [
-    "CLEAR",
-    "CLOUDY",
-    "HIGHEST_BASE",
-    "HIGHEST_FITTED_PRESSURE",
-    "MEAN_HOURS",
-    "Air",
-    "Choice",
-    "Clouds",
-    "LongwaveModel",
-    "NumberedScheme",
-    "Scheme",
-]
 
 ALWAYS_CLOUDY = -1.0  # a threshold that no cloud fraction is under
 
@@ -207,7 +190,7 @@ class Choice(NamedTuple):
     """A model's name in CLEAR or CLOUDY, and the coefficients to run it with."""
 
     model: str
-    k: tuple[float, ...]
+    coefficients: tuple[float, ...]
 
 
 class NumberedScheme(NamedTuple):
@@ -229,7 +212,7 @@ class Scheme(NamedTuple):
     def clear_sky(self, air: Air) -> Broadcast:
         """Return the flux from a cloudless, open sky [W m-2]."""
         model = CLEAR[self.clear.model]
-        return model.form(air, self.clear.k)
+        return model.form(air, self.clear.coefficients)
 
     def all_sky(self, clear: FloatOrArray, black: FloatOrArray, clouds: Clouds) -> Broadcast:
         """Return the flux from the open sky with its clouds [W m-2].
@@ -238,7 +221,7 @@ class Scheme(NamedTuple):
         black : a black body's emission at the air's temperature [W m-2]
         """
         model = CLOUDY[self.cloudy.model]
-        cloudy = model.form(clear, black, clouds, self.cloudy.k)
+        cloudy = model.form(clear, black, clouds, self.cloudy.coefficients)
         return where(clouds.fraction < model.threshold, clear, cloudy)
 
     def numbered(self) -> NumberedScheme:
@@ -246,8 +229,8 @@ class Scheme(NamedTuple):
         threshold = CLOUDY[self.cloudy.model].threshold
         return NumberedScheme(
             clear_model=list(CLEAR).index(self.clear.model),
-            clear_coefficients=np.array(self.clear.k, np.float32),
+            clear_coefficients=np.array(self.clear.coefficients, np.float32),
             cloudy_model=list(CLOUDY).index(self.cloudy.model),
-            cloudy_coefficients=np.array(self.cloudy.k, np.float32),
+            cloudy_coefficients=np.array(self.cloudy.coefficients, np.float32),
             threshold=np.float32(threshold),
         )

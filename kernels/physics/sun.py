@@ -151,7 +151,7 @@ def sunset_hour_angle(lat_radians: FloatOrArray, declination_radians: FloatOrArr
     return np.arccos(np.clip(cosine, -1, 1))
 
 
-def well_lit(minutes: FloatOrArray | IntOrArray, lat: FloatOrArray) -> Broadcast:
+def least_well_lit_mu(minutes: FloatOrArray | IntOrArray, lat: FloatOrArray) -> Broadcast:
     """Return the least mu at which shortwave tells of clouds, on the days of `minutes` at `lat`.
 
     It is that of a sun 10 degrees high, or less where the winter sun climbs little above that.

@@ -9,13 +9,15 @@ import numpy as np
 import zarr
 from zarr.core.metadata import ArrayV3Metadata
 
+from kernels.loops.hourly.variables import HOURLY
+from kernels.loops.variable import Surface
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Grid, describe
 from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import HOUR, Span
-from pipeline.core.base.spelling import unknown
-from pipeline.core.definitions.variables import BUDGET, HOURLY, Surface
+from pipeline.core.base.spelling import unknown_name
+from pipeline.core.definitions.variables import BUDGET
 from pipeline.core.settings.load import load_config
 from pipeline.core.store import versions
 from pipeline.core.store.finished import FinishedArray
@@ -45,7 +47,7 @@ def stores(source: str | Path, product: str | None = None, follow: bool = True) 
     if not product:
         return sorted(by_product.values(), key=_rank)
     if product not in by_product:
-        raise InputError(f"{source}: {unknown('product', product, by_product)}")
+        raise InputError(f"{source}: {unknown_name('product', product, by_product)}")
     return [by_product[product]]
 
 
@@ -248,7 +250,7 @@ class ProductReader:
     def cube(self, name: str) -> Cube:
         """Return a variable over time as a Cube, whose rows run from the south. No value is read yet."""
         if name not in self.variables:
-            raise InputError(f"{self.path}: {unknown('variable', name, self.variables)}")
+            raise InputError(f"{self.path}: {unknown_name('variable', name, self.variables)}")
         west, south, _, _ = self.grid.bounds
         row_count, column_count = self.grid.window.shape
 

@@ -41,7 +41,7 @@ def chosen(polygons: str | Path | None, field: str | None = None) -> dict[str, R
     """Return the regions in a file of polygons, by the values of its `field`, or the paper's without a file."""
     if not polygons:
         return PAPER_REGIONS
-    outlines = mask.named(Path(polygons), field)
+    outlines = mask.read_regions(Path(polygons), field)
     return {name: Region(outline) for name, outline in outlines.items()}
 
 

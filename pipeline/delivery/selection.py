@@ -10,7 +10,7 @@ import pandas as pd
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window, describe
 from pipeline.core.base.period import Span, label
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.delivery.reader import ProductReader
 
 VALUES_AT_ONCE = 20_000_000  # in one read, which bounds the memory
@@ -193,7 +193,7 @@ def _chosen_variables(store: ProductReader, names: Sequence[str]) -> list[str]:
         return offered
     for name in names:
         if name not in offered:
-            raise InputError(f"{store.path}: {unknown('variable', name, offered)}")
+            raise InputError(f"{store.path}: {unknown_name('variable', name, offered)}")
     return list(dict.fromkeys(names))
 
 

@@ -10,7 +10,7 @@ USUAL_DAYS = 7  # without a new file, after which a feed may have stalled
 MONTHLY_FEEDS = {"merra2": 45}  # the same, by format, for the providers that publish a month at a time
 
 
-def stalled(context: RunContext, role: str, newest: Path, end: int) -> list[str]:
+def stall_warnings(context: RunContext, role: str, newest: Path, end: int) -> list[str]:
     """Return a warning if the `newest` file of an input came long ago, and the period has no end.
 
     `role` is the input's table under [inputs], and `end` is the time that it reaches [minutes since 1970].

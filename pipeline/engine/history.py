@@ -18,7 +18,7 @@ from pipeline.engine import adoption
 GRANULE_ROLES = ("clouds", "geolocation", "aerosol", "ozone", "albedo", "samples")
 
 
-def opened(config: Config) -> Manifest:
+def open_manifest(config: Config) -> Manifest:
     """Return the manifest of the configuration's version, with its ledger.
 
     Any other version than the current one learns what that has seen, so that it is not made without archived files.

@@ -1,6 +1,7 @@
-"""What the stages of products with a time axis share."""
+"""What the stages of products with a time axis share: their template, attributes and lists of inputs."""
 
 import functools
+from abc import abstractmethod
 from collections import defaultdict
 from pathlib import Path
 from typing import Any, Protocol
@@ -8,6 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import HOUR, Span
@@ -15,12 +17,13 @@ from pipeline.core.provenance import recorded
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Template
-from pipeline.engine import outside, trace
+from pipeline.engine import outside, survey, trace
 from pipeline.engine.context import LISTED_FILES
 from pipeline.engine.layout import ProductLayout
-from pipeline.engine.stage import Published, Stage
+from pipeline.engine.stage import Notes, Published, Stage, all_files
 
-KEPT_WARNINGS = 50
+KEPT_WARNINGS = 50  # in a store's attributes
+NAMED_CHANGES = 3  # inputs, in the reason for which a block is stale
 TIMELESS_ROLES = ("dem", "orography", "mask", "coefficients")
 
 
@@ -35,30 +38,48 @@ class SatelliteInputs(Protocol):
 
 
 class ProductStage(Published):
+    """Fills the store of a product with a time axis. A subclass gives `arrays` and `work`.
+
+    `optics` is for a product that reads those maps itself.
+    """
+
     title: str
-    interval: str  # what one step of the time axis is
+    interval: str  # what one step of the time axis is called
     shift = 0  # minutes from the UTC midnights of its blocks to its own
+    instants = False  # its values are those of a satellite's overpass, or means of such
+    extra_flags: tuple[FlagSet, ...] = ()  # its arrays of flags beside `quality`
 
     def __init__(self, layout: ProductLayout, store: Store, optics: SatelliteInputs | None, *sources: Stage) -> None:
-        """`optics` is for a product that reads them itself."""
         super().__init__(layout.context, store, *sources)
-        self.layout, self.optics, self.name = layout, optics, store.path.stem
-        self.blocks, self.conflict, self.start_over = layout.blocks, layout.conflict, layout.start_over
+        self.layout = layout
+        self.optics = optics
+        self.name = store.path.stem
+        self.blocks = layout.blocks
+        self.conflict = layout.conflict
+        self.start_over = layout.start_over
         self._standing = functools.cache(functools.partial(outside.standing, self))
 
+    # The store and its units
+
+    @abstractmethod
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
-        raise NotImplementedError
+        """Return the arrays that its units write, each with some dimensions."""
+
+    def extra_flag_arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
+        """Return the arrays of `extra_flags`."""
+        return {flag_set.array_name: template.flag_array(flag_set, dims) for flag_set in self.extra_flags}
 
     @functools.cached_property
     def template(self) -> Template:
-        layout, grid = self.layout, self.context.grid
+        layout = self.layout
+        grid = self.context.grid
+        axes = template.map_axes(grid, layout.tile)
+        axes["time"] = layout.time_axis(layout.request.scale)
+
         edges = np.append(layout.times.starts, layout.times.stops[-1]) + self.shift
-        return Template(
-            template.map_axes(grid, layout.tile) | {"time": layout.time_axis(layout.request.scale)},
-            self.arrays(("time", *self.dims)),
-            layout.request.settings,
-            template.map_coordinates(grid) | template.time_coordinates(edges, self.interval),
-        )
+        coordinates = template.map_coordinates(grid) | template.time_coordinates(edges, self.interval)
+        arrays = self.arrays(("time", *self.dims))
+        return Template(axes, arrays, layout.request.settings, coordinates)
 
     @functools.cached_property
     def tiles(self) -> list[Window]:
@@ -70,22 +91,24 @@ class ProductStage(Published):
     def place(self, block: Span) -> slice:
         return self.layout.times.touching(*block)
 
-    def is_surveyed(self, block: Span) -> bool:
-        return block.overlaps(self.layout.span)
-
     def _fingerprint(self, block: Span) -> str:
-        """Outside the period the inputs are not surveyed, so a block is what its records say."""
         if not self.is_surveyed(block):
             return self._standing(block).fingerprint
         return fingerprint(block, self.layout.request.settings, self.upstream(block))
+
+    # Blocks outside the period. Their inputs are not surveyed, so they are what their records say.
+
+    def is_surveyed(self, block: Span) -> bool:
+        return block.overlaps(self.layout.span)
 
     def unfinished(self, span: Span) -> dict[str, list[Span]]:
         """Return, by array, the parts of a span that were never computed and that this run will not compute."""
         by_array = defaultdict(list)
         for block in self.covering(span):
-            if not self.is_surveyed(block):
-                for array, part in self._standing(block).unfinished.items():
-                    by_array[array].append(part)
+            if self.is_surveyed(block):
+                continue
+            for array, part in self._standing(block).unfinished.items():
+                by_array[array].append(part)
         return dict(by_array)
 
     def readable_during(self, span: Span) -> Store:
@@ -94,40 +117,67 @@ class ProductStage(Published):
         unwritten = set(self.readable.unwritten)
         for array, parts in self.unfinished(span).items():
             whole_blocks = [part for part in parts if part in self.covering(part)]
-            unwritten.update(f"{array}/{self.place(part).start // steps_in_a_shard}" for part in whole_blocks)
+            for block in whole_blocks:
+                shard_number = self.place(block).start // steps_in_a_shard
+                unwritten.add(f"{array}/{shard_number}")
         return Store(self.store.path, frozenset(unwritten))
 
+    # Its inputs
+
     def input_warnings(self) -> list[str]:
-        return self.layout.warnings + (self.optics.input_warnings(self.layout.span) if self.optics else [])
+        warnings = list(self.layout.warnings)
+        if self.optics:
+            warnings += self.optics.input_warnings(self.layout.span)
+        return warnings
 
     def input_errors(self) -> list[str]:
-        return self.layout.lost_forcing + (self.optics.input_errors(self.layout.span) if self.optics else [])
+        errors = survey.lost_forcing(self.layout)
+        if self.optics:
+            errors += self.optics.input_errors(self.layout.span)
+        return errors
 
     def satellite_files(self) -> dict[str, list[Path]]:
-        return self.optics.files(self.layout.span) if self.optics else {}
+        """Return the period's satellite files by kind, for `tprad plan` to count."""
+        if not self.optics:
+            return {}
+        return self.optics.files(self.layout.span)
 
-    def coefficient_files(self) -> list[str | None]:
-        """The files of fitted coefficients that shape its values, as the configuration names them."""
+    def coefficient_files(self) -> list[str]:
+        """Return the files of fitted coefficients that shape its values, as the configuration names them."""
         uses_longwave = "physics.longwave" in self.layout.request.settings
-        return [self.context.config.physics.longwave_coefficients] if uses_longwave else []
+        file = self.context.config.physics.longwave_coefficients
+        return [file] if uses_longwave and file else []
 
     @functools.cached_property
     def _inputs(self) -> dict[str, list[Path]]:
         """All the files that the period rests on, by role."""
-        coefficients = [self.context.config.locate(path) for path in self.coefficient_files() if path]
-        by_role = trace.files(trace.pieces((self, block) for block in self.blocks)) | self.context.mask_file
-        return by_role | ({"coefficients": coefficients} if coefficients else {})
+        pieces = trace.pieces((self, block) for block in self.blocks)
+        by_role = trace.files(pieces) | self.context.mask_file
+        coefficients = [self.context.config.locate(path) for path in self.coefficient_files()]
+        if coefficients:
+            by_role["coefficients"] = coefficients
+        return by_role
+
+    # What the store records of them
 
     def attrs(self) -> dict[str, Any]:
-        context, layout = self.context, self.layout
-        earlier = self.store.attrs().get("tprad_warnings", []) if self.keeps_units or layout.span != layout.axis else []
-        warnings = [context.ledger.names.in_text(text) for text in (*earlier, *self.warnings)]
-        return context.attrs(self.title, **self._inputs) | {
+        return self.context.attrs(self.title, **self._inputs) | {
             "coordinates": "time_bounds",
-            "tprad_layout": layout.stored_layout,
+            "tprad_layout": self.layout.stored_layout,
             "tprad_day_offset_hours": -self.shift // HOUR,
-            "tprad_warnings": list(dict.fromkeys(warnings))[-KEPT_WARNINGS:],
+            "tprad_warnings": self._warnings_to_keep(),
         }
+
+    def _warnings_to_keep(self) -> list[str]:
+        """Return the latest warnings of this run, and of earlier ones if any of their units stay."""
+        has_other_time = self.layout.span != self.layout.axis
+        warnings = []
+        if self.keeps_units or has_other_time:
+            warnings += self.store.attrs().get("tprad_warnings", [])
+        warnings += self.run_warnings
+        without_local_paths = map(self.context.ledger.names.in_text, warnings)
+        distinct = list(dict.fromkeys(without_local_paths))
+        return distinct[-KEPT_WARNINGS:]
 
     def open(self) -> None:
         super().open()
@@ -138,24 +188,38 @@ class ProductStage(Published):
         recorded.note_block(self.store, block, self._provenance(block))
 
     def _provenance(self, block: Span) -> dict[str, str]:
-        """Return a block's inputs with a time, and the first of the DEM's, which tell why it has become stale."""
+        """Return the hashes of a block's inputs that have a time, and of the DEM's first files, by name."""
         pieces = list(trace.pieces([(self, block)], through_timeless=False))
-        paths = [path for paths in trace.files(pieces).values() for path in paths]
-        files = self.context.manifest.provenance([*self.context.dem.files[:LISTED_FILES], *paths])
+        dem_files = self.context.dem.files[:LISTED_FILES]
+        timed_files = all_files(trace.files(pieces))
+        hashes = self.context.manifest.provenance([*dem_files, *timed_files])
         for stage, part in pieces:
             if not stage.is_surveyed(part):
-                files = stage.store.record(recorded.block_record(part)).get("files", {}) | files
-        return files
+                record = stage.store.record(recorded.block_record(part))
+                hashes = record.get("files", {}) | hashes
+        return hashes
 
     def why_stale(self, block: Span) -> str:
-        then, now = self.store.record(recorded.block_record(block)), self._provenance(block)
-        if then.get("stop", block.stop) != block.stop:
+        record = self.store.record(recorded.block_record(block))
+        if record.get("stop", block.stop) != block.stop:
             return "the period has grown"
-        changes = [f"{name} {change}" for name, change in recorded.changes(then.get("files", now).items(), now.items())]
-        return ", ".join(changes[:3]) + " and more" * (len(changes) > 3) or "what it is made from has changed"
+
+        files_now = self._provenance(block)
+        files_then = record.get("files", files_now)
+        changes = [f"{name} {change}" for name, change in recorded.changes(files_then.items(), files_now.items())]
+        if not changes:
+            return "what it is made from has changed"
+        reason = ", ".join(changes[:NAMED_CHANGES])
+        if len(changes) > NAMED_CHANGES:
+            reason += " and more"
+        return reason
 
 
-def counts(quality: np.ndarray) -> dict[str, int]:
-    """A unit's notes, from its flags as (time, row, column)."""
-    inside = len(quality) * int(np.count_nonzero(quality[0] & flags.NOT_COMPUTED == 0))
-    return {"values": inside, "missing": sum(int(np.count_nonzero(layer & flags.MISSING)) for layer in quality)}
+def counts(quality: np.ndarray) -> Notes:
+    """Return how many values a unit has and how many are missing, from its flags as (time, row, column)."""
+    is_inside_mask = quality[0] & flags.NOT_COMPUTED == 0
+    values = len(quality) * int(np.count_nonzero(is_inside_mask))
+    missing = 0
+    for layer in quality:  # one at a time, which needs no copy of the whole
+        missing += int(np.count_nonzero(layer & flags.MISSING))
+    return {"values": values, "missing": missing}

@@ -12,8 +12,9 @@ from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
-from pipeline.engine.context import SCIENCE_VERSION, RunContext
+from pipeline.engine.context import RunContext
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
+from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.sources import dem_reading
 from pipeline.sources.dem import Dem
 
@@ -117,7 +118,7 @@ def _average_dem(dem: Dem, window: Window) -> UnitOutput:
     return {"height": dem.heights(window)}, {}
 
 
-def heights(store: Store, padded_window: Window, window: Window) -> Float32Array:
+def read_heights(store: Store, padded_window: Window, window: Window) -> Float32Array:
     """Return the heights [m] of a window of the products' grid, with NaN where the DEM has none.
 
     `store` is that of `Elevation`, and covers `padded_window`, within which the window must lie.

@@ -11,16 +11,16 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
 from pipeline.core.store.template import Template
+from pipeline.engine import survey
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Stage, UnitOutput
 from pipeline.ingest import gridded_store, gridded_unit, gridded_warnings
 from pipeline.ingest.elevation import Elevation
 from pipeline.ingest.gridded_gaps import GapsInTime, StoredGaps, first_noted_gap
 from pipeline.ingest.gridded_recent import RecentCopies
-from pipeline.ingest.gridded_store import INPUT_ROLE
 from pipeline.ingest.optics import OpticsInputs, OpticsReader
 from pipeline.ingest.orography import Orography
-from pipeline.ingest.resampling import Ingested
+from pipeline.ingest.resampling import IngestedForcing
 from pipeline.sources.gridded import read
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.quantity_record import QuantityRecord
@@ -48,11 +48,9 @@ class Ingest(Stage):
         self._orography = Orography(layout, forcing, elevation)
         self._maps = optics.stages if optics else []
         self._optics = optics.reader if optics else OpticsReader()
-        super().__init__(layout.context, gridded_store.store_of(layout), self._orography, *self._maps)
-        if layout.name == "hourly":
-            self.name = "ingest"
-        else:
-            self.name = f"{layout.name} weather"
+        super().__init__(layout.context, gridded_store.store_of(layout, forcing), self._orography, *self._maps)
+        name = "ingest" if layout.name == "hourly" else f"{layout.name} weather"
+        self.name = gridded_store.for_input(name, forcing, separator=" ")
         self.layout = layout
         self.forcing = forcing
         self._gaps_in_time = GapsInTime(layout, forcing)
@@ -65,9 +63,9 @@ class Ingest(Stage):
         return self._gaps_in_time.by_role
 
     @property
-    def reader(self) -> Ingested:
+    def reader(self) -> IngestedForcing:
         """What a product's unit needs in order to read the store."""
-        return Ingested(self.readable, self.forcing.native, self.layout.axis.start)
+        return IngestedForcing(self.readable, self.forcing.source_grid, self.layout.axis.start)
 
     @functools.cached_property
     def template(self) -> Template:
@@ -123,7 +121,7 @@ class Ingest(Stage):
             optics=self._optics,
             needs=self.layout.needs,
             lapse_rate=self.context.physics.lapse_rate,
-            cover_by_night=config.physics.night_cloud == "forcing",
+            cover_by_night=config.methods["night_cloud"] == "forcing",
             allow_gaps=config.period.allow_gaps,
             stored_until=self.layout.stored.stop,
         )
@@ -131,7 +129,7 @@ class Ingest(Stage):
         return functools.partial(gridded_unit.ingest, inputs, recent, block, tile)
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
-        return {INPUT_ROLE: self.forcing.during(block).files}
+        return {self.forcing.source.key: self.forcing.during(block).files}
 
     def watched(self, block: Span, tile: Window) -> list[Path]:
         """Return no files, since the forcing's reader checks each one as it opens it."""
@@ -151,8 +149,9 @@ class Ingest(Stage):
         ]
 
     def input_errors(self) -> list[str]:
-        if self.layout.lost_forcing:
-            return self.layout.lost_forcing
+        lost_forcing = survey.lost_forcing(self.layout)
+        if lost_forcing:
+            return lost_forcing
         if self.context.config.period.allow_gaps:
             return []
         return self._gaps_in_time.errors() or self._stored_gaps.errors()

@@ -15,6 +15,7 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import DAY, Span, day_of
 from pipeline.engine.layout import ProductLayout
+from pipeline.ingest.gridded_store import for_input
 from pipeline.ingest.optics_maps import Maps
 from pipeline.sources.gridded import archived, read
 from pipeline.sources.gridded.catalogue import Catalogue
@@ -41,13 +42,13 @@ class RecentCopies:
         self._forcing = forcing
         self._grid = grid
         self._maps = maps
-        self._folder = layout.work / "recent"
+        self._folder = layout.work / for_input("recent", forcing)
 
     def of_unit(self, block: Span, tile: Window) -> RecentValues:
         """Return the copies that a unit may read, to which it adds its own if its block is recent."""
         forcing = self._forcing.during(block)
         manifest = self._layout.context.manifest
-        setting = fingerprint(archived.reading(forcing.settings), self._grid, tile)
+        setting = fingerprint(archived.reading_signature(forcing.settings), self._grid, tile)
         digests = {path: manifest.digest(path) for path in forcing.files}
         return RecentValues(self._folder / tile.name, setting, digests, self._is_recent(block))
 

@@ -7,13 +7,11 @@ import numpy as np
 from kernels.loops.tile import WEATHER
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY
+from pipeline.core.settings.inputs import FORCING_KEY
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.layout import ProductLayout
 from pipeline.sources.gridded.catalogue import Catalogue
-
-# The table under [inputs] that is ingested. It names the store, and the files' role in the ledger and the records.
-INPUT_ROLE = "forcing"
 
 DIMS = ("y", "x")
 VALUES_AT_ONCE = 3_000_000  # in each of the few dozen arrays that a unit holds
@@ -24,9 +22,17 @@ _STORED_LABELS = {"humidity_fraction": "saturation", "hours_since_sun": "unlit"}
 STORED_FIELD_LABELS = tuple(_STORED_LABELS.get(field, field) for field in WEATHER)
 
 
-def store_of(layout: ProductLayout) -> Store:
-    """Return the store that holds the forcing for a product."""
-    return Store(layout.work / f"{INPUT_ROLE}.zarr")
+def store_of(layout: ProductLayout, forcing: Catalogue) -> Store:
+    """Return the store that holds one gridded input for a product. Each input has its own."""
+    return Store(layout.work / f"{forcing.source.key}.zarr")
+
+
+def for_input(name: str, forcing: Catalogue, separator: str = "_") -> str:
+    """Return the name of something that each gridded input has. For any but the forcing, it ends in the input's key."""
+    key = forcing.source.key
+    if key == FORCING_KEY:
+        return name
+    return name + separator + key
 
 
 def tile_side(layout: ProductLayout, forcing: Catalogue) -> int:
@@ -44,7 +50,7 @@ def tile_side(layout: ProductLayout, forcing: Catalogue) -> int:
 
 def needed_tiles(forcing: Catalogue, side: int) -> list[Window]:
     """Return the tiles of the forcing's grid that hold a needed cell or border on one, as interpolation reads those."""
-    whole = forcing.native.window
+    whole = forcing.source_grid.window
     tiles = []
     for tile in whole.tiles(side):
         with_border = tile.grown(1, 1).within(whole)
@@ -55,7 +61,7 @@ def needed_tiles(forcing: Catalogue, side: int) -> list[Window]:
 
 def template(layout: ProductLayout, forcing: Catalogue, side: int, orography: Template) -> Template:
     """Return the template of a store on the grid of the `orography`, whose units are `side` cells wide."""
-    rows, columns = forcing.native.window.shape
+    rows, columns = forcing.source_grid.window.shape
     axes = {
         "y": Axis(rows, side, CHUNK),
         "x": Axis(columns, side, CHUNK),

@@ -18,7 +18,6 @@ from pipeline.engine.stage import UnitOutput
 from pipeline.ingest import sun_check
 from pipeline.ingest.gridded_gaps import describe_missing
 from pipeline.ingest.gridded_recent import copy_name
-from pipeline.ingest.gridded_store import INPUT_ROLE
 from pipeline.ingest.optics import OpticsReader
 from pipeline.ingest.weather.air import Air, derive_air
 from pipeline.ingest.weather.clear_sky import ClearSky, hourly_optics
@@ -85,7 +84,7 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
     """
     forcing = inputs.forcing
     span = block.grown(forcing.margin)
-    window = tile.grown(HALO, HALO).within(forcing.native.window)
+    window = tile.grown(HALO, HALO).within(forcing.source_grid.window)
     samples = {role: read.samples(forcing, role, window, span, recent.read) for role in forcing.series}
     extent = _extent(inputs, block, tile, span, window)
 
@@ -111,7 +110,7 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
 
 def _extent(inputs: IngestInputs, block: Span, tile: Window, span: Span, window: Window) -> _Extent:
     """Place a block and a tile within the `span` and the `window` that are read for them."""
-    lat, lon = inputs.forcing.native.centres(window)
+    lat, lon = inputs.forcing.source_grid.centres(window)
     height = inputs.orography.read("height", *window.slices)
     frame = Frame(span.hours, Site(lat, lon, height))
 
@@ -146,7 +145,7 @@ def _derive_sunlight(inputs: IngestInputs, samples: Mapping[str, Samples], air: 
         lat=frame.site.lat,
         lon=frame.site.lon,
         height=frame.site.filled_height,
-        cell_size=inputs.forcing.native.cell_size,
+        cell_size=inputs.forcing.source_grid.cell_size,
     )
     optics = hourly_optics(optics_of_day, frame)
     clear_sky = ClearSky(frame, air, optics)
@@ -179,7 +178,7 @@ def _check_against_sun(shortwave: Samples, clear_sky: ClearSky, forcing: Catalog
         share = tally["flux"] / tally["clear"]
         raise InputError(
             f"{field}, in units {field.units!r}, comes to {share:.2%} of a cloudless sky from {extent.block}. "
-            f'Correct its units under [inputs.{INPUT_ROLE}.variables], as dsr = {{ units = "W m-2" }}.'
+            f'Correct its units under [inputs.{forcing.source.key}.variables], as dsr = {{ units = "W m-2" }}.'
         )
     return tally
 

@@ -8,7 +8,6 @@ from pipeline.engine import feeds
 from pipeline.engine.context import RunContext
 from pipeline.engine.layout import ProductLayout
 from pipeline.ingest import sun_check
-from pipeline.ingest.gridded_store import INPUT_ROLE
 from pipeline.sources.gridded.catalogue import Catalogue
 
 
@@ -18,7 +17,7 @@ def stalled_feed(context: RunContext, forcing: Catalogue) -> list[str]:
     shortest = min(required, key=lambda record: record.reach.stop)
     newest_field = max(shortest.fields, key=lambda field: field.stamps[-1])
     end = shortest.last + shortest.length
-    return feeds.stalled(context, INPUT_ROLE, newest_field.source.path, end)
+    return feeds.stall_warnings(context, forcing.source.key, newest_field.source.path, end)
 
 
 def unphysical_fit(layout: ProductLayout) -> list[str]:
@@ -44,7 +43,7 @@ def doubtful_values(forcing: Catalogue, notes: Sequence[Mapping[str, Any]]) -> l
     if "shortwave" in forcing.series:
         field = forcing.series["shortwave"].fields[0]
         tallies = [note["daylight"] for note in notes]
-        messages += sun_check.warnings(tallies, str(field))
+        messages += sun_check.warnings(tallies, str(field), forcing.source.key)
 
     for role, record in forcing.series.items():
         clamped = sum(note["clamped"].get(role, 0) for note in notes)
@@ -56,6 +55,6 @@ def doubtful_values(forcing: Catalogue, notes: Sequence[Mapping[str, Any]]) -> l
         field = forcing.series["pressure"].fields[0]
         messages.append(
             f"{field}: {odd_pressures:,} values do not fit their cells' heights, and are flagged out_of_range. "
-            f"Check that it is the pressure at the surface, and check inputs.{INPUT_ROLE}.elevation."
+            f"Check that it is the pressure at the surface, and check inputs.{forcing.source.key}.elevation."
         )
     return messages

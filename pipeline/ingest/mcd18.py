@@ -8,14 +8,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops.tile import FILL
+from kernels.loops.variable import Packing
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
-from pipeline.core.store.template import Array, Axis, Template, pack
+from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine import feeds
-from pipeline.engine.context import SCIENCE_VERSION, RunContext
+from pipeline.engine.context import RunContext
 from pipeline.engine.stage import UnitOutput
+from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
 from pipeline.sources.satellite import mcd18
 from pipeline.sources.satellite.archive import Archive, Granule
@@ -92,7 +94,7 @@ class Mcd18Samples(damage.ReadsGranules):
 
     def input_warnings(self) -> list[str]:
         newest = self.archive.granules[-1]
-        return feeds.stalled(self.context, "samples", newest.path, self.archive.stop)
+        return feeds.stall_warnings(self.context, "samples", newest.path, self.archive.stop)
 
 
 def _gather(granules: list[Granule], grid: Grid, tolerance: damage.Tolerance, tile: Window) -> UnitOutput:
@@ -112,4 +114,4 @@ def _pack_instant(instant: mcd18.Instant) -> NDArray[np.uint16]:
     seconds = SECONDS_PER_MINUTE * instant.minute
     fields = np.stack(np.broadcast_arrays(seconds, instant.total, instant.direct))
     steps = SAMPLE_STEPS.reshape(-1, 1)
-    return pack(fields / steps, 1)
+    return Packing(step=1).pack(fields / steps)

@@ -21,7 +21,7 @@ from pipeline.ingest.optics_maps import Filled, Maps, Retrieved
 from pipeline.sources.satellite.archive import Archive
 
 # The configuration keys that shape the optics, and so belong to the settings of a store that rests on them.
-SETTINGS = (
+OPTICS_KEYS = (
     *(f"inputs.{role}" for role in OPTICS),
     *(f"physics.{constant}" for constant in OPTICS.values()),
 )

@@ -20,8 +20,9 @@ from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import DAY, Span, day_of
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
-from pipeline.engine.context import SCIENCE_VERSION, RunContext
+from pipeline.engine.context import RunContext
 from pipeline.engine.stage import ByDay, Stage, UnitOutput
+from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
 from pipeline.sources.satellite import optics, swath
 from pipeline.sources.satellite.archive import Archive, Granule
@@ -38,7 +39,7 @@ class MapRules(NamedTuple):
     other_place_flag: int = 0
 
 
-ROLES = {
+MAP_RULES = {
     "aerosol": MapRules(arcsec=180, border=1, layers=1),
     "ozone": MapRules(
         arcsec=900,
@@ -82,7 +83,7 @@ class Maps(ByDay):
         super().__init__(context, Store(context.work / f"{store_name}.zarr"), *sources)
         self.name = name
         self.archive = archive
-        self.role = ROLES[archive.role]
+        self.role = MAP_RULES[archive.role]
         self.grid = _grid_around(context.grid, self.role)
 
     @functools.cached_property

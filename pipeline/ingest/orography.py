@@ -19,8 +19,8 @@ from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.adoption import ANY_HEIGHTS
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
-from pipeline.ingest.elevation import TILE, Elevation, heights
-from pipeline.ingest.gridded_store import DIMS, INPUT_ROLE
+from pipeline.ingest.elevation import TILE, Elevation, read_heights
+from pipeline.ingest.gridded_store import DIMS, for_input
 from pipeline.sources.find import name_some
 from pipeline.sources.gridded import read
 from pipeline.sources.gridded.catalogue import Catalogue
@@ -41,27 +41,28 @@ class Orography(Stage):
     bytes_per_cell_day = 4.0
 
     def __init__(self, layout: ProductLayout, forcing: Catalogue, elevation: Elevation) -> None:
-        super().__init__(layout.context, Store(layout.work / "orography.zarr"), elevation)
+        store_name = for_input("orography", forcing)
+        super().__init__(layout.context, Store(layout.work / f"{store_name}.zarr"), elevation)
         self._forcing = forcing
         self._elevation = elevation
         if layout.name == "hourly":
-            self.name = f"{INPUT_ROLE} height"
+            self.name = f"{forcing.source.key} height"
         else:
-            self.name = f"{layout.name} {INPUT_ROLE} height"
+            self.name = f"{layout.name} {forcing.source.key} height"
 
     @functools.cached_property
     def template(self) -> Template:
-        native = self._forcing.native
-        rows, columns = native.window.shape
+        source_cells = self._forcing.source_grid
+        rows, columns = source_cells.window.shape
         axes = {"y": Axis.whole(rows), "x": Axis.whole(columns)}
         arrays = {"height": Array(self.dims, "float32", np.nan, {})}
-        lat = native.lat.round(COORDINATE_DECIMALS).tolist()
-        lon = native.lon.round(COORDINATE_DECIMALS).tolist()
+        lat = source_cells.lat.round(COORDINATE_DECIMALS).tolist()
+        lon = source_cells.lon.round(COORDINATE_DECIMALS).tolist()
         return Template(axes, arrays, {"grid": fingerprint(lat, lon)})
 
     @property
     def tiles(self) -> list[Window]:
-        return [self._forcing.native.window]
+        return [self._forcing.source_grid.window]
 
     def _fingerprint(self, block: Span) -> str:
         digests = [self._digest(field) for field in self._forcing.elevation]
@@ -98,7 +99,7 @@ class Orography(Stage):
                 messages.append(
                     f"The DEM covers less than half of {count} of the forcing's cells, so their heights, "
                     "and the temperatures derived from them, are uncertain. "
-                    f"Set inputs.{INPUT_ROLE}.elevation, or give a wider DEM."
+                    f"Set inputs.{self._forcing.source.key}.elevation, or give a wider DEM."
                 )
         return messages
 
@@ -107,7 +108,7 @@ class Orography(Stage):
         for field in self._forcing.elevation:
             path = field.source.path
             file_digest = self.context.manifest.digest(path)
-            entry = self.context.ledger.find(INPUT_ROLE, path, file_digest)
+            entry = self.context.ledger.find(self._forcing.source.key, path, file_digest)
             if entry:
                 entry.heights[self._ledger_key(field)] = self._digest(field)
 
@@ -158,7 +159,7 @@ class Orography(Stage):
 def _hash_heights(forcing: Catalogue, field: Field) -> str:
     """Read a field of heights on the forcing's grid, and return the hash of its values."""
     first_stamp = np.array([0])
-    values = read.field_values(forcing, field, forcing.native.window, first_stamp, 0)
+    values = read.field_values(forcing, field, forcing.source_grid.window, first_stamp, 0)
     little_endian = np.nan_to_num(values, nan=HASHED_VOID).astype("<f4")
     return hashlib.sha256(little_endian.tobytes()).hexdigest()
 
@@ -173,7 +174,7 @@ class _AveragedDem:
 
     def read(self, window: Window) -> Float32Array:
         """Return the heights [m] of a window of the products' grid."""
-        return heights(self.store, self.padded_window, window)
+        return read_heights(self.store, self.padded_window, window)
 
 
 class _DemMeans(NamedTuple):
@@ -190,7 +191,7 @@ def _cell_heights(forcing: Catalogue, dem: _AveragedDem, mask: Mask) -> UnitOutp
     if np.isfinite(stated).all():
         return {"height": stated}, {"poorly_covered": 0}
 
-    means = _dem_means(dem, forcing.native)
+    means = _dem_means(dem, forcing.source_grid)
     takes_dem = np.isnan(stated)
     height = np.where(takes_dem, means.height, stated).astype(np.float32)
     is_uncertain = means.is_poorly_covered & takes_dem & forcing.needed
@@ -208,16 +209,16 @@ def _refuse_void_dem(dem: _AveragedDem, mask: Mask) -> None:
     )
 
 
-def _dem_means(dem: _AveragedDem, native: SourceGrid) -> _DemMeans:
+def _dem_means(dem: _AveragedDem, source_cells: SourceGrid) -> _DemMeans:
     """Average the heights of the product cells that each forcing cell holds."""
     # The first bin takes the product cells that no forcing cell holds, whose owner is -1.
-    bins = native.window.size + 1
+    bins = source_cells.window.size + 1
     height_sum = np.zeros(bins)
     valid_cells = np.zeros(bins)
     all_cells = np.zeros(bins)
     for tile in dem.padded_window.tiles(TILE):
         height = dem.read(tile).ravel()
-        bin_of_cell = native.owners(tile).ravel() + 1
+        bin_of_cell = source_cells.owners(tile).ravel() + 1
         height_sum += np.bincount(bin_of_cell, weights=np.nan_to_num(height), minlength=bins)
         valid_cells += np.bincount(bin_of_cell, weights=np.isfinite(height), minlength=bins)
         all_cells += np.bincount(bin_of_cell, minlength=bins)
@@ -225,5 +226,5 @@ def _dem_means(dem: _AveragedDem, native: SourceGrid) -> _DemMeans:
     mean = np.full(bins, np.nan)
     np.divide(height_sum, valid_cells, out=mean, where=valid_cells > 0)
     is_poorly_covered = valid_cells < WELL_COVERED * all_cells
-    shape = native.window.shape
+    shape = source_cells.window.shape
     return _DemMeans(mean[1:].reshape(shape), is_poorly_covered[1:].reshape(shape))

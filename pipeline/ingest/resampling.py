@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from kernels.loops.tile import WEATHER, TileWeather
 from kernels.numerics.arrays import Float32Array, FloatArray
-from kernels.numerics.jit import singles
+from kernels.numerics.jit import as_float32
 from kernels.numerics.resample import Stencil, blend
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import HOUR, Span
@@ -19,11 +19,11 @@ SECONDS_PER_HOUR = 3600
 
 
 @dataclass(frozen=True)
-class Ingested:
+class IngestedForcing:
     """The store of the ingested forcing, with its place and time. It is small enough to be sent with a unit."""
 
     store: Store
-    native: SourceGrid
+    source_grid: SourceGrid
     origin: int  # of its time axis, in minutes since 1970
 
 
@@ -38,10 +38,10 @@ class TileResampler:
     values_per_day : the size of the largest array that reading one day makes
     """
 
-    def __init__(self, source: Ingested, tile: Window) -> None:
+    def __init__(self, source: IngestedForcing, tile: Window) -> None:
         self._source = source
         tile_rows, tile_columns = tile.shape
-        known_row, known_column = source.native.positions(tile)
+        known_row, known_column = source.source_grid.positions(tile)
         self.outside = np.isnan(known_row + known_column)
 
         row = _without_nan(known_row)
@@ -50,7 +50,7 @@ class TileResampler:
         row = row - self.window.top
         column = column - self.window.left
 
-        if source.native.rectilinear:
+        if source.source_grid.rectilinear:
             forcing_rows = self.window.shape[0]
             row_of_line = np.arange(forcing_rows, dtype=float)[:, np.newaxis]
             line_of_tile_row = row[:, 0]
@@ -59,7 +59,7 @@ class TileResampler:
             line_of_tile_row = np.arange(tile_rows, dtype=float)
         self._stencil = Stencil(row_of_line, column, self.window.shape)
         self._line = line_of_tile_row.astype(np.int64)
-        (self._weight,) = singles(line_of_tile_row % 1)
+        (self._weight,) = as_float32(line_of_tile_row % 1)
 
         points_on_lines = len(row_of_line) * tile_columns
         self.values_per_day = HOURS_PER_DAY * len(WEATHER) * max(points_on_lines, self.window.size)

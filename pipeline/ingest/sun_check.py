@@ -14,7 +14,6 @@ from kernels.numerics.arrays import BoolArray, FloatArray
 from kernels.numerics.timeline import Clock
 from kernels.physics import sun
 from pipeline.core.base.period import DAY, HOUR
-from pipeline.ingest.gridded_store import INPUT_ROLE
 
 MAX_SHIFT = 30  # minutes by which the forcing's day may differ from the sun's
 MAX_NIGHT_SHARE = 0.03  # of the forcing's energy
@@ -96,8 +95,11 @@ def is_too_dark(sums: Tally) -> bool:
     return has_enough_sun and is_faint and not sums["night"]
 
 
-def warnings(tallies: Sequence[Mapping[str, float]], source: str) -> list[str]:
-    """Return a warning if the stored tallies of some units disagree with the sun. `source` names the variable."""
+def warnings(tallies: Sequence[Mapping[str, float]], source: str, key: str) -> list[str]:
+    """Return a warning if the stored tallies of some units disagree with the sun.
+
+    `source` names the variable, and `key` its table under [inputs].
+    """
     if not tallies:
         return []
     sums = {}
@@ -116,8 +118,8 @@ def warnings(tallies: Sequence[Mapping[str, float]], source: str) -> list[str]:
     return [
         f"{source}: its daily cycle disagrees with the sun: it runs {abs(delay) / HOUR:.1f} hours {late_or_early}, "
         f"and {night_share:.0%} of its energy falls at night and is lost. "
-        f"Check the time zone (inputs.{INPUT_ROLE}.utc_offset_hours; 8 for Beijing time), "
-        f"and timing and stamp under [inputs.{INPUT_ROLE}.variables]."
+        f"Check the time zone (inputs.{key}.utc_offset_hours; 8 for Beijing time), "
+        f"and timing and stamp under [inputs.{key}.variables]."
     ]
 
 

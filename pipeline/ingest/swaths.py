@@ -10,14 +10,16 @@ from numpy.typing import NDArray
 
 from kernels.loops.flags import Detail
 from kernels.loops.tile import FILL
+from kernels.loops.variable import Packing
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
-from pipeline.core.store.template import Array, Axis, Template, pack, unpack
+from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine import feeds
-from pipeline.engine.context import SCIENCE_VERSION, RunContext
+from pipeline.engine.context import RunContext
 from pipeline.engine.stage import ByDay, UnitOutput
+from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
 from pipeline.sources.satellite import clouds, gridding, swath
 from pipeline.sources.satellite.archive import Archive, Granule
@@ -44,14 +46,14 @@ class View(NamedTuple):
     details: np.ndarray  # `Detail` flags
 
 
-# What one packed unit stands for in each field of a View.
-_STEPS = {
-    "zenith": 0.01,
-    "seconds": 2.0,
-    "phase": 1.0,
-    "water_path": 0.25,
-    "radius": 0.01,
-    "details": 1.0,
+# How each field of a View is stored.
+_PACKINGS = {
+    "zenith": Packing(step=0.01),
+    "seconds": Packing(step=2.0),
+    "phase": Packing(step=1.0),
+    "water_path": Packing(step=0.25),
+    "radius": Packing(step=0.01),
+    "details": Packing(step=1.0),
 }
 _ZENITH = View._fields.index("zenith")
 _DETAILS = View._fields.index("details")
@@ -149,7 +151,7 @@ class Swaths(damage.ReadsGranules):
 
     def input_warnings(self) -> list[str]:
         newest = self._archive.granules[-1]
-        return feeds.stalled(self.context, "clouds", newest.path, newest.start)
+        return feeds.stall_warnings(self.context, "clouds", newest.path, newest.start)
 
 
 def _grid_day(pairs: list[Pair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
@@ -190,7 +192,7 @@ def _grid_granule(
     if geometry is None:
         geometry = swath.refined(retrieval.swath, shape, pair.clouds.path)
 
-    cells, pixels = gridding.pixels(geometry, grid, tile)
+    cells, pixels = gridding.nearest_pixels(geometry, grid, tile)
     is_observed = retrieval.phase.ravel()[pixels] != clouds.UNOBSERVED
     cells = cells[is_observed]
     pixels = pixels[is_observed]
@@ -206,7 +208,7 @@ def _grid_granule(
     )
     packed = []
     for name, values in view._asdict().items():
-        packed.append(pack(values.ravel()[pixels], _STEPS[name]))
+        packed.append(_PACKINGS[name].pack(values.ravel()[pixels]))
     return cells, np.stack(packed)
 
 
@@ -229,5 +231,5 @@ def read(store: Store, day: Span, tile: Window) -> View:
         if name == "details":
             fields[name] = values.astype(np.uint32) << DETAIL_SHIFT
         else:
-            fields[name] = unpack(values, _STEPS[name])
+            fields[name] = _PACKINGS[name].unpack(values)
     return View(**fields)

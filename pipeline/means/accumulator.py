@@ -1,46 +1,89 @@
 """Adds layers up into a mean, with its count of valid samples and the flags of all that went in."""
 
-from collections.abc import Container
+import math
+from collections.abc import Container, Sequence
 
 import numpy as np
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from kernels.loops.tile import FILL
 from pipeline.engine.stage import Layers
 
-COUNT = "{}_count"
+# A mean decides these for itself, and takes over all other flags of its layers.
+OWN_FLAGS = np.uint32(flags.NOT_COMPUTED | flags.MISSING)
+ROUNDING = 1e-9  # keeps a share such as 0.3 of 10 layers from asking for more than 3
+
+
+def count_name(variable: str) -> str:
+    """Return the name of the array that counts the hours or overpasses in a variable's mean."""
+    return f"{variable}_count"
+
+
+class _Sums:
+    """What is added up of one variable."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.total = np.zeros(shape, np.uint32)  # of the packed values
+        self.valid_layers = np.zeros(shape, np.uint32)
+        self.samples = np.zeros(shape, np.uint32)  # the hours or overpasses in those layers
+
+    def add(self, values: np.ndarray, samples: np.ndarray | None) -> None:
+        """Add packed layers. If they are means themselves, `samples` has their counts."""
+        gaps = (values == FILL).sum(axis=0, dtype=np.uint32)
+        valid_layers = len(values) - gaps
+        # Summing everything and taking the gaps out again is quicker than masking them.
+        self.total += values.sum(axis=0, dtype=np.uint32) - FILL * gaps
+        self.valid_layers += valid_layers
+        if samples is None:
+            self.samples += valid_layers
+        else:
+            self.samples += samples.sum(axis=0, dtype=np.uint32)
+
+    def rounded_mean(self) -> np.ndarray:
+        half = self.valid_layers // 2
+        return (self.total + half) // np.maximum(self.valid_layers, 1)
 
 
 class MeanAccumulator:
-    """Sums are of packed integers, so that no result depends on the order or the grouping of its layers."""
+    """The mean of packed layers over one tile.
 
-    def __init__(self, variables: list[str], shape: tuple[int, ...]) -> None:
-        self._variables = variables
-        self._sums = np.zeros((len(variables), 3, *shape), np.uint32)  # total, valid layers, valid samples
-        self._flags, self._computed = np.zeros(shape, np.uint32), np.zeros(shape, bool)
+    It sums the packed integers, so no result depends on the order or the grouping of its layers.
+    """
 
-    def add(self, layers: Layers, rows: slice = slice(None)) -> None:
-        for name, (total, valid, samples) in zip(self._variables, self._sums, strict=True):
-            values = layers[name][rows]
-            gaps = (values == FILL).sum(axis=0, dtype=np.uint32)
-            total += values.sum(axis=0, dtype=np.uint32) - FILL * gaps
-            valid += len(values) - gaps
-            counts = layers.get(COUNT.format(name))
-            samples += len(values) - gaps if counts is None else counts[rows].sum(axis=0, dtype=np.uint32)
-        quality = layers["quality"][rows]
-        self._flags |= np.bitwise_or.reduce(quality, axis=0)
-        self._computed |= np.bitwise_and.reduce(quality, axis=0) & flags.NOT_COMPUTED == 0
+    def __init__(self, variables: list[str], shape: tuple[int, ...], extra_flags: Sequence[FlagSet] = ()) -> None:
+        self._sums = {name: _Sums(shape) for name in variables}
+        self._quality = np.zeros(shape, np.uint32)
+        self._is_computed = np.zeros(shape, bool)
+        self._extra_flags = {flag_set.array_name: np.zeros(shape, flag_set.dtype) for flag_set in extra_flags}
 
-    def mean(self, expected: int, least: float, partial: Container[str] = ()) -> Layers:
-        """One layer. Missing where fewer than the share `least` of the `expected` layers were valid.
+    def add(self, layers: Layers, steps: slice = slice(None)) -> None:
+        """Add some steps of layers that are (time, row, column)."""
+        for name, sums in self._sums.items():
+            samples = layers.get(count_name(name))
+            sums.add(layers[name][steps], None if samples is None else samples[steps])
 
-        The variables in `partial` are missing throughout.
+        quality = layers["quality"][steps]
+        self._quality |= np.bitwise_or.reduce(quality, axis=0)
+        in_every_step = np.bitwise_and.reduce(quality, axis=0)
+        self._is_computed |= in_every_step & flags.NOT_COMPUTED == 0
+        for name, raised in self._extra_flags.items():
+            raised |= np.bitwise_or.reduce(layers[name][steps], axis=0)
+
+    def mean(self, expected: int, least_share: float, withheld: Container[str] = ()) -> Layers:
+        """Return one layer of each mean, with its count and the flags.
+
+        A mean is missing where less than `least_share` of the `expected` layers were valid. The
+        variables in `withheld` are missing everywhere.
         """
-        out = {}
-        status = self._flags & ~np.uint32(flags.NOT_COMPUTED | flags.MISSING)
-        for name, (total, valid, samples) in zip(self._variables, self._sums, strict=True):
-            enough = valid >= (np.inf if name in partial else max(least * expected - 1e-9, 1))
-            out[name] = np.where(enough, (total + valid // 2) // np.maximum(valid, 1), FILL).astype(np.uint16)
-            out[COUNT.format(name)] = samples
-            status |= np.uint32(flags.INCOMPLETE) * (valid < expected) | np.uint32(flags.MISSING) * ~enough
-        return out | {"quality": np.where(self._computed, status, np.uint32(flags.NOT_COMPUTED))}
+        layers: Layers = {}
+        quality = self._quality & ~OWN_FLAGS
+        for name, sums in self._sums.items():
+            needed = math.inf if name in withheld else max(least_share * expected - ROUNDING, 1)
+            has_enough = sums.valid_layers >= needed
+            layers[name] = np.where(has_enough, sums.rounded_mean(), FILL).astype(np.uint16)
+            layers[count_name(name)] = sums.samples
+            quality |= np.uint32(flags.INCOMPLETE) * (sums.valid_layers < expected)
+            quality |= np.uint32(flags.MISSING) * ~has_enough
+        layers["quality"] = np.where(self._is_computed, quality, np.uint32(flags.NOT_COMPUTED))
+        return layers | self._extra_flags

@@ -7,27 +7,35 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.loops import flags
-from kernels.loops.flags import Budget as Bits
 from kernels.physics import budget
 from kernels.physics.budget import ALBEDO_RANGE, FORMULAS, Coefficients, Month
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.period import Span
 from pipeline.core.definitions import budget_coefficients, budget_limits
 from pipeline.core.definitions.variables import BUDGET
+from pipeline.core.settings import Config
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array
+from pipeline.engine import survey
 from pipeline.engine.context import RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
 from pipeline.engine.product import ProductStage, counts
-from pipeline.engine.stage import UnitOutput
+from pipeline.engine.stage import Layers, UnitOutput
 from pipeline.means.monthly_weather import FIELDS, RADIATED, ClimaticPressure, MonthlyWeather
 from pipeline.radiation import hourly
-from pipeline.radiation.common import CommonStages
+from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.gridded import catalogue
 
-# What to compute by the hour, from the fullest forcing to the barest.
-TIERS = (RADIATED, ("dsr_flat", "cloud_fraction", "air_temperature", "pressure"), RADIATED[3:], ("dsr_flat",))
+# The hourly variables to compute. The first of these sets that the forcing suffices for is taken.
+VARIABLE_SETS = (
+    RADIATED,
+    ("dsr_flat", "cloud_fraction", "air_temperature", "pressure"),
+    ("air_temperature", "relative_humidity", "pressure"),
+    ("dsr_flat",),
+)
+
+# What is missing if the forcing lacks something, in the words of a warning.
 DEPENDENTS = {
     "shortwave": "dsr and net_surface",
     "humidity": "all but dsr",
@@ -36,142 +44,197 @@ DEPENDENTS = {
     "pressure": "the albedo formulas, and net_surface with them,",
     "snow_cover": "the albedo formulas of Nagqu and Nyingchi, and net_surface with them,",
 }
+FORMULAS_WITHOUT_SNOW = ("lhasa", "xigaze")
+
+
+def stages(products: ProductSet) -> list[ProductStage]:
+    """Return the stage of the radiation balance."""
+    return [Budget(products)]
 
 
 class Budget(ProductStage):
-    title, interval, counted = "Monthly radiation balance", "month", "cell-months"
-    bytes_per_cell_day, spans_all_time = 0.7, True
-    _formula: str | None
-    _coefficients: Coefficients | None
+    """Stores the balance of each month, as far as the forcing has what its regressions take."""
 
-    def __init__(self, context: RunContext, shared: CommonStages) -> None:
-        chosen = context.config.budget
-        file = context.config.locate(chosen.coefficients) if chosen.coefficients else None
-        self._formula, self._coefficients = budget_coefficients.load(file) if file else (chosen.formula, None)
-        settings = hourly.settings(context) | {
-            "budget": budget_coefficients.describe(self._formula, self._coefficients)
-        }
-        request = hourly.request(context, "budget", list(BUDGET))._replace(
-            table=BUDGET, scale="monthly", settings=settings, whole=True
-        )
-        layout, radiated = _fullest(context, request)
-        self._weather = MonthlyWeather(layout, shared, radiated)
+    title = "Monthly radiation balance"
+    interval = "month"
+    counted = "cell-months"
+    bytes_per_cell_day = 0.7
+    spans_all_time = True
+
+    def __init__(self, products: ProductSet) -> None:
+        context = products.context
+        config = context.config
+        self._formula = config.budget.formula
+        self._coefficients: Coefficients | None = None
+        if config.budget.coefficients:
+            file = config.locate(config.budget.coefficients)
+            self._formula, self._coefficients = budget_coefficients.load(file)
+
+        settings = hourly.settings(context)
+        settings["budget"] = budget_coefficients.describe(self._formula, self._coefficients)
+        store = context.store("budget")
+        request = ProductRequest("budget", [store], BUDGET, list(BUDGET), "monthly", settings, whole=True)
+        layout, radiated = _fullest_layout(context, request)
+        self._weather = MonthlyWeather(layout, products, radiated)
         self._pressure = ClimaticPressure(self._weather)
-        super().__init__(layout, request.stores[0], shared.optics, self._weather, self._pressure)
+        super().__init__(layout, store, products.optics, self._weather, self._pressure)
 
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
-        arrays = {name: template.variable_array(own, dims, cell_methods="time: mean") for name, own in BUDGET.items()}
-        return arrays | {"quality": template.quality_array(dims, flags.named(Bits) | {"incomplete": flags.INCOMPLETE})}
+        arrays = {}
+        for name, variable in BUDGET.items():
+            arrays[name] = template.variable_array(variable, dims, cell_methods="time: mean")
+        arrays["quality"] = template.flag_array(flags.QUALITY | flags.OF_BUDGET | flags.OF_MEANS, dims)
+        return arrays
 
     def input_warnings(self) -> list[str]:
-        config, layout = self.context.config, self.layout
-        have = {*self._weather.extras, *(layout.forcing.series if layout.forcing else ())}
-        have |= {"shortwave"} if "modelled" in layout.needs else set()
-        have |= {"pressure", "snow_cover"} if config.inputs.albedo else set()
-        have |= {"snow_cover"} if self._formula in ("lhasa", "xigaze") else set()
-        lacking = [
-            f"budget: the forcing has no {name.replace('_', ' ')}, so {what} are missing."
-            for name, what in DEPENDENTS.items()
-            if name not in have
-        ]
-        partial = [block for block in self.blocks if block != self._weather.month(block)]
-        return (
-            super().input_warnings()
-            + lacking
-            + self._unphysical_fits()
-            + [f"budget: the period holds only a part of {len(partial)} month(s), which are missing."] * bool(partial)
-        )
+        warnings = super().input_warnings()
+        provided = self._provided()
+        for name, dependents in DEPENDENTS.items():
+            if name not in provided:
+                quantity = name.replace("_", " ")
+                warnings.append(f"budget: the forcing has no {quantity}, so {dependents} are missing.")
+        warnings += self._unphysical_fits()
+
+        partial = [block for block in self.blocks if not self._weather.is_whole_month(block)]
+        if partial:
+            warnings.append(f"budget: the period holds only a part of {len(partial)} month(s), which are missing.")
+        return warnings
+
+    def _provided(self) -> set[str]:
+        """Return the keys of DEPENDENTS that the inputs have, or that this configuration does not need."""
+        provided = set(self._weather.quantities)
+        if self.layout.forcing:
+            provided.update(self.layout.forcing.series)
+        if "modelled" in self.layout.needs:
+            provided.add("shortwave")
+        if self.context.config.inputs.albedo:
+            provided.update(["pressure", "snow_cover"])
+        if self._formula in FORMULAS_WITHOUT_SNOW:
+            provided.add("snow_cover")
+        return provided
 
     def _unphysical_fits(self) -> list[str]:
         if not (self._formula and self._coefficients):
             return []
-        return [
-            f"{self.context.config.budget.coefficients}: the regression of {name} holds only where it was fitted, "
-            "since "
-            f"{fault}. Fit it again with `tprad station budget --refit`, and make a new version with `tprad reprocess`."
-            for name, fault in budget_limits.faults(self._formula, self._coefficients).items()
-        ]
+        file = self.context.config.budget.coefficients
+        warnings = []
+        for name, fault in budget_limits.faults(self._formula, self._coefficients).items():
+            warnings.append(
+                f"{file}: the regression of {name} holds only where it was fitted, since {fault}. "
+                "Fit it again with `tprad station budget --refit`, and make a new version with `tprad reprocess`."
+            )
+        return warnings
 
-    def coefficient_files(self) -> list[str | None]:
-        return [*super().coefficient_files(), self.context.config.budget.coefficients]
+    def coefficient_files(self) -> list[str]:
+        files = super().coefficient_files()
+        if self.context.config.budget.coefficients:
+            files.append(self.context.config.budget.coefficients)
+        return files
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        satellite = bool(self.context.config.inputs.albedo)
-        recipe = BudgetInputs(
-            self.context.grid, self._weather.store, self._pressure.store, self._formula, self._coefficients, satellite
+        inputs = BudgetInputs(
+            grid=self.context.grid,
+            weather=self._weather.store,
+            pressure=self._pressure.store,
+            formula=self._formula,
+            coefficients=self._coefficients,
+            satellite_albedo=bool(self.context.config.inputs.albedo),
         )
-        return functools.partial(_balance, recipe, self.place(block), self._weather.month(block), tile)
+        return functools.partial(_balance, inputs, self.place(block), self._weather.month(block), tile)
 
 
-def _needs(context: RunContext, tier: tuple[str, ...], variables: list[str]) -> set[str]:
-    return catalogue.needs(context.config, list(tier))
-
-
-def _fullest(context: RunContext, request: ProductRequest) -> tuple[ProductLayout, list[str]]:
+def _fullest_layout(context: RunContext, request: ProductRequest) -> tuple[ProductLayout, list[str]]:
+    """Return the layout for the first of VARIABLE_SETS that the forcing suffices for, and that set."""
     refusals = []
-    for tier in TIERS:
+    for radiated in VARIABLE_SETS:
+        needs = functools.partial(_needs_of, context.config, list(radiated))
         try:
-            return ProductLayout(context, request._replace(needs=functools.partial(_needs, context, tier))), list(tier)
+            layout = survey.lay_out(context, request._replace(needs=needs))
         except catalogue.AbsentError as error:
             refusals.append(error)
+        else:
+            return layout, list(radiated)
     raise refusals[0]
+
+
+def _needs_of(config: Config, radiated: list[str], stored_variables: list[str]) -> set[str]:
+    """Return what the hourly variables behind the balance need, whichever of its own are stored."""
+    return catalogue.needs(config, radiated)
 
 
 @dataclass(frozen=True)
 class BudgetInputs:
+    """What a unit takes to its worker."""
+
     grid: Grid
     weather: Store
     pressure: Store
-    formula: str | None  # None for the nearest
-    coefficients: Coefficients | None
-    satellite_albedo: bool
+    formula: str | None  # of the albedo; None for that of the nearest of the paper's stations
+    coefficients: Coefficients | None  # None for the published ones
+    satellite_albedo: bool  # the maps take the place of the formula
 
 
-def _balance(recipe: BudgetInputs, index: slice, span: Span, tile: Window) -> UnitOutput:
-    means = dict(zip(FIELDS, recipe.weather.read("means", index, *tile.slices)[:, 0].astype(float), strict=True))
-    status, lat = recipe.weather.read("quality", index, *tile.slices)[0], recipe.grid.lat(tile)[:, None]
-    no_cover, no_skin = np.isnan(means["cloud_cover"]), np.isnan(means["skin_excess"])
+def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> UnitOutput:
+    """Return the balance of the month `span`, which is one `step` of the weather's store."""
+    fields = inputs.weather.read("means", step, *tile.slices)[:, 0].astype(float)
+    means = dict(zip(FIELDS, fields, strict=True))
+    lacks_cloud_cover = np.isnan(means["cloud_cover"])
     month = Month(
-        means["pressure"] / recipe.pressure.read("mean", *tile.slices),
+        means["pressure"] / inputs.pressure.read("mean", *tile.slices),
         means["air_temperature"],
         means["relative_humidity"],
         means["precipitation"],
-        np.where(no_cover, means["cloud_fraction"], means["cloud_cover"]),
+        np.where(lacks_cloud_cover, means["cloud_fraction"], means["cloud_cover"]),
         means["snow_cover"],
     )
-    albedo = means["albedo"]
-    if not recipe.satellite_albedo:
-        own = (
-            list(FORMULAS).index(recipe.formula)
-            if recipe.formula
-            else budget.nearest_formula(lat, recipe.grid.lon(tile))
-        )
-        each = [
-            budget.albedo(month, name, (recipe.coefficients or budget.published(name))["albedo"])
-            if np.any(own == n)
-            else 0
-            for n, name in enumerate(FORMULAS)
-        ]
-        albedo = np.choose(own, each)
-    bounded = albedo if recipe.satellite_albedo else np.clip(albedo, *ALBEDO_RANGE)
-    skin, above = month.temperature + np.nan_to_num(means["skin_excess"]), budget.top_of_atmosphere(lat, *span)
+
+    if inputs.satellite_albedo:
+        albedo = unbounded_albedo = means["albedo"]
+    else:
+        unbounded_albedo = _albedo_by_formula(inputs, month, tile)
+        albedo = np.clip(unbounded_albedo, *ALBEDO_RANGE)
+    skin_temperature = month.temperature + np.nan_to_num(means["skin_excess"])
+    lat = inputs.grid.lat(tile)[:, np.newaxis]
+    above_atmosphere = budget.top_of_atmosphere(lat, span.start, span.stop)
+    # Only the albedo's published coefficients differ between the formulas.
+    coefficients = inputs.coefficients or budget.published("lhasa")
     values = budget.balance(
-        month,
-        bounded,
-        means["dsr_flat"],
-        means["dlr_flat"],
-        skin,
-        above,
-        recipe.coefficients or budget.published("lhasa"),
+        month, albedo, means["dsr_flat"], means["dlr_flat"], skin_temperature, above_atmosphere, coefficients
     )
-    marks = {
-        Bits.SKIN_FROM_AIR: no_skin,
-        Bits.CLOUD_FROM_SHORTWAVE: no_cover,
-        flags.OUT_OF_RANGE: np.abs(bounded - albedo) > 0,
+
+    status = inputs.weather.read("quality", step, *tile.slices)[0]
+    is_computed = status & flags.NOT_COMPUTED == 0
+    cells_by_flag = {
+        flags.Budget.SKIN_FROM_AIR: np.isnan(means["skin_excess"]),
+        flags.Budget.CLOUD_FROM_SHORTWAVE: lacks_cloud_cover,
+        flags.OUT_OF_RANGE: np.abs(albedo - unbounded_albedo) > 0,
         flags.MISSING: np.isnan(sum(values.values())),
     }
-    for bit, cells in marks.items():
-        status |= np.uint32(bit) * (cells & (status & flags.NOT_COMPUTED == 0))
-    inside = np.where(status & (flags.NOT_COMPUTED | flags.DEM_VOID), np.nan, 1)
-    out = {name: (inside * layer).astype(np.float32)[None] for name, layer in values.items()}
-    return out | {"quality": status[None]}, counts(status[None])
+    for flag, cells in cells_by_flag.items():
+        status[cells & is_computed] |= flag
+
+    has_no_ground = status & (flags.NOT_COMPUTED | flags.DEM_VOID)
+    one_or_nan = np.where(has_no_ground, np.nan, 1)
+    layers: Layers = {}
+    for name, layer in values.items():
+        layers[name] = (one_or_nan * layer).astype(np.float32)[np.newaxis]
+    layers["quality"] = status[np.newaxis]
+    return layers, counts(layers["quality"])
+
+
+def _albedo_by_formula(inputs: BudgetInputs, month: Month, tile: Window) -> np.ndarray:
+    """Return the albedo by the chosen formula, or in each cell by that of the nearest station."""
+    if inputs.formula:
+        formula_numbers = np.full(tile.shape, list(FORMULAS).index(inputs.formula))
+    else:
+        lat = inputs.grid.lat(tile)[:, np.newaxis]
+        formula_numbers = np.asarray(budget.nearest_formula(lat, inputs.grid.lon(tile)))
+
+    albedo = np.full(tile.shape, np.nan)
+    for number, formula in enumerate(FORMULAS):
+        cells = formula_numbers == number
+        if cells.any():
+            coefficients = inputs.coefficients or budget.published(formula)
+            by_formula = budget.albedo(month, formula, coefficients["albedo"])
+            albedo = np.where(cells, by_formula, albedo)
+    return albedo

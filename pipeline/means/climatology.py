@@ -2,11 +2,15 @@
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from kernels.loops.tile import FILL
+from kernels.loops.variable import Packing
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.intervals import MONTHS, PERIODS, Intervals
@@ -15,44 +19,55 @@ from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Axis, Coordinate, Template
 from pipeline.engine.layout import ProductLayout
-from pipeline.engine.product import counts
-from pipeline.engine.stage import Stage, UnitOutput
-from pipeline.means.accumulator import COUNT
-from pipeline.means.means import Averaging, Means
+from pipeline.engine.product import ProductStage, counts
+from pipeline.engine.stage import Layers, Stage, UnitOutput
+from pipeline.means.accumulator import OWN_FLAGS, count_name
+from pipeline.means.means import Averaging
+
+WHOLE_UNITS = Packing(step=1)  # the means are taken of packed values, and need only be rounded
 
 
 class Climatology(Averaging):
+    """Has one block, which is all the time of the monthly store, and an axis of PERIODS in place of time."""
+
     spans_all_time = True
 
-    def __init__(self, layout: ProductLayout, monthly: Means) -> None:
+    def __init__(self, layout: ProductLayout, monthly: ProductStage) -> None:
         super().__init__(layout, layout.request.stores[0], None, monthly)
-        self._monthly, self.instants, self.counted = monthly, monthly.instants, "values"
-        self.title = "Climatology of surface radiation" + " at overpass time" * self.instants
-        layout.span = layout.axis = monthly.layout.axis
+        self._monthly = monthly
+        self.instants = monthly.instants
+        self.extra_flags = monthly.extra_flags
+        self.title = self.titled("Climatology of surface radiation")
         self.blocks = [layout.axis]
-        self.bytes_per_cell_day = len(PERIODS) * (0.3 + 1.6 * len(layout.variables)) / layout.axis.days
+        self.bytes_per_cell_day = len(PERIODS) * self.bytes_per_mean / layout.axis.days
+        self._first_day = day_of(layout.axis.start)
+        self._last_day = day_of(layout.axis.stop - DAY)
 
     @functools.cached_property
     def template(self) -> Template:
-        grid, (start, stop) = self.context.grid, self.layout.axis
-        meaning = {"long_name": f"month, season or year, from {day_of(start)} to {day_of(stop - DAY)}"}
-        return Template(
-            template.map_axes(grid, self.layout.tile) | {"period": Axis(len(PERIODS), len(PERIODS), 1)},
-            self.arrays(("period", *self.dims)),
-            self.layout.request.settings,
-            template.map_coordinates(grid) | {"period": Coordinate(("period",), np.array(list(PERIODS), "T"), meaning)},
-        )
+        grid = self.context.grid
+        axes = template.map_axes(grid, self.layout.tile)
+        axes["period"] = Axis(size=len(PERIODS), shard=len(PERIODS), chunk=1)
 
-    def attrs(self) -> dict[str, object]:
-        start, stop = self.layout.axis
-        coverage = {"time_coverage_start": str(day_of(start)), "time_coverage_end": str(day_of(stop - DAY))}
-        return {key: value for key, value in super().attrs().items() if key != "coordinates"} | coverage
+        names = np.array(list(PERIODS), np.dtypes.StringDType())
+        meaning = {"long_name": f"month, season or year, from {self._first_day} to {self._last_day}"}
+        coordinates = template.map_coordinates(grid)
+        coordinates["period"] = Coordinate(("period",), names, meaning)
+        arrays = self.arrays(("period", *self.dims))
+        return Template(axes, arrays, self.layout.request.settings, coordinates)
 
-    def unit_name(self, block: Span, tile: Window) -> str:
-        return tile.name
+    def attrs(self) -> dict[str, Any]:
+        attrs = super().attrs()
+        del attrs["coordinates"]  # it has no time bounds
+        attrs["time_coverage_start"] = str(self._first_day)
+        attrs["time_coverage_end"] = str(self._last_day)
+        return attrs
+
+    def block_folder(self, block: Span) -> str:
+        return ""
 
     def begin(self, block: Span) -> None:
-        """Its inputs are those of the monthly store."""
+        """Record no inputs, since they are those of the monthly store."""
 
     def needs(self, block: Span) -> list[tuple[Stage, Span]]:
         return [(self._monthly, month) for month in self._monthly.covering(block)]
@@ -60,47 +75,105 @@ class Climatology(Averaging):
     def _fingerprint(self, block: Span) -> str:
         return fingerprint(self.layout.request.settings, self.upstream(block))
 
-    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        monthly = self._monthly
-        unfinished = {
-            name: {day_of(part.start).month - 1 for part in parts} for name, parts in monthly.unfinished(block).items()
-        }
-        source = monthly.readable_during(block)
-        return functools.partial(_average, source, monthly.layout.times, self.layout.variables, unfinished, tile)
-
     def input_warnings(self) -> list[str]:
         return super().input_warnings() + self.unfinished_warnings(self._monthly, self.layout.axis)
 
+    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
+        monthly = self._monthly
+        unfinished = {}
+        for name, parts in monthly.unfinished(block).items():
+            unfinished[name] = {_calendar_month(part.start) for part in parts}
+        inputs = ClimatologyInputs(
+            store=monthly.readable_during(block),
+            months=monthly.layout.times,
+            variables=self.layout.variables,
+            unfinished=unfinished,
+            extra_flags=self.extra_flags,
+        )
+        return functools.partial(_average, inputs, tile)
 
-def _average(
-    source: Store, months: Intervals, names: list[str], unfinished: dict[str, set[int]], tile: Window
-) -> UnitOutput:
-    """A season is the mean of its months' climatologies by their lengths, so an extra January does not tilt it.
 
-    `unfinished` has, by variable, the calendar months of which some year was never computed. They get no mean.
-    """
-    sums = np.zeros((len(names), 4, len(MONTHS), *tile.shape))  # of values by days, days, years and samples
-    status, computed = np.zeros((len(MONTHS), *tile.shape), np.uint32), np.zeros(tile.shape, bool)
-    for n, (start, length) in enumerate(zip(months.starts, months.lengths // DAY, strict=True)):
-        month, region = day_of(start).month - 1, (slice(n, n + 1), *tile.slices)
-        quality = source.read("quality", *region)[0]
-        status[month] |= quality & ~np.uint32(flags.NOT_COMPUTED | flags.MISSING)
-        computed |= quality & flags.NOT_COMPUTED == 0
-        for name, own in zip(names, sums, strict=True):
-            values, samples = (source.read(array, *region)[0] for array in (name, COUNT.format(name)))
-            own[:, month] += (values != FILL) * np.stack(
-                np.broadcast_arrays(length * values.astype(float), length, 1, samples)
-            )
-    quality = np.stack([np.bitwise_or.reduce(status[list(members)]) for members in PERIODS.values()])
-    out = {}
-    for name, (total, days, years, samples) in zip(names, sums, strict=True):
-        total[list(unfinished.get(name, ()))] = np.nan
-        with np.errstate(invalid="ignore"):
-            means = np.stack(
-                [(total / years)[list(m)].sum(0) / (days / years)[list(m)].sum(0) for m in PERIODS.values()]
-            )
-        out[name] = template.pack(means, 1)
-        out[COUNT.format(name)] = np.stack([samples[list(m)].sum(0) for m in PERIODS.values()]).astype(np.uint32)
+@dataclass(frozen=True)
+class ClimatologyInputs:
+    """What a unit takes to its worker."""
+
+    store: Store  # of the monthly means
+    months: Intervals  # its time axis
+    variables: list[str]
+    unfinished: dict[str, set[int]]  # by variable, the calendar months of which some year was never computed
+    extra_flags: tuple[FlagSet, ...]
+
+    def layer(self, name: str, step: int, tile: Window) -> np.ndarray:
+        """Return one month of an array, as it is stored."""
+        return self.store.read(name, slice(step, step + 1), *tile.slices)[0]
+
+
+def _calendar_month(minutes: int) -> int:
+    """Return the month of a time, from 0 for January."""
+    return day_of(minutes).month - 1
+
+
+def _average(inputs: ClimatologyInputs, tile: Window) -> UnitOutput:
+    """Return the means, counts and flags of every period on one tile."""
+    raised, is_computed = _flags_of_periods(inputs, "quality", np.dtype(np.uint32), tile)
+    quality = raised & ~OWN_FLAGS
+
+    layers: Layers = {}
+    for name in inputs.variables:
+        means, samples = _means_of_periods(inputs, name, tile)
+        layers[name] = WHOLE_UNITS.pack(means)
+        layers[count_name(name)] = samples
         quality[np.isnan(means)] |= flags.MISSING | flags.INCOMPLETE
-    out["quality"] = np.where(computed, quality, np.uint32(flags.NOT_COMPUTED))
-    return out, counts(out["quality"])
+    layers["quality"] = np.where(is_computed, quality, np.uint32(flags.NOT_COMPUTED))
+
+    for flag_set in inputs.extra_flags:
+        name = flag_set.array_name
+        layers[name], _ = _flags_of_periods(inputs, name, np.dtype(flag_set.dtype), tile)
+    return layers, counts(layers["quality"])
+
+
+def _flags_of_periods(
+    inputs: ClimatologyInputs, name: str, dtype: np.dtype, tile: Window
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the flags that any month of each period has, and, for `quality`, the cells that were ever computed."""
+    by_month = np.zeros((len(MONTHS), *tile.shape), dtype)
+    is_computed = np.zeros(tile.shape, bool)
+    for step, start in enumerate(inputs.months.starts):
+        layer = inputs.layer(name, step, tile)
+        by_month[_calendar_month(start)] |= layer
+        is_computed |= layer & flags.NOT_COMPUTED == 0
+    by_period = [np.bitwise_or.reduce(by_month[list(months)]) for months in PERIODS.values()]
+    return np.stack(by_period), is_computed
+
+
+def _means_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> tuple[np.ndarray, np.ndarray]:
+    """Return one variable's mean in packed units, and its count of samples, for every period.
+
+    A season weights the climatologies of its months by their lengths, so an extra January does not tilt it.
+    """
+    shape = (len(MONTHS), *tile.shape)
+    total = np.zeros(shape)  # of each month's value times its days
+    days = np.zeros(shape)
+    years = np.zeros(shape)
+    samples = np.zeros(shape)
+    lengths = inputs.months.lengths // DAY
+    for step, start in enumerate(inputs.months.starts):
+        month = _calendar_month(start)
+        values = inputs.layer(name, step, tile)
+        is_valid = values != FILL
+        total[month] += is_valid * (lengths[step] * values.astype(float))
+        days[month] += is_valid * lengths[step]
+        years[month] += is_valid
+        samples[month] += is_valid * inputs.layer(count_name(name), step, tile)
+    for month in inputs.unfinished.get(name, ()):
+        total[month] = np.nan
+
+    with np.errstate(invalid="ignore"):
+        total_in_a_year = total / years
+        days_in_a_year = days / years
+        means = _sum_over_periods(total_in_a_year) / _sum_over_periods(days_in_a_year)
+    return means, _sum_over_periods(samples).astype(np.uint32)
+
+
+def _sum_over_periods(by_month: np.ndarray) -> np.ndarray:
+    return np.stack([by_month[list(months)].sum(axis=0) for months in PERIODS.values()])

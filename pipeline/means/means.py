@@ -1,165 +1,212 @@
-"""Daily, dekadal and monthly means of the hourly and the overpass product."""
+"""The stages of daily, dekadal and monthly means, of the hours and of the overpasses."""
 
 import functools
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import NamedTuple
 
 from kernels.loops import flags
+from kernels.loops.variable import Variable
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, HOUR, Span, day_of
+from pipeline.core.definitions.variables import as_daily_total
 from pipeline.core.store import template
-from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array
 from pipeline.engine.layout import ProductLayout
-from pipeline.engine.product import ProductStage, counts
-from pipeline.engine.stage import Layers, Stage, UnitOutput, stacked
-from pipeline.means.accumulator import COUNT, MeanAccumulator
-from pipeline.radiation.common import CommonStages
+from pipeline.engine.product import ProductStage
+from pipeline.engine.stage import Stage, UnitOutput
+from pipeline.means.accumulator import count_name
+from pipeline.means.averaging import MeanInputs, Parts, StoredLayers, average
 from pipeline.radiation.hourly import Hours
-
-INTERVALS = {"daily": "day", "dekadal": "dekad (days 1-10, 11-20, or 21 to the end)", "monthly": "month"}
-USUAL_COVERAGE = {False: 1.0, True: 0.5}  # for hours, and for overpasses, of which some are always lacking
-DAYS_AT_ONCE = 4
-
-Parts = Callable[[Span, Window, int], Iterator[tuple[Span, Layers]]]
-"""A span's layers over a tile, at most some days at a time."""
+from pipeline.radiation.product_set import ProductSet
 
 
-@dataclass(frozen=True)
-class _StoredLayers:
-    store: Store
-    origin: int
-    step: int
-    names: list[str]
+class Scale(NamedTuple):
+    """One length of mean."""
 
-    def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
-        for part in span.split(most_days * DAY):
-            yield (
-                part,
-                {name: self.store.read(name, part.place(self.origin, self.step), *tile.slices) for name in self.names},
-            )
+    noun: str
+    interval: str  # as the time axis describes it
+    usual_days: int
+
+
+SCALES = {
+    "daily": Scale("day", "day", 1),
+    "dekadal": Scale("dekad", "dekad (days 1-10, 11-20, or 21 to the end)", 10),
+    "monthly": Scale("month", "month", 30),
+}
+
+# The share of its days that a longer mean needs by default. Of overpasses, some are always lacking.
+COVERAGE_OF_HOURS = 1.0
+COVERAGE_OF_OVERPASSES = 0.5
+
+# The bytes that one mean of one cell takes on disk, compressed.
+BYTES_OF_QUALITY = 0.3
+BYTES_PER_VARIABLE = 1.6
 
 
 class Averaging(ProductStage):
-    """What all means share."""
+    """What the stages of all means share."""
 
-    instants = False  # they are means at overpass time
+    counted = "values"
+
+    @property
+    def bytes_per_mean(self) -> float:
+        """The disk space that one cell takes in one step of the store."""
+        return BYTES_OF_QUALITY + BYTES_PER_VARIABLE * len(self.layout.variables)
+
+    def titled(self, title: str) -> str:
+        """Return a store's title, which says so if it averages overpasses."""
+        return f"{title} at overpass time" if self.instants else title
 
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
-        methods = "time: mean (of the values at overpass time)" if self.instants else "time: mean"
-        arrays: dict[str, Array] = {}
+        arrays = {}
         for name in self.layout.variables:
-            count, variable = COUNT.format(name), self.layout.request.table[name]
-            own = {"cell_methods": methods, "ancillary_variables": f"quality {count}"}
-            own["long_name"] = variable.long_name + ", mean at overpass time" * self.instants
-            meaning = {"long_name": f"valid {'overpasses' if self.instants else 'hours'} of {name}", "units": "1"}
-            arrays |= {name: template.variable_array(variable, dims, **own)}
-            arrays[count] = Array(
-                dims, "uint32", 0, meaning | {"standard_name": "number_of_observations"} | template.MAPPED
-            )
-        details = {"incomplete": flags.INCOMPLETE} | (flags.named(flags.Detail) if self.instants else {})
-        return arrays | {"quality": template.quality_array(dims, details)}
+            arrays[name] = self._mean_array(name, self.layout.request.table[name], dims)
+            arrays[count_name(name)] = self._count_array(name, dims)
+
+        flag_set = flags.QUALITY | flags.OF_MEANS
+        if self.instants:
+            flag_set |= flags.OF_OVERPASSES
+        arrays["quality"] = template.flag_array(flag_set, dims)
+        return arrays | self.extra_flag_arrays(dims)
+
+    def _mean_array(self, name: str, variable: Variable, dims: tuple[str, ...]) -> Array:
+        method = "time: mean"
+        if variable.adds_up:
+            variable = as_daily_total(variable)
+            is_daily = self.layout.request.scale == "daily"
+            method = "time: sum" if is_daily else "time: mean (of the daily sums)"
+        long_name = variable.long_name
+        if self.instants:
+            method = "time: mean (of the values at overpass time)"
+            long_name += ", mean at overpass time"
+        return template.variable_array(
+            variable,
+            dims,
+            cell_methods=method,
+            ancillary_variables=f"quality {count_name(name)}",
+            long_name=long_name,
+        )
+
+    def _count_array(self, name: str, dims: tuple[str, ...]) -> Array:
+        samples = "overpasses" if self.instants else "hours"
+        attrs = {
+            "long_name": f"valid {samples} of {name}",
+            "units": "1",
+            "standard_name": "number_of_observations",
+            **template.MAPPED,
+        }
+        return Array(dims, "uint32", 0, attrs)
 
     def unfinished_warnings(self, source: ProductStage, span: Span) -> list[str]:
         """Say which means are missing because the source was never computed for some of their time."""
-        unfinished = {name: parts for name, parts in source.unfinished(span).items() if name in self.layout.variables}
-        if not unfinished:
+        names = []
+        parts = []
+        for name, spans in source.unfinished(span).items():
+            if name in self.layout.variables:
+                names.append(name)
+                parts += spans
+        if not names:
             return []
-        first = min(part.start for parts in unfinished.values() for part in parts)
-        last = max(part.stop for parts in unfinished.values() for part in parts) - DAY
+        first_day = day_of(min(part.start for part in parts))
+        last_day = day_of(max(part.stop for part in parts) - DAY)
         return [
-            f"{self.name}: {source.name} has not been computed with {', '.join(unfinished)} for some of the days from "
-            f"{day_of(first)} to {day_of(last)}, so the means over them are missing. Include those days in the period."
+            f"{self.name}: {source.name} has not been computed with {', '.join(names)} for some of the days from "
+            f"{first_day} to {last_day}, so the means over them are missing. Include those days in the period."
         ]
 
 
 class Means(Averaging):
-    """From a stored product, or from hours that are computed and dropped."""
+    """Averages a stored product. Without a `source`, it computes hours and drops them once they are added up."""
 
-    def __init__(self, layout: ProductLayout, shared: CommonStages, source: ProductStage | None) -> None:
-        self._source, self._hours = source, None if source else Hours(layout, shared)
-        sources: Iterable[Stage] = self._hours.sources if self._hours else filter(None, [source])
-        super().__init__(layout, layout.request.stores[0], None if source else shared.optics, *sources)
-        scale, output = layout.request.scale, layout.context.config.output
-        self.instants = layout.name.startswith("overpass")
-        self.shift = 0 if self.instants else -HOUR * output.day_offset_hours
-        self.interval, self.counted = INTERVALS[scale], "values"
-        self.title = f"{scale.capitalize()} means of surface radiation" + " at overpass time" * self.instants
-        self.bytes_per_cell_day = (0.3 + 1.6 * len(layout.variables)) / {"daily": 1, "dekadal": 10}.get(scale, 30)
-        self._step = HOUR if scale == "daily" and not self.instants else DAY
-        self._least = 1.0 if scale == "daily" else output.min_coverage or USUAL_COVERAGE[self.instants]
+    def __init__(self, layout: ProductLayout, products: ProductSet, source: ProductStage | None) -> None:
+        store = layout.request.stores[0]
+        self._source: ProductStage | Hours
+        if source:
+            super().__init__(layout, store, None, source)
+            self._source = source
+            self.instants = source.instants
+        else:
+            self._source = Hours(layout, products)
+            super().__init__(layout, store, products.optics, *self._source.sources)
+        self.extra_flags = self._source.extra_flags
 
-    def _read(self, block: Span) -> Span:
-        """The part of the source's time that a block has."""
-        start, stop = (edge + self.shift * (self._step == HOUR) for edge in block)
-        axes = [self.layout.axis, *([self._source.layout.axis] if self._source else [])]
-        return Span(max(start, *(axis.start for axis in axes)), min(stop, *(axis.stop for axis in axes)))
+        scale_name = layout.request.scale
+        output = layout.context.config.output
+        self._scale = SCALES[scale_name]
+        self.interval = self._scale.interval
+        self.title = self.titled(f"{scale_name.capitalize()} means of surface radiation")
+        self.bytes_per_cell_day = self.bytes_per_mean / self._scale.usual_days
+        if not self.instants:
+            self.shift = -HOUR * output.day_offset_hours
+
+        # Only the days of hours are cut at the shifted midnight. Longer means read whole days of those.
+        reads_hours = scale_name == "daily" and not self.instants
+        self._source_step = HOUR if reads_hours else DAY
+        self._source_shift = self.shift if reads_hours else 0
+
+        usual_coverage = COVERAGE_OF_OVERPASSES if self.instants else COVERAGE_OF_HOURS
+        self._least_share = output.min_coverage or usual_coverage
+        if scale_name == "daily":
+            self._least_share = 1.0
+
+    def _source_time(self, span: Span) -> Span:
+        """Return the part of the source's time that the means over a span read."""
+        start = max(span.start + self._source_shift, self.layout.axis.start)
+        stop = min(span.stop + self._source_shift, self.layout.axis.stop)
+        if isinstance(self._source, Hours):
+            return Span(start, stop)
+        stored = self._source.layout.axis
+        return Span(max(start, stored.start), min(stop, stored.stop))
 
     def needs(self, block: Span) -> list[tuple[Stage, Span]]:
-        return super().needs(self._read(block))
+        return super().needs(self._source_time(block))
 
     def input_warnings(self) -> list[str]:
-        """An open-ended period always ends within some month."""
-        layout, times = self.layout, self.layout.times
-        shift = self.shift * (self._step == HOUR)
-        ends = {"first": times.starts[0] + shift < layout.axis.start}
-        ends["last"] = times.stops[-1] + shift > layout.axis.stop and bool(self.context.config.period.end)
-        cut_short = [
-            f"{self.name}: its {end} {self.interval.split()[0]} reaches beyond the period's UTC days, so it is missing."
-            for end, beyond in ends.items()
-            if beyond
-        ]
-        return super().input_warnings() + self._unfinished_source() + cut_short
+        warnings = super().input_warnings()
+        if isinstance(self._source, ProductStage):
+            period = Span(self.blocks[0].start, self.blocks[-1].stop)
+            warnings += self.unfinished_warnings(self._source, self._source_time(period))
 
-    def _unfinished_source(self) -> list[str]:
-        if not self._source:
-            return []
-        return self.unfinished_warnings(self._source, self._read(Span(self.blocks[0].start, self.blocks[-1].stop)))
+        times = self.layout.times
+        axis = self.layout.axis
+        if times.starts[0] + self._source_shift < axis.start:
+            warnings.append(self._cut_short("first"))
+        # A period without an end always stops within some month, which needs no warning.
+        if times.stops[-1] + self._source_shift > axis.stop and self.context.config.period.end:
+            warnings.append(self._cut_short("last"))
+        return warnings
+
+    def _cut_short(self, which: str) -> str:
+        return f"{self.name}: its {which} {self._scale.noun} reaches beyond the period's UTC days, so it is missing."
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        layout, names = self.layout, self.layout.variables
-        if self._source:
-            stored = [
-                name for name in self._source.template.arrays if name.removesuffix("_count") in (*names, "quality")
-            ]
-            store = self._source.readable_during(self._read(block))
-            parts: Parts = _StoredLayers(store, self._source.layout.axis.start, self._step, stored).parts
+        available = self._source_time(block)
+        parts: Parts
+        if isinstance(self._source, Hours):
+            parts = self._source.unit_inputs(self.layout.variables).parts
+            unfinished = {}
         else:
-            assert self._hours
-            parts = self._hours.recipe(names).parts
-        shift, own = self.shift * (self._step == HOUR), layout.times.part(self.place(block))
-        targets = [Span(int(start) + shift, int(stop) + shift) for start, stop in zip(*own, strict=True)]
-        read = self._read(block)
-        unfinished = self._source.unfinished(read) if self._source else {}
-        return functools.partial(average, parts, self._step, read, targets, names, self._least, tile, unfinished)
+            parts = self._stored_layers(self._source, available).parts
+            unfinished = self._source.unfinished(available)
 
+        steps = self.layout.times.part(self.place(block))
+        targets = []
+        for start, stop in zip(steps.starts, steps.stops, strict=True):
+            targets.append(Span(int(start) + self._source_shift, int(stop) + self._source_shift))
 
-def average(
-    parts: Parts,
-    step: int,
-    read: Span,
-    targets: list[Span],
-    names: list[str],
-    least: float,
-    tile: Window,
-    unfinished: dict[str, list[Span]] | None = None,
-) -> UnitOutput:
-    """Return the mean of each target, where the share `least` of its layers has a value.
+        inputs = MeanInputs(
+            parts=parts,
+            step=self._source_step,
+            available=available,
+            targets=targets,
+            variables=self.layout.variables,
+            least_share=self._least_share,
+            unfinished=unfinished,
+            extra_flags=self.extra_flags,
+        )
+        return functools.partial(average, inputs, tile)
 
-    However little that is, a target gets no mean if it reaches beyond what there is to `read`, or into a time for which
-    the variable is `unfinished`.
-    """
-    tallies = [MeanAccumulator(names, tile.shape) for _ in targets]
-    for part, layers in parts(read, tile, 1 if step == HOUR else DAYS_AT_ONCE):
-        for target, tally in zip(targets, tallies, strict=True):
-            shared = Span(max(target.start, part.start), min(target.stop, part.stop))
-            if shared.start < shared.stop:
-                tally.add(layers, shared.place(part.start, step))
-    means = []
-    for target, tally in zip(targets, tallies, strict=True):
-        is_within = target.start >= read.start and target.stop <= read.stop
-        lacking = [name for name, spans in (unfinished or {}).items() if any(map(target.overlaps, spans))]
-        partial = lacking if is_within else names
-        means.append(tally.mean((target.stop - target.start) // step, least, partial))
-    values = stacked(means)
-    return values, counts(values["quality"])
+    def _stored_layers(self, source: ProductStage, span: Span) -> StoredLayers:
+        """Return the source's arrays that this store has too: its variables, their counts if any, and the flags."""
+        names = [name for name in source.template.arrays if name in self.template.arrays]
+        return StoredLayers(source.readable_during(span), source.layout.axis.start, self._source_step, names)

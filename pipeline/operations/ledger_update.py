@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from pipeline.core.base.period import Span
-from pipeline.core.provenance.ledger import Ledger
+from pipeline.core.provenance.ledger import Entry, Ledger
 from pipeline.engine import history
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import Stage
@@ -14,7 +14,8 @@ from pipeline.sources.satellite.archive import recognise
 
 def enter_inputs(plan: Plan, work: dict[Stage, list[Span]]) -> None:
     """Enter the files that the plan rests on, with what its finished `work` says of them, in place of older ones."""
-    context, ledger = plan.context, plan.context.ledger
+    context = plan.context
+    ledger = context.ledger
     ledger.sources |= history.sources(context.config, ledger)
     _enter_dem(context)
     _enter_forcing(context, plan.inputs.get("orography", []))
@@ -22,42 +23,61 @@ def enter_inputs(plan: Plan, work: dict[Stage, list[Span]]) -> None:
         _enter_granules(context, role, plan.inputs.get(role, []))
     for stage, blocks in work.items():
         stage.enter_findings(blocks)
+
+    # A content that has come back is in force again.
     ledger.retired -= {entry.sha256 for entry in ledger.entries()}
 
 
+def _enter(context: RunContext, role: str, path: Path) -> Entry:
+    digest = context.manifest.digest(path)
+    return context.ledger.enter(role, path, digest)
+
+
 def _enter_dem(context: RunContext) -> None:
-    current = {context.ledger.enter("dem", path, context.manifest.digest(path)) for path in context.dem.files}
-    context.ledger.remove(set(context.ledger.entries("dem")) - current)
+    """Enter the DEM's files, and remove all others: a DEM is never archived in part."""
+    current = {_enter(context, "dem", path) for path in context.dem.files}
+    former = set(context.ledger.entries("dem")) - current
+    context.ledger.remove(former)
 
 
 def _enter_forcing(context: RunContext, files_of_heights: list[Path]) -> None:
+    """Enter the forcing's files near the period, each with a copy of its header."""
     ledger = context.ledger
-    current = set()
-    for path in ledger.nearby.union(path for path in files_of_heights if path in ledger.surveyed):
-        entry = ledger.enter("forcing", path, context.manifest.digest(path))
+    surveyed_heights = [path for path in files_of_heights if path in ledger.surveyed]
+    current_digests = set()
+    for path in ledger.nearby.union(surveyed_heights):
+        entry = _enter(context, "forcing", path)
         archived.remember(entry, ledger.surveyed[path], context.config.forcing, context.manifest)
-        current.add(entry.sha256)
+        current_digests.add(entry.sha256)
     _drop_replaced(ledger)
-    ledger.remove([entry for entry in ledger.entries("forcing") if not entry.header and entry.sha256 in current])
+
+    # An entry that was adopted without a header gives way to the one that now has it.
+    headless = [entry for entry in ledger.entries("forcing") if not entry.header]
+    ledger.remove([entry for entry in headless if entry.sha256 in current_digests])
 
 
 def _drop_replaced(ledger: Ledger) -> None:
-    for entry, item in ledger.replaced:
-        entry.header = [other for other in entry.header if other != item]
+    """Remove the fields that newer files have replaced, and any entry that has only its heights left."""
+    for entry, replaced_field in ledger.replaced:
+        entry.header = [field for field in entry.header if field != replaced_field]
         ledger.retired.add(entry.sha256)
-        if all(other["quantity"] == "elevation" for other in entry.header):
+        if all(field["quantity"] == "elevation" for field in entry.header):
             ledger.remove([entry])
     ledger.replaced.clear()
 
 
 def _enter_granules(context: RunContext, role: str, paths: list[Path]) -> None:
-    ledger = context.ledger
-    current = {}
+    """Enter one input's granules, and remove the earlier productions of the same granules."""
+    entry_by_slot = {}
     for path in paths:
-        if granule := recognise(path):
-            current[granule.slot] = ledger.enter(role, path, context.manifest.digest(path))
-    for entry in ledger.entries(role) if current else ():
+        granule = recognise(path)
+        if granule:
+            entry_by_slot[granule.slot] = _enter(context, role, path)
+    if not entry_by_slot:
+        return
+
+    ledger = context.ledger
+    for entry in ledger.entries(role):
         granule = recognise(Path(entry.name))
-        successor = current.get(granule.slot, entry) if granule else entry
-        if successor is not entry:
+        if granule and entry_by_slot.get(granule.slot, entry) is not entry:
             ledger.remove([entry])

@@ -2,84 +2,111 @@
 
 import functools
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Sequence
 from pathlib import Path
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.engine import outside, trace
 from pipeline.engine.context import RunContext
-from pipeline.engine.stage import TIMELESS, Backlog, Published, Stage
-from pipeline.operations import products
+from pipeline.engine.stage import Backlog, Published, Stage
+from pipeline.operations.scope import Scope, names_of
+from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.satellite.hdf import REMEDY
 
-LISTED_ARCHIVED = 5
-
-
-@dataclass(frozen=True)
-class Scope:
-    """A part of a job. What it rests on is brought up to date with it."""
-
-    span: Span | None = None
-    window: Window | None = None
-    products: tuple[str, ...] = ()
-    forced: bool = False  # its units are to be redone even if they are up to date
-
-    def forces(self, stage: Stage) -> bool:
-        """The terrain has no time, so a period leaves it out unless it is named."""
-        if not (self.forced and isinstance(stage, Published) and self.blocks(stage)):
-            return False
-        return stage.blocks != [TIMELESS] or bool(self.products) or not self.span
-
-    def blocks(self, stage: Published) -> list[Span]:
-        named = any(name in (stage.name, *stage.name.split("_")) for name in self.products)
-        if not named and (self.products or (self.span and stage.spans_all_time)):
-            return []
-        start, stop = self.span or (-(1 << 40), 1 << 40)
-        return [block for block in stage.blocks if block == TIMELESS or (block.start < stop and block.stop > start)]
+LISTED_ARCHIVED = 5  # files, in a refusal
 
 
 class Plan:
-    def __init__(self, context: RunContext, scope: Scope | None = None) -> None:
-        self.context, self.scope = context, scope or Scope()
-        self.products = products.stages(context)
-        known = {name for stage in self.products for name in (stage.name, *stage.name.split("_"))}
-        for name in set(self.scope.products) - known:
-            raise InputError(f"{context.config.file}: {unknown('product', name, sorted(known))}")
+    """The units that must run to bring a scope of the products up to date.
 
-        # Work stores are filled only as far as pending units read them.
-        self.wanted: dict[Stage, set[Span]] = defaultdict(set, {s: set(self.scope.blocks(s)) for s in self.products})
-        self.outside: dict[tuple[Stage, Span], Stage] = {}  # blocks beyond the period, and a stage that reads each
-        whole, order, backlogs = context.grid.window, _in_order(self.products), {}
-        windows = dict.fromkeys(order, self.scope.window or whole)
-        for stage in reversed(order):
-            window = windows[stage] if isinstance(stage, Published) and windows[stage] != whole else None
-            backlogs[stage] = backlog = stage.backlog(sorted(self.wanted[stage]), window, self.scope.forces(stage))
-            reach = Window.around([t for own in backlog.pending.values() for t in own]) if window and backlog else whole
-            for source in stage.sources if backlog else ():
-                windows[source] = Window.around([windows[source], reach.grown(*[source is self.products[0]] * 2)])
-            period = {source: set(source.blocks) for source in stage.sources if isinstance(source, Published)}
-            for source, part in (need for block in backlog.pending for need in stage.needs(block)):
-                if source not in period or part in period[source]:
-                    self.wanted[source].add(part)
-                else:
-                    self.outside[source, part] = stage
-        # All that reads input files comes first, so that bad input stops a run before it touches a product.
-        self.backlogs: dict[Stage, Backlog] = {s: backlogs[s] for s in sorted(order, key=_rests_on_product)}
-        self.bytes_needed = int(sum(s.bytes_per_cell_day * b.new_cell_days for s, b in self.backlogs.items()))
+    products : the published stages, the terrain first
+    backlogs : of those and of the work stages, in the order in which they are to run
+    wanted : the blocks of each stage that the scope rests on, as far as anything pending reads them
+    """
+
+    def __init__(self, context: RunContext, scope: Scope | None = None) -> None:
+        self.context = context
+        self.scope = scope or Scope()
+        product_set = ProductSet(context)
+        self.terrain = product_set.terrain
+        self.products: list[Published] = [self.terrain, *product_set.requested_stages()]
+        self._check_product_names()
+
+        self.wanted: dict[Stage, set[Span]] = defaultdict(set)
+        for product in self.products:
+            self.wanted[product] = set(self.scope.blocks(product))
+        # The blocks beyond the period that are read, each with a stage that reads it.
+        self._read_outside: dict[tuple[Stage, Span], Stage] = {}
+        self.backlogs = self._find_backlogs()
+
+        needed = [stage.bytes_per_cell_day * backlog.new_cell_days for stage, backlog in self.backlogs.items()]
+        self.bytes_needed = int(sum(needed))
         self.bytes_free = storage.free_bytes(context.folder)
+
+    def _check_product_names(self) -> None:
+        known = set()
+        for stage in self.products:
+            known.update(names_of(stage))
+        for name in self.scope.products:
+            if name not in known:
+                raise InputError(f"{self.context.config.file}: {unknown_name('product', name, sorted(known))}")
+
+    def _find_backlogs(self) -> dict[Stage, Backlog]:
+        """Go from the products back to the inputs, so that a stage is filled only as far as pending units read it."""
+        domain = self.context.grid.window
+        stages = _after_their_sources(self.products)
+        windows = dict.fromkeys(stages, self.scope.window or domain)
+        backlogs = {}
+        for stage in reversed(stages):
+            # A work store has a grid of its own, so it is never limited to a box.
+            is_limited = isinstance(stage, Published) and windows[stage] != domain
+            window = windows[stage] if is_limited else None
+            backlog = stage.backlog(sorted(self.wanted[stage]), window, self.scope.forces(stage))
+            backlogs[stage] = backlog
+            if not backlog:
+                continue
+
+            read_window = _around_pending(backlog) if is_limited else domain
+            for source in stage.sources:
+                # Some units read the heights of the cells next to their tile.
+                border = 1 if source is self.terrain else 0
+                windows[source] = Window.around([windows[source], read_window.grown(border, border)])
+            self._want_sources_of(stage, backlog)
+
+        # All that reads input files comes first, so that bad input stops a run before it touches a product.
+        in_running_order = sorted(stages, key=_rests_on_product)
+        return {stage: backlogs[stage] for stage in in_running_order}
+
+    def _want_sources_of(self, stage: Stage, backlog: Backlog) -> None:
+        """Note the blocks that a stage's pending units read. A product's blocks outside the period cannot be run."""
+        periods: dict[Stage, set[Span]] = {}
+        for source in stage.sources:
+            if isinstance(source, Published):
+                periods[source] = set(source.blocks)
+
+        for block in backlog.pending:
+            for source, part in stage.needs(block):
+                if source in periods and part not in periods[source]:
+                    self._read_outside[source, part] = stage
+                else:
+                    self.wanted[source].add(part)
 
     @property
     def complete(self) -> bool:
+        """Whether there is nothing to do."""
         return not any(self.backlogs.values())
 
     @functools.cached_property
     def pieces(self) -> list[trace.Piece]:
         """The blocks of the products, with all that they rest on, whether it is done or not."""
-        return list(trace.pieces((stage, block) for stage in self.products for block in self.wanted[stage]))
+        blocks: list[trace.Piece] = []
+        for stage in self.products:
+            blocks += [(stage, block) for block in self.wanted[stage]]
+        return list(trace.pieces(blocks))
 
     @functools.cached_property
     def inputs(self) -> dict[str, list[Path]]:
@@ -88,35 +115,48 @@ class Plan:
 
     def finished_work(self) -> dict[Stage, list[Span]]:
         """Return the finished blocks of work stages that pending units rest on, whichever run has computed them."""
-        pending = [(stage, block) for stage in self.products for block in self.backlogs[stage].pending]
-        blocks: dict[Stage, list[Span]] = {stage: [] for stage in self.backlogs if stage not in self.products}
+        pending: list[trace.Piece] = []
+        for product in self.products:
+            pending += [(product, block) for block in self.backlogs[product].pending]
+
+        finished: dict[Stage, list[Span]] = {stage: [] for stage in self.backlogs if stage not in self.products}
         for stage, block in trace.pieces(pending):
-            if stage in blocks and not stage.backlog([block]):
-                blocks[stage].append(block)
-        return {stage: sorted(own) for stage, own in blocks.items()}
+            if stage in finished and not stage.backlog([block]):
+                finished[stage].append(block)
+        return {stage: sorted(blocks) for stage, blocks in finished.items()}
 
     @property
     def warnings(self) -> list[str]:
-        input_warnings = [text for stage in self.backlogs for text in stage.input_warnings()]
-        return list(dict.fromkeys(self.context.warnings + self.context.ledger.warnings + input_warnings))
+        """What the inputs' headers give rise to, each said once."""
+        warnings = []
+        for stage in self.backlogs:
+            warnings += stage.input_warnings()
+        warnings = self.context.warnings + self.context.ledger.warnings + warnings
+        return list(dict.fromkeys(warnings))
 
     @property
     def conflict(self) -> str | None:
-        return next((stage.conflict for stage in (*self.products[1:], self.products[0]) if stage.conflict), None)
+        """Why some store cannot be continued. A product's reason comes before the terrain's, since it says more."""
+        for stage in [*self.products[1:], self.terrain]:
+            if stage.conflict:
+                return stage.conflict
+        return None
 
     @functools.cached_property
     def problems(self) -> list[str]:
         """What a run would refuse."""
+        input_errors = []
+        for stage in self.backlogs:
+            input_errors += stage.input_errors()
+
         problems = [self.conflict] if self.conflict else []
-        of_stages = dict.fromkeys(text for stage in self.backlogs for text in stage.input_errors())
-        problems += self._archived_files() or of_stages
-        problems += self._skipped_files() + self._faults_outside()
-        if self.bytes_free is not None and self.bytes_needed > self.bytes_free:
-            problems.append(
-                f"{self.context.folder}: too little disk space: {', '.join(self.context.config.output.variables)} need "
-                f"about {self.bytes_needed / 1e9:,.1f} GB, and {self.bytes_free / 1e9:,.1f} GB are free. Free some "
-                "space, choose another output.path, or ask for a shorter period or fewer variables."
-            )
+        if self.lacking_files:
+            problems.append(self._refusal_of_archived_files())  # they explain any gaps that the stages see
+        else:
+            problems += dict.fromkeys(input_errors)
+        problems += self._skipped_files()
+        problems += self._faults_outside()
+        problems += self._lack_of_space()
         return problems
 
     @functools.cached_property
@@ -130,38 +170,72 @@ class Plan:
                 lacking.update(stage.lacks(block, tiles))
         return sorted(lacking, key=str)
 
-    def _archived_files(self) -> list[str]:
+    def _refusal_of_archived_files(self) -> str:
         paths = self.lacking_files
-        if not paths:
-            return []
         listed = ", ".join(str(path) for path in paths[:LISTED_ARCHIVED])
-        more = f" and {len(paths) - LISTED_ARCHIVED:,} more" if len(paths) > LISTED_ARCHIVED else ""
-        return [
-            f"Units that are missing or stale need inputs that are gone: {listed}{more}. Restore them from their "
+        if len(paths) > LISTED_ARCHIVED:
+            listed += f" and {len(paths) - LISTED_ARCHIVED:,} more"
+        return (
+            f"Units that are missing or stale need inputs that are gone: {listed}. Restore them from their "
             f"archive.{self.context.way_round_archive}"
-        ]
+        )
 
     def _skipped_files(self) -> list[str]:
         """Refuse to keep blocks that were made without a file, once skipping is no longer allowed."""
-        if self.context.config.skip_damaged or not any(entry.fault for entry in self.context.ledger.entries()):
+        if self.context.config.skip_damaged:
             return []
-        faults = sorted(fault for stage, block in self.pieces for fault in stage.skipped(block))
-        return [f"{fault}. {REMEDY}" for fault in faults[:1]]
+        if not any(entry.fault for entry in self.context.ledger.entries()):
+            return []
+        faults = []
+        for stage, block in self.pieces:
+            faults += stage.skipped(block)
+        if not faults:
+            return []
+        return [f"{min(faults)}. {REMEDY}"]
 
     def _faults_outside(self) -> list[str]:
-        for (source, block), reader in self.outside.items():
-            if fault := outside.fault(source, block):
+        """Refuse to read a damaged block that this run cannot compute again."""
+        for (source, block), reader in self._read_outside.items():
+            fault = outside.fault(source, block)
+            if fault:
+                first_day = day_of(block.start)
+                last_day = day_of(block.stop - DAY)
                 return [
-                    f"{reader.name} rests on {source.store.path} from {day_of(block.start)} to "
-                    f"{day_of(block.stop - DAY)}, where a unit is not whole: {fault}. Include those days in the period."
+                    f"{reader.name} rests on {source.store.path} from {first_day} to {last_day}, "
+                    f"where a unit is not whole: {fault}. Include those days in the period."
                 ]
         return []
 
+    def _lack_of_space(self) -> list[str]:
+        if self.bytes_free is None or self.bytes_needed <= self.bytes_free:
+            return []
+        variables = ", ".join(self.context.config.output.variables)
+        return [
+            f"{self.context.folder}: too little disk space: {variables} need "
+            f"about {self.bytes_needed / 1e9:,.1f} GB, and {self.bytes_free / 1e9:,.1f} GB are free. Free some "
+            "space, choose another output.path, or ask for a shorter period or fewer variables."
+        ]
+
+
+def _around_pending(backlog: Backlog) -> Window:
+    """Return the smallest window that holds every pending tile."""
+    tiles = []
+    for of_one_block in backlog.pending.values():
+        tiles += of_one_block
+    return Window.around(tiles)
+
 
 def _rests_on_product(stage: Stage) -> bool:
-    return isinstance(stage, Published) or any(map(_rests_on_product, stage.sources))
+    """Say whether a stage is a product, or reads one through any chain of sources."""
+    if isinstance(stage, Published):
+        return True
+    return any(_rests_on_product(source) for source in stage.sources)
 
 
-def _in_order(stages: list[Stage] | list[Published]) -> list[Stage]:
-    """With all that they read, each after its sources."""
-    return list(dict.fromkeys(each for stage in stages for each in (*_in_order(stage.sources), stage)))
+def _after_their_sources(stages: Sequence[Stage]) -> list[Stage]:
+    """Return some stages and all that they read, each once and after its sources."""
+    ordered = []
+    for stage in stages:
+        ordered += _after_their_sources(stage.sources)
+        ordered.append(stage)
+    return list(dict.fromkeys(ordered))

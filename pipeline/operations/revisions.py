@@ -6,10 +6,11 @@ from pipeline.core.base.period import DAY, Span, day_of
 from pipeline.core.provenance import recorded
 from pipeline.core.provenance.ledger import Entry
 from pipeline.core.store.store import Store
-from pipeline.ingest.optics_maps import ROLES
+from pipeline.ingest.optics_maps import MAP_RULES
 from pipeline.sources.satellite.archive import recognise
 
-_READ_ONLY_BY = {
+# The inputs that not every product reads, with the beginnings of the names of the stores that do.
+READ_ONLY_BY = {
     "clouds": ("overpass", "extrapolated"),
     "geolocation": ("overpass", "extrapolated"),
     "samples": ("extrapolated",),
@@ -17,26 +18,46 @@ _READ_ONLY_BY = {
 
 
 def affected_folders(store: Store, revised: set[str], arrived: list[Entry]) -> list[str]:
-    """Return the folders of the blocks made from a `revised` content, or without a file that has `arrived`."""
+    """Return the folders of the blocks that were made from a revised content, or without a file that came late.
+
+    revised : the SHA-256 of contents that are no longer in force
+    arrived : the files that the ledger has not seen before
+    """
     if not (revised or arrived):
         return []
     if store.path.stem.endswith("climatology"):
-        return [""] if affected_folders(recorded.monthly_store(store), revised, arrived) else []
-    relevant = [entry for entry in arrived if store.path.stem.startswith(_READ_ONLY_BY.get(entry.role, ""))]
-    times = [(entry.sha256, span) for entry in relevant if (span := _time_of(entry))]
+        affected_months = affected_folders(recorded.monthly_store(store), revised, arrived)
+        return [""] if affected_months else []
+
+    arrivals = []
+    for entry in arrived:
+        span = _time_of(entry)
+        if span and _reads(store, entry.role):
+            arrivals.append((entry.sha256, span))
+
     folders = []
     for block, files in recorded.blocks(store):
         digests = set(files.values())
-        late = (span.overlaps(block) for sha256, span in times if sha256 not in digests)
-        if digests & revised or any(late):
+        rests_on_revised = not digests.isdisjoint(revised)
+        lacks_an_arrival = any(span.overlaps(block) for sha256, span in arrivals if sha256 not in digests)
+        if rests_on_revised or lacks_an_arrival:
             folders.append(str(day_of(block.start)))
     return folders
 
 
+def _reads(store: Store, role: str) -> bool:
+    if role not in READ_ONLY_BY:
+        return True
+    return store.path.stem.startswith(READ_ONLY_BY[role])
+
+
 def _time_of(entry: Entry) -> Span | None:
+    """Return the time that a file bears on. A map also fills the gaps of the days around it."""
     if entry.span:
-        return Span(entry.span[0], entry.span[1] + 1)
-    if granule := recognise(Path(entry.name)):
-        filled_days = ROLES[entry.role].days if entry.role in ROLES else 0
-        return Span(granule.start, granule.start + 1).grown(filled_days * DAY)
-    return None
+        first, last = entry.span
+        return Span(first, last + 1)
+    granule = recognise(Path(entry.name))
+    if not granule:
+        return None
+    filled_days = MAP_RULES[entry.role].days if entry.role in MAP_RULES else 0
+    return Span(granule.start, granule.start + 1).grown(filled_days * DAY)

@@ -1,4 +1,4 @@
-"""The reports of plan, status and run."""
+"""The reports of plan, status, run and reprocess. Their text is a list of labelled rows and a last sentence."""
 
 import datetime as dt
 from collections import Counter
@@ -6,13 +6,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.core.base.grid import describe
-from pipeline.core.base.period import DAY, Span, day_of
+from pipeline.core.base.period import DAY, day_of
+from pipeline.core.store.store import DONE, MISSING, STALE
+from pipeline.engine.layout import ProductLayout
 from pipeline.engine.product import ProductStage
+from pipeline.engine.stage import Published, all_files
 from pipeline.ingest.gridded import Ingest
 from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Runner
 
-LISTED_GAPS = 10
+LISTED_AT_MOST = 10  # gaps, or reasons
+SIZE_UNITS = {"TB": 1e12, "GB": 1e9, "MB": 1e6}
+
+Row = tuple[str, str]
+"""A label and its text."""
 
 
 @dataclass(frozen=True)
@@ -34,116 +41,179 @@ class Report:
         return self._text
 
 
-def _size(count: float) -> str:
-    unit, scale = next((pair for pair in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6)) if count >= pair[1]), ("kB", 1e3))
-    return f"{count / scale:,.1f} {unit}"
-
-
-def _heading(plan: Plan) -> list[tuple[str, str]]:
-    grid, products = plan.context.grid, [stage.layout for stage in plan.products if isinstance(stage, ProductStage)]
-    height, width = grid.window.shape
-    span = Span(min(product.span.start for product in products), max(product.span.stop for product in products))
-    days = f"{span.days:,} day" + "s" * (span.days > 1)
-    rows = [
-        ("domain", f"{describe(grid.bounds)}; {width} x {height} cells of {grid.arcsec:g} arcseconds"),
-        ("period", f"{day_of(span.start)} to {day_of(span.stop - DAY)} ({days})"),
-        ("variables", ", ".join(dict.fromkeys(name for product in products for name in product.variables))),
-    ]
-    if plan.context.ledger.archived:
-        archived = plan.context.ledger.archived.keys() & {path for paths in plan.inputs.values() for path in paths}
-        if archived:
-            rows.append(("archived", f"{len(archived):,} input file(s) are gone; what was made from them is kept"))
-    return rows
-
-
-def _states(plan: Plan) -> list[tuple[str, str]]:
-    rows = []
-    for stage in plan.products:
-        states = plan.backlogs[stage].states
-        counts = f"{states['done']:,} of {states.total():,} units done, {states['missing']:,} missing"
-        rows.append((stage.name, f"{counts}, {states['stale']:,} stale; {stage.store.path}"))
-    return rows
-
-
-def _report(plan: Plan, rows: list[tuple[str, str]], last: str, runner: Runner | None = None) -> Report:
-    todo = sum(len(plan.backlogs[stage]) for stage in plan.products)
-    computed = sum(runner.done[stage] for stage in plan.products) if runner else 0
-    return Report(
-        complete=computed == todo,
-        units=sum(plan.backlogs[stage].states.total() for stage in plan.products),
-        pending=todo - computed,
-        computed=computed,
-        bytes_needed=0 if runner else plan.bytes_needed,
-        stores={stage.name: stage.store.path for stage in plan.products},
-        warnings=tuple(runner.warnings if runner else plan.warnings),
-        problems=tuple(plan.problems),
-        _text="\n".join([*(f"{name:<15} {text}" for name, text in rows), last]),
-    )
-
-
-def _inputs(plan: Plan) -> list[tuple[str, str]]:
-    rows, gaps = [("dem", f"{len(plan.context.dem.files):,} file(s)")], []
-    for stage in plan.backlogs:
-        if isinstance(stage, Ingest):
-            for role, series in stage.forcing.series.items():
-                kind = f"{series.step}-minute means" if series.length else f"instants every {series.step} minutes"
-                rows.append((role, f"{series.fields[0].name}, {kind}, in {len(series.fields):,} file(s)"))
-                gaps += [f"{series.fields[0].name}: {gap}" for gap in stage.gaps.get(role, ())]
-        elif isinstance(stage, ProductStage):
-            rows += [(role, f"{len(paths):,} file(s)") for role, paths in stage.satellite_files().items()]
-    gaps = list(dict.fromkeys(gaps))
-    more = [f"and {len(gaps) - LISTED_GAPS:,} more"] if len(gaps) > LISTED_GAPS else []
-    rows += [("gaps", gap) for gap in gaps[:LISTED_GAPS] + more or ["none in time (a run checks the values)"]]
-    return list(dict.fromkeys(rows))
+def as_text(rows: list[Row], last_sentence: str) -> str:
+    """Return rows with their labels in a column, and a sentence below them."""
+    lines = [f"{label:<15} {text}" for label, text in rows]
+    return "\n".join([*lines, last_sentence])
 
 
 def of_plan(plan: Plan) -> Report:
-    rows = [*_heading(plan), *_inputs(plan)]
-    units = {(stage.layout.tile, stage.layout.block_days) for stage in plan.products if isinstance(stage, ProductStage)}
-    rows += [*(("a unit", f"{side} x {side} cells for {days} day(s)") for side, days in units), *_states(plan)]
-    rows.append(
-        (
-            "disk",
-            f"about {_size(plan.bytes_needed)} needed"
-            + ("" if plan.bytes_free is None else f", {_size(plan.bytes_free)} free"),
-        )
-    )
-    rows += [("warning", message) for message in plan.warnings]
-    last = "A run would stop." if plan.problems else "Nothing to do." if plan.complete else "Ready to run."
-    return _report(plan, rows, last)
+    """Report what a run would read and do."""
+    rows = _heading(plan) + _inputs(plan)
+    unit_sizes = {(layout.tile, layout.block_days) for layout in _layouts(plan)}
+    for side, days in sorted(unit_sizes):
+        rows.append(("a unit", f"{side} x {side} cells for {days} day(s)"))
+    rows += [_state(plan, stage) for stage in plan.products]
+
+    disk = f"about {_size(plan.bytes_needed)} needed"
+    if plan.bytes_free is not None:
+        disk += f", {_size(plan.bytes_free)} free"
+    rows.append(("disk", disk))
+    warnings = plan.warnings
+    rows += [("warning", message) for message in warnings]
+    rows += _newer_defaults(plan)
+
+    if plan.problems:
+        return _report(plan, rows, "A run would stop.")
+    return _report(plan, rows, "Nothing to do." if plan.complete else "Ready to run.")
 
 
 def of_status(plan: Plan) -> Report:
-    rows = [*_heading(plan), *_states(plan), *(("problem", problem) for problem in plan.problems)]
-    if pending := [block for stage in plan.products for block in plan.backlogs[stage].pending if block.days]:
-        rows.append(("to do", f"between {day_of(min(pending).start)} and {day_of(max(pending).stop - DAY)}"))
+    """Report how far the products are up to date."""
+    rows = _heading(plan)
+    rows += [_state(plan, stage) for stage in plan.products]
+    rows += _newer_defaults(plan)
+    rows += [("problem", problem) for problem in plan.problems]
+
+    pending_blocks = []
+    for stage in plan.products:
+        pending_blocks += [block for block in plan.backlogs[stage].pending if block.days]
+    if pending_blocks:
+        first_day = day_of(min(pending_blocks).start)
+        last_day = day_of(max(pending_blocks).stop - DAY)
+        rows.append(("to do", f"between {first_day} and {last_day}"))
     return _report(plan, rows, "Complete." if plan.complete else "Incomplete: `tprad run` does the rest.")
 
 
-def of_pending(plan: Plan, more: list[tuple[str, str]], last: str) -> Report:
-    """With the reasons for which units are not done."""
-    rows = [*_heading(plan), *more]
-    for stage, row in zip(plan.products, _states(plan), strict=True):
+def of_pending(plan: Plan, more_rows: list[Row], last_sentence: str) -> Report:
+    """Report the reasons for which units are not done."""
+    rows = _heading(plan) + more_rows
+    for stage in plan.products:
+        rows.append(_state(plan, stage))
         reasons = plan.backlogs[stage].reasons
-        rows += [row, *(("", f"{count:,} unit(s): {reason}") for reason, count in reasons.most_common(LISTED_GAPS))]
-        rows += [("", f"and {len(reasons) - LISTED_GAPS:,} more reasons")] * (len(reasons) > LISTED_GAPS)
-    return _report(plan, [*rows, *(("problem", problem) for problem in plan.problems)], last)
+        for reason, count in reasons.most_common(LISTED_AT_MOST):
+            rows.append(("", f"{count:,} unit(s): {reason}"))
+        if len(reasons) > LISTED_AT_MOST:
+            rows.append(("", f"and {len(reasons) - LISTED_AT_MOST:,} more reasons"))
+    rows += [("problem", problem) for problem in plan.problems]
+    return _report(plan, rows, last_sentence)
 
 
 def of_run(runner: Runner, seconds: float) -> Report:
+    """Report what a finished run has computed."""
     plan = runner.plan
     rows = _heading(plan)
     for stage in plan.products:
-        kept = plan.backlogs[stage].states["done"]
-        rows.append((stage.name, f"units computed: {runner.done[stage]:,}, up to date: {kept:,}; {stage.store.path}"))
-        counts = sum((Counter(note) for note in stage.notes(plan.backlogs[stage].pending)), Counter[str]())
+        backlog = plan.backlogs[stage]
+        units = f"units computed: {runner.done[stage]:,}, up to date: {backlog.states[DONE]:,}"
+        rows.append((stage.name, f"{units}; {stage.store.path}"))
+
+        counts: Counter[str] = Counter()
+        for notes in stage.notes(backlog.pending):
+            counts.update(notes)
         if counts["values"]:
             rows.append(("  missing", f"{counts['missing']:,} of {counts['values']:,} {stage.counted}"))
     if runner.warnings:
         rows.append(("warnings", f"{len(runner.warnings)}, shown above"))
-    last = (
-        "Nothing to do: the products are up to date."
-        if plan.complete
-        else f"Done in {dt.timedelta(seconds=round(seconds))}."
+
+    if plan.complete:
+        return _report(plan, rows, "Nothing to do: the products are up to date.", runner)
+    duration = dt.timedelta(seconds=round(seconds))
+    return _report(plan, rows, f"Done in {duration}.", runner)
+
+
+def _report(plan: Plan, rows: list[Row], last_sentence: str, runner: Runner | None = None) -> Report:
+    """Return the report of a plan, or of the run that has carried it out."""
+    backlogs = [plan.backlogs[stage] for stage in plan.products]
+    to_do = sum(len(backlog) for backlog in backlogs)
+    if runner:
+        computed = sum(runner.done[stage] for stage in plan.products)
+        bytes_needed = 0
+        warnings = runner.warnings
+    else:
+        computed = 0
+        bytes_needed = plan.bytes_needed
+        warnings = plan.warnings
+    return Report(
+        complete=computed == to_do,
+        units=sum(backlog.states.total() for backlog in backlogs),
+        pending=to_do - computed,
+        computed=computed,
+        bytes_needed=bytes_needed,
+        stores={stage.name: stage.store.path for stage in plan.products},
+        warnings=tuple(warnings),
+        problems=tuple(plan.problems),
+        _text=as_text(rows, last_sentence),
     )
-    return _report(plan, rows, last, runner)
+
+
+def _layouts(plan: Plan) -> list[ProductLayout]:
+    return [stage.layout for stage in plan.products if isinstance(stage, ProductStage)]
+
+
+def _heading(plan: Plan) -> list[Row]:
+    """Return the rows that every report begins with."""
+    grid = plan.context.grid
+    height, width = grid.window.shape
+    layouts = _layouts(plan)
+    start = min(layout.span.start for layout in layouts)
+    stop = max(layout.span.stop for layout in layouts)
+    days = (stop - start) // DAY
+    length = f"{days:,} days" if days > 1 else f"{days} day"
+    variables = []
+    for layout in layouts:
+        variables += layout.variables
+
+    rows = [
+        ("domain", f"{describe(grid.bounds)}; {width} x {height} cells of {grid.arcsec:g} arcseconds"),
+        ("period", f"{day_of(start)} to {day_of(stop - DAY)} ({length})"),
+        ("variables", ", ".join(dict.fromkeys(variables))),
+    ]
+    archived = plan.context.ledger.archived
+    if archived:  # tracing the inputs takes seconds for twenty years, so it is done only if it can matter
+        count = len(archived.keys() & set(all_files(plan.inputs)))
+        if count:
+            rows.append(("archived", f"{count:,} input file(s) are gone; what was made from them is kept"))
+    return rows
+
+
+def _state(plan: Plan, stage: Published) -> Row:
+    states = plan.backlogs[stage].states
+    done = f"{states[DONE]:,} of {states.total():,} units done"
+    return stage.name, f"{done}, {states[MISSING]:,} missing, {states[STALE]:,} stale; {stage.store.path}"
+
+
+def _newer_defaults(plan: Plan) -> list[Row]:
+    line = plan.context.newer_defaults
+    return [("methods", line)] if line else []
+
+
+def _inputs(plan: Plan) -> list[Row]:
+    """Return rows on the input files, and on the forcing's gaps."""
+    rows = [("dem", f"{len(plan.context.dem.files):,} file(s)")]
+    gaps = []
+    for stage in plan.backlogs:
+        if isinstance(stage, Ingest):
+            for role, record in stage.forcing.series.items():
+                name = record.fields[0].name
+                timing = f"{record.step}-minute means" if record.length else f"instants every {record.step} minutes"
+                rows.append((role, f"{name}, {timing}, in {len(record.fields):,} file(s)"))
+                gaps += [f"{name}: {gap}" for gap in stage.gaps.get(role, ())]
+        elif isinstance(stage, ProductStage):
+            for role, paths in stage.satellite_files().items():
+                rows.append((role, f"{len(paths):,} file(s)"))
+
+    gaps = list(dict.fromkeys(gaps))
+    rows += [("gaps", gap) for gap in gaps[:LISTED_AT_MOST]]
+    if len(gaps) > LISTED_AT_MOST:
+        rows.append(("gaps", f"and {len(gaps) - LISTED_AT_MOST:,} more"))
+    if not gaps:
+        rows.append(("gaps", "none in time (a run checks the values)"))
+    return list(dict.fromkeys(rows))
+
+
+def _size(byte_count: float) -> str:
+    for unit, scale in SIZE_UNITS.items():
+        if byte_count >= scale:
+            return f"{byte_count / scale:,.1f} {unit}"
+    return f"{byte_count / 1e3:,.1f} kB"

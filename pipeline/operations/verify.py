@@ -1,151 +1,98 @@
-"""Reads every stored shard back, and marks the units whose checksums or values are wrong."""
+"""Verifies a version of the output: its shards, its coordinates, and whether it is up to date."""
 
-import functools
-import hashlib
-import itertools
-import math
-import operator
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-from typing import Any, NamedTuple
+import contextlib
+from collections.abc import Iterator
+from dataclasses import replace
 
-import numpy as np
-
-from kernels.loops.tile import FILL
-from pipeline.core.base import storage
-from pipeline.core.base.errors import RunError
-from pipeline.core.store.shards import Sharded
-from pipeline.core.store.store import Store, holds
+from pipeline.core.base.errors import InputError
+from pipeline.core.settings import Config
+from pipeline.core.store.store import Store
+from pipeline.engine.context import RunContext
+from pipeline.operations import store_checks, summary
 from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Mapper
+from pipeline.operations.store_checks import Fault
+from pipeline.operations.summary import Report, Row
 
-THREADS = 4
-UNITS_IN_A_CALL = 4
-# Wider than any weather, so that only damage or a fault in tprad lies outside.
-POSSIBLE = {
-    **dict.fromkeys(
-        ("dsr", "dsr_direct", "dsr_diffuse", "dsr_reflected", "dsr_level", "dsr_flat", "dsr_clear"), (0, 3500)
-    ),
-    **dict.fromkeys(("dlr", "dlr_level", "dlr_flat", "dlr_clear"), (20, 900)),
-    **dict.fromkeys(("cloud_fraction", "albedo", "sky_view", "sky_view_level"), (0, 1)),
-    **dict.fromkeys(("slope", "horizon"), (0, 90)),
-    "air_temperature": (120, 380),
-    "pressure": (200, 1200),
-    "elevation": (-500, 9000),
-    "aspect": (0, 360),
-}
+LISTED_FAULTS = 20
 
 
-class Fault(NamedTuple):
-    store: str
-    unit: str
-    reason: str
+@contextlib.contextmanager
+def checking_on(config: Config) -> Iterator[Mapper]:
+    """Yield a mapper on the configured cluster, or on this machine's threads if there is none."""
+    if config.compute.kind == "local":
+        yield store_checks.in_threads
+        return
+    from pipeline.operations.clusters import cluster
+
+    with cluster.started(config) as mapper:
+        yield mapper
 
 
-def _fault(store: Store, arrays: dict[str, Any], name: str) -> str | None:
-    record = store.record(name)
-    for variable, shard in record.get("shards", {}).items():
-        try:
-            content = (store.path / variable / shard["key"]).read_bytes()
-            if hashlib.sha256(content).hexdigest() != shard["sha256"]:
-                return f"its shard of {variable} is {'truncated' if len(content) < shard['bytes'] else 'altered'}"
-            if variable in POSSIBLE and (found := _outside(store, variable, arrays[variable], shard["key"])):
-                return found
-        except FileNotFoundError:
-            return f"its shard of {variable} is gone"
-        except (KeyError, TypeError, RunError):
-            return f"its record or its shard of {variable} is damaged"
-    return None
-
-
-def _outside(store: Store, variable: str, attrs: dict[str, Any], key: str) -> str | None:
-    array, (low, high) = Sharded(store.path / variable), POSSIBLE[variable]
-    values = array.read(
-        *(slice(int(n) * size, (int(n) + 1) * size) for n, size in zip(key.split("/")[1:], array.shard, strict=True))
-    )
-    valid = values != FILL if "scale_factor" in attrs else ~np.isnan(values)
-    for extreme in (
-        own * attrs.get("scale_factor", 1)
-        for own in ((values[valid].min(), values[valid].max()) if valid.any() else ())
-    ):
-        if not low - 1e-3 <= extreme <= high + 1e-3:
-            return f"its {variable} reaches {extreme:g}, outside the possible {low} to {high}"
-    return None
-
-
-def _faults_among(store: Store, arrays: dict[str, Any], names: list[str]) -> list[Fault]:
-    reasons = {name: _fault(store, arrays, name) for name in names}
-    return [Fault(store.path.stem, name, reason) for name, reason in reasons.items() if reason]
-
-
-def in_threads(calls: Iterable[Callable[[], Any]]) -> Iterator[Any]:
-    """The mapper for a check on this machine, where hashing and decompressing release the GIL."""
-    waiting = iter(calls)
-    with ThreadPoolExecutor(THREADS) as pool:
-        while batch := list(itertools.islice(waiting, 16 * THREADS)):
-            yield from pool.map(operator.call, batch)
-
-
-def damaged(store: Store, mark: bool, mapper: Mapper = in_threads) -> list[Fault]:
-    """Return the faults among the units that have a record, whatever the period."""
-    group = store.group()
-    names = store.unit_names()
-    arrays = {name: dict(group[name].attrs) for name in store.attrs()["tprad_variables"]}
-    calls = (
-        functools.partial(_faults_among, store, arrays, names[first : first + UNITS_IN_A_CALL])
-        for first in range(0, len(names), UNITS_IN_A_CALL)
-    )
+def verify_version(config: Config, writable: bool = True) -> Report:
+    """Check a version, and mark its faulty units. The caller holds its folder, unless that is not `writable`."""
+    folder = config.folder
+    if writable:
+        store_checks.sweep(folder)
+    stores = store_checks.stores_in(folder, work=writable)
     faults = []
-    for found in mapper(calls):
-        for fault in found if mark else ():
-            store.mark(fault.unit, fault.reason)
-        faults += found
-    return sorted(faults)
+    with checking_on(config) as mapper:
+        for store in stores:
+            faults += store_checks.damaged(store, writable, mapper)
+
+    try:
+        plan = Plan(RunContext(config))
+    except InputError as error:
+        published = store_checks.stores_in(folder)
+        if not published:
+            raise
+        return _without_inputs(published, _described(faults), error)
+
+    faults += store_checks.damaged_coordinates(plan, mend=writable)
+    problems = _described(faults)
+    complete = plan.complete and not problems
+    if complete:
+        verdict = "Verified: every shard is whole and up to date."
+    elif writable:
+        verdict = "Not verified: `tprad run` redoes just the units above."
+    else:
+        verdict = "Not verified. The folder is read-only, so nothing was marked: verify a writable copy, and run that."
+    report = summary.of_pending(plan, _rows(problems), verdict)
+    return replace(report, complete=complete, problems=(*report.problems, *problems))
 
 
-def unfinished(store: Store) -> int:
-    """The units of its whole time axis that have no finished record, judged without a configuration."""
-    axes, inside = store.axes(), store.attrs().get("tprad_tiles")
-    shards = {dim: math.ceil(axis.size / axis.shard) for dim, axis in axes.items()}
-    expected = shards.get("time", 1) * (shards["lat"] * shards["lon"] if inside is None else len(inside))
-    return expected - sum("shards" in record for record in store.records(store.unit_names()))
+def _without_inputs(stores: list[Store], faults: list[str], error: InputError) -> Report:
+    """Report on an archive whose inputs are not at hand, so that only its own records can be checked."""
+    problems = list(faults)
+    pending = 0
+    for store in stores:
+        unfinished = store_checks.unfinished(store)
+        pending += unfinished
+        if unfinished:
+            problems.append(f"{store.path.stem}: {unfinished:,} unit(s) are not finished")
+
+    warning = f"The stores were not compared with their inputs: {error}"
+    rows = [*_rows(problems), ("warning", warning)]
+    verdict = "Not verified." if problems else "Verified: every shard is whole. Whether it is up to date is not known."
+    return Report(
+        complete=not problems,
+        units=sum(len(store.unit_names()) for store in stores),
+        pending=pending,
+        computed=0,
+        bytes_needed=0,
+        stores={store.path.stem: store.path for store in stores},
+        warnings=(warning,),
+        problems=tuple(problems),
+        _text=summary.as_text(rows, verdict),
+    )
 
 
-def stores_in(folder: Path, work: bool = False) -> list[Store]:
-    patterns = ("*.zarr", "work/*.zarr", "work/*/*.zarr") if work else ("*.zarr",)
-    return [
-        Store(path) for pattern in patterns for path in sorted(folder.glob(pattern), key=str) if Store(path).attrs()
-    ]
+def _described(faults: list[Fault]) -> list[str]:
+    return [f"{fault.store} {fault.unit}: {fault.reason}" for fault in faults]
 
 
-def damaged_coordinates(plan: Plan, mend: bool) -> list[Fault]:
-    """They belong to no unit, and cost nothing to write again."""
-    faults = []
-    for stage in plan.products:
-        attrs, template = stage.store.attrs(), stage.template
-        if (
-            attrs
-            and not stage.start_over
-            and stage.store.axes() == template.axes
-            and set(attrs["tprad_variables"]) == set(template.arrays)
-        ):
-            group = stage.store.group()
-            if wrong := [name for name, own in template.coordinates.items() if not holds(group[name], own.values)]:
-                if mend:
-                    stage.store.publish(template, attrs)
-                reason = (
-                    "the coordinate was damaged, and has been written again" if mend else "the coordinate is damaged"
-                )
-                faults.append(Fault(stage.name, ", ".join(wrong), reason))
-    return faults
-
-
-def sweep(folder: Path) -> None:
-    """Remove the drafts that killed writers have left."""
-    for draft in () if storage.is_remote(folder) else folder.glob("**/.*.partial"):
-        if any(
-            part.endswith(".zarr")
-            for part in draft.relative_to(folder).parts[: 3 if draft.relative_to(folder).parts[0] == "work" else 1]
-        ):
-            draft.unlink(missing_ok=True)
+def _rows(problems: list[str]) -> list[Row]:
+    rows = [("fault", text) for text in problems[:LISTED_FAULTS]]
+    if len(problems) > LISTED_FAULTS:
+        rows.append(("fault", f"and {len(problems) - LISTED_FAULTS:,} more"))
+    return rows

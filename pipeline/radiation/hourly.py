@@ -3,110 +3,174 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from kernels.loops import flags, hourly
-from kernels.loops.tile import Physics
+from kernels.loops import flags
+from kernels.loops.hourly import kernel
+from kernels.loops.hourly.variables import HOURLY
+from kernels.loops.tile import Ground, Physics
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span
-from pipeline.core.definitions import longwave_schemes
-from pipeline.core.definitions.variables import HOURLY
+from pipeline.core.definitions.methods import Family
+from pipeline.core.definitions.variables import is_shortwave
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array
+from pipeline.engine import survey
 from pipeline.engine.context import RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
 from pipeline.engine.product import ProductStage, counts
-from pipeline.engine.stage import UnitOutput
+from pipeline.engine.stage import Layers, UnitOutput
+from pipeline.engine.store_settings import Settings
 from pipeline.ingest.gridded import Ingest
-from pipeline.ingest.optics import SETTINGS, OpticsReader
-from pipeline.ingest.resampling import Ingested, TileResampler
-from pipeline.radiation.common import CommonStages
+from pipeline.ingest.optics import OPTICS_KEYS, OpticsReader
+from pipeline.ingest.resampling import IngestedForcing, TileResampler
+from pipeline.radiation import optional_flags
+from pipeline.radiation.optional_flags import OptionalFlags
+from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.gridded import catalogue
-from pipeline.terrain import stage as terrain
+from pipeline.terrain.layers import read_ground
 
-LINE_VALUES = 20_000_000  # interpolated forcing values held at once
+RESAMPLED_VALUES_AT_ONCE = 20_000_000  # bounds the memory of the forcing, once it is interpolated to a tile
+
+# The bytes that a cell-hour takes on disk, compressed.
+BYTES_OF_QUALITY = 0.1
+BYTES_PER_VARIABLE = 1.2
 
 
-def settings(context: RunContext) -> dict[str, Any]:
-    """Of all that rests on the hours. The longwave counts by its coefficients, however they were chosen."""
-    found = context.settings("physics", "inputs.forcing", *SETTINGS)
-    longwave = "forcing" if context.physics.forcing_longwave else longwave_schemes.describe(context.physics.scheme)
-    return {key: value for key, value in found.items() if "physics.longwave" not in key} | {
-        "physics.longwave": longwave
-    }
+def stages(products: ProductSet) -> list[ProductStage]:
+    """Return the stage of the hourly product."""
+    context = products.context
+    variables = survey.variables_to_keep(context, source=None)
+    layout = survey.lay_out(context, request(context, "hourly", variables))
+    return [Hourly(layout, products)]
+
+
+def settings(context: RunContext) -> Settings:
+    """Return the settings of every store that rests on the hours."""
+    return context.settings("physics", "inputs.forcing", *OPTICS_KEYS, family=Family.HOURS)
 
 
 def request(context: RunContext, name: str, variables: list[str]) -> ProductRequest:
-    needs = functools.partial(catalogue.needs, context.config)
-    return ProductRequest(name, [context.store(name)], HOURLY, variables, "hourly", settings(context), needs)
-
-
-class Hours:
-    """Computes a product's hours, for it to store or to average."""
-
-    def __init__(self, layout: ProductLayout, shared: CommonStages) -> None:
-        assert layout.forcing
-        self._layout, self._shared = layout, shared
-        self.ingest = Ingest(layout, layout.forcing, shared.terrain.elevation, shared.optics)
-        self.sources = (shared.terrain, self.ingest, *shared.optics.stages)
-
-    def recipe(self, variables: list[str]) -> "HourlyInputs":
-        steps, shared = {name: HOURLY[name].step or 1 for name in variables}, self._shared
-        return HourlyInputs(
-            shared.terrain.readable, self.ingest.reader, shared.optics.reader, self._layout.context.physics, steps
-        )
-
-
-class Hourly(ProductStage):
-    title, interval, counted = "Hourly surface radiation", "hour", "cell-hours"
-
-    def __init__(self, layout: ProductLayout, shared: CommonStages) -> None:
-        self._hours = Hours(layout, shared)
-        super().__init__(layout, layout.request.stores[0], shared.optics, *self._hours.sources)
-        self.bytes_per_cell_day = 24 * (0.1 + 1.2 * len(layout.variables))
-
-    def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
-        names = self.layout.variables
-        arrays = {name: template.variable_array(HOURLY[name], dims, cell_methods="time: mean") for name in names}
-        return arrays | {"quality": template.quality_array(dims)}
-
-    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        return functools.partial(_radiate, self._hours.recipe(self.layout.variables), block, tile)
+    """Return the request of a product that computes hours, whether it stores them or not."""
+    return ProductRequest(
+        name,
+        stores=[context.store(name)],
+        table=HOURLY,
+        variables=variables,
+        scale="hourly",
+        settings=settings(context),
+        needs=functools.partial(catalogue.needs, context.config),
+    )
 
 
 @dataclass(frozen=True)
 class HourlyInputs:
+    """What a unit takes to its worker in order to compute hours."""
+
     terrain: Store
-    forcing: Ingested
+    forcing: IngestedForcing
     optics: OpticsReader
     physics: Physics
-    steps: dict[str, float]
+    variables: list[str]
+    optional_flags: tuple[OptionalFlags, ...]
 
-    def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, dict[str, np.ndarray]]]:
-        """The packed hours of a span, a few UTC days at a time."""
-        ground = terrain.ground(self.terrain, self.forcing.native.grid, tile)
-        lines = TileResampler(self.forcing, tile)
-        ground.values[0, lines.outside] = np.nan
-        shortwave = any(name.startswith("dsr") for name in self.steps)
-        days = 1 if self.optics.maps else int(np.clip(LINE_VALUES // lines.values_per_day, 1, most_days))
-        for whole in Span(span.start // DAY * DAY, span.stop).split(DAY * days):
-            part = Span(max(whole.start, span.start), whole.stop)
-            found = self.optics.at(whole.whole_days()[0], ground.lat[:, None], ground.lon, ground.values[0])
-            flagged = ground._replace(
-                status=(ground.status | found.status & flags.COMMON * shortwave).astype(np.uint16)
-            )
-            yield part, hourly.radiate(part.hours, lines.read(part), flagged, found.mean, self.physics, self.steps)
+    def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
+        """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
+        ground = read_ground(self.terrain, self.forcing.source_grid.grid, tile)
+        resampler = TileResampler(self.forcing, tile)
+        ground.layers.height[resampler.outside] = np.nan
+
+        if self.optics.maps:
+            days_at_once = 1  # the maps change from day to day
+        else:
+            days_that_fit = RESAMPLED_VALUES_AT_ONCE // resampler.values_per_day
+            days_at_once = int(np.clip(days_that_fit, 1, most_days))
+
+        first_midnight = span.start // DAY * DAY
+        for days in Span(first_midnight, span.stop).split(days_at_once * DAY):
+            part = Span(max(days.start, span.start), days.stop)
+            first_day = days.whole_days()[0]
+            yield part, self._radiate(part, first_day, resampler, ground)
+
+    def _radiate(self, span: Span, day_of_optics: Span, resampler: TileResampler, ground: Ground) -> Layers:
+        optics = self.optics.at(day_of_optics, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
+        if any(is_shortwave(HOURLY[name]) for name in self.variables):
+            status = ground.status | (optics.status & flags.COMMON)
+            ground = ground._replace(status=status.astype(np.uint16))
+
+        weather = resampler.read(span)
+        packings = {name: HOURLY[name].packed_as for name in self.variables}
+        layers = kernel.radiate(span.hours, weather, ground, optics.mean, self.physics, packings)
+        for option in self.optional_flags:
+            values = option.compute(weather, ground)
+            layers[option.flag_set.array_name] = values.astype(option.flag_set.dtype)
+        return layers
 
 
-def _radiate(recipe: HourlyInputs, block: Span, tile: Window) -> UnitOutput:
-    values: dict[str, np.ndarray] = {}
-    for part, own in recipe.parts(block, tile, block.days):
+class Hours:
+    """The stages that hours are computed from, for a product that stores them or averages them."""
+
+    def __init__(self, layout: ProductLayout, products: ProductSet) -> None:
+        assert layout.forcing
+        self._products = products
+        self._optional_flags = optional_flags.switched_on(layout.context.config)
+        self.extra_flags = tuple(option.flag_set for option in self._optional_flags)
+        self.ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
+        self.sources = (products.terrain, self.ingest, *products.optics.stages)
+
+    def unit_inputs(self, variables: list[str]) -> HourlyInputs:
+        """Return what a unit needs in order to compute some variables."""
+        products = self._products
+        return HourlyInputs(
+            terrain=products.terrain.readable,
+            forcing=self.ingest.reader,
+            optics=products.optics.reader,
+            physics=products.context.physics,
+            variables=variables,
+            optional_flags=self._optional_flags,
+        )
+
+
+class Hourly(ProductStage):
+    """Stores the hours."""
+
+    title = "Hourly surface radiation"
+    interval = "hour"
+    counted = "cell-hours"
+
+    def __init__(self, layout: ProductLayout, products: ProductSet) -> None:
+        self.hours = Hours(layout, products)
+        super().__init__(layout, layout.request.stores[0], products.optics, *self.hours.sources)
+        self.extra_flags = self.hours.extra_flags
+        bytes_per_cell_hour = BYTES_OF_QUALITY + BYTES_PER_VARIABLE * len(layout.variables)
+        self.bytes_per_cell_day = 24 * bytes_per_cell_hour
+
+    def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
+        arrays = {}
+        for name in self.layout.variables:
+            variable = HOURLY[name]
+            method = "time: sum" if variable.adds_up else "time: mean"
+            arrays[name] = template.variable_array(variable, dims, cell_methods=method)
+        arrays["quality"] = template.flag_array(flags.QUALITY, dims)
+        return arrays | self.extra_flag_arrays(dims)
+
+    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
+        inputs = self.hours.unit_inputs(self.layout.variables)
+        return functools.partial(_compute_block, inputs, block, tile)
+
+
+def _compute_block(inputs: HourlyInputs, block: Span, tile: Window) -> UnitOutput:
+    """Return a block's hours on one tile."""
+    shape = (len(block.hours), *tile.shape)
+    whole: Layers = {}
+    for part, layers in inputs.parts(block, tile, block.days):
         if part == block:
-            return own, counts(own["quality"])
-        values = values or {name: np.empty((len(block.hours), *tile.shape), np.uint16) for name in own}
-        for name in own:
-            values[name][part.place(block.start)] = own[name]
-    return values, counts(values["quality"])
+            whole = layers  # the usual case, which needs no copy
+            break
+        for name, values in layers.items():
+            if name not in whole:
+                whole[name] = np.empty(shape, values.dtype)
+            whole[name][part.place(block.start)] = values
+    return whole, counts(whole["quality"])

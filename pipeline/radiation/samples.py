@@ -7,82 +7,112 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.loops import flags
-from kernels.loops.tile import WEATHER
+from kernels.loops.tile import FILL, WEATHER
 from kernels.physics import daily_curve
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, OBSERVATION_EPOCH, Span
 from pipeline.core.definitions.variables import OVERPASS
 from pipeline.core.store.store import Store
-from pipeline.core.store.template import unpack
 from pipeline.engine.stage import ByDay
 from pipeline.ingest.mcd18 import SAMPLE_STEPS
-from pipeline.ingest.resampling import Ingested, TileResampler
-from pipeline.radiation.overpass import NO_TIME
+from pipeline.ingest.resampling import IngestedForcing, TileResampler
+from pipeline.radiation.overpass_unit import NO_TIME
+from pipeline.sources.satellite import clouds
+
+SECONDS_PER_HOUR = 3600
+SECONDS_PER_DEGREE = 240  # of longitude, in solar time
+INDEX_FIELDS = [WEATHER.index("clear_sky_index"), WEATHER.index("direct_index")]
 
 
 class Sample(NamedTuple):
-    """For each cell. NaN where there is none, or no beam of the source's own."""
+    """One instant for each cell of a tile. Its members are NaN where a cell has none."""
 
     seconds: np.ndarray  # UTC since 1970
-    total: np.ndarray
-    direct: np.ndarray | float = np.nan
-    relative: bool = False  # the fluxes are ratios to the clear sky
+    total: np.ndarray  # on open, level ground [W m-2]
+    direct: np.ndarray | float = np.nan  # NaN also where the source has no beam of its own
+    relative: bool = False  # the fluxes are given as ratios to those of the cloudless sky
     status: np.ndarray | int = 0
 
 
 Sampler = Callable[[list[Span], Span, Window], Iterator[Sample]]
-"""From the UTC days that a local day may touch, that day, and a tile."""
+"""Yields the samples of a local day, given the UTC days that it may touch, that day, and a tile."""
 
 
 @dataclass(frozen=True)
 class FromOverpasses:
+    """Samples from the stores of the overpass product, which cover the time `axis`."""
+
     stores: list[Store]
     axis: Span
 
-    def __call__(self, around: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
+    def __call__(self, utc_days: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
+        stored_days = [utc_day for utc_day in utc_days if self.axis.start <= utc_day.start < self.axis.stop]
         for store in self.stores:
-            for own in (own for own in around if self.axis.start <= own.start < self.axis.stop):
-                names = ("observation_time", "dsr_flat", "cloud_phase", "quality")
-                when, total, phase, status = (
-                    store.read(name, own.place(self.axis.start, DAY), *tile.slices)[0] for name in names
-                )
-                seconds = np.where(when == NO_TIME, np.nan, when + OBSERVATION_EPOCH.astype(float))
-                status = status & flags.COMMON | np.uint32(flags.Extrapolation.CLOUDY_SAMPLE) * (phase > 1)
-                yield Sample(seconds, unpack(total, OVERPASS["dsr_flat"].step or 1), status=status)
+            for utc_day in stored_days:
+                yield self._sample(store, utc_day, tile)
+
+    def _sample(self, store: Store, utc_day: Span, tile: Window) -> Sample:
+        step = utc_day.place(self.axis.start, DAY)
+
+        def read(name: str) -> np.ndarray:
+            return store.read(name, step, *tile.slices)[0]
+
+        observed = read("observation_time")
+        seconds = np.where(observed == NO_TIME, np.nan, observed + OBSERVATION_EPOCH.astype(float))
+        total = OVERPASS["dsr_flat"].packed_as.unpack(read("dsr_flat"))
+        status = read("quality") & flags.COMMON
+        status[read("cloud_phase") > clouds.CLEAR] |= flags.Extrapolation.CLOUDY_SAMPLE
+        return Sample(seconds, total, status=status)
 
 
 @dataclass(frozen=True)
 class FromForcing:
-    forcing: Ingested
+    """Samples of the ingested forcing, which covers the time `axis`, at some hours of apparent solar time."""
+
+    forcing: IngestedForcing
     axis: Span
     solar_hours: list[float]
 
-    def __call__(self, around: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
-        lines, lon = TileResampler(self.forcing, tile), self.forcing.native.grid.lon(tile)
-        span = Span(max(around[0].start, self.axis.start), min(around[-1].stop, self.axis.stop))
-        fields = [WEATHER.index(name) for name in ("clear_sky_index", "direct_index")]
-        for hour in self.solar_hours:
-            guess = 60.0 * day.start + 3600 * hour - 240 * lon
-            seconds = np.broadcast_to(
-                np.rint(guess + 3600 * (hour - daily_curve.solar_time(guess, lon)[1])), tile.shape
-            )
-            (total, direct), status = lines.at(span, seconds - 60 * span.start, fields)
-            lost = (
-                lines.outside
-                | (status & flags.NO_SHORTWAVE > 0)
-                | (seconds < 60 * span.start)
-                | (seconds > 60 * span.stop)
-            )
-            yield Sample(seconds, np.where(lost, np.nan, total), direct, True, status & flags.COMMON)
+    def __call__(self, utc_days: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
+        resampler = TileResampler(self.forcing, tile)
+        lon = self.forcing.source_grid.grid.lon(tile)
+        span = Span(max(utc_days[0].start, self.axis.start), min(utc_days[-1].stop, self.axis.stop))
+        first_second = 60 * span.start
+        last_second = 60 * span.stop
+
+        for solar_hour in self.solar_hours:
+            seconds = np.broadcast_to(_utc_seconds(day, solar_hour, lon), tile.shape)
+            indices, status = resampler.at(span, seconds - first_second, INDEX_FIELDS)
+            clear_sky_index, direct_index = indices
+
+            is_beyond_span = (seconds < first_second) | (seconds > last_second)
+            lacks_shortwave = status & flags.NO_SHORTWAVE > 0
+            is_lost = resampler.outside | lacks_shortwave | is_beyond_span
+            total = np.where(is_lost, np.nan, clear_sky_index)
+            yield Sample(seconds, total, direct_index, relative=True, status=status & flags.COMMON)
+
+
+def _utc_seconds(day: Span, solar_hour: float, lon: np.ndarray) -> np.ndarray:
+    """Return, for each longitude, the whole second since 1970 at which a local day has an apparent solar hour."""
+    by_mean_time = 60.0 * day.start + SECONDS_PER_HOUR * solar_hour - SECONDS_PER_DEGREE * lon
+    _, apparent_hour = daily_curve.solar_time(by_mean_time, lon)
+    equation_of_time = SECONDS_PER_HOUR * (solar_hour - apparent_hour)
+    return np.rint(by_mean_time + equation_of_time)
 
 
 @dataclass(frozen=True)
 class FromTiles:
-    store: Store
-    days: list[Span]  # that have files
+    """Samples from the work store of MCD18A1, which has files for some `days`."""
 
-    def __call__(self, around: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
-        for own in (own for own in around if own in self.days):
-            for packed in self.store.read("samples", ByDay.day_index(own), *tile.slices)[:, :, 0]:
-                seconds, total, direct = unpack(packed, SAMPLE_STEPS)
-                yield Sample(seconds.astype(float) + 60 * own.start, total, direct)
+    store: Store
+    days: list[Span]
+
+    def __call__(self, utc_days: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
+        for utc_day in utc_days:
+            if utc_day not in self.days:
+                continue
+            orbits = self.store.read("samples", ByDay.day_index(utc_day), *tile.slices)[:, :, 0]
+            for packed in orbits:
+                second_of_day, total, direct = np.where(packed == FILL, np.float32(np.nan), packed * SAMPLE_STEPS)
+                seconds = second_of_day.astype(float) + 60 * utc_day.start
+                yield Sample(seconds, total, direct)

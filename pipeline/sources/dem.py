@@ -22,7 +22,7 @@ from pipeline.sources.dem_raster import READ_SIDE, Raster, rasters_in
 from pipeline.sources.mask import SCAN_SIDE, WGS84, Mask
 
 # The files that are taken from a folder as rasters, such as "N30E090.hgt".
-NAMES = r"\.(tiff?|hgt|img|vrt|dem|asc|bil|dt[012]|nc)$"
+RASTER_NAMES = r"\.(tiff?|hgt|img|vrt|dem|asc|bil|dt[012]|nc)$"
 # The quality layers that come with ASTER and Copernicus tiles, such as "ASTGTMV003_N30E090_num.tif".
 QUALITY_LAYER = re.compile(r"_(num|EDM|FLM|HEM|WBM|ACM|QL\w*)\.tiff?$")
 # GDAL's side files and overviews, such as "dem.tif.aux.xml".
@@ -235,7 +235,7 @@ def survey(
 
 def _raster_paths(config: Config) -> list[Path]:
     """Return the files of `inputs.dem.path` without their companions, unless only those are there."""
-    paths = find.find(config, "inputs.dem.path", config.inputs.dem.path, NAMES)
+    paths = find.find(config, "inputs.dem.path", config.inputs.dem.path, RASTER_NAMES)
     elevation_paths = [path for path in paths if not _is_companion(path.name)]
     return elevation_paths or paths
 

@@ -36,7 +36,7 @@ def digest(dem: Dem, manifest: Manifest) -> str:
     return fingerprint(sorted(overrides), sorted(orders))
 
 
-def affected(dem: Dem) -> list[Window]:
+def affected_windows(dem: Dem) -> list[Window]:
     """Return the parts of the domain whose heights depend on an override or an overlap's order."""
     areas = [raster.footprint for raster in dem.rasters if raster.overrides]
     for below, above in _overlapping_pairs(dem):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Grid, Window, describe
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.settings import Config
 
 WGS84 = "EPSG:4326"
@@ -102,7 +102,7 @@ def read(config: Config) -> Mask:
     )
 
 
-def named(path: Path, field: str | None = None) -> dict[str, shapely.Geometry]:
+def read_regions(path: Path, field: str | None = None) -> dict[str, shapely.Geometry]:
     """Return the regions of a vector file, in degrees, by the values of `field`.
 
     The default field is one called "name". Polygons of one name are joined, and those without a
@@ -111,7 +111,7 @@ def named(path: Path, field: str | None = None) -> dict[str, shapely.Geometry]:
     polygons, fields = _read_polygons(path, columns=None)
     field = field or _default_name_field(fields)
     if field and field not in fields:
-        problem = unknown("field", field, fields)
+        problem = unknown_name("field", field, fields)
         raise InputError(f"{path}: {problem}")
 
     names = []

@@ -8,7 +8,7 @@ import pandas as pd
 from kernels.physics import budget
 from kernels.physics.budget import Coefficients
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions import budget_coefficients, budget_limits
 from pipeline.delivery import regions
 from pipeline.delivery.reports import tables
@@ -39,7 +39,7 @@ class BudgetOptions:
 
     def __post_init__(self) -> None:
         if self.formula and self.formula not in budget.FORMULAS:
-            raise InputError(unknown("formula", self.formula, budget.FORMULAS))
+            raise InputError(unknown_name("formula", self.formula, budget.FORMULAS))
         if self.formula and self.coefficient_file:
             raise InputError(
                 f"{self.coefficient_file}: the file of --coefficients names its own formula. Leave out --formula."

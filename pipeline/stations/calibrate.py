@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from kernels.physics.longwave_models import CLEAR, CLOUDY, HIGHEST_FITTED_PRESSURE, Choice, Scheme
+from kernels.physics.longwave_clear import HIGHEST_FITTED_PRESSURE
+from kernels.physics.longwave_models import CLEAR, CLOUDY, Choice, Scheme
 from pipeline.core.base import scores
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions import longwave_limits
 from pipeline.stations import restraint
 from pipeline.stations.fit_rows import ModelInputs, usable_rows
@@ -100,13 +101,13 @@ def _fit_mountain_clear(problem: _Problem, rows: pd.DataFrame) -> tuple[Choice, 
         )
     else:
         fitted, notes = _solve(problem, rows, ALL_COEFFICIENTS)
-        _, height_term = fitted.k
+        _, height_term = fitted.coefficients
         if not notes and LOWEST_HEIGHT_TERM <= height_term <= HIGHEST_HEIGHT_TERM:
             return fitted, notes
         reason = "the stations differ by more than their heights can explain"
 
     fitted, notes = _solve(problem, rows, LEVEL_ONLY)
-    _, starting_height_term = problem.start.k
+    _, starting_height_term = problem.start.coefficients
     note = f"The clear sky's change with height stays at b = {starting_height_term:g}: {reason}."
     return fitted, [note, *notes]
 
@@ -137,7 +138,7 @@ def _fit_cloudy(rows: pd.DataFrame, clear: Choice, start: Choice) -> tuple[Choic
         rows = rows[rows["lit"] & is_cloudy]
 
     def open_sky(coefficients: np.ndarray, inputs: ModelInputs) -> np.ndarray:
-        clear_flux = clear_form(inputs.air, clear.k)
+        clear_flux = clear_form(inputs.air, clear.coefficients)
         return model.form(clear_flux, inputs.black_body, inputs.clouds, coefficients)
 
     def fault(cloudy: Choice) -> str | None:
@@ -150,7 +151,7 @@ def _fit_cloudy(rows: pd.DataFrame, clear: Choice, start: Choice) -> tuple[Choic
 def _solve(problem: _Problem, rows: pd.DataFrame, free: slice) -> tuple[Choice, list[str]]:
     """Return a model with its `free` coefficients fitted, and a note if the fit had to be drawn back."""
     start = problem.start
-    if not start.k:
+    if not start.coefficients:
         return start, []
     if len(rows) < LEAST_ROWS:
         raise InputError(
@@ -163,7 +164,7 @@ def _solve(problem: _Problem, rows: pd.DataFrame, free: slice) -> tuple[Choice, 
     measured = rows["measured"].to_numpy()
 
     def all_coefficients(free_values: np.ndarray) -> np.ndarray:
-        coefficients = np.array(start.k)
+        coefficients = np.array(start.coefficients)
         coefficients[free] = free_values
         return coefficients
 
@@ -179,7 +180,7 @@ def _solve(problem: _Problem, rows: pd.DataFrame, free: slice) -> tuple[Choice, 
         return problem.fault(as_written(free_values))
 
     name = f"the {problem.sky}-sky model {start.model}"
-    solution = restraint.solve(name, residuals, np.array(start.k)[free], fault)
+    solution = restraint.solve(name, residuals, np.array(start.coefficients)[free], fault)
     notes = [solution.restraint] if solution.restraint else []
     return as_written(solution.coefficients), notes
 
@@ -216,7 +217,7 @@ def _folds(rows: pd.DataFrame, split: str) -> np.ndarray:
     Each site is a fold of its own. Whole days, or single rows, are dealt at random into FOLDS folds.
     """
     if split not in SPLITS:
-        raise InputError(unknown("kind of folds", split, SPLITS))
+        raise InputError(unknown_name("kind of folds", split, SPLITS))
     if split == "days":
         groups, _ = pd.factorize(rows["date"])
     elif split == "sites":

@@ -37,7 +37,7 @@ class ClearSlope:
     slope: float  # degrees
     aspect: float  # degrees clockwise from north, downhill
     albedo: float  # of the surroundings [0-1]
-    anisotropic: bool  # whether a share of the sky's light comes from around the sun
+    sky_model: str  # a name in `surface.SKY_MODELS`
 
     def light(self, seconds: np.ndarray, pressure: np.ndarray, water: np.ndarray) -> ClearLight:
         """Return the flux at some instants [UTC seconds since 1970].
@@ -70,7 +70,7 @@ class ClearSlope:
             incidence=incidence,
             sky_view=self._sky_view(),
         )
-        fluxes = all_sky(scene, model=ShortwaveOptions(anisotropic=self.anisotropic))
+        fluxes = all_sky(scene, options=ShortwaveOptions(sky=self.sky_model))
         scattered = fluxes.diffuse.astype(float) + fluxes.reflected
         return ClearLight(fluxes.direct.astype(float), scattered)
 

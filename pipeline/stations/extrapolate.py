@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 
 from kernels.physics import atmosphere, daily_curve
+from kernels.physics.surface import SKY_MODELS
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations import clock
 from pipeline.sources.stations.reading import record as records
 from pipeline.sources.stations.reading.record import Record
@@ -23,7 +24,6 @@ from pipeline.stations.marks import quality_column
 from pipeline.stations.seconds import SECONDS_PER_DAY, SECONDS_PER_MINUTE
 
 METHODS = ("integrate", "tcsm", "sinusoidal")
-SKIES = ("anisotropic", "isotropic")
 SOUTH = 180.0  # the aspect whose day peaks at noon
 HIGHEST_ALBEDO = 0.95
 CURVE_STEP = 5  # minutes
@@ -44,14 +44,14 @@ class Options:
     aspect: float | None = None  # degrees clockwise from north, downhill; a slope needs it
     method: str = "integrate"  # one of METHODS
     albedo: float = atmosphere.DEFAULT_ALBEDO  # of the surroundings
-    sky: str = "anisotropic"  # one of SKIES
+    sky: str = "anisotropic"  # one of SKY_MODELS
     shadow_correction: bool = True  # whether "tcsm" subtracts the paper's eq. 12
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise InputError(unknown("method", self.method, METHODS))
-        if self.sky not in SKIES:
-            raise InputError(unknown("sky", self.sky, SKIES))
+            raise InputError(unknown_name("method", self.method, METHODS))
+        if self.sky not in SKY_MODELS:
+            raise InputError(unknown_name("sky", self.sky, SKY_MODELS))
         if self.slope and self.aspect is None:
             raise InputError("A slope needs --aspect: the downhill direction in degrees, clockwise from north.")
 
@@ -82,7 +82,7 @@ class Extrapolation:
             slope=options.slope,
             aspect=options.facing,
             albedo=options.albedo,
-            anisotropic=options.sky == "anisotropic",
+            sky_model=options.sky,
         )
 
         lat, lon, _ = self.record.site
@@ -164,7 +164,7 @@ class Extrapolation:
         """Return the peak [W m-2] of the sines through each sample (eq. 11); NaN too near sunrise or sunset."""
         day_index = self._days.get_indexer(samples["day"])
         shapes = daily_curve.Day._make(np.asarray(hours)[day_index] for hours in self._day_shapes)
-        return daily_curve.peak(samples["dsr"], samples["hour"], shapes)
+        return daily_curve.peak_flux(samples["dsr"], samples["hour"], shapes)
 
     def _daily_means(self) -> tuple[np.ndarray, np.ndarray | bool]:
         """Return each day's mean [W m-2], and whether its shadow is longer than those that eq. 12 was fitted to."""

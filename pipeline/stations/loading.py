@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations import listing, quality
 from pipeline.sources.stations.station import Station
 from pipeline.stations.observations import Observations, distinct
@@ -57,7 +57,7 @@ def checked(
     """
     for test in keep:
         if test not in quality.TESTS:
-            raise InputError(unknown("test", test, quality.TESTS))
+            raise InputError(unknown_name("test", test, quality.TESTS))
     removing = set(quality.TESTS) - set(keep)
 
     station_list, inputs = listed(stations)

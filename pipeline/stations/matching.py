@@ -220,8 +220,8 @@ def _bilinear_at_point(source: RawQuantity, steps: slice) -> np.ndarray:
 
     They are NaN if the cell has no place on the source's grid.
     """
-    window = source.native.window
-    row, column = source.native.positions(Window(0, 0, 1, 1))
+    window = source.source_grid.window
+    row, column = source.source_grid.positions(Window(0, 0, 1, 1))
     stencil = Stencil(np.nan_to_num(row), np.nan_to_num(column), window.shape)
     values = stencil.linear(grow(source.values(steps, window)))
     position = (row + column).item()

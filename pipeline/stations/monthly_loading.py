@@ -40,7 +40,7 @@ def _with_places(records: list[Record], places: str | Path) -> list[Record]:
 
     One that the catalogue lacks keeps its own place. If it has none, it is left out, with a note.
     """
-    catalogue = listing.places(Path(places), [record.name for record in records])
+    catalogue = listing.read_places(Path(places), [record.name for record in records])
     placed = []
     unplaced_names = []
     for record in records:

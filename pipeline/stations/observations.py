@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from kernels.numerics.arrays import BoolArray, Float64Array
 from kernels.numerics.fastmath import missing_with
 from kernels.physics import longwave
-from kernels.physics.longwave_models import MEAN_HOURS, Air, Clouds, Scheme
+from kernels.physics.longwave_cloudy import MEAN_HOURS
+from kernels.physics.longwave_models import Air, Clouds, Scheme
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations import clock, quality
 from pipeline.sources.stations.reading import record
 from pipeline.sources.stations.station import Station
@@ -59,7 +60,7 @@ class Observations:
         Raises InputError if a required quantity is lacking, or if the rows have no time of day.
         """
         if reference not in REFERENCES:
-            raise InputError(unknown("reference", reference, REFERENCES))
+            raise InputError(unknown_name("reference", reference, REFERENCES))
         self._reference = reference
 
         unchecked = record.read(station, required, (*_ALWAYS_READ, *optional))

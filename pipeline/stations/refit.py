@@ -121,8 +121,8 @@ def _regressions(records: list[MonthlyRecord], formula: str, start: Coefficients
     models: dict[str, _Model] = {
         "albedo": functools.partial(budget.albedo, weather, formula),
         "dsr": functools.partial(budget.from_sunshine, top_of_atmosphere, sunshine),
-        "planetary_albedo": functools.partial(budget.linear, weather),
-        "olr": functools.partial(budget.linear, weather),
+        "planetary_albedo": functools.partial(budget.linear_regression, weather),
+        "olr": functools.partial(budget.linear_regression, weather),
     }
 
     regressions = []

@@ -12,7 +12,7 @@ from kernels.loops.reference_sky import Optics
 from kernels.loops.tile import HORIZON_STEP
 from kernels.numerics import timeline
 from kernels.numerics.arrays import BoolArray
-from kernels.physics import atmosphere, iqbal, longwave, sun
+from kernels.physics import atmosphere, clouds, iqbal, longwave, sun
 from kernels.physics.slope import cell_size
 from pipeline.core.settings import Config
 from pipeline.sources import dem
@@ -163,7 +163,7 @@ def well_lit(record: Record, sky: pd.DataFrame, skyline: Horizon | None) -> Bool
     `sky` is the result of `cloudless`.
     """
     lat, lon, _ = record.site
-    lowest_mu = sun.well_lit(record.centres / SECONDS_PER_MINUTE, lat)
+    lowest_mu = sun.least_well_lit_mu(record.centres / SECONDS_PER_MINUTE, lat)
     is_lit = sky["mu"].to_numpy() >= lowest_mu
     if skyline is not None:
         for seconds in (record.starts, record.starts + record.length):
@@ -178,20 +178,20 @@ def well_lit(record: Record, sky: pd.DataFrame, skyline: Horizon | None) -> Bool
 def warmth(record: Record) -> np.ndarray:
     """Return by how much [K] the air of each row is warmer than its mean over the 24 hours around.
 
-    This is `timeline.warmth` for rows at any times. Part of a day would bias the mean, so near a gap the nearest whole
+    This is `clouds.hourly_warmth` for rows at any times. Near a gap the nearest whole
     day stands in; without one the result is 0.
     """
     temperature = record.column("air_temperature")
     seconds = record.centres
     known_rows = running_count(temperature, seconds, SECONDS_PER_DAY)
     covered_seconds = known_rows * min(record.step, LONGEST_COVER)
-    has_whole_day = covered_seconds >= timeline.WHOLE_DAY * SECONDS_PER_DAY
+    has_whole_day = clouds.is_whole_day(covered_seconds / SECONDS_PER_DAY)
 
     day_means = running_mean(temperature, seconds, SECONDS_PER_DAY)
     whole_day_means = pd.Series(day_means[has_whole_day], index=seconds[has_whole_day])
-    reach = SECONDS_PER_MINUTE * timeline.WARMTH_REACH
+    reach = SECONDS_PER_MINUTE * clouds.WARMTH_REACH
     nearest_mean = whole_day_means.reindex(seconds, method="nearest", tolerance=reach)
-    return np.nan_to_num(temperature - nearest_mean.to_numpy())
+    return clouds.warmth(temperature, nearest_mean.to_numpy())
 
 
 def cloud_fraction(record: Record, sky: pd.DataFrame, is_lit: BoolArray, reference: str) -> CloudFraction:
@@ -210,26 +210,6 @@ def cloud_fraction(record: Record, sky: pd.DataFrame, is_lit: BoolArray, referen
         measured = running_mean(np.where(is_lit, measured, np.nan), seconds, LIU_WINDOW)
         clear = running_mean(np.where(is_lit, clear, np.nan), seconds, LIU_WINDOW)
     lit_fraction = longwave.cloud_fraction(measured[is_lit], clear[is_lit])
-    return _night_cloud(seconds, seconds[is_lit], lit_fraction)
-
-
-def _night_cloud(seconds: np.ndarray, lit_seconds: np.ndarray, lit_fraction: np.ndarray) -> CloudFraction:
-    """Return the cloud amount at all `seconds`, from that of the well-lit rows.
-
-    This is `timeline.fill` for rows at any times: linear between two well-lit rows that are both within
-    `timeline.REACH`, or else the value of the one that is.
-    """
-    last = len(lit_seconds) - 1
-    before = np.searchsorted(lit_seconds, seconds, "right") - 1
-    after = np.searchsorted(lit_seconds, seconds, "left")
-    gap_before = np.where(before >= 0, seconds - lit_seconds[before], np.inf)
-    gap_after = np.where(after <= last, lit_seconds[np.minimum(after, last)] - seconds, np.inf)
-    shorter_gap = np.minimum(gap_before, gap_after)
-    longer_gap = np.maximum(gap_before, gap_after)
-
-    reach = SECONDS_PER_MINUTE * timeline.REACH
-    nearest = np.where(gap_before <= gap_after, before, after)
-    interpolated = np.interp(seconds, lit_seconds, lit_fraction)
-    fraction = np.where(longer_gap <= reach, interpolated, lit_fraction[nearest])
-    fraction = np.where(shorter_gap <= reach, fraction, np.nan)
-    return CloudFraction(fraction, shorter_gap / SECONDS_PER_HOUR)
+    last_seen, next_seen = timeline.neighbours_at(seconds, seconds[is_lit], lit_fraction)
+    seconds_from_sun = np.minimum(last_seen.distance, next_seen.distance)
+    return CloudFraction(clouds.night_cloud(last_seen, next_seen), seconds_from_sun / SECONDS_PER_HOUR)

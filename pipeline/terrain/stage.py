@@ -1,90 +1,113 @@
-"""terrain.zarr: slope, aspect, horizons and sky view, computed once."""
+"""terrain.zarr: the layers of layers.py, computed once for all products."""
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from kernels.loops import flags
-from kernels.loops import horizon as terrain
-from kernels.loops.tile import FILL, HORIZON_STEP, Ground
-from kernels.physics.slope import cell_size, gradient, slope_and_aspect, surface_normal
-from pipeline.core.base.grid import Grid, Window
+from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
-from pipeline.core.definitions.variables import TERRAIN
 from pipeline.core.provenance import recorded
-from pipeline.core.settings.science import Terrain as Settings
+from pipeline.core.settings.science import Terrain as TerrainSettings
 from pipeline.core.store import template
 from pipeline.core.store.store import DONE, Store
 from pipeline.core.store.template import Axis, Coordinate, Template
 from pipeline.engine import trace
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import TIMELESS, Published, UnitOutput
-from pipeline.ingest.elevation import TILE, Elevation, heights
+from pipeline.ingest.elevation import TILE, Elevation, read_heights
 from pipeline.sources import dem_reading
 from pipeline.sources.mask import Mask
+from pipeline.terrain.layers import LAYERS, Relief
 
 SAME_HEIGHT = 0.01  # m
 
+# The bytes that a cell takes on disk, compressed.
+BYTES_OF_MAPS = 16
+BYTES_PER_AZIMUTH = 1.2
+
 
 class Terrain(Published):
+    """Derives slope, aspect, horizons and sky view from the elevation on the products' grid."""
+
     name = "terrain"
 
     def __init__(self, context: RunContext, elevation: Elevation) -> None:
         super().__init__(context, context.store("terrain"), elevation)
-        self.elevation, self.blocks = elevation, [TIMELESS]
+        self.elevation = elevation
+        self.blocks = [TIMELESS]
         self.conflict = context.conflict(self.store, context.settings())
         self.start_over = context.overwrite or self.conflict is not None
-        kept = {} if self.start_over else self.store.axes()
-        self._side = kept["lat"].shard if kept else context.config.compute.tile_size
-        self.bytes_per_cell_day = 16 + 1.2 * context.config.terrain.azimuths
-        is_of_version_1 = bool(kept) and self.store.attrs()["tprad_format_version"] == 1
-        unchecked = (is_of_version_1 or context.ledger.adopted) and not context.ledger.dem_reading
-        if kept and unchecked and elevation.reading and self._holds_the_dem_as_read_now():
-            context.ledger.dem_reading = elevation.reading
+        self.bytes_per_cell_day = BYTES_OF_MAPS + BYTES_PER_AZIMUTH * context.config.terrain.azimuths
 
-    def _holds_the_dem_as_read_now(self) -> bool:
-        """Say whether a store whose records ignore side files and overlaps has the heights that those give now."""
-        ignoring = fingerprint(self.context.settings(), [self.elevation.fingerprint_as_read(None)])
-        states = self.store.states([tile.name for tile in self.tiles], ["elevation"], lambda: ignoring)
-        if any(state != DONE for state, _ in states):
-            return False
-        for area in dem_reading.affected(self.context.dem):
+        self._tile_size = context.config.compute.tile_size
+        kept_axes = {} if self.start_over else self.store.axes()
+        if kept_axes:
+            self._tile_size = kept_axes["lat"].shard
+            self._adopt_dem_reading()
+
+    def _adopt_dem_reading(self) -> None:
+        """Keep a store of format version 1 up to date if the DEM's side files and overlaps change none of its heights.
+
+        Its fingerprints take no account of those, so the heights themselves are compared, once.
+        """
+        ledger = self.context.ledger
+        if ledger.dem_reading:
+            return
+        is_of_version_1 = self.store.attrs()["tprad_format_version"] == 1
+        if not (is_of_version_1 or ledger.adopted):
+            return
+        reading = self.elevation.reading
+        if reading and self._is_done_but_for_the_reading() and self._has_the_heights_of_today():
+            ledger.dem_reading = reading
+
+    def _is_done_but_for_the_reading(self) -> bool:
+        upstream = [self.elevation.fingerprint_as_read(None)]
+        expected = fingerprint(self.context.settings(), upstream)
+        states = self.store.states(self.unit_names(TIMELESS, self.tiles), ["elevation"], lambda: expected)
+        return all(state == DONE for state, _ in states)
+
+    def _has_the_heights_of_today(self) -> bool:
+        context = self.context
+        for area in dem_reading.affected_windows(context.dem):
             for window in area.tiles(TILE):
                 stored = self.readable.read("elevation", *window.slices)
-                now = np.where(self.context.mask.inside(window), self.context.dem.heights(window), np.nan)
-                if not np.allclose(stored, now, rtol=0, atol=SAME_HEIGHT, equal_nan=True):
+                today = np.where(context.mask.inside(window), context.dem.heights(window), np.nan)
+                if not np.allclose(stored, today, rtol=0, atol=SAME_HEIGHT, equal_nan=True):
                     return False
         return True
 
     @functools.cached_property
     def template(self) -> Template:
-        context, count = self.context, self.context.config.terrain.azimuths
-        arrays = {
-            name: template.variable_array(variable, ("azimuth", *self.dims) if name == "horizon" else self.dims)
-            for name, variable in TERRAIN.items()
-        }
-        azimuth = {"long_name": "direction, clockwise from north", "units": "degree"}
-        return Template(
-            template.map_axes(context.grid, self._side) | {"azimuth": Axis.whole(count)},
-            arrays | {"quality": template.quality_array(self.dims)},
-            context.settings(),
-            template.map_coordinates(context.grid)
-            | {"azimuth": Coordinate(("azimuth",), np.arange(count) * 360 / count, azimuth)},
-        )
+        context = self.context
+        azimuths = context.config.terrain.azimuths
+        axes = template.map_axes(context.grid, self._tile_size)
+        axes["azimuth"] = Axis.whole(azimuths)
+
+        arrays = {name: template.variable_array(layer.variable, layer.dims) for name, layer in LAYERS.items()}
+        arrays["quality"] = template.flag_array(flags.QUALITY, self.dims)
+
+        directions = np.arange(azimuths) * 360 / azimuths
+        meaning = {"long_name": "direction, clockwise from north", "units": "degree"}
+        coordinates = template.map_coordinates(context.grid)
+        coordinates["azimuth"] = Coordinate(("azimuth",), directions, meaning)
+        return Template(axes, arrays, context.settings(), coordinates)
 
     @functools.cached_property
     def tiles(self) -> list[Window]:
-        return self.context.mask.tiles(self._side)
+        return self.context.mask.tiles(self._tile_size)
 
     def attrs(self) -> dict[str, Any]:
         return self.context.attrs("Terrain for surface radiation", dem=self.context.dem.files)
 
     def open(self) -> None:
         super().open()
-        by_role = trace.files(trace.pieces([(self, TIMELESS)])) | self.context.mask_file
+        pieces = trace.pieces([(self, TIMELESS)])
+        by_role = trace.files(pieces) | self.context.mask_file
         recorded.note_timeless(self.store, self.context.provenance(by_role))
 
     def _fingerprint(self, block: Span) -> str:
@@ -94,65 +117,71 @@ class Terrain(Published):
         return "the DEM changed"
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        context = self.context
-        known = Mask(context.grid, self._footprint)
-        source = self.elevation.readable
-        return functools.partial(
-            _analyse, source, context.padded_window, context.config.terrain, context.mask, known, tile
-        )
+        return functools.partial(_compute_layers, self._unit_inputs, tile)
 
     @functools.cached_property
-    def _footprint(self) -> Any:
-        return self.context.dem.footprint
+    def _unit_inputs(self) -> "TerrainInputs":
+        context = self.context
+        return TerrainInputs(
+            elevation=self.elevation.readable,
+            padded_window=context.padded_window,
+            settings=context.config.terrain,
+            mask=context.mask,
+            dem_footprint=Mask(context.grid, context.dem.footprint),
+        )
 
     def check_results(self, blocks: list[Span]) -> list[str]:
         notes = list(self.notes([TIMELESS]))
-        cells, voids, cut = (sum(note[key] for note in notes) for key in ("cells", "voids", "truncated"))
-        messages = {
-            f"{voids:,} of {cells:,} cells are voids in the DEM; their values are missing and flagged dem_void.": voids,
-            f"{cut:,} of {cells:,} cells are within {self.context.config.terrain.search_km:g} km of the DEM's "
-            "edge and may "
-            "lack shadows; they are flagged horizon_truncated. A wider DEM mends that.": cut,
-        }
-        return [message for message, count in messages.items() if count]
+        cells = sum(note["cells"] for note in notes)
+        voids = sum(note["voids"] for note in notes)
+        truncated = sum(note["truncated"] for note in notes)
+
+        warnings = []
+        if voids:
+            warnings.append(
+                f"{voids:,} of {cells:,} cells are voids in the DEM; their values are missing and flagged dem_void."
+            )
+        if truncated:
+            search_km = self.context.config.terrain.search_km
+            warnings.append(
+                f"{truncated:,} of {cells:,} cells are within {search_km:g} km of the DEM's edge and may "
+                "lack shadows; they are flagged horizon_truncated. A wider DEM mends that."
+            )
+        return warnings
 
 
-def _analyse(source: Store, reach: Window, settings: Settings, mask: Mask, known: Mask, tile: Window) -> UnitOutput:
-    grid, distance = mask.grid, settings.search_km * 1000
-    dx, dy = cell_size(grid.lat(tile), grid.step)
-    margins = terrain.margin(grid.lat(tile), grid.step, distance)
-    around = tile.grown(*margins)
-    height = heights(source, reach, around)
-    east, north = gradient(height[tile.grown(1, 1).relative_to(around).slices], dx, dy)
-    slope, aspect = slope_and_aspect(east, north)
-    horizon = terrain.horizons(height, margins, dx, dy, settings.azimuths, distance)
-    level = np.zeros(tile.shape)
-    maps = {
-        "elevation": height[tile.relative_to(around).slices],
-        "slope": slope,
-        "aspect": aspect,
-        "sky_view": terrain.sky_view(horizon, east, north),
-        "sky_view_level": terrain.sky_view(horizon, level, level),
+@dataclass(frozen=True)
+class TerrainInputs:
+    """What a unit of the terrain takes to its worker."""
+
+    elevation: Store
+    padded_window: Window  # the cells that `elevation` holds
+    settings: TerrainSettings
+    mask: Mask
+    dem_footprint: Mask
+
+
+def _compute_layers(inputs: TerrainInputs, tile: Window) -> UnitOutput:
+    """Return every layer of one tile with its flags, and counts of its voids and truncated horizons."""
+    heights_of = functools.partial(read_heights, inputs.elevation, inputs.padded_window)
+    relief = Relief(inputs.mask.grid, tile, inputs.settings, heights_of)
+
+    is_inside = inputs.mask.inside(tile)
+    is_void = np.isnan(relief.heights(tile))
+    is_valid = is_inside & ~is_void
+    is_beyond_dem = ~inputs.dem_footprint.inside(relief.surroundings)
+    is_truncated = relief.rays_end_on(is_beyond_dem)
+
+    quality = np.zeros(tile.shape, np.uint16)
+    quality[is_void] |= flags.DEM_VOID | flags.MISSING
+    quality[is_truncated] |= flags.HORIZON_TRUNCATED
+    quality[~is_inside] = flags.NOT_COMPUTED
+
+    layers = {name: layer.as_stored(relief, is_valid) for name, layer in LAYERS.items()}
+    layers["quality"] = quality
+    notes = {
+        "cells": int(is_inside.sum()),
+        "voids": int((is_inside & is_void).sum()),
+        "truncated": int((is_valid & is_truncated).sum()),
     }
-    inside, void = mask.inside(tile), np.isnan(maps["elevation"])
-    cut = terrain.rays_reach(~known.inside(around), margins, dx, dy, settings.azimuths, distance)
-    quality = np.where(
-        inside, void * (flags.DEM_VOID | flags.MISSING) | cut * flags.HORIZON_TRUNCATED, flags.NOT_COMPUTED
-    )
-    valid = inside & ~void
-    values = {name: np.where(valid, layer, np.nan).astype(np.float32) for name, layer in maps.items()}
-    values["horizon"] = np.where(valid, np.rint(horizon / HORIZON_STEP), FILL).astype(np.uint16)
-    values["quality"] = quality.astype(np.uint16)
-    return values, {
-        "cells": int(inside.sum()),
-        "voids": int((inside & void).sum()),
-        "truncated": int((valid & cut).sum()),
-    }
-
-
-def ground(store: Store, grid: Grid, tile: Window) -> Ground:
-    """Read a tile as the radiation kernels take it."""
-    maps = {name: store.read(name, *tile.slices) for name in (*TERRAIN, "quality")}
-    normal = surface_normal(maps["slope"], maps["aspect"])
-    values = np.stack([maps["elevation"], *normal, maps["sky_view"], maps["sky_view_level"]], dtype=np.float32)
-    return Ground(values, maps["quality"], maps["horizon"], grid.lat(tile), grid.lon(tile))
+    return layers, notes

@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib import image
 
 from flows import api
-from kernels.physics import shortwave, sun
+from kernels.physics import sun, surface
 from kernels.physics.slope import surface_normal
 from pipeline.sources.stations.station import Station
 from tests.cases import flagged
@@ -52,11 +52,9 @@ def test_the_anisotropic_sky_wins_on_measured_planes(real):
     for name, (slope, aspect) in PLANES.items():
         normal, errors = np.array(surface_normal(slope, aspect)), []
         beam, flat_beam = rows.I * np.maximum(normal @ towards, 0), rows.I * towards[2]
-        for anisotropic, model in ((False, "isotropic"), (True, "haydavies")):
-            halo = shortwave.circumsolar(normal_flux * towards[2], anisotropic)
-            ours = beam + sum(
-                shortwave.sky_and_ground(flat_beam + rows.Dh, flat_beam, (1 + normal[2]) / 2, rows.rho, beam, halo)
-            )
+        open_sky = surface.OpenSky(flat_beam + rows.Dh, flat_beam, normal_flux * towards[2])
+        for sky, model in ((surface.isotropic, "isotropic"), (surface.anisotropic, "haydavies")):
+            ours = sum(surface.on_surface(sky, open_sky, beam, (1 + normal[2]) / 2, rows.rho))
             light = (own.values for own in (spa.zenith, spa.azimuth, rows.I, flat_beam + rows.Dh, rows.Dh))
             theirs = pvlib.irradiance.get_total_irradiance(
                 slope, aspect, *light, normal_flux, albedo=rows.rho.values, model=model

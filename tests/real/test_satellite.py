@@ -42,7 +42,7 @@ def test_mod04_lands_in_its_place_without_its_poor_retrievals(real):
     assert np.isfinite(expected).sum() > 3000
     assert (quality[aod != -9999] < 2).any()
     np.testing.assert_allclose(got[:, 25:-25], expected[:, 25:-25], atol=1e-6)  # further out, pixels overlap
-    first = swath.own(hdf.read(source.path, swath.GEOMETRY), source).seconds[0]
+    first = swath.from_layers(hdf.read(source.path, swath.GEOMETRY), source).seconds[0]
     assert first - 60 * source.start == pytest.approx(0.9, abs=0.1)
 
 
@@ -51,14 +51,14 @@ def test_mod05_across_the_date_line(real):
     lat, lon, stored = raw(source, "Latitude", "Longitude", "Water_Vapor_Infrared")
     layers = hdf.read(source.path, swath.GEOMETRY | {"water": ("Water_Vapor_Infrared",)})
     np.testing.assert_allclose(layers["water"].values(0, 20), np.where(stored < 0, np.nan, stored / 1000), atol=1e-6)
-    fine = swath.refined(swath.own(layers, source), (2030, 1354), source.path)
+    fine = swath.refined(swath.from_layers(layers, source), (2030, 1354), source.path)
     assert np.linalg.norm(points(fine.lat[TIES], fine.lon[TIES]) - points(lat, lon), axis=-1).max() < 0.05
     assert np.linalg.norm(np.diff(points(fine.lat, fine.lon), axis=1), axis=-1).max() < 8
     midsummer = fine._replace(seconds=fine.seconds - 165 * 86400)
     for bounds in ((178, 76, 180, 77), (-180, 76, -178, 77)):
         grid = Grid(bounds, 60)
-        assert not gridding.pixels(fine, grid, grid.window)[0].size  # it is night
-        cells, pixels = gridding.pixels(midsummer, grid, grid.window)
+        assert not gridding.nearest_pixels(fine, grid, grid.window)[0].size  # it is night
+        cells, pixels = gridding.nearest_pixels(midsummer, grid, grid.window)
         assert cells.size == grid.window.size
         centres = points(grid.lat(grid.window)[:, None], grid.lon(grid.window)).reshape(-1, 3)
         assert np.linalg.norm(points(fine.lat.flat[pixels], fine.lon.flat[pixels]) - centres, axis=1).max() < 2.6
@@ -100,9 +100,9 @@ def test_the_real_cloud_mask_as_mod06_on_its_own_swath(case, real):
     mu = plain.sun(ties.observation_time.values, lat[inside], lon[inside])[0]
     np.testing.assert_allclose(np.degrees(np.arccos(mu)), sun[inside] / 100, atol=0.05)
     # The Pacific, Lake Nicaragua ("coastal") and the land east of it, by the mask's own surface bits.
-    fine = swath.refined(swath.own(hdf.read(source.path, swath.GEOMETRY), source), mask.shape, source.path)
+    fine = swath.refined(swath.from_layers(hdf.read(source.path, swath.GEOMETRY), source), mask.shape, source.path)
     grid = Grid((-87.4, 11.55, -84.4, 11.65), 360)
-    surface = (mask >> 6).ravel()[gridding.pixels(fine, grid, grid.window)[1]]
+    surface = (mask >> 6).ravel()[gridding.nearest_pixels(fine, grid, grid.window)[1]]
     assert (surface[0], surface[21], surface[-1]) == (0, 1, 3)
 
 

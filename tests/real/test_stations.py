@@ -28,7 +28,7 @@ def test_longs_pair_and_the_default_with_one_station_left_out(real, tmp_path):
     assert mean["day", "fitted"] <= 0.85 * mean["day", "long2021"]
     assert mean["night", "fitted"] <= 0.75 * mean["night", "long2021"]
     for fitted, shipped in zip(longwave_schemes.load(tmp_path / "fit.toml"), longwave_schemes.resolve(), strict=True):
-        assert fitted.k == pytest.approx(shipped.k, rel=0.01)
+        assert fitted.coefficients == pytest.approx(shipped.coefficients, rel=0.01)
 
 
 def test_a_fit_at_one_station_beats_longs_pair_at_the_other_six(real):

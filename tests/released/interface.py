@@ -11,7 +11,8 @@ import typing
 
 from pydantic import BaseModel
 
-from flows import api, cli
+from flows import api
+from flows.cli.parser import build_parser
 from pipeline.core.settings import Config
 
 
@@ -62,7 +63,7 @@ def _keys(table, prefix=""):
 
 
 def lines():
-    return sorted({*_names(), *_flags(cli._parser(), "tprad"), *_keys(Config)})
+    return sorted({*_names(), *_flags(build_parser(), "tprad"), *_keys(Config)})
 
 
 if __name__ == "__main__":

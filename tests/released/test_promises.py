@@ -102,6 +102,13 @@ def test_released_stores_extend_to_what_a_fresh_run_gives(released):
         assert_within_the_upgrade_margin(extended[name], fresh)
 
 
+def test_the_methods_of_the_release_still_give_its_values(released):
+    of_the_release = released.stores()
+    released.run(product="terrain", overwrite=True)
+    for name, today in released.stores().items():
+        assert_within_the_upgrade_margin(today, of_the_release[name])
+
+
 def assert_within_the_upgrade_margin(extended, fresh):
     """The archive was made on another processor, whose arithmetic may differ in the last bit."""
     assert list(extended.data_vars) == list(fresh.data_vars)

@@ -4,7 +4,7 @@ import difflib
 from collections.abc import Iterable
 
 
-def unknown(kind: str, name: str, choices: Iterable[str]) -> str:
+def unknown_name(kind: str, name: str, choices: Iterable[str]) -> str:
     """Return a message that `name` is not one of `choices`, which offers the nearest, or else all of them.
 
     `kind` says what is being named, such as "variable".

@@ -67,7 +67,7 @@ def _trial_values(name: str, formula: str, coefficients: Sequence[float]) -> np.
     months = Month(*np.meshgrid(*TRIAL_WEATHER, indexing="ij"))
     if name == "albedo":
         return budget.albedo(months, formula, coefficients)
-    return budget.linear(months, coefficients)
+    return budget.linear_regression(months, coefficients)
 
 
 def _wrong_direction(name: str, values: np.ndarray) -> str | None:

@@ -38,7 +38,7 @@ def fault(scheme: Scheme) -> str | None:
 def clear_fault(clear: Choice) -> str | None:
     """Return a clause that says what is unphysical about a clear-sky model, or None if nothing is."""
     air = _trial_air()
-    flux = CLEAR[clear.model].form(air, clear.k)
+    flux = CLEAR[clear.model].form(air, clear.coefficients)
     if not np.isfinite(flux).all():
         return "it has no value in some air"
 
@@ -106,6 +106,6 @@ def _under_trial_clouds(
         warmth=0.0,
         base=CLOUD_BASE,
     )
-    flux = CLOUDY[cloudy.model].form(clear, black_body, clouds, cloudy.k)
+    flux = CLOUDY[cloudy.model].form(clear, black_body, clouds, cloudy.coefficients)
     # The flux of a model that ignores the clouds lacks their axis.
     return np.broadcast_to(flux, (len(CLOUD_FRACTIONS), *clear.shape))

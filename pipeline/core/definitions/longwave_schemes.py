@@ -3,7 +3,9 @@
 A scheme, or pairing, has a model for each `sky`: "clear" and "cloudy".
 """
 
+import ast
 import math
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -13,7 +15,7 @@ from tomlkit.items import Table
 
 from kernels.physics.longwave_models import CLEAR, CLOUDY, Choice, Scheme
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.base.toml import read_versioned
 
 FORMAT_VERSION = 1
@@ -25,6 +27,8 @@ PAIRS = {
 }
 DEFAULT = "mountain"
 _NOT_FROM_PAPERS = (None, "mountain", "none")
+# What `describe` writes, such as "clear brunt [0.52, 0.065]; cloudy none []".
+_DESCRIPTION = re.compile(r"clear (\w+) (\[[-+\d.e, ]*\]); cloudy (\w+) (\[[-+\d.e, ]*\])")
 _DELETE = "\x7f"
 _REMEDY = "Give a file that `tprad station calibrate` wrote."
 
@@ -37,12 +41,12 @@ def choice(sky: str, name: str) -> Choice:
     models = TABLES[sky]
     model, _, set_name = name.partition(":")
     if model not in models:
-        raise ValueError(unknown(f"{sky}-sky model", model, models))
+        raise ValueError(unknown_name(f"{sky}-sky model", model, models))
     sets = models[model].sets
     if not set_name:
         set_name = next(iter(sets))
     if set_name not in sets:
-        raise ValueError(unknown(f"coefficient set of {model}", set_name, sets))
+        raise ValueError(unknown_name(f"coefficient set of {model}", set_name, sets))
     return Choice(model, sets[set_name])
 
 
@@ -70,7 +74,7 @@ def resolve(
     Raises InputError for an unknown name, or a file that `load` refuses.
     """
     if pair and pair not in PAIRS:
-        raise InputError(unknown("longwave model", pair, PAIRS))
+        raise InputError(unknown_name("longwave model", pair, PAIRS))
     if not pair:
         names_paper_model = clear not in _NOT_FROM_PAPERS or cloudy not in _NOT_FROM_PAPERS
         pair = "long2021" if names_paper_model else DEFAULT
@@ -91,9 +95,57 @@ def describe(scheme: Scheme) -> str:
 
     Stores hold this text in their settings and fingerprints, so a change to it would make them stale.
     """
-    clear = f"clear {scheme.clear.model} {list(scheme.clear.k)}"
-    cloudy = f"cloudy {scheme.cloudy.model} {list(scheme.cloudy.k)}"
+    clear = f"clear {scheme.clear.model} {list(scheme.clear.coefficients)}"
+    cloudy = f"cloudy {scheme.cloudy.model} {list(scheme.cloudy.coefficients)}"
     return f"{clear}; {cloudy}"
+
+
+def name_if_any(description: str) -> str:
+    """Return the name of the pair in PAIRS that a description is of, or else the description itself."""
+    for name in PAIRS:
+        if describe(_named_pair(name)) == description:
+            return name
+    return description
+
+
+def name_or_description(scheme: Scheme) -> str:
+    """Return the text under which a version of the output remembers a pairing."""
+    return name_if_any(describe(scheme))
+
+
+def is_description(text: str) -> bool:
+    """Say whether a text is what `describe` gives for models that this release has."""
+    try:
+        _from_description(text)
+    except (ValueError, SyntaxError):
+        return False
+    return True
+
+
+def from_name_or_description(text: str) -> Scheme:
+    """Return the pairing that `name_or_description` has given a text for."""
+    if text in PAIRS:
+        return _named_pair(text)
+    return _from_description(text)
+
+
+def _from_description(text: str) -> Scheme:
+    match = _DESCRIPTION.fullmatch(text)
+    if not match:
+        raise ValueError(f"{text!r} describes no pairing of longwave models")
+    clear_model, clear_list, cloudy_model, cloudy_list = match.groups()
+    return Scheme(
+        _described_choice("clear", clear_model, clear_list),
+        _described_choice("cloudy", cloudy_model, cloudy_list),
+    )
+
+
+def _described_choice(sky: str, model: str, listed: str) -> Choice:
+    """Return a model with the coefficients in a list's text. Whole numbers stay so, and are described alike again."""
+    coefficients = tuple(ast.literal_eval(listed))
+    if len(coefficients) != len(choice(sky, model).coefficients):
+        raise ValueError(f"{model} does not take {len(coefficients)} coefficients")
+    return Choice(model, coefficients)
 
 
 def load(file: Path) -> Scheme:
@@ -136,7 +188,7 @@ def _named_pair(pair: str) -> Scheme:
 def _read_choice(sky: str, table: dict[str, Any]) -> Choice:
     """Return the model and the coefficients in one table of a file. `load` explains whatever a malformed one raises."""
     published = choice(sky, table["model"])
-    count = len(published.k)
+    count = len(published.coefficients)
     values = table["coefficients"]
     if len(values) != count or not all(_is_finite_number(value) for value in values):
         raise ValueError(f"{published.model} takes {count} finite numbers")
@@ -159,7 +211,7 @@ def _model_table(sky: str, chosen: Choice) -> Table:
 
     table = tomlkit.table()
     table["model"] = model
-    table["coefficients"] = list(chosen.k)
+    table["coefficients"] = list(chosen.coefficients)
     return table
 
 

@@ -19,12 +19,12 @@ _DIVISOR = re.compile(r"/(?P<unit>[a-z]+)(?P<power>\d?)")  # such as /m2
 class Conversion(NamedTuple):
     """The way from a file's units to a quantity's own: value * scale + offset.
 
-    With `energy`, the result is a total, such as J m-2, still to be divided by its interval in seconds.
+    With `is_total`, the result is a total, such as J m-2, still to be divided by its interval in seconds.
     """
 
     scale: float = 1.0
     offset: float = 0.0
-    energy: bool = False
+    is_total: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,9 +69,9 @@ def _as_negative_power(divisor: re.Match[str]) -> str:
     return f"{divisor['unit']}-{power}"
 
 
-def _units(*names: str, scale: float = 1.0, offset: float = 0.0, energy: bool = False) -> dict[str, Conversion]:
+def _units(*names: str, scale: float = 1.0, offset: float = 0.0, is_total: bool = False) -> dict[str, Conversion]:
     """Return one conversion under each name of a unit."""
-    return dict.fromkeys(names, Conversion(scale, offset, energy))
+    return dict.fromkeys(names, Conversion(scale, offset, is_total))
 
 
 _TO_KELVIN = {
@@ -88,9 +88,9 @@ _TO_MASS_RATIO = {
 }
 _TO_WATTS_PER_M2 = {
     **_units("W m-2", "watt m-2", "watts m-2", "J m-2 s-1"),
-    **_units("J m-2", "W m-2 s", "W s m-2", energy=True),
-    **_units("kJ m-2", scale=1e3, energy=True),
-    **_units("MJ m-2", scale=1e6, energy=True),
+    **_units("J m-2", "W m-2 s", "W s m-2", is_total=True),
+    **_units("kJ m-2", scale=1e3, is_total=True),
+    **_units("MJ m-2", scale=1e6, is_total=True),
 }
 _TO_HECTOPASCALS = {
     **_units("Pa", "pascal", scale=0.01),
@@ -101,8 +101,8 @@ _TO_MM_PER_DAY = {
     **_units("mm d-1", "mm day-1"),
     **_units("mm h-1", "mm hr-1", scale=24),
     **_units("kg m-2 s-1", "mm s-1", scale=_SECONDS_PER_DAY),
-    **_units("mm", "kg m-2", scale=_SECONDS_PER_DAY, energy=True),
-    **_units("m", scale=1e3 * _SECONDS_PER_DAY, energy=True),
+    **_units("mm", "kg m-2", scale=_SECONDS_PER_DAY, is_total=True),
+    **_units("m", scale=1e3 * _SECONDS_PER_DAY, is_total=True),
 }
 _TO_GRAMS_PER_M2 = {
     **_units("g m-2"),

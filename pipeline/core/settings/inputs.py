@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from pipeline.core.base.period import HOUR
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.formats import FORMATS, Format, Stamp, Timing
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.section import Location, Paths, Section, one_of
@@ -125,7 +125,7 @@ def _with_format(*formats: str) -> AfterValidator:
 
     def check(table: Satellite) -> Satellite:
         if table.format not in formats:
-            raise ValueError(unknown("format", table.format, formats))
+            raise ValueError(unknown_name("format", table.format, formats))
         return table
 
     return AfterValidator(check)

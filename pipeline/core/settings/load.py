@@ -2,9 +2,9 @@
 
 from importlib import resources
 from pathlib import Path
-from typing import Any
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
@@ -13,35 +13,46 @@ from pipeline.core.settings import Config
 
 
 def load_config(file: str | Path) -> Config:
-    """Read and validate a TOML configuration."""
+    """Return the configuration in a TOML file. Raise an InputError that lists all its faults."""
     file = Path(file)
+    tables = read_toml(file, "configuration")
     try:
-        config = Config.model_validate(read_toml(file, "configuration"))
+        config = Config.model_validate(tables)
     except ValidationError as error:
-        raise InputError(f"{file}: " + "\n  and ".join(_explain(fault) for fault in error.errors())) from None
+        faults = "\n  and ".join(_explain(fault) for fault in error.errors())
+        raise InputError(f"{file}: {faults}") from None
     config._file = file
     return config
 
 
 def write_example(file: Path) -> None:
+    """Write the commented example, but never over an existing file."""
+    example = resources.files("pipeline.core.settings") / "example.toml"
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
         with file.open("x", encoding="utf-8") as out:
-            out.write(resources.files("pipeline.core.settings").joinpath("example.toml").read_text(encoding="utf-8"))
+            out.write(example.read_text(encoding="utf-8"))
     except FileExistsError:
         raise InputError(f"{file} exists already and was left alone. Give another name.") from None
     except OSError as error:
         raise InputError(f"{file}: cannot write it ({error.strerror}). Give another path.") from None
 
 
-def _explain(fault: Any) -> str:
-    place = ".".join(part for part in fault["loc"] if isinstance(part, str) and part != "[key]")
+def _explain(fault: ErrorDetails) -> str:
+    """Put one of pydantic's faults in the words of a configuration."""
+    # The location also has positions in lists, and a marker for the keys of a table.
+    names = [part for part in fault["loc"] if isinstance(part, str) and part != "[key]"]
+    key = ".".join(names)
+
     if fault["type"] == "missing":
-        return f"{place} is missing; add it (`tprad init` writes an example)"
-    if fault["type"] == "value_error":
-        return f"{place}: {fault['ctx']['error']}" if place else str(fault["ctx"]["error"])
+        return f"{key} is missing; add it (`tprad init` writes an example)"
     if fault["type"] == "model_type":
-        return f"{place} must be a table; write [{place}] on a line of its own, with its keys below"
-    return (
-        f"{place} is {storage.without_secrets(repr(fault['input']))}, but {fault['msg'][0].lower()}{fault['msg'][1:]}"
-    )
+        return f"{key} must be a table; write [{key}] on a line of its own, with its keys below"
+    if fault["type"] == "value_error":
+        reason = str(fault["ctx"]["error"])
+        return f"{key}: {reason}" if key else reason
+
+    value = storage.without_secrets(repr(fault["input"]))
+    sentence = fault["msg"]
+    clause = sentence[0].lower() + sentence[1:]
+    return f"{key} is {value}, but {clause}"

@@ -7,32 +7,46 @@ from pydantic import Field, model_validator
 
 from pipeline.core.settings.section import Location, Section, listed
 
+# These names go into job scripts and commands, so they may hold nothing that a shell would act on.
+QueueName = Annotated[str, Field(pattern=r"^[\w.@,:+-]+$")]
+PlainPath = Annotated[str, Field(pattern=r"^[\w./~+-]+$")]
+InterfaceName = Annotated[str, Field(pattern=r"^[\w.:-]+$")]
+Lines = Annotated[list[str], listed]
+
+URL_WITHOUT_CREDENTIALS = re.compile(r"https?://[^@?\s]+")
+
 
 class Tls(Section):
+    """The table [compute.tls]: the certificates for a tls:// scheduler."""
+
     ca: Location
     cert: Location
     key: Location
 
 
 class Jobs(Section):
-    """One job of a SLURM or PBS queue."""
+    """The table [compute.jobs]: one job of a SLURM or PBS queue."""
 
     cores: int = Field(default=8, ge=1, le=1024)
     gb_per_core: float = Field(default=2.0, ge=0.5)
     hours: float = Field(default=4.0, ge=0.02)
-    queue: Annotated[str, Field(pattern=r"^[\w.@,:+-]+$")] | None = None
-    account: Annotated[str, Field(pattern=r"^[\w.@,:+-]+$")] | None = None
-    prologue: Annotated[list[str], listed] = Field(default=[])
-    directives: Annotated[list[str], listed] = Field(default=[])
-    logs: Annotated[str, Field(pattern=r"^[\w./~+-]+$")] = "logs"
+    queue: QueueName | None = None
+    account: QueueName | None = None
+    prologue: Lines = Field(default=[])  # shell commands that run before the workers
+    directives: Lines = Field(default=[])  # further options for the queue
+    logs: PlainPath = "logs"
 
 
 class Kubernetes(Section):
+    """The table [compute.kubernetes]: a DaskCluster file for the Dask operator."""
+
     spec: Location
     namespace: str | None = None
 
 
 class Schedule(Section):
+    """The table [schedule]: when `tprad serve` updates the products."""
+
     cron: str = "0 3 * * *"
     timezone: str = "UTC"
     fetch: bool = False
@@ -40,22 +54,26 @@ class Schedule(Section):
 
 
 class Fetch(Section):
+    """The table [fetch]: how missing inputs are downloaded."""
+
     dem: Literal["copernicus90", "copernicus30"] | None = None
     dem_url: str | None = None  # of a mirror
-    wait_minutes: float = Field(default=120.0, gt=0, allow_inf_nan=False)  # for one job of the Climate Data Store
+    wait_minutes: float = Field(default=120.0, gt=0)  # for one job of the Climate Data Store
 
     @model_validator(mode="after")
-    def _plain_url(self) -> Self:
-        if self.dem_url and not re.fullmatch(r"https?://[^@?\s]+", self.dem_url):
+    def _url_is_plain(self) -> Self:
+        if self.dem_url and not URL_WITHOUT_CREDENTIALS.fullmatch(self.dem_url):
             raise ValueError("dem_url must be an http or https address without credentials")
         return self
 
 
 class Compute(Section):
+    """The table [compute]: where units run, and how large those of a new store are."""
+
     cluster: Literal["local", "existing", "slurm", "pbs", "kubernetes"] | None = None
     scheduler: str | None = None
     tls: Tls | None = None
-    interface: Annotated[str, Field(pattern=r"^[\w.:-]+$")] | None = None
+    interface: InterfaceName | None = None
     wait_minutes: float = Field(default=30.0, gt=0)
     jobs: Jobs = Jobs()
     kubernetes: Kubernetes | None = None
@@ -65,14 +83,22 @@ class Compute(Section):
 
     @property
     def kind(self) -> str:
-        return self.cluster or ("existing" if self.scheduler else "local")
+        """The kind of cluster. Naming a scheduler is enough to mean an existing one."""
+        if self.cluster:
+            return self.cluster
+        return "existing" if self.scheduler else "local"
 
     @model_validator(mode="after")
-    def _one_cluster(self) -> Self:
-        if (self.kind == "existing") != bool(self.scheduler) or (self.kind == "kubernetes") != bool(self.kubernetes):
+    def _describes_one_cluster(self) -> Self:
+        scheduler_fits = bool(self.scheduler) == (self.kind == "existing")
+        kubernetes_fits = bool(self.kubernetes) == (self.kind == "kubernetes")
+        if not (scheduler_fits and kubernetes_fits):
             raise ValueError('scheduler goes with cluster = "existing", and [compute.kubernetes] with "kubernetes"')
-        if self.scheduler and self.scheduler.startswith("tls://") != bool(self.tls):
-            raise ValueError("a tls:// scheduler needs [compute.tls] with ca, cert and key, and no other takes it")
+
+        if self.scheduler:
+            uses_tls = self.scheduler.startswith("tls://")
+            if uses_tls != bool(self.tls):
+                raise ValueError("a tls:// scheduler needs [compute.tls] with ca, cert and key, and no other takes it")
         if self.kubernetes and self.tls:
             raise ValueError("the Dask operator connects without TLS; remove [compute.tls], or use a tls:// scheduler")
         return self

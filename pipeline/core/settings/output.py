@@ -5,47 +5,71 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from pipeline.core.definitions.variables import BUDGET, HOURLY, OVERPASS
+from kernels.loops.hourly.variables import HOURLY
+from pipeline.core.definitions.products import MEANS, PRODUCTS, variable_names
 from pipeline.core.settings.section import Location, Section, listed, one_of
 from pipeline.core.store import versions
 
-MEANS = ("daily", "dekadal", "monthly", "climatology")
-PRODUCTS = ("hourly", *MEANS, "overpass", "extrapolated", "budget")
+FOLDER_NAME = re.compile(r"\w[\w.-]*")
 
 
 def version_name(name: str) -> str:
-    if name != versions.BASE and (name == "work" or not re.fullmatch(r"\w[\w.-]*(?<!\.zarr)(?<!\.json)", name)):
+    """Return a version's name. Raise ValueError unless it can be a folder beside the stores and their records."""
+    if name == versions.BASE:
+        return name
+    is_taken = name == "work" or name.endswith((".zarr", ".json"))
+    if is_taken or not FOLDER_NAME.fullmatch(name):
         raise ValueError(f"a version names a folder, so {name!r} will not do; use a name such as 'v2'")
     return name
 
 
+ProductName = Annotated[str, one_of("product", PRODUCTS)]
+VariableName = Annotated[str, one_of("variable", [*variable_names(), "quality"])]
+
+
 class Output(Section):
+    """The table [output]: what is stored, and where."""
+
     path: Location = "out"
-    products: Annotated[list[Annotated[str, one_of("product", PRODUCTS)]], listed, Field(min_length=1)] = Field(
-        default=["hourly"]
-    )
-    variables: Annotated[
-        list[Annotated[str, one_of("variable", [*HOURLY | OVERPASS | BUDGET, "quality"])]],
-        listed,
-        Field(min_length=1),
-    ] = Field(default=["dsr", "dlr"])
+    products: Annotated[list[ProductName], listed] = Field(default=["hourly"], min_length=1)
+    variables: Annotated[list[VariableName], listed] = Field(default=["dsr", "dlr"], min_length=1)
     version: Annotated[str, AfterValidator(version_name)] | None = None
     day_offset_hours: int = Field(default=0, ge=-12, le=14)
     min_coverage: float | None = Field(default=None, gt=0, le=1)
 
     @property
     def has_hours(self) -> bool:
-        """Whether the hourly product or its means are asked for. Beside the overpass alone, the means are of that."""
-        return "hourly" in self.products or ("overpass" not in self.products and bool(set(MEANS) & set(self.products)))
+        """Whether hours are computed for the hourly product or its means.
+
+        Means that are asked for with the overpass product, and without the hourly one, are of the overpasses.
+        """
+        if "hourly" in self.products:
+            return True
+        has_means = any(name in MEANS for name in self.products)
+        return has_means and "overpass" not in self.products
+
+    def mean_scales(self, of_hours: bool) -> list[str]:
+        """Return the means that a run makes of the hours or of the overpasses, with those that they rest on."""
+        scales = {name for name in self.products if name in MEANS}
+        if "climatology" in scales:
+            scales.add("monthly")
+        if scales and of_hours:
+            scales.add("daily")
+        return [scale for scale in MEANS if scale in scales]
 
     @model_validator(mode="after")
-    def _usable(self) -> Self:
-        if set(self.variables) == {"quality"}:
+    def _variables_fit_the_products(self) -> Self:
+        asked = set(self.variables) - {"quality"}
+        if not asked:
             raise ValueError("variables holds only 'quality', which is always written; add another, such as 'dsr'")
-        if "overpass" not in self.products and (
-            others := set(self.variables) - {*HOURLY, "quality", *(BUDGET if "budget" in self.products else ())}
-        ):
-            raise ValueError(f"none of the products has {min(others)!r}; add 'overpass' or 'budget', or drop it")
-        if self.has_hours and not HOURLY.keys() & self.variables:
+
+        # The default variables are hourly ones, so every product lets those pass.
+        homeless = asked - set(HOURLY)
+        for name in self.products:
+            homeless -= set(PRODUCTS[name].variables)
+        if homeless and "overpass" not in self.products:
+            raise ValueError(f"none of the products has {min(homeless)!r}; add 'overpass' or 'budget', or drop it")
+
+        if self.has_hours and asked.isdisjoint(HOURLY):
             raise ValueError("variables holds nothing of the hourly product; add one, such as 'dsr'")
         return self

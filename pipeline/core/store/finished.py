@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.core.base.period import HOUR, day_of
 from pipeline.core.store import completion, outdated
-from pipeline.core.store.shards import Position, Sharded, touched
+from pipeline.core.store.shards import Position, ShardedArray, touched
 from pipeline.core.store.store import Store
 
 THREADS = 8  # units read at once, which hides the delays of object storage
@@ -29,7 +29,7 @@ class FinishedArray:
         self._name = name
         self._shape = shape
         self._starts = starts
-        self._array = Sharded(store.path / name)
+        self._array = ShardedArray(store.path / name)
         self._attrs = store.attrs()
         self._outdated = outdated.read(store)
         self._faults: dict[str, str] = {}  # of the units that were asked for; "" for a complete one

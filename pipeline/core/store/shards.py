@@ -52,7 +52,7 @@ def chunk_codecs(name: str) -> tuple[BloscCodec, Crc32cCodec]:
     return compressor, Crc32cCodec()
 
 
-class Sharded:
+class ShardedArray:
     """A sharded array whose metadata have been written. `shard` and `chunk` are the shapes of its parts."""
 
     def __init__(self, path: Path) -> None:

@@ -14,7 +14,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.json_files import JsonTable, read_json, write_json
 from pipeline.core.store import attributes, completion, metadata, record_files
-from pipeline.core.store.shards import Sharded
+from pipeline.core.store.shards import ShardedArray
 from pipeline.core.store.template import Axis, Coordinate, Template
 
 FORMAT_VERSION = 2
@@ -39,7 +39,7 @@ class Store:
     """The store at a path, whether it exists yet or not. Nothing is cached: each call looks at the storage."""
 
     path: Path
-    unwritten: frozenset[str] = frozenset()  # what has no shards on purpose, as `Sharded.read` takes it
+    unwritten: frozenset[str] = frozenset()  # what has no shards on purpose, as `ShardedArray.read` takes it
 
     def attrs(self) -> JsonTable:
         """Return the published attributes, which are empty if there is no store or it is being made or removed.
@@ -134,9 +134,9 @@ class Store:
         stored = group[name]
         assert isinstance(stored, zarr.Array)  # its metadata have just been written
         # A scalar is always written: one that equals the fill value reads correctly even without its chunk.
-        if coordinate.dims and holds(stored, coordinate.values):
+        if coordinate.dims and has_values(stored, coordinate.values):
             return
-        is_readable = holds(stored, None)
+        is_readable = has_values(stored, None)
         if not is_readable:
             storage.delete(folder / "c")  # Zarr reads a chunk before it writes a part of it
         stored.with_config({"write_empty_chunks": True})[...] = coordinate.values
@@ -178,12 +178,12 @@ class Store:
 
         A shard that is damaged, or absent and not among `unwritten`, raises RunError.
         """
-        array = Sharded(self.path / name)
+        array = ShardedArray(self.path / name)
         return array.read(*region, unwritten=self.unwritten)
 
     def write(self, unit: Unit, values: dict[str, np.ndarray], notes: JsonTable | None = None) -> None:
         """Replace a unit's shards with `values`, by array, and record it with its `notes` once they are on the disk."""
-        arrays = {name: Sharded(self.path / name) for name in values}
+        arrays = {name: ShardedArray(self.path / name) for name in values}
         # A region that is not one whole shard is refused here, before anything is written.
         positions = {name: array.position(unit.region) for name, array in arrays.items()}
         self.mark(unit.name, "its writing was interrupted")
@@ -253,7 +253,7 @@ def our_stores(folder: Path) -> list[Store]:
     return [store for store in stores if store.is_ours()]
 
 
-def holds(coordinate: zarr.Array | zarr.Group, values: np.ndarray | None) -> bool:
+def has_values(coordinate: zarr.Array | zarr.Group, values: np.ndarray | None) -> bool:
     """Say whether a member of a store is an array with these values; with None, whether it can be read at all."""
     if not isinstance(coordinate, zarr.Array):
         return False

@@ -7,30 +7,44 @@ import numpy as np
 import pyproj
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from kernels.loops.tile import FILL
+from kernels.loops.variable import Variable
 from pipeline.core.base.grid import Grid
 from pipeline.core.base.period import HOUR
-from pipeline.core.definitions.variables import Variable, quality_attrs
 
-CHUNK_SIDE = 128  # at most: a reader of one point decompresses a chunk, not a shard
+CHUNK_SIDE = 128  # at most, since a reader of one point decompresses a whole chunk
+SMALLEST_CHUNK_SIDE = 32  # a tile that divides into nothing larger is left as one chunk
+
+# The attributes that tie an array to the grid's coordinate system.
+MAPPED = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
 
 
 class Axis(NamedTuple):
+    """One dimension of a store. A shard is a file, which one unit writes; a chunk is what is compressed as one."""
+
     size: int
-    shard: int  # one writer owns a whole shard
+    shard: int
     chunk: int
 
     @classmethod
     def tiled(cls, size: int, tile: int) -> "Axis":
-        parts = next(n for n in range(1, tile + 1) if tile % n == 0 and tile // n <= CHUNK_SIDE)
-        return cls(size, tile, tile // parts if tile // parts >= CHUNK_SIDE // 4 else tile)
+        """Return an axis of the map, with a shard for each tile and the largest chunks that divide it."""
+        divisors = [side for side in range(1, CHUNK_SIDE + 1) if tile % side == 0]
+        chunk = max(divisors)
+        if chunk < SMALLEST_CHUNK_SIDE:
+            chunk = tile
+        return cls(size, tile, chunk)
 
     @classmethod
     def whole(cls, size: int) -> "Axis":
+        """Return an axis that is not divided."""
         return cls(size, size, size)
 
 
 class Array(NamedTuple):
+    """An array that units fill."""
+
     dims: tuple[str, ...]
     dtype: str
     fill: float  # what unwritten data reads as
@@ -38,6 +52,8 @@ class Array(NamedTuple):
 
 
 class Coordinate(NamedTuple):
+    """An array that is written with the store."""
+
     dims: tuple[str, ...]
     values: np.ndarray
     attrs: dict[str, Any]
@@ -45,57 +61,72 @@ class Coordinate(NamedTuple):
 
 @dataclass(frozen=True)
 class Template:
+    """All that is needed to make an empty store."""
+
     axes: dict[str, Axis]
     arrays: dict[str, Array]
     settings: dict[str, Any]  # all that must not change during the store's life
     coordinates: dict[str, Coordinate] = field(default_factory=dict)
 
 
-MAPPED = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
+def variable_array(variable: Variable, dims: tuple[str, ...], **more_attrs: str) -> Array:
+    """Return the array of a variable, packed if it declares a packing."""
+    attrs = {**variable.attrs, **MAPPED, "ancillary_variables": "quality", **more_attrs}
+    if variable.packing:
+        return Array(dims, "uint16", FILL, attrs)
+    return Array(dims, "float32", np.nan, attrs)
 
 
-def variable_array(variable: Variable, dims: tuple[str, ...], **attrs: str) -> Array:
-    attrs = variable.attrs | MAPPED | {"ancillary_variables": "quality"} | attrs
-    return Array(dims, "uint16", FILL, attrs) if variable.step else Array(dims, "float32", np.nan, attrs)
-
-
-def pack(values: np.ndarray, step: float) -> np.ndarray:
-    """As uint16 multiples of `step`, and FILL where that cannot hold them."""
-    scaled = values * np.float32(1 / step) + np.float32(0.5)
-    return np.where((scaled >= 0) & (scaled < FILL), scaled, FILL).astype(np.uint16)
-
-
-def unpack(packed: np.ndarray, step: np.ndarray | float) -> np.ndarray:
-    return np.where(packed == FILL, np.float32(np.nan), packed * np.asarray(step, np.float32))
-
-
-def quality_array(dims: tuple[str, ...], details: dict[str, int] | None = None) -> Array:
-    """Without a _FillValue, so that xarray leaves the flags as integers."""
-    return Array(dims, "uint32" if details else "uint16", flags.NOT_COMPUTED, quality_attrs(details or {}) | MAPPED)
+def flag_array(flag_set: FlagSet, dims: tuple[str, ...]) -> Array:
+    """Return the array of some flags. It has no _FillValue, so that xarray leaves them as integers."""
+    attrs = {
+        "long_name": "quality flags",
+        "standard_name": "status_flag",
+        "flag_masks": list(flag_set.masks.values()),
+        "flag_meanings": " ".join(flag_set.masks),
+        **MAPPED,
+    }
+    unwritten = flags.NOT_COMPUTED if "not_computed" in flag_set.masks else 0
+    return Array(dims, flag_set.dtype, unwritten, attrs)
 
 
 def map_axes(grid: Grid, tile: int) -> dict[str, Axis]:
-    return {"lat": Axis.tiled(grid.window.bottom, tile), "lon": Axis.tiled(grid.window.right, tile)}
+    """Return the two axes of a grid, in square shards with a side of `tile` cells."""
+    rows, columns = grid.window.shape
+    return {"lat": Axis.tiled(rows, tile), "lon": Axis.tiled(columns, tile)}
 
 
 def map_coordinates(grid: Grid) -> dict[str, Coordinate]:
+    """Return the centres of a grid's cells, and its coordinate system as CF and GDAL read it."""
+    west, _, _, north = grid.bounds
     crs = pyproj.CRS.from_epsg(4326).to_cf()
-    crs["GeoTransform"] = f"{grid.bounds[0]} {grid.step} 0 {grid.bounds[3]} 0 {-grid.step}"
-    north = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north", "axis": "Y"}
-    east = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east", "axis": "X"}
+    crs["GeoTransform"] = f"{west} {grid.step} 0 {north} 0 {-grid.step}"
+    lat_attrs = {"standard_name": "latitude", "long_name": "latitude", "units": "degrees_north", "axis": "Y"}
+    lon_attrs = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east", "axis": "X"}
     return {
-        "lat": Coordinate(("lat",), grid.lat(grid.window), north),
-        "lon": Coordinate(("lon",), grid.lon(grid.window), east),
+        "lat": Coordinate(("lat",), grid.lat(grid.window), lat_attrs),
+        "lon": Coordinate(("lon",), grid.lon(grid.window), lon_attrs),
         "spatial_ref": Coordinate((), np.array(0, np.int32), crs),
     }
 
 
 def time_coordinates(edges: np.ndarray, interval: str) -> dict[str, Coordinate]:
-    """For consecutive intervals with these edges [minutes since 1970], each of them an `interval`."""
+    """Return the starts and the bounds of consecutive intervals.
+
+    edges : of the intervals [minutes since 1970]
+    interval : what one is called, such as "hour"
+    """
     hours = (edges // HOUR).astype(np.int32)
+    starts = hours[:-1]
+    bounds = np.stack([starts, hours[1:]], axis=1)
     clock = {"units": "hours since 1970-01-01 00:00:00", "calendar": "proleptic_gregorian"}
-    time = {"standard_name": "time", "long_name": f"start of the {interval}, UTC", "axis": "T", "bounds": "time_bounds"}
+    meaning = {
+        "standard_name": "time",
+        "long_name": f"start of the {interval}, UTC",
+        "axis": "T",
+        "bounds": "time_bounds",
+    }
     return {
-        "time": Coordinate(("time",), hours[:-1], time | clock),
-        "time_bounds": Coordinate(("time", "bounds"), np.stack([hours[:-1], hours[1:]], axis=1), clock),
+        "time": Coordinate(("time",), starts, meaning | clock),
+        "time_bounds": Coordinate(("time", "bounds"), bounds, clock),
     }

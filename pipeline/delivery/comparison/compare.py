@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.formats import FORMATS
 from pipeline.delivery import reader
 from pipeline.delivery.comparison import counterparts
@@ -68,7 +68,7 @@ def compare(
     stores_read = [store]
     if format:
         if format not in FORMATS:
-            raise InputError(unknown("format", format, FORMATS))
+            raise InputError(unknown_name("format", format, FORMATS))
         other_product = OtherProduct(paths, format, utc_offset)
         pairs = counterparts.with_product(store, other_product, variables, notes)
     else:

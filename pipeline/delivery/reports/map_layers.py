@@ -13,7 +13,7 @@ import numpy as np
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.intervals import PERIODS, SEASONS
 from pipeline.core.base.period import DAY, HOUR, day_of, label
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.variables import quantity_of
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.selection import Selection
@@ -172,7 +172,7 @@ def _period_candidates(store: ProductReader, period: str | None) -> list[_Candid
     if not period:
         return [_Candidate([_step_of_period(name)], name) for name in reversed(PERIODS)]
     if period not in PERIODS:
-        raise InputError(f"{store.path}: {unknown('period', period, PERIODS)}")
+        raise InputError(f"{store.path}: {unknown_name('period', period, PERIODS)}")
     return [_Candidate([_step_of_period(period)], period)]
 
 

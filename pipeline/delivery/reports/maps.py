@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.store.store import Store
 from pipeline.delivery import extract
 from pipeline.delivery.reader import ProductReader
@@ -92,7 +92,7 @@ def _check_request(output: Path | None, kind: str, point: Sequence[float] | None
         choices = ", ".join(PICTURE_TYPES)
         raise InputError(f"{output}: cannot write that kind of picture. End the name in {choices}.")
     if kind not in KINDS:
-        raise InputError(unknown("kind", kind, KINDS))
+        raise InputError(unknown_name("kind", kind, KINDS))
     is_series = kind == "series"
     if is_series != bool(point):
         raise InputError("A series, and only that, takes --point LAT LON.")
@@ -115,7 +115,7 @@ def _find_variable(paths: list[Path], variable: str | None) -> tuple[ProductRead
             first_store_of.setdefault(name, path)
     name = variable or next(iter(first_store_of))
     if name not in first_store_of:
-        raise InputError(f"{paths[0].parent}: {unknown('variable', name, first_store_of)}")
+        raise InputError(f"{paths[0].parent}: {unknown_name('variable', name, first_store_of)}")
     return ProductReader(first_store_of[name]), name
 
 

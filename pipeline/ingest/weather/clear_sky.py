@@ -60,7 +60,7 @@ class ClearSky:
     def is_well_lit(self, clock: Clock) -> BoolArray:
         """Return, as (sample, row, column), where the sun is high enough for the shortwave to tell of clouds."""
         starts = clock.starts[:, np.newaxis, np.newaxis]
-        least_mu = sun.well_lit(starts, self._frame.site.lat)
+        least_mu = sun.least_well_lit_mu(starts, self._frame.site.lat)
         mean_mu = self.means(clock).by_sample.mu
         return mean_mu >= least_mu
 

@@ -12,8 +12,8 @@ from kernels.loops import flags
 from kernels.numerics import resample, timeline
 from kernels.numerics.arrays import BoolArray, FloatArray
 from kernels.numerics.timeline import Clock
-from kernels.physics import longwave
-from kernels.physics.longwave_models import HIGHEST_BASE, MEAN_HOURS
+from kernels.physics import clouds, longwave
+from kernels.physics.longwave_cloudy import HIGHEST_BASE, MEAN_HOURS
 from pipeline.core.base.period import HOUR
 from pipeline.ingest.weather.air import Air
 from pipeline.ingest.weather.clear_sky import ClearSky
@@ -73,20 +73,11 @@ def derive_cloud(
     return Derived(fields, combined(*qualities))
 
 
-def night_cloud(fraction: FloatArray, tells_of_cloud: BoolArray, step: int) -> FloatArray:
-    """Return cloud fraction [0-1] by sample, carried through the night from the samples that tell of it.
-
-    Any other sample is linear between the two that lie within `timeline.REACH` of it, or takes the value of the
-    only one. It is NaN if there is none. `step` is the time between samples [minutes].
-    """
-    return timeline.fill(fraction, tells_of_cloud, step, linear=True)
-
-
 def warmth(air: Air) -> FloatArray:
     """Return the temperature less its mean over the day around [K]. Only the forcing's own temperatures count."""
     is_stand_in = air.derived.quality.status & flags.NO_TEMPERATURE
     temperature = np.where(is_stand_in, np.nan, air.temperature)
-    return timeline.warmth(temperature)
+    return clouds.hourly_warmth(temperature)
 
 
 def _cloud_from_shortwave(
@@ -96,7 +87,8 @@ def _cloud_from_shortwave(
     clock = shortwave.clock
     reference = np.maximum(clear_sky.means(clock).by_sample.long, LEAST_REFERENCE)
     fraction = longwave.cloud_fraction(shortwave.values, reference)
-    fraction = night_cloud(fraction, tells_of_cloud, clock.step)
+    last_seen, next_seen = timeline.neighbours(fraction, tells_of_cloud, clock.step)
+    fraction = clouds.night_cloud(last_seen, next_seen)
     is_present = np.isfinite(shortwave.with_ends())
     fraction = np.where(is_present, fraction, np.nan)
     return hourly_means(fraction, clock, frame)

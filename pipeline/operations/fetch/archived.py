@@ -32,7 +32,7 @@ def first_day_after(config: Config, role: str) -> dt.date | None:
     If a run needs some of those files, return the first day of these instead. A file that has gone
     from among those on disk does not count as archived, and is missing as any other is.
     """
-    ledger = history.opened(config).ledger
+    ledger = history.open_manifest(config).ledger
     known_files = _dated_files(ledger.entries(role))
     if not known_files:
         return None

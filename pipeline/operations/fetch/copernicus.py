@@ -56,7 +56,7 @@ class _Planner:
 
     def listing(self) -> Listing:
         """Return the missing tiles. Call this once."""
-        held_files = self._folder.files(dem.NAMES)
+        held_files = self._folder.files(dem.RASTER_NAMES)
         held_names = {path.name for path in held_files}
         tiles = [tile for tile in self._tiles() if f"{tile.name}.tif" not in held_names]
         if not tiles:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, RunError, TpradError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.core.settings import Config
 from pipeline.delivery.reports.tables import Analysis, shown
 from pipeline.operations.fetch import copernicus, era5, era5_orders, granules, merra2, period
@@ -71,7 +71,7 @@ def _chosen_roles(config: Config, only: Sequence[str]) -> list[str]:
     configured = [role for role in ROLES if getattr(config.inputs, role)]
     for role in only:
         if role not in configured:
-            raise InputError(f"{config.file}: {unknown('input', role, configured)}")
+            raise InputError(f"{config.file}: {unknown_name('input', role, configured)}")
     return list(dict.fromkeys(only or configured))
 
 

@@ -1,7 +1,8 @@
 """The quantities of the forcing that a configuration's products use."""
 
-from pipeline.core.definitions.variables import HOURLY
+from kernels.loops.hourly.variables import HOURLY
 from pipeline.core.settings import Config
+from pipeline.engine import science
 from pipeline.means.monthly_weather import RADIATED
 from pipeline.sources.gridded import catalogue, snow
 
@@ -15,6 +16,7 @@ def quantities(config: Config) -> set[str]:
 
     Every kind of humidity is among them. A provider's module takes the one that it offers.
     """
+    config = science.settled(config)
     needed: set[str] = set()
     for role in _roles(config):
         needed.update(catalogue.ROLES.get(role, ()))

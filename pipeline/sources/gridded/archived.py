@@ -25,7 +25,7 @@ from pipeline.sources.gridded.supply import Supply
 ON_DISK = -1
 
 
-def reading(table: Forcing) -> str:
+def reading_signature(table: Forcing) -> str:
     """Return how an input's files are read: its format, and a hash of the settings that shape a header."""
     settings = table.model_dump(exclude={"path", "elevation"}, exclude_defaults=True)
     return f"{table.format} {fingerprint(settings)[:HASH_DIGITS]}"
@@ -33,7 +33,7 @@ def reading(table: Forcing) -> str:
 
 def remember(entry: Entry, items: list[Item], table: Forcing, manifest: Manifest) -> None:
     """Add variables to a file's entry in the ledger, which forgets any read under other settings."""
-    read_as = reading(table)
+    read_as = reading_signature(table)
     if entry.read_as != read_as:
         entry.header = []
         entry.span = []
@@ -77,7 +77,7 @@ def lost_in(gaps: list[Span], source: GriddedInput | Forcing, manifest: Manifest
     """
     source = GriddedInput.of(source)
     ledger = manifest.ledger
-    read_as = reading(source.table)
+    read_as = reading_signature(source.table)
     without_header = []
     for entry in ledger.entries(source.key):
         if entry.read_as != read_as and _may_have_format(entry, source.table.format):
@@ -132,7 +132,7 @@ class Archive:
 
         Those that files on disk have replaced are noted in the ledger instead.
         """
-        read_as = reading(self._source.table)
+        read_as = reading_signature(self._source.table)
         fields = []
         for entry in self._ledger.entries(self._source.key):
             is_in_span = touches(entry, span)

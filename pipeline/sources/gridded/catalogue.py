@@ -10,11 +10,12 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.loops.hourly.variables import HOURLY
 from kernels.numerics import timeline
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY, HOUR, Span, label
+from pipeline.core.definitions.methods import extra_margin_hours, method
 from pipeline.core.definitions.quantities import HUMIDITIES
-from pipeline.core.definitions.variables import HOURLY
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing, GriddedInput
@@ -55,11 +56,12 @@ class Catalogue:
     """What a run reads of one gridded input: a record for each role, and the grid that they share."""
 
     source: GriddedInput
-    native: SourceGrid
+    source_grid: SourceGrid
     needed: NDArray[np.bool_]  # the source cells that hold a product cell
     series: dict[str, QuantityRecord]  # by role
     elevation: tuple[Field, ...]  # the heights of the source cells, one field for each area
     elevation_on_disk: tuple[Field, ...] = ()  # may stand in for archived fields with the same heights
+    extra_margin: int = 0  # the minutes that the chosen methods read beyond the usual margin
 
     @property
     def settings(self) -> Forcing:
@@ -70,7 +72,7 @@ class Catalogue:
     def margin(self) -> int:
         """The minutes before and after a block whose samples affect it."""
         steps = [record.step for record in self.series.values()]
-        return timeline.margin(max(steps, default=HOUR))
+        return timeline.margin(max(steps, default=HOUR)) + self.extra_margin
 
     @property
     def files(self) -> list[Path]:
@@ -111,8 +113,9 @@ def needs(config: Config, variables: list[str]) -> set[str]:
     for name in variables:
         roles.update(HOURLY[name].needs)
     shortwave_is_requested = "shortwave" in roles
+    methods = config.methods
 
-    if "longwave" in roles and config.physics.longwave != "forcing":
+    if "longwave" in roles and methods["longwave"] != "forcing":
         roles.remove("longwave")
         cloud_model = config.scheme.cloudy.model
         if cloud_model != "none":
@@ -122,14 +125,18 @@ def needs(config: Config, variables: list[str]) -> set[str]:
 
     if "cloud" in roles:
         roles.add("shortwave")  # by day, the cloud fraction follows from it
-        if config.physics.night_cloud == "forcing":
-            roles.add("cover")
+        roles.update(method(methods, "night_cloud").needs)
 
-    if "shortwave" in roles and config.physics.shortwave == "cloud_water":
+    if "shortwave" in roles:
         roles.remove("shortwave")
-        roles.update(("modelled", "cover", "liquid", "ice"))
-    elif shortwave_is_requested:
-        roles.add("direct")
+        roles.update(method(methods, "shortwave").needs)
+        if "shortwave" not in roles:
+            roles.add("modelled")
+        elif shortwave_is_requested:
+            roles.add("direct")
+    if shortwave_is_requested:
+        roles.update(method(methods, "beam").needs)
+        roles.update(method(methods, "clear_sky").needs)
     return roles
 
 
@@ -162,9 +169,9 @@ def survey(
 
     listing = list_fields(config, source, quantities, span, manifest)
     records = _fill_roles(config, source, listing, roles, required, span)
-    native = _common_grid(records, source, mask, required)
-    needed, cells_outside = native.needed(mask)
-    warnings = _drop_uncovered(records, native, needed, cells_outside, required, config.period.allow_gaps)
+    source_cells = _common_grid(records, source, mask, required)
+    needed, cells_outside = source_cells.needed(mask)
+    warnings = _drop_uncovered(records, source_cells, needed, cells_outside, required, config.period.allow_gaps)
 
     defaults = [role for role in AIR if role not in records]
     if defaults:
@@ -179,11 +186,12 @@ def survey(
     heights_on_disk = [field for field in listed_heights if not field.source.archived]
     catalogue = Catalogue(
         source=source,
-        native=native,
+        source_grid=source_cells,
         needed=needed,
         series=records,
-        elevation=heights.choose(config, source, listed_heights, native, needed),
+        elevation=heights.choose(config, source, listed_heights, source_cells, needed),
         elevation_on_disk=heights.first_for_each_area(heights_on_disk),
+        extra_margin=HOUR * extra_margin_hours(config.methods),
     )
     return catalogue, warnings
 
@@ -225,7 +233,7 @@ def _common_grid(
 
 def _drop_uncovered(
     records: dict[str, QuantityRecord],
-    native: SourceGrid,
+    source_cells: SourceGrid,
     needed: NDArray[np.bool_],
     cells_outside: int,
     required: list[str],
@@ -238,12 +246,12 @@ def _drop_uncovered(
     """
     warnings = []
     for role, record in list(records.items()):
-        covered_by_area = [native.covered_by(field) for field in one_for_each_grid(record.fields)]
+        covered_by_area = [source_cells.covered_by(field) for field in one_for_each_grid(record.fields)]
         covered = np.any(covered_by_area, axis=0)[needed]
         if covered.all() and not cells_outside:
             continue
 
-        problem = source_grid.uncovered(record.fields[0], native.grid)
+        problem = source_grid.uncovered(record.fields[0], source_cells.grid)
         if covered.any() and allow_gaps:
             warnings.append(f"{problem} The rest is flagged.")
             continue
@@ -276,11 +284,11 @@ def _absence_message(role: str, config: Config, source: GriddedInput, listing: L
 def _way_to_do_without(role: str, config: Config) -> str:
     """Return the end of a sentence that says how a run can do without a role, or nothing."""
     if role == "longwave":
-        return ', or remove physics.longwave = "forcing"'
-    if role == "cover" and config.physics.night_cloud == "forcing":
-        return ', or remove physics.night_cloud = "forcing"'
+        return ', or set physics.longwave to a model instead of "forcing"'
+    if role == "cover" and config.methods["night_cloud"] == "forcing":
+        return ', or set physics.night_cloud = "interpolate"'
     if role in ("liquid", "ice"):
-        return ', or remove physics.shortwave = "cloud_water"'
+        return ', or set physics.shortwave = "forcing"'
     if role in ("temperature", "humidity"):
         return '; shortwave alone (output.variables = ["dsr"]) runs without it'
     return ""

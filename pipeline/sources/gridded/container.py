@@ -24,7 +24,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings.inputs import FORCING_KEY
 
-NAMES = r"\.(nc4?|cdf|netcdf|zip|(nc4?\.)gz)$|^wrfout"  # of the files that are taken from a folder
+FILE_NAME_PATTERN = r"\.(nc4?|cdf|netcdf|zip|(nc4?\.)gz)$|^wrfout"  # of the files that are taken from a folder
 
 # The first bytes of each kind of file.
 _SIGNATURE_BYTES = 4

@@ -51,7 +51,7 @@ def stamp_meaning(field: Field, source: GriddedInput) -> StampMeaning:
 
     Raises InputError if none of them says, or if the timing does not go with the field's units.
     """
-    is_total = conversion(field, source).energy
+    is_total = conversion(field, source).is_total
     mapping = source.table.mapping(field.quantity)
     usual = usual_convention(field.quantity, source)
 

@@ -16,14 +16,14 @@ def choose(
     config: Config,
     source: GriddedInput,
     listed_heights: list[Field],
-    native: SourceGrid,
+    source_cells: SourceGrid,
     needed: NDArray[np.bool_],
 ) -> tuple[Field, ...]:
     """Return one field of heights for each area, from the configured file or else from `listed_heights`.
 
     `listed_heights` are those in the input's own files, and may be none. Raises InputError if heights
     are configured and not found, if their units or grid do not fit, or if the configured file lacks a
-    `needed` cell of the grid `native`.
+    `needed` cell of the grid `source_cells`.
     """
     table = source.table
     fields = listed_heights
@@ -37,12 +37,12 @@ def choose(
         )
 
     distinct = first_for_each_area(fields)
-    covered = np.zeros(native.window.shape, bool)
+    covered = np.zeros(source_cells.window.shape, bool)
     for field in distinct:
         conventions.conversion(field, source)  # refuses wrong units before any work is done
-        covered |= native.covered_by(field)
+        covered |= source_cells.covered_by(field)
     if table.elevation and not covered[needed].all():
-        problem = source_grid.uncovered(fields[0], native.grid)
+        problem = source_grid.uncovered(fields[0], source_cells.grid)
         raise InputError(f"{problem} Give a larger file, or remove {source.setting('elevation')}.")
     return distinct
 
@@ -55,6 +55,6 @@ def first_for_each_area(fields: list[Field]) -> tuple[Field, ...]:
 def _configured_heights(config: Config, source: GriddedInput, location: str) -> list[Field]:
     """Return the heights in the files at the location that an input's `elevation` gives."""
     fields = []
-    for path in find.find(config, source.setting("elevation"), [location], container.NAMES):
+    for path in find.find(config, source.setting("elevation"), [location], container.FILE_NAME_PATTERN):
         fields += header.fields(path, source, {"elevation"}, any_height=True)
     return fields

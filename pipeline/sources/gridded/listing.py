@@ -61,7 +61,7 @@ def _find_files(config: Config, source: GriddedInput, manifest: Manifest | None)
     warnings = None
     if manifest is not None and manifest.ledger.entries(source.key):
         warnings = manifest.ledger.warnings
-    return find.find(config, source.setting("path"), source.table.path, container.NAMES, warnings)
+    return find.find(config, source.setting("path"), source.table.path, container.FILE_NAME_PATTERN, warnings)
 
 
 def _worth_opening(paths: list[Path], source: GriddedInput, span: Span) -> list[Path]:

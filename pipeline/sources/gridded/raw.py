@@ -39,7 +39,7 @@ class RawQuantity:
 
     fields : the variables that are read
     label : the format and the variable, in words
-    native : the grid of the values
+    source_grid : the grid of the values
     times : the interval that each value stands for; an instant stands for the step around it
     dated_a_day_earlier : whether the files have daily totals that are stamped at the end of their day
     """
@@ -60,7 +60,7 @@ class RawQuantity:
             source = GriddedInput.of(settings.forcing)
         self.fields, density = _best_fields(settings, source, quantity, span, manifest)
         self.label = f"{source.table.format} {self.fields[0].name}"
-        self.native = source_grid.around(settings.domain.grid, self.fields, source.format.spacing)
+        self.source_grid = source_grid.around(settings.domain.grid, self.fields, source.format.spacing)
 
         stamps = distinct_stamps(self.fields)
         step = shortest_step(stamps)
@@ -81,8 +81,8 @@ class RawQuantity:
             self.fields += density.fields
             self.label = f"{source.table.format} snow cover"
 
-        every_cell = np.ones(self.native.window.shape, bool)
-        self._catalogue = Catalogue(source, self.native, every_cell, records, elevation=())
+        every_cell = np.ones(self.source_grid.window.shape, bool)
+        self._catalogue = Catalogue(source, self.source_grid, every_cell, records, elevation=())
 
     @property
     def files(self) -> set[Path]:
@@ -112,7 +112,7 @@ class RawQuantity:
         return part
 
     def values(self, time: slice, window: Window) -> NDArray[np.float32]:
-        """Return the values (time, row, column) for a slice of `times` and a window of `native`.
+        """Return the values (time, row, column) for a slice of `times` and a window of `source_grid`.
 
         They are in the quantity's units, and NaN where the files have none.
         """
@@ -155,11 +155,11 @@ class RawQuantity:
 
     def cube(self) -> Cube:
         """Return the quantity as a cube that reads on demand. Raises InputError on a projected grid."""
-        if not self.native.rectilinear:
+        if not self.source_grid.rectilinear:
             raise InputError(f"{self.fields[0]} is on a projected grid. Regrid it to latitude and longitude first.")
-        lat_spacing, lon_spacing = self.native.spacing
-        lat = _cells_around(self.native.lat, lat_spacing)
-        lon = _cells_around(self.native.lon, lon_spacing)
+        lat_spacing, lon_spacing = self.source_grid.spacing
+        lat = _cells_around(self.source_grid.lat, lat_spacing)
+        lon = _cells_around(self.source_grid.lon, lon_spacing)
         return Cube(self.label, self.times, lat, lon, self._read_slices)
 
     def _read_slices(self, time: slice, rows: slice, columns: slice) -> NDArray[np.float32]:

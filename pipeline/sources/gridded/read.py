@@ -159,7 +159,7 @@ def _fill_from_archived(
         index = (field.stamps[is_spare] - stamps[0]) // record.step
         known = values[index]
         is_missing = np.isnan(known)
-        covered = catalogue.native.covered_by(field)[window.slices]
+        covered = catalogue.source_grid.covered_by(field)[window.slices]
         try:
             spare_values = reader(catalogue, field, window, is_spare, record.length)
         except ArchivedError:
@@ -181,7 +181,7 @@ def elevation(catalogue: Catalogue) -> NDArray[np.float32]:
 
     Raises InputError if a height cannot be real.
     """
-    window = catalogue.native.window
+    window = catalogue.source_grid.window
     first_step = np.array([0])
     heights = np.full(window.shape, np.nan, np.float32)
     for field in catalogue.elevation:
@@ -200,7 +200,7 @@ def field_values(
     steps : indices along the file's time dimension
     length : the minutes by which a total, such as J m-2, is divided to give a rate
     """
-    all_rows, all_columns = catalogue.native.indices(field)
+    all_rows, all_columns = catalogue.source_grid.indices(field)
     row_slice, column_slice = window.slices
     rows = all_rows[row_slice]
     columns = all_columns[column_slice]
@@ -217,7 +217,7 @@ def field_values(
     with np.errstate(over="ignore"):  # an undeclared fill value may become infinite, and is refused later
         stored *= conversion.scale
         stored += conversion.offset
-        if conversion.energy:
+        if conversion.is_total:
             stored /= SECONDS_PER_MINUTE * length
         values[:, has_cell] = stored.reshape(len(steps), -1)
     return values

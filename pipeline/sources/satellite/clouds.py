@@ -68,7 +68,7 @@ def read(granule: Granule) -> Clouds:
     water_path[phase == UNOBSERVED] = np.nan
     water_path[phase == CLEAR] = 0
     radius[~is_cloudy] = np.nan
-    return Clouds(phase, water_path, radius, is_partial, swath.own(layers, granule))
+    return Clouds(phase, water_path, radius, is_partial, swath.from_layers(layers, granule))
 
 
 def _retrieval(layers: hdf.Layers, water_path_key: str, radius_key: str) -> tuple[FloatArray, FloatArray]:

@@ -51,7 +51,7 @@ class _Places(NamedTuple):
         return _Places(self.lat[index], self.lon[index])
 
 
-def pixels(swath: Swath, grid: Grid, window: Window) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+def nearest_pixels(swath: Swath, grid: Grid, window: Window) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """Return the flat indices of the window's cells that the swath covers, and those of the pixel nearest each."""
     nothing = (np.empty(0, np.int64), np.empty(0, np.int64))
     is_sunlit = swath.sunlit()

@@ -99,8 +99,8 @@ def _read_mod04(granule: Granule, grid: Grid) -> Float32Array:
     aod = layers["aod"].values(MIN_AOD, MAX_AOD)
     good_aod = np.where(quality >= GOOD_AOD_QUALITY, aod, np.nan)
 
-    geometry = swath.own(layers, granule)
-    cells, pixels = gridding.pixels(geometry, grid, grid.window)
+    geometry = swath.from_layers(layers, granule)
+    cells, pixels = gridding.nearest_pixels(geometry, grid, grid.window)
     on_grid = np.full(grid.window.size, np.nan, np.float32)
     on_grid[cells] = good_aod.ravel()[pixels]
     return on_grid.reshape(1, *grid.window.shape)

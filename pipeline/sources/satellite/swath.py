@@ -57,7 +57,7 @@ class Swath(NamedTuple):
         return np.asarray(up) > 0
 
 
-def own(layers: Layers, granule: Granule) -> Swath:
+def from_layers(layers: Layers, granule: Granule) -> Swath:
     """Return a granule's swath at the resolution of the file's own geolocation.
 
     `layers` holds those of GEOMETRY. Where the view's zenith or the time is absent, the scan's geometry and the
@@ -101,7 +101,7 @@ def _view_zenith(from_nadir: FloatArray) -> Float32Array:
 def from_mod03(granule: Granule, shape: tuple[int, ...]) -> Swath:
     """Return the swath in a granule of geolocation. Raises DamagedError unless it has its cloud granule's `shape`."""
     layers = hdf.read(granule.path, GEOMETRY)
-    swath = own(layers, granule)
+    swath = from_layers(layers, granule)
     if swath.lat.shape != shape:
         raise DamagedError(granule.path, f"it has {swath.lat.shape} pixels, but its cloud granule has {shape}")
     return swath
@@ -123,7 +123,7 @@ def in_view(granule: Granule, grid: Grid, manifest: Manifest) -> bool:
 
 def _has_sunlit_pixels_near(granule: Granule, grid: Grid) -> bool:
     layers = hdf.read(granule.path, _PLACE)
-    swath = own(layers, granule)
+    swath = from_layers(layers, granule)
     is_in_view = near(swath, grid.bounds) & swath.sunlit()
     return bool(is_in_view.any())
 

@@ -13,11 +13,11 @@ import numpy as np
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations.reading import names, rows, unpacking
 from pipeline.sources.stations.reading.numbers import NumberReader
 from pipeline.sources.stations.reading.times import read_times
-from pipeline.sources.stations.station import Station, assignments
+from pipeline.sources.stations.station import Station, parse_assignments
 
 MAX_STATIONS = 10_000
 KEYS = [field.name for field in fields(Station)]
@@ -75,7 +75,7 @@ def read(path: Path, needs_files: bool = True) -> list[Station]:
     return stations
 
 
-def places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
+def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
     """Return the lat, lon and elevation of the stations named in `wanted`, from a catalogue.
 
     A name may be in any of the catalogue's columns of names, and one that is in none is left out.
@@ -129,7 +129,7 @@ def _check_header(path: Path, keys: list[str], needs_files: bool) -> None:
         if key in KEYS:
             continue
         if difflib.get_close_matches(key, KEYS, cutoff=MISSPELLING_LIKENESS):
-            problem = unknown("column", key, KEYS)
+            problem = unknown_name("column", key, KEYS)
             raise InputError(f"{path}: {problem}")
 
 
@@ -178,7 +178,7 @@ def _station(path: Path, line: int, texts: dict[str, str], decimal: str) -> Stat
     arguments.update(_numbers(path, line, texts, decimal))
     for key in ("columns", "units"):
         if key in texts:
-            arguments[key] = assignments(texts[key].split(";"), where)
+            arguments[key] = parse_assignments(texts[key].split(";"), where)
     for key in ("start", "end"):
         if key in texts:
             arguments[key] = _day(path, line, texts[key])

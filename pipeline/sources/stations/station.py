@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 
 STAMPS = {"start": 0.0, "centre": 0.5, "end": 1.0}  # a stamp's place in its interval
 DATE_ORDERS = ("ymd", "dmy", "mdy")
@@ -75,7 +75,7 @@ class Station:
         for key, choices in _CHOICES.items():
             choice = getattr(self, key)
             if choice is not None and choice not in choices:
-                raise InputError(f"{path}: {unknown(key, choice, choices)}")
+                raise InputError(f"{path}: {unknown_name(key, choice, choices)}")
 
     @property
     def paths(self) -> list[Path]:
@@ -85,7 +85,7 @@ class Station:
         return [Path(file) for file in self.files]
 
 
-def assignments(texts: Sequence[str], origin: object) -> dict[str, str]:
+def parse_assignments(texts: Sequence[str], origin: object) -> dict[str, str]:
     """Return the values by quantity from texts such as "dsr=SW_IN". Blank texts are skipped.
 
     Raises InputError, which begins with `origin`, if a quantity is given no value.

@@ -12,10 +12,10 @@ import kernels
 
 ROOT = Path(kernels.__file__).parent.parent
 PROBE = """
-from kernels.loops.instant import Scene, _all_sky, all_sky
+from kernels.loops.instant import LOOPS, Scene, all_sky
 from kernels.numerics.jit import source_digest
 scene = Scene(0.8, 1361, 270, 600, 0.5 * 270 / 49.3, 0.28, 0.1 * 0.55**1.3, 0.2, 100, 10, 0, 0, 0.8, 1)
-print(all_sky(scene).flat, source_digest(), len(_all_sky.stats.cache_misses))
+print(all_sky(scene).flat, source_digest(), len(LOOPS["isotropic"].stats.cache_misses))
 """
 
 

@@ -3,21 +3,21 @@
 import numpy as np
 import pytest
 
-from kernels.loops import hourly
+from kernels.loops.hourly import kernel as hourly
 from kernels.loops.instant import Scene, all_sky
 from kernels.loops.reference_sky import Optics
-from kernels.loops.tile import GROUND, WEATHER, Ground, Physics, TileWeather
+from kernels.loops.tile import WEATHER, Ground, GroundLayers, Physics, TileWeather
+from kernels.loops.variable import Packing
 from kernels.physics import sun
 from kernels.physics.longwave_models import CLOUDY, Clouds
 from kernels.physics.slope import surface_normal
 from pipeline.core.definitions import longwave_schemes
-from pipeline.core.store.template import unpack
 from tests import plain
 from tests.kernels.physics.test_shortwave import random_scene
 
 BOUND = 0.05  # W m-2, and for the hours that includes their packing
-STEPS = dict.fromkeys(("dsr", "dsr_direct", "dsr_level", "dsr_flat", "dsr_clear", "dlr", "dlr_clear"), 0.03)
-PHYSICS = Physics(0.0065, False, True, longwave_schemes.resolve())
+PACKINGS = dict.fromkeys(("dsr", "dsr_direct", "dsr_level", "dsr_flat", "dsr_clear", "dlr", "dlr_clear"), Packing(0.03))
+PHYSICS = Physics(0.0065, False, "anisotropic", "mueller", longwave_schemes.resolve())
 RANGES = {"sea_temperature": (270, 305), "sea_log_pressure": (6.88, 6.95), "humidity_fraction": (0.02, 1.1)}
 RANGES |= {"clear_sky_index": (0, 1.1), "lit_index": (0.1, 1.2), "hours_since_sun": (0, 9), "warmth": (-8, 8)}
 
@@ -34,7 +34,7 @@ def random_tile(seed, columns, degrees, hours=30, rows=6):
     values = np.float32([height, *surface_normal(u(0, 50, shape), u(0, 360, shape)), *u(0.5, 1, (2, *shape))])
     horizon = np.uint16(u(0, 1, (48, *shape)) * np.linspace(0, 4500, rows)[:, None])
     lat, lon = np.r_[u(-80, 80, rows - 1), 0], u(-180, 0) + degrees * np.arange(columns)
-    ground = Ground(values, np.zeros(shape, "u2"), horizon, lat, lon)
+    ground = Ground(GroundLayers(*values), np.zeros(shape, "u2"), horizon, lat, lon)
     optics = Optics(*np.float32([u(0, 1, shape) ** 3, u(0.05, 0.7, shape), u(0, 0.9, shape)]))
     return 60 * (int(u(2e5, 5e5)) + np.arange(hours)), weather, ground, optics
 
@@ -42,14 +42,14 @@ def random_tile(seed, columns, degrees, hours=30, rows=6):
 @pytest.mark.parametrize(("seed", "columns", "degrees"), [(0, 400, 1 / 120), (1, 70, 1 / 1200), (2, 359, 1), (3, 1, 1)])
 def test_hourly_means(seed, columns, degrees):
     starts, weather, ground, optics = random_tile(seed, columns, degrees)
-    got = hourly.radiate(starts, weather, ground, optics, PHYSICS, STEPS)
-    fixed = dict(zip((*GROUND, *Optics._fields), np.float64([*ground.values, *optics]), strict=True))
+    got = hourly.radiate(starts, weather, ground, optics, PHYSICS, PACKINGS)
+    fixed = dict(zip((*GroundLayers._fields, *Optics._fields), np.float64([*ground.layers, *optics]), strict=True))
     for n, start in enumerate(starts):
         fields = fixed | dict(zip(WEATHER, np.float64(weather.values[:, n]), strict=True))
         directions, above = sun.ephemeris(start + np.arange(0, 61, 15))
         expected = plain.hour(directions, above[2], ground.lat, ground.lon, ground.horizon / 100, fields)
-        for name, step in STEPS.items():
-            np.testing.assert_allclose(unpack(got[name][n], step), expected[name], atol=BOUND, rtol=0, err_msg=name)
+        for name, packing in PACKINGS.items():
+            np.testing.assert_allclose(packing.unpack(got[name][n]), expected[name], atol=BOUND, rtol=0, err_msg=name)
 
 
 @pytest.mark.parametrize("model", CLOUDY)
@@ -57,10 +57,10 @@ def test_the_grid_gives_each_cloudy_model_all_that_it_reads(model):
     starts, weather, ground, optics = random_tile(5, 70, 1 / 120, hours=2)
     chosen, steps = (
         longwave_schemes.resolve(cloudy=model),
-        {"dlr_flat": 0.01, "dlr_clear": 0.01, "air_temperature": 0.01},
+        dict.fromkeys(("dlr_flat", "dlr_clear", "air_temperature"), Packing(0.01)),
     )
     got = hourly.radiate(starts, weather, ground, optics, PHYSICS._replace(scheme=chosen), steps)
-    flat, clear, temperature = (unpack(got[name], 0.01).astype(float) for name in steps)
+    flat, clear, temperature = (steps[name].unpack(got[name]).astype(float) for name in steps)
     f = dict(zip(WEATHER, np.float64(weather.values), strict=True))
     humidity = np.minimum(f["humidity_fraction"], 1)
     clouds = Clouds(f["cloud"], f["cloud_mean"], f["hours_since_sun"], humidity, f["warmth"], f["cloud_base"])
@@ -70,13 +70,13 @@ def test_the_grid_gives_each_cloudy_model_all_that_it_reads(model):
 
 def test_a_cell_does_not_depend_on_its_strip_or_on_the_hours_before():
     starts, weather, ground, optics = random_tile(4, 450, 1 / 30)
-    whole = hourly.radiate(starts, weather, ground, optics, PHYSICS, STEPS)
+    whole = hourly.radiate(starts, weather, ground, optics, PHYSICS, PACKINGS)
     for first, part in ((0, slice(0, 3)), (7, slice(101, 200)), (13, slice(380, 450))):
         cut = lambda array: array[..., part].copy()  # noqa: B023, E731
         later = weather._replace(values=cut(weather.values[:, first:]), status=cut(weather.status[first:]))
-        narrow = Ground(*map(cut, ground[:3]), ground.lat, cut(ground.lon))
+        narrow = ground.columns(part)
         for name, values in hourly.radiate(
-            starts[first:], later, narrow, Optics(*map(cut, optics)), PHYSICS, STEPS
+            starts[first:], later, narrow, Optics(*map(cut, optics)), PHYSICS, PACKINGS
         ).items():
             np.testing.assert_array_equal(values, cut(whole[name][first:]))
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from kernels.loops.instant import Scene, all_sky
-from kernels.physics import atmosphere, shortwave
+from kernels.physics import atmosphere, clear_air, cloud_optics, shortwave
+from kernels.physics.clear_air import GasColumn
 
 P = {"pressure": 600.0, "water": 0.5, "ozone": 0.28, "turbidity": 0.1 * 0.55**1.3}
 Q = {"pressure": 1013.0, "water": 2.0, "ozone": 0.30, "turbidity": 0.3 * 0.55**1.3}
@@ -44,15 +45,15 @@ def random_scene(seed, n=20_000):
     ],
 )
 def test_yang_check_values(mu, air, expected):
-    m, (mixed, ozone, water) = shortwave.air_mass(mu), shortwave.gases(air["pressure"], air["water"], air["ozone"])
+    m, (mixed, ozone, water) = clear_air.air_mass(mu), clear_air.gas_column(air["pressure"], air["water"], air["ozone"])
     got = (
         m,
-        shortwave.gas_transmittance(m, (mixed, 0, 9)),
-        shortwave.rayleigh_transmittance(m, air["pressure"]),
-        shortwave.gas_transmittance(m, (0, 0, water)),
-        shortwave.gas_transmittance(m, (0, ozone, 9)),
-        np.exp(-shortwave.aerosol_depth(m, air["turbidity"])),
-        *shortwave.yang_clear_sky(shortwave.clear_air(mu, **air)),
+        clear_air.gas_transmittance(m, GasColumn(mixed, 0, 9)),
+        clear_air.rayleigh_transmittance(m, air["pressure"]),
+        clear_air.gas_transmittance(m, GasColumn(0, 0, water)),
+        clear_air.gas_transmittance(m, GasColumn(0, ozone, 9)),
+        np.exp(-clear_air.aerosol_depth(m, air["turbidity"])),
+        *shortwave.yang_clear_sky(clear_air.along_beam(mu, **air)),
     )
     assert got == pytest.approx(expected, abs=2e-5)
 
@@ -60,8 +61,8 @@ def test_yang_check_values(mu, air, expected):
 @pytest.mark.parametrize(("sky", "fractions", "fluxes"), CLOUDS)
 def test_cloud_check_values(sky, fractions, fluxes):
     ice, path, radius, mu = sky
-    cloud = shortwave.cloud(mu, path, radius, ice)
-    beam, total = shortwave.transmittances(shortwave.clear_air(mu, **P), cloud, 0.0)
+    cloud = cloud_optics.cloud_layer(mu, path, radius, ice)
+    beam, total = shortwave.transmittances(clear_air.along_beam(mu, **P), cloud, 0.0)
     assert (*cloud[1:], beam, total - beam) == pytest.approx(fractions, abs=2e-5)
     compiled = all_sky(case_p(ice=ice, water_path=path, radius=radius, mu=mu, albedo=np.array([0.2, 0.8])))
     assert compiled.flat == pytest.approx(fluxes, abs=0.02)
@@ -91,7 +92,7 @@ def test_the_ground_absorbs_less_than_reaches_the_atmosphere():
     scene = random_scene(1)
     day = scene.mu > 0
     assert ((1 - scene.albedo) * all_sky(scene).flat < scene.normal_flux * scene.mu)[day].all()
-    assert shortwave.cloud(scene.mu, scene.water_path, scene.radius, scene.ice)[3].max() < 0.98
+    assert cloud_optics.cloud_layer(scene.mu, scene.water_path, scene.radius, scene.ice)[3].max() < 0.98
 
 
 @pytest.mark.parametrize("ice", [0, 1])

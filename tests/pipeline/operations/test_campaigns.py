@@ -15,7 +15,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, RunError
 from pipeline.core.store import lease
 from pipeline.core.store.store import Store
-from pipeline.operations import runner, verify
+from pipeline.operations import runner, store_checks
 from pipeline.operations.clusters import cluster
 from tests.cases import DAY, hours, level, same_values, wfde5
 
@@ -91,7 +91,7 @@ def test_verify_reads_the_shards_on_the_configured_cluster(week, monkeypatch):
     monkeypatch.undo()
     with LocalCluster(n_workers=1, host="127.0.0.1", processes=False, protocol="tcp", dashboard_address=None) as own:
         report = api.verify(week.set(compute={"scheduler": own.scheduler_address}))
-        assert own.scheduler.n_tasks >= 48 / verify.UNITS_IN_A_CALL
+        assert own.scheduler.n_tasks >= 48 / store_checks.UNITS_IN_A_CALL
     assert report.problems == ("daily 2021-03-15/r12c12: its shard of dlr is altered",)
 
 

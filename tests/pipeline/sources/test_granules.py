@@ -84,7 +84,7 @@ def test_a_swath_has_no_holes_and_ends_at_its_edge(lon):
     lat[50:60] = np.nan  # a lost scan
     swath = Swath(lat, lons, 0 * lat, np.full(len(lat), NOON - 240 * lon))
     grid = Grid((lon - 14, 26, lon + 14, 34), 45)
-    cells, pixels = gridding.pixels(swath, grid, grid.window)
+    cells, pixels = gridding.nearest_pixels(swath, grid, grid.window)
     assert len(np.unique(cells)) == len(cells)
     assert np.isfinite(lat.ravel()[pixels]).all()
 

@@ -33,7 +33,7 @@ def survey(context, key):
 
 
 def values_by_role(surveyed):
-    window = surveyed.native.window
+    window = surveyed.source_grid.window
     return {role: read.samples(surveyed, role, window, SPAN).values for role in surveyed.series}
 
 
@@ -50,7 +50,7 @@ def test_the_same_files_give_the_same_values_under_another_key(case):
 
     raw = RawQuantity(context.config, "dsr", SPAN, source=second.source)
     hours = raw.times.touching(*SPAN)
-    np.testing.assert_equal(raw.values(hours, raw.native.window), values_by_role(forcing)["shortwave"])
+    np.testing.assert_equal(raw.values(hours, raw.source_grid.window), values_by_role(forcing)["shortwave"])
 
 
 def test_an_archived_file_counts_only_under_its_own_key(case):

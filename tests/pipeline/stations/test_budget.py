@@ -174,4 +174,4 @@ def test_rain_that_era5_land_totals_at_midnight_belongs_to_the_day_before(case):
     day = Span(midnight(DAY), midnight(DAY) + 1440)
     rain = RawQuantity(load_config(case.set(forcing={"format": "era5-land"})), "precipitation", day)
     assert rain.times.starts[0] == day.start
-    np.testing.assert_allclose(rain.values(slice(0, 3), rain.native.window)[:, 0, 0], [1, 2, 3], rtol=1e-6)
+    np.testing.assert_allclose(rain.values(slice(0, 3), rain.source_grid.window)[:, 0, 0], [1, 2, 3], rtol=1e-6)

@@ -18,8 +18,8 @@ CHENGDE = pvlib.location.Location(42.393, 117.397, altitude=1850)
 
 def test_check_values():
     day = daily_curve.shape_of_day(42.393, 3, 269)
-    peak = daily_curve.peak(600, 10.5, day)
-    assert (day.rise, peak, daily_curve.mean(peak, day)) == pytest.approx((5.817, 702.38, 230.39), abs=0.006)
+    peak = daily_curve.peak_flux(600, 10.5, day)
+    assert (day.rise, peak, daily_curve.daily_mean(peak, day)) == pytest.approx((5.817, 702.38, 230.39), abs=0.006)
     assert (daily_curve.shape_of_day(42, 0, np.array([85, 138, 189, 196, 269, 285])).peak - 12).tolist() == [
         -1,
         -0.5,

@@ -65,7 +65,7 @@ def test_one_station_sets_the_level_of_the_clear_sky_but_not_its_change_with_hei
     factor = 0.95 - 0.005 * anomaly  # high pressure brings dry air aloft, which is no effect of height
     frame["dlr"] = factor * dilley(frame["air_temperature"], frame["relative_humidity"])
     fitted, notes = calibrated(tmp_path, saved(tmp_path, frame), cloudy="none")
-    level, height_term = fitted.clear.k
+    level, height_term = fitted.clear.coefficients
     assert height_term == DEFAULT_HEIGHT_TERM
     assert level + height_term * (frame["pressure"].mean() - 650) / 1000 == pytest.approx(0.95, abs=0.003)
     assert "change with height stays" in notes
@@ -74,7 +74,7 @@ def test_one_station_sets_the_level_of_the_clear_sky_but_not_its_change_with_hei
 def test_stations_at_different_heights_settle_the_change_with_height(tmp_path):
     stations = [mountain_station(tmp_path, elevation, 0.97, 0.4) for elevation in (3200, 5600)]
     fitted, notes = calibrated(tmp_path, stations, cloudy="none")
-    assert fitted.clear.k == pytest.approx((0.97, 0.4), abs=0.005)
+    assert fitted.clear.coefficients == pytest.approx((0.97, 0.4), abs=0.005)
     assert "change with height" not in notes
 
 
@@ -82,7 +82,7 @@ def test_stations_at_different_heights_settle_the_change_with_height(tmp_path):
 def test_a_difference_between_sensors_is_not_taken_for_an_effect_of_height(tmp_path, height_term):
     stations = [mountain_station(tmp_path, elevation, 1.0, height_term) for elevation in (3200, 5600)]
     fitted, notes = calibrated(tmp_path, stations, cloudy="none")
-    assert fitted.clear.k[1] == DEFAULT_HEIGHT_TERM
+    assert fitted.clear.coefficients[1] == DEFAULT_HEIGHT_TERM
     assert "more than their heights can explain" in notes
 
 
@@ -92,7 +92,7 @@ def test_a_published_form_is_drawn_back_until_it_holds_in_other_air(tmp_path):
     emissivity = 0.2 + 0.3 * root  # about 0.7 here, and 2 in humid lowland air
     frame["dlr"] = emissivity * SIGMA * frame["air_temperature"] ** 4
     fitted, notes = calibrated(tmp_path, saved(tmp_path, frame), clear="brunt", cloudy="none")
-    offset, gain = fitted.clear.k
+    offset, gain = fitted.clear.coefficients
     assert offset + gain * np.sqrt(vapour(304, 90)) < 1.1
     assert offset + gain * root.mean() == pytest.approx(emissivity.mean(), abs=0.02)
     assert "brunt was drawn back" in notes
@@ -103,7 +103,7 @@ def test_clouds_never_come_to_lower_the_longwave(tmp_path):
     frame = record(cloud=cloud)
     frame["dlr"] = dilley(frame["air_temperature"], frame["relative_humidity"]) * (1 - 0.15 * cloud)
     fitted, notes = calibrated(tmp_path, saved(tmp_path, frame), clear="dilley_obrien", cloudy="jacobs")
-    assert fitted.cloudy.k[0] > -0.025  # 2 W m-2 of 350 over a quarter of the sky
+    assert fitted.cloudy.coefficients[0] > -0.025  # 2 W m-2 of 350 over a quarter of the sky
     assert "more cloud lowers its longwave" in notes
 
 

@@ -103,7 +103,7 @@ def test_calibration_recovers_known_coefficients(tmp_path, folds):
     stations = [saved(tmp_path, synthetic(seed), f"{seed}.csv") for seed in (1, 2)]
     got = api.station_calibrate(stations, tmp_path / "fit.toml", clear="brunt", cloudy="sugita_brutsaert", folds=folds)
     fitted = longwave_schemes.load(tmp_path / "fit.toml")
-    assert fitted.clear.k + fitted.cloudy.k == pytest.approx((0.58, 0.06, 0.3, 1.5), rel=0.03)
+    assert fitted.clear.coefficients + fitted.cloudy.coefficients == pytest.approx((0.58, 0.06, 0.3, 1.5), rel=0.03)
     rmse = got.table.set_index(["station", "rows", "model"]).rmse["(mean)", "day"]
     assert rmse["fitted"] == pytest.approx(3, abs=0.2)
     assert rmse["start"] > 20

@@ -12,7 +12,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 
 _SENSOR = r"(\d+m|\d{1,3})?"  # perhaps a height or a sensor's number, such as "2m" or "111"
 _IN = "(in|d|dn|down|downward|downwelling|incoming)"  # from the sky, such as "dn"
@@ -193,7 +193,7 @@ def choose(origin: object, headings: list[str], by_hand: Mapping[str, str], want
     taken = set()
     for name, heading in by_hand.items():
         if name not in ALL:
-            problem = unknown("quantity", name, ALL)
+            problem = unknown_name("quantity", name, ALL)
             raise InputError(f"{origin}: {problem}")
         candidates[name] = _columns_called(heading, headings)
         taken.update(candidates[name])

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown
+from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.unpacking import ZIP_SIGNATURE
 
@@ -85,7 +85,7 @@ def _workbook_rows(path: Path, raw: bytes, score: Score, sheet_name: str | None)
         if sheet_name is None:
             sheet_name = _best_sheet(path, sheets, score)
         elif sheet_name not in sheets:
-            problem = unknown("sheet", sheet_name, sheets)
+            problem = unknown_name("sheet", sheet_name, sheets)
             raise InputError(f"{path}: {problem}")
         sheet = sheets[sheet_name]
         for line, values in enumerate(sheet(), start=1):

@@ -32,8 +32,8 @@ _PRESSURE_UNITS = {
 }
 _FLUX_UNITS = {
     "kW m-2": Conversion(1e3),
-    "J cm-2": Conversion(1e4, 0, energy=True),
-    "Wh m-2": Conversion(3600, 0, energy=True),
+    "J cm-2": Conversion(1e4, 0, is_total=True),
+    "Wh m-2": Conversion(3600, 0, is_total=True),
     "W/meter2": Conversion(),
     "W_m2": Conversion(),
     "Wm2": Conversion(),
@@ -125,10 +125,10 @@ def converted(table: Table, name: str, given_unit: str | None, row_seconds: floa
     candidates = (stated_unit,) if stated_unit else guesses
     for unit in candidates:
         conversion = quantity.conversion(unit)
-        if conversion is None or (conversion.energy and not row_seconds):
+        if conversion is None or (conversion.is_total and not row_seconds):
             raise InputError(f"{column} is in {unit!r}, which does not convert to {quantity.units}. {remedy}")
         scale = conversion.scale
-        if conversion.energy:
+        if conversion.is_total:
             scale /= row_seconds
         converted_median = median * scale + conversion.offset
         if not quantity.low <= converted_median <= quantity.high:

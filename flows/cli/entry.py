@@ -1,0 +1,103 @@
+"""Runs one command, and turns its outcome into text and an exit status.
+
+It imports the rest only once it needs it, so that --help is quick and Ctrl-C is handled from the start.
+"""
+
+import argparse
+import contextlib
+import functools
+import io
+import sys
+from collections.abc import Sequence
+
+from flows.terminal import interruption
+from pipeline.core.base.errors import InputError, TpradError
+
+DONE = 0
+FAILED_OR_INCOMPLETE = 1
+BAD_INPUT = 2
+
+INTERRUPTED = "tprad: interrupted. Finished work is kept; run the command again to go on."
+INTERRUPTED_OVERWRITE = "tprad: interrupted. Finished work is kept; run again without --overwrite to go on."
+STOPPED_SERVING = "tprad: stopped serving. Run the command again to take up the schedule."
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status. Without `argv`, this process is that command and ends with it."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a name or a path may be beyond the terminal's encoding
+        sys.stdout.reconfigure(errors="backslashreplace")
+    arguments = sys.argv[1:] if argv is None else argv
+    # Repeating --overwrite would throw the finished units away.
+    message = INTERRUPTED_OVERWRITE if "--overwrite" in arguments else INTERRUPTED
+    command = functools.partial(_parse_and_run, arguments)
+    return interruption.guarded(command, message, owns_process=argv is None)
+
+
+def _parse_and_run(arguments: Sequence[str]) -> int:
+    """Run the command, and turn the errors that tprad explains into a message and an exit status."""
+    from flows.cli.parser import build_parser
+    from pipeline.core.base import storage
+
+    parsed = build_parser().parse_args(arguments)
+    options = vars(parsed)
+    subject = options.get("config") or options.get("source") or "tprad"
+    try:
+        with contextlib.ExitStack() as stack:
+            if parsed.command == "serve":
+                stack.enter_context(interruption.ctrl_c_as_sigterm())
+            stack.enter_context(storage.explained(subject))
+            return _run(parsed)
+    except TpradError as error:
+        interruption.check()
+        sys.stdout.flush()
+        print(f"tprad: error: {error}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED_OR_INCOMPLETE
+
+
+def _run(parsed: argparse.Namespace) -> int:
+    """Call the command's function in the API, and print its result.
+
+    An option's destination is the name of that function's argument. One that was not given keeps its default.
+    """
+    from flows import api
+    from flows.cli import stations
+
+    options = {name: value for name, value in vars(parsed).items() if value is not None}
+    command = options.pop("command")
+    if command == "station":
+        command = f"station_{options.pop('tool')}"
+    function = getattr(api, command)
+
+    match command:
+        case "demo":
+            report = function(**options, progress=True)
+            print(report, "Maps of the synthetic demo:", *report.pictures, sep="\n")
+        case "init":
+            path = function(**options)
+            print(f"Wrote {path}. Set its period and input paths, then check it with `tprad plan`.")
+        case "plan":
+            report = function(**options)
+            print(report)
+            if report.problems:
+                raise InputError("\n  and ".join(report.problems))
+        case "run" | "reprocess":
+            report = function(**options, progress=True)
+            print(report)
+            if report.problems:  # only a dry run returns with any
+                raise InputError(report.problems[0])
+        case "status" | "verify":
+            report = function(**options)
+            print(report)
+            if not report.complete:
+                return FAILED_OR_INCOMPLETE
+        case "serve":
+            function(**options)
+            print(STOPPED_SERVING, file=sys.stderr)
+        case "plot":
+            print(function(**options))
+        case _:
+            analysis = function(**stations.with_station_gathered(options))
+            for note in analysis.notes:
+                print(f"note: {note}", file=sys.stderr)
+            print(analysis)
+    return DONE

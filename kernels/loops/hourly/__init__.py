@@ -1,0 +1,14 @@
+"""The hourly kernel: means over each hour for every cell of a tile.
+
+`kernel.radiate` is the way in. It walks over strips of cells, and takes each strip and hour through passes:
+
+    resample   loading.py                             the terrain and the forcing, into the strip
+    radiate    air.py, sun_path.py, shortwave_pass.py and longwave_pass.py
+    adjust     adjust.py                              a correction of the fluxes, if one is given
+    derive     derived.py                             the variables that have a pass of their own
+    pack       pack.py                                the wanted variables, out of the strip
+
+variables.py declares what can be asked for, and lanes.py what else a strip holds.
+
+Every shortcut gives the same bits as the full computation, so no value depends on the tile that holds it.
+"""

@@ -1,0 +1,199 @@
+"""Hourly means for one tile: takes each strip of cells through the passes that the wanted variables need."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.loops.hourly import air, lanes, loading, shortwave_pass
+from kernels.loops.hourly.adjust import Adjustment, LaneFactors, adjust, lane_factors
+from kernels.loops.hourly.loading import Place, Site, StreamedWeather
+from kernels.loops.hourly.longwave_pass import radiate_longwave
+from kernels.loops.hourly.pack import PackedHours, empty_output, pack
+from kernels.loops.hourly.strip import WIDTH, Strip
+from kernels.loops.hourly.sun_path import SunHour, follow_sun, mu_bounds
+from kernels.loops.hourly.variables import HOURLY
+from kernels.loops.reference_sky import Optics
+from kernels.loops.tile import WEATHER, Ground, Physics, TileWeather
+from kernels.loops.variable import Packing, Pass
+from kernels.numerics.arrays import Float32Array
+from kernels.numerics.jit import by_number, loop, step
+from kernels.physics import sun
+from kernels.physics.beam_split import BEAM_SPLITS
+from kernels.physics.longwave_models import NumberedScheme
+from kernels.physics.surface import SKY_MODELS
+
+HOURS_AT_ONCE = 24  # their weather stays in cache from one row to the next
+
+_OWN_PASSES = {name: variable.own_pass for name, variable in HOURLY.items() if variable.own_pass}
+_derive = by_number(list(_OWN_PASSES.values()))
+
+
+class _Methods(NamedTuple):
+    """A `Physics` as compiled code takes it, with each method as its place in its table."""
+
+    lapse_rate: np.float32
+    beam_split: int
+    sky_model: int
+    longwave: NumberedScheme
+    forcing_longwave: bool
+
+
+class _Passes(NamedTuple):
+    """Which of the optional passes are to run."""
+
+    air: bool
+    shortwave: bool
+    longwave: bool
+    sun_path: bool
+    derived_by_day: NDArray[np.int64]  # places in _OWN_PASSES
+    derived_by_night: NDArray[np.int64]
+    dark_lanes: NDArray[np.uint64]  # of the variables that are 0 at night
+
+
+class _Work(NamedTuple):
+    """All that one call of the kernel reads and writes."""
+
+    site: Site
+    weather: StreamedWeather
+    sun_direction: Float32Array  # (hour, edge of a step, 3)
+    normal_flux: Float32Array  # for each hour
+    methods: _Methods
+    passes: _Passes
+    adjustment: LaneFactors
+    out: PackedHours
+
+
+@step
+def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> None:
+    """Take one strip through up to HOURS_AT_ONCE hours."""
+    site = work.site
+    methods = work.methods
+    passes = work.passes
+    loading.load_site(strip, site, place)
+    highest_skyline = loading.highest_skyline(strip, site, place)
+
+    was_day = False
+    was_shaded = False
+    stop_hour = min(first_hour + HOURS_AT_ONCE, len(work.sun_direction))
+    for hour in range(first_hour, stop_hour):
+        loading.load_weather(strip, work.weather, site, hour, place)
+        air.downscale(strip, methods.lapse_rate)
+        if passes.air:
+            air.describe_air(strip)
+
+        direction = work.sun_direction[hour]
+        lowest_mu, highest_mu = mu_bounds(strip, direction, site, place)
+        is_day = passes.shortwave and highest_mu > 0.0
+        may_be_shaded = lowest_mu < highest_skyline
+        if is_day:
+            # The last hour's final sun will not do if it ignored a skyline that matters in this one.
+            is_placed = was_day and (was_shaded or not may_be_shaded)
+            sun_hour = SunHour(direction, work.normal_flux[hour], may_be_shaded, is_placed, passes.sun_path)
+            follow_sun(strip, sun_hour, site, place)
+            shortwave_pass.scale_beam(methods.beam_split, strip)
+            shortwave_pass.light_surfaces(methods.sky_model, strip)
+        elif passes.shortwave:
+            shortwave_pass.darken(strip, passes.dark_lanes)
+        was_day = is_day
+        was_shaded = may_be_shaded
+
+        if passes.longwave:
+            radiate_longwave(strip, methods.longwave, methods.forcing_longwave)
+        adjust(strip, work.adjustment, hour)
+        for number in passes.derived_by_day if is_day else passes.derived_by_night:
+            _derive(number, strip)
+        pack(strip, work.out, hour, place)
+
+
+@loop
+def _radiate_tile(strips: np.ndarray, work: _Work) -> None:
+    hours, rows, columns = work.out.quality.shape
+    for first_hour in range(0, hours, HOURS_AT_ONCE):
+        for first_column in range(0, columns, WIDTH):
+            for row in range(rows):
+                _radiate_strip(strips[0], work, Place(row, first_column), first_hour)
+
+
+def radiate(
+    starts: np.ndarray,
+    weather: TileWeather,
+    ground: Ground,
+    optics: Optics,
+    physics: Physics,
+    packings: Mapping[str, Packing],
+    adjustment: Adjustment | None = None,
+) -> dict[str, np.ndarray]:
+    """Return packed hourly means and their `quality` by name, each as uint16 of (hour, row, column).
+
+    starts : of consecutive hours [minutes since 1970]
+    optics : numbers, or maps of (row, column)
+    packings : the wanted variables of HOURLY, each with the packing that it is to have
+    """
+    site = loading.site_of(ground, optics)
+    fields = [field for field in WEATHER if physics.reads(field)]
+    sun_direction, normal_flux = sun.track(starts, 60)
+    out = empty_output(packings, (len(starts), *site.status.shape))
+    work = _Work(
+        site,
+        loading.streamed(weather, fields),
+        sun_direction,
+        normal_flux,
+        _numbered(physics),
+        _passes_for(list(packings)),
+        lane_factors(adjustment, len(starts)),
+        out,
+    )
+    _radiate_tile(lanes.new_strip(), work)
+
+    padded = dict(zip(packings, out.values, strict=True))
+    padded["quality"] = out.quality
+    columns = len(ground.lon)
+    return {name: values[..., :columns] for name, values in padded.items()}
+
+
+def _numbered(physics: Physics) -> _Methods:
+    return _Methods(
+        lapse_rate=np.float32(physics.lapse_rate),
+        beam_split=list(BEAM_SPLITS).index(physics.beam),
+        sky_model=list(SKY_MODELS).index(physics.sky),
+        longwave=physics.scheme.numbered(),
+        forcing_longwave=physics.forcing_longwave,
+    )
+
+
+def _passes_for(wanted: list[str]) -> _Passes:
+    """Return the passes that some variables rest on."""
+    needed = Pass.NONE
+    for name in wanted:
+        needed |= HOURLY[name].computed_by
+
+    derived_by_day = []
+    derived_by_night = []
+    for number, name in enumerate(_OWN_PASSES):
+        if name in wanted:
+            derived_by_day.append(number)
+            if Pass.SUN_PATH not in HOURLY[name].computed_by:
+                derived_by_night.append(number)
+
+    # A derived variable may read any of the others. Without one, only the wanted lanes are ever read.
+    read_at_night = HOURLY if derived_by_night else wanted
+    dark = [name for name in read_at_night if _is_dark_at_night(name)]
+    return _Passes(
+        air=Pass.AIR in needed,
+        shortwave=bool(needed & (Pass.SHORTWAVE | Pass.SUN_PATH)),
+        longwave=Pass.LONGWAVE in needed,
+        sun_path=Pass.SUN_PATH in needed,
+        derived_by_day=np.array(derived_by_day, np.int64),
+        derived_by_night=np.array(derived_by_night, np.int64),
+        dark_lanes=lanes.numbers_of(dark),
+    )
+
+
+def _is_dark_at_night(name: str) -> bool:
+    """Say whether `shortwave_pass.darken` is to write a variable's lane."""
+    variable = HOURLY[name]
+    if variable.own_pass:
+        return Pass.SUN_PATH in variable.computed_by
+    return Pass.SHORTWAVE in variable.computed_by and "shortwave" in variable.needs

@@ -1,0 +1,110 @@
+"""The lanes of a strip: its inputs, one lane for each variable, and the passes' intermediate values."""
+
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.loops.hourly.strip import WIDTH
+from kernels.loops.hourly.variables import HOURLY
+from kernels.loops.reference_sky import Optics
+from kernels.loops.tile import WEATHER, GroundLayers
+from kernels.numerics.jit import aligned_zeros
+from kernels.physics.sun import STEPS_PER_HOUR
+
+# What does not change during a call, in the order in which it is loaded.
+FIXED = (*GroundLayers._fields, *Optics._fields)
+LONGITUDE = ("sin_lon", "cos_lon")
+
+# The air at the cell's height. Where the forcing lacks it, these hold the defaults.
+AIR = (
+    "temperature",  # K
+    "air_pressure",  # hPa
+    "vapour",  # hPa
+    "unknown_humidity",  # NaN where the forcing has no humidity, else 0
+    "mixed_gas_depth",  # the three members of `clear_air.GasColumn`
+    "ozone_depth",
+    "water_transmittance",
+)
+
+# The sun at the end of a step of the hour, and at its start.
+SUN = (
+    "mu",
+    "incidence",  # the cosine of the beam's angle to the slope's normal
+    "clearance",  # mu less the sine of the skyline: positive while the sun is in view
+    "last_mu",
+    "last_incidence",
+    "last_clearance",
+    "sun_east",
+    "sun_north",
+    "sector",  # the sun's azimuth, counted in the horizon's azimuths
+    "skyline",  # the horizon towards the sun, in HORIZON_STEP
+)
+
+# The cloudless sky during one step.
+STEP = (
+    "sunlit_share",
+    "mean_mu",
+    "air_mass",
+    "unabsorbed_by_gases",
+    "rayleigh",
+    "aerosol_depth",
+    "unabsorbed_by_aerosol",
+    "normal_beam",  # W m-2 on a surface that faces the sun, over the number of steps
+)
+
+# The cloudless sky's means over the hour [W m-2], and what scales its beam to the real one.
+HOUR = (
+    "above_atmosphere",
+    "clear_total",  # on open, level ground
+    "clear_beam",
+    "clear_level_beam",  # on a levelled sensor under the horizon
+    "clear_slope_beam",
+    "brightest",  # the highest transmittance of the beam in any step
+    "beam_scale",  # the real beam over the cloudless one
+)
+
+LANES = (*WEATHER, *FIXED, *HOURLY, *LONGITUDE, *AIR, *SUN, *STEP, *HOUR)
+FIRST_FIXED = LANES.index(FIXED[0])
+
+
+def _record_type() -> np.dtype:
+    """Return the type of a strip. `lanes` overlays the named lanes, so that they can be reached by number."""
+    edges = STEPS_PER_HOUR + 1
+    fields: list[tuple[str, str, tuple[int, ...]]] = [(name, "f4", (WIDTH,)) for name in LANES]
+    fields += [
+        ("mu_at_edge", "f4", (edges, WIDTH)),  # these two are kept by Pass.SUN_PATH
+        ("clearance_at_edge", "f4", (edges, WIDTH)),
+        ("normal_flux", "f4", (16,)),  # its first element is the hour's flux above the atmosphere
+        ("status", "u4", (WIDTH,)),
+        ("groups", "u4", (16,)),  # 16 elements fill a cache line
+    ]
+    names, types, offsets = [], [], []
+    offset = 0
+    for name, element, shape in fields:
+        field_type = np.dtype((element, shape))
+        names.append(name)
+        types.append(field_type)
+        offsets.append(offset)
+        offset += field_type.itemsize
+
+    names.append("lanes")
+    types.append(np.dtype(("f4", (len(LANES), WIDTH))))
+    offsets.append(0)
+    return np.dtype({"names": names, "formats": types, "offsets": offsets})
+
+
+RECORD = _record_type()
+
+
+def numbers_of(names: Iterable[str]) -> NDArray[np.uint64]:
+    """Return the numbers of some lanes."""
+    return np.array([LANES.index(name) for name in names], np.uint64)
+
+
+def new_strip() -> np.ndarray:
+    """Return an array of one strip. A variable that no pass writes stays NaN, and so is stored as missing."""
+    strips = aligned_zeros(RECORD)
+    for name in HOURLY:
+        strips[name] = np.nan
+    return strips

@@ -1,0 +1,228 @@
+"""The passes that follow the sun through one hour, and add up the cloudless sky with the skyline's shadows.
+
+An hour has STEPS_PER_HOUR steps. Within a step the sun's height is taken as linear in time, so the
+moments at which it crosses the horizontal and the skyline can be solved for.
+
+Each polynomial has a loop of its own: in one long loop the processor would wait on the chain of results.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.loops.hourly.loading import Place, Site
+from kernels.loops.hourly.strip import Strip, cell_count
+from kernels.loops.reference_sky import sunlit
+from kernels.loops.tile import HORIZON_STEP
+from kernels.numerics.arrays import Float32Array, FloatOrArray
+from kernels.numerics.fastmath import PI, arctan2, at_least, sin_acute, sqrt, where
+from kernels.numerics.jit import step
+from kernels.physics import atmosphere, clear_air, shortwave, sun
+from kernels.physics.clear_air import GasColumn
+from kernels.physics.cloud_optics import CLEAR_SKY_ALBEDO
+
+ROUNDING_MARGIN = 1e-3  # widens the bounds on mu by more than float32 can err
+
+
+class SunHour(NamedTuple):
+    """The sun during one hour, and the shortcuts that a strip may take in it."""
+
+    direction: Float32Array  # at the edges of the steps, in Earth-fixed axes, as (edge, 3)
+    normal_flux: float  # W m-2 above the atmosphere
+    may_be_shaded: bool  # else the sun stays above every skyline of the strip
+    is_placed: bool  # the hour before has left the sun where this one starts
+    keeps_path: bool  # a wanted variable rests on Pass.SUN_PATH
+
+
+@step
+def mu_bounds(strip: Strip, direction: Float32Array, site: Site, place: Place) -> tuple[float, float]:
+    """Return bounds on mu over the strip, for the sun's directions as (edge, 3).
+
+    No cell's mu differs from the middle cell's by more than the chord between their longitudes.
+    """
+    last = cell_count(strip) - 1
+    sin_lon = strip.sin_lon[last // 2]
+    cos_lon = strip.cos_lon[last // 2]
+    to_west_end = sqrt((strip.sin_lon[0] - sin_lon) ** 2 + (strip.cos_lon[0] - cos_lon) ** 2)
+    to_east_end = sqrt((strip.sin_lon[last] - sin_lon) ** 2 + (strip.cos_lon[last] - cos_lon) ** 2)
+    margin = max(to_west_end, to_east_end) + ROUNDING_MARGIN
+
+    sin_lat = site.sin_lat[place.row]
+    cos_lat = site.cos_lat[place.row]
+    lowest = 1.0
+    highest = -1.0
+    for edge in range(len(direction)):
+        x = direction[edge, 0]
+        y = direction[edge, 1]
+        z = direction[edge, 2]
+        _, _, mu = sun.local_direction(x, y, z, sin_lat, cos_lat, sin_lon, cos_lon)
+        lowest = min(lowest, mu)
+        highest = max(highest, mu)
+    return lowest - margin, highest + margin
+
+
+@step
+def _move_sun(strip: Strip, direction: Float32Array, site: Site, place: Place) -> None:
+    """Move the sun to a direction, and remember where it was. Its clearance is as yet that of open ground."""
+    x = direction[0]
+    y = direction[1]
+    z = direction[2]
+    sin_lat = site.sin_lat[place.row]
+    cos_lat = site.cos_lat[place.row]
+    for i in range(cell_count(strip)):
+        strip.last_mu[i] = strip.mu[i]
+        strip.last_incidence[i] = strip.incidence[i]
+        strip.last_clearance[i] = strip.clearance[i]
+
+        east, north, up = sun.local_direction(x, y, z, sin_lat, cos_lat, strip.sin_lon[i], strip.cos_lon[i])
+        strip.sun_east[i] = east
+        strip.sun_north[i] = north
+        strip.mu[i] = up
+        strip.clearance[i] = up
+        from_the_side = east * strip.normal_east[i] + north * strip.normal_north[i]
+        strip.incidence[i] = from_the_side + up * strip.normal_up[i]
+
+
+@step
+def _subtract_skyline(strip: Strip, site: Site, place: Place) -> None:
+    """Lower the sun's clearance by the horizon in its direction, which is linear between the azimuths."""
+    row, first = place
+    azimuths = len(site.horizon)
+    sectors_per_radian = np.float32(azimuths) / (2.0 * PI)
+    for i in range(cell_count(strip)):
+        from_north = arctan2(-strip.sun_east[i], -strip.sun_north[i]) + PI
+        strip.sector[i] = from_north * sectors_per_radian
+        strip.skyline[i] = 0.0
+
+    first_sector = np.int32(azimuths)
+    last_sector = np.int32(0)
+    for i in range(cell_count(strip)):
+        first_sector = min(first_sector, np.int32(strip.sector[i]))
+        last_sector = max(last_sector, np.int32(strip.sector[i]))
+
+    # A strip sees the sun in few sectors, so weighting the row of each beats looking every cell up.
+    for sector in range(first_sector, last_sector + 2):
+        azimuth = np.uint64(sector % azimuths)
+        position = np.float32(sector)
+        for i in range(cell_count(strip)):
+            column = np.uint64(first + i)
+            distance = abs(strip.sector[i] - position)
+            weight = at_least(1.0 - distance, 0.0)
+            strip.skyline[i] += weight * np.float32(site.horizon[azimuth, row, column])
+
+    radians_per_unit = HORIZON_STEP * PI / 180.0
+    for i in range(cell_count(strip)):
+        strip.clearance[i] -= sin_acute(strip.skyline[i] * radians_per_unit)
+
+
+@step
+def _transmit(strip: Strip) -> None:
+    """Write the clear air's transmittances for the sunlit part of the step that the sun has just made."""
+    for i in range(cell_count(strip)):
+        share, mu = sunlit(strip.last_mu[i], strip.mu[i])
+        strip.sunlit_share[i] = share
+        strip.mean_mu[i] = mu
+        strip.air_mass[i] = clear_air.air_mass(mu)
+    for i in range(cell_count(strip)):
+        column = GasColumn(strip.mixed_gas_depth[i], strip.ozone_depth[i], strip.water_transmittance[i])
+        strip.unabsorbed_by_gases[i] = clear_air.gas_transmittance(strip.air_mass[i], column)
+    for i in range(cell_count(strip)):
+        strip.rayleigh[i] = clear_air.rayleigh_transmittance(strip.air_mass[i], strip.air_pressure[i])
+    for i in range(cell_count(strip)):
+        strip.aerosol_depth[i] = clear_air.aerosol_depth(strip.air_mass[i], strip.turbidity[i])
+    for i in range(cell_count(strip)):
+        strip.unabsorbed_by_aerosol[i] = clear_air.unabsorbed_by_aerosol(strip.aerosol_depth[i])
+
+
+@step
+def _add_open_ground(strip: Strip, normal_flux: FloatOrArray) -> None:
+    """Add the step's light on open, level ground. `normal_flux` is already divided by the number of steps."""
+    for i in range(cell_count(strip)):
+        mu = strip.mean_mu[i]
+        share = strip.sunlit_share[i]
+        unabsorbed = strip.unabsorbed_by_gases[i]
+        unscattered, scattered_down = clear_air.scattering(mu, strip.rayleigh[i], strip.unabsorbed_by_aerosol[i])
+        beam_transmittance = unabsorbed * unscattered
+        diffuse_transmittance = unabsorbed * scattered_down
+        above = normal_flux * (share * mu)
+
+        strip.normal_beam[i] = normal_flux * beam_transmittance
+        strip.above_atmosphere[i] += above
+        strip.clear_beam[i] += above * beam_transmittance
+        strip.clear_total[i] += above * (beam_transmittance + diffuse_transmittance)
+
+        while_sunlit = where(share > 0.0, beam_transmittance, 0.0)
+        # Without the addition this compiles to a masked store, which is slow on AMD processors.
+        strip.brightest[i] = at_least(strip.brightest[i], while_sunlit) + 0.0
+
+
+@step
+def _add_beam_over_skyline(strip: Strip) -> None:
+    """Add the step's beam on the levelled sensor and on the slope, for the time that the sun is in view."""
+    for i in range(cell_count(strip)):
+        share, middle = sun.positive_part(strip.last_clearance[i], strip.clearance[i])
+        beam = strip.normal_beam[i] * share
+
+        last_mu = strip.last_mu[i]
+        mu = last_mu + middle * (strip.mu[i] - last_mu)
+        strip.clear_level_beam[i] += beam * at_least(mu, 0.0)
+
+        last_incidence = strip.last_incidence[i]
+        incidence = last_incidence + middle * (strip.incidence[i] - last_incidence)
+        strip.clear_slope_beam[i] += beam * at_least(incidence, 0.0)
+
+
+@step
+def _begin_hour(strip: Strip) -> None:
+    """Write the hour's column of gases, and clear its sums."""
+    for i in range(cell_count(strip)):
+        water = atmosphere.precipitable_water(strip.vapour[i], strip.temperature[i])
+        column = clear_air.gas_column(strip.air_pressure[i], water, strip.ozone[i])
+        strip.mixed_gas_depth[i] = column.mixed_gas_depth
+        strip.ozone_depth[i] = column.ozone_depth
+        strip.water_transmittance[i] = column.water_transmittance
+    for i in range(cell_count(strip)):
+        strip.above_atmosphere[i] = 0.0
+        strip.clear_total[i] = 0.0
+        strip.clear_beam[i] = 0.0
+        strip.clear_level_beam[i] = 0.0
+        strip.clear_slope_beam[i] = 0.0
+        strip.brightest[i] = 0.0
+
+
+@step
+def _keep_edge(strip: Strip, edge: int) -> None:
+    """Keep the sun's present place for the variables that rest on its path."""
+    for i in range(cell_count(strip)):
+        strip.mu_at_edge[edge, i] = strip.mu[i]
+        strip.clearance_at_edge[edge, i] = strip.clearance[i]
+
+
+@step
+def follow_sun(strip: Strip, hour: SunHour, site: Site, place: Place) -> None:
+    """Write the cloudless sky's means over one hour: the lanes of `lanes.HOUR`, except `beam_scale`."""
+    direction = hour.direction
+    steps = len(direction) - 1
+    flux_per_step = hour.normal_flux / np.float32(steps)
+    strip.normal_flux[0] = hour.normal_flux
+    _begin_hour(strip)
+
+    for edge in range(steps + 1):
+        if edge > 0 or not hour.is_placed:
+            _move_sun(strip, direction[edge], site, place)
+            if hour.may_be_shaded:
+                _subtract_skyline(strip, site, place)
+        if hour.keeps_path:
+            _keep_edge(strip, edge)
+        if edge == 0:
+            continue
+
+        _, highest_mu = mu_bounds(strip, direction[edge - 1 : edge + 1], site, place)
+        if highest_mu > 0.0:
+            _transmit(strip)
+            _add_open_ground(strip, flux_per_step)
+            _add_beam_over_skyline(strip)
+
+    for i in range(cell_count(strip)):
+        first_pass = strip.clear_total[i]
+        strip.clear_total[i] = shortwave.with_reflections(first_pass, CLEAR_SKY_ALBEDO, strip.albedo[i])

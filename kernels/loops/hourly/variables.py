@@ -1,0 +1,117 @@
+"""Every variable of the hourly product and its means.
+
+To add one, append its declaration to HOURLY and write its formula as a pass, as in derived.py. The
+declaration gives it a lane in the strip, a name in the configuration, and its place in stores, means,
+exports and `tprad verify`. The table lives beside the kernel because the lanes are fixed when that is compiled.
+"""
+
+from dataclasses import replace
+
+from kernels.loops.hourly import derived
+from kernels.loops.variable import Need, Packing, Pass, Surface, Variable
+
+FLUX_PACKING = Packing(step=0.1)
+CF_SHORTWAVE = "surface_downwelling_shortwave_flux_in_air"
+CF_LONGWAVE = "surface_downwelling_longwave_flux_in_air"
+AIR: tuple[Need, ...] = ("temperature", "humidity")
+
+
+def _shortwave(surface: Surface, long_name: str, standard_name: str | None = CF_SHORTWAVE) -> Variable:
+    """Declare an all-sky flux that the shortwave pass writes."""
+    return Variable(
+        long_name,
+        units="W m-2",
+        packing=FLUX_PACKING,
+        standard_name=standard_name,
+        possible_range=(0, 3500),
+        needs=("shortwave",),
+        surface=surface,
+        computed_by=Pass.SHORTWAVE,
+    )
+
+
+def _longwave(surface: Surface, long_name: str, standard_name: str = CF_LONGWAVE) -> Variable:
+    """Declare an all-sky flux that the longwave pass writes."""
+    return Variable(
+        long_name,
+        units="W m-2",
+        packing=FLUX_PACKING,
+        standard_name=standard_name,
+        possible_range=(20, 900),
+        needs=(*AIR, "longwave"),
+        surface=surface,
+        computed_by=Pass.LONGWAVE,
+    )
+
+
+# A flux per unit map area has no possible range, since a cliff has any amount of surface.
+HOURLY: dict[str, Variable] = {
+    "dsr": _shortwave("slope", "downward shortwave on the slope, per unit slope area"),
+    "dsr_direct": _shortwave("slope", "direct shortwave on the slope", standard_name=None),
+    "dsr_diffuse": _shortwave("slope", "diffuse shortwave from the sky on the slope", standard_name=None),
+    "dsr_reflected": _shortwave("slope", "shortwave reflected by the terrain onto the slope", standard_name=None),
+    "dsr_level": _shortwave("level", "downward shortwave on a levelled sensor under the cell's horizon"),
+    "dsr_map": replace(
+        _shortwave("map", "downward shortwave on the slope, per unit map area"),
+        possible_range=None,
+    ),
+    "dsr_flat": _shortwave("flat", "downward shortwave on open, level ground"),
+    "dsr_clear": replace(
+        _shortwave("flat", "cloudless shortwave on open, level ground"),
+        standard_name=f"{CF_SHORTWAVE}_assuming_clear_sky",
+        needs=(),
+    ),
+    "dlr": _longwave("slope", "downward longwave on the slope, with the terrain's emission"),
+    "dlr_level": _longwave("level", "downward longwave on a levelled sensor, with the terrain's emission"),
+    "dlr_map": replace(
+        _longwave("map", "downward longwave on the slope, with the terrain's emission, per unit map area"),
+        possible_range=None,
+        own_pass=derived.longwave_per_map_area,
+    ),
+    "dlr_flat": _longwave("flat", "downward longwave from the open sky"),
+    "dlr_clear": replace(
+        _longwave("flat", "cloudless longwave from the open sky"),
+        standard_name=f"{CF_LONGWAVE}_assuming_clear_sky",
+        needs=AIR,
+    ),
+    "cloud_fraction": Variable(
+        "effective cloud fraction, from the shortwave",
+        units="1",
+        packing=Packing(step=1e-4),
+        possible_range=(0, 1),
+        needs=("cloud",),
+        computed_by=Pass.LONGWAVE,
+    ),
+    "air_temperature": Variable(
+        "air temperature at the cell's height",
+        units="K",
+        packing=Packing(step=0.01),
+        standard_name="air_temperature",
+        possible_range=(120, 380),
+        needs=("temperature",),
+    ),
+    "specific_humidity": Variable(
+        "specific humidity at the cell's height",
+        units="kg kg-1",
+        packing=Packing(step=1e-6),
+        standard_name="specific_humidity",
+        needs=AIR,
+        computed_by=Pass.AIR,
+    ),
+    "relative_humidity": Variable(
+        "relative humidity over water",
+        units="%",
+        packing=Packing(step=0.01),
+        standard_name="relative_humidity",
+        needs=AIR,
+        computed_by=Pass.AIR,
+    ),
+    "pressure": Variable(
+        "air pressure at the cell's height",
+        units="hPa",
+        packing=Packing(step=0.02),
+        standard_name="surface_air_pressure",
+        possible_range=(200, 1200),
+        computed_by=Pass.AIR,
+    ),
+}

@@ -1,0 +1,164 @@
+"""The physics that is chosen by name. A topic is a step of the science, and a method is one way to do it.
+
+People extend one record for years, so a method never changes its results. Better physics gets a new
+name and becomes the topic's `default`; a version of the output goes on with the methods that it began with.
+
+The methods of `beam`, `sky` and `longwave` come from the tables beside their formulas.
+"""
+
+import enum
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from kernels.physics.beam_split import BEAM_SPLITS
+from kernels.physics.surface import SKY_MODELS
+from pipeline.core.definitions import longwave_schemes
+
+Methods = dict[str, str]
+"""The name of one method for each topic. A longwave pairing without a name is given by its description."""
+
+
+class Family(enum.Enum):
+    """The stores that rest on the same topics."""
+
+    TERRAIN = enum.auto()
+    HOURS = enum.auto()  # the hourly product, its means, and the radiation balance
+    OVERPASSES = enum.auto()  # with their means
+    EXTRAPOLATED = enum.auto()
+
+
+FLUXES = (Family.HOURS, Family.OVERPASSES, Family.EXTRAPOLATED)
+
+
+class Method(NamedTuple):
+    """One way to do a topic."""
+
+    name: str
+    needs: tuple[str, ...] = ()  # the roles of the forcing that it reads
+    margin_hours: int = 0  # of forcing that it reads on either side of a block, beyond the usual margin
+
+
+@dataclass
+class Topic:
+    """A step of the science."""
+
+    key: str  # in a store's settings, and in the configuration if there is more than one method
+    methods: dict[str, Method]
+    first_release: str  # what a store or a record that does not name the topic was made with; it never changes
+    default: str  # for a new output
+    shapes: tuple[Family, ...]
+
+
+def _table(*methods: Method) -> dict[str, Method]:
+    return {method.name: method for method in methods}
+
+
+def _plain(names: Iterable[str]) -> dict[str, Method]:
+    """Return a table of methods that need no further input and no wider margin."""
+    return {name: Method(name) for name in names}
+
+
+TOPICS = {
+    "shortwave": Topic(
+        "physics.shortwave",
+        _table(
+            Method("forcing", needs=("shortwave",)),
+            Method("cloud_water", needs=("cover", "liquid", "ice")),
+        ),
+        first_release="forcing",
+        default="forcing",
+        shapes=(Family.HOURS,),
+    ),
+    "clear_sky": Topic(
+        "physics.clear_sky",
+        _plain(["li2023"]),
+        first_release="li2023",
+        default="li2023",
+        shapes=FLUXES,
+    ),
+    "beam": Topic(
+        "physics.beam",
+        _plain(BEAM_SPLITS),
+        first_release="mueller",
+        default="mueller",
+        shapes=(Family.HOURS, Family.EXTRAPOLATED),
+    ),
+    "sky": Topic(
+        "physics.sky",
+        _plain(SKY_MODELS),
+        first_release="anisotropic",
+        default="anisotropic",
+        shapes=FLUXES,
+    ),
+    "longwave": Topic(
+        "physics.longwave",
+        _plain([*longwave_schemes.PAIRS, "forcing"]),
+        first_release="mountain",
+        default=longwave_schemes.DEFAULT,
+        shapes=(Family.HOURS,),
+    ),
+    "night_cloud": Topic(
+        "physics.night_cloud",
+        _table(Method("interpolate"), Method("forcing", needs=("cover",))),
+        first_release="interpolate",
+        default="interpolate",
+        shapes=(Family.HOURS,),
+    ),
+    "terrain_emission": Topic(
+        "physics.terrain_emission",
+        _plain(["air_temperature"]),
+        first_release="air_temperature",
+        default="air_temperature",
+        shapes=(Family.HOURS,),
+    ),
+    "forcing_height": Topic(
+        "physics.forcing_height",
+        _plain(["orography_or_dem"]),
+        first_release="orography_or_dem",
+        default="orography_or_dem",
+        shapes=FLUXES,
+    ),
+    "downscaling": Topic(
+        "physics.downscaling",
+        _plain(["constant_lapse_rate"]),
+        first_release="constant_lapse_rate",
+        default="constant_lapse_rate",
+        shapes=FLUXES,
+    ),
+    "albedo": Topic(
+        "physics.albedo_source",
+        _plain(["input_or_constant"]),
+        first_release="input_or_constant",
+        default="input_or_constant",
+        shapes=FLUXES,
+    ),
+    "subgrid_terrain": Topic(
+        "terrain.subgrid",
+        _plain(["none"]),
+        first_release="none",
+        default="none",
+        shapes=tuple(Family),
+    ),
+}
+
+
+def todays_defaults() -> Methods:
+    """Return the methods of a new output."""
+    return {name: topic.default for name, topic in TOPICS.items()}
+
+
+def of_first_release() -> Methods:
+    """Return the methods of a version that records none."""
+    return {name: topic.first_release for name, topic in TOPICS.items()}
+
+
+def method(methods: Methods, topic: str) -> Method:
+    """Return the declaration of the method that is chosen for a topic."""
+    name = methods[topic]
+    return TOPICS[topic].methods.get(name, Method(name))
+
+
+def extra_margin_hours(methods: Methods) -> int:
+    """Return the hours of forcing that some methods read on either side of a block, beyond the usual margin."""
+    return max(method(methods, topic).margin_hours for topic in methods)

@@ -1,0 +1,202 @@
+"""A whole configuration, and the paths and methods that it means. load.py reads one from a file."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import PrivateAttr, model_validator
+
+from kernels.physics.longwave_models import Scheme
+from pipeline.core.base import storage
+from pipeline.core.base.errors import InputError
+from pipeline.core.definitions import longwave_schemes
+from pipeline.core.definitions.methods import TOPICS, Methods, todays_defaults
+from pipeline.core.settings.inputs import OPTICS, Dem, Forcing, Inputs
+from pipeline.core.settings.operations import Compute, Fetch, Schedule
+from pipeline.core.settings.output import Output
+from pipeline.core.settings.science import Budget, Domain, Extrapolated, Overpass, Period, Physics, Terrain
+from pipeline.core.settings.section import Section
+from pipeline.core.store import versions
+
+
+class Config(Section):
+    """The tables of a configuration file."""
+
+    domain: Domain = Domain()
+    period: Period
+    inputs: Inputs
+    terrain: Terrain = Terrain()
+    physics: Physics = Physics()
+    overpass: Overpass = Overpass()
+    extrapolated: Extrapolated = Extrapolated()
+    budget: Budget = Budget()
+    output: Output = Output()
+    compute: Compute = Compute()
+    schedule: Schedule = Schedule()
+    fetch: Fetch = Fetch()
+    _file: Path = PrivateAttr(Path("tprad.toml"))
+    _methods: Methods | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _inputs_suffice(self) -> Self:
+        products = self.output.products
+        samples = self.sample_source if "extrapolated" in products else None
+        needs_clouds = "overpass" in products or samples == "overpass"
+        needs_forcing = self.output.has_hours or "budget" in products or samples == "forcing"
+
+        if samples == "mcd18a1" and not self.inputs.samples:
+            raise ValueError('extrapolated.samples needs [inputs.samples], with format = "mcd18a1" and a path; add it')
+        if needs_clouds and not self.inputs.clouds:
+            raise ValueError('the overpass product needs [inputs.clouds], with format = "mod06" and a path; add it')
+        if needs_forcing and not self.inputs.forcing:
+            raise ValueError("inputs.forcing is missing; add it (`tprad init` writes an example)")
+        return self
+
+    @model_validator(mode="after")
+    def _one_source_of_each_optic(self) -> Self:
+        for role, constant in OPTICS.items():
+            has_input = getattr(self.inputs, role) is not None
+            has_constant = getattr(self.physics, constant) is not None
+            if has_input and has_constant:
+                raise ValueError(f"physics.{constant} and [inputs.{role}] give the same thing; remove one")
+        return self
+
+    @classmethod
+    def for_place(
+        cls,
+        bounds: tuple[float, ...],
+        arcsec: float,
+        dem: str | Path,
+        forcing: Forcing | None = None,
+    ) -> Self:
+        """Return just enough to read a DEM or a forcing outside a run. Paths are relative to the working folder."""
+        domain = Domain.model_construct(bounds=list(bounds), resolution_arcsec=arcsec)
+        dem_table = Dem.model_construct(path=[str(dem)])
+        inputs = Inputs.model_construct(dem=dem_table, forcing=forcing)
+        period = Period.model_construct(allow_gaps=True)
+        config = cls.model_construct(domain=domain, inputs=inputs, period=period)
+        config._file = Path("the command")
+        return config
+
+    # Inputs
+
+    @property
+    def forcing(self) -> Forcing:
+        """The table [inputs.forcing], for code that cannot do without it."""
+        if not self.inputs.forcing:
+            raise InputError(f"{self.file}: inputs.forcing is missing, and the requested variables need it. Add it.")
+        return self.inputs.forcing
+
+    @property
+    def sample_source(self) -> str:
+        """Where the extrapolated product takes its instants from: the configured source, or the best input."""
+        if self.extrapolated.samples:
+            return self.extrapolated.samples
+        if self.inputs.samples:
+            return "mcd18a1"
+        if self.inputs.clouds:
+            return "overpass"
+        return "forcing"
+
+    @property
+    def skip_damaged(self) -> bool:
+        """Whether a run goes on without a satellite file that it cannot read."""
+        if self.inputs.damaged:
+            return self.inputs.damaged == "skip"
+        return self.period.allow_gaps
+
+    # Methods
+
+    @property
+    def named_methods(self) -> Methods:
+        """The methods that the file itself chooses, by topic."""
+        named = {}
+        for name, topic in TOPICS.items():
+            table_name, key = topic.key.split(".")
+            table = getattr(self, table_name)
+            if key in table.model_fields_set:
+                named[name] = getattr(table, key)
+
+        physics = self.physics
+        if physics.longwave_clear or physics.longwave_cloudy or physics.longwave_coefficients:
+            named["longwave"] = longwave_schemes.name_or_description(self._named_scheme())
+        return named
+
+    def _named_scheme(self) -> Scheme:
+        physics = self.physics
+        file = None
+        if physics.longwave_coefficients:
+            file = self.locate(physics.longwave_coefficients)
+        return longwave_schemes.resolve(physics.longwave, physics.longwave_clear, physics.longwave_cloudy, file)
+
+    @property
+    def has_settled_methods(self) -> bool:
+        """Whether `with_methods` has given every topic its method."""
+        return self._methods is not None
+
+    @property
+    def methods(self) -> Methods:
+        """The method of every topic. Until they are settled, one that the file leaves out is today's default."""
+        return self._methods or todays_defaults() | self.named_methods
+
+    def with_methods(self, methods: Methods) -> Self:
+        """Return a copy whose methods are settled. `engine.science` chooses them."""
+        settled = self.model_copy()
+        settled._methods = methods
+        return settled
+
+    @property
+    def scheme(self) -> Scheme:
+        """The longwave models. The forcing's own longwave is scaled by the clear sky of Long's pair."""
+        longwave = self.methods["longwave"]
+        if longwave == "forcing":
+            return longwave_schemes.resolve("long2021", cloudy="none")
+        return longwave_schemes.from_name_or_description(longwave)
+
+    # Paths
+
+    @property
+    def file(self) -> Path:
+        """The file that it was read from."""
+        return self._file
+
+    def locate(self, path: str) -> Path:
+        """Return the place that a configured path means. A relative one starts at the file's folder."""
+        place = storage.parse(path)
+        if storage.is_remote(place):
+            return place
+        return self._file.absolute().parent / place
+
+    @property
+    def root(self) -> Path:
+        """The folder of all versions."""
+        root = self.locate(self.output.path)
+        if storage.is_remote(root):
+            return root
+        return root.resolve()
+
+    @property
+    def version(self) -> str:
+        """The version that the file names, or else the published one."""
+        return self.output.version or versions.current(self.root)
+
+    def of_version(self, version: str) -> Self:
+        """Return a copy that names a version."""
+        output = self.output.model_copy(update={"version": version})
+        return self.model_copy(update={"output": output})
+
+    @property
+    def folder(self) -> Path:
+        """Where the version's stores go."""
+        return versions.folder(self.root, self.version)
+
+
+def _list_tables() -> None:
+    """Tell `Section` of the tables, so that it can say where a misplaced key belongs."""
+    Section.tables["inputs.dem"] = Dem
+    Section.tables["inputs.forcing"] = Forcing
+    for name, field in Config.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
+            Section.tables[name] = field.annotation
+
+
+_list_tables()

@@ -1,0 +1,130 @@
+"""Makes the stages of the four products of means, and chooses what each of them averages.
+
+hours -> daily -> dekadal, monthly -> climatology
+an overpass store -> its daily, dekadal and monthly means -> its climatology
+"""
+
+from dataclasses import replace
+
+from pipeline.core.base.period import HOUR
+from pipeline.core.definitions.variables import NOT_AVERAGED
+from pipeline.engine import survey
+from pipeline.engine.context import RunContext
+from pipeline.engine.layout import ProductLayout, ProductRequest
+from pipeline.engine.product import ProductStage
+from pipeline.means.climatology import Climatology
+from pipeline.means.means import Means
+from pipeline.radiation import hourly, overpass
+from pipeline.radiation.product_set import ProductSet
+
+
+def daily_stages(products: ProductSet) -> list[ProductStage]:
+    """Return the stages of the daily means. Those of overpasses are made only if they are asked for by name."""
+    output = products.context.config.output
+    stages: list[ProductStage] = []
+    if output.has_hours:
+        stages.append(_days_of_hours(products))
+    if "daily" in output.products:
+        stages += _of_overpasses(products, "daily")
+    return stages
+
+
+def dekadal_stages(products: ProductSet) -> list[ProductStage]:
+    """Return the stages of the ten-day means."""
+    return _of_days(products, "dekadal") + _of_overpasses(products, "dekadal")
+
+
+def monthly_stages(products: ProductSet) -> list[ProductStage]:
+    """Return the stages of the monthly means."""
+    return _of_days(products, "monthly") + _of_overpasses(products, "monthly")
+
+
+def climatology_stages(products: ProductSet) -> list[ProductStage]:
+    """Return a climatology for each store of monthly means."""
+    context = products.context
+    stages: list[ProductStage] = []
+    for monthly in products.stages_of("monthly"):
+        name = monthly.name.removesuffix("monthly") + "climatology"
+        request = monthly.layout.request._replace(
+            name=name,
+            stores=[context.store(name)],
+            until=monthly.layout.span.stop,
+        )
+        # Whatever the period, it rests on all the months that are stored.
+        layout = replace(
+            survey.lay_out(context, request),
+            stored=monthly.layout.axis,
+            span=monthly.layout.axis,
+        )
+        stages.append(Climatology(layout, monthly))
+    return stages
+
+
+def _days_of_hours(products: ProductSet) -> Means:
+    """Return the daily means of the hourly store, or else of hours that are not stored."""
+    context = products.context
+    output = context.config.output
+    request = _request_of_hours(context, "daily")
+    if "hourly" in output.products:
+        (stored_hours,) = products.stages_of("hourly")
+        layout = _lay_out_after(stored_hours, request)
+        if _spans_all_of(stored_hours.layout, layout):
+            return Means(layout, products, stored_hours)
+
+    computing = request._replace(
+        needs=hourly.request(context, "daily", []).needs,
+        border=HOUR * abs(output.day_offset_hours),
+    )
+    return Means(survey.lay_out(context, computing), products, None)
+
+
+def _spans_all_of(source: ProductLayout, means: ProductLayout) -> bool:
+    """Say whether stored hours can serve all the days, which may be older than the hourly store."""
+    return source.axis.start <= means.axis.start and source.axis.stop >= means.axis.stop
+
+
+def _of_days(products: ProductSet, scale: str) -> list[ProductStage]:
+    """Return the stage that averages the daily means of the hours, if the run has hours."""
+    context = products.context
+    if not context.config.output.has_hours:
+        return []
+    daily = products.stages_of("daily")[0]
+    layout = _lay_out_after(daily, _request_of_hours(context, scale))
+    return [Means(layout, products, daily)]
+
+
+def _of_overpasses(products: ProductSet, scale: str) -> list[ProductStage]:
+    """Return the stage that averages each platform's overpasses, if those are asked for."""
+    context = products.context
+    if "overpass" not in context.config.output.products:
+        return []
+    stages: list[ProductStage] = []
+    for source in products.stages_of("overpass"):
+        request = _request(context, source.layout.request, source.name, scale)
+        request = request._replace(variables=overpass.with_some_shortwave(request.variables))
+        stages.append(Means(_lay_out_after(source, request), products, source))
+    return stages
+
+
+def _request_of_hours(context: RunContext, scale: str) -> ProductRequest:
+    return _request(context, hourly.request(context, scale, []), None, scale)
+
+
+def _request(context: RunContext, averaged: ProductRequest, source: str | None, scale: str) -> ProductRequest:
+    """Return the request for the means of another request. `source` names an overpass store, or is None."""
+    name = survey.name_of_means(source, scale)
+    table = {name: variable for name, variable in averaged.table.items() if name not in NOT_AVERAGED}
+    variables = [name for name in survey.variables_to_keep(context, source) if name in table]
+
+    keys = []
+    if source is None:
+        keys.append("output.day_offset_hours")
+    if scale != "daily":
+        keys.append("output.min_coverage")
+    settings = averaged.settings | context.settings(*keys)
+    return ProductRequest(name, [context.store(name)], table, variables, scale, settings)
+
+
+def _lay_out_after(source: ProductStage, request: ProductRequest) -> ProductLayout:
+    """Return the layout of means whose period, if it has no end, stops with their source's."""
+    return survey.lay_out(source.context, request._replace(until=source.layout.span.stop))

@@ -1,0 +1,31 @@
+"""Flags of the hours that are stored only while an option is on, in an array of their own.
+
+`quality` has no free bit, and a unit that lacks an array is computed again. So a further flag neither
+changes `quality` nor touches the stores of those who leave its option off. The means carry it on.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.loops.flags import FlagSet
+from kernels.loops.tile import Ground, TileWeather
+from pipeline.core.settings import Config
+
+
+class OptionalFlags(NamedTuple):
+    """One array of flags."""
+
+    flag_set: FlagSet
+    is_on: Callable[[Config], bool]
+    # It returns the flags as (hour, row, column). It is sent to the workers, so it cannot be a lambda.
+    compute: Callable[[TileWeather, Ground], np.ndarray]
+
+
+OPTIONAL_FLAGS: list[OptionalFlags] = []
+
+
+def switched_on(config: Config) -> tuple[OptionalFlags, ...]:
+    """Return the arrays of flags that a configuration asks for."""
+    return tuple(option for option in OPTIONAL_FLAGS if option.is_on(config))

@@ -1,0 +1,182 @@
+"""The work of one unit of the overpass product: the air, the optics and the clouds of each day, radiated."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from kernels.loops import flags, overpass
+from kernels.loops.flags import Detail
+from kernels.loops.instant import ShortwaveOptions
+from kernels.loops.tile import FILL, WEATHER, Ground, Physics
+from kernels.numerics.arrays import FloatOrArray
+from kernels.physics import atmosphere, cloud_optics
+from pipeline.core.base.grid import Grid, Window
+from pipeline.core.base.period import DAY, OBSERVATION_EPOCH, Span
+from pipeline.core.definitions.variables import OVERPASS
+from pipeline.core.settings.science import Overpass as Switches
+from pipeline.core.store.store import Store
+from pipeline.engine.product import counts
+from pipeline.engine.stage import UnitOutput
+from pipeline.ingest import swaths
+from pipeline.ingest.optics import OpticsReader
+from pipeline.ingest.resampling import IngestedForcing, TileResampler
+from pipeline.ingest.swaths import View
+from pipeline.sources.satellite import clouds
+from pipeline.terrain.layers import read_ground
+
+NO_TIME = -(1 << 31)  # the observation time of a cell that was not seen
+THINNEST_CLOUD = np.float32(0.25)  # g m-2: one packed unit of water path
+DOBSON_PER_CM = 1000
+AIR_FIELDS = [WEATHER.index(name) for name in ("sea_temperature", "sea_log_pressure", "humidity_fraction")]
+DEFAULT_AIR = flags.DEFAULT_TEMPERATURE | flags.DEFAULT_HUMIDITY | flags.DEFAULT_PRESSURE
+
+# These are missing under a clear sky or a failed retrieval, which is no gap in the radiation.
+DESCRIPTIVE = ("cloud_water_path", "cloud_radius", "albedo")
+
+
+@dataclass(frozen=True)
+class OverpassInputs:
+    """What a unit takes to its worker."""
+
+    grid: Grid
+    terrain: Store
+    swaths: Store
+    forcing: IngestedForcing | None
+    optics: OpticsReader
+    physics: Physics
+    switches: Switches
+    variables: list[str]
+
+
+class _Air(NamedTuple):
+    """The air at each cell's height and instant."""
+
+    temperature: FloatOrArray  # K
+    pressure: FloatOrArray  # hPa
+    vapour: FloatOrArray  # hPa
+    status: np.ndarray  # the forcing's flags
+
+    def unless(self, flag: int, values: FloatOrArray) -> np.ndarray:
+        """Return values, with NaN where the forcing has a flag."""
+        return np.where(self.status & flag, np.nan, values)
+
+
+def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span, tile: Window) -> UnitOutput:
+    """Return a block's layers on one tile. The days that are not among `observed_days` are missing."""
+    shape = (block.days, *tile.shape)
+    packed = {name: np.full(shape, FILL, np.uint16) for name in inputs.variables}
+    times = np.full(shape, NO_TIME, np.int32)
+    quality = np.full(shape, Detail.NOT_OBSERVED | flags.MISSING, np.uint32)
+    terrain_status = inputs.terrain.read("quality", *tile.slices)
+    is_inside = terrain_status & flags.NOT_COMPUTED == 0
+
+    ground = None  # it is read only if some day has seen the tile
+    for day in observed_days:
+        layer = (day.start - block.start) // DAY
+        view = swaths.read(inputs.swaths, day, tile)
+        is_seen = np.isfinite(view.seconds) & is_inside
+        quality[layer] = view.details
+        quality[layer][~is_seen] |= flags.MISSING
+        if not is_seen.any():
+            continue
+        if ground is None:
+            ground = read_ground(inputs.terrain, inputs.grid, tile)
+
+        # The kernel computes every cell, so those that were not seen borrow a time.
+        any_time = view.seconds[is_seen][0]
+        seconds = np.where(is_seen, view.seconds, any_time).astype(np.int64)
+        values, status = _radiate(inputs, ground, view, day, seconds, tile)
+
+        since_epoch = seconds + 60 * day.start - OBSERVATION_EPOCH.astype(np.int64)
+        times[layer] = np.where(is_seen, since_epoch, NO_TIME)
+        quality[layer] |= status * is_seen
+        for name in inputs.variables:
+            where_seen = np.where(is_seen, values[name], np.nan)
+            packed[name][layer] = OVERPASS[name].packed_as.pack(where_seen)
+            if name not in DESCRIPTIVE:
+                is_missing = packed[name][layer] == FILL
+                quality[layer][is_missing] |= flags.MISSING
+
+    quality = np.where(is_inside, quality | terrain_status, np.uint32(flags.NOT_COMPUTED))
+    return {**packed, "observation_time": times, "quality": quality}, counts(quality)
+
+
+def _radiate(
+    inputs: OverpassInputs, ground: Ground, view: View, day: Span, seconds: np.ndarray, tile: Window
+) -> tuple[dict[str, FloatOrArray], np.ndarray]:
+    """Return every variable of OVERPASS, and the flags of the air, the optics and the cloud model.
+
+    `seconds` is each cell's time since the day's start.
+    """
+    air = _air(inputs, ground, day, seconds, tile)
+    optics = inputs.optics.at(day, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
+
+    # A cloud so thin that its water path rounds to zero is still not a clear sky.
+    rounds_to_clear = (view.phase > clouds.CLEAR) & (view.water_path == 0)
+    water_path = np.where(rounds_to_clear, THINNEST_CLOUD, view.water_path)
+    is_ice = view.phase == clouds.ICE
+    sky = overpass.Sky(
+        temperature=air.temperature,
+        pressure=air.pressure,
+        vapour=air.vapour,
+        ozone=optics.ozone,
+        turbidity=optics.turbidity,
+        black_sky_albedo=optics.black_sky,
+        white_sky_albedo=optics.white_sky,
+        water_path=water_path,
+        radius=view.radius,
+        ice=is_ice,
+    )
+    switches = inputs.switches
+    options = ShortwaveOptions(
+        multiple_scattering=switches.multiple_scattering,
+        yang=switches.clear_sky == "yang",
+        sky=inputs.physics.sky,
+    )
+    fluxes = overpass.radiate(seconds + 60 * day.start, sky, ground, options, switches.terrain)
+
+    specific_humidity = atmosphere.specific_humidity(air.vapour, air.pressure)
+    values = {
+        **fluxes,
+        "air_temperature": air.unless(flags.NO_TEMPERATURE, air.temperature),
+        "specific_humidity": air.unless(flags.NO_HUMIDITY, specific_humidity),
+        "pressure": air.unless(flags.NO_PRESSURE, air.pressure),
+        "cloud_phase": view.phase,
+        "cloud_water_path": view.water_path,
+        "cloud_radius": view.radius,
+        "view_zenith": view.zenith,
+        "aod": optics.turbidity / atmosphere.TURBIDITY_PER_AOD,
+        "ozone": DOBSON_PER_CM * optics.ozone,
+    }
+
+    status = (air.status & flags.COMMON) | optics.status
+    is_outside_fit = cloud_optics.outside_fit(fluxes["mu"], water_path, view.radius, is_ice)
+    status[is_outside_fit & (water_path > 0)] |= flags.OUT_OF_RANGE
+    return values, status
+
+
+def _air(inputs: OverpassInputs, ground: Ground, day: Span, seconds: np.ndarray, tile: Window) -> _Air:
+    """Return the forcing's air at each cell's height and second of the day, or the default air without a forcing."""
+    height = ground.layers.height
+    lapse_rate = np.float32(inputs.physics.lapse_rate)
+    if not inputs.forcing:
+        return _default_air(ground, lapse_rate)
+
+    resampler = TileResampler(inputs.forcing, tile)
+    fields, status = resampler.at(day, seconds, AIR_FIELDS)
+    sea_temperature, sea_log_pressure, humidity = fields
+    height = np.where(resampler.outside, np.nan, height)
+    temperature, pressure, vapour = atmosphere.at_height(
+        sea_temperature, sea_log_pressure, humidity, height, lapse_rate
+    )
+    return _Air(temperature, pressure, vapour, status)
+
+
+def _default_air(ground: Ground, lapse_rate: np.float32) -> _Air:
+    height = ground.layers.height
+    cos_lat = np.cos(np.radians(ground.lat))[:, np.newaxis]
+    temperature = atmosphere.default_sea_temperature(cos_lat) - lapse_rate * height
+    vapour = atmosphere.DEFAULT_RELATIVE_HUMIDITY * atmosphere.saturation_vapour(temperature)
+    status = np.full(height.shape, DEFAULT_AIR, np.uint32)
+    return _Air(temperature, atmosphere.standard_pressure(height), vapour, status)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from kernels.numerics.arrays import FloatOrArray
-from kernels.numerics.fastmath import clip, sqrt
+from kernels.numerics.fastmath import at_least, clip, sqrt, where
 from kernels.numerics.jit import formula
 
 
@@ -35,6 +35,32 @@ def mueller(clear_sky_index: FloatOrArray, cloudless: CloudlessSky) -> FloatOrAr
     return base * base * sqrt(base)
 
 
+@formula
+def erbs(clear_sky_index: FloatOrArray, cloudless: CloudlessSky) -> FloatOrArray:
+    """Return the beam's share by the correlation of Erbs, Klein and Duffie (1982), as pvlib states it.
+
+    The diffuse fraction follows from the clearness t, the global flux over that above the atmosphere:
+        1 - 0.09 t                                                  for t <= 0.22
+        0.9511 - 0.1604 t + 4.388 t^2 - 16.638 t^3 + 12.336 t^4     for t <= 0.8
+        0.165                                                       above
+
+    It was fitted to hourly means. It never gives less than 16.5% diffuse light, which is too much for a
+    cloudless sky in thin air.
+    """
+    total = clear_sky_index * cloudless.total
+    clearness = total / at_least(cloudless.above_atmosphere, 1e-20)
+
+    overcast = 1.0 - 0.09 * clearness
+    higher_terms = 4.388 + clearness * (-16.638 + 12.336 * clearness)
+    broken = 0.9511 + clearness * (-0.1604 + clearness * higher_terms)
+    diffuse_fraction = where(clearness <= 0.22, overcast, broken)
+    diffuse_fraction = where(clearness > 0.8, 0.165, diffuse_fraction)
+
+    beam = total * (1.0 - diffuse_fraction)
+    return beam / at_least(cloudless.beam, 1e-20)
+
+
 BEAM_SPLITS: dict[str, BeamSplit] = {
     "mueller": mueller,
+    "erbs": erbs,
 }

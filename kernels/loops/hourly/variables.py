@@ -7,7 +7,7 @@ exports and `tprad verify`. The table lives beside the kernel because the lanes 
 
 from dataclasses import replace
 
-from kernels.loops.hourly import derived
+from kernels.loops.hourly import derived, sunshine
 from kernels.loops.variable import Need, Packing, Pass, Surface, Variable
 
 FLUX_PACKING = Packing(step=0.1)
@@ -113,5 +113,16 @@ HOURLY: dict[str, Variable] = {
         standard_name="surface_air_pressure",
         possible_range=(200, 1200),
         computed_by=Pass.AIR,
+    ),
+    "sunshine_duration": Variable(
+        "time with the sun over the horizon and a direct normal irradiance above 120 W m-2",
+        units="h",
+        packing=Packing(step=1e-4),
+        standard_name="duration_of_sunshine",
+        possible_range=(0, 1),
+        needs=("shortwave",),
+        computed_by=Pass.SUN_PATH,
+        own_pass=sunshine.sunshine_duration,
+        adds_up=True,
     ),
 }

@@ -1,0 +1,51 @@
+"""The pass of `sunshine_duration`: the time for which a sunshine recorder in the cell would see the sun."""
+
+from kernels.loops.hourly.strip import Strip, cell_count
+from kernels.numerics.arrays import FloatOrArray
+from kernels.numerics.fastmath import at_least, missing_with
+from kernels.numerics.jit import formula, step
+from kernels.physics import clear_air, sun
+from kernels.physics.clear_air import GasColumn
+from kernels.physics.sun import STEPS_PER_HOUR
+
+THRESHOLD = 120.0  # W m-2 of direct flux on a surface that faces the sun: the WMO's definition of sunshine
+STEP_HOURS = 1 / STEPS_PER_HOUR
+
+
+@formula
+def _normal_beam(strip: Strip, i: int, mu: FloatOrArray) -> FloatOrArray:
+    """Return a cell's direct flux on a surface that faces a sun at `mu` [W m-2], under the hour's clouds."""
+    mu = at_least(mu, 0.0)
+    mass = clear_air.air_mass(mu)
+    column = GasColumn(strip.mixed_gas_depth[i], strip.ozone_depth[i], strip.water_transmittance[i])
+    rayleigh = clear_air.rayleigh_transmittance(mass, strip.air_pressure[i])
+    aerosol_depth = clear_air.aerosol_depth(mass, strip.turbidity[i])
+    unscattered, _ = clear_air.scattering(mu, rayleigh, clear_air.unabsorbed_by_aerosol(aerosol_depth))
+    cloudless = strip.normal_flux[0] * clear_air.gas_transmittance(mass, column) * unscattered
+    return strip.beam_scale[i] * cloudless
+
+
+@step
+def sunshine_duration(strip: Strip) -> None:
+    """Write the hours in which the sun is over the cell's horizon, and its beam is above THRESHOLD.
+
+    In each step, the beam is taken as linear over the part in which the sun is in view. The hour's
+    clouds dim it evenly, so a sky of broken cloud counts as sunny if the mean beam is strong enough.
+    """
+    for i in range(cell_count(strip)):
+        strip.sunshine_duration[i] = missing_with(strip.beam_scale[i])
+
+    for start in range(STEPS_PER_HOUR):
+        for i in range(cell_count(strip)):
+            in_view, middle = sun.positive_part(
+                strip.clearance_at_edge[start, i], strip.clearance_at_edge[start + 1, i]
+            )
+            mu_at_start = strip.mu_at_edge[start, i]
+            mu_change = strip.mu_at_edge[start + 1, i] - mu_at_start
+            first_mu = mu_at_start + (middle - 0.5 * in_view) * mu_change
+            last_mu = mu_at_start + (middle + 0.5 * in_view) * mu_change
+
+            first_excess = _normal_beam(strip, i, first_mu) - THRESHOLD
+            last_excess = _normal_beam(strip, i, last_mu) - THRESHOLD
+            bright, _ = sun.positive_part(first_excess, last_excess)
+            strip.sunshine_duration[i] += STEP_HOURS * in_view * bright

@@ -50,6 +50,8 @@ def _write_files(selection: Selection, window: Window, path: Path) -> list[Path]
         raise InputError(f"{path}: end the name in .nc for netCDF, or in .tif for GeoTIFF.")
     selection.require_finished(window)
     _require_room(selection, window, path)
+    # Each file warns of the whole selection, although it may be described before that has been read.
+    selection.examine(window)
     if suffix in NETCDF_TYPES:
         return [netcdf.write_box(selection, window, path)]
     return _write_geotiffs(selection, window, path)

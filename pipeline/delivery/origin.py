@@ -19,7 +19,7 @@ _ABSOLUTE_PATH_STARTS = ("/", "~", "s3://")
 def attributes(selection: Selection, path: Path) -> dict[str, str]:
     """Return the global attributes of the export at `path`.
 
-    The warnings are of the units that have been checked or read so far. A list of inputs that is
+    The warnings are of the units that have been examined or read so far. A list of inputs that is
     too long for an attribute is written to a file beside `path`.
     """
     stored = selection.store.attrs

@@ -219,6 +219,10 @@ class ProductReader:
             self._opened_arrays[name] = FinishedArray(Store(self.path), name, shape, starts)
         return self._opened_arrays[name]
 
+    def examine(self, name: str, *index: slice | int) -> None:
+        """Look at the units of a part of a variable, so that `notes` covers them before any value is read."""
+        self._finished_array(name).unfinished(*index)
+
     def require(self, name: str, *index: slice | int, otherwise: str = "") -> None:
         """Raise InputError if a part of a variable is not finished. `otherwise` continues the message's remedy."""
         reasons = self._finished_array(name).unfinished(*index)

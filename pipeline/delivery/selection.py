@@ -149,6 +149,12 @@ class Selection:
         for name in (*names, "quality"):
             self.store.require(name, *index, otherwise=otherwise)
 
+    def examine(self, window: Window) -> None:
+        """Make `all_notes` cover the selected variables in a window, before any of their values is read."""
+        index = self._index(self.steps, window)
+        for name in self.variables:
+            self.store.examine(name, *index)
+
     def _index(self, steps: slice, window: Window) -> tuple[slice, ...]:
         if self.axis:
             return (steps, *window.slices)

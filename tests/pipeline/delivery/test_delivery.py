@@ -12,6 +12,7 @@ from matplotlib import image
 
 from flows import api, cli
 from pipeline.core.base.errors import InputError, RunError
+from pipeline.core.store import outdated
 from pipeline.core.store.store import Store
 from pipeline.delivery.reader import ProductReader
 from tests import granules
@@ -200,3 +201,37 @@ def test_any_index_reads_what_zarr_reads(made):
 )
 def test_pictures(made, tmp_path, options):
     assert image.imread(api.plot(made.set(), output=tmp_path / "a.png", **options))[..., :3].std() > 0.05
+
+
+def warnings_in(path):
+    if path.suffix == ".nc":
+        return xr.load_dataset(path).attrs.get("tprad_warnings", "")
+    with rasterio.open(path) as raster:
+        return raster.tags().get("tprad_warnings", "")
+
+
+@pytest.mark.parametrize("kind", ["box.nc", "box.tif", "point.nc", "area.nc"])
+def test_every_file_warns_of_the_unfinished_and_stale_units_in_its_selection(case, kind):
+    case.run(compute={"tile_size": 12})
+    store = Store(case.out / "hourly.zarr")
+    outdated.write(store, outdated.units_in(store, [str(DAY)]))
+    (store.path / "dlr" / "c" / "0" / "1" / "1").write_bytes(b"short")
+    polygons = write_polygons(case.folder / "a.geojson", a=(90, 30, 90.2, 30.2))
+    command, places = {
+        "box": (api.export, {}),
+        "point": (api.extract, {"points": [(30.05, 90.15)]}),
+        "area": (api.extract, {"polygons": polygons}),
+    }[kind.split(".")[0]]
+
+    got = command(case.out, case.folder / kind, variables=["dsr", "dlr"], allow_unfinished=True, **places)
+    assert got.files
+    for file in got.files:
+        assert f"1 unit(s) are not finished and count as missing, such as {DAY}/r12c12" in warnings_in(file)
+        assert "unit(s) are stale" in warnings_in(file)
+
+
+def test_an_export_does_not_warn_of_units_outside_its_box(case):
+    case.run(compute={"tile_size": 12})
+    Store(case.out / "hourly.zarr").mark(f"{DAY}/r12c12", "its dlr reaches 2000")
+    api.export(case.out, case.folder / "a.nc", bounds=(90, 30.15, 90.05, 30.2), allow_unfinished=True)
+    assert "not finished" not in warnings_in(case.folder / "a.nc")

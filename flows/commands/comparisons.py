@@ -6,6 +6,7 @@ from pathlib import Path
 from pipeline.core.base import storage
 from pipeline.core.settings.load import load_config
 from pipeline.delivery import reader
+from pipeline.delivery.reports.overwriting import input_files
 from pipeline.delivery.reports.results import Output, report
 from pipeline.delivery.reports.tables import REPORT_TYPES, Analysis, require_file_type, shown
 from pipeline.stations.loading import Stations, checked
@@ -52,7 +53,7 @@ def validate(
         sections=validation.sections,
         results={"": validation.table, "-pairs": validation.pairs},
         notes=notes,
-        inputs=inputs,
+        inputs=inputs + input_files(source),
     )
     return Analysis(validation.table, tuple(notes), files, shown(validation.headline))
 
@@ -101,6 +102,6 @@ def compare(
         sections=findings.sections,
         results={"": table},
         notes=findings.notes,
-        inputs=paths,
+        inputs=input_files(source, *paths),
     )
     return Analysis(table, tuple(findings.notes), files, shown(findings.headline))

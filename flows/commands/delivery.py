@@ -9,6 +9,7 @@ from pipeline.delivery import areas, reader
 from pipeline.delivery import extract as extracting
 from pipeline.delivery import regions as regional
 from pipeline.delivery.reports import tables
+from pipeline.delivery.reports.overwriting import input_files, require_no_input
 from pipeline.delivery.reports.results import Output, by_row
 from pipeline.delivery.reports.tables import CSV_TYPES, NETCDF_TYPES, Analysis, shown
 from pipeline.delivery.selection import Selection
@@ -55,6 +56,11 @@ def extract(
     tables.require_file_type(output, CSV_TYPES + NETCDF_TYPES)
     if bool(points) == bool(polygons):
         raise InputError("Give either points (--point LAT LON, or --points FILE) or --polygons FILE.")
+    inputs = input_files(source, polygons)
+    if isinstance(points, str | Path):
+        inputs += input_files(points)
+    require_no_input(output, inputs)
+
     store = reader.open_product(source, product)
     selection = Selection(store, variables, start, end, allow_unfinished)
     if polygons:
@@ -64,7 +70,6 @@ def extract(
 
     notes = extracting.notes_on(selection, series)
     text = f"{selection.step_count:,} row(s) for {len(series):,} place(s)"
-    inputs = [Path(path) for path in (source, points, polygons) if isinstance(path, str | Path)]
     if not output:
         analysis = by_row(series, notes, None, inputs, text, key="name")
         return replace(analysis, _text=shown(analysis.table, MOST_SHOWN_ROWS))
@@ -129,6 +134,7 @@ def export(
     """
     from pipeline.delivery import export as exporting  # its libraries are slow to import
 
+    require_no_input(output, input_files(source))
     store = reader.open_product(source, product)
     selection = Selection(store, variables, start, end, allow_unfinished)
     return exporting.export(selection, bounds, Path(output))
@@ -160,6 +166,7 @@ def regions(
     Raises InputError if there is no such store, or if a part that is needed is unfinished.
     """
     tables.require_file_type(output, CSV_TYPES)
+    require_no_input(output, input_files(source, polygons))
     store = regional.open_monthly(source, product)
     selection = Selection(store, variables, start, end, allow_unfinished=False)
     table, notes = regional.tabulate(selection, polygons, name_field)

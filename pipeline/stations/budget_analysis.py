@@ -12,6 +12,7 @@ from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions import budget_coefficients, budget_limits
 from pipeline.delivery import regions
 from pipeline.delivery.reports import tables
+from pipeline.delivery.reports.overwriting import input_files, require_no_input
 from pipeline.delivery.reports.tables import beside, shown
 from pipeline.stations import gridding
 from pipeline.stations.balance import MonthlyRecord
@@ -64,6 +65,11 @@ class _Report:
 def balance_stations(stations: Stations, options: BudgetOptions) -> tuple[StationTables, list[Path]]:
     """Return each station's monthly balance, and the files of the refit and the grid, which are written here."""
     station_list, inputs = listed(stations)
+    inputs += input_files(options.places, options.coefficient_file, options.polygons)
+    # The balances are written last, and a refusal then would leave the refit and the grid without them.
+    require_no_input(options.output, inputs)
+    require_no_input(options.refit_file, inputs)
+
     records = []
     for station in station_list:
         records += read_monthly(station, options.places)
@@ -80,7 +86,7 @@ def balance_stations(stations: Stations, options: BudgetOptions) -> tuple[Statio
 
     wants_grid = options.grid_degrees is not None or options.polygons
     if options.output and wants_grid:
-        _write_grid_and_regions(records, list(balances.values()), Path(options.output), options, report)
+        _write_grid_and_regions(records, list(balances.values()), Path(options.output), options, inputs, report)
 
     notes = []
     for record in records:
@@ -153,6 +159,7 @@ def _write_grid_and_regions(
     balances: list[pd.DataFrame],
     output: Path,
     options: BudgetOptions,
+    inputs: list[Path],
     report: _Report,
 ) -> None:
     """Write the balances on a grid, and their regional means by calendar month, beside `output` or in that folder."""
@@ -165,7 +172,7 @@ def _write_grid_and_regions(
     is_file = output.suffix and not output.is_dir()
     base = output.with_suffix("") if is_file else output / "budget"
     grid_file = beside(base, "-grid.nc")
-    with tables.replacing(grid_file) as draft:
+    with tables.replacing(grid_file, inputs) as draft:
         data.to_netcdf(draft, engine="netcdf4")
     report.files.append(grid_file)
 
@@ -174,5 +181,5 @@ def _write_grid_and_regions(
         return
     are_the_papers = not options.polygons
     table = regions.by_month(means_by_region, are_the_papers)
-    report.files.append(tables.write_csv(table, beside(base, "-regions.csv")))
+    report.files.append(tables.write_csv(table, beside(base, "-regions.csv"), inputs))
     report.texts.append(shown(table))

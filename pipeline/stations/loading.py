@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.spelling import unknown_name
+from pipeline.delivery.reports.overwriting import input_files
 from pipeline.sources.stations import listing, quality
 from pipeline.sources.stations.station import Station
 from pipeline.stations.observations import Observations, distinct
@@ -23,7 +24,7 @@ class CheckedRecords(NamedTuple):
 
 
 def listed(stations: Stations) -> tuple[list[Station], list[Path]]:
-    """Return the stations as a list, and the files that no output may replace.
+    """Return the stations as a list, and the files that no output may replace: the list, the records and the DEMs.
 
     Raises InputError if there is no station.
     """
@@ -40,6 +41,8 @@ def listed(stations: Stations) -> tuple[list[Station], list[Path]]:
 
     for station in station_list:
         inputs += station.paths
+    dems = {station.dem for station in station_list}
+    inputs += input_files(*dems)
     return station_list, inputs
 
 

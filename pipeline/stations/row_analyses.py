@@ -8,6 +8,7 @@ import pandas as pd
 
 from kernels.physics.longwave_models import Scheme
 from pipeline.core.definitions import longwave_limits
+from pipeline.delivery.reports.overwriting import input_files
 from pipeline.delivery.reports.tables import shown
 from pipeline.sources.stations import quality
 from pipeline.sources.stations.station import Station
@@ -71,6 +72,7 @@ def estimate_stations(
         return _StationResult(observations, table, pd.DataFrame([summary]))
 
     estimates = _analyse_each(stations, analyse)
+    estimates.inputs.extend(input_files(coefficient_file))
     fault = longwave_limits.fault(scheme) if coefficient_file else None
     if fault:
         estimates.notes.append(

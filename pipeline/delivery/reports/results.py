@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from pipeline.delivery.reports import tables
+from pipeline.delivery.reports.overwriting import require_no_input
 from pipeline.delivery.reports.tables import Analysis, beside
 
 if TYPE_CHECKING:
@@ -85,17 +86,18 @@ def report(
     sections : makes the report's sections; it is called only if they are written, since drawing is slow
     results : the CSV files' tables, by what each adds to the stem, such as "-pairs"
     notes : the list at the report's end
-    inputs : the files that no CSV file may overwrite
+    inputs : the files that must not be overwritten
     """
     if not output:
         return ()
     from pipeline.delivery.reports import page  # matplotlib is slow to import
 
     base = tables.stem(Path(output), name)
+    html_path = beside(base, ".html")
+    require_no_input(html_path, inputs)
     files = []
     for ending, table in results.items():
         csv_path = beside(base, f"{ending}.csv")
         files.append(tables.write_csv(table, csv_path, inputs))
-    html_path = beside(base, ".html")
     files.append(page.write(html_path, title, f"{lead} {SCORES_EXPLAINED}", sections(), notes))
     return tuple(files)

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
+from pipeline.delivery.reports.overwriting import require_no_input
 
 CSV_TYPES = (".csv", ".txt", ".dat")
 NETCDF_TYPES = (".nc", ".nc4")
@@ -76,11 +77,10 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     Missing folders are made. A pipe or a device must not be replaced, and is yielded itself.
     Raises InputError if `path` is one of the `inputs`, or cannot be written.
     """
-    if path.exists():
-        _require_no_input(path, inputs)
-        if not path.is_file() and not path.is_dir():
-            yield path
-            return
+    require_no_input(path, inputs)
+    if path.exists() and not path.is_file() and not path.is_dir():
+        yield path
+        return
     draft = path.with_name(f".{os.getpid()}.{path.name}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -92,12 +92,6 @@ def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
     finally:
         with contextlib.suppress(OSError):
             draft.unlink()
-
-
-def _require_no_input(path: Path, inputs: Iterable[Path]) -> None:
-    for input_path in inputs:
-        if input_path.exists() and path.samefile(input_path):
-            raise InputError(f"{path} is one of the inputs and was left alone. Choose another --output.")
 
 
 def write_csv(table: pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> Path:

@@ -1,3 +1,4 @@
+import contextlib
 import datetime as dt
 import gzip
 import io
@@ -195,3 +196,23 @@ def test_an_ambiguous_day_in_a_station_list_is_refused(tmp_path):
     (tmp_path / "list.csv").write_text("name,file,start\nA,a.csv,11/03/2024\n")
     with pytest.raises(InputError, match=r"line 2: '11/03/2024' is not one certain day. Write it as 2024-01-31"):
         listing.read(tmp_path / "list.csv")
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_damaged_archive_is_named_wherever_the_damage_is(tmp_path, method):
+    content = CLEAN[:5].to_csv().encode()
+    path = tmp_path / "a.zip"
+    with zipfile.ZipFile(path, "w", method) as archive:
+        archive.writestr("纳木错.csv", content)
+    whole = path.read_bytes()
+
+    middle = len(whole) // 2
+    path.write_bytes(whole[:middle] + whole[middle + 20 :])
+    with pytest.raises(InputError, match=r"a\.zip: cannot read it .* the file is whole"):
+        read(path)
+
+    for start in range(len(unpacking.ZIP_SIGNATURE), len(whole)):
+        for replacement in (b"", b"\xff\xff\xff"):
+            path.write_bytes(whole[:start] + replacement + whole[start + 3 :])
+            with contextlib.suppress(InputError):  # damage to a date or a comment is harmless
+                assert unpacking.content(path) == content

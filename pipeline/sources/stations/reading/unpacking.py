@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import lzma
 import zipfile
 import zlib
 from pathlib import Path
@@ -18,6 +19,10 @@ WORKBOOK_MEMBERS = ("[Content_Types].xml", "mimetype")  # of Excel's and OpenDoc
 IMPOSSIBLE_RATIO = 1100  # of unpacked to packed size: gzip reaches about 1030
 SUSPICIOUS_RATIO = 200  # a file that claims to pass the limit by such packing is refused unread
 
+# What an unreadable file or a damaged archive raises. A ZIP archive that lacks some bytes gives a
+# ValueError, since its offsets then point before its start.
+_READ_ERRORS = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error, lzma.LZMAError)
+
 
 def content(path: Path) -> bytes:
     """Return a file's bytes, unpacked if it is a gzip file or a ZIP archive of one file.
@@ -31,7 +36,7 @@ def content(path: Path) -> bytes:
         if raw.startswith(ZIP_SIGNATURE):
             return _unzip(path, raw)
         return raw
-    except (OSError, EOFError, zlib.error, zipfile.BadZipFile, RuntimeError) as error:
+    except _READ_ERRORS as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"{path}: cannot read it ({cause}). Check the path, and that the file is whole.") from None
 

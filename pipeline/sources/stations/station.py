@@ -88,18 +88,15 @@ class Station:
 def parse_assignments(texts: Sequence[str], origin: object) -> dict[str, str]:
     """Return the values by quantity from texts such as "dsr=SW_IN". Blank texts are skipped.
 
-    Raises InputError, which begins with `origin`, if a quantity is given no value.
+    Raises InputError, which begins with `origin`, if a text lacks its quantity or its value.
     """
     values = {}
-    without_value = []
     for text in texts:
-        if not text.strip():
+        assignment = text.strip()
+        if not assignment:
             continue
-        quantity, _, value = text.partition("=")
-        value = value.strip()
-        if not value:
-            without_value.append(quantity)
-        values[quantity.strip()] = value
-    if without_value and without_value[0]:
-        raise InputError(f"{origin}: {without_value[0]!r} is not of the form quantity=value, such as dsr=SW_IN.")
+        quantity, _, value = assignment.partition("=")
+        if not quantity or not value:
+            raise InputError(f"{origin}: {assignment!r} is not of the form quantity=value, such as dsr=SW_IN.")
+        values[quantity.strip()] = value.strip()
     return values

@@ -12,7 +12,7 @@ import xarray as xr
 from pipeline.core.base.errors import InputError
 from pipeline.sources.stations import clock, listing
 from pipeline.sources.stations.reading import record, unpacking
-from pipeline.sources.stations.station import Station
+from pipeline.sources.stations.station import Station, parse_assignments
 from tests.records import PLACE, saved, weather
 
 CLEAN = weather(start="2021-03-11")
@@ -216,3 +216,16 @@ def test_a_damaged_archive_is_named_wherever_the_damage_is(tmp_path, method):
             path.write_bytes(whole[:start] + replacement + whole[start + 3 :])
             with contextlib.suppress(InputError):  # damage to a date or a comment is harmless
                 assert unpacking.content(path) == content
+
+
+@pytest.mark.parametrize(
+    ("texts", "faulty"),
+    [(["=", "dsr"], "="), (["dlr=L", "dsr"], "dsr"), (["dsr= "], "dsr="), (["=SW_IN"], "=SW_IN")],
+)
+def test_an_assignment_needs_a_quantity_and_a_value(texts, faulty):
+    with pytest.raises(InputError, match=f"--column: '{faulty}' is not of the form quantity=value"):
+        parse_assignments(texts, "--column")
+
+
+def test_assignments_may_have_spaces_blanks_and_further_equals_signs():
+    assert parse_assignments([" dsr = SW in ", " ", "dlr=a=b"], "--column") == {"dsr": "SW in", "dlr": "a=b"}

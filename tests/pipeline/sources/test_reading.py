@@ -229,3 +229,26 @@ def test_an_assignment_needs_a_quantity_and_a_value(texts, faulty):
 
 def test_assignments_may_have_spaces_blanks_and_further_equals_signs():
     assert parse_assignments([" dsr = SW in ", " ", "dlr=a=b"], "--column") == {"dsr": "SW in", "dlr": "a=b"}
+
+
+def read_stations(folder, *names_by_file):
+    """Read files of two rows each, whose station columns hold the given names. With None, a file has no such column."""
+    files = []
+    for number, names in enumerate(names_by_file):
+        rows = CLEAN[2 * number : 2 * number + 2]
+        files.append(folder / f"{number}.csv")
+        (rows.assign(station=names) if names else rows).to_csv(files[-1])
+    return {found.name: len(found.data) for found in record.read_all(Station(files, **PLACE), ["dlr"])}
+
+
+def test_among_several_stations_every_row_must_name_its_own(tmp_path):
+    assert read_stations(tmp_path, ["A", "B"], ["C", "C"]) == {"A": 1, "B": 1, "C": 2}
+    with pytest.raises(InputError, match=r"1\.csv: it has no station column.* 2 stations.*Add"):
+        read_stations(tmp_path, ["A", "B"], None)
+    with pytest.raises(InputError, match=r"1\.csv: 1 row\(s\) name no station.* 2 stations.*Fill"):
+        read_stations(tmp_path, ["A", "B"], ["B", ""])
+
+
+def test_rows_that_name_no_station_belong_to_the_only_one(tmp_path):
+    assert read_stations(tmp_path, ["A", ""], None) == {"A": 4}
+    assert read_stations(tmp_path, ["", ""]) == {"0": 2}

@@ -94,7 +94,8 @@ def read_all(station: Station, required: Iterable[str], optional: Iterable[str] 
     """Return one record for each station that the files' own station column names, or just one.
 
     `required` and `optional` are the quantities to read, where "relative_humidity" stands for any
-    measure of humidity. Raises InputError if a file cannot be read or a required column is missing.
+    measure of humidity. Raises InputError if a file cannot be read, if a required column is missing,
+    or if there are several stations and a row does not name its own.
     """
     required = list(required)
     wanted = {*required, *optional}
@@ -113,6 +114,8 @@ def read_all(station: Station, required: Iterable[str], optional: Iterable[str] 
         named = replace(station, name=station.name or default_name)
         return [_record(named, tables)]
 
+    for table in tables:
+        _require_station_in_every_row(table, len(ids))
     records = []
     for station_id in ids:
         named = replace(station, name=station_id)
@@ -167,21 +170,35 @@ def _describe_headings(tables: list[Table]) -> str:
 
 
 def _station_ids(tables: list[Table]) -> list[str]:
-    """Return the sorted names in the tables' station columns."""
+    """Return the sorted names in the tables' station columns. An empty cell names none."""
     ids: set[str] = set()
     for table in tables:
         if table.ids is not None:
             ids.update(np.unique(table.ids).tolist())
+    ids.discard("")
     return sorted(ids)
+
+
+def _require_station_in_every_row(table: Table, station_count: int) -> None:
+    """Raise InputError if a table does not say to which of several stations each of its rows belongs."""
+    if table.ids is None:
+        raise InputError(
+            f"{table.path}: it has no station column, but the other files hold {station_count} stations. "
+            "Add a column headed station, or leave the file out."
+        )
+    unnamed_count = np.count_nonzero(table.ids == "")
+    if unnamed_count:
+        raise InputError(
+            f"{table.path}: {unnamed_count:,} row(s) name no station, but there are {station_count} stations. "
+            "Fill in the station of every row."
+        )
 
 
 def _tables_of(station_id: str, tables: list[Table]) -> list[Table]:
     """Return the tables that name a station, cut down to its rows."""
     selected = []
     for table in tables:
-        if table.ids is None:
-            continue
-        is_of_station = table.ids == station_id
+        is_of_station = np.asarray(table.ids) == station_id
         if not is_of_station.any():
             continue
         times = table.times._replace(stamps=table.times.stamps[is_of_station])

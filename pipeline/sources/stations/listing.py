@@ -79,6 +79,7 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
     """Return the lat, lon and elevation of the stations named in `wanted`, from a catalogue.
 
     A name may be in any of the catalogue's columns of names, and one that is in none is left out.
+    A row that lacks one of the three numbers gives no place.
     Raises InputError if the catalogue lacks a column.
     """
     keys, body, _ = _open_listing(path)
@@ -92,8 +93,10 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
         keyed_cells = list(zip(keys, cells, strict=False))
         row_names = {cell.strip() for key, cell in keyed_cells if key == "name"}
         for name in row_names & wanted_names:
-            place_of[name] = _place(path, line, keyed_cells)
-    return {name: place for name, place in place_of.items() if len(place) == len(PLACE_KEYS)}
+            place = _place(path, line, keyed_cells)
+            if place:
+                place_of[name] = place
+    return place_of
 
 
 def _open_listing(path: Path) -> _Listing:
@@ -151,15 +154,17 @@ def _decimal_mark(texts: dict[str, str], separator: str) -> str:
     return "."
 
 
-def _place(path: Path, line: int, keyed_cells: list[tuple[str, str]]) -> dict[str, float]:
-    """Return the place in a row of a catalogue.
+def _place(path: Path, line: int, keyed_cells: list[tuple[str, str]]) -> dict[str, float] | None:
+    """Return the place in a row of a catalogue, or None if the row is cut short or has a blank in it.
 
     A latitude beyond 90 shows that it writes degrees and minutes as DDMM, as the CMA does.
     """
     columns = {key: [cell] for key, cell in keyed_cells if key in PLACE_KEYS}
     numbers = NumberReader(path, decimal=None).convert(columns, [line])
     place = {key: float(column[0]) for key, column in numbers.items()}
-    if abs(place.get("lat", 0)) > 90:
+    if any(np.isnan(place.get(key, np.nan)) for key in PLACE_KEYS):
+        return None
+    if abs(place["lat"]) > 90:
         for key in ("lat", "lon"):
             degrees = np.trunc(place[key] / 100)
             minutes = np.fmod(place[key], 100)

@@ -252,3 +252,12 @@ def test_among_several_stations_every_row_must_name_its_own(tmp_path):
 def test_rows_that_name_no_station_belong_to_the_only_one(tmp_path):
     assert read_stations(tmp_path, ["A", ""], None) == {"A": 4}
     assert read_stations(tmp_path, ["", ""]) == {"0": 2}
+
+
+@pytest.mark.parametrize(
+    "row", ["B,3129", "B,3129,9204", "B,3129,,4507", "B,,9204,4507", "B,31.5", "B,31.5,92.1,", "B"]
+)
+def test_a_catalogue_gives_no_place_for_an_incomplete_row(tmp_path, row):
+    path = tmp_path / "places.csv"
+    path.write_text(f"name,lat,lon,elevation\nA,2930,9115,3650\n{row}\n{row.replace('B', 'A')}\n")
+    assert listing.read_places(path, ["A", "B"]) == {"A": {"lat": 29.5, "lon": 91.25, "elevation": 3650}}

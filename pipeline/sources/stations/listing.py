@@ -80,7 +80,7 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
 
     A name may be in any of the catalogue's columns of names, and one that is in none is left out.
     A row that lacks one of the three numbers gives no place.
-    Raises InputError if the catalogue lacks a column.
+    Raises InputError if the catalogue lacks a column, or if a wanted position is impossible.
     """
     keys, body, _ = _open_listing(path)
     if not set(keys) >= {"name", *PLACE_KEYS}:
@@ -165,11 +165,24 @@ def _place(path: Path, line: int, keyed_cells: list[tuple[str, str]]) -> dict[st
     if any(np.isnan(place.get(key, np.nan)) for key in PLACE_KEYS):
         return None
     if abs(place["lat"]) > 90:
+        _require_degrees_and_minutes(path, line, place["lat"], place["lon"])
         for key in ("lat", "lon"):
             degrees = np.trunc(place[key] / 100)
             minutes = np.fmod(place[key], 100)
             place[key] = degrees + minutes / 60
     return place
+
+
+def _require_degrees_and_minutes(path: Path, line: int, lat: float, lon: float) -> None:
+    """Raise InputError if a position has 60 minutes or more as DDMM, or seems to be degrees in the wrong order."""
+    # As DDMM, these would lie at sea, within two degrees of where the equator meets the prime meridian.
+    seems_swapped = abs(lat) <= 180 and abs(lon) <= 90
+    has_too_many_minutes = abs(lat) % 100 >= 60 or abs(lon) % 100 >= 60
+    if seems_swapped or has_too_many_minutes:
+        raise InputError(
+            f"{path}: line {line}: lat {lat:g} and lon {lon:g} are neither degrees nor degrees and minutes (DDMM). "
+            "Check that they are not swapped, and write them as degrees."
+        )
 
 
 def _station(path: Path, line: int, texts: dict[str, str], decimal: str) -> Station:

@@ -261,3 +261,11 @@ def test_a_catalogue_gives_no_place_for_an_incomplete_row(tmp_path, row):
     path = tmp_path / "places.csv"
     path.write_text(f"name,lat,lon,elevation\nA,2930,9115,3650\n{row}\n{row.replace('B', 'A')}\n")
     assert listing.read_places(path, ["A", "B"]) == {"A": {"lat": 29.5, "lon": 91.25, "elevation": 3650}}
+
+
+@pytest.mark.parametrize("position", ["91.13,29.67", "101.75,36.72", "2967,9113", "2940,9175"])
+def test_a_catalogue_with_swapped_or_scaled_degrees_is_not_read_as_degrees_and_minutes(tmp_path, position):
+    path = tmp_path / "places.csv"
+    path.write_text(f"name,lat,lon,elevation\nA,{position},3650\n")
+    with pytest.raises(InputError, match=r"places\.csv: line 2: .* neither degrees nor degrees and minutes"):
+        listing.read_places(path, ["A"])

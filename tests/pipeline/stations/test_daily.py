@@ -5,7 +5,7 @@ import pandas as pd
 import pvlib
 import pytest
 
-from flows import api
+from flows import api, cli
 from kernels.physics import daily_curve
 from pipeline.operations.demo.granule import write_hdf4
 from pipeline.sources.stations.station import Station
@@ -170,3 +170,10 @@ def test_mcd18a1_lands_in_its_place_and_cloud_is_flagged(case, stamped):
     if stamped:
         shape = sunshine(hours(0, 23), 60).mean(axis=0) / sunshine(hours(6, 6), 0)[0]
         assert north.dsr[0, 0].item() == pytest.approx(900 * shape.mean(), rel=0.03)
+
+
+def test_an_unknown_sky_is_refused_before_any_file_is_read(capsys):
+    assert cli.main(["station", "daily", "absent.csv", "--sky", "isotropc"]) == 2
+    message = capsys.readouterr().err
+    assert "unknown sky 'isotropc'" in message.lower()
+    assert "'isotropic'" in message

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flows.commands.stations import write_tables
 from pipeline.delivery.reports import tables
+from pipeline.delivery.reports.overwriting import require_apart
 from pipeline.delivery.reports.results import Output
 from pipeline.delivery.reports.tables import Analysis
 from pipeline.stations.budget_analysis import BudgetOptions, balance_stations
@@ -46,6 +47,7 @@ def station_daily(
     """
     tables.require_file_type(output, tables.CSV_TYPES)
     tables.require_file_type(curve, tables.CSV_TYPES)
+    require_apart(output, curve, "--curve")
     options = Options(slope, aspect, method, albedo, sky, shadow_correction)
     days, curves = extrapolate_stations(stations, options, with_curves=bool(curve))
     analysis = write_tables(days, output)

@@ -12,7 +12,7 @@ from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions import budget_coefficients, budget_limits
 from pipeline.delivery import regions
 from pipeline.delivery.reports import tables
-from pipeline.delivery.reports.overwriting import input_files, require_no_input
+from pipeline.delivery.reports.overwriting import input_files, require_apart, require_no_input
 from pipeline.delivery.reports.tables import beside, shown
 from pipeline.stations import gridding
 from pipeline.stations.balance import MonthlyRecord
@@ -51,6 +51,7 @@ class BudgetOptions:
             raise InputError(f"{self.polygons}: the table of its regions is written beside --output. Give that too.")
         tables.require_file_type(self.output, tables.CSV_TYPES)
         tables.require_file_type(self.refit_file, REFIT_TYPES)
+        require_apart(self.output, self.refit_file, "--refit")
 
 
 @dataclass

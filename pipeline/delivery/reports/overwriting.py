@@ -1,4 +1,4 @@
-"""Keeps a command's outputs from replacing the files that it reads."""
+"""Keeps a command's outputs from replacing the files that it reads, or each other."""
 
 import glob
 import os
@@ -39,3 +39,16 @@ def require_no_input(output: str | Path | None, inputs: Iterable[Path]) -> None:
     for input_path in inputs:
         if input_path.exists() and path.samefile(input_path):
             raise InputError(f"{path} is one of the inputs and was left alone. Give the output another name.")
+
+
+def require_apart(output: str | Path | None, second_output: str | Path | None, flag: str) -> None:
+    """Raise InputError if the second output, which `flag` gives, would replace the first.
+
+    A pipe or a device can take both.
+    """
+    if not output or not second_output:
+        return
+    path = Path(second_output)
+    is_stream = path.exists() and not path.is_file() and not path.is_dir()
+    if not is_stream and path.resolve() == Path(output).resolve():
+        raise InputError(f"{path}: {flag} is --output too, and one would replace the other. Give each its own name.")

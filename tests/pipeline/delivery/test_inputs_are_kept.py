@@ -1,4 +1,4 @@
-"""No command writes over a file that it was given to read."""
+"""No command writes over a file that it was given to read, or over another of its outputs."""
 
 import shutil
 from pathlib import Path
@@ -72,3 +72,18 @@ def test_an_output_that_is_an_input_is_refused(originals, tmp_path, monkeypatch,
     assert Path(name).read_bytes() == content
     assert f"{name} is one of the inputs and was left alone" in capsys.readouterr().err
     assert status == 2
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        f"station daily {HOURLY} -o x.csv --curve x.csv",
+        f"station daily {HOURLY} -o x --curve dem/../x",
+        f"station budget {MONTHLY} -o x.txt --refit x.txt",
+    ],
+)
+def test_two_outputs_of_one_name_are_refused(originals, tmp_path, monkeypatch, capsys, command):
+    monkeypatch.chdir(shutil.copytree(originals, tmp_path / "copy"))
+    assert cli.main(command.split()) == 2
+    assert "is --output too" in capsys.readouterr().err
+    assert not list(Path().glob("x*"))

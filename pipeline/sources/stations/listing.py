@@ -87,16 +87,27 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
         raise InputError(
             f"{path}: a list of places needs a header with name (or site), lat, lon and elevation. Add it."
         )
-    wanted_names = set(wanted)
+    wanted_names = {_with_plain_spaces(name) for name in wanted}
     place_of = {}
     for line, cells in body:
         keyed_cells = list(zip(keys, cells, strict=False))
-        row_names = {cell.strip() for key, cell in keyed_cells if key == "name"}
+        row_names = {_with_plain_spaces(cell) for key, cell in keyed_cells if key == "name"}
         for name in row_names & wanted_names:
             place = _place(path, line, keyed_cells)
             if place:
                 place_of[name] = place
-    return place_of
+
+    places = {}
+    for name in wanted:
+        plain_name = _with_plain_spaces(name)
+        if plain_name in place_of:
+            places[name] = place_of[plain_name]
+    return places
+
+
+def _with_plain_spaces(name: str) -> str:
+    """Return a name with one plain space between its words, where a table from the web may have a no-break one."""
+    return " ".join(name.split())
 
 
 def _open_listing(path: Path) -> _Listing:

@@ -269,3 +269,10 @@ def test_a_catalogue_with_swapped_or_scaled_degrees_is_not_read_as_degrees_and_m
     path.write_text(f"name,lat,lon,elevation\nA,{position},3650\n")
     with pytest.raises(InputError, match=r"places\.csv: line 2: .* neither degrees nor degrees and minutes"):
         listing.read_places(path, ["A"])
+
+
+def test_a_catalogue_is_searched_whatever_the_spaces_in_a_name(tmp_path):
+    path = tmp_path / "places.csv"
+    path.write_text("name,lat,lon,elevation\nNam\N{NO-BREAK SPACE}Co,30.77,90.96,4730\n", encoding="utf-8")
+    place = {"lat": 30.77, "lon": 90.96, "elevation": 4730}
+    assert listing.read_places(path, ["Nam Co", "Nam  Co", "Nam"]) == {"Nam Co": place, "Nam  Co": place}

@@ -80,7 +80,7 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
 
     A name may be in any of the catalogue's columns of names, and one that is in none is left out.
     A row that lacks one of the three numbers gives no place.
-    Raises InputError if the catalogue lacks a column, or if a wanted position is impossible.
+    Raises InputError if the catalogue lacks a column, or if a wanted row is faulty.
     """
     keys, body, _ = _open_listing(path)
     if not set(keys) >= {"name", *PLACE_KEYS}:
@@ -93,6 +93,9 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
         keyed_cells = list(zip(keys, cells, strict=False))
         row_names = {_with_plain_spaces(cell) for key, cell in keyed_cells if key == "name"}
         for name in row_names & wanted_names:
+            surplus = "".join(cells[len(keys) :])
+            if surplus.strip():
+                raise InputError(f"{path}: line {line} has too many cells. Check its separators and decimal marks.")
             place = _place(path, line, keyed_cells)
             if place:
                 place_of[name] = place

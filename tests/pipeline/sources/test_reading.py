@@ -276,3 +276,11 @@ def test_a_catalogue_is_searched_whatever_the_spaces_in_a_name(tmp_path):
     path.write_text("name,lat,lon,elevation\nNam\N{NO-BREAK SPACE}Co,30.77,90.96,4730\n", encoding="utf-8")
     place = {"lat": 30.77, "lon": 90.96, "elevation": 4730}
     assert listing.read_places(path, ["Nam Co", "Nam  Co", "Nam"]) == {"Nam Co": place, "Nam  Co": place}
+
+
+def test_a_catalogue_row_with_too_many_cells_is_refused_if_it_is_wanted(tmp_path):
+    path = tmp_path / "places.csv"
+    path.write_text("name,lat,lon,elevation\nA,29.67,91.13,3650,,\nB,31,48,92,07,4507\n")
+    assert list(listing.read_places(path, ["A"])) == ["A"]
+    with pytest.raises(InputError, match=r"places\.csv: line 3 has too many cells"):
+        listing.read_places(path, ["B"])

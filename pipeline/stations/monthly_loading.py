@@ -38,7 +38,7 @@ def read_monthly(station: Station, places: str | Path | None) -> list[MonthlyRec
 def _with_places(records: list[Record], places: str | Path) -> list[Record]:
     """Return the records with the coordinates that a catalogue gives them.
 
-    One that the catalogue lacks keeps its own place. If it has none, it is left out, with a note.
+    One that the catalogue lacks keeps its own place, and is left out if it has none. Either gets a note.
     """
     catalogue = listing.read_places(Path(places), [record.name for record in records])
     placed = []
@@ -47,6 +47,9 @@ def _with_places(records: list[Record], places: str | Path) -> list[Record]:
         if record.name in catalogue:
             placed.append(_moved(record, catalogue[record.name]))
         elif record.station.lat is not None:
+            record.notes.append(
+                f"{places} does not give the place of {record.name}, which stays at latitude {record.station.lat:g}."
+            )
             placed.append(record)
         else:
             unplaced_names.append(record.name)

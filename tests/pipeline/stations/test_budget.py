@@ -175,3 +175,10 @@ def test_rain_that_era5_land_totals_at_midnight_belongs_to_the_day_before(case):
     rain = RawQuantity(load_config(case.set(forcing={"format": "era5-land"})), "precipitation", day)
     assert rain.times.starts[0] == day.start
     np.testing.assert_allclose(rain.values(slice(0, 3), rain.source_grid.window)[:, 0, 0], [1, 2, 3], rtol=1e-6)
+
+
+def test_a_station_that_the_catalogue_does_not_place_keeps_its_own_place_with_a_note(tmp_path):
+    (tmp_path / "places.csv").write_text("name,lat,lon,elevation\na,3129\n")
+    got = run(tmp_path, table([WINTER, SUMMER]), places=tmp_path / "places.csv")
+    pd.testing.assert_frame_equal(got.table, run(tmp_path, table([WINTER, SUMMER])).table)
+    assert "places.csv does not give the place of a, which stays at latitude 29.67." in " ".join(got.notes)

@@ -1,47 +1,53 @@
-"""Run all benchmarks, or those named: python -m benchmarks [NAME ...]"""
+"""Runs all benchmarks, or those that are named: python -m benchmarks [NAME ...]"""
 
 import argparse
 import logging
 import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import delivery
-from benchmarks import horizons
-from benchmarks import hourly
-from benchmarks import inputs
-from benchmarks import kernel
-from benchmarks import overpass
-from benchmarks import planning
-from benchmarks import scaling
-from benchmarks import stations
+from benchmarks import delivery, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations
 
-BENCHMARKS = {
+BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "kernel": kernel.run,
     "horizons": horizons.run,
     "hourly": hourly.run,
     "scaling": scaling.run,
-    "month": scaling.month,
+    "month": scaling.run_month,
     "planning": planning.run,
     "overpass": overpass.run,
-    "overpass-memory": overpass.memory,
+    "overpass-memory": overpass.run_memory,
     "stations": stations.run,
-    "point": delivery.point,
-    "monthly-memory": delivery.monthly_memory,
+    "point": delivery.run_point,
+    "monthly-memory": delivery.run_monthly_memory,
 }
 
 
-def main() -> None:
+def _requested_names() -> list[str]:
+    """Return the benchmarks that the command line names, or all if it names none. An unknown name ends the program."""
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(BENCHMARKS))
-    names = parser.parse_args().names or list(BENCHMARKS)
-    if unknown := set(names) - set(BENCHMARKS):
-        parser.error(f"no benchmark named {', '.join(unknown)}")
+    names = parser.parse_args().names
+    unknown_names = [name for name in names if name not in BENCHMARKS]
+    if unknown_names:
+        parser.error(f"no benchmark named {', '.join(unknown_names)}")
+    return names or list(BENCHMARKS)
+
+
+def main() -> None:
+    """Run the requested benchmarks in turn. They share one temporary folder, and so the inputs that they write."""
+    names = _requested_names()
     logging.getLogger("tprad").setLevel(logging.ERROR)
-    print("Inputs:", "the real plateau" if inputs.REAL else "generated (TPRAD_REAL_DATA is not set)")
+    if inputs.REAL_DATA:
+        print("Inputs: the real plateau")
+    else:
+        print("Inputs: generated (TPRAD_REAL_DATA is not set)")
+
     with tempfile.TemporaryDirectory(prefix="tprad-benchmark-") as folder:
         for name in names:
             print(name)
-            BENCHMARKS[name](Path(folder))
+            benchmark = BENCHMARKS[name]
+            benchmark(Path(folder))
 
 
 if __name__ == "__main__":

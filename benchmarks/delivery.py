@@ -1,62 +1,85 @@
 """A year's series at one point of a plateau-sized store, and the memory of monthly means."""
 
+import functools
 import shutil
 from pathlib import Path
 
 import psutil
 
-from benchmarks import hourly
 from benchmarks import inputs
-from benchmarks.measure import WORKER_GB
-from benchmarks.measure import peak_memory
-from benchmarks.measure import seconds
-from benchmarks.measure import show
+from benchmarks.measure import BYTES_PER_MB, WORKER_GB, peak_memory, seconds, show
+from benchmarks.running import hourly_stage, plan_of, time_stages
 from flows import api
-from pipeline.core.settings.load import load_config
 from pipeline.core.store.store import Store
-from pipeline.engine.context import RunContext
-from pipeline.operations.plan import Plan
+from pipeline.radiation.hourly import Hourly
+
+# One unit of the hourly product, which has one shard of each array.
+TILE_DEGREES = 3.2
+BLOCK_DAYS = 4
+FIRST_SHARD = "c/0/0/0"
+
+YEAR_DAYS = 368  # a whole number of blocks
+POINT_FROM_CORNER = 1.5  # degrees south and east of the domain's north-west corner, so within its first tile
+
+DAYS_OF_MEANS = (31, 186)
 
 
-def point(folder: Path) -> None:
-    """The layout is the whole domain's for a year, with the point's tile filled by one computed block, repeated."""
-    west, south, east, north = inputs.WHOLE
-    file = inputs.configure(folder, "tile", 4, [west, north - 3.2, west + 3.2, north])
-    hourly.stage_times(file)
-    source, target = (folder / name / "hourly.zarr" for name in ("tile", "year"))
-    stage = Plan(RunContext(load_config(inputs.configure(folder, "year", 368)))).products[1]
-    stage.open()
-    computed = Store(source).record(stage.unit_name(stage.blocks[0], stage.tiles[0]))["shards"]
-    for n, block in enumerate(stage.blocks):
-        shards = {name: shard | {"key": f"c/{n}/0/0"} for name, shard in computed.items()}
-        stage.store.note(stage.unit_name(block, stage.tiles[0]), {"shards": shards})
-        for name, shard in shards.items():
-            (path := target / name / shard["key"]).parent.mkdir(parents=True)
-            path.hardlink_to(source / name / "c" / "0" / "0" / "0")
+def run_point(folder: Path) -> None:
+    """Print the time and the bytes that it takes to extract a year of hours at one point.
 
-    def read() -> None:
-        api.extract(target, points=[(north - 1.5, west + 1.5)], variables=["dsr"])
+    The store has the layout of the whole domain for a year. Only the point's tile is filled, with one computed
+    block that is repeated.
+    """
+    domain = inputs.WHOLE
+    first_tile = domain.north_west_corner(width=TILE_DEGREES, height=TILE_DEGREES)
+    time_stages(inputs.configure(folder, "tile", BLOCK_DAYS, first_tile))
+    one_unit = Store(folder / "tile" / "hourly.zarr")
 
-    read()
-    before = psutil.Process().io_counters().read_chars
-    show("368 days of hourly dsr at one point", seconds(read), "s")
-    show("bytes read", (psutil.Process().io_counters().read_chars - before) / 1e6, "MB")
-    shard_bytes = (source / "dsr" / "c" / "0" / "0" / "0").stat().st_size
-    show(
-        "dsr over the whole domain, at that tile's rate",
-        shard_bytes * len(stage.blocks) * (east - west) * (north - south) / 3.2**2 / 1e6,
-        "MB",
-    )
+    config_file = inputs.configure(folder, "year", YEAR_DAYS, domain)
+    year = hourly_stage(plan_of(config_file))
+    year.open()
+    _repeat_on_first_tile(one_unit, year)
+
+    point = (domain.north - POINT_FROM_CORNER, domain.west + POINT_FROM_CORNER)
+    extract = functools.partial(api.extract, year.store.path, points=[point], variables=["dsr"])
+    extract()  # to warm up
+    bytes_before = _bytes_read()
+    show(f"{YEAR_DAYS} days of hourly dsr at one point", seconds(extract), "s")
+    show("bytes read", (_bytes_read() - bytes_before) / BYTES_PER_MB, "MB")
+
+    shard_file = one_unit.path / "dsr" / FIRST_SHARD
+    bytes_per_tile = shard_file.stat().st_size * len(year.blocks)
+    square_degrees = (domain.east - domain.west) * (domain.north - domain.south)
+    domain_bytes = bytes_per_tile * square_degrees / TILE_DEGREES**2
+    show("dsr over the whole domain, at that tile's rate", domain_bytes / BYTES_PER_MB, "MB")
     shutil.rmtree(folder / "year")
 
 
-def monthly_memory(folder: Path) -> None:
-    west, _, _, north = inputs.TENTH
-    for days in (31, 186):
-        file = inputs.configure(
-            folder, "means", days, [west, north - 2, west + 3, north], "products = ['monthly']\n[compute]\nworkers = 2"
-        )
+def run_monthly_memory(folder: Path) -> None:
+    """Print the memory of the largest worker for the means of one month, and for those of half a year."""
+    for days in DAYS_OF_MEANS:
+        config_file = inputs.configure(folder, "means", days, inputs.SMALL, product="monthly", workers=2)
         with peak_memory() as peaks:
-            api.run(file, direct=True)
-        show(f"monthly means of {days} days: largest worker", peaks["worker"], "GB", most=WORKER_GB)
+            api.run(config_file, direct=True)
+        show(f"monthly means of {days} days: largest worker", peaks.worker, "GB", at_most=WORKER_GB)
         shutil.rmtree(folder / "means")
+
+
+def _repeat_on_first_tile(one_unit: Store, stage: Hourly) -> None:
+    """Fill every block of a stage's first tile with links to the shards of a store that has only one unit."""
+    tile = stage.tiles[0]
+    computed_record = one_unit.record(stage.unit_name(stage.blocks[0], tile))
+    for number, block in enumerate(stage.blocks):
+        key = f"c/{number}/0/0"
+        shards = {}
+        for name, computed_shard in computed_record["shards"].items():
+            link = stage.store.path / name / key
+            link.parent.mkdir(parents=True)
+            link.hardlink_to(one_unit.path / name / FIRST_SHARD)
+            shards[name] = computed_shard | {"key": key}
+        stage.store.note(stage.unit_name(block, tile), {"shards": shards})
+
+
+def _bytes_read() -> int:
+    """Return how many bytes this process has read so far, from the disk or from its cache."""
+    return psutil.Process().io_counters().read_chars

@@ -1,41 +1,81 @@
-"""Horizons and sky view, beside topocalc."""
+"""Horizons and sky view for one tile of the DEM, beside topocalc."""
 
+import functools
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import rasterio
 
 from benchmarks import inputs
-from benchmarks.measure import best
-from benchmarks.measure import show
+from benchmarks.measure import NANOSECONDS_PER_SECOND, best_seconds, show
 from kernels.loops import horizon
-from kernels.physics.slope import cell_size
-from kernels.physics.slope import gradient
+from kernels.numerics.arrays import Float32Array
+from kernels.physics.slope import cell_size, gradient
 
-SIDE, AZIMUTHS, SEARCH = 384, 48, 50_000.0
+# The tile.
+WEST = 85.5  # degrees
+NORTH = 30.5  # degrees
+SIDE = 384  # cells
+CELLS_PER_DEGREE = 120
+TOPOCALC_SPACING = 870.0  # m; topocalc takes square cells, and this lies between the real cells' width and height
+
+AZIMUTHS = 48
+SEARCH_METRES = 50_000.0
+TPRAD_REPEATS = 20
+TOPOCALC_REPEATS = 2
+UNIT = "ns a cell and azimuth"
 
 
 def run(folder: Path) -> None:
-    lat = 30.5 - (np.arange(SIDE) + 0.5) / 120
-    dx, dy = cell_size(lat, 1 / 120)
-    top, left = margins = horizon.margin(lat, 1 / 120, SEARCH)
-    with rasterio.open(inputs.dem(folder)) as dem:
-        row, column = dem.index(85.5, 30.5)
-        height = dem.read(1, window=((row - top, row + SIDE + top), (column - left, column + SIDE + left))).astype("f4")
+    """Print the cost of tprad's horizons and sky view, and that of topocalc's if it is installed."""
+    resolution = 1 / CELLS_PER_DEGREE
+    lat = NORTH - (np.arange(SIDE) + 0.5) / CELLS_PER_DEGREE
+    dx, dy = cell_size(lat, resolution)
+    margins = horizon.margin(lat, resolution, SEARCH_METRES)
+    heights = _read_heights(inputs.dem_file(folder), margins)
 
-    def ours() -> np.ndarray:
-        rise = gradient(height[top - 1 : 1 - top, left - 1 : 1 - left], dx, dy)
-        return horizon.sky_view(horizon.horizons(height, margins, dx, dy, AZIMUTHS, SEARCH), *rise)
+    def sky_view() -> Float32Array:
+        with_neighbours = _trimmed(heights, margins, cells_kept=1)
+        rise_east, rise_north = gradient(with_neighbours, dx, dy)
+        angles = horizon.horizons(heights, margins, dx, dy, AZIMUTHS, SEARCH_METRES)
+        return horizon.sky_view(angles, rise_east, rise_north)
 
-    scale = 1e9 / (SIDE * SIDE * AZIMUTHS)
-    cost = scale * best(ours, 20)
-    show("tprad: horizons to 50 km, and sky view", cost, "ns a cell and azimuth")
+    tprad_cost = _cost_per_ray(sky_view, TPRAD_REPEATS)
+    show("tprad: horizons to 50 km, and sky view", tprad_cost, UNIT)
+
     try:
         from topocalc.viewf import viewf
     except ImportError:
         print("  topocalc is not installed; `make benchmark` installs it")
         return
-    tile = height[top:-top, left:-left].astype(float)
-    theirs = scale * best(lambda: viewf(tile, 870.0, AZIMUTHS), 2)
-    show("topocalc viewf: horizons within the tile, and sky view", theirs, "ns a cell and azimuth")
-    show("topocalc / tprad", theirs / cost, "times", least=50)
+    tile = _trimmed(heights, margins, cells_kept=0).astype(float)
+    topocalc_sky_view = functools.partial(viewf, tile, TOPOCALC_SPACING, AZIMUTHS)
+    topocalc_cost = _cost_per_ray(topocalc_sky_view, TOPOCALC_REPEATS)
+    show("topocalc viewf: horizons within the tile, and sky view", topocalc_cost, UNIT)
+    show("topocalc / tprad", topocalc_cost / tprad_cost, "times", at_least=50)
+
+
+def _read_heights(dem_file: Path, margins: tuple[int, int]) -> Float32Array:
+    """Return the heights of the tile [m], with margins of some rows and columns on each side."""
+    margin_rows, margin_columns = margins
+    with rasterio.open(dem_file) as dem:
+        first_row, first_column = dem.index(WEST, NORTH)
+        rows = (first_row - margin_rows, first_row + SIDE + margin_rows)
+        columns = (first_column - margin_columns, first_column + SIDE + margin_columns)
+        heights = dem.read(1, window=(rows, columns))
+    return heights.astype(np.float32)
+
+
+def _trimmed(heights: Float32Array, margins: tuple[int, int], cells_kept: int) -> Float32Array:
+    """Return a view of the tile that keeps only some cells of its margins on each side."""
+    margin_rows, margin_columns = margins
+    rows_cut = margin_rows - cells_kept
+    columns_cut = margin_columns - cells_kept
+    return heights[rows_cut:-rows_cut, columns_cut:-columns_cut]
+
+
+def _cost_per_ray(call: Callable[[], object], repeats: int) -> float:
+    """Return the cost of the quickest of some calls that each cover the tile [ns a cell and azimuth]."""
+    rays = SIDE * SIDE * AZIMUTHS
+    return NANOSECONDS_PER_SECOND / rays * best_seconds(call, repeats)

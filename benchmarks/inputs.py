@@ -1,48 +1,147 @@
-"""The benchmarks' inputs: the real plateau with one MERRA-2 day repeated, or else the demo's generated ones."""
+"""The benchmarks' inputs, and configurations that use them.
+
+With TPRAD_REAL_DATA set, they are the real plateau's DEM and one day of MERRA-2; otherwise they are the demo's
+generated ones. Either way the one day of forcing is repeated for as long as a benchmark asks.
+"""
 
 import datetime as dt
 import os
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
+import tomlkit
 import xarray as xr
 
 from pipeline.operations import demo
 
-REAL = Path(os.environ["TPRAD_REAL_DATA"]).resolve() if os.environ.get("TPRAD_REAL_DATA") else None
-START = dt.date(2024, 1, 1) if REAL else dt.date.fromisoformat(demo.DAY)
-WHOLE = [73.0, 23.0, 106.0, 40.0] if REAL else [84.0, 26.0, 94.0, 32.0]
-TENTH = [85.0, 27.0, 94.0, 33.0] if REAL else [87.0, 27.0, 90.0, 29.0]
+HOURS_PER_DAY = 24
+MERRA2_VARIABLES = ["SWGDN", "TLML", "QLML", "PS"]
 
 
-def dem(folder: Path) -> Path:
-    return REAL / "dem" / "plateau_30s.tif" if REAL else demo.write(folder / "demo").with_name("synthetic-dem.tif")
+class Bounds(NamedTuple):
+    """The edges of a box [degrees], in the order of `domain.bounds`."""
+
+    west: float
+    south: float
+    east: float
+    north: float
+
+    def north_west_corner(self, width: float, height: float) -> "Bounds":
+        """Return the box of a size [degrees] that shares this one's north-west corner."""
+        south = self.north - height
+        east = self.west + width
+        return Bounds(self.west, south, east, self.north)
 
 
-def _one_day(folder: Path) -> xr.Dataset:
-    if not REAL:
-        return xr.load_dataset(demo.write(folder / "demo").with_name("synthetic-forcing.nc")).sel(time=demo.DAY)
-    parts = [xr.load_dataset(path) for path in (REAL / "forcing" / "merra2").iterdir()]
-    return xr.merge(parts, compat="override")[["SWGDN", "TLML", "QLML", "PS"]].drop_encoding()
+def _real_data_folder() -> Path | None:
+    folder = os.environ.get("TPRAD_REAL_DATA")
+    if not folder:
+        return None
+    return Path(folder).resolve()
 
 
-def configure(folder: Path, name: str, days: int, bounds: list[float] = WHOLE, more: str = "", skip: int = 0) -> Path:
-    """Write a configuration whose output is `folder/name`; `more` continues its [output] table.
+REAL_DATA = _real_data_folder()
 
-    The period begins `skip` days after START.
+# START is the day that the forcing holds. WHOLE is the full domain, and TENTH about a tenth of its area.
+if REAL_DATA:
+    START = dt.date(2024, 1, 1)
+    WHOLE = Bounds(73.0, 23.0, 106.0, 40.0)
+    TENTH = Bounds(85.0, 27.0, 94.0, 33.0)
+    FORCING_FORMAT = "merra2"
+else:
+    START = dt.date.fromisoformat(demo.DAY)
+    WHOLE = Bounds(84.0, 26.0, 94.0, 32.0)
+    TENTH = Bounds(87.0, 27.0, 90.0, 29.0)
+    FORCING_FORMAT = "cf"
+
+SMALL = TENTH.north_west_corner(width=3, height=2)  # fewer cells than one tile
+
+
+def dem_file(folder: Path) -> Path:
+    """Return the path of the DEM. Without real data, the demo's is first written below `folder`."""
+    if REAL_DATA:
+        return REAL_DATA / "dem" / "plateau_30s.tif"
+    return _demo_file(folder, "synthetic-dem.tif")
+
+
+def configure(
+    folder: Path,
+    name: str,
+    days: int,
+    bounds: Bounds,
+    *,
+    skip_days: int = 0,
+    product: str | None = None,
+    workers: int | None = None,
+    mod06_folder: str | None = None,
+) -> Path:
+    """Write a configuration and the forcing that it needs, and return the configuration's path.
+
+    name : of the configuration, and of its output's folder within `folder`
+    days : the length of the period
+    skip_days : how long after START the period begins
+    product, workers : left to tprad's defaults if None
+    mod06_folder : the name of a folder of cloud granules within `folder`
     """
-    days, start = days + skip, START + dt.timedelta(skip)
-    forcing = folder / "forcing"
-    forcing.mkdir(exist_ok=True)
-    if not (forcing / f"{days - 1}.nc").exists():
-        day = _one_day(folder)
-        for n in range(len(list(forcing.iterdir())), days):
-            day.assign_coords(time=day.time + np.timedelta64(n, "D")).to_netcdf(forcing / f"{n}.nc")
-    file = folder / f"{name}.toml"
-    file.write_text(
-        f"[domain]\nbounds = {bounds}\n[period]\nstart = {start}\nend = {START + dt.timedelta(days - 1)}\n"
-        f"[inputs.dem]\npath = '{dem(folder)}'\n"
-        f"[inputs.forcing]\nformat = '{'merra2' if REAL else 'cf'}'\npath = 'forcing'\n"
-        f"[output]\npath = '{name}'\n{more}\n"
-    )
-    return file
+    forcing_days = skip_days + days
+    _write_forcing(folder, forcing_days)
+    first_day = START + dt.timedelta(days=skip_days)
+    last_day = START + dt.timedelta(days=forcing_days - 1)
+
+    input_tables = {
+        "dem": {"path": str(dem_file(folder))},
+        "forcing": {"format": FORCING_FORMAT, "path": "forcing"},
+    }
+    if mod06_folder:
+        input_tables["clouds"] = {"format": "mod06", "path": mod06_folder}
+
+    output_table: dict[str, object] = {"path": name}
+    if product:
+        output_table["products"] = [product]
+
+    tables: dict[str, object] = {
+        "domain": {"bounds": list(bounds)},
+        "period": {"start": first_day, "end": last_day},
+        "inputs": input_tables,
+        "output": output_table,
+    }
+    if workers:
+        tables["compute"] = {"workers": workers}
+
+    config_file = folder / f"{name}.toml"
+    config_file.write_text(tomlkit.dumps(tables))
+    return config_file
+
+
+def _write_forcing(folder: Path, days: int) -> None:
+    """Give `folder/forcing` a file for each of some days from START. The files that it has already are kept."""
+    forcing_folder = folder / "forcing"
+    forcing_folder.mkdir(exist_ok=True)
+    days_written = len(list(forcing_folder.iterdir()))
+    if days_written >= days:
+        return
+
+    one_day = _load_one_day(folder)
+    for day in range(days_written, days):
+        times = one_day.time + np.timedelta64(day, "D")
+        shifted = one_day.assign_coords(time=times)
+        shifted.to_netcdf(forcing_folder / f"{day}.nc")
+
+
+def _load_one_day(folder: Path) -> xr.Dataset:
+    """Return the forcing of the day START."""
+    if not REAL_DATA:
+        generated = xr.load_dataset(_demo_file(folder, "synthetic-forcing.nc"))
+        return generated.sel(time=demo.DAY)
+
+    merra2_folder = REAL_DATA / "forcing" / "merra2"
+    collections = [xr.load_dataset(path) for path in merra2_folder.iterdir()]
+    merged = xr.merge(collections, compat="override")
+    return merged[MERRA2_VARIABLES].drop_encoding()
+
+
+def _demo_file(folder: Path, name: str) -> Path:
+    """Return the path of one of the demo's inputs, which are written below `folder` if they are not there."""
+    config_file = demo.write(folder / "demo")
+    return config_file.with_name(name)

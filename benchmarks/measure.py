@@ -1,4 +1,4 @@
-"""Timing on one core, and the lines of the report."""
+"""Measures time, memory and size, and prints the lines of the report. It needs Linux."""
 
 import contextlib
 import os
@@ -6,63 +6,68 @@ import re
 import threading
 import time
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
 import psutil
 
-WORKER_GB = 1.5  # the most that a worker may take
+NANOSECONDS_PER_SECOND = 1e9
+BYTES_PER_KIB = 1024
+BYTES_PER_MB = 1e6
+BYTES_PER_GB = 1e9
+
+WORKER_GB = 1.5  # the most memory that a worker may take
+MEMORY_POLL_SECONDS = 0.5
+
+# The line of /proc/PID/status that has the largest resident size of a process so far [KiB].
+_HIGH_WATER_MARK = re.compile(r"VmHWM:\s*(\d+)")
 
 
 @contextlib.contextmanager
 def one_core() -> Iterator[None]:
-    """Confine every thread of this process, Zarr's included."""
-    cores = os.sched_getaffinity(0)
-
-    def confine(allowed: set[int]) -> None:
-        for thread in psutil.Process().threads():
-            with contextlib.suppress(ProcessLookupError):
-                os.sched_setaffinity(thread.id, allowed)
-
-    confine({min(cores)})
+    """Confine every thread of this process to one core during the block, Zarr's threads included."""
+    all_cores = os.sched_getaffinity(0)
+    _confine_threads({min(all_cores)})
     try:
         yield
     finally:
-        confine(cores)
+        _confine_threads(all_cores)
+
+
+def _confine_threads(cores: set[int]) -> None:
+    for thread in psutil.Process().threads():
+        with contextlib.suppress(ProcessLookupError):  # it has ended meanwhile
+            os.sched_setaffinity(thread.id, cores)
 
 
 def seconds(call: Callable[[], object]) -> float:
+    """Return the time that one call takes on the clock [s]."""
     started = time.perf_counter()
     call()
     return time.perf_counter() - started
 
 
-def best(call: Callable[[], object], repeats: int = 5) -> float:
-    """The quickest of some calls on one core, after one that warms up."""
+def best_seconds(call: Callable[[], object], repeats: int) -> float:
+    """Return the time of the quickest of some calls on one core [s]. One more call comes first, to warm up."""
     with one_core():
         call()
         return min(seconds(call) for _ in range(repeats))
 
 
-def _high_water(process: psutil.Process) -> float:
-    """[GB]. Linux keeps it, so rare looks miss no peak, and take no time from the workers."""
-    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{process.pid}/status").read_text())
-    return int(found[1]) * 1024 / 1e9 if found else 0.0
+@dataclass
+class PeakMemory:
+    """The largest resident sizes that were seen [GB]."""
+
+    driver: float = 0.0  # this process
+    worker: float = 0.0  # the largest of the processes below it
 
 
 @contextlib.contextmanager
-def peak_memory() -> Iterator[dict[str, float]]:
-    """The largest resident size [GB] of the driver and of any process that it starts."""
-    peaks, stop = {"driver": 0.0, "worker": 0.0}, threading.Event()
-
-    def watch() -> None:
-        me = psutil.Process()
-        while not stop.wait(0.5):
-            peaks["driver"] = max(peaks["driver"], me.memory_info().rss / 1e9)
-            for child in me.children(recursive=True):
-                with contextlib.suppress(OSError):
-                    peaks["worker"] = max(peaks["worker"], _high_water(child))
-
-    watcher = threading.Thread(target=watch)
+def peak_memory() -> Iterator[PeakMemory]:
+    """Yield the peaks of memory, which a thread keeps up to date until the block ends."""
+    peaks = PeakMemory()
+    stop = threading.Event()
+    watcher = threading.Thread(target=_watch_memory, args=(peaks, stop))
     watcher.start()
     try:
         yield peaks
@@ -71,14 +76,52 @@ def peak_memory() -> Iterator[dict[str, float]]:
         watcher.join()
 
 
-def gigabytes(folder: Path) -> float:
-    return sum(path.stat().st_size for path in folder.rglob("*") if path.is_file()) / 1e9
+def _watch_memory(peaks: PeakMemory, stop: threading.Event) -> None:
+    driver = psutil.Process()
+    while not stop.wait(MEMORY_POLL_SECONDS):
+        resident_gb = driver.memory_info().rss / BYTES_PER_GB
+        peaks.driver = max(peaks.driver, resident_gb)
+        for child in driver.children(recursive=True):
+            with contextlib.suppress(OSError):  # it has ended meanwhile
+                peaks.worker = max(peaks.worker, _high_water_mark(child))
 
 
-def show(what: str, value: float, unit: str, least: float | None = None, most: float | None = None) -> None:
-    verdict = ""
-    if least is not None:
-        verdict = f"  (target: at least {least:.3g}; {'met' if value >= least else 'MISSED'})"
-    elif most is not None:
-        verdict = f"  (target: at most {most:.3g}; {'met' if value <= most else 'MISSED'})"
-    print(f"  {what:<58}{value:>10,.{2 if value < 100 else 0}f} {unit}{verdict}", flush=True)
+def _high_water_mark(process: psutil.Process) -> float:
+    """Return the largest resident size that a process has had [GB], or 0 if it reports none.
+
+    Linux keeps that figure, so rare looks miss no peak, and take no time from the workers.
+    """
+    status = Path(f"/proc/{process.pid}/status").read_text()
+    match = _HIGH_WATER_MARK.search(status)
+    if not match:
+        return 0.0
+    return int(match[1]) * BYTES_PER_KIB / BYTES_PER_GB
+
+
+def folder_bytes(folder: Path) -> int:
+    """Return the size of all files in a folder and below it."""
+    files = (path for path in folder.rglob("*") if path.is_file())
+    return sum(file.stat().st_size for file in files)
+
+
+def show(
+    label: str,
+    value: float,
+    unit: str,
+    *,
+    at_least: float | None = None,
+    at_most: float | None = None,
+) -> None:
+    """Print one line of the report. Given a target, `at_least` or else `at_most`, it says whether that is met."""
+    decimals = 2 if value < 100 else 0
+    line = f"  {label:<58}{value:>10,.{decimals}f} {unit}"
+    if at_least is not None:
+        line += _verdict("at least", at_least, is_met=value >= at_least)
+    elif at_most is not None:
+        line += _verdict("at most", at_most, is_met=value <= at_most)
+    print(line, flush=True)
+
+
+def _verdict(relation: str, target: float, is_met: bool) -> str:
+    outcome = "met" if is_met else "MISSED"
+    return f"  (target: {relation} {target:.3g}; {outcome})"

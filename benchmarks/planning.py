@@ -7,65 +7,113 @@ from pathlib import Path
 
 import netCDF4
 import numpy as np
+import tomlkit
 
 from benchmarks import inputs
-from benchmarks.measure import peak_memory
-from benchmarks.measure import show
-from benchmarks.scaling import command
-from pipeline.core.settings.load import load_config
-from pipeline.engine.context import RunContext
+from benchmarks.inputs import HOURS_PER_DAY
+from benchmarks.measure import peak_memory, show
+from benchmarks.running import hourly_stage, plan_of, time_command
+from pipeline.engine.stage import Published
 from pipeline.operations import ledger_update
 from pipeline.operations.plan import Plan
 
-START, DAYS = dt.date(2001, 1, 1), 7305
-UNITS = {"SWdown": "W m-2", "Tair": "K", "Qair": "kg kg-1", "PSurf": "Pa"}
+START = dt.date(2001, 1, 1)
+DAYS = 7305
+DAYS_NOT_ARCHIVED = 7
+
+# The forcing is laid out like WFDE5, on a half-degree grid around the plateau.
+FORCING_UNITS = {"SWdown": "W m-2", "Tair": "K", "Qair": "kg kg-1", "PSurf": "Pa"}
+FORCING_LAT = np.arange(22, 41, 0.5)
+FORCING_LON = np.arange(72, 107, 0.5)
+
+SHARDS_PER_FOLDER = 64  # of the empty ones; a real store too spreads its shards over many folders
+STATUS_IF_INCOMPLETE = 1  # the exit status of `tprad status` while units are to do
 
 
-def _headers(folder: Path) -> None:
-    """Planning reads no values, so the files have none."""
-    folder.mkdir()
-    for day in range(DAYS):
-        with netCDF4.Dataset(folder / f"{day}.nc", "w") as out:
-            axes = {"time": 24 * day + np.arange(24), "lat": np.arange(22, 41, 0.5), "lon": np.arange(72, 107, 0.5)}
-            for name, values in axes.items():
-                out.createDimension(name, len(values))
-                out.createVariable(name, "f8", name)[:] = values
-            out["time"].units = f"hours since {START}"
-            for name, units in UNITS.items():
-                out.createVariable(name, "f4", tuple(axes)).units = units
+def run(folder: Path) -> None:
+    """Print the time of `tprad status` with no unit done, with all done, and with most of the inputs archived."""
+    forcing_folder = folder / "years"
+    output_folder = folder / "planning"
+    forcing_folder.mkdir()
+    forcing_files = [forcing_folder / f"{day}.nc" for day in range(DAYS)]
+    for day, path in enumerate(forcing_files):
+        _write_header(path, day)
+    config_file = _configure(folder, forcing_folder.name, output_folder.name)
+
+    plan = plan_of(config_file)
+    plan.context.manifest.save()
+    hourly_backlog = plan.backlogs[hourly_stage(plan)]
+    show("units", len(hourly_backlog), "")
+    status_seconds = time_command("status", config_file, expected_status=STATUS_IF_INCOMPLETE)
+    show("tprad status: none done", status_seconds, "s")
+
+    _pretend_done(plan)
+    with peak_memory() as peaks:
+        status_seconds = time_command("status", config_file)
+    show("tprad status: all done", status_seconds, "s")
+    show("its memory", peaks.worker, "GB")
+
+    for path in forcing_files[:-DAYS_NOT_ARCHIVED]:
+        path.unlink()
+    status_seconds = time_command("status", config_file)
+    show("tprad status: all done, and all but a week's files archived", status_seconds, "s")
+
+    shutil.rmtree(forcing_folder)
+    shutil.rmtree(output_folder)
+
+
+def _write_header(path: Path, day: int) -> None:
+    """Write the forcing file of a day, counted from START. Planning reads no values, so it has only coordinates."""
+    hours = HOURS_PER_DAY * day + np.arange(HOURS_PER_DAY)
+    axes: dict[str, np.ndarray] = {"time": hours, "lat": FORCING_LAT, "lon": FORCING_LON}
+    with netCDF4.Dataset(path, "w") as dataset:
+        for name, values in axes.items():
+            dataset.createDimension(name, len(values))
+            coordinate = dataset.createVariable(name, "f8", name)
+            coordinate[:] = values
+        dataset["time"].units = f"hours since {START}"
+        for name, units in FORCING_UNITS.items():
+            variable = dataset.createVariable(name, "f4", tuple(axes))
+            variable.units = units
+
+
+def _configure(folder: Path, forcing_path: str, output_path: str) -> Path:
+    """Write a configuration whose period ends with the forcing, and return its path."""
+    tables = {
+        "domain": {"bounds": list(inputs.WHOLE)},
+        "period": {"start": START},
+        "inputs": {
+            "dem": {"path": str(inputs.dem_file(folder))},
+            "forcing": {"format": "wfde5", "path": forcing_path},
+        },
+        "output": {"path": output_path},
+    }
+    config_file = folder / "planning.toml"
+    config_file.write_text(tomlkit.dumps(tables))
+    return config_file
 
 
 def _pretend_done(plan: Plan) -> None:
-    """True completion records for empty shards."""
+    """Make a plan's products count as complete, and record their inputs as a run would. Nothing is computed."""
     for stage in plan.products:
         stage.open()
-        for n, (block, tile) in enumerate(itertools.product(stage.blocks, stage.tiles)):
-            shards = {name: {"key": f"c/{n // 64}/{n % 64}", "bytes": 0} for name in stage.template.arrays}
-            for name, shard in shards.items():
-                (path := stage.store.path / name / shard["key"]).parent.mkdir(parents=True, exist_ok=True)
-                path.touch()
-            stage.store.note(stage.unit_name(block, tile), {"fingerprint": stage.fingerprint(block), "shards": shards})
+        _record_empty_units(stage)
     ledger_update.enter_inputs(plan, {stage: [] for stage in plan.backlogs})
     plan.context.ledger.save()
     plan.context.manifest.save()
 
 
-def run(folder: Path) -> None:
-    _headers(folder / "years")
-    (file := folder / "planning.toml").write_text(
-        f"[domain]\nbounds = {inputs.WHOLE}\n[period]\nstart = {START}\n[inputs.dem]\npath = '{inputs.dem(folder)}'\n"
-        "[inputs.forcing]\nformat = 'wfde5'\npath = 'years'\n[output]\npath = 'planning'\n"
-    )
-    first = Plan(RunContext(load_config(file)))
-    first.context.manifest.save()
-    show("units", len(first.backlogs[first.products[1]]), "")
-    show("tprad status: none done", command("status", file, status=1), "s")
-    _pretend_done(first)
-    with peak_memory() as peaks:
-        show("tprad status: all done", command("status", file), "s")
-    show("its memory", peaks["worker"], "GB")
-    for day in range(DAYS - 7):
-        (folder / "years" / f"{day}.nc").unlink()
-    show("tprad status: all done, and all but a week's files archived", command("status", file), "s")
-    for name in ("years", "planning"):
-        shutil.rmtree(folder / name)
+def _record_empty_units(stage: Published) -> None:
+    """Give each of a stage's units empty shards, and a true completion record for them."""
+    units = itertools.product(stage.blocks, stage.tiles)
+    for number, (block, tile) in enumerate(units):
+        folder_number, file_number = divmod(number, SHARDS_PER_FOLDER)
+        key = f"c/{folder_number}/{file_number}"
+        shards = {}
+        for name in stage.template.arrays:
+            shard_file = stage.store.path / name / key
+            shard_file.parent.mkdir(parents=True, exist_ok=True)
+            shard_file.touch()
+            shards[name] = {"key": key, "bytes": 0}
+        record = {"fingerprint": stage.fingerprint(block), "shards": shards}
+        stage.store.note(stage.unit_name(block, tile), record)

@@ -1,93 +1,132 @@
 """Runs on Dask workers: more workers, a longer period, a larger domain, and one whole month through Prefect."""
 
-import functools
+import contextlib
 import shutil
 import statistics
-import subprocess
-import sys
-import time
-from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import NamedTuple
 
-from benchmarks import inputs
-from benchmarks import kernel
+from benchmarks import inputs, kernel
 from benchmarks.hourly import DAYS
-from benchmarks.hourly import stage_times
-from benchmarks.measure import WORKER_GB
-from benchmarks.measure import gigabytes
-from benchmarks.measure import peak_memory
-from benchmarks.measure import seconds
-from benchmarks.measure import show
+from benchmarks.inputs import Bounds
+from benchmarks.measure import BYTES_PER_GB, WORKER_GB, PeakMemory, folder_bytes, peak_memory, seconds, show
+from benchmarks.running import time_command, time_stages
 from kernels.loops.instant import all_sky
 from pipeline.core.settings.load import load_config
-from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
+from pipeline.operations.runner import Mapper
+
+LONG_DAYS = 10 * DAYS
+# The days lengthen, so the short runs that a long one is compared with come from all through it.
+SHORT_RUN_STARTS = (0, 3 * DAYS, 6 * DAYS, 9 * DAYS)  # days into the long run
+
+# The control: tasks of pure arithmetic, which show what a second core can give at best.
+KERNEL_CALLS_PER_TASK = 500
+WARM_UP_TASKS = 4
+CONTROL_TASKS = 8
+
+MONTH_DAYS = 31
+HELP_REPEATS = 3
 
 
-def _on_workers(
-    folder: Path, days: int, bounds: list[float], mapper: runner.Mapper, skip: int = 0
-) -> tuple[float, dict[str, float]]:
-    """Nanoseconds a cell-hour for the forcing and the hours, and the peaks of memory."""
-    with peak_memory() as peaks:
-        times, context = stage_times(inputs.configure(folder, "scaling", days, bounds, skip=skip), mapper)
-    shutil.rmtree(folder / "scaling")
-    return 1e9 * (times["ingest"] + times["hourly"]) / (context.grid.window.size * days * 24), peaks
+class _ClusterRun(NamedTuple):
+    """What one run of the hourly product took."""
+
+    cost: float  # ns a cell-hour, for the forcing and the hours
+    peaks: PeakMemory
 
 
-def _arithmetic() -> None:
-    """Shares nothing with another worker but the processor."""
-    scene = kernel.scene()
-    for _ in range(500):
-        all_sky(scene)
+class _ClusterSpeed(NamedTuple):
+    """How fast one cluster is."""
 
-
-def _finish(mapper: runner.Mapper, calls: Iterable[Callable[[], None]]) -> float:
-    return seconds(lambda: list(mapper(calls)))
+    cost: float  # ns a cell-hour, over the whole domain
+    control_seconds: float  # for the arithmetic just before that run and just after it
 
 
 def run(folder: Path) -> None:
-    costs, control = {}, {}
-    for workers in (1, 2):
-        with cluster.started(
-            load_config(inputs.configure(folder, "cluster", 1, more=f"[compute]\nworkers = {workers}"))
-        ) as mapper:
-            timed = functools.partial(_on_workers, folder, mapper=mapper)
-            timed(DAYS, inputs.TENTH), _finish(mapper, [_arithmetic] * 4)  # warms the workers up
-            before = _finish(mapper, [_arithmetic] * 8)
-            costs[workers], _ = timed(DAYS, inputs.WHOLE)
-            control[workers] = before + _finish(mapper, [_arithmetic] * 8)
-            show(f"{workers} worker(s): the whole domain for {DAYS} days", costs[workers], "ns a cell-hour")
-            if workers == 2:
-                small, few = timed(DAYS, inputs.TENTH)
-                long, many = timed(10 * DAYS, inputs.TENTH)
-                # The days lengthen, so the short runs come from all through the long one.
-                short = statistics.mean(timed(DAYS, inputs.TENTH, skip=n * DAYS)[0] for n in (0, 3, 6, 9))
-    show("one worker / two", costs[1] / costs[2], "times", least=1.8)
-    show("  the same for arithmetic alone: what these cores allow", control[1] / control[2], "times")
-    show("time a cell-hour: ten times the period / once", long / short, "times", most=1.1)
-    show("time a cell-hour: the whole domain / a tenth", costs[2] / small, "times", most=1.1)
-    for days, peaks in ((DAYS, few), (10 * DAYS, many)):
-        show(f"{days} days: largest worker", peaks["worker"], "GB", most=WORKER_GB)
-        show(f"{days} days: driver", peaks["driver"], "GB")
+    """Print how the hourly product's cost and memory change with the workers, the period and the domain."""
+    with _start_cluster(folder, workers=1) as mapper:
+        one_worker = _measure_cluster(folder, mapper, workers=1)
+
+    with _start_cluster(folder, workers=2) as mapper:
+        two_workers = _measure_cluster(folder, mapper, workers=2)
+        small_run = _run_hours(folder, mapper, DAYS, inputs.TENTH)
+        long_run = _run_hours(folder, mapper, LONG_DAYS, inputs.TENTH)
+        short_costs = []
+        for skip_days in SHORT_RUN_STARTS:
+            short_run = _run_hours(folder, mapper, DAYS, inputs.TENTH, skip_days)
+            short_costs.append(short_run.cost)
+
+    speed_up = one_worker.cost / two_workers.cost
+    control_speed_up = one_worker.control_seconds / two_workers.control_seconds
+    long_over_short = long_run.cost / statistics.mean(short_costs)
+    whole_over_tenth = two_workers.cost / small_run.cost
+    show("one worker / two", speed_up, "times", at_least=1.8)
+    show("  the same for arithmetic alone: what these cores allow", control_speed_up, "times")
+    show("time a cell-hour: ten times the period / once", long_over_short, "times", at_most=1.1)
+    show("time a cell-hour: the whole domain / a tenth", whole_over_tenth, "times", at_most=1.1)
+    _show_memory(DAYS, small_run.peaks)
+    _show_memory(LONG_DAYS, long_run.peaks)
 
 
-def command(*arguments: object, status: int = 0) -> float:
-    """Seconds for `tprad`, as a user starts it."""
-    words = [Path(sys.executable).with_name("tprad"), *map(str, arguments)]
-    started, done = time.perf_counter(), subprocess.run(words, capture_output=True, text=True)
-    if done.returncode != status:
-        raise RuntimeError(done.stdout + done.stderr)
-    return time.perf_counter() - started
-
-
-def month(folder: Path) -> None:
-    file = inputs.configure(folder, "month", 31, more="[compute]\nworkers = 2")
+def run_month(folder: Path) -> None:
+    """Print the time, memory and disk space of a month of the whole domain, by the commands that a user gives."""
+    config_file = inputs.configure(folder, "month", MONTH_DAYS, inputs.WHOLE, workers=2)
+    output_folder = folder / "month"
     with peak_memory() as peaks:
-        show("tprad run: 31 days, with the terrain, Prefect and Dask", command("run", file), "s")
-    show("largest process", peaks["worker"], "GB", most=WORKER_GB)
+        run_seconds = time_command("run", config_file)
+    show(f"tprad run: {MONTH_DAYS} days, with the terrain, Prefect and Dask", run_seconds, "s")
+    show("largest process", peaks.worker, "GB", at_most=WORKER_GB)
     for name in ("hourly.zarr", "terrain.zarr", "work"):
-        show(name, gigabytes(folder / "month" / name), "GB")
-    show("tprad run, with nothing to do", command("run", file), "s", most=5)
-    show("tprad verify", command("verify", file), "s")
-    show("tprad --help", min(command("--help") for _ in range(3)), "s", most=0.5)
-    shutil.rmtree(folder / "month")
+        show(name, folder_bytes(output_folder / name) / BYTES_PER_GB, "GB")
+
+    show("tprad run, with nothing to do", time_command("run", config_file), "s", at_most=5)
+    show("tprad verify", time_command("verify", config_file), "s")
+    help_seconds = min(time_command("--help") for _ in range(HELP_REPEATS))
+    show("tprad --help", help_seconds, "s", at_most=0.5)
+    shutil.rmtree(output_folder)
+
+
+def _start_cluster(folder: Path, workers: int) -> contextlib.AbstractContextManager[Mapper]:
+    """Return a context that starts workers on this machine, and yields their mapper."""
+    config_file = inputs.configure(folder, "cluster", 1, inputs.WHOLE, workers=workers)
+    return cluster.started(load_config(config_file))
+
+
+def _measure_cluster(folder: Path, mapper: Mapper, workers: int) -> _ClusterSpeed:
+    """Warm a cluster's workers up, time them on the whole domain and on the control, and print the domain's cost."""
+    _run_hours(folder, mapper, DAYS, inputs.TENTH)
+    _time_arithmetic(mapper, WARM_UP_TASKS)
+
+    control_before = _time_arithmetic(mapper, CONTROL_TASKS)
+    whole_run = _run_hours(folder, mapper, DAYS, inputs.WHOLE)
+    control_after = _time_arithmetic(mapper, CONTROL_TASKS)
+    show(f"{workers} worker(s): the whole domain for {DAYS} days", whole_run.cost, "ns a cell-hour")
+    return _ClusterSpeed(whole_run.cost, control_before + control_after)
+
+
+def _run_hours(folder: Path, mapper: Mapper, days: int, bounds: Bounds, skip_days: int = 0) -> _ClusterRun:
+    """Compute the hourly product from nothing, remove it, and return what it took."""
+    with peak_memory() as peaks:
+        config_file = inputs.configure(folder, "scaling", days, bounds, skip_days=skip_days)
+        timed_run = time_stages(config_file, mapper)
+    shutil.rmtree(folder / "scaling")
+    return _ClusterRun(timed_run.hourly_cost(days), peaks)
+
+
+def _time_arithmetic(mapper: Mapper, task_count: int) -> float:
+    """Return the time for the workers to finish some tasks of the control [s]."""
+    tasks = [_arithmetic] * task_count
+    return seconds(lambda: list(mapper(tasks)))
+
+
+def _arithmetic() -> None:
+    """Keep a worker busy with a task that shares nothing with another worker but the processor."""
+    scene = kernel.random_scene()
+    for _ in range(KERNEL_CALLS_PER_TASK):
+        all_sky(scene)
+
+
+def _show_memory(days: int, peaks: PeakMemory) -> None:
+    show(f"{days} days: largest worker", peaks.worker, "GB", at_most=WORKER_GB)
+    show(f"{days} days: driver", peaks.driver, "GB")

@@ -1,72 +1,139 @@
-"""Other ways to do the hourly job, or a part of it, on one tile. Each gives nanoseconds a cell-hour on one core."""
+"""Other ways to do the hourly job, or a part of it. Each is timed on one core, for one day of `inputs.SMALL`."""
 
+import functools
+import pkgutil
 import shutil
 import subprocess
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-import rioxarray  # noqa: F401
+import rioxarray  # noqa: F401 - gives xarray's objects their `rio`
 import xarray as xr
 
 from benchmarks import inputs
-from benchmarks.measure import one_core
-from benchmarks.measure import seconds
+from benchmarks.inputs import HOURS_PER_DAY
+from benchmarks.measure import NANOSECONDS_PER_SECOND, one_core, seconds
 from kernels.loops.tile import WEATHER
-from kernels.physics import atmosphere
-from kernels.physics import sun
+from kernels.numerics.arrays import FloatArray, FloatOrArray
+from kernels.physics import atmosphere, sun
 from kernels.physics.slope import surface_normal
 from pipeline.engine.context import RunContext
 from pipeline.radiation.hourly import Hourly
-from tests import plain
+
+# The tests' statement of the physics in plain NumPy. It has no types, so an import would bring it under mypy and fail.
+plain_hour: Callable[..., dict[str, FloatArray]] = pkgutil.resolve_name("tests.plain:hour")
+
+COMPARED_VARIABLES = ["dsr", "dlr"]
+STEP_EDGES = np.array([0, 15, 30, 45, 60])  # minutes into an hour
+MIDDLE_EDGE = 2
+
+GRASS_PROJECTION = "EPSG:32645"  # UTM zone 45 north
+# Shell commands within a GRASS session, where $0 is the file of heights.
+GRASS_PREPARE = 'r.in.gdal "$0" out=z && g.region raster=z && r.slope.aspect elevation=z slope=s aspect=a'
+GRASS_RADIATE = "r.sun elevation=z slope=s aspect=a day=1 step=0.25 glob_rad=g"
 
 
-def _tile(context: RunContext) -> xr.Dataset:
-    west, _, _, north = inputs.TENTH
-    whole = xr.open_zarr(context.store("terrain").path, chunks=None, decode_coords="all")
-    return whole.sel(lat=slice(north, north - 2), lon=slice(west, west + 3)).load()
+def time_xarray(stage: Hourly) -> tuple[float, float]:
+    """Return the cost of tprad's physics in plain xarray [ns a cell-hour], and its largest difference [W m-2].
 
+    It computes the first day of a finished stage from the ingested forcing, in float64, and writes nothing.
+    The difference is from that stage's store.
+    """
+    terrain = _load_terrain(stage.context)
+    lat = terrain.lat.values
+    lon = terrain.lon.values
+    coarse_weather = _load_first_day_of_weather(stage)
+    fluxes_by_hour = []
 
-def in_xarray(stage: Hourly) -> tuple[float, float]:
-    """The first day from the ingested forcing, in float64, without writing; and its largest difference from tprad."""
-    ground, source = _tile(stage.context), stage.sources[1].reader
-    lat, lon, out = ground.lat.values, ground.lon.values, []
-    coarse = xr.DataArray(
-        source.store.read("weather", slice(0, 24), *source.source_grid.window.slices).astype(float),
-        {"lat": source.source_grid.lat, "lon": source.source_grid.lon},
-        ("field", "time", "lat", "lon"),
-    )
-
-    def day() -> None:
-        height = ground.elevation.values.astype(float)
-        fixed = {name: ground[name].values for name in ("sky_view", "sky_view_level")} | {"height": height}
-        normal = surface_normal(ground.slope.values, ground.aspect.values)
-        fixed |= dict(zip(("normal_east", "normal_north", "normal_up"), normal, strict=True))
-        fixed |= {"albedo": atmosphere.DEFAULT_ALBEDO, "ozone": atmosphere.default_ozone(height)}
-        fixed |= {"turbidity": atmosphere.default_turbidity(np.cos(np.radians(lat))[:, None], height)}
-        for n, start in enumerate(stage.blocks[0].hours[:24]):
-            weather = dict(zip(WEATHER, coarse[:, n].interp(lat=lat, lon=lon).values, strict=True))
-            directions, above = sun.ephemeris(start + np.arange(0, 61, 15))
-            found = plain.hour(directions, above[2], lat, lon, ground.horizon.values, fixed | weather)
-            out.append([found["dsr"], found["dlr"]])
+    def radiate_day() -> None:
+        fixed_fields = _fixed_fields(terrain)
+        starts = stage.blocks[0].hours[:HOURS_PER_DAY]
+        for hour, start in enumerate(starts):
+            weather = coarse_weather[:, hour].interp(lat=lat, lon=lon)
+            fields = fixed_fields | dict(zip(WEATHER, weather.values, strict=True))
+            directions, normal_fluxes = sun.ephemeris(start + STEP_EDGES)
+            normal_flux = normal_fluxes[MIDDLE_EDGE]
+            fluxes = plain_hour(directions, normal_flux, lat, lon, terrain.horizon.values, fields)
+            fluxes_by_hour.append([fluxes[name] for name in COMPARED_VARIABLES])
 
     with one_core():
-        cost = 1e9 * seconds(day) / (24 * ground.elevation.size)
-    stored = xr.open_zarr(stage.store.path, chunks=None)[["dsr", "dlr"]].isel(time=slice(24)).sel(lat=lat, lon=lon)
-    return cost, float(np.abs(stored.to_array().values.swapaxes(0, 1) - out).max())
+        day_seconds = seconds(radiate_day)
+    cell_hours = HOURS_PER_DAY * terrain.elevation.size
+    cost = NANOSECONDS_PER_SECOND * day_seconds / cell_hours
+
+    differences = _load_first_day_of_fluxes(stage, lat, lon) - fluxes_by_hour
+    return cost, float(np.abs(differences).max())
 
 
-def in_grass(context: RunContext, folder: Path) -> float | None:
-    """r.sun's clear-sky sum for one day in the same quarter-hour steps, less GRASS's own start. None without GRASS."""
+def time_grass(context: RunContext, folder: Path) -> float | None:
+    """Return the cost of GRASS's r.sun [ns a cell-hour], or None if GRASS is not installed.
+
+    It sums one clear day's shortwave in the same quarter-hour steps as tprad. The time that GRASS takes to start
+    and to prepare the terrain is measured apart, and taken off.
+    """
     if not shutil.which("grass"):
         return None
-    height = _tile(context).elevation.rio.reproject("EPSG:32645")
-    height.rio.to_raster(file := folder / "tile.tif")
-    prepare = 'r.in.gdal "$0" out=z && g.region raster=z && r.slope.aspect elevation=z slope=s aspect=a'
-    radiate = " && r.sun elevation=z slope=s aspect=a day=1 step=0.25 glob_rad=g"
-
-    def timed(script: str) -> float:
-        command = ["grass", "--tmp-location", file, "--exec", "sh", "-c", script, file]
-        return seconds(lambda: subprocess.run(command, check=True, capture_output=True))
+    heights = _load_terrain(context).elevation.rio.reproject(GRASS_PROJECTION)
+    heights_file = folder / "tile.tif"
+    heights.rio.to_raster(heights_file)
 
     with one_core():
-        return 1e9 * (timed(prepare + radiate) - timed(prepare)) / (24 * int(height.count()))
+        total_seconds = _time_grass_script(f"{GRASS_PREPARE} && {GRASS_RADIATE}", heights_file)
+        preparing_seconds = _time_grass_script(GRASS_PREPARE, heights_file)
+    cell_hours = HOURS_PER_DAY * int(heights.count())
+    return NANOSECONDS_PER_SECOND * (total_seconds - preparing_seconds) / cell_hours
+
+
+def _time_grass_script(script: str, heights_file: Path) -> float:
+    """Return the time of a GRASS session that runs a shell script, in the projection of a file of heights [s]."""
+    session = ["grass", "--tmp-location", str(heights_file)]
+    command = [*session, "--exec", "sh", "-c", script, str(heights_file)]
+    run_session = functools.partial(subprocess.run, command, check=True, capture_output=True)
+    return seconds(run_session)
+
+
+def _load_terrain(context: RunContext) -> xr.Dataset:
+    """Return a run's terrain within `inputs.SMALL`."""
+    box = inputs.SMALL
+    whole = xr.open_zarr(context.store("terrain").path, chunks=None, decode_coords="all")
+    within_box = whole.sel(lat=slice(box.north, box.south), lon=slice(box.west, box.east))
+    return within_box.load()
+
+
+def _load_first_day_of_weather(stage: Hourly) -> xr.DataArray:
+    """Return the fields of WEATHER on the forcing's own grid, in float64."""
+    forcing = stage.hours.ingest.reader
+    grid = forcing.source_grid
+    values = forcing.store.read("weather", slice(0, HOURS_PER_DAY), *grid.window.slices)
+    return xr.DataArray(
+        values.astype(float),
+        coords={"lat": grid.lat, "lon": grid.lon},
+        dims=("field", "time", "lat", "lon"),
+    )
+
+
+def _load_first_day_of_fluxes(stage: Hourly, lat: FloatArray, lon: FloatArray) -> FloatArray:
+    """Return COMPARED_VARIABLES from a stage's store, as (hour, variable, row, column) [W m-2]."""
+    stored = xr.open_zarr(stage.store.path, chunks=None)
+    first_day = stored[COMPARED_VARIABLES].isel(time=slice(HOURS_PER_DAY))
+    by_variable = first_day.sel(lat=lat, lon=lon).to_array()
+    return by_variable.values.swapaxes(0, 1)
+
+
+def _fixed_fields(terrain: xr.Dataset) -> dict[str, FloatOrArray]:
+    """Return the ground and tprad's default optics, by the names that `plain_hour` knows them by."""
+    height = terrain.elevation.values.astype(float)
+    east, north, up = surface_normal(terrain.slope.values, terrain.aspect.values)
+    cos_lat = np.cos(np.radians(terrain.lat.values))
+    return {
+        "height": height,
+        "sky_view": terrain.sky_view.values,
+        "sky_view_level": terrain.sky_view_level.values,
+        "normal_east": east,
+        "normal_north": north,
+        "normal_up": up,
+        "albedo": atmosphere.DEFAULT_ALBEDO,
+        "ozone": atmosphere.default_ozone(height),
+        "turbidity": atmosphere.default_turbidity(cos_lat[:, np.newaxis], height),
+    }

@@ -1,6 +1,6 @@
 """Prefect flows and the command line.
 
-`flows.api` is tprad's public Python API. Every other module is private.
+`flows.api` is the public Python API, which `import tprad` gives too. Every other module is private.
 """
 
 import os

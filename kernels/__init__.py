@@ -1,4 +1,4 @@
-"""Physics and numerics: arrays in, arrays out. Private to tprad; the public API is `flows.api`.
+"""Physics and numerics: arrays in, arrays out. Private to tprad; the public API is `tprad`.
 
 The folders, of which each imports only those above it:
 

@@ -1,1 +1,1 @@
-"""Configuration, readers, stages, stores and reports. Private to tprad; the public API is `flows.api`."""
+"""Configuration, readers, stages, stores and reports. Private to tprad; the public API is `tprad`."""

@@ -32,5 +32,5 @@ def test_links_and_paths_lead_somewhere(page):
         assert path.exists()
         headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE) if anchor else [""]
         assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
-    for path in re.findall(r"[` ]((?:kernels|pipeline|flows|tests|deploy)/[\w/.*-]*)`", text):
+    for path in re.findall(r"[` ]((?:kernels|pipeline|flows|tprad|tests|deploy)/[\w/.*-]*)`", text):
         assert list(ROOT.glob(path.rstrip("/"))), path

@@ -39,11 +39,11 @@ FITTED_ICE_RADII = (15, 60)  # um
 
 
 class CloudLayer(NamedTuple):
-    """What a cloud does to the light, as shares."""
+    """What a cloud does to the light, as factors."""
 
     beam: FloatOrArray  # of the beam, that passes straight through
     diffuse: FloatOrArray  # of the scattered light, that survives multiple scattering
-    scattered_down: FloatOrArray  # of the beam, that goes on downward as diffuse light
+    scattered_down: FloatOrArray  # of the beam, that turns diffuse; it may exceed 1 before `diffuse` dims it
     sky_albedo: FloatOrArray  # of the light from the ground, that the whole sky sends back
 
 

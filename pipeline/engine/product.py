@@ -180,9 +180,15 @@ class ProductStage(Published):
         return distinct[-KEPT_WARNINGS:]
 
     def open(self) -> None:
-        super().open()
         timeless = {role: paths for role, paths in self._inputs.items() if role in TIMELESS_ROLES}
-        recorded.note_timeless(self.store, self.context.provenance(timeless))
+        hashes = self.context.provenance(timeless)
+        # Coefficients that the store inherits still come from the file that an earlier run named.
+        if "longwave" not in self.context.config.named_methods and self.store.attrs():
+            earlier = recorded.timeless(self.store).get("coefficients")
+            if earlier:
+                hashes["coefficients"] = earlier | hashes.get("coefficients", {})
+        super().open()
+        recorded.note_timeless(self.store, hashes)
 
     def begin(self, block: Span) -> None:
         recorded.note_block(self.store, block, self._provenance(block))

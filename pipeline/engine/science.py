@@ -74,15 +74,18 @@ def newer_defaults(config: Config) -> str | None:
     """Return a line on the methods that a settled configuration inherits and that are not today's defaults."""
     named = config.named_methods
     differences = []
+    opening = "The defaults differ"
     for name, topic in TOPICS.items():
         method = config.methods[name]
         if name not in named and method != topic.default:
             shown = method if method in topic.methods else "a pairing of its own"
             differences.append(f"{name} is {shown}, not {topic.default}")
+            if topic.default != topic.first_release:
+                opening = "Newer defaults exist"
     if not differences:
         return None
     return (
-        f"Newer defaults exist, and this version keeps its own methods: {'; '.join(differences)}. "
+        f"{opening}, and this version keeps its own methods: {'; '.join(differences)}. "
         "`tprad reprocess --upgrade` makes a new version with the defaults."
     )
 

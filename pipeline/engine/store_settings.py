@@ -1,7 +1,8 @@
 """The settings that a store keeps for life. They are in its attributes and in the fingerprint of every unit.
 
-They hold only what differs from the first release's defaults, so a new key or a new default makes no
-unit stale. They hold no paths: inputs count by their content.
+Apart from the domain and a few values that a product adds itself, they hold only what differs from the
+first release's defaults, so a new key or a new default makes no unit stale. They hold no paths: inputs
+count by their content.
 """
 
 from collections.abc import Sequence
@@ -56,9 +57,8 @@ def as_run(config: Config) -> dict[str, Any]:
     for name, topic in TOPICS.items():
         table, key = topic.key.split(".")
         has_key = key in type(getattr(config, table)).model_fields
-        method = config.methods[name]
-        if has_key and name not in named and method in topic.methods:
-            tables[table][key] = method
+        if has_key and name not in named:
+            tables[table][key] = config.methods[name]
     return tables
 
 

@@ -12,7 +12,7 @@ from pipeline.engine.stage import Layers
 
 # A mean decides these for itself, and takes over all other flags of its layers.
 OWN_FLAGS = np.uint32(flags.NOT_COMPUTED | flags.MISSING)
-ROUNDING = 1e-9  # keeps a share such as 0.3 of 10 layers from asking for more than 3
+ROUNDING = 1e-9  # keeps a share such as 0.28 of 25 layers from asking for more than 7
 
 
 def count_name(variable: str) -> str:

@@ -196,7 +196,7 @@ def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> Uni
     skin_temperature = month.temperature + np.nan_to_num(means["skin_excess"])
     lat = inputs.grid.lat(tile)[:, np.newaxis]
     above_atmosphere = budget.top_of_atmosphere(lat, span.start, span.stop)
-    # Only the albedo's published coefficients differ between the formulas.
+    # The regressions that the balance itself uses were published once, for all four formulas.
     coefficients = inputs.coefficients or budget.published("lhasa")
     values = budget.balance(
         month, albedo, means["dsr_flat"], means["dlr_flat"], skin_temperature, above_atmosphere, coefficients

@@ -29,7 +29,7 @@ def conclude_campaign(config: Config, old_folder: Path, publish: bool) -> list[s
     verification = verify.verify_version(config)
     if not verification.complete:
         raise RunError(
-            f"Version {name} failed its verification and was not published. Run `tprad reprocess` again.\n"
+            f"Version {name} failed its verification and was not published. Run the same `tprad reprocess` again.\n"
             f"{verification}"
         )
 

@@ -68,16 +68,15 @@ def resolve(
 ) -> Scheme:
     """Return the pairing of a coefficient `file`, or else of a `pair` in PAIRS, with either half replaced.
 
-    `clear` and `cloudy` are names for `choice`. Without a file or a pair, the default fills in what they leave open,
-    except that a paper's model is paired with Long's other half.
+    `clear` and `cloudy` are names for `choice`. Without a file or a pair, a paper's model gets Long's other half,
+    any other gets that of "mountain", and no name at all gives the default.
 
     Raises InputError for an unknown name, or a file that `load` refuses.
     """
     if pair and pair not in PAIRS:
         raise InputError(unknown_name("longwave model", pair, PAIRS))
     if not pair:
-        names_paper_model = clear not in _NOT_FROM_PAPERS or cloudy not in _NOT_FROM_PAPERS
-        pair = "long2021" if names_paper_model else DEFAULT
+        pair = _pair_to_complete(clear, cloudy)
 
     try:
         scheme = load(file) if file else _named_pair(pair)
@@ -178,6 +177,15 @@ def as_toml(scheme: Scheme, how_fitted: Mapping[str, str | Sequence[str]]) -> st
     document["cloudy"] = _model_table("cloudy", scheme.cloudy)
     document["fit"] = fit_table
     return tomlkit.dumps(document)
+
+
+def _pair_to_complete(clear: str | None, cloudy: str | None) -> str:
+    """Return the pair that fills in what two halves leave open. A named half never changes its partner."""
+    if not (clear or cloudy):
+        return DEFAULT
+    if clear in _NOT_FROM_PAPERS and cloudy in _NOT_FROM_PAPERS:
+        return "mountain"
+    return "long2021"
 
 
 def _named_pair(pair: str) -> Scheme:

@@ -8,6 +8,7 @@ import pytest
 
 from flows import api, cli
 from pipeline.core.base.errors import InputError
+from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS, Method
 from pipeline.core.settings import science as tables
 from pipeline.operations import runner
@@ -234,3 +235,23 @@ def test_a_record_that_cannot_be_followed_is_refused(old, text, message):
     (old.out / "methods.json").write_text(text)
     with pytest.raises(InputError, match=message):
         old.run()
+
+
+def test_a_named_half_of_the_longwave_keeps_its_partner_when_the_default_changes(tmp_path, monkeypatch):
+    case = rugged(tmp_path / "old")
+    case.run(physics={"longwave_cloudy": "none"})
+    monkeypatch.setattr(longwave_schemes, "DEFAULT", "long2021")
+    monkeypatch.setattr(TOPICS["longwave"], "default", "long2021")
+    case.run()
+    assert case.computed == {}
+
+
+def test_inherited_coefficients_keep_their_file_among_the_inputs(tmp_path):
+    case = rugged(tmp_path / "old")
+    fitted = longwave_schemes.resolve(clear="brunt", cloudy="jacobs")
+    (case.folder / "fit.toml").write_text(longwave_schemes.as_toml(fitted, {}))
+    case.run(physics={"longwave_coefficients": "fit.toml"})
+    del case.settings["physics"]
+    attrs = case.run(period={"end": NEXT_DAY}).attrs
+    assert "clear brunt" in json.loads(attrs["tprad_configuration"])["physics"]["longwave"]
+    assert "fit.toml" in (case.out / "hourly.zarr" / "records" / "units" / "inputs.json").read_text()

@@ -60,7 +60,7 @@ class History(RuleBasedStateMachine):
     def begin(self, calendar, block_days, day_offset, satellite, allow_gaps, left_out):
         start, file_days, self.files = calendar
         self.folder = Path(tempfile.mkdtemp(prefix="history-"))
-        self.context = SmallJob(
+        self.job = SmallJob(
             self.folder,
             start,
             file_days,
@@ -82,9 +82,9 @@ class History(RuleBasedStateMachine):
         self.damaged = False
         self.expected = None
         for number in range(self.files):
-            self.context.write_forcing(number)
+            self.job.write_forcing(number)
         for day, kind in enumerate(GRANULES if satellite else ()):
-            self.context.write_granule(kind, day)
+            self.job.write_granule(kind, day)
         self.run_and_check()
 
     def teardown(self):
@@ -93,15 +93,15 @@ class History(RuleBasedStateMachine):
 
     @property
     def last_day(self):
-        return self.files * self.context.file_days - 1
+        return self.files * self.job.file_days - 1
 
     def choose_products(self, left_out):
         self.products = [name for name in PRODUCTS if name not in left_out and (self.satellite or name != "overpass")]
 
     def configure(self):
         first, last = self.narrowed or (0, self.last_day)
-        return self.context.case.set(
-            period={"start": self.context.date(first), "end": self.context.date(last)},
+        return self.job.case.set(
+            period={"start": self.job.date(first), "end": self.job.date(last)},
             physics={"sky": self.skies[-1]},
             output={"products": self.products, "variables": self.asked},
         )
@@ -120,37 +120,37 @@ class History(RuleBasedStateMachine):
 
     @rule(run=then_run)
     def add_forcing(self, run):
-        self.input_changed(self.context.write_forcing(self.files))
+        self.input_changed(self.job.write_forcing(self.files))
         self.files += 1
         self.step("forcing added", run)
 
     @rule(which=numbers, content=numbers, run=then_run)
     def revise_forcing(self, which, content, run):
-        self.input_changed(self.context.write_forcing(which % self.files, content + 1))
+        self.input_changed(self.job.write_forcing(which % self.files, content + 1))
         self.step("forcing revised", run)
 
     @precondition(lambda self: self.satellite)
     @rule(kind=st.sampled_from(GRANULES), day=numbers, content=numbers, run=then_run)
     def receive_granule(self, kind, day, content, run):
-        self.input_changed(self.context.write_granule(kind, day % (self.last_day + 1), content + 1))
+        self.input_changed(self.job.write_granule(kind, day % (self.last_day + 1), content + 1))
         self.step("granule added or revised", run)
 
     @precondition(lambda self: self.satellite)
     @rule(kind=st.sampled_from(GRANULES), content=numbers, run=then_run)
     def revise_a_first_granule(self, kind, content, run):
-        self.input_changed(self.context.write_granule(kind, GRANULES.index(kind), content + 1))
+        self.input_changed(self.job.write_granule(kind, GRANULES.index(kind), content + 1))
         self.step("granule added or revised", run)
 
     @rule(kept_days=st.sampled_from([0, 2, 5]), run=then_run)
     def archive(self, kept_days, run):
-        old = [name for name in self.seen if self.context.last_days[name] <= self.last_day - kept_days]
-        self.context.move_to_archive(set(old) - set(self.context.archived))
+        old = [name for name in self.seen if self.job.last_days[name] <= self.last_day - kept_days]
+        self.job.move_to_archive(set(old) - set(self.job.archived))
         self.step("inputs archived", run)
 
-    @precondition(lambda self: self.context.archived)
+    @precondition(lambda self: self.job.archived)
     @rule(stride=st.sampled_from([1, 1, 2]), run=then_run)
     def restore(self, stride, run):
-        self.context.restore(self.context.archived[::stride])
+        self.job.restore(self.job.archived[::stride])
         self.step("inputs restored", run)
 
     # The configuration
@@ -189,7 +189,7 @@ class History(RuleBasedStateMachine):
 
     @rule(revised=numbers, writes=st.integers(0, 150), run=then_run)
     def kill_an_update(self, revised, writes, run):
-        self.input_changed(self.context.write_forcing(self.files - 1 - revised % 2, revised + 1))
+        self.input_changed(self.job.write_forcing(self.files - 1 - revised % 2, revised + 1))
         self.configure()
         write, allowed = storage.write, iter(range(writes))
 
@@ -199,7 +199,7 @@ class History(RuleBasedStateMachine):
             write(*arguments, **options)
 
         with mock.patch.object(storage, "write", write_until_killed), contextlib.suppress(Killed, InputError):
-            self.context.run()
+            self.job.run()
         self.damaged = True
         if not self.narrowed:
             self.stored_last_day = None
@@ -238,16 +238,16 @@ class History(RuleBasedStateMachine):
         self.versions_made += 1
         name = f"v{self.versions_made}"
         old_folder = load_config(self.configure()).folder
-        before = self.context.stored_files()
+        before = self.job.stored_files()
         self.skies.append("isotropic" if self.skies[-1] == "anisotropic" else "anisotropic")
         try:
             api.reprocess(self.configure(), version=name, publish=False, direct=True)
         except InputError:
-            assert self.context.archived
-            assert self.context.stored_files() == before
+            assert self.job.archived
+            assert self.job.stored_files() == before
             self.skies.pop()
             return
-        assert before.items() <= self.context.stored_files().items()
+        assert before.items() <= self.job.stored_files().items()
         api.versions(self.configure(), publish=name)
         assert "superseded" in xr.open_zarr(old_folder / "terrain.zarr").attrs["tprad_superseded"]
         self.seen.clear()
@@ -263,9 +263,9 @@ class History(RuleBasedStateMachine):
             assert self.damaged
             return
         with pytest.raises(InputError, match=r"physics\.sky"):
-            self.context.run()
+            self.job.run()
         self.skies.pop()
-        self.context.restore()  # the older version may never have seen them
+        self.job.restore()  # the older version may never have seen them
         self.seen.clear()
         self.begin_with_the_whole_period()
         self.run_and_check()
@@ -274,22 +274,22 @@ class History(RuleBasedStateMachine):
 
     def run_and_check(self):
         self.configure()
-        before = self.context.stored_files()
+        before = self.job.stored_files()
         try:
-            names = self.context.run()
+            names = self.job.run()
         except InputError as refusal:
             played["(runs refused)"] += 1
-            lacks_inputs = self.context.archived and "inputs that are gone" in str(refusal)
+            lacks_inputs = self.job.archived and "inputs that are gone" in str(refusal)
             lacks_units = self.narrowed and self.damaged and "Include those days" in str(refusal)
             lacks_granules = self.narrowed and (
                 "serves the domain" in str(refusal) or "is of the period" in str(refusal)
             )
             assert lacks_inputs or lacks_units or lacks_granules, refusal
-            assert self.context.stored_files() == before
+            assert self.job.stored_files() == before
             return
-        played["(runs compared, with inputs archived)" if self.context.archived else "(runs compared)"] += 1
+        played["(runs compared, with inputs archived)" if self.job.archived else "(runs compared)"] += 1
         first, last = self.narrowed or (0, self.last_day)
-        for name, day in self.context.last_days.items():
+        for name, day in self.job.last_days.items():
             if first <= day <= last and (name.startswith("forcing") or not self.narrowed) and self.is_read(name, names):
                 self.seen.add(name)
         if not self.narrowed:
@@ -297,12 +297,12 @@ class History(RuleBasedStateMachine):
                 self.expected = None
             self.stored_last_day = self.last_day
             self.changed_since_whole_run = False
-        self.expected = self.expected or self.context.fresh(
-            period={"start": self.context.start, "end": self.context.date(self.stored_last_day)},
+        self.expected = self.expected or self.job.fresh(
+            period={"start": self.job.start, "end": self.job.date(self.stored_last_day)},
             output={"variables": sorted(self.all_asked)},
         )
         for name in names:
-            self.compare(name, self.context.case.open(name), self.expected[name])
+            self.compare(name, self.job.case.open(name), self.expected[name])
 
     def is_read(self, file, stores):
         """Overpasses read the maps only around the days that have a granule."""
@@ -321,7 +321,7 @@ class History(RuleBasedStateMachine):
                 variables.append("quality")
             xr.testing.assert_equal(stored[variables], expected[variables])
         elif name in ("hourly", "overpass_terra", "overpass_aqua", "extrapolated"):
-            days = slice(*(str(self.context.date(day)) for day in self.narrowed))
+            days = slice(*(str(self.job.date(day)) for day in self.narrowed))
             xr.testing.assert_equal(stored[variables].sel(time=days), expected[variables].sel(time=days))
         elif not self.changed_since_whole_run:
             self.assert_right_or_missing(name, stored, expected)

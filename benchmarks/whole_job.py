@@ -1,10 +1,8 @@
 """Other ways to do the hourly job, or a part of it. Each is timed on one core, for one day of `inputs.SMALL`."""
 
 import functools
-import pkgutil
 import shutil
 import subprocess
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -20,9 +18,7 @@ from kernels.physics import atmosphere, sun
 from kernels.physics.slope import surface_normal
 from pipeline.engine.context import RunContext
 from pipeline.radiation.hourly import Hourly
-
-# The tests' statement of the physics in plain NumPy. It has no types, so an import would bring it under mypy and fail.
-plain_hour: Callable[..., dict[str, FloatArray]] = pkgutil.resolve_name("tests.plain:hour")
+from tests.plain import hour as plain_hour
 
 COMPARED_VARIABLES = ["dsr", "dlr"]
 STEP_EDGES = np.array([0, 15, 30, 45, 60])  # minutes into an hour

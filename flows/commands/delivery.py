@@ -19,7 +19,7 @@ from pipeline.stations.observations import distinct
 Points = Mapping[str, Sequence[float]] | Sequence[Sequence[float]] | str | Path
 """Latitudes and longitudes, with or without names, or the path of a table with name, lat and lon."""
 
-MOST_SHOWN_ROWS = 48  # of series that are printed rather than written
+MAX_SHOWN_ROWS = 48  # of series that are printed rather than written
 
 
 def extract(
@@ -72,7 +72,7 @@ def extract(
     text = f"{selection.step_count:,} row(s) for {len(series):,} place(s)"
     if not output:
         analysis = by_row(series, notes, None, inputs, text, key="name")
-        return replace(analysis, _text=shown(analysis.table, MOST_SHOWN_ROWS))
+        return replace(analysis, _text=shown(analysis.table, MAX_SHOWN_ROWS))
     if Path(output).suffix.lower() in NETCDF_TYPES:
         from pipeline.delivery import netcdf  # its library is slow to import
 

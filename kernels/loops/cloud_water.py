@@ -17,7 +17,7 @@ ICE_RADIUS = 30.0
 LEAST_COVER = 0.01  # keeps the water in the cloudy part finite
 
 
-class Clouds(NamedTuple):
+class CloudWater(NamedTuple):
     """A model's clouds, as (hour, row, column)."""
 
     cover: FloatArray  # 0 to 1
@@ -39,7 +39,7 @@ def hourly_means(
     site: tuple[FloatOrArray, FloatOrArray],
     air: tuple[FloatOrArray, FloatOrArray, FloatOrArray],
     optics: Optics,
-    clouds: Clouds,
+    clouds: CloudWater,
 ) -> tuple[FloatArray, FloatArray]:
     """Return the global and the direct flux on level ground [W m-2], or NaN where the clouds are unknown.
 
@@ -82,7 +82,7 @@ def hourly_means(
     return total / steps, beam / steps
 
 
-def _patches(clouds: Clouds) -> list[_Patch]:
+def _patches(clouds: CloudWater) -> list[_Patch]:
     """Return the clear, the liquid and the icy part of each cell.
 
     A cloud of both phases is taken once as droplets and once as ice, each time with its whole optical

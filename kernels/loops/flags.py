@@ -66,7 +66,7 @@ OF_EXTRAPOLATION = FlagSet()
 OF_BUDGET = FlagSet()
 
 
-class Detail:
+class OverpassFlags:
     """The further flags of the overpass product."""
 
     AEROSOL_DAILY = OF_OVERPASSES.declare("aerosol_daily", bit=16)
@@ -83,13 +83,13 @@ class Detail:
     GEOLOCATION_INTERPOLATED = OF_OVERPASSES.declare("geolocation_interpolated", bit=27)
 
 
-class Extrapolation:
+class ExtrapolationFlags:
     """The further flag of the extrapolated product."""
 
     CLOUDY_SAMPLE = OF_EXTRAPOLATION.declare("cloudy_sample", bit=16)
 
 
-class Budget:
+class BudgetFlags:
     """The further flags of the radiation balance."""
 
     SKIN_FROM_AIR = OF_BUDGET.declare("skin_from_air", bit=16)

@@ -25,7 +25,7 @@ RAYLEIGH_SKY_ALBEDO = 0.0685
 DEPTH_PER_TURBIDITY = 0.2758 * 0.38**-ANGSTROM_EXPONENT + 0.35 * 0.5**-ANGSTROM_EXPONENT
 
 
-class Fluxes(NamedTuple):
+class IqbalFluxes(NamedTuple):
     """The clear sky's fluxes [W m-2]: numbers, arrays or pandas series, as the arguments are."""
 
     normal: Any  # the beam, on a plane that faces the sun
@@ -80,7 +80,7 @@ def model_c(
     turbidity: FloatOrArray,
     ozone: FloatOrArray,
     albedo: FloatOrArray,
-) -> Fluxes:
+) -> IqbalFluxes:
     """Return the shortwave fluxes under a cloudless sky, by Iqbal's (1983) model C.
 
     mu : cosine of the solar zenith angle [0-1]; the air mass is held at that of LOWEST_MU below it
@@ -112,4 +112,4 @@ def model_c(
     over_black_ground = normal * mu + rayleigh + aerosol
     sky_albedo = RAYLEIGH_SKY_ALBEDO + (1 - AEROSOL_FORWARD_SHARE) * scattered_by_aerosol
     total = shortwave.with_reflections(over_black_ground, sky_albedo, albedo)
-    return Fluxes(normal, rayleigh, aerosol, total)
+    return IqbalFluxes(normal, rayleigh, aerosol, total)

@@ -56,7 +56,7 @@ class LongwaveModel(NamedTuple):
     form: Callable[..., Broadcast]
     sets: dict[str, tuple[float, ...]]  # by name; the first is the default
     threshold: float = CLEAR_BELOW  # for a cloudy model: the cloud fraction under which the clear one holds
-    reads: tuple[str, ...] = ()  # those of the grid's `tile.OPTIONAL` fields that it needs
+    reads: tuple[str, ...] = ()  # those of the grid's `tile.OPTIONAL_WEATHER` fields that it needs
 
 
 # Compiled loops know a model by its place in its table, and take the first cloudy one to be "none".

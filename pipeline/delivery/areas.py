@@ -15,7 +15,7 @@ from pipeline.delivery.selection import Selection
 from pipeline.sources.mask import Mask
 
 COVERED = 0.99  # the share of a region's area that must have values for its mean to be given
-MOST_LISTED = 10  # names in one message
+MAX_LISTED = 10  # names in one message
 
 Weights = np.ndarray
 """For each cell of a window, the area by which it counts. A whole cell at the equator has 1."""
@@ -37,8 +37,8 @@ class Region(NamedTuple):
 
 def listed(names: Sequence[str]) -> str:
     """Return names for a message: the first few, and the count of the others."""
-    text = ", ".join(names[:MOST_LISTED])
-    unlisted = len(names) - MOST_LISTED
+    text = ", ".join(names[:MAX_LISTED])
+    unlisted = len(names) - MAX_LISTED
     if unlisted > 0:
         text += f" and {unlisted:,} more"
     return text

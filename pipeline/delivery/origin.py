@@ -10,7 +10,7 @@ from pipeline.core.store.store import Store
 from pipeline.delivery.reports.tables import beside, replacing
 from pipeline.delivery.selection import Selection
 
-MOST_LISTED_FILES = 20_000  # in an attribute; more go in a file beside the export
+MAX_LISTED_FILES = 20_000  # in an attribute; more go in a file beside the export
 
 _COPIED_ATTRIBUTES = ("title", "source", "time_coverage_start", "time_coverage_end", "tprad_inputs")
 _ABSOLUTE_PATH_STARTS = ("/", "~", "s3://")
@@ -61,7 +61,7 @@ def _input_files(selection: Selection, path: Path) -> str:
     """Return JSON that lists the inputs of the selected steps, or that names the file which lists them."""
     inputs = recorded.files(Store(selection.store.path), _span_of_blocks(selection))
     entries = [{"file": name, "sha256": sha256} for name, sha256 in inputs]
-    if len(entries) <= MOST_LISTED_FILES:
+    if len(entries) <= MAX_LISTED_FILES:
         return json.dumps(entries)
     list_path = beside(path, ".inputs.json")
     with replacing(list_path) as draft:

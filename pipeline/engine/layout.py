@@ -21,7 +21,7 @@ from pipeline.sources.gridded.catalogue import FOREVER, Catalogue
 # The minutes in one step of the time axis. The other scales follow the calendar, with one step in a unit.
 FIXED_STEPS = {"hourly": HOUR, "daily": DAY}
 
-ForcingNeeds = Callable[[list[str]], set[str]]
+RolesForVariables = Callable[[list[str]], set[str]]
 """From the names of some variables, the roles of the forcing that they need."""
 
 
@@ -34,7 +34,7 @@ class ProductRequest(NamedTuple):
     variables: list[str]  # what is asked of it
     scale: str  # "hourly", "daily", "dekadal" or "monthly"
     settings: Settings
-    needs: ForcingNeeds | None = None  # None if it reads no forcing
+    roles_for: RolesForVariables | None = None  # None if it reads no forcing
     until: int = FOREVER  # where its other inputs end [minutes since 1970]
     border: int = 0  # the minutes of forcing that a block reads on either side, within the store's own time
     whole: bool = False  # every unit depends on all the store's time, so the period is never a part of that
@@ -55,7 +55,7 @@ class ProductLayout:
     stored: Span  # the time that the stores have now
     span: Span  # the period, widened to whole blocks of the store
     read_span: Span  # the same with the request's border: the time of the forcing that is ingested
-    needs: set[str]  # the roles of the forcing
+    forcing_roles: set[str]  # what it reads of the forcing; `catalogue.needed_roles` explains them
     forcing: Catalogue | None
     warnings: list[str]
 

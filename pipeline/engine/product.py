@@ -94,7 +94,7 @@ class ProductStage(Published):
     def _fingerprint(self, block: Span) -> str:
         if not self.is_surveyed(block):
             return self._standing(block).fingerprint
-        return fingerprint(block, self.layout.request.settings, self.upstream(block))
+        return fingerprint(block, self.layout.request.settings, self.upstream_fingerprints(block))
 
     # Blocks outside the period. Their inputs are not surveyed, so they are what their records say.
 

@@ -93,16 +93,16 @@ class Stage(ABC):
 
     # What it rests on
 
-    def needs(self, block: Span) -> list[tuple["Stage", Span]]:
+    def upstream_blocks(self, block: Span) -> list[tuple["Stage", Span]]:
         """Return the blocks of its sources that a block reads, each with its stage."""
         needed = []
         for source in self.sources:
             needed += [(source, part) for part in source.covering(block)]
         return needed
 
-    def upstream(self, block: Span) -> list[str]:
+    def upstream_fingerprints(self, block: Span) -> list[str]:
         """Return the fingerprints of the blocks that a block reads."""
-        return [source.fingerprint(part) for source, part in self.needs(block)]
+        return [source.fingerprint(part) for source, part in self.upstream_blocks(block)]
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
         """Return the input files that a block's units open themselves, by role."""

@@ -46,7 +46,7 @@ def changes(old: Settings, new: Settings) -> list[str]:
     clauses = []
     for key in sorted(old.keys() | new.keys()):
         if old.get(key) != new.get(key):
-            clauses.append(f"{key} was {_shown(old, key)} and is now {_shown(new, key)}")
+            clauses.append(f"{key} was {shown(old, key)} and is now {shown(new, key)}")
     return clauses
 
 
@@ -62,14 +62,14 @@ def as_run(config: Config) -> dict[str, Any]:
     return tables
 
 
-def _shown(settings: Settings, key: str) -> object:
+def shown(settings: Settings, key: str, unsaid: str = "the default") -> object:
     """Return a setting's value for a message, also where the settings leave it out."""
     if key in settings:
         return settings[key]
     for topic in TOPICS.values():
         if topic.key == key:
             return topic.first_release
-    return "the default"
+    return unsaid
 
 
 def _values_under(config: Config, wanted: Sequence[str]) -> Settings:

@@ -57,7 +57,7 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
     for attrs in kept_attrs:
         wanted.update(attrs["tprad_variables"])
     variables = [name for name in request.table if name in wanted]
-    needs = request.needs(variables) if request.needs else set()
+    forcing_roles = request.roles_for(variables) if request.roles_for else set()
 
     division = _division(config, kept_attrs)
     _check_unit_size(context, request, division, len(variables))
@@ -65,7 +65,7 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
     start = midnight(config.period.start)
     stop = midnight(config.period.end) + DAY if config.period.end else FOREVER
     span = division.in_whole_blocks(Span(start, stop), request.whole)
-    forcing, warnings = _survey_forcing(context, request, needs, division.with_border(span, request))
+    forcing, warnings = _survey_forcing(context, request, forcing_roles, division.with_border(span, request))
     if not config.period.end:
         stop = _end_of_inputs(config, request, forcing)
         span = division.in_whole_blocks(Span(start, stop), request.whole)
@@ -81,7 +81,7 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
         division.stored,
         span,
         division.with_border(span, request),
-        needs,
+        forcing_roles,
         forcing,
         warnings,
     )
@@ -112,7 +112,7 @@ def lost_forcing(layout: ProductLayout) -> list[str]:
     context = layout.context
     forcing = layout.forcing
     table = context.config.inputs.forcing
-    if not (table and layout.request.needs):
+    if not (table and layout.request.roles_for):
         return []
 
     if forcing and not forcing.elevation and not layout.start_over:
@@ -190,15 +190,15 @@ def _check_unit_size(context: RunContext, request: ProductRequest, division: _Di
 
 
 def _survey_forcing(
-    context: RunContext, request: ProductRequest, needs: set[str], span: Span
+    context: RunContext, request: ProductRequest, forcing_roles: set[str], span: Span
 ) -> tuple[Catalogue | None, list[str]]:
     """Return the catalogue of the forcing, if the product has any, and warnings."""
-    if not request.needs:
+    if not request.roles_for:
         return None, []
     config = context.config
-    if config.inputs.forcing or needs:
+    if config.inputs.forcing or forcing_roles:
         try:
-            return catalogue.survey(config, needs, context.mask, span, context.manifest)
+            return catalogue.survey(config, forcing_roles, context.mask, span, context.manifest)
         except NoWeatherError:
             if not request.runs_without_air:
                 raise

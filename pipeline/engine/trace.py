@@ -25,7 +25,7 @@ def pieces(starts: Iterable[Piece], through_timeless: bool = True) -> Iterator[P
         stage, block = piece
         if not stage.is_surveyed(block):
             continue
-        for need in stage.needs(block):
+        for need in stage.upstream_blocks(block):
             if need in seen:
                 continue
             _, needed_block = need

@@ -15,7 +15,7 @@ from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
 from pipeline.engine.store_settings import SCIENCE_VERSION
-from pipeline.sources import dem_reading
+from pipeline.sources import dem_interpretation
 from pipeline.sources.dem import Dem
 
 TILE = 512  # cells along each side; fixed, so that no height depends on compute.tile_size
@@ -59,7 +59,7 @@ class Elevation(Stage):
     @functools.cached_property
     def reading(self) -> str:
         """A hash of how the DEM's files are read, beyond their content; see `dem_reading.digest`."""
-        return dem_reading.digest(self.context.dem, self.context.manifest)
+        return dem_interpretation.digest(self.context.dem, self.context.manifest)
 
     def _fingerprint(self, block: Span) -> str:
         # The ledger names the reading for which the fingerprint of format version 1 stands.

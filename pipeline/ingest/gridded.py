@@ -83,8 +83,8 @@ class Ingest(Stage):
     def covering(self, span: Span) -> list[Span]:
         return self.layout.days_in(span)
 
-    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
-        return super().needs(block.grown(self.forcing.margin))
+    def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
+        return super().upstream_blocks(block.grown(self.forcing.margin))
 
     def place(self, block: Span) -> slice:
         return block.place(self.layout.axis.start)
@@ -96,9 +96,9 @@ class Ingest(Stage):
         return fingerprint(
             block,
             self.layout.request.settings,
-            sorted(self.layout.needs),
+            sorted(self.layout.forcing_roles),
             records,
-            self.upstream(block),
+            self.upstream_fingerprints(block),
         )
 
     def _identity(self, record: QuantityRecord, span: Span) -> list[object]:
@@ -119,7 +119,7 @@ class Ingest(Stage):
             forcing=self.forcing.during(block),
             orography=self._orography.store,
             optics=self._optics,
-            needs=self.layout.needs,
+            forcing_roles=self.layout.forcing_roles,
             lapse_rate=self.context.physics.lapse_rate,
             cover_by_night=config.methods["night_cloud"] == "forcing",
             allow_gaps=config.period.allow_gaps,

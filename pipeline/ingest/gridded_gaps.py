@@ -13,7 +13,7 @@ import numpy as np
 from kernels.numerics.arrays import BoolArray
 from pipeline.core.base.period import HOUR, Span, day_of, label
 from pipeline.engine.layout import ProductLayout
-from pipeline.ingest.weather.hourly import Site
+from pipeline.ingest.weather.hourly import ForcingCells
 from pipeline.sources.gridded.catalogue import Catalogue
 
 
@@ -111,7 +111,7 @@ def describe_missing(
     role: str,
     is_missing: BoolArray,
     block: Span,
-    site: Site,
+    site: ForcingCells,
     forcing: Catalogue,
     stored_until: int,
 ) -> str:

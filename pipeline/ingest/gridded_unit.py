@@ -19,10 +19,10 @@ from pipeline.ingest import sun_check
 from pipeline.ingest.gridded_gaps import describe_missing
 from pipeline.ingest.gridded_recent import copy_name
 from pipeline.ingest.optics import OpticsReader
-from pipeline.ingest.weather.air import Air, derive_air
+from pipeline.ingest.weather.air import ForcingAir, derive_air
 from pipeline.ingest.weather.clear_sky import ClearSky, hourly_optics
 from pipeline.ingest.weather.cloud import derive_cloud
-from pipeline.ingest.weather.hourly import Derived, Frame, Site, merged
+from pipeline.ingest.weather.hourly import Derived, ForcingCells, WeatherFrame, merged
 from pipeline.ingest.weather.longwave import derive_longwave
 from pipeline.ingest.weather.shortwave import derive_shortwave, model_shortwave
 from pipeline.sources.gridded import read
@@ -40,7 +40,7 @@ class IngestInputs:
     forcing: Catalogue  # cut to the block
     orography: Store
     optics: OpticsReader
-    needs: set[str]  # as from `catalogue.needs`
+    forcing_roles: set[str]  # as from `catalogue.needed_roles`
     lapse_rate: float  # K m-1
     cover_by_night: bool  # dark hours take the forcing's cloud cover
     allow_gaps: bool
@@ -51,7 +51,7 @@ class _Extent(NamedTuple):
     """What a unit writes, within the wider time and area that it reads."""
 
     block: Span
-    frame: Frame  # the block with its margin, and the tile with its halo
+    frame: WeatherFrame  # the block with its margin, and the tile with its halo
     block_hours: slice  # of the frame
     tile_cells: tuple[slice, slice]  # of the frame
     is_needed: BoolArray  # (row, column) of the frame: in the tile, and holding a product cell
@@ -91,7 +91,7 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
     air = derive_air(samples, extent.frame, _humidity_quantity(forcing), inputs.lapse_rate)
     weather = air.derived
     notes = _counts(samples, air, extent)
-    if "shortwave" in samples or "modelled" in inputs.needs:
+    if "shortwave" in samples or "modelled" in inputs.forcing_roles:
         sunlight = _derive_sunlight(inputs, samples, air, extent)
         weather = merged(weather, sunlight.derived)
         if sunlight.tally is not None:
@@ -112,7 +112,7 @@ def _extent(inputs: IngestInputs, block: Span, tile: Window, span: Span, window:
     """Place a block and a tile within the `span` and the `window` that are read for them."""
     lat, lon = inputs.forcing.source_grid.centres(window)
     height = inputs.orography.read("height", *window.slices)
-    frame = Frame(span.hours, Site(lat, lon, height))
+    frame = WeatherFrame(span.hours, ForcingCells(lat, lon, height))
 
     tile_cells = tile.relative_to(window).slices
     is_needed = np.zeros(window.shape, bool)
@@ -127,7 +127,7 @@ def _humidity_quantity(forcing: Catalogue) -> str:
     return "relative_humidity"
 
 
-def _counts(samples: Mapping[str, Samples], air: Air, extent: _Extent) -> dict[str, object]:
+def _counts(samples: Mapping[str, Samples], air: ForcingAir, extent: _Extent) -> dict[str, object]:
     """Return the notes that count the unit's doubtful values."""
     clamped = {}
     for role, role_samples in samples.items():
@@ -137,7 +137,9 @@ def _counts(samples: Mapping[str, Samples], air: Air, extent: _Extent) -> dict[s
     return {"clamped": clamped, "odd_pressure": int(is_odd.sum())}
 
 
-def _derive_sunlight(inputs: IngestInputs, samples: Mapping[str, Samples], air: Air, extent: _Extent) -> _Sunlight:
+def _derive_sunlight(
+    inputs: IngestInputs, samples: Mapping[str, Samples], air: ForcingAir, extent: _Extent
+) -> _Sunlight:
     """Derive the shortwave's fields, from the forcing's flux or its cloud water, and the cloud's if they are needed."""
     frame = extent.frame
     optics_of_day = functools.partial(
@@ -150,7 +152,7 @@ def _derive_sunlight(inputs: IngestInputs, samples: Mapping[str, Samples], air: 
     optics = hourly_optics(optics_of_day, frame)
     clear_sky = ClearSky(frame, air, optics)
 
-    if "modelled" in inputs.needs:
+    if "modelled" in inputs.forcing_roles:
         modelled = model_shortwave(samples, frame, air, optics)
         total = modelled.total
         indices = derive_shortwave(total, modelled.direct, frame, clear_sky)
@@ -161,7 +163,7 @@ def _derive_sunlight(inputs: IngestInputs, samples: Mapping[str, Samples], air: 
         derived = derive_shortwave(total, samples.get("direct"), frame, clear_sky)
         tally = _check_against_sun(total, clear_sky, inputs.forcing, extent)
 
-    if "cloud" in inputs.needs:
+    if "cloud" in inputs.forcing_roles:
         lacks_shortwave = derived.quality.missing["shortwave"]
         cloud = derive_cloud(total, lacks_shortwave, samples, frame, air, clear_sky, inputs.cover_by_night)
         derived = merged(derived, cloud)

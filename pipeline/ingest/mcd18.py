@@ -22,7 +22,7 @@ from pipeline.ingest import damage
 from pipeline.sources.satellite import mcd18
 from pipeline.sources.satellite.archive import Archive, Granule
 
-MOST_ORBITS = 8  # instants that are kept for a cell and day; any later in the file are left out
+MAX_ORBITS = 8  # instants that are kept for a cell and day; any later in the file are left out
 TILE = 1024  # cells along each side
 CHUNK = TILE // 4
 SECONDS_PER_MINUTE = 60
@@ -59,7 +59,7 @@ class Mcd18Samples(damage.ReadsGranules):
             "lat": Axis(rows, TILE, CHUNK),
             "lon": Axis(columns, TILE, CHUNK),
             "time": self.TIME_AXIS,
-            "orbit": Axis.whole(MOST_ORBITS),
+            "orbit": Axis.whole(MAX_ORBITS),
             "field": Axis.whole(len(SAMPLE_STEPS)),
         }
         arrays = {"samples": Array(("orbit", "field", "time", *self.dims), "uint16", FILL, {})}
@@ -99,7 +99,7 @@ class Mcd18Samples(damage.ReadsGranules):
 
 def _gather(granules: list[Granule], grid: Grid, tolerance: damage.Tolerance, tile: Window) -> UnitOutput:
     """Return the unit that holds the packed instants of one day's files in a tile."""
-    samples = np.full((MOST_ORBITS, len(SAMPLE_STEPS), *tile.shape), FILL, np.uint16)
+    samples = np.full((MAX_ORBITS, len(SAMPLE_STEPS), *tile.shape), FILL, np.uint16)
     damaged = damage.Damage(tolerance)
     for granule in granules:
         with damaged.tolerated():

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops import flags
-from kernels.loops.flags import Detail
+from kernels.loops.flags import OverpassFlags
 from kernels.numerics.arrays import BoolArray, Float32Array
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
@@ -46,23 +46,23 @@ MAP_RULES = {
         border=15,
         layers=1,
         days=7,
-        other_day_flag=Detail.OZONE_OTHER_DAY,
-        other_place_flag=Detail.OZONE_OTHER_PLACE,
+        other_day_flag=OverpassFlags.OZONE_OTHER_DAY,
+        other_place_flag=OverpassFlags.OZONE_OTHER_PLACE,
     ),
     "albedo": MapRules(
         arcsec=180,
         border=1,
         layers=2,
         days=16,
-        other_day_flag=Detail.ALBEDO_OTHER_DAY,
-        other_place_flag=Detail.ALBEDO_OTHER_PLACE,
+        other_day_flag=OverpassFlags.ALBEDO_OTHER_DAY,
+        other_place_flag=OverpassFlags.ALBEDO_OTHER_PLACE,
     ),
 }
 
 # These kinds of file fill only what all others, and those before them here, have left empty. They set these flags.
 STAND_IN_FLAGS = {
-    "mod08_d3": Detail.AEROSOL_DAILY | flags.OPTICS_FILLED,
-    "mod08_m3": Detail.AEROSOL_MONTHLY | flags.OPTICS_FILLED,
+    "mod08_d3": OverpassFlags.AEROSOL_DAILY | flags.OPTICS_FILLED,
+    "mod08_m3": OverpassFlags.AEROSOL_MONTHLY | flags.OPTICS_FILLED,
 }
 GLASS_DAYS = 8  # for which a GLASS file holds
 SHARD_MULTIPLE = 128  # cells: a map is one shard, whose side is rounded up so that it divides into chunks
@@ -251,11 +251,11 @@ class Filled(Maps):
         days_with_files = [other for other in days_around if self._retrieved.granules(other)]
         return sorted(days_with_files, key=lambda other: abs(other.start - day.start))
 
-    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+    def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
         return [(self._retrieved, day) for day in self._source_days(block)]
 
     def _fingerprint(self, block: Span) -> str:
-        return fingerprint(SCIENCE_VERSION, self.template.settings, self.upstream(block))
+        return fingerprint(SCIENCE_VERSION, self.template.settings, self.upstream_fingerprints(block))
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
         source_days = self._source_days(block)

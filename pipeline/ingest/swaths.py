@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.flags import Detail
+from kernels.loops.flags import OverpassFlags
 from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
 from pipeline.core.base.grid import Grid, Window
@@ -28,7 +28,7 @@ from pipeline.sources.satellite.archive import Archive, Granule
 TILE_ROWS = 2048
 TILE_COLUMNS = 4096
 CHUNK = 256  # cells along each side
-DETAIL_SHIFT = 16  # bits by which the `Detail` flags are moved down in the store, to fit its uint16
+DETAIL_SHIFT = 16  # bits by which the `OverpassFlags` flags are moved down in the store, to fit its uint16
 SECONDS_PER_MINUTE = 60
 
 
@@ -43,7 +43,7 @@ class View(NamedTuple):
     phase: np.ndarray  # one of the codes in `clouds`
     water_path: np.ndarray  # g m-2
     radius: np.ndarray  # um
-    details: np.ndarray  # `Detail` flags
+    details: np.ndarray  # `OverpassFlags` flags
 
 
 # How each field of a View is stored.
@@ -59,7 +59,7 @@ _ZENITH = View._fields.index("zenith")
 _DETAILS = View._fields.index("details")
 
 
-class Pair(NamedTuple):
+class GranulePair(NamedTuple):
     """A granule of clouds, and the granule with the places of its 1 km pixels if there is one."""
 
     clouds: Granule
@@ -87,7 +87,7 @@ class Swaths(damage.ReadsGranules):
         self._geolocation = geolocation
         self.pairs = functools.cache(self._pairs_of)
 
-    def _pairs_of(self, day: Span) -> list[Pair]:
+    def _pairs_of(self, day: Span) -> list[GranulePair]:
         geolocation_by_start = {}
         if self._geolocation:
             for granule in self._of_platform(self._geolocation, day):
@@ -95,7 +95,7 @@ class Swaths(damage.ReadsGranules):
         pairs = []
         for granule in self._of_platform(self._archive, day):
             if swath.in_view(granule, self.context.grid, self.context.manifest):
-                pairs.append(Pair(granule, geolocation_by_start.get(granule.start)))
+                pairs.append(GranulePair(granule, geolocation_by_start.get(granule.start)))
         return pairs
 
     def _of_platform(self, archive: Archive, day: Span) -> list[Granule]:
@@ -154,7 +154,7 @@ class Swaths(damage.ReadsGranules):
         return feeds.stall_warnings(self.context, "clouds", newest.path, newest.start)
 
 
-def _grid_day(pairs: list[Pair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
+def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
     """Return the unit that holds each cell's packed View: of all that one day's granules give, the nearest nadir."""
     best = np.full((len(View._fields), tile.size), FILL, np.uint16)
     damaged = damage.Damage(tolerance)
@@ -167,16 +167,16 @@ def _grid_day(pairs: list[Pair], grid: Grid, tolerance: damage.Tolerance, day: S
             best[:, cells[is_nearer]] = packed[:, is_nearer]
             granules_read += 1
 
-    why_unseen = Detail.NOT_OBSERVED
+    why_unseen = OverpassFlags.NOT_OBSERVED
     if granules_read < len(pairs):
-        why_unseen |= Detail.GRANULE_SKIPPED
+        why_unseen |= OverpassFlags.GRANULE_SKIPPED
     is_unseen = best[_ZENITH] == FILL
     best[_DETAILS, is_unseen] = why_unseen >> DETAIL_SHIFT
     return {"view": best.reshape(-1, 1, *tile.shape)}, {"damaged": damaged.faults}
 
 
 def _grid_granule(
-    pair: Pair, grid: Grid, day: Span, tile: Window, damaged: damage.Damage
+    pair: GranulePair, grid: Grid, day: Span, tile: Window, damaged: damage.Damage
 ) -> tuple[NDArray[np.int64], NDArray[np.uint16]]:
     """Return the flat indices of the tile's cells that a granule saw, and their packed View as (field, cell).
 
@@ -212,14 +212,14 @@ def _grid_granule(
     return cells, np.stack(packed)
 
 
-def _shifted_details(retrieval: clouds.Clouds, is_interpolated: bool) -> NDArray[np.uint16]:
-    """Return the `Detail` flags of a granule's pixels, moved down as the store holds them."""
+def _shifted_details(retrieval: clouds.RetrievedClouds, is_interpolated: bool) -> NDArray[np.uint16]:
+    """Return the `OverpassFlags` flags of a granule's pixels, moved down as the store holds them."""
     details = np.zeros(retrieval.phase.shape, np.uint16)
     if is_interpolated:
-        details |= Detail.GEOLOCATION_INTERPOLATED >> DETAIL_SHIFT
-    details[retrieval.partial] |= Detail.PARTLY_CLOUDY >> DETAIL_SHIFT
-    details[retrieval.phase == clouds.UNDETERMINED] |= Detail.PHASE_UNDETERMINED >> DETAIL_SHIFT
-    details[np.isnan(retrieval.water_path)] |= Detail.RETRIEVAL_FAILED >> DETAIL_SHIFT
+        details |= OverpassFlags.GEOLOCATION_INTERPOLATED >> DETAIL_SHIFT
+    details[retrieval.partial] |= OverpassFlags.PARTLY_CLOUDY >> DETAIL_SHIFT
+    details[retrieval.phase == clouds.UNDETERMINED] |= OverpassFlags.PHASE_UNDETERMINED >> DETAIL_SHIFT
+    details[np.isnan(retrieval.water_path)] |= OverpassFlags.RETRIEVAL_FAILED >> DETAIL_SHIFT
     return details
 
 

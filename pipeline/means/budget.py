@@ -105,7 +105,7 @@ class Budget(ProductStage):
         provided = set(self._weather.quantities)
         if self.layout.forcing:
             provided.update(self.layout.forcing.series)
-        if "modelled" in self.layout.needs:
+        if "modelled" in self.layout.forcing_roles:
             provided.add("shortwave")
         if self.context.config.inputs.albedo:
             provided.update(["pressure", "snow_cover"])
@@ -147,9 +147,9 @@ def _fullest_layout(context: RunContext, request: ProductRequest) -> tuple[Produ
     """Return the layout for the first of VARIABLE_SETS that the forcing suffices for, and that set."""
     refusals = []
     for radiated in VARIABLE_SETS:
-        needs = functools.partial(_needs_of, context.config, list(radiated))
+        roles_for = functools.partial(_needs_of, context.config, list(radiated))
         try:
-            layout = survey.lay_out(context, request._replace(needs=needs))
+            layout = survey.lay_out(context, request._replace(roles_for=roles_for))
         except catalogue.AbsentError as error:
             refusals.append(error)
         else:
@@ -159,7 +159,7 @@ def _fullest_layout(context: RunContext, request: ProductRequest) -> tuple[Produ
 
 def _needs_of(config: Config, radiated: list[str], stored_variables: list[str]) -> set[str]:
     """Return what the hourly variables behind the balance need, whichever of its own are stored."""
-    return catalogue.needs(config, radiated)
+    return catalogue.needed_roles(config, radiated)
 
 
 @dataclass(frozen=True)
@@ -205,8 +205,8 @@ def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> Uni
     status = inputs.weather.read("quality", step, *tile.slices)[0]
     is_computed = status & flags.NOT_COMPUTED == 0
     cells_by_flag = {
-        flags.Budget.SKIN_FROM_AIR: np.isnan(means["skin_excess"]),
-        flags.Budget.CLOUD_FROM_SHORTWAVE: lacks_cloud_cover,
+        flags.BudgetFlags.SKIN_FROM_AIR: np.isnan(means["skin_excess"]),
+        flags.BudgetFlags.CLOUD_FROM_SHORTWAVE: lacks_cloud_cover,
         flags.OUT_OF_RANGE: np.abs(albedo - unbounded_albedo) > 0,
         flags.MISSING: np.isnan(sum(values.values())),
     }

@@ -69,11 +69,11 @@ class Climatology(Averaging):
     def begin(self, block: Span) -> None:
         """Record no inputs, since they are those of the monthly store."""
 
-    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+    def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
         return [(self._monthly, month) for month in self._monthly.covering(block)]
 
     def _fingerprint(self, block: Span) -> str:
-        return fingerprint(self.layout.request.settings, self.upstream(block))
+        return fingerprint(self.layout.request.settings, self.upstream_fingerprints(block))
 
     def input_warnings(self) -> list[str]:
         return super().input_warnings() + self.unfinished_warnings(self._monthly, self.layout.axis)

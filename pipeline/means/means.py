@@ -158,8 +158,8 @@ class Means(Averaging):
         stored = self._source.layout.axis
         return Span(max(start, stored.start), min(stop, stored.stop))
 
-    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
-        return super().needs(self._source_time(block))
+    def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
+        return super().upstream_blocks(self._source_time(block))
 
     def input_warnings(self) -> list[str]:
         warnings = super().input_warnings()

@@ -70,7 +70,7 @@ class MonthlyWeather(ByMonth):
         return self.context.mask.tiles(self.layout.tile)
 
     def _fingerprint(self, block: Span) -> str:
-        return fingerprint(block, self._radiated, list(self.quantities), self.upstream(block))
+        return fingerprint(block, self._radiated, list(self.quantities), self.upstream_fingerprints(block))
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
         inputs = MonthlyWeatherInputs(
@@ -176,16 +176,16 @@ class ClimaticPressure(Stage):
     def tiles(self) -> list[Window]:
         return self._weather.tiles
 
-    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+    def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
         weather = self._weather
         whole_months = filter(weather.is_whole_month, weather.layout.blocks)
         return [(weather, month) for month in whole_months]
 
     def _fingerprint(self, block: Span) -> str:
-        return fingerprint(self.upstream(TIMELESS))
+        return fingerprint(self.upstream_fingerprints(TIMELESS))
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        steps = [self._weather.place(month) for _, month in self.needs(block)]
+        steps = [self._weather.place(month) for _, month in self.upstream_blocks(block)]
         return functools.partial(_mean_pressure, self._weather.store, steps, tile)
 
 

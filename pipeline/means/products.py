@@ -72,7 +72,7 @@ def _days_of_hours(products: ProductSet) -> Means:
             return Means(layout, products, stored_hours)
 
     computing = request._replace(
-        needs=hourly.request(context, "daily", []).needs,
+        roles_for=hourly.request(context, "daily", []).roles_for,
         border=HOUR * abs(output.day_offset_hours),
     )
     return Means(survey.lay_out(context, computing), products, None)

@@ -89,7 +89,7 @@ class Plan:
                 periods[source] = set(source.blocks)
 
         for block in backlog.pending:
-            for source, part in stage.needs(block):
+            for source, part in stage.upstream_blocks(block):
                 if source in periods and part not in periods[source]:
                     self._read_outside[source, part] = stage
                 else:

@@ -106,7 +106,7 @@ def _made_from_outdated(stage: Published, plan: Plan, by_store: dict[Path, Outda
     """Return the blocks of a product, such as means, that rest on outdated units of another."""
     blocks = {}
     for block in plan.wanted[stage]:
-        for source, part in stage.needs(block):
+        for source, part in stage.upstream_blocks(block):
             listed = by_store.get(source.store.path)
             # A block outside the period has the fingerprints of all its records, joined by spaces.
             if listed and listed.keys() & source.fingerprint(part).split():

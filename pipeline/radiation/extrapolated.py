@@ -24,7 +24,9 @@ from pipeline.radiation.extrapolated_unit import ExtrapolationInputs, Overhang
 from pipeline.radiation.product_set import ProductSet
 from pipeline.radiation.samples import Sampler
 
-FAR_LONGITUDE = 110  # degrees east or west, beyond which the sunlit hours of a local day cross UTC midnight
+# Up to this longitude [degrees east or west], a sample between 07:40 and 16:20 solar time lies on the UTC day of
+# its date. Beyond it the neighbouring UTC day is read too. Within it, an earlier or later sample may go unused.
+FAR_LONGITUDE = 110
 
 # The configuration keys that shape the samples of each source.
 KEYS_OF_SOURCE = {
@@ -47,7 +49,7 @@ def _request(context: RunContext, overhang: Overhang) -> ProductRequest:
     """Return the product's request, as far as it is the same for every source of samples."""
     config = context.config
     source = config.sample_source
-    keys = ("extrapolated", "physics.lapse_rate_k_per_km", *KEYS_OF_SOURCE[source], *OPTICS_KEYS)
+    keys = ("extrapolated", "physics", *KEYS_OF_SOURCE[source], *OPTICS_KEYS)
     settings = context.settings(*keys, family=Family.EXTRAPOLATED)
     settings["extrapolated.samples"] = source
     variables = [name for name in config.output.variables if name in EXTRAPOLATED]
@@ -62,7 +64,7 @@ def _request(context: RunContext, overhang: Overhang) -> ProductRequest:
     )
 
 
-def _needs_of_the_forcing(variables: list[str]) -> set[str]:
+def _forcing_roles(variables: list[str]) -> set[str]:
     return {"shortwave", "direct"}
 
 
@@ -78,8 +80,8 @@ class Extrapolated(ProductStage):
         west, _, east, _ = context.grid.bounds
         self._products = products
         self._overhang = Overhang(
-            before=DAY if east > FAR_LONGITUDE else 0,
-            after=DAY if west < -FAR_LONGITUDE else 0,
+            before_minutes=DAY if east > FAR_LONGITUDE else 0,
+            after_minutes=DAY if west < -FAR_LONGITUDE else 0,
         )
         self._overpasses: list[ProductStage] = []
         self._mcd18: Mcd18Samples | None = None
@@ -98,7 +100,7 @@ class Extrapolated(ProductStage):
             self._sample_stages = [self._mcd18]
             layout = survey.lay_out(context, request._replace(until=self._mcd18.archive.stop))
         else:
-            layout = survey.lay_out(context, request._replace(needs=_needs_of_the_forcing))
+            layout = survey.lay_out(context, request._replace(roles_for=_forcing_roles))
             assert layout.forcing
             self._ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
             self._sample_stages = [self._ingest]
@@ -117,7 +119,7 @@ class Extrapolated(ProductStage):
         arrays["quality"] = template.flag_array(flags.QUALITY | flags.OF_EXTRAPOLATION, dims)
         return arrays
 
-    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+    def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
         needed = []
         for source in self.sources:
             span = self._overhang.around(block) if source in self._sample_stages else block

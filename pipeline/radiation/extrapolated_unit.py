@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.loops import flags, overpass
-from kernels.loops.flags import Extrapolation
+from kernels.loops.flags import ExtrapolationFlags
 from kernels.loops.hourly import kernel
 from kernels.loops.instant import AS_PUBLISHED
 from kernels.loops.overpass import SunOverCells
@@ -25,7 +25,7 @@ from kernels.physics.surface import SKY_MODELS, OpenSky, on_surface
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.period import DAY, HOUR, Span
 from pipeline.core.definitions.variables import EXTRAPOLATED
-from pipeline.core.settings.science import Extrapolated as Options
+from pipeline.core.settings.science import ExtrapolatedTable
 from pipeline.core.store.store import Store
 from pipeline.engine.product import counts
 from pipeline.engine.stage import Layers, UnitOutput, stacked
@@ -55,12 +55,12 @@ DEGREES_PER_HOUR = 15
 class Overhang(NamedTuple):
     """The minutes by which the sunlit hours of a local day may lie before and after the UTC day of its date."""
 
-    before: int
-    after: int
+    before_minutes: int
+    after_minutes: int
 
     def around(self, days: Span) -> Span:
         """Return the UTC days that some local days touch."""
-        return Span(days.start - self.before, days.stop + self.after)
+        return Span(days.start - self.before_minutes, days.stop + self.after_minutes)
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class ExtrapolationInputs:
     sampler: Sampler
     overhang: Overhang
     physics: Physics
-    options: Options
+    options: ExtrapolatedTable
     variables: list[str]
 
 
@@ -138,7 +138,7 @@ class _LocalDay:
         total = sample.total * unit
         clear_sky_index = total / cloudless
         is_cloudy = daily_curve.is_cloudy(clear_sky_index)
-        status = sample.status | np.uint32(Extrapolation.CLOUDY_SAMPLE) * is_cloudy
+        status = sample.status | np.uint32(ExtrapolationFlags.CLOUDY_SAMPLE) * is_cloudy
         if self._integrates:
             return _Instant(total, cloudless, status, peaks={})
 
@@ -239,7 +239,7 @@ class _LocalDay:
         else:
             evidence = np.stack([instant.peaks["dsr"] for instant in instants])
         is_valid = np.isfinite(evidence)
-        is_clear = is_valid & (statuses & Extrapolation.CLOUDY_SAMPLE == 0)
+        is_clear = is_valid & (statuses & ExtrapolationFlags.CLOUDY_SAMPLE == 0)
         is_used = np.where(is_clear.any(axis=0), is_clear, is_valid)
 
         status = np.bitwise_or.reduce(statuses * is_used).astype(np.uint32)

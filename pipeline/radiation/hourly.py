@@ -61,7 +61,7 @@ def request(context: RunContext, name: str, variables: list[str]) -> ProductRequ
         variables=variables,
         scale="hourly",
         settings=settings(context),
-        needs=functools.partial(catalogue.needs, context.config),
+        roles_for=functools.partial(catalogue.needed_roles, context.config),
     )
 
 

@@ -73,7 +73,7 @@ def _request(context: RunContext, archive: Archive) -> ProductRequest:
         wanted += SAMPLED_VARIABLES
     variables = [name for name in wanted if name in OVERPASS]
 
-    keys = ("overpass", "physics.lapse_rate_k_per_km", "inputs.forcing", *OPTICS_KEYS)
+    keys = ("overpass", "physics", "inputs.forcing", *OPTICS_KEYS)
     return ProductRequest(
         "overpass",
         stores=[context.store(name) for name in store_names],
@@ -81,14 +81,14 @@ def _request(context: RunContext, archive: Archive) -> ProductRequest:
         variables=with_some_shortwave(variables),
         scale="daily",
         settings=context.settings(*keys, family=Family.OVERPASSES),
-        needs=_needs_of_the_forcing,
+        roles_for=_forcing_roles,
         until=archive.stop,
         # A forcing of shortwave alone is no mistake if another product is there to use it.
         runs_without_air=any(name in requested for name in USERS_OF_SHORTWAVE_FORCING),
     )
 
 
-def _needs_of_the_forcing(variables: list[str]) -> set[str]:
+def _forcing_roles(variables: list[str]) -> set[str]:
     """Return the air that some variables need. Their shortwave comes from the satellite's clouds."""
     needs: set[str] = set()
     for name in variables:
@@ -179,7 +179,7 @@ class Overpass(ProductStage):
         arrays["quality"] = template.flag_array(flags.QUALITY | flags.OF_OVERPASSES, dims)
         return arrays
 
-    def needs(self, block: Span) -> list[tuple[Stage, Span]]:
+    def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
         """Return what a block reads, which for a day without a granule is nothing but the terrain."""
         needed: list[tuple[Stage, Span]] = [(self._products.terrain, TIMELESS)]
         observed_days = self._swaths.covering(block)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.loops import flags, overpass
-from kernels.loops.flags import Detail
+from kernels.loops.flags import OverpassFlags
 from kernels.loops.instant import ShortwaveOptions
 from kernels.loops.tile import FILL, WEATHER, Ground, Physics
 from kernels.numerics.arrays import FloatOrArray
@@ -14,7 +14,7 @@ from kernels.physics import atmosphere, cloud_optics
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.period import DAY, OBSERVATION_EPOCH, Span
 from pipeline.core.definitions.variables import OVERPASS
-from pipeline.core.settings.science import Overpass as Switches
+from pipeline.core.settings.science import OverpassTable
 from pipeline.core.store.store import Store
 from pipeline.engine.product import counts
 from pipeline.engine.stage import UnitOutput
@@ -45,7 +45,7 @@ class OverpassInputs:
     forcing: IngestedForcing | None
     optics: OpticsReader
     physics: Physics
-    switches: Switches
+    switches: OverpassTable
     variables: list[str]
 
 
@@ -67,7 +67,7 @@ def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span
     shape = (block.days, *tile.shape)
     packed = {name: np.full(shape, FILL, np.uint16) for name in inputs.variables}
     times = np.full(shape, NO_TIME, np.int32)
-    quality = np.full(shape, Detail.NOT_OBSERVED | flags.MISSING, np.uint32)
+    quality = np.full(shape, OverpassFlags.NOT_OBSERVED | flags.MISSING, np.uint32)
     terrain_status = inputs.terrain.read("quality", *tile.slices)
     is_inside = terrain_status & flags.NOT_COMPUTED == 0
 

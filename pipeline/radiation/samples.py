@@ -61,7 +61,7 @@ class FromOverpasses:
         seconds = np.where(observed == NO_TIME, np.nan, observed + OBSERVATION_EPOCH.astype(float))
         total = OVERPASS["dsr_flat"].packed_as.unpack(read("dsr_flat"))
         status = read("quality") & flags.COMMON
-        status[read("cloud_phase") > clouds.CLEAR] |= flags.Extrapolation.CLOUDY_SAMPLE
+        status[read("cloud_phase") > clouds.CLEAR] |= flags.ExtrapolationFlags.CLOUDY_SAMPLE
         return Sample(seconds, total, status=status)
 
 

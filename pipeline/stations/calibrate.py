@@ -28,7 +28,7 @@ SIGNIFICANT_DIGITS = 6  # of a fitted coefficient
 
 LEAST_ROWS = 30  # of a fit
 FULL_WEIGHT_ROWS = 300  # stations count alike, except that one with fewer rows counts for less
-MOST_ROWS = 40_000  # of one station in one fit
+MAX_ROWS = 40_000  # of one station in one fit
 
 # The clear sky of `mountain` has a level a, and a change with height b.
 LEAST_PRESSURE_SPAN = 100.0  # hPa between stations, about 1,300 m, over which b can be told
@@ -186,10 +186,10 @@ def _solve(problem: _Problem, rows: pd.DataFrame, free: slice) -> tuple[Choice, 
 
 
 def _thinned(rows: pd.DataFrame) -> pd.DataFrame:
-    """Return at most MOST_ROWS evenly spaced rows of each station, which bounds the time that a fit takes."""
+    """Return at most MAX_ROWS evenly spaced rows of each station, which bounds the time that a fit takes."""
     parts = []
     for _, station_rows in rows.groupby("station"):
-        stride = math.ceil(len(station_rows) / MOST_ROWS)
+        stride = math.ceil(len(station_rows) / MAX_ROWS)
         parts.append(station_rows.iloc[::stride])
     return pd.concat(parts)
 

@@ -9,7 +9,7 @@ from pipeline.sources.stations.reading.record import Record, read_all
 from pipeline.sources.stations.station import Station
 from pipeline.stations.balance import QUANTITIES, MonthlyRecord
 
-MOST_NAMES = 10  # in a message
+MAX_NAMES = 10  # in a message
 
 
 def read_monthly(station: Station, places: str | Path | None) -> list[MonthlyRecord]:
@@ -54,7 +54,7 @@ def _with_places(records: list[Record], places: str | Path) -> list[Record]:
         else:
             unplaced_names.append(record.name)
 
-    complaint = f"{places} does not give the place of {', '.join(unplaced_names[:MOST_NAMES])}."
+    complaint = f"{places} does not give the place of {', '.join(unplaced_names[:MAX_NAMES])}."
     if not placed:
         raise InputError(f"{complaint} Add it, or give --lat, --lon and --elevation.")
     if unplaced_names:

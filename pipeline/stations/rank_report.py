@@ -7,7 +7,7 @@ from kernels.physics.longwave_models import Air, Scheme
 from pipeline.core.base import scores
 from pipeline.core.definitions import longwave_schemes
 from pipeline.delivery.reports import charts
-from pipeline.delivery.reports.page import Section
+from pipeline.delivery.reports.page import PageSection
 from pipeline.stations.observations import Observations
 from pipeline.stations.rank import Ranking, Trial
 
@@ -29,7 +29,7 @@ def lead(ranking: Ranking) -> str:
     return f"At {names}; each figure is the mean over the stations."
 
 
-def sections(ranking: Ranking) -> list[Section]:
+def sections(ranking: Ranking) -> list[PageSection]:
     """Return the scores on each kind of rows, then the best clear model's sensitivity, and the clouds' effect."""
     clear_text = "Screened minutes, or well-lit rows with a 3-hour cloud fraction under 0.05."
     cloudy_text = f"The {SHOWN_PAIRINGS} best pairings; the CSV file has all."
@@ -53,19 +53,19 @@ def _best_clear_model(ranking: Ranking) -> str:
     return best["clear"].iloc[0]
 
 
-def _score_sections(ranking: Ranking, kind: str, heading: str, text: str) -> list[Section]:
+def _score_sections(ranking: Ranking, kind: str, heading: str, text: str) -> list[PageSection]:
     """Return the best pairings on a kind of rows with their Taylor diagram; and any RMSE by station."""
     count = SHOWN_CLEAR_MODELS if kind == "clear" else SHOWN_PAIRINGS
     best = ranking.best(kind, count)
     if best.empty:
-        return [Section(heading, "The records have no such rows.")]
+        return [PageSection(heading, "The records have no such rows.")]
 
     pairings = list(zip(best["clear"], best["cloudy"], strict=True))
     points = {}
     for clear, cloudy in pairings:
         label = clear if kind == "clear" else f"{clear} + {cloudy}"
         points[label] = _taylor_point(ranking.pooled_sums[Trial(kind, clear, cloudy)])
-    overall = Section(heading, text, best, [charts.taylor(points)])
+    overall = PageSection(heading, text, best, [charts.taylor(points)])
     if len(ranking.records) == 1:
         return [overall]
 
@@ -73,7 +73,7 @@ def _score_sections(ranking: Ranking, kind: str, heading: str, text: str) -> lis
     rmse = of_kind.pivot(index=["clear", "cloudy"], columns="station", values="rmse")
     # The space keeps a station that is named "clear" or "r" from being taken for that column.
     by_station = rmse.loc[pairings].add_prefix(" ").reset_index()
-    return [overall, Section(f"{heading}: RMSE by station", table=by_station)]
+    return [overall, PageSection(f"{heading}: RMSE by station", table=by_station)]
 
 
 def _taylor_point(sums: np.ndarray) -> tuple[float, float]:
@@ -86,7 +86,7 @@ def _taylor_point(sums: np.ndarray) -> tuple[float, float]:
     return correlation, np.sqrt(estimate_variance / measured_variance)
 
 
-def _sensitivity_section(records: list[Observations], scheme: Scheme, model_name: str) -> Section:
+def _sensitivity_section(records: list[Observations], scheme: Scheme, model_name: str) -> PageSection:
     """Return curves of a clear-sky model against temperature and humidity, each at three values of the other."""
     air = np.hstack([_daytime_air(observations) for observations in records])
     mean_temperature, mean_vapour, mean_pressure = np.nanmean(air, axis=1)
@@ -111,7 +111,7 @@ def _sensitivity_section(records: list[Observations], scheme: Scheme, model_name
         "to humidity": pd.DataFrame(against_vapour, index=vapour_axis),
     }
     text = f"Of {model_name}, within one standard deviation of the daytime air."
-    return Section("Sensitivity", text, figures=[charts.lines(panels)])
+    return PageSection("Sensitivity", text, figures=[charts.lines(panels)])
 
 
 def _daytime_air(observations: Observations) -> np.ndarray:
@@ -121,13 +121,13 @@ def _daytime_air(observations: Observations) -> np.ndarray:
     return np.array(observations.air)[:, is_chosen]
 
 
-def _cloud_effect_section(records: list[Observations], scheme: Scheme) -> Section:
+def _cloud_effect_section(records: list[Observations], scheme: Scheme) -> PageSection:
     """Return what overcast skies add to a clear-sky model's longwave, by the height of their base."""
     heading = "Cloud effect against cloud base"
     effects = pd.concat([_overcast_effects(observations, scheme) for observations in records])
     if effects.empty:
         text = "This needs overcast rows with a ceilometer's cloud base, and the records have none."
-        return Section(heading, text)
+        return PageSection(heading, text)
 
     statistics = effects.groupby(level=0).describe().rename_axis("cloud base (km)")
     quartiles = statistics[["25%", "50%", "75%"]]
@@ -135,7 +135,7 @@ def _cloud_effect_section(records: list[Observations], scheme: Scheme) -> Sectio
     table = statistics[["count", "mean", "std"]].astype({"count": int})
     table = table.rename(index="{:.3f}".format).reset_index()
     text = f"For a cloud fraction of at least {OVERCAST}, after Liu et al. (2020)."
-    return Section(heading, text, table, [figure])
+    return PageSection(heading, text, table, [figure])
 
 
 def _overcast_effects(observations: Observations, scheme: Scheme) -> pd.Series:

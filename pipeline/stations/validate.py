@@ -12,7 +12,7 @@ from pipeline.core.base.period import label
 from pipeline.core.settings import Config
 from pipeline.delivery.reader import ProductReader, Sampling
 from pipeline.delivery.reports import charts
-from pipeline.delivery.reports.page import Section
+from pipeline.delivery.reports.page import PageSection
 from pipeline.stations.matching import QUANTITIES, StationMatcher
 from pipeline.stations.observations import Observations
 from pipeline.stations.time_scales import SOURCES
@@ -61,7 +61,7 @@ class Validation:
         overall = self.table.query("season == 'all' and sky == 'all'")
         return overall.drop(columns=["season", "sky"])
 
-    def sections(self) -> list[Section]:
+    def sections(self) -> list[PageSection]:
         """Return the report: for each variable, its headline with figures, and its finest scale by season and sky."""
         headline = self.headline
         sections = []
@@ -74,13 +74,13 @@ class Validation:
                 _course_figure(pairs, sources, finest_scale),
             ]
             overall = headline[headline["variable"] == variable].drop(columns="variable")
-            sections.append(Section(str(variable), table=overall, figures=figures))
+            sections.append(PageSection(str(variable), table=overall, figures=figures))
 
             finest = table[table["scale"] == finest_scale].drop(columns=["variable", "scale"])
             by_season = finest[finest["season"] != "all"].drop(columns="sky")
             by_sky = finest[finest["sky"] != "all"].drop(columns="season")
-            sections.append(Section(f"{variable}, {finest_scale}, by season", table=by_season))
-            sections.append(Section(f"{variable}, {finest_scale}, by sky", table=by_sky))
+            sections.append(PageSection(f"{variable}, {finest_scale}, by season", table=by_season))
+            sections.append(PageSection(f"{variable}, {finest_scale}, by sky", table=by_sky))
         return sections
 
 

@@ -16,7 +16,7 @@ from kernels.loops.variable import Packing, Variable
 from kernels.numerics.arrays import FloatArray
 from kernels.physics.slope import cell_size, gradient, slope_and_aspect, surface_normal
 from pipeline.core.base.grid import Grid, Window
-from pipeline.core.settings.science import Terrain as TerrainSettings
+from pipeline.core.settings.science import TerrainTable
 from pipeline.core.store.store import Store
 
 MAP = ("lat", "lon")
@@ -32,7 +32,7 @@ class Relief:
         self,
         grid: Grid,
         tile: Window,
-        settings: TerrainSettings,
+        settings: TerrainTable,
         read_heights: Callable[[Window], np.ndarray],
     ) -> None:
         lat = grid.lat(tile)

@@ -12,7 +12,7 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
 from pipeline.core.provenance import recorded
-from pipeline.core.settings.science import Terrain as TerrainSettings
+from pipeline.core.settings.science import TerrainTable
 from pipeline.core.store import template
 from pipeline.core.store.store import DONE, Store
 from pipeline.core.store.template import Axis, Coordinate, Template
@@ -20,7 +20,7 @@ from pipeline.engine import trace
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import TIMELESS, Published, UnitOutput
 from pipeline.ingest.elevation import TILE, Elevation, read_heights
-from pipeline.sources import dem_reading
+from pipeline.sources import dem_interpretation
 from pipeline.sources.mask import Mask
 from pipeline.terrain.layers import LAYERS, Relief
 
@@ -73,7 +73,7 @@ class Terrain(Published):
 
     def _has_the_heights_of_today(self) -> bool:
         context = self.context
-        for area in dem_reading.affected_windows(context.dem):
+        for area in dem_interpretation.affected_windows(context.dem):
             for window in area.tiles(TILE):
                 stored = self.readable.read("elevation", *window.slices)
                 today = np.where(context.mask.inside(window), context.dem.heights(window), np.nan)
@@ -111,7 +111,7 @@ class Terrain(Published):
         recorded.note_timeless(self.store, self.context.provenance(by_role))
 
     def _fingerprint(self, block: Span) -> str:
-        return fingerprint(self.context.settings(), self.upstream(block))
+        return fingerprint(self.context.settings(), self.upstream_fingerprints(block))
 
     def why_stale(self, block: Span) -> str:
         return "the DEM changed"
@@ -156,7 +156,7 @@ class TerrainInputs:
 
     elevation: Store
     padded_window: Window  # the cells that `elevation` holds
-    settings: TerrainSettings
+    settings: TerrainTable
     mask: Mask
     dem_footprint: Mask
 

@@ -63,7 +63,7 @@ def main(folder):
             },
         )
         (folder / "noon.csv").write_text("time,dsr\n2021-03-10 06:00,800\n")
-        station = api.Station(folder / "noon.csv", 30.1, 90.1, 4000, utc_offset=0, stamp="instant")
+        station = api.Station(folder / "noon.csv", 30.1, 90.1, 4000, utc_offset=0)
         api.station_daily(station, folder / f"{sky}.csv", slope=30, aspect=90, sky=sky)
 
     first, last = dt.date(2021, 3, 1), dt.date(2021, 3, 31)

@@ -105,7 +105,7 @@ def peak_stages(products):
     context = products.context
     (hourly,) = products.stages_of("hourly")
     store = context.store("peak")
-    request = hourly.layout.request._replace(name="peak", stores=[store], scale="daily", needs=None)
+    request = hourly.layout.request._replace(name="peak", stores=[store], scale="daily", roles_for=None)
     return [DailyPeak(survey.lay_out(context, request), store, None, hourly)]
 
 

@@ -5,7 +5,7 @@
     resample   loading.py                             the terrain and the forcing, into the strip
     radiate    air.py, sun_path.py, shortwave_pass.py and longwave_pass.py
     adjust     adjust.py                              a correction of the fluxes, if one is given
-    derive     derived.py                             the variables that have a pass of their own
+    derive     derived.py, sunshine.py                the variables that have a pass of their own
     pack       pack.py                                the wanted variables, out of the strip
 
 variables.py declares what can be asked for, and lanes.py what else a strip holds.

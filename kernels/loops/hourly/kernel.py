@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kernels.loops.hourly import air, lanes, loading, shortwave_pass
 from kernels.loops.hourly.adjust import Adjustment, LaneFactors, adjust, lane_factors
-from kernels.loops.hourly.loading import Place, Site, StreamedWeather
+from kernels.loops.hourly.loading import PaddedGround, Place, StreamedWeather
 from kernels.loops.hourly.longwave_pass import radiate_longwave
 from kernels.loops.hourly.pack import PackedHours, empty_output, pack
 from kernels.loops.hourly.strip import WIDTH, Strip
@@ -55,7 +55,7 @@ class _Passes(NamedTuple):
 class _Work(NamedTuple):
     """All that one call of the kernel reads and writes."""
 
-    site: Site
+    site: PaddedGround
     weather: StreamedWeather
     sun_direction: Float32Array  # (hour, edge of a step, 3)
     normal_flux: Float32Array  # for each hour
@@ -177,7 +177,7 @@ def _passes_for(wanted: list[str]) -> _Passes:
             if Pass.SUN_PATH not in HOURLY[name].computed_by:
                 derived_by_night.append(number)
 
-    # A derived variable may read any of the others. Without one, only the wanted lanes are ever read.
+    # A derived variable may read any that is not derived. Without one, only the wanted lanes are ever read.
     read_at_night = HOURLY if derived_by_night else wanted
     dark = [name for name in read_at_night if _is_dark_at_night(name)]
     return _Passes(

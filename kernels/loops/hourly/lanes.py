@@ -50,7 +50,7 @@ STEP = (
     "rayleigh",
     "aerosol_depth",
     "unabsorbed_by_aerosol",
-    "normal_beam",  # W m-2 on a surface that faces the sun, over the number of steps
+    "clear_dni_per_step",  # the direct normal irradiance [W m-2], divided by the number of steps
 )
 
 # The cloudless sky's means over the hour [W m-2], and what scales its beam to the real one.

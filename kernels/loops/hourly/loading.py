@@ -25,7 +25,7 @@ class Place(NamedTuple):
     first_column: int
 
 
-class Site(NamedTuple):
+class PaddedGround(NamedTuple):
     """What is fixed about a tile's cells, with the columns padded to whole groups."""
 
     layers: Float32Array  # the lanes of `lanes.FIXED`, as (lane, row, column)
@@ -47,13 +47,13 @@ class StreamedWeather(NamedTuple):
     weight: Float32Array
 
 
-def site_of(ground: Ground, optics: Optics) -> Site:
+def site_of(ground: Ground, optics: Optics) -> PaddedGround:
     """Lay a tile's terrain and optics out for `load_site`."""
     optics_maps = [np.broadcast_to(member, ground.status.shape) for member in optics]
     layers = np.stack([*ground.layers, *optics_maps], dtype=np.float32)
     lat = np.radians(ground.lat)
     lon = padded_to_groups(np.radians(ground.lon))
-    return Site(
+    return PaddedGround(
         padded_to_groups(layers),
         padded_to_groups(ground.status),
         padded_to_groups(ground.horizon),
@@ -73,7 +73,7 @@ def streamed(weather: TileWeather, fields: list[str]) -> StreamedWeather:
 
 
 @step
-def load_site(strip: Strip, site: Site, place: Place) -> None:
+def load_site(strip: Strip, site: PaddedGround, place: Place) -> None:
     """Set the strip's length, and load its terrain, optics and longitudes."""
     row, first = place
     columns_left = site.status.shape[1] - first
@@ -90,7 +90,7 @@ def load_site(strip: Strip, site: Site, place: Place) -> None:
 
 
 @step
-def highest_skyline(strip: Strip, site: Site, place: Place) -> float:
+def highest_skyline(strip: Strip, site: PaddedGround, place: Place) -> float:
     """Return the sine of the highest horizon of any cell in the strip, in any direction."""
     row, first = place
     highest = np.uint16(0)
@@ -103,7 +103,7 @@ def highest_skyline(strip: Strip, site: Site, place: Place) -> float:
 
 
 @step
-def load_weather(strip: Strip, weather: StreamedWeather, site: Site, hour: int, place: Place) -> None:
+def load_weather(strip: Strip, weather: StreamedWeather, site: PaddedGround, hour: int, place: Place) -> None:
     """Interpolate one hour's weather to the strip's row, and start its flags from the forcing's and the terrain's."""
     row, first = place
     weight = weather.weight[row]

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.loops.hourly.loading import Place, Site
+from kernels.loops.hourly.loading import PaddedGround, Place
 from kernels.loops.hourly.strip import Strip, cell_count
 from kernels.loops.reference_sky import sunlit
 from kernels.loops.tile import HORIZON_STEP
@@ -35,7 +35,7 @@ class SunHour(NamedTuple):
 
 
 @step
-def mu_bounds(strip: Strip, direction: Float32Array, site: Site, place: Place) -> tuple[float, float]:
+def mu_bounds(strip: Strip, direction: Float32Array, site: PaddedGround, place: Place) -> tuple[float, float]:
     """Return bounds on mu over the strip, for the sun's directions as (edge, 3).
 
     No cell's mu differs from the middle cell's by more than the chord between their longitudes.
@@ -62,7 +62,7 @@ def mu_bounds(strip: Strip, direction: Float32Array, site: Site, place: Place) -
 
 
 @step
-def _move_sun(strip: Strip, direction: Float32Array, site: Site, place: Place) -> None:
+def _move_sun(strip: Strip, direction: Float32Array, site: PaddedGround, place: Place) -> None:
     """Move the sun to a direction, and remember where it was. Its clearance is as yet that of open ground."""
     x = direction[0]
     y = direction[1]
@@ -84,7 +84,7 @@ def _move_sun(strip: Strip, direction: Float32Array, site: Site, place: Place) -
 
 
 @step
-def _subtract_skyline(strip: Strip, site: Site, place: Place) -> None:
+def _subtract_skyline(strip: Strip, site: PaddedGround, place: Place) -> None:
     """Lower the sun's clearance by the horizon in its direction, which is linear between the azimuths."""
     row, first = place
     azimuths = len(site.horizon)
@@ -146,7 +146,7 @@ def _add_open_ground(strip: Strip, normal_flux: FloatOrArray) -> None:
         diffuse_transmittance = unabsorbed * scattered_down
         above = normal_flux * (share * mu)
 
-        strip.normal_beam[i] = normal_flux * beam_transmittance
+        strip.clear_dni_per_step[i] = normal_flux * beam_transmittance
         strip.above_atmosphere[i] += above
         strip.clear_beam[i] += above * beam_transmittance
         strip.clear_total[i] += above * (beam_transmittance + diffuse_transmittance)
@@ -161,7 +161,7 @@ def _add_beam_over_skyline(strip: Strip) -> None:
     """Add the step's beam on the levelled sensor and on the slope, for the time that the sun is in view."""
     for i in range(cell_count(strip)):
         share, middle = sun.positive_part(strip.last_clearance[i], strip.clearance[i])
-        beam = strip.normal_beam[i] * share
+        beam = strip.clear_dni_per_step[i] * share
 
         last_mu = strip.last_mu[i]
         mu = last_mu + middle * (strip.mu[i] - last_mu)
@@ -199,7 +199,7 @@ def _keep_edge(strip: Strip, edge: int) -> None:
 
 
 @step
-def follow_sun(strip: Strip, hour: SunHour, site: Site, place: Place) -> None:
+def follow_sun(strip: Strip, hour: SunHour, site: PaddedGround, place: Place) -> None:
     """Write the cloudless sky's means over one hour: the lanes of `lanes.HOUR`, except `beam_scale`."""
     direction = hour.direction
     steps = len(direction) - 1

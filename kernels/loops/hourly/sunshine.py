@@ -13,8 +13,8 @@ STEP_HOURS = 1 / STEPS_PER_HOUR
 
 
 @formula
-def _normal_beam(strip: Strip, i: int, mu: FloatOrArray) -> FloatOrArray:
-    """Return a cell's direct flux on a surface that faces a sun at `mu` [W m-2], under the hour's clouds."""
+def all_sky_dni(strip: Strip, i: int, mu: FloatOrArray) -> FloatOrArray:
+    """Return a cell's direct normal irradiance [W m-2] for a sun at `mu`, under the hour's clouds and without shade."""
     mu = at_least(mu, 0.0)
     mass = clear_air.air_mass(mu)
     column = GasColumn(strip.mixed_gas_depth[i], strip.ozone_depth[i], strip.water_transmittance[i])
@@ -45,7 +45,7 @@ def sunshine_duration(strip: Strip) -> None:
             first_mu = mu_at_start + (middle - 0.5 * in_view) * mu_change
             last_mu = mu_at_start + (middle + 0.5 * in_view) * mu_change
 
-            first_excess = _normal_beam(strip, i, first_mu) - THRESHOLD
-            last_excess = _normal_beam(strip, i, last_mu) - THRESHOLD
+            first_excess = all_sky_dni(strip, i, first_mu) - THRESHOLD
+            last_excess = all_sky_dni(strip, i, last_mu) - THRESHOLD
             bright, _ = sun.positive_part(first_excess, last_excess)
             strip.sunshine_duration[i] += STEP_HOURS * in_view * bright

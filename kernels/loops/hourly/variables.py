@@ -1,7 +1,8 @@
 """Every variable of the hourly product and its means.
 
-To add one, append its declaration to HOURLY and write its formula as a pass, as in derived.py. The
-declaration gives it a lane in the strip, a name in the configuration, and its place in stores, means,
+To add one, append its declaration to HOURLY and write its formula as a pass: like those in derived.py
+if it follows from other variables, or like sunshine.py if it needs the sun's path within the hour.
+The declaration gives it a lane in the strip, a name in the configuration, and its place in stores, means,
 exports and `tprad verify`. The table lives beside the kernel because the lanes are fixed when that is compiled.
 """
 

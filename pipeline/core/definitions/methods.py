@@ -3,7 +3,8 @@
 People extend one record for years, so a method never changes its results. Better physics gets a new
 name and becomes the topic's `default`; a version of the output goes on with the methods that it began with.
 
-The methods of `beam`, `sky` and `longwave` come from the tables beside their formulas.
+The methods of `beam`, `sky` and `longwave` come from the tables beside their formulas, and need no entry
+here. For any other topic, docs/architecture.md has the steps, and a comment below says where it runs.
 """
 
 import enum
@@ -43,7 +44,8 @@ class Method(NamedTuple):
 class Topic:
     """A step of the science."""
 
-    key: str  # in a store's settings, and in the configuration if there is more than one method
+    # Its key in a store's settings. Users can set it once its table in settings/science.py has that field.
+    key: str
     methods: dict[str, Method]
     first_release: str  # what a store or a record that does not name the topic was made with; it never changes
     default: str  # for a new output
@@ -60,6 +62,7 @@ def _plain(names: Iterable[str]) -> dict[str, Method]:
 
 
 TOPICS = {
+    # It runs in pipeline/ingest/weather/shortwave.py.
     "shortwave": Topic(
         "physics.shortwave",
         _table(
@@ -70,6 +73,7 @@ TOPICS = {
         default="forcing",
         shapes=(Family.HOURS,),
     ),
+    # Its formulas are in kernels/physics/clear_air.py and shortwave.py. Every loop that has a sun calls them.
     "clear_sky": Topic(
         "physics.clear_sky",
         _plain(["li2023"]),
@@ -98,6 +102,7 @@ TOPICS = {
         default=longwave_schemes.DEFAULT,
         shapes=(Family.HOURS,),
     ),
+    # It runs in pipeline/ingest/weather/cloud.py.
     "night_cloud": Topic(
         "physics.night_cloud",
         _table(Method("interpolate"), Method("forcing", needs=("cover",))),
@@ -105,6 +110,7 @@ TOPICS = {
         default="interpolate",
         shapes=(Family.HOURS,),
     ),
+    # It runs in kernels/loops/hourly/longwave_pass.py.
     "terrain_emission": Topic(
         "physics.terrain_emission",
         _plain(["air_temperature"]),
@@ -112,6 +118,7 @@ TOPICS = {
         default="air_temperature",
         shapes=(Family.HOURS,),
     ),
+    # It runs in pipeline/ingest/orography.py.
     "forcing_height": Topic(
         "physics.forcing_height",
         _plain(["orography_or_dem"]),
@@ -119,6 +126,8 @@ TOPICS = {
         default="orography_or_dem",
         shapes=FLUXES,
     ),
+    # The air goes down to sea level in pipeline/ingest/weather/air.py. It must come back up in the same way, in
+    # kernels/loops/hourly/air.py and in overpass_unit.py and extrapolated_unit.py of pipeline/radiation.
     "downscaling": Topic(
         "physics.downscaling",
         _plain(["constant_lapse_rate"]),
@@ -126,6 +135,7 @@ TOPICS = {
         default="constant_lapse_rate",
         shapes=FLUXES,
     ),
+    # It runs in pipeline/ingest/optics.py.
     "albedo": Topic(
         "physics.albedo_source",
         _plain(["input_or_constant"]),
@@ -133,6 +143,7 @@ TOPICS = {
         default="input_or_constant",
         shapes=FLUXES,
     ),
+    # It runs in pipeline/terrain/layers.py.
     "subgrid_terrain": Topic(
         "terrain.subgrid",
         _plain(["none"]),

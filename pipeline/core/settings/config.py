@@ -10,10 +10,18 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS, Methods, todays_defaults
-from pipeline.core.settings.inputs import OPTICS, Dem, Forcing, Inputs
+from pipeline.core.settings.inputs import OPTICS, DemTable, Forcing, Inputs
 from pipeline.core.settings.operations import Compute, Fetch, Schedule
 from pipeline.core.settings.output import Output
-from pipeline.core.settings.science import Budget, Domain, Extrapolated, Overpass, Period, Physics, Terrain
+from pipeline.core.settings.science import (
+    BudgetTable,
+    Domain,
+    ExtrapolatedTable,
+    OverpassTable,
+    Period,
+    PhysicsTable,
+    TerrainTable,
+)
 from pipeline.core.settings.section import Section
 from pipeline.core.store import versions
 
@@ -24,11 +32,11 @@ class Config(Section):
     domain: Domain = Domain()
     period: Period
     inputs: Inputs
-    terrain: Terrain = Terrain()
-    physics: Physics = Physics()
-    overpass: Overpass = Overpass()
-    extrapolated: Extrapolated = Extrapolated()
-    budget: Budget = Budget()
+    terrain: TerrainTable = TerrainTable()
+    physics: PhysicsTable = PhysicsTable()
+    overpass: OverpassTable = OverpassTable()
+    extrapolated: ExtrapolatedTable = ExtrapolatedTable()
+    budget: BudgetTable = BudgetTable()
     output: Output = Output()
     compute: Compute = Compute()
     schedule: Schedule = Schedule()
@@ -70,7 +78,7 @@ class Config(Section):
     ) -> Self:
         """Return just enough to read a DEM or a forcing outside a run. Paths are relative to the working folder."""
         domain = Domain.model_construct(bounds=list(bounds), resolution_arcsec=arcsec)
-        dem_table = Dem.model_construct(path=[str(dem)])
+        dem_table = DemTable.model_construct(path=[str(dem)])
         inputs = Inputs.model_construct(dem=dem_table, forcing=forcing)
         period = Period.model_construct(allow_gaps=True)
         config = cls.model_construct(domain=domain, inputs=inputs, period=period)
@@ -192,7 +200,7 @@ class Config(Section):
 
 def _list_tables() -> None:
     """Tell `Section` of the tables, so that it can say where a misplaced key belongs."""
-    Section.tables["inputs.dem"] = Dem
+    Section.tables["inputs.dem"] = DemTable
     Section.tables["inputs.forcing"] = Forcing
     for name, field in Config.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, Section):

@@ -17,7 +17,7 @@ FORCING_KEY = "forcing"
 OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}
 
 
-class Dem(Section):
+class DemTable(Section):
     """[inputs.dem]: the elevation model's files and, optionally, their coordinate system."""
 
     path: Paths
@@ -134,7 +134,7 @@ def _with_format(*formats: str) -> AfterValidator:
 class Inputs(Section):
     """[inputs]: a table for each input, and what to do about a damaged satellite file."""
 
-    dem: Dem
+    dem: DemTable
     forcing: Forcing | None = None
     clouds: Annotated[Satellite, _with_format("mod06")] | None = None
     geolocation: Annotated[Satellite, _with_format("mod03")] | None = None

@@ -89,14 +89,14 @@ class Period(Section):
         return self
 
 
-class Terrain(Section):
+class TerrainTable(Section):
     """The table [terrain]: the search for horizons."""
 
     azimuths: int = Field(default=48, ge=8, le=360)
     search_km: float = Field(default=50.0, ge=0.1, le=200)
 
 
-class Physics(Section):
+class PhysicsTable(Section):
     """The table [physics] as the file has it. `Config.methods` says which methods are in effect."""
 
     shortwave: Annotated[str, _method_of("shortwave", "source of shortwave")] | None = None
@@ -121,7 +121,7 @@ class Physics(Section):
         return self
 
 
-class Overpass(Section):
+class OverpassTable(Section):
     """The table [overpass]: the switches of Li et al. (2023)."""
 
     terrain: bool = True
@@ -129,7 +129,7 @@ class Overpass(Section):
     clear_sky: Literal["li", "yang"] = "li"
 
 
-class Extrapolated(Section):
+class ExtrapolatedTable(Section):
     """The table [extrapolated]: how a day's mean is made from instants."""
 
     method: Literal["integrate", "tcsm", "sinusoidal"] = "integrate"
@@ -150,7 +150,7 @@ class Extrapolated(Section):
         return self
 
 
-class Budget(Section):
+class BudgetTable(Section):
     """The table [budget]: the regressions of the radiation balance."""
 
     formula: Annotated[str, one_of("formula", FORMULAS)] | None = None  # by default, that of the nearest station

@@ -34,7 +34,7 @@ OVERDUE = RENEW + 5  # seconds without a renewal, after which the holder has pro
 EXPIRY = 180  # seconds without a renewal, after which another run may take the lease
 LOOK_EVERY = 1  # seconds between looks at an overdue lease
 BIRTH_TOLERANCE = 2  # seconds; a process that began at another time has only been given the holder's number
-MOST_SUCCESSORS = 100  # runs in a row that may have died while they took over one lease
+MAX_SUCCESSORS = 100  # runs in a row that may have died while they took over one lease
 
 
 @dataclass(frozen=True)
@@ -149,7 +149,7 @@ def _take(lease: Lease, claimant: JsonTable) -> bool:
 
     locked = claimant["locked"]
     path = lease.path
-    for generation in range(MOST_SUCCESSORS):
+    for generation in range(MAX_SUCCESSORS):
         holder = read_json(path)
         if _may_be_alive(holder, locked):
             return False

@@ -11,13 +11,13 @@ from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.formats import FORMATS
 from pipeline.delivery import reader
 from pipeline.delivery.comparison import counterparts
-from pipeline.delivery.comparison.counterparts import Pair
+from pipeline.delivery.comparison.counterparts import VariablePair
 from pipeline.delivery.comparison.other_product import OtherProduct
 from pipeline.delivery.comparison.scoring import Comparison, NothingSharedError
 from pipeline.delivery.reader import ProductReader
-from pipeline.delivery.reports.page import Section
+from pipeline.delivery.reports.page import PageSection
 
-MOST_NAMED_PATHS = 3  # in the report's first paragraph
+MAX_NAMED_PATHS = 3  # in the report's first paragraph
 
 _FORCING_FILE_TYPES = (".nc", ".nc4", ".gz", ".zip")
 
@@ -43,7 +43,7 @@ class Findings:
         all_seasons = table[table["season"] == "all"]
         return all_seasons.drop(columns="season")
 
-    def sections(self) -> list[Section]:
+    def sections(self) -> list[PageSection]:
         """Return a section of the report for each variable. This draws the pictures."""
         return [comparison.section() for comparison in self.comparisons]
 
@@ -84,7 +84,7 @@ def compare(
 
     for store_read in stores_read:
         notes += store_read.notes
-    named_paths = ", ".join(map(str, paths[:MOST_NAMED_PATHS]))
+    named_paths = ", ".join(map(str, paths[:MAX_NAMED_PATHS]))
     lead = f"{store.path} against {named_paths}. Only whole intervals count, night included."
     return Findings(comparisons, notes, lead)
 
@@ -100,7 +100,7 @@ def _open_other_run(paths: list[Path], product: str) -> ProductReader:
     return reader.open_product(path, product)
 
 
-def _score_pairs(pairs: Iterable[Pair], notes: list[str]) -> list[Comparison]:
+def _score_pairs(pairs: Iterable[VariablePair], notes: list[str]) -> list[Comparison]:
     """Return each pair's comparison. A restricted pair that shares nothing gets a note, and any other raises."""
     comparisons = []
     for pair in pairs:

@@ -25,7 +25,7 @@ LIKE_OTHER_PRODUCTS = {
 OPEN_SKY = 0.99  # the sky view above which the terrain adds about 1 W m-2 of longwave, or less
 
 
-class Pair(NamedTuple):
+class VariablePair(NamedTuple):
     """One of our variables, and the reference that it is scored against."""
 
     ours: Cube
@@ -38,7 +38,7 @@ def with_product(
     other: OtherProduct,
     variables: Sequence[str],
     notes: list[str],
-) -> Iterator[Pair]:
+) -> Iterator[VariablePair]:
     """Yield the variables, by default the best of `dsr` and of `dlr`, with their counterparts in another product.
 
     What is assumed or left out is added to `notes` on the way. Raises InputError for a store of
@@ -63,7 +63,7 @@ def with_product(
         notes.extend(reading_notes)
 
         if store.surface(name) == "flat":
-            yield Pair(ours, theirs)
+            yield VariablePair(ours, theirs)
         elif quantity == "dlr":
             yield from _under_open_sky(store, name, theirs, notes)
         else:
@@ -71,7 +71,7 @@ def with_product(
                 f"{name} counts per unit map area. It holds the terrain's shade and reflection, "
                 f"which {theirs.label} lacks; dsr_flat does not."
             )
-            yield Pair(_per_map_area(store, name), theirs)
+            yield VariablePair(_per_map_area(store, name), theirs)
 
 
 def _require_comparable(variables: Sequence[str], other: OtherProduct) -> None:
@@ -98,7 +98,7 @@ def with_run(
     other: ProductReader,
     variables: Sequence[str],
     notes: list[str],
-) -> Iterator[Pair]:
+) -> Iterator[VariablePair]:
     """Yield the variables, by default every shared downward flux, with their counterparts in another run.
 
     What is assumed or left out is added to `notes` on the way. Raises InputError if the values of
@@ -120,9 +120,9 @@ def with_run(
                 )
         elif store.grid != other.grid and store.surface(name) == "slope":
             notes.append(f"The two grids differ, so {name} is averaged over areas, and counts per unit map area.")
-            yield Pair(_per_map_area(store, name), _per_map_area(other, counterpart))
+            yield VariablePair(_per_map_area(store, name), _per_map_area(other, counterpart))
         else:
-            yield Pair(ours, other.cube(counterpart))
+            yield VariablePair(ours, other.cube(counterpart))
 
 
 def _counterpart(store: ProductReader, name: str, other: ProductReader) -> str | None:
@@ -170,7 +170,7 @@ def _per_map_area(store: ProductReader, name: str) -> Cube:
     return _scaled(cube, f"{cube.label} per map area", surface_ratio)
 
 
-def _under_open_sky(store: ProductReader, name: str, theirs: Cube, notes: list[str]) -> Iterator[Pair]:
+def _under_open_sky(store: ProductReader, name: str, theirs: Cube, notes: list[str]) -> Iterator[VariablePair]:
     """Yield the longwave of the cells that see next to no terrain, whose emission the other product lacks.
 
     Without the terrain store those cells are unknown, and nothing is yielded.
@@ -191,7 +191,7 @@ def _under_open_sky(store: ProductReader, name: str, theirs: Cube, notes: list[s
     notes.append(f"{difference}, so only the cells with a sky view of at least {OPEN_SKY} count. {remedy}")
     cube = store.cube(name)
     ours = _scaled(cube, f"{cube.label} under open sky", one_where_open)
-    yield Pair(ours, theirs, restricted=True)
+    yield VariablePair(ours, theirs, restricted=True)
 
 
 def _scaled(cube: Cube, label: str, read_factor: Callable[[slice, slice], np.ndarray]) -> Cube:

@@ -13,7 +13,7 @@ from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import DAY, HOUR, Span
 from pipeline.delivery.comparison import alignment
 from pipeline.delivery.reports import charts
-from pipeline.delivery.reports.page import Section
+from pipeline.delivery.reports.page import PageSection
 
 FINE_TILE_SIDE = 360  # cells of the finer grid along the side of what is read at once
 LARGEST_TILE_SIDE = 120  # cells of the coarser grid, of which a month is held at once
@@ -148,7 +148,7 @@ class Comparison:
         table = pd.DataFrame(of_all_seasons + of_one_season)
         return table.query("n > 0")
 
-    def section(self) -> Section:
+    def section(self) -> PageSection:
         """Return the report's section: the scores, maps and a scatter plot of the cells' means, and their course."""
         our_title = self._ours.label
         their_title = f"{self._theirs.label} "  # the space keeps two equal labels apart
@@ -171,7 +171,7 @@ class Comparison:
         cell_count = np.isfinite(our_map).sum()
         text = f"{cell_count:,} cell(s) of {lat.lengths[0]:.4g} by {lon.lengths[0]:.4g} degrees."
         table = self.table.drop(columns=["variable", "reference"])
-        return Section(heading, text, table, figures)
+        return PageSection(heading, text, table, figures)
 
     def _course(self, titles: list[str]) -> pd.DataFrame:
         """Return our and their mean of the paired cells, under two titles, with a row for each time."""

@@ -15,7 +15,7 @@ NO_VALUE_COLOUR = "0.85"
 DIFFERENCE_COLOURS = "RdBu_r"
 LEAST_DIFFERENCE = 0.1  # W m-2, the step of a stored flux: no scale of differences ends nearer to zero
 
-MOST_SCATTERED = 400  # points; beyond them a scatter plot shows their density
+MAX_SCATTERED = 400  # points; beyond them a scatter plot shows their density
 SCATTER_MARGIN = 5  # W m-2, around the points
 FEW_POINTS = 60  # on a line; fewer than these are each marked
 
@@ -66,7 +66,7 @@ def _draw_scatter(axes: Axes, values: np.ndarray) -> None:
     limits = (0, 1)
     if values.size:
         limits = (values.min() - SCATTER_MARGIN, values.max() + SCATTER_MARGIN)
-    if reference.size > MOST_SCATTERED:
+    if reference.size > MAX_SCATTERED:
         axes.hexbin(
             reference,
             estimate,

@@ -16,13 +16,14 @@ from pipeline.core.store.store import Store
 from pipeline.delivery import reader
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import charts, page, tables
-from pipeline.delivery.reports.page import Section
+from pipeline.delivery.reports.page import PageSection
+from pipeline.engine import store_settings
 
 HOURS_PER_DAY = 24
-MOST_STEPS = 120 * HOURS_PER_DAY  # of a product; a longer one is sampled evenly, the hourly one by whole days
+MAX_STEPS = 120 * HOURS_PER_DAY  # of a product; a longer one is sampled evenly, the hourly one by whole days
 TILE_SIDE = 720  # cells along the side of what is read at once
 MAP_SIDE = 500  # cells at most; larger maps are thinned
-MOST_LISTED_INPUTS = 1000
+MAX_LISTED_INPUTS = 1000
 
 _SCORE_SUM_COUNT = 8  # the length of what `scores.sums` returns
 _MAPPED_PREFIXES = ("dsr", "dlr", "net")  # of the variables that get maps
@@ -67,10 +68,10 @@ def write(old: Path, new: Path) -> tuple[pd.DataFrame, Path]:
     sections = [
         _settings_section(settings),
         _inputs_section(inputs),
-        Section("Values", table=table),
+        PageSection("Values", table=table),
         *map_sections,
     ]
-    lead = f"{new} against {old}, on at most {MOST_STEPS:,} evenly spread steps of each product with the same grid."
+    lead = f"{new} against {old}, on at most {MAX_STEPS:,} evenly spread steps of each product with the same grid."
     # The version's folder may be on object storage, so the files are made on a disk and then copied.
     with tempfile.TemporaryDirectory(prefix="tprad-") as temporary:
         folder = Path(temporary)
@@ -96,17 +97,17 @@ def _changed_settings(versions: _Versions) -> list[_SettingChange]:
     changes = []
     for key in sorted(old_settings | new_settings):
         if old_settings.get(key) != new_settings.get(key):
-            old_value = old_settings.get(key, "default")
-            new_value = new_settings.get(key, "default")
+            old_value = store_settings.shown(old_settings, key, "default")
+            new_value = store_settings.shown(new_settings, key, "default")
             changes.append(_SettingChange(key, str(old_value), str(new_value)))
     return changes
 
 
-def _settings_section(changes: list[_SettingChange]) -> Section:
+def _settings_section(changes: list[_SettingChange]) -> PageSection:
     """Return the section that lists each changed setting once."""
     distinct = dict.fromkeys(changes)
     table = pd.DataFrame(distinct.keys(), columns=list(_SettingChange._fields))
-    return Section("Settings", table=table)
+    return PageSection("Settings", table=table)
 
 
 def _changed_inputs(versions: _Versions) -> list[tuple[str, str]]:
@@ -116,7 +117,7 @@ def _changed_inputs(versions: _Versions) -> list[tuple[str, str]]:
     return recorded.changes(old_files, new_files)
 
 
-def _inputs_section(changes: list[tuple[str, str]]) -> Section:
+def _inputs_section(changes: list[tuple[str, str]]) -> PageSection:
     """Return the section that lists each input that differs once, the changed ones first."""
 
     def listing_order(row: tuple[str, str]) -> tuple[int, str]:
@@ -126,12 +127,12 @@ def _inputs_section(changes: list[tuple[str, str]]) -> Section:
     rows = sorted(set(changes), key=listing_order)
     if not rows:
         heading = "Inputs: the same in both versions"
-    elif len(rows) > MOST_LISTED_INPUTS:
-        heading = f"Inputs: the first {MOST_LISTED_INPUTS:,} of {len(rows):,} that differ"
+    elif len(rows) > MAX_LISTED_INPUTS:
+        heading = f"Inputs: the first {MAX_LISTED_INPUTS:,} of {len(rows):,} that differ"
     else:
         heading = "Inputs"
-    table = pd.DataFrame(rows[:MOST_LISTED_INPUTS], columns=["input", "in the new version"])
-    return Section(heading, table=table)
+    table = pd.DataFrame(rows[:MAX_LISTED_INPUTS], columns=["input", "in the new version"])
+    return PageSection(heading, table=table)
 
 
 def _comparable_variables(versions: _Versions) -> list[str]:
@@ -144,11 +145,11 @@ def _comparable_variables(versions: _Versions) -> list[str]:
 
 
 def _sampled_steps(versions: _Versions) -> list[tuple[slice, slice]]:
-    """Return runs of steps in the old store and the same times in the new: about MOST_STEPS, evenly spread."""
+    """Return runs of steps in the old store and the same times in the new: about MAX_STEPS, evenly spread."""
     old, new = versions
     _, old_steps, new_steps = np.intersect1d(old.times.starts, new.times.starts, return_indices=True)
     run_length = HOURS_PER_DAY if new.path.stem == "hourly" else 1
-    runs_apart = max(math.ceil(len(new_steps) / MOST_STEPS), 1)
+    runs_apart = max(math.ceil(len(new_steps) / MAX_STEPS), 1)
     stride = run_length * runs_apart
     runs = []
     for old_first, new_first in zip(old_steps[::stride], new_steps[::stride], strict=True):
@@ -207,14 +208,14 @@ class _VariableChange:
             "in one only": self._unpaired_count,
         }
 
-    def section(self) -> Section:
+    def section(self) -> PageSection:
         """Return a section with maps of the old mean, the new mean and their difference."""
         old = self._mean_map(self._old_sums)
         new = self._mean_map(self._new_sums)
         layers = {"old": old, "new": new, "new minus old": new - old}
         west, south, east, north = self._grid.bounds
         figure = charts.fields(layers, (west, east, south, north))
-        return Section(f"{self._product} {self._name}", figures=[figure])
+        return PageSection(f"{self._product} {self._name}", figures=[figure])
 
     def _mean_map(self, sums: np.ndarray) -> np.ndarray:
         """Return the cells' means, thinned to MAP_SIDE, with rows that run from the south."""

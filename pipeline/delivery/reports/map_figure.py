@@ -43,7 +43,7 @@ TITLE_WIDTH = 90  # characters
 SLOPE_EXAGGERATION = 2
 STEEPEST_SHADED_SLOPE = 80  # degrees
 SIDE_LIGHT = 0.7  # from the south, and as much from the west, for 1 from above
-MOST_LIGHT = 1.3  # where level ground gets 1
+MAX_LIGHT = 1.3  # where level ground gets 1
 SHADING_STRENGTH = 0.25  # the share of level ground's brightness that the light gives
 
 _LON_LABEL = "longitude (degrees east)"
@@ -139,7 +139,7 @@ def _hill_shading(terrain: ProductReader) -> np.ndarray:
     aspect = terrain.values("aspect", rows, columns)
     steepened = np.minimum(SLOPE_EXAGGERATION * slope, STEEPEST_SHADED_SLOPE)
     east, north, up = surface_normal(steepened, aspect)
-    light = np.clip(up - SIDE_LIGHT * (north + east), 0, MOST_LIGHT)
+    light = np.clip(up - SIDE_LIGHT * (north + east), 0, MAX_LIGHT)
     brightness = (1 - SHADING_STRENGTH) + SHADING_STRENGTH * light
     return np.nan_to_num(brightness, nan=1)
 

@@ -22,7 +22,7 @@ RASTER_DPI = 110  # of the parts of a picture that are not drawn as lines
 _CORRELATION_COLUMNS = ("r", "r2")
 
 
-class Section(NamedTuple):
+class PageSection(NamedTuple):
     """A part of a report. Its paragraph, its table and its pictures follow the heading in that order."""
 
     heading: str
@@ -31,7 +31,7 @@ class Section(NamedTuple):
     figures: Sequence[Figure] = ()
 
 
-def write(path: Path, title: str, lead: str, sections: Sequence[Section], notes: Sequence[str]) -> Path:
+def write(path: Path, title: str, lead: str, sections: Sequence[PageSection], notes: Sequence[str]) -> Path:
     """Write a report, with `lead` as its first paragraph and the notes at its end, and return `path`.
 
     All text is escaped, so it may come from users' files.

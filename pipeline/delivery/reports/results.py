@@ -11,7 +11,7 @@ from pipeline.delivery.reports.overwriting import require_no_input
 from pipeline.delivery.reports.tables import Analysis, beside
 
 if TYPE_CHECKING:
-    from pipeline.delivery.reports.page import Section
+    from pipeline.delivery.reports.page import PageSection
 
 Output = str | Path | None
 """The file or the folder that a command writes to. With None it writes nothing."""
@@ -73,7 +73,7 @@ def report(
     name: str,
     title: str,
     lead: str,
-    sections: Callable[[], list["Section"]],
+    sections: Callable[[], list["PageSection"]],
     results: dict[str, pd.DataFrame],
     notes: list[str],
     inputs: list[Path],

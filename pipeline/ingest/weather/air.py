@@ -13,14 +13,14 @@ from kernels.loops import flags
 from kernels.numerics import resample
 from kernels.numerics.arrays import BoolArray, Float32Array, FloatArray
 from kernels.physics import atmosphere
-from pipeline.ingest.weather.hourly import Derived, Frame, Quality, Site, combined, flagged, hourly_state
+from pipeline.ingest.weather.hourly import Derived, ForcingCells, Quality, WeatherFrame, combined, flagged, hourly_state
 from pipeline.sources.gridded.read import Samples
 
 MAX_RELATIVE_HUMIDITY = 1.1  # a fraction; more is cut to this, and flagged
 PRESSURE_TOLERANCE = 0.15  # of the standard atmosphere's pressure at the same height
 
 
-class Air(NamedTuple):
+class ForcingAir(NamedTuple):
     """The air at the forcing cells' own heights, without gaps, and the WEATHER fields that describe it."""
 
     temperature: Float32Array  # K
@@ -39,7 +39,9 @@ class _Given(NamedTuple):
     quality: Quality
 
 
-def derive_air(samples: Mapping[str, Samples], frame: Frame, humidity_quantity: str, lapse_rate: float) -> Air:
+def derive_air(
+    samples: Mapping[str, Samples], frame: WeatherFrame, humidity_quantity: str, lapse_rate: float
+) -> ForcingAir:
     """Return the air, with the fields `sea_temperature`, `sea_log_pressure` and `humidity_fraction`.
 
     samples : by role; any of "temperature", "pressure" and "humidity" may be absent
@@ -72,10 +74,10 @@ def derive_air(samples: Mapping[str, Samples], frame: Frame, humidity_quantity: 
     }
     out_of_range = flagged(flags.OUT_OF_RANGE, too_humid | odd_pressure)
     quality = combined(given.quality, out_of_range)
-    return Air(temperature, pressure, vapour, odd_pressure, Derived(fields, quality))
+    return ForcingAir(temperature, pressure, vapour, odd_pressure, Derived(fields, quality))
 
 
-def _given_air(samples: Mapping[str, Samples], frame: Frame) -> _Given:
+def _given_air(samples: Mapping[str, Samples], frame: WeatherFrame) -> _Given:
     """Return the forcing's own air by the hour, flagged where something else will have to stand in."""
     no_temperature = flags.DEFAULT_TEMPERATURE | flags.NO_TEMPERATURE
     no_humidity = flags.DEFAULT_HUMIDITY | flags.NO_HUMIDITY
@@ -88,7 +90,7 @@ def _given_air(samples: Mapping[str, Samples], frame: Frame) -> _Given:
     return _Given(temperature.values, pressure.values, humidity.values, quality)
 
 
-def _sea_temperature(given: FloatArray, site: Site, lapse_rate: float) -> Float32Array:
+def _sea_temperature(given: FloatArray, site: ForcingCells, lapse_rate: float) -> Float32Array:
     """Return the `given` temperature [K] reduced to sea level, with the latitude's default in wide gaps."""
     reduced = given + lapse_rate * site.height
     cos_lat = np.cos(np.radians(site.lat))
@@ -100,7 +102,7 @@ def _sea_log_pressure(
     given: FloatArray,
     temperature: Float32Array,
     sea_temperature: Float32Array,
-    site: Site,
+    site: ForcingCells,
     lapse_rate: float,
 ) -> Float32Array:
     """Return the logarithm of the `given` pressure [hPa] at sea level, with the standard atmosphere in wide gaps."""

@@ -13,11 +13,11 @@ from kernels.numerics.arrays import BoolArray
 from kernels.numerics.timeline import Clock
 from kernels.physics import atmosphere, sun
 from pipeline.core.base.period import DAY, HOUR, Span
-from pipeline.ingest.weather.air import Air
-from pipeline.ingest.weather.hourly import Frame
+from pipeline.ingest.weather.air import ForcingAir
+from pipeline.ingest.weather.hourly import WeatherFrame
 
 
-def hourly_optics(optics_of_day: Callable[[Span], Optics], frame: Frame) -> Optics:
+def hourly_optics(optics_of_day: Callable[[Span], Optics], frame: WeatherFrame) -> Optics:
     """Return the optics of every hour and cell, from a function that gives those of the cells on one UTC day."""
     first_hour = int(frame.hours[0])
     last_hour = int(frame.hours[-1])
@@ -45,7 +45,7 @@ class ClearSky:
     It is the costliest part of the weather, so it is computed once for each clock.
     """
 
-    def __init__(self, frame: Frame, air: Air, optics: Optics) -> None:
+    def __init__(self, frame: WeatherFrame, air: ForcingAir, optics: Optics) -> None:
         self._frame = frame
         self._air = air
         self._optics = optics

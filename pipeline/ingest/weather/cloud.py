@@ -15,13 +15,13 @@ from kernels.numerics.timeline import Clock
 from kernels.physics import clouds, longwave
 from kernels.physics.longwave_cloudy import HIGHEST_BASE, MEAN_HOURS
 from pipeline.core.base.period import HOUR
-from pipeline.ingest.weather.air import Air
+from pipeline.ingest.weather.air import ForcingAir
 from pipeline.ingest.weather.clear_sky import ClearSky
 from pipeline.ingest.weather.hourly import (
     Derived,
-    Frame,
     HourlyState,
     Quality,
+    WeatherFrame,
     combined,
     flagged,
     hourly_means,
@@ -37,8 +37,8 @@ def derive_cloud(
     shortwave: Samples,
     lacks_shortwave: BoolArray,
     samples: Mapping[str, Samples],
-    frame: Frame,
-    air: Air,
+    frame: WeatherFrame,
+    air: ForcingAir,
     clear_sky: ClearSky,
     cover_by_night: bool,
 ) -> Derived:
@@ -73,7 +73,7 @@ def derive_cloud(
     return Derived(fields, combined(*qualities))
 
 
-def warmth(air: Air) -> FloatArray:
+def warmth(air: ForcingAir) -> FloatArray:
     """Return the temperature less its mean over the day around [K]. Only the forcing's own temperatures count."""
     is_stand_in = air.derived.quality.status & flags.NO_TEMPERATURE
     temperature = np.where(is_stand_in, np.nan, air.temperature)
@@ -81,7 +81,7 @@ def warmth(air: Air) -> FloatArray:
 
 
 def _cloud_from_shortwave(
-    shortwave: Samples, tells_of_cloud: BoolArray, frame: Frame, clear_sky: ClearSky
+    shortwave: Samples, tells_of_cloud: BoolArray, frame: WeatherFrame, clear_sky: ClearSky
 ) -> FloatArray:
     """Return the hourly cloud fraction [0-1] by day and night, with NaN where the shortwave is missing."""
     clock = shortwave.clock
@@ -94,7 +94,9 @@ def _cloud_from_shortwave(
     return hourly_means(fraction, clock, frame)
 
 
-def _with_cover(cloud: FloatArray, takes_cover: BoolArray, samples: Mapping[str, Samples], frame: Frame) -> HourlyState:
+def _with_cover(
+    cloud: FloatArray, takes_cover: BoolArray, samples: Mapping[str, Samples], frame: WeatherFrame
+) -> HourlyState:
     """Return the hourly cloud fraction with the forcing's cover in some hours, and the quality of that cover."""
     cover = hourly_state("cover", samples, frame)
     return HourlyState(np.where(takes_cover, cover.values, cloud), cover.quality)
@@ -108,7 +110,7 @@ def _cloud_quality(cloud: FloatArray, is_dark: BoolArray) -> Quality:
     return combined(missing, interpolated)
 
 
-def _hours_since_sun(tells_of_cloud: BoolArray, clock: Clock, frame: Frame) -> FloatArray:
+def _hours_since_sun(tells_of_cloud: BoolArray, clock: Clock, frame: WeatherFrame) -> FloatArray:
     """Return the time [hours] from the nearest sample that tells of cloud, before or after, up to `timeline.REACH`."""
     numbers = np.arange(len(tells_of_cloud), dtype=np.float32)
     sample_number = np.broadcast_to(numbers[:, np.newaxis, np.newaxis], tells_of_cloud.shape)
@@ -118,7 +120,7 @@ def _hours_since_sun(tells_of_cloud: BoolArray, clock: Clock, frame: Frame) -> F
     return hourly_means(hours_away, clock, frame)
 
 
-def _cloud_base(base: Samples, frame: Frame) -> FloatArray:
+def _cloud_base(base: Samples, frame: WeatherFrame) -> FloatArray:
     """Return the hourly height of the cloud base [km], up to HIGHEST_BASE, from samples in metres."""
     # A model gives no base where it has no cloud, and `fmin` turns that NaN into the highest base.
     base_km = np.fmin(base.with_ends() / METRES_PER_KM, HIGHEST_BASE)

@@ -14,7 +14,7 @@ from pipeline.core.base.period import HOUR
 from pipeline.sources.gridded.read import Samples
 
 
-class Site(NamedTuple):
+class ForcingCells(NamedTuple):
     """The places of some forcing cells, as (row, column)."""
 
     lat: FloatArray  # degrees
@@ -27,11 +27,11 @@ class Site(NamedTuple):
         return np.nan_to_num(resample.grow(self.height))
 
 
-class Frame(NamedTuple):
+class WeatherFrame(NamedTuple):
     """The hours and the cells for which weather is derived."""
 
     hours: NDArray[np.int64]  # the starts of consecutive hours, in minutes since 1970
-    site: Site
+    site: ForcingCells
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -93,7 +93,9 @@ def merged(*parts: Derived) -> Derived:
     return Derived(fields, quality)
 
 
-def sampling_quality(role: str, samples: Samples, hourly: FloatArray, frame: Frame, missing_bits: int) -> Quality:
+def sampling_quality(
+    role: str, samples: Samples, hourly: FloatArray, frame: WeatherFrame, missing_bits: int
+) -> Quality:
     """Return the quality of `hourly` values that were made from a role's samples.
 
     An hour that is NaN gets `missing_bits`. Any other is flagged if it rests on a value held beyond the record's
@@ -110,7 +112,7 @@ def sampling_quality(role: str, samples: Samples, hourly: FloatArray, frame: Fra
     return Quality(status, {role: is_missing})
 
 
-def hourly_means(values: FloatArray, clock: Clock, frame: Frame) -> FloatArray:
+def hourly_means(values: FloatArray, clock: Clock, frame: WeatherFrame) -> FloatArray:
     """Return the hourly means of values by sample, which are taken as linear between the samples' middles."""
     by_slot = timeline.interpolate(values, clock, frame.hours)
     return timeline.by_hour(by_slot, clock)
@@ -119,7 +121,7 @@ def hourly_means(values: FloatArray, clock: Clock, frame: Frame) -> FloatArray:
 def hourly_state(
     role: str,
     samples: Mapping[str, Samples],
-    frame: Frame,
+    frame: WeatherFrame,
     missing_bits: int = 0,
     absent_bits: int = 0,
 ) -> HourlyState:
@@ -140,7 +142,7 @@ def hourly_state(
 
 def hourly_indices(
     samples: Samples,
-    frame: Frame,
+    frame: WeatherFrame,
     reference_by_sample: FloatArray,
     reference_by_slot: FloatArray,
     is_reliable: BoolArray,

@@ -7,12 +7,12 @@ from kernels.loops import flags
 from kernels.numerics import resample, timeline
 from kernels.numerics.arrays import FloatArray
 from kernels.physics.longwave import dilley_obrien
-from pipeline.ingest.weather.air import Air
-from pipeline.ingest.weather.hourly import Derived, Frame, hourly_indices, sampling_quality
+from pipeline.ingest.weather.air import ForcingAir
+from pipeline.ingest.weather.hourly import Derived, WeatherFrame, hourly_indices, sampling_quality
 from pipeline.sources.gridded.read import Samples
 
 
-def derive_longwave(longwave: Samples, frame: Frame, air: Air) -> Derived:
+def derive_longwave(longwave: Samples, frame: WeatherFrame, air: ForcingAir) -> Derived:
     """Return the field `longwave_index`: the downward flux [W m-2] over that of Dilley and O'Brien (1998)."""
     clock = longwave.clock
     clear_by_hour = dilley_obrien(air.temperature, air.vapour)
@@ -29,7 +29,7 @@ def derive_longwave(longwave: Samples, frame: Frame, air: Air) -> Derived:
     return Derived({"longwave_index": resample.grow(index)}, quality)
 
 
-def _at_instants(hourly: FloatArray, instants: NDArray[np.int64], frame: Frame) -> FloatArray:
+def _at_instants(hourly: FloatArray, instants: NDArray[np.int64], frame: WeatherFrame) -> FloatArray:
     """Return the value of the hour that holds each instant, or the mean of the two hours that meet at it."""
     minute_before = np.maximum(instants - 1, frame.hours[0])
     before = hourly[frame.hour_of(minute_before)]

@@ -14,12 +14,12 @@ from kernels.numerics import resample, timeline
 from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.period import HOUR
-from pipeline.ingest.weather.air import Air
+from pipeline.ingest.weather.air import ForcingAir
 from pipeline.ingest.weather.clear_sky import ClearSky
 from pipeline.ingest.weather.hourly import (
     Derived,
-    Frame,
     Quality,
+    WeatherFrame,
     combined,
     flagged,
     hourly_indices,
@@ -39,7 +39,9 @@ class ModelledShortwave(NamedTuple):
     quality: Quality
 
 
-def model_shortwave(samples: Mapping[str, Samples], frame: Frame, air: Air, optics: Optics) -> ModelledShortwave:
+def model_shortwave(
+    samples: Mapping[str, Samples], frame: WeatherFrame, air: ForcingAir, optics: Optics
+) -> ModelledShortwave:
     """Return the global and the direct flux that the forcing's clouds would let through.
 
     samples : by role, with the cloud's "cover" [0-1] and its "liquid" and "ice" water paths [g m-2]
@@ -53,20 +55,20 @@ def model_shortwave(samples: Mapping[str, Samples], frame: Frame, air: Air, opti
         (frame.site.lat, frame.site.lon),
         (air.temperature, air.pressure, air.vapour),
         optics,
-        cloud_water.Clouds(cover.values, liquid.values, ice.values),
+        cloud_water.CloudWater(cover.values, liquid.values, ice.values),
     )
     quality = combined(cover.quality, liquid.quality, ice.quality)
     return ModelledShortwave(_as_samples(total, frame), _as_samples(direct, frame), quality)
 
 
-def _as_samples(hourly: Float32Array, frame: Frame) -> Samples:
+def _as_samples(hourly: Float32Array, frame: WeatherFrame) -> Samples:
     """Return hourly means as samples, none of which is held or clamped."""
     clock = Clock(first=int(frame.hours[0]), step=HOUR, length=HOUR, size=len(frame.hours))
     never = np.zeros((clock.size, 1, 1), bool)
     return Samples(hourly, clock, held=never, clamped=never)
 
 
-def derive_shortwave(total: Samples, direct: Samples | None, frame: Frame, clear_sky: ClearSky) -> Derived:
+def derive_shortwave(total: Samples, direct: Samples | None, frame: WeatherFrame, clear_sky: ClearSky) -> Derived:
     """Return the fields `clear_sky_index` and `lit_index`, and `direct_index` if there is a direct flux.
 
     total, direct : the global and the direct flux on the horizontal [W m-2]
@@ -95,7 +97,7 @@ def derive_shortwave(total: Samples, direct: Samples | None, frame: Frame, clear
     return Derived(fields, quality)
 
 
-def _direct_index(direct: Samples, frame: Frame, clear_sky: ClearSky) -> FloatArray:
+def _direct_index(direct: Samples, frame: WeatherFrame, clear_sky: ClearSky) -> FloatArray:
     """Return the hourly ratio of the direct flux to the cloudless beam. Its NaNs are no gap: the beam is modelled."""
     clear = clear_sky.means(direct.clock)
     is_well_lit = clear_sky.is_well_lit(direct.clock)

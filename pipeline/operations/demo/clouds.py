@@ -12,7 +12,7 @@ from pipeline.operations.demo import granule
 from pipeline.operations.demo.scene import AREA, NORTH, WEST, smooth_noise
 
 
-class Overpass(NamedTuple):
+class DemoOverpass(NamedTuple):
     """One pass of a satellite over the demo's area."""
 
     seed: int  # of its clouds
@@ -20,8 +20,8 @@ class Overpass(NamedTuple):
     heading: float  # of the track [degrees clockwise from north]
 
 
-TERRA = Overpass(seed=1, lon=90.0, heading=192)
-AQUA = Overpass(seed=2, lon=81.0, heading=348)
+TERRA = DemoOverpass(seed=1, lon=90.0, heading=192)
+AQUA = DemoOverpass(seed=2, lon=81.0, heading=348)
 CENTRE_LAT = 29.0  # of both granules [degrees north]
 SCANS = 110  # in a granule
 
@@ -37,7 +37,7 @@ LIQUID_RADIUS = 12  # micrometres
 ICE_RADIUS = 30  # micrometres
 
 
-def write_granule(overpass: Overpass, path: Path) -> None:
+def write_granule(overpass: DemoOverpass, path: Path) -> None:
     """Write the clouds of one overpass in the layout of MOD06."""
     lat, lon = granule.scans(CENTRE_LAT, overpass.lon, SCANS, overpass.heading)
     thickness = _thickness(overpass.seed, lat, lon)

@@ -21,7 +21,7 @@ from pipeline.core.settings import Config
 from pipeline.operations.fetch import download
 from pipeline.operations.fetch.dem_tile import Tile
 from pipeline.operations.fetch.folder import InputFolder
-from pipeline.operations.fetch.listing import Listing, MissingFile
+from pipeline.operations.fetch.listing import FetchListing, MissingFile
 from pipeline.sources import dem, mask
 
 BUCKETS = {
@@ -32,12 +32,12 @@ ARCSEC = {"copernicus90": 3, "copernicus30": 1}
 MARGIN_DEGREES = 1  # by which the tiles reach beyond the whole degrees around the domain
 SURVEY_DEGREES = 2  # around the domain, within which all those tiles lie
 WINDOW_CELLS = 256  # the side of the pieces in which the domain's mask is searched
-FEWEST_LAND_TILES = 26_400  # GLO-90 has 26,475; a much shorter list is not of the whole world
+MIN_LAND_TILES = 26_400  # GLO-90 has 26,475; a much shorter list is not of the whole world
 # The name of a tile in GLO-90's list. The group is its square.
 _GLO_90_NAME = re.compile(r"Copernicus_DSM_COG_30_([NS]\d\d_00_[EW]\d{3}_00)_DEM")
 
 
-def list_missing(config: Config, folder: InputFolder) -> Listing:
+def list_missing(config: Config, folder: InputFolder) -> FetchListing:
     """Return the tiles whose ground no raster of the input covers."""
     return _Planner(config, folder).listing()
 
@@ -52,9 +52,9 @@ class _Planner:
         self._base_url = self._url_of(self._product)
         self._session = requests.Session()
         self._mask = mask.read(config)
-        self._listing = Listing()
+        self._listing = FetchListing()
 
-    def listing(self) -> Listing:
+    def listing(self) -> FetchListing:
         """Return the missing tiles. Call this once."""
         held_files = self._folder.files(dem.RASTER_NAMES)
         held_names = {path.name for path in held_files}
@@ -130,7 +130,7 @@ class _Planner:
         except requests.RequestException:
             return None
         squares = set(_GLO_90_NAME.findall(answer.text))
-        if len(squares) < FEWEST_LAND_TILES:
+        if len(squares) < MIN_LAND_TILES:
             return None
         return squares
 

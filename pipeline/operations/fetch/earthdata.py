@@ -13,7 +13,7 @@ from requests.adapters import HTTPAdapter
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
-from pipeline.operations.fetch.listing import PATIENCE, Listing
+from pipeline.operations.fetch.listing import PATIENCE, FetchListing
 
 SEARCH_DAYS = 60  # in one query
 SEARCH_TIMEOUT = 120.0  # seconds that the search may be silent
@@ -55,7 +55,7 @@ class Earthdata:
         self,
         collection: Collection,
         days: Sequence[dt.date],
-        listing: Listing,
+        listing: FetchListing,
     ) -> dict[str, str]:
         """Return the address of each file from the first to the last of `days`, by the file's name.
 

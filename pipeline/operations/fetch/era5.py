@@ -22,7 +22,7 @@ from pipeline.operations.fetch.download import download
 from pipeline.operations.fetch.era5_orders import DATASETS, Order, area_around
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.holdings import Holdings
-from pipeline.operations.fetch.listing import Listing, MissingFile
+from pipeline.operations.fetch.listing import FetchListing, MissingFile
 from pipeline.sources import find
 from pipeline.sources.gridded.header import Field
 
@@ -40,7 +40,7 @@ def list_missing(
     first: dt.date,
     last: dt.date,
     today: dt.date,
-) -> Listing:
+) -> FetchListing:
     """Return the files to order for what the forcing lacks from `first` to `last`, both included.
 
     Days that the Store does not have are left out. Raise InputError if a run could not read the
@@ -78,7 +78,7 @@ class _Planner:
         variables = self._dataset.variables
         names = {quantity: variable.in_file for quantity, variable in variables.items()}
         self._holdings = Holdings(config, folder, names, STAMP_MINUTE)
-        self._listing = Listing(notes=self._holdings.notes, tidying=[self._holdings.remember])
+        self._listing = FetchListing(notes=self._holdings.notes, tidying=[self._holdings.remember])
 
         self._day_of_outdated = self._outdated_files()
         self._lacking_days = {
@@ -88,7 +88,7 @@ class _Planner:
         self._customary = self._customary_quantities()
         self._months = self._months_to_plan(last)
 
-    def listing(self) -> Listing:
+    def listing(self) -> FetchListing:
         """Return the missing files, in the order of their times. Call this once."""
         lacking_quantities = [quantity for quantity, days in self._lacking_days.items() if days]
         if lacking_quantities:

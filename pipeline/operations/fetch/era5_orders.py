@@ -13,50 +13,50 @@ MARGIN_DEGREES = 1  # by which an order reaches beyond the domain
 COORDINATE_DECIMALS = 3  # so that a rounding error in a file's coordinates adds no whole degree
 
 
-class Variable(NamedTuple):
+class Era5Variable(NamedTuple):
     """The two names that the Store has for one variable."""
 
     in_request: str
     in_file: str
 
 
-class Dataset(NamedTuple):
+class Era5Dataset(NamedTuple):
     """One data set of the Store."""
 
     name: str
     first_whole_day: dt.date
-    variables: dict[str, Variable]  # by quantity
+    variables: dict[str, Era5Variable]  # by quantity
     product_type: str | None = None  # for a data set that has several
 
 
 _SHARED_VARIABLES = {
-    "air_temperature": Variable("2m_temperature", "t2m"),
-    "dew_point": Variable("2m_dewpoint_temperature", "d2m"),
-    "pressure": Variable("surface_pressure", "sp"),
-    "dsr": Variable("surface_solar_radiation_downwards", "ssrd"),
-    "dlr": Variable("surface_thermal_radiation_downwards", "strd"),
-    "precipitation": Variable("total_precipitation", "tp"),
-    "skin_temperature": Variable("skin_temperature", "skt"),
+    "air_temperature": Era5Variable("2m_temperature", "t2m"),
+    "dew_point": Era5Variable("2m_dewpoint_temperature", "d2m"),
+    "pressure": Era5Variable("surface_pressure", "sp"),
+    "dsr": Era5Variable("surface_solar_radiation_downwards", "ssrd"),
+    "dlr": Era5Variable("surface_thermal_radiation_downwards", "strd"),
+    "precipitation": Era5Variable("total_precipitation", "tp"),
+    "skin_temperature": Era5Variable("skin_temperature", "skt"),
 }
 _ERA5_VARIABLES = _SHARED_VARIABLES | {
-    "elevation": Variable("geopotential", "z"),
-    "dsr_direct": Variable("total_sky_direct_solar_radiation_at_surface", "fdir"),
-    "cloud_cover": Variable("total_cloud_cover", "tcc"),
-    "cloud_liquid": Variable("total_column_cloud_liquid_water", "tclw"),
-    "cloud_ice": Variable("total_column_cloud_ice_water", "tciw"),
-    "cloud_base": Variable("cloud_base_height", "cbh"),
-    "snow_water": Variable("snow_depth", "sd"),
-    "snow_density": Variable("snow_density", "rsn"),
+    "elevation": Era5Variable("geopotential", "z"),
+    "dsr_direct": Era5Variable("total_sky_direct_solar_radiation_at_surface", "fdir"),
+    "cloud_cover": Era5Variable("total_cloud_cover", "tcc"),
+    "cloud_liquid": Era5Variable("total_column_cloud_liquid_water", "tclw"),
+    "cloud_ice": Era5Variable("total_column_cloud_ice_water", "tciw"),
+    "cloud_base": Era5Variable("cloud_base_height", "cbh"),
+    "snow_water": Era5Variable("snow_depth", "sd"),
+    "snow_density": Era5Variable("snow_density", "rsn"),
 }
-_LAND_VARIABLES = _SHARED_VARIABLES | {"snow_cover": Variable("snow_cover", "snowc")}
+_LAND_VARIABLES = _SHARED_VARIABLES | {"snow_cover": Era5Variable("snow_cover", "snowc")}
 DATASETS = {  # by the forcing's format
-    "era5": Dataset(
+    "era5": Era5Dataset(
         name="reanalysis-era5-single-levels",
         first_whole_day=dt.date(1940, 1, 2),
         variables=_ERA5_VARIABLES,
         product_type="reanalysis",
     ),
-    "era5-land": Dataset(
+    "era5-land": Era5Dataset(
         name="reanalysis-era5-land",
         first_whole_day=dt.date(1950, 1, 2),
         variables=_LAND_VARIABLES,
@@ -81,7 +81,7 @@ class Order:
     days: list[dt.date]
     area: Area
 
-    def as_request(self, dataset: Dataset) -> dict[str, object]:
+    def as_request(self, dataset: Era5Dataset) -> dict[str, object]:
         """Return the request that the Store takes. Its hash is a part of some files' names."""
         variable_names = []
         for quantity, variable in dataset.variables.items():

@@ -16,7 +16,7 @@ from pipeline.core.settings import Config
 from pipeline.delivery.reports.tables import Analysis, shown
 from pipeline.operations.fetch import copernicus, era5, era5_orders, granules, merra2, period
 from pipeline.operations.fetch.folder import InputFolder
-from pipeline.operations.fetch.listing import PATIENCE, Listing, MissingFile, UnavailableError
+from pipeline.operations.fetch.listing import PATIENCE, FetchListing, MissingFile, UnavailableError
 
 ROLES = ("dem", "forcing", "clouds", "geolocation", "aerosol", "albedo", "ozone", "samples")
 SHOWN_FAILURES = 5  # of one input
@@ -27,7 +27,7 @@ class _Outcome:
     """What became of one input."""
 
     role: str
-    listing: Listing = field(default_factory=Listing)
+    listing: FetchListing = field(default_factory=FetchListing)
     is_listed: bool = False  # whether it is known what the input lacks
     files: list[Path] = field(default_factory=list)  # that were fetched
     stopped_by: TpradError | None = None
@@ -110,7 +110,7 @@ def _explain_no_provider(role: str) -> str:
     return f"inputs.{role} is not fetched: tprad knows no provider of its format."
 
 
-def _list_missing(config: Config, role: str) -> Listing | None:
+def _list_missing(config: Config, role: str) -> FetchListing | None:
     """Return what an input lacks, according to its provider's module, or None if it has no provider."""
     if role == "dem":
         if not config.fetch.dem:

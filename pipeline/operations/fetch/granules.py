@@ -8,7 +8,7 @@ from pipeline.operations.fetch import period
 from pipeline.operations.fetch.download import download
 from pipeline.operations.fetch.earthdata import Collection, Earthdata
 from pipeline.operations.fetch.folder import InputFolder
-from pipeline.operations.fetch.listing import Listing, MissingFile
+from pipeline.operations.fetch.listing import FetchListing, MissingFile
 
 NAMES = r"\.(hdf|he5)$"  # of the files in a folder that may be granules
 MODIS_VERSION = "6.1"
@@ -39,9 +39,9 @@ def list_missing(
     folder: InputFolder,
     first: dt.date,
     last: dt.date,
-) -> Listing:
+) -> FetchListing:
     """Return the granules from `first` to `last` that are under none of the input's paths."""
-    listing = Listing()
+    listing = FetchListing()
     earthdata = Earthdata(config.domain.grid.bounds)
     days = period.days_between(first, last)
     held_names = {path.name for path in folder.files(NAMES)}

@@ -24,7 +24,7 @@ class MissingFile(NamedTuple):
 
 
 @dataclass
-class Listing:
+class FetchListing:
     """What one input lacks. Getting the files and tidying may add to the notes."""
 
     missing: list[MissingFile] = field(default_factory=list)

@@ -13,7 +13,7 @@ from pipeline.operations.fetch.download import download
 from pipeline.operations.fetch.earthdata import Collection, Earthdata
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.holdings import Holdings
-from pipeline.operations.fetch.listing import Listing, MissingFile
+from pipeline.operations.fetch.listing import FetchListing, MissingFile
 from pipeline.sources.gridded import header
 
 VERSION = "5.12.4"
@@ -29,7 +29,7 @@ _DAY_IN_NAME = re.compile(r"\.(\d{8})\.")  # as in MERRA2_400.tavg1_2d_rad_Nx.20
 _QuantitiesOfDay = dict[dt.date, list[str]]
 
 
-def list_missing(config: Config, folder: InputFolder, first: dt.date, last: dt.date) -> Listing:
+def list_missing(config: Config, folder: InputFolder, first: dt.date, last: dt.date) -> FetchListing:
     """Return the files that hold what the forcing lacks from `first` to `last`, both included.
 
     Raise InputError if a run could not read them together with the files that are there.
@@ -37,7 +37,7 @@ def list_missing(config: Config, folder: InputFolder, first: dt.date, last: dt.d
     quantities = needs.quantities(config) & FORMATS["merra2"].names.keys()
     names = {quantity: header.names_of(quantity, config.forcing)[0] for quantity in quantities}
     holdings = Holdings(config, folder, names, STAMP_MINUTE)
-    listing = Listing(notes=holdings.notes, tidying=[holdings.remember])
+    listing = FetchListing(notes=holdings.notes, tidying=[holdings.remember])
     days = period.days_between(first, last)
     lacking = _lacking_by_collection(holdings, names, days)
     if lacking:

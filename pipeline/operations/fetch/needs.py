@@ -35,8 +35,8 @@ def _roles(config: Config) -> set[str]:
     variables = [name for name in config.output.variables if name in HOURLY]
     if "budget" in products:
         variables += RADIATED
-    roles = catalogue.needs(config, variables) | AIR_ROLES
+    roles = catalogue.needed_roles(config, variables) | AIR_ROLES
     if "extrapolated" in products and config.sample_source == "forcing":
-        roles |= catalogue.needs(config, ["dsr_flat"])
+        roles |= catalogue.needed_roles(config, ["dsr_flat"])
     roles.discard("direct")  # A run splits the shortwave itself where there is no direct flux.
     return roles

@@ -99,7 +99,7 @@ def _may_have_format(entry: Entry, format_name: str) -> bool:
     return not words or words[0] == format_name
 
 
-class Archive:
+class ArchivedFiles:
     """The archived files of one input, during one survey.
 
     `on_disk` holds the fields of the `listed` files, by quantity, and `grid` is the products' grid.

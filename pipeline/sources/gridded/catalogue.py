@@ -21,7 +21,7 @@ from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing, GriddedInput
 from pipeline.sources.gridded import heights, selection, source_grid
 from pipeline.sources.gridded.header import Field, one_for_each_grid
-from pipeline.sources.gridded.listing import Listing, list_fields
+from pipeline.sources.gridded.listing import FieldListing, list_fields
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 from pipeline.sources.gridded.source_grid import SourceGrid
 from pipeline.sources.mask import Mask
@@ -103,7 +103,7 @@ class Catalogue:
         return by_role
 
 
-def needs(config: Config, variables: list[str]) -> set[str]:
+def needed_roles(config: Config, variables: list[str]) -> set[str]:
     """Return the roles that some hourly variables cannot do without, under the configured physics.
 
     The set may also hold "cloud" if they need a cloud fraction, "modelled" if the shortwave comes from
@@ -150,7 +150,7 @@ def survey(
 ) -> tuple[Catalogue, list[str]]:
     """Return the catalogue of a gridded input, by default the forcing, and warnings for the user.
 
-    wanted : what `needs` returned; the roles in AIR are taken too, if the input has them
+    wanted : what `needed_roles` returned; the roles in AIR are taken too, if the input has them
     mask : the product cells that the input must cover
     span : the period, which may end at FOREVER
 
@@ -197,7 +197,7 @@ def survey(
 
 
 def _fill_roles(
-    config: Config, source: GriddedInput, listing: Listing, roles: list[str], required: list[str], span: Span
+    config: Config, source: GriddedInput, listing: FieldListing, roles: list[str], required: list[str], span: Span
 ) -> dict[str, QuantityRecord]:
     """Return a record for each role that the files can fill.
 
@@ -268,7 +268,7 @@ def _drop_uncovered(
     return warnings
 
 
-def _absence_message(role: str, config: Config, source: GriddedInput, listing: Listing, span: Span) -> str:
+def _absence_message(role: str, config: Config, source: GriddedInput, listing: FieldListing, span: Span) -> str:
     """Return why the files cannot fill a role in a period, and what to do about it."""
     fields = []
     for quantity in ROLES[role]:

@@ -17,7 +17,7 @@ from pipeline.sources.gridded.quantity_record import NEARBY
 SAMPLE_FILES = 8  # opened to explain that no file is of the period
 
 
-class Listing(NamedTuple):
+class FieldListing(NamedTuple):
     """What an input's files hold."""
 
     paths: list[Path]  # the files to name in a message
@@ -30,7 +30,7 @@ def list_fields(
     quantities: set[str],
     span: Span,
     manifest: Manifest | None = None,
-) -> Listing:
+) -> FieldListing:
     """Return the fields that hold some quantities, in the files that may bear on a span.
 
     With a manifest, archived files count too, and its ledger is told what is on disk. Without one,
@@ -43,17 +43,17 @@ def list_fields(
         fields = []
         for path in paths_to_open:
             fields += header.fields(path, source, quantities)
-        return Listing(paths, _by_quantity(fields))
+        return FieldListing(paths, _by_quantity(fields))
 
     manifest.ledger.note_listing(source.key, paths)
     headers = Headers(manifest, source, quantities)
     on_disk = _survey_files(paths_to_open, headers, surroundings, manifest)
-    archive = archived.Archive(source, config.domain.grid, manifest, headers, paths, _by_quantity(on_disk))
+    archive = archived.ArchivedFiles(source, config.domain.grid, manifest, headers, paths, _by_quantity(on_disk))
     fields = on_disk + archive.fields(quantities, surroundings)
     fields.sort(key=lambda field: str(field.source.path))
     if not paths:  # all are archived, so messages name the place where they were
         paths = [config.locate(source.table.path[0])]
-    return Listing(paths, _by_quantity(fields))
+    return FieldListing(paths, _by_quantity(fields))
 
 
 def _find_files(config: Config, source: GriddedInput, manifest: Manifest | None) -> list[Path]:

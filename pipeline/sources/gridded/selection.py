@@ -9,12 +9,12 @@ from pipeline.core.settings.inputs import FORCING_KEY, GriddedInput
 from pipeline.sources import find
 from pipeline.sources.gridded import header
 from pipeline.sources.gridded.header import Field
-from pipeline.sources.gridded.listing import Listing
+from pipeline.sources.gridded.listing import FieldListing
 from pipeline.sources.gridded.quantity_record import NEARBY, QuantityRecord, assemble
 
 
 def best_record(
-    quantities: tuple[str, ...], listing: Listing, source: GriddedInput, span: Span
+    quantities: tuple[str, ...], listing: FieldListing, source: GriddedInput, span: Span
 ) -> QuantityRecord | None:
     """Return the record of the best quantity and name that has samples in a span, or None.
 
@@ -58,7 +58,7 @@ def outside_period_message(fields: list[Field], period: str) -> str:
 
 
 def no_variable_message(
-    role: str, quantities: tuple[str, ...], listing: Listing, source: GriddedInput, other_remedy: str
+    role: str, quantities: tuple[str, ...], listing: FieldListing, source: GriddedInput, other_remedy: str
 ) -> str:
     """Return the message for a role whose quantities no file has. `other_remedy` ends its last sentence."""
     names = []

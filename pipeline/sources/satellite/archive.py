@@ -39,7 +39,7 @@ KINDS = {
 }
 
 
-class Format(NamedTuple):
+class GranuleFormat(NamedTuple):
     """What the `format` of an input stands for."""
 
     kinds: tuple[str, ...]  # of the files that it takes
@@ -47,14 +47,14 @@ class Format(NamedTuple):
 
 
 FORMATS = {
-    "mod06": Format(("mod06",), "MOD06_L2.A2024001.0430.061.2024002013059.hdf"),
-    "mod03": Format(("mod03",), "MOD03.A2024001.0430.061.2024001093022.hdf"),
-    "mod04": Format(("mod04", "mod08_d3", "mod08_m3"), "MOD04_L2.A2024001.0430.061.2024002013059.hdf"),
-    "mod08": Format(("mod08_d3", "mod08_m3"), "MOD08_D3.A2024001.061.2024002093022.hdf"),
-    "mcd43c3": Format(("mcd43c3",), "MCD43C3.A2024001.061.2024010093022.hdf"),
-    "mcd18a1": Format(("mcd18a1",), "MCD18A1.A2024001.h25v05.062.2024010093022.hdf"),
-    "glass": Format(("glass",), "GLASS02B06.V40.A2020001.2021150.hdf"),
-    "omto3e": Format(("omto3e",), "OMI-Aura_L3-OMTO3e_2024m0101_v003-2024m0103t020506.he5"),
+    "mod06": GranuleFormat(("mod06",), "MOD06_L2.A2024001.0430.061.2024002013059.hdf"),
+    "mod03": GranuleFormat(("mod03",), "MOD03.A2024001.0430.061.2024001093022.hdf"),
+    "mod04": GranuleFormat(("mod04", "mod08_d3", "mod08_m3"), "MOD04_L2.A2024001.0430.061.2024002013059.hdf"),
+    "mod08": GranuleFormat(("mod08_d3", "mod08_m3"), "MOD08_D3.A2024001.061.2024002093022.hdf"),
+    "mcd43c3": GranuleFormat(("mcd43c3",), "MCD43C3.A2024001.061.2024010093022.hdf"),
+    "mcd18a1": GranuleFormat(("mcd18a1",), "MCD18A1.A2024001.h25v05.062.2024010093022.hdf"),
+    "glass": GranuleFormat(("glass",), "GLASS02B06.V40.A2020001.2021150.hdf"),
+    "omto3e": GranuleFormat(("omto3e",), "OMI-Aura_L3-OMTO3e_2024m0101_v003-2024m0103t020506.he5"),
 }
 
 
@@ -186,7 +186,7 @@ def _start_of(granule: Granule) -> int:
     return granule.start
 
 
-def _sort_out(paths: list[Path], file_format: Format) -> tuple[list[Granule], list[Path]]:
+def _sort_out(paths: list[Path], file_format: GranuleFormat) -> tuple[list[Granule], list[Path]]:
     """Return the granules of a format in order of their names, and the HDF files that have no producer's name.
 
     The files of other products may share a folder with these, and are in neither list.
@@ -209,7 +209,7 @@ def _sort_out(paths: list[Path], file_format: Format) -> tuple[list[Granule], li
 def _archived(
     ledger: Ledger,
     role: str,
-    file_format: Format,
+    file_format: GranuleFormat,
     on_disk: dict[Slot, Granule],
     skip_damaged: bool,
 ) -> dict[Slot, Granule]:
@@ -234,7 +234,7 @@ def _archived(
 
 
 def _gone_from_disk(
-    ledger: Ledger, role: str, file_format: Format, on_disk: dict[Slot, Granule]
+    ledger: Ledger, role: str, file_format: GranuleFormat, on_disk: dict[Slot, Granule]
 ) -> dict[Entry, Granule]:
     """Return the ledger's granules that nothing on the disk replaces, in order of their names."""
     gone = {}

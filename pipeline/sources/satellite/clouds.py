@@ -33,7 +33,7 @@ _RETRIEVAL_LAYERS: LayerNames = {
 }
 
 
-class Clouds(NamedTuple):
+class RetrievedClouds(NamedTuple):
     """The clouds of one granule at 1 km, as (along, across).
 
     A clear pixel has a water path of zero and no radius. A cloudy one whose retrieval failed has NaN for both.
@@ -46,7 +46,7 @@ class Clouds(NamedTuple):
     swath: Swath  # the file's own, at 5 km
 
 
-def read(granule: Granule) -> Clouds:
+def read(granule: Granule) -> RetrievedClouds:
     """Return a granule's clouds. A cloudy pixel without a retrieval takes the partly cloudy one, if there is one.
 
     Raises DamagedError if the file cannot be used.
@@ -68,7 +68,7 @@ def read(granule: Granule) -> Clouds:
     water_path[phase == UNOBSERVED] = np.nan
     water_path[phase == CLEAR] = 0
     radius[~is_cloudy] = np.nan
-    return Clouds(phase, water_path, radius, is_partial, swath.from_layers(layers, granule))
+    return RetrievedClouds(phase, water_path, radius, is_partial, swath.from_layers(layers, granule))
 
 
 def _retrieval(layers: hdf.Layers, water_path_key: str, radius_key: str) -> tuple[FloatArray, FloatArray]:

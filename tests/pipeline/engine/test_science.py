@@ -11,6 +11,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS, Method
 from pipeline.core.settings import science as tables
+from pipeline.core.settings.section import Section
 from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
 from tests.cases import DAY, Case, hills, hours, same_values, wfde5
@@ -76,15 +77,22 @@ def recorded(folder):
 
 def test_what_a_store_leaves_unsaid_means_what_it_did_in_the_first_release():
     assert {name: TOPICS[name].first_release for name in FIRST_RELEASE} == FIRST_RELEASE
-    assert tables.Terrain().model_dump() == {"azimuths": 48, "search_km": 50}
-    assert tables.Physics().model_dump(exclude_none=True) == {"lapse_rate_k_per_km": 6.5}
-    assert tables.Overpass().model_dump() == {"terrain": True, "multiple_scattering": True, "clear_sky": "li"}
-    assert tables.Extrapolated().model_dump(exclude_none=True) == {
+    assert tables.TerrainTable().model_dump() == {"azimuths": 48, "search_km": 50}
+    assert tables.PhysicsTable().model_dump(exclude_none=True) == {"lapse_rate_k_per_km": 6.5}
+    assert tables.OverpassTable().model_dump() == {"terrain": True, "multiple_scattering": True, "clear_sky": "li"}
+    assert tables.ExtrapolatedTable().model_dump(exclude_none=True) == {
         "method": "integrate",
         "solar_hours": [10.5, 13.5],
         "terrain": "horizon",
         "shadow_correction": True,
     }
+
+
+def test_every_topic_with_a_choice_has_its_key():
+    choices = [topic.key for topic in TOPICS.values() if len(topic.methods) > 1]
+    keys = [f"{table}.{key}" for table in ("physics", "terrain") for key in Section.tables[table].model_fields]
+    assert len(choices) >= 5
+    assert set(choices) <= set(keys)
 
 
 def test_a_folder_records_every_method_and_a_store_only_the_differences(old):

@@ -17,7 +17,9 @@ def ingest_of_second_input(case):
     context, hourly = plan.context, plan.products[1]
     layout = hourly.layout
     source = GriddedInput("second", context.config.forcing.model_copy(update={"path": ["second"]}))
-    surveyed, _ = catalogue.survey(context.config, layout.needs, context.mask, layout.span, context.manifest, source)
+    surveyed, _ = catalogue.survey(
+        context.config, layout.forcing_roles, context.mask, layout.span, context.manifest, source
+    )
     return plan, Ingest(replace(layout, forcing=surveyed), surveyed, plan.terrain.elevation, hourly.optics)
 
 

@@ -1,4 +1,6 @@
-"""Benchmarks of tprad beside its peers. docs/performance.md describes them and gives their results.
+"""Benchmarks of tprad beside its peers, the other programs that do a part of its job.
+
+docs/performance.md describes them and gives their results.
 
 Times vary from run to run and from machine to machine, so most targets are ratios within one run.
 

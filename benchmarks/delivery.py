@@ -1,4 +1,4 @@
-"""A year's series at one point of a plateau-sized store, and the memory of monthly means."""
+"""Times the extraction of a year's series at one point of a large store, and measures the memory of monthly means."""
 
 import functools
 import shutil
@@ -14,9 +14,9 @@ from pipeline.core.store.store import Store
 from pipeline.radiation.hourly import Hourly
 
 # One unit of the hourly product, which has one shard of each array.
-TILE_DEGREES = 3.2
+TILE_DEGREES = 3.2  # 384 cells of 30 arcseconds
 BLOCK_DAYS = 4
-FIRST_SHARD = "c/0/0/0"
+FIRST_SHARD = "c/0/0/0"  # Zarr's name for the file of the first block and tile
 
 YEAR_DAYS = 368  # a whole number of blocks
 POINT_FROM_CORNER = 1.5  # degrees south and east of the domain's north-west corner, so within its first tile

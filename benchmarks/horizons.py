@@ -1,4 +1,4 @@
-"""Horizons and sky view for one tile of the DEM, beside topocalc."""
+"""Times the horizons and the sky view of one tile, beside those of the package topocalc."""
 
 import functools
 from collections.abc import Callable

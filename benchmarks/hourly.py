@@ -1,4 +1,7 @@
-"""The hourly stage from file to store, on one core, beside the write limit and the peers."""
+"""Times the hourly stage from file to store, on one core, beside the write limit and the peers.
+
+The write limit is the time that zarr alone takes to write the same arrays from memory.
+"""
 
 import cProfile
 import functools

@@ -1,6 +1,6 @@
 """The benchmarks' inputs, and configurations that use them.
 
-With TPRAD_REAL_DATA set, they are the real plateau's DEM and one day of MERRA-2; otherwise they are the demo's
+With TPRAD_REAL_DATA set, they are the Tibetan Plateau's DEM and one day of MERRA-2; otherwise they are the demo's
 generated ones. Either way the one day of forcing is repeated for as long as a benchmark asks.
 """
 
@@ -78,11 +78,11 @@ def configure(
 ) -> Path:
     """Write a configuration and the forcing that it needs, and return the configuration's path.
 
-    name : of the configuration, and of its output's folder within `folder`
+    name : the name of the configuration, and of its output's folder within `folder`
     days : the length of the period
     skip_days : how long after START the period begins
     product, workers : left to tprad's defaults if None
-    mod06_folder : the name of a folder of cloud granules within `folder`
+    mod06_folder : the name of a folder of MODIS cloud files (MOD06) within `folder`
     """
     forcing_days = skip_days + days
     _write_forcing(folder, forcing_days)

@@ -1,4 +1,4 @@
-"""The all-sky kernel, beside pvlib's Bird model and NREL's REST2 with FARMS.
+"""Times `instant.all_sky`, beside pvlib's Bird model and NREL's REST2 with FARMS.
 
 All are given the same random cells. Only their speed is compared, so the peers' inputs need be no more than plausible.
 """
@@ -16,7 +16,7 @@ from kernels.loops.instant import Scene, all_sky
 from kernels.numerics.arrays import Float32Array
 
 CELLS = 360 * 360
-ROUNDS = 5  # in which tprad and Bird take turns, so that both meet the same load on the machine
+ROUNDS = 5  # tprad and Bird take turns this often, so that both meet the same load on the machine
 TPRAD_REPEATS = 200
 BIRD_REPEATS = 10
 REST2_REPEATS = 2
@@ -34,7 +34,7 @@ LARGEST_CLOUD_DEPTH = 160
 SINGLE_SCATTERING_ALBEDO = 0.9
 AEROSOL_ASYMMETRY = 0.7
 ANGSTROM_EXPONENT = 1.3
-FARMS_WATER_CLOUD = 3
+FARMS_WATER_CLOUD = 3  # this and the next are FARMS's codes for types of cloud
 FARMS_ICE_CLOUD = 7
 
 
@@ -172,5 +172,5 @@ def _cost_per_cell(call: Callable[[], object], repeats: int) -> float:
 
 
 def _make_allocator_keep_pages() -> None:
-    """Take a large block and free it. The allocator then keeps its pages, which nearly halves Bird's time."""
+    """Take much memory and free it. The allocator then keeps its pages, which nearly halves Bird's time."""
     np.ones(LARGE_BLOCK_BYTES, np.uint8)

@@ -25,7 +25,7 @@ _HIGH_WATER_MARK = re.compile(r"VmHWM:\s*(\d+)")
 
 @contextlib.contextmanager
 def one_core() -> Iterator[None]:
-    """Confine every thread of this process to one core during the block, Zarr's threads included."""
+    """Confine every thread of this process to one core within the `with`, Zarr's threads included."""
     all_cores = os.sched_getaffinity(0)
     _confine_threads({min(all_cores)})
     try:
@@ -59,12 +59,12 @@ class PeakMemory:
     """The largest resident sizes that were seen [GB]."""
 
     driver: float = 0.0  # this process
-    worker: float = 0.0  # the largest of the processes below it
+    worker: float = 0.0  # the largest of the processes below it: a Dask worker, or a command that is being timed
 
 
 @contextlib.contextmanager
 def peak_memory() -> Iterator[PeakMemory]:
-    """Yield the peaks of memory, which a thread keeps up to date until the block ends."""
+    """Yield the peaks of memory, which a thread keeps up to date until the `with` ends."""
     peaks = PeakMemory()
     stop = threading.Event()
     watcher = threading.Thread(target=_watch_memory, args=(peaks, stop))

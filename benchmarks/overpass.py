@@ -1,4 +1,7 @@
-"""A whole MOD06 granule from file to store, and the memory of a month of them."""
+"""Times the overpass product for one granule from file to store, and measures the memory of a month of them.
+
+A granule is one file of the MODIS cloud product MOD06, which holds five minutes of the satellite's pass.
+"""
 
 import datetime as dt
 import functools
@@ -22,12 +25,12 @@ GRANULE_FOLDER = "clouds"
 OVERPASS_TIME = dt.time(4, 40)  # UTC
 CENTRE_LAT = 31.5
 CENTRE_LON = 89.5
-SCANS = 203
+SCANS = 203  # each has 10 rows of pixels
 
 # Its clouds come from smoothed noise, whose standard deviation the gain brings back to about 1.
 SMOOTHING_PIXELS = 3
 NOISE_GAIN = 10
-PHASE_THRESHOLDS = (0, 1)  # of the noise: clear below the first, and ice from the second
+PHASE_THRESHOLDS = (0, 1)  # noise below the first is clear sky, and from the second up it is ice
 WATER_PATH_SCALE = 100  # g m-2
 MEAN_RADIUS = 20  # micrometres
 RADIUS_SCALE = 2  # micrometres
@@ -45,7 +48,7 @@ def run(folder: Path) -> None:
         config_file = _configure(folder, "overpass", 1, inputs.WHOLE)
         stage_seconds = time_stages(config_file).stage_seconds
 
-    # One stage reads, geolocates and grids, so the first two are timed again by themselves.
+    # The stage named "terra" reads, geolocates and grids, so the first two are timed again by themselves.
     reading, geolocating = _time_reading_and_geolocating(granule_file)
     gridding = stage_seconds["terra"] - reading - geolocating
     computing = stage_seconds["overpass"] + stage_seconds["overpass_terra"]

@@ -1,4 +1,4 @@
-"""Planning twenty years of the whole domain from a file a day: before any unit is done, and once all are."""
+"""Times the planning of twenty years of the whole domain, from a file a day: with no unit done, and with all."""
 
 import datetime as dt
 import itertools
@@ -18,15 +18,15 @@ from pipeline.operations import ledger_update
 from pipeline.operations.plan import Plan
 
 START = dt.date(2001, 1, 1)
-DAYS = 7305
+DAYS = 7305  # twenty years
 DAYS_NOT_ARCHIVED = 7
 
-# The forcing is laid out like WFDE5, on a half-degree grid around the plateau.
+# The forcing is laid out like the data set WFDE5, on a half-degree grid around the plateau.
 FORCING_UNITS = {"SWdown": "W m-2", "Tair": "K", "Qair": "kg kg-1", "PSurf": "Pa"}
 FORCING_LAT = np.arange(22, 41, 0.5)
 FORCING_LON = np.arange(72, 107, 0.5)
 
-SHARDS_PER_FOLDER = 64  # of the empty ones; a real store too spreads its shards over many folders
+SHARDS_PER_FOLDER = 64  # the empty shards are spread over many folders, as those of a real store are
 STATUS_IF_INCOMPLETE = 1  # the exit status of `tprad status` while units are to do
 
 

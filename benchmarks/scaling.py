@@ -1,4 +1,4 @@
-"""Runs on Dask workers: more workers, a longer period, a larger domain, and one whole month through Prefect."""
+"""Measures how a run on Dask scales with the workers, the period and the domain, and times a month through Prefect."""
 
 import contextlib
 import shutil
@@ -40,7 +40,7 @@ class _ClusterSpeed(NamedTuple):
     """How fast one cluster is."""
 
     cost: float  # ns a cell-hour, over the whole domain
-    control_seconds: float  # for the arithmetic just before that run and just after it
+    control_seconds: float  # the control's time just before that run, plus its time just after
 
 
 def run(folder: Path) -> None:

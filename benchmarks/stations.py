@@ -1,4 +1,7 @@
-"""Screening one year and ten years of 1-minute rows, from file to file."""
+"""Times `tprad station screen`, which finds the cloudless minutes, on one year and ten years of 1-minute rows.
+
+A record is here a station's series of measurements.
+"""
 
 from pathlib import Path
 from typing import NamedTuple

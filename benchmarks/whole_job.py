@@ -1,4 +1,7 @@
-"""Other ways to do the hourly job, or a part of it. Each is timed on one core, for one day of `inputs.SMALL`."""
+"""Times other ways to do the hourly job or a part of it, xarray and GRASS, for the report of `hourly`.
+
+Each is timed on one core, for one day of `inputs.SMALL`.
+"""
 
 import functools
 import shutil

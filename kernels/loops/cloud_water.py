@@ -1,4 +1,7 @@
-"""Shortwave under a model's clouds: the clear and the cloudy part of each cell, weighted by the cloud cover."""
+"""Hourly shortwave from the cloud water of a weather model, such as a reanalysis.
+
+Each cell has a clear and a cloudy part, which are weighted by the cloud cover.
+"""
 
 import itertools
 from typing import NamedTuple
@@ -18,7 +21,7 @@ LEAST_COVER = 0.01  # keeps the water in the cloudy part finite
 
 
 class CloudWater(NamedTuple):
-    """A model's clouds, as (hour, row, column)."""
+    """A weather model's clouds, as (hour, row, column)."""
 
     cover: FloatArray  # 0 to 1
     liquid: FloatArray  # g m-2, as a mean over the whole cell
@@ -28,7 +31,7 @@ class CloudWater(NamedTuple):
 class _Patch(NamedTuple):
     """A part of a cell that lies under one uniform sky."""
 
-    share: FloatArray  # of the cell
+    share: FloatArray  # its share of the cell's area
     water_path: FloatOrArray  # g m-2
     radius: float  # um
     ice: float  # 1 for ice, 0 for droplets
@@ -43,7 +46,7 @@ def hourly_means(
 ) -> tuple[FloatArray, FloatArray]:
     """Return the global and the direct flux on level ground [W m-2], or NaN where the clouds are unknown.
 
-    starts : of the hours [minutes since 1970]
+    starts : the hours' starts [minutes since 1970]
     site : latitude and longitude [degrees], as (row, column)
     air : temperature [K], pressure and vapour pressure [hPa], as (hour, row, column)
     """
@@ -71,7 +74,7 @@ def hourly_means(
                 water_path=patch.water_path,
                 radius=patch.radius,
                 ice=patch.ice,
-                cloud_fraction=0.0,
+                cloud_fraction=0.0,  # only the longwave reads it, and that is not used here
                 incidence=mu,
                 sky_view=1.0,
             )

@@ -1,5 +1,7 @@
 """The flags that say how a value was made. Their names and bits are part of the stored format.
 
+docs/outputs.md says what the common flags mean.
+
 All 16 bits of the hourly `quality` are taken. A further flag of the hours goes in an array of its own,
 which pipeline/radiation/optional_flags.py provides for.
 """
@@ -57,10 +59,12 @@ OUT_OF_RANGE = QUALITY.declare("out_of_range", bit=14)
 OPTICS_FILLED = QUALITY.declare("optics_filled", bit=15)
 COMMON = sum(QUALITY.masks.values())  # the mask of them all
 
-# A mean has this one too: some of its hours, days or months were lacking.
+# A mean has this one too: some of its hours, days or months were lacking. Its bit lies above those of
+# all the products that means are taken of.
 OF_MEANS = FlagSet()
 INCOMPLETE = OF_MEANS.declare("incomplete", bit=28)
 
+# No array holds two of these sets, so each numbers its bits from 16.
 OF_OVERPASSES = FlagSet()
 OF_EXTRAPOLATION = FlagSet()
 OF_BUDGET = FlagSet()

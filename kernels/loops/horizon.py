@@ -1,4 +1,6 @@
-"""Horizons and sky view on a latitude-longitude grid whose first row is the northernmost.
+"""Horizons and sky view, from which the terrain's shadows and its share of the view follow.
+
+The grid is one of latitude and longitude, and its first row is the northernmost.
 
 The search takes the heights of a tile with a margin around it, and gives every cell the same result
 wherever the tile's edges lie. NaN is unknown ground: it has no horizon and casts no shadow.
@@ -15,8 +17,8 @@ from kernels.numerics.fastmath import PI, arctan2, at_least, clip, sin_acute, sq
 from kernels.numerics.jit import as_float32, formula, loop
 from kernels.physics.slope import cell_size
 
-SPARE_CELLS = 2  # of a margin: one for rounding up, and one for the far cell of the last sample
-STRIP_CELLS = 1024  # cells whose sky view is worked on at once
+SPARE_CELLS = 2  # added to a margin: one for rounding up, and one for the far cell of the last sample
+STRIP_CELLS = 1024  # cells whose sky view is worked on at once; unrelated to the hourly kernel's strips
 
 
 def margin(lat: FloatArray, resolution: float, distance: float) -> tuple[int, int]:
@@ -42,7 +44,7 @@ def horizons(
 
     The search allows for the Earth's curvature. It raises ValueError if the margins are too small.
 
-    height : of the tile and its margins [m]
+    height : the heights of the tile and its margins [m]
     margins : the rows and columns on each side of the tile, from `margin`
     azimuths : the number of directions, which run evenly clockwise from north
     distance : how far each ray is followed [m]
@@ -81,7 +83,7 @@ def rays_reach(
     if not marked.any():
         return reached
 
-    # By azimuth and row, where the ray of the row's first cell ends. The other cells' end beside it.
+    # By azimuth and row, where the ray of the row's first cell ends. The other cells' rays end beside it.
     rays = plan_rays(dx, dy, azimuths, distance)
     rows_down = np.rint(rays.down * rays.sample_count).astype(int)
     columns_right = np.rint(rays.right * rays.sample_count).astype(int)
@@ -99,8 +101,8 @@ def _sky_above(skyline: FloatOrArray, rise: FloatOrArray) -> FloatOrArray:
 
         sin(Z)**2 - rise (Z - sin(Z) cos(Z)), where Z is the skyline's zenith angle
 
-    skyline : its angle above the horizontal [radians]
-    rise : of the cell's plane towards that azimuth [m per m]
+    skyline : the skyline's angle above the horizontal [radians]
+    rise : the rise of the cell's plane towards that azimuth [m per m]
     """
     zenith = 0.5 * PI - skyline
     cos_zenith = sin_acute(skyline)

@@ -24,7 +24,7 @@ class Rays(NamedTuple):
 
     down: FloatArray  # rows southward
     right: FloatArray  # columns eastward; either this or `down` is 1 or -1
-    metres: FloatArray
+    metres: FloatArray  # the step's length
     sample_count: NDArray[np.int64]
 
 

@@ -1,4 +1,7 @@
-"""All-sky shortwave and longwave at one instant, from the properties of the clouds."""
+"""All-sky shortwave and longwave at one instant, from the properties of the clouds.
+
+All-sky means under any sky, clear or cloudy. `overpass` and `cloud_water` build on it.
+"""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -28,11 +31,11 @@ class Scene(NamedTuple):
     vapour: FloatOrArray  # hPa
     ozone: FloatOrArray  # cm
     turbidity: FloatOrArray  # Angstrom's beta
-    albedo: FloatOrArray  # the black-sky albedo, if `all_sky` is given a white-sky one
+    albedo: FloatOrArray  # the albedo under the beam alone (black-sky), if `all_sky` is also given `white_sky`
     water_path: FloatOrArray  # g m-2; 0 when clear
-    radius: FloatOrArray  # um
+    radius: FloatOrArray  # the effective radius of the cloud's particles [um]
     ice: FloatOrArray  # 1 for an ice cloud, 0 for droplets
-    cloud_fraction: FloatOrArray  # for the longwave
+    cloud_fraction: FloatOrArray  # only the longwave reads it; the shortwave takes the cloud as uniform
     incidence: FloatOrArray  # the cosine of the beam's angle to the slope's normal; 0 in cast shadow
     sky_view: FloatOrArray
 
@@ -41,7 +44,7 @@ class ShortwaveOptions(NamedTuple):
     """The choices within the shortwave model. The defaults are those of Li et al. (2023)."""
 
     multiple_scattering: bool = True
-    yang: bool = False  # use Yang's own formula where there is no cloud
+    yang: bool = False  # use `shortwave.yang_clear_sky` where there is no cloud
     sky: str = "isotropic"  # a name in SKY_MODELS
 
 
@@ -57,7 +60,7 @@ class Fluxes(NamedTuple):
     flat: Float32Array  # the shortwave on open, level ground
     longwave: Float32Array  # on the slope
     beam: Float32Array  # on a surface that faces the sun
-    albedo: Float32Array  # the blue-sky albedo that was in effect [0-1]
+    albedo: Float32Array  # the albedo under the actual mixture of beam and diffuse light (blue-sky) [0-1]
 
 
 class _Cells(NamedTuple):

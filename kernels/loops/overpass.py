@@ -1,4 +1,4 @@
-"""Shortwave over terrain, for cells that were each seen at an instant of their own."""
+"""Shortwave over terrain, for the overpass product, in which a satellite saw each cell at an instant of its own."""
 
 from typing import NamedTuple
 
@@ -43,7 +43,7 @@ class SunOverCells(NamedTuple):
 
 def sun_over(ground: Ground, seconds: NDArray[np.int64]) -> SunOverCells:
     """Return the sun at each cell's own time, which is in whole UTC seconds since 1970."""
-    # A granule spans far fewer seconds than it has cells, so the ephemeris is taken once for each second.
+    # A satellite's scene spans far fewer seconds than it has cells, so the ephemeris is taken once for each second.
     first = int(seconds.min())
     every_second = np.arange(first, int(seconds.max()) + 1)
     direction, normal_flux = sun.ephemeris(every_second / 60)
@@ -57,10 +57,10 @@ def sun_over(ground: Ground, seconds: NDArray[np.int64]) -> SunOverCells:
 def in_sunlight(horizon: np.ndarray, east: FloatOrArray, north: FloatOrArray, up: FloatOrArray) -> BoolArray:
     """Say where the sun stands above the skyline, which is linear between the horizon's azimuths.
 
-    horizon : in HORIZON_STEP, as (azimuth, *the shape of the rest)
+    horizon : the horizon's angles in units of HORIZON_STEP, as (azimuth, *the shape of the rest)
     east, north, up : the sun's direction
     """
-    azimuth = np.arctan2(-east, -north) + np.float32(np.pi)
+    azimuth = np.arctan2(-east, -north) + np.float32(np.pi)  # from north, 0 to 2 pi, and so never negative
     sectors_per_radian = np.float32(len(horizon) / (2 * np.pi))
     position = azimuth * sectors_per_radian
     sector = position.astype(np.int64)
@@ -112,7 +112,7 @@ def radiate(
         water_path=sky.water_path,
         radius=sky.radius,
         ice=sky.ice,
-        cloud_fraction=0.0,
+        cloud_fraction=0.0,  # only the longwave reads it, and that is not used here
         incidence=is_lit * sun_now.incidence_on(layers),
         sky_view=layers.sky_view,
     )

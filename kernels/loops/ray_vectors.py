@@ -3,6 +3,8 @@
 Numba would vectorise it only along the row, with the running maximum in memory. Here that stays in
 registers along the whole ray: a tenth quicker on wide tiles, and twice as quick on narrow ones. LLVM
 splits the vectors to suit any processor.
+
+Here a lane is one element of a vector, and not a lane of the hourly kernel.
 """
 
 from typing import NamedTuple
@@ -30,8 +32,8 @@ class RaySamples(NamedTuple):
     """
 
     near: NDArray[np.int32]  # the offset of one cell from the ray's origin, in the flattened heights
-    far: NDArray[np.int32]  # that of the other, in the next row or column
-    near_weight: Float32Array  # the cell's weight in the point's height, over the point's distance [m-1]
+    far: NDArray[np.int32]  # the offset of the other cell, in the next row or column
+    near_weight: Float32Array  # the near cell's weight in the point's height, over the point's distance [m-1]
     far_weight: Float32Array
     lift: Float32Array  # what the Earth's curvature adds to the tangent; negative
 

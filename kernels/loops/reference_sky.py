@@ -1,4 +1,7 @@
-"""The cloudless sky over the forcing's own cells and intervals, against which its shortwave is measured."""
+"""The cloudless sky over the forcing's own cells and intervals.
+
+The forcing's shortwave is divided by it to give the clear-sky index and the cloud fraction.
+"""
 
 from typing import NamedTuple
 
@@ -23,7 +26,8 @@ class Reference(NamedTuple):
 
     total: np.ndarray  # W m-2
     beam: np.ndarray
-    long: np.ndarray  # the simpler clear sky of Long et al. (2021), from which cloud fraction is taken
+    # The simpler clear-sky shortwave of Long et al. (2021), from which cloud fraction is taken. It is not longwave.
+    long: np.ndarray
     mu: np.ndarray
 
 
@@ -46,8 +50,9 @@ def _add_up_steps(
 ) -> None:
     """Add the cloudless sky of each step of each interval to `out`.
 
-    direction : of the sun at the steps' edges, as (interval, edge, 3)
-    vertical : of each cell, in the same Earth-fixed axes, as (3, cell)
+    direction : the sun's direction at the steps' edges, as (interval, edge, 3)
+    orbit : the `_place_in_orbit` of each interval
+    vertical : each cell's upward unit vector, in the same Earth-fixed axes, as (3, cell)
     air : pressure, water and the three members of Optics, as (5, interval, cell)
     """
     up_x = vertical[0]
@@ -55,7 +60,7 @@ def _add_up_steps(
     up_z = vertical[2]
     cells = up_z.size
     steps = direction.shape[1] - 1
-    weight = np.empty(cells, np.float32)  # of the sunlit part of a step in its interval
+    weight = np.empty(cells, np.float32)  # the share of the interval that the sunlit part of a step takes up
     mu = np.empty(cells, np.float32)
 
     for interval in range(len(direction)):
@@ -107,8 +112,8 @@ def interval_means(
 
     The steps are those of the hourly kernel, so a clear-sky index taken here gives the flux back there.
 
-    starts : of the intervals [minutes since 1970]
-    length : of each interval [minutes]; 0 for instants
+    starts : the intervals' starts [minutes since 1970]
+    length : the length of each interval [minutes]; 0 for instants
     site : latitude and longitude [degrees]
     pressure : [hPa], as (interval, *the site's shape); `water` [cm] and `optics` broadcast to it
     """

@@ -11,7 +11,7 @@ from kernels.physics.longwave_models import CLOUDY, Scheme
 FILL = 65535  # a packed value that is missing
 HORIZON_STEP = 0.01  # degrees per packed unit
 
-# The fields that only some cloudy longwave models read. `longwave_models.Clouds` explains them.
+# The fields that only some cloudy longwave models read. `longwave_cloudy.Clouds` explains them.
 OPTIONAL_WEATHER = ("cloud_mean", "hours_since_sun", "warmth", "cloud_base")
 
 # The fields of the ingested forcing. Work stores hold them by position, so the order is fixed.
@@ -19,17 +19,21 @@ WEATHER = (
     "sea_temperature",  # K, reduced to sea level
     "sea_log_pressure",  # the logarithm of the pressure in hPa, reduced to sea level
     "humidity_fraction",  # relative humidity, where 1 is saturated
-    "clear_sky_index",  # the source's global flux over the cloudless one
+    "clear_sky_index",  # the forcing's global flux over the cloudless one
     "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
-    "direct_index",  # the source's own beam over the cloudless beam, or NaN
+    "direct_index",  # the forcing's own beam over the cloudless beam, or NaN
     "cloud",  # the cloud fraction that the longwave models take
     *OPTIONAL_WEATHER,
-    "longwave_index",  # the source's own longwave over the clear-sky longwave
+    "longwave_index",  # the forcing's own longwave over the clear-sky longwave
 )
 
 
 class TileWeather(NamedTuple):
-    """The forcing along lines across the tile, interpolated to its columns. A row lies between two lines."""
+    """The forcing along lines across the tile, interpolated to its columns.
+
+    The lines run west to east. Each of the tile's rows lies between two of them, and the kernel
+    interpolates between those.
+    """
 
     values: Float32Array  # (field of WEATHER, hour, line, column)
     status: NDArray[np.uint32]  # the flags of the nearest forcing cell, as (hour, line, column)
@@ -44,8 +48,8 @@ class GroundLayers(NamedTuple):
     normal_east: Float32Array  # the three components of the slope's unit normal
     normal_north: Float32Array
     normal_up: Float32Array
-    sky_view: Float32Array  # of the slope
-    sky_view_level: Float32Array  # of a levelled sensor
+    sky_view: Float32Array  # the sky view of the slope
+    sky_view_level: Float32Array  # the sky view of a levelled sensor
 
 
 class Ground(NamedTuple):
@@ -53,7 +57,7 @@ class Ground(NamedTuple):
 
     layers: GroundLayers
     status: NDArray[np.uint16]  # flags, as (row, column)
-    horizon: NDArray[np.uint16]  # in HORIZON_STEP, as (azimuth, row, column)
+    horizon: NDArray[np.uint16]  # angles in units of HORIZON_STEP, as (azimuth, row, column)
     lat: FloatArray  # degrees, for each row
     lon: FloatArray  # degrees, for each column
 
@@ -73,7 +77,7 @@ class Physics(NamedTuple):
     """The choices of method that reach the kernels."""
 
     lapse_rate: float  # K m-1
-    forcing_longwave: bool  # scale the source's longwave, instead of using the cloudy model
+    forcing_longwave: bool  # scale the forcing's longwave, instead of using the cloudy model
     sky: str  # a name in `surface.SKY_MODELS`
     beam: str  # a name in `beam_split.BEAM_SPLITS`
     scheme: Scheme  # the longwave models

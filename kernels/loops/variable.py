@@ -68,14 +68,14 @@ class Variable:
     long_name: str
     units: str
     packing: Packing | None = None  # without one it is stored as float32
-    standard_name: str | None = None  # of the CF conventions
+    standard_name: str | None = None  # its name in the CF conventions
     # `tprad verify` reports a value outside this range. Make it wider than any weather.
     possible_range: tuple[float, float] | None = None
     needs: tuple[Need, ...] = ()
-    surface: Surface | None = None  # for downward fluxes
+    surface: Surface | None = None  # what receives it, if it is a downward flux
     # The passes of the hourly kernel that write it, or whose lanes its own pass reads.
     computed_by: Pass = Pass.NONE
-    own_pass: Step | None = None  # it runs after those, and only when the variable is wanted
+    own_pass: Step | None = None  # a pass that runs after those, and only when the variable is wanted
     # It is an amount in the hour, and not a mean. The products of days and longer hold its daily total.
     adds_up: bool = False
 

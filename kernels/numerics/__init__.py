@@ -1,1 +1,1 @@
-"""How kernels are compiled, and interpolation in space and time. Nothing here knows of radiation."""
+"""How kernels are compiled, and interpolation in space and time. The physical formulas are in `physics`."""

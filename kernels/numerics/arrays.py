@@ -24,7 +24,7 @@ CoefficientValues: TypeAlias = Sequence[float] | FloatArray
 """The coefficients of one model, in the order of its equation: a tuple, a list or a 1-D array."""
 
 Broadcast: TypeAlias = np.ndarray | Any
-"""A result, or a field of a record, that is an array when it is made of arrays and else a number.
+"""A result, or a field of a named tuple, that is an array when it is made of arrays and else a number.
 
 Its precision follows theirs too. Its user knows which it is, but Python's types cannot follow
 broadcasting. mypy checks the uses of this type as those of an array, whereas `FloatOrArray` would

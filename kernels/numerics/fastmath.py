@@ -24,7 +24,7 @@ LN2 = 0.693147181
 LN2_HIGH = 0.693359375  # few enough bits that its product with an exponent is exact
 LN2_LOW = -2.12194440e-4  # ln(2) - LN2_HIGH
 
-DEEPEST_DECAY = 40.0  # beyond exp(-40), products of transmittances would be slow subnormal numbers
+DEEPEST_DECAY = 40.0  # below exp(-40), products of transmittances would be slow subnormal numbers
 HIGHEST_EXPONENT = 88.0  # float32 overflows just above exp(88)
 LEAST_DIVISOR = 1e-30  # makes arctan2(0, 0) zero
 

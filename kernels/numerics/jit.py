@@ -148,7 +148,7 @@ class _InterleavingCompiler(compiler.Compiler):
 
 @contextlib.contextmanager
 def _one_process_at_a_time(lock_path: Path) -> Iterator[None]:
-    """Hold a file lock, so that the first cold worker compiles and the others load its result.
+    """Hold a file lock, so that with an empty cache the first worker compiles and the others load its result.
 
     Where locks fail, each worker compiles for itself.
     """

@@ -19,7 +19,7 @@ DIVERGED_CELLS = 1e9  # one that is longer abandons it
 
 @formula
 def blend(start: FloatOrArray, end: FloatOrArray, weight: FloatOrArray) -> FloatOrArray:
-    """Return the line from `start` at weight 0 to `end` at weight 1. At 0, a NaN `end` does no harm."""
+    """Interpolate from `start` at weight 0 to `end` at weight 1. At 0, a NaN `end` does no harm."""
     between = start + weight * (end - start)
     return where(weight == 0.0, start, between)
 

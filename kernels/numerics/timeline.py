@@ -1,12 +1,15 @@
-"""From a source's instants or interval means to hourly means.
+"""Turns an input's instants or interval means into hourly means, and fills gaps in time.
 
 Time is the first axis of every array, and is counted in minutes since 1970. There are three time axes:
 
-    samples  the source's own, which a `Clock` describes
+    samples  the input's own times, which a `Clock` describes
     hours    consecutive whole hours, given by their starts
     slots    equal parts of those hours, so short that none straddles two hours or two samples
 
 Values go from samples to slots by `nearest` or `interpolate`, and on by `by_hour` or `by_sample`.
+
+An *index* is a flux over its *reference*, the cloudless flux of the same time. A sample is *well lit* if
+the sun is high enough for that ratio to be trusted.
 """
 
 import math
@@ -19,13 +22,13 @@ from kernels.numerics.fastmath import missing_with
 
 HOUR = 60  # minutes
 
-REACH = 18 * HOUR  # the farthest that a well-lit sample stands in for another
+REACH = 18 * HOUR  # minutes; the farthest in time that a well-lit sample stands in for another
 # Interpolation, rescaling and running means look this much farther still.
 SPARE_SAMPLES = 3
 SPARE_MINUTES = 2 * HOUR
 
 
-MAX_INDEX = 2.0  # of a flux over its reference
+MAX_INDEX = 2.0  # the largest that a flux over its reference may be
 DIM = 1.0  # W m-2: a reference below this gives no usable ratio
 LEAST_SCALABLE_INDEX = 1e-3  # an index below this is too small to be scaled up to the flux
 TINY_FLUX = 1e-6  # W m-2: keeps divisors above zero at night
@@ -37,9 +40,9 @@ _NO_SAMPLE = np.int32(1 << 20)  # a sample's number that is beyond any reach
 class Clock(NamedTuple):
     """The times of regular samples [minutes]."""
 
-    first: int  # the start of the first
-    step: int  # from one start to the next
-    length: int  # of each: `step` for interval means, and 0 for instants
+    first: int  # the start of the first sample
+    step: int  # the time from one start to the next
+    length: int  # the length of each: `step` for interval means, and 0 for instants
     size: int  # how many there are
 
     @property
@@ -198,7 +201,11 @@ def neighbours(values: FloatArray, known: BoolArray, step: int, reach: int = REA
 def neighbours_at(
     seconds: np.ndarray, known_seconds: np.ndarray, known_values: FloatArray, reach: int = REACH
 ) -> tuple[Neighbour, Neighbour]:
-    """Return what `neighbours` does for one series at any ascending times. Without one, the distance is infinite."""
+    """Return what `neighbours` does, for one series at any ascending times.
+
+    The times and distances are in seconds, but `reach` is in minutes. On a side that has no known sample,
+    the distance is infinite.
+    """
     # A sample at either end of time stands for the lack of a neighbour.
     times = np.concatenate([[-np.inf], known_seconds, [np.inf]])
     values = np.concatenate([[np.nan], known_values, [np.nan]])
@@ -236,13 +243,13 @@ def fill(values: FloatArray, known: BoolArray, step: int, linear: bool, reach: i
 
 
 class Measured(NamedTuple):
-    """A flux, and the cloudless flux that it is measured against [W m-2]."""
+    """An input's flux, and the cloudless flux that it is divided by [W m-2]."""
 
-    flux: FloatArray  # by sample; NaN where missing or held
-    present: BoolArray  # by sample: not missing
+    flux: FloatArray  # by sample; NaN where missing, and where the series' end is held beyond its last sample
+    present: BoolArray  # by sample: it has a value, if only a held one
     reference: FloatArray  # by sample
     slot_reference: FloatArray  # by slot
-    lit: BoolArray  # by sample: the ratio of the two is well conditioned
+    lit: BoolArray  # by sample: it is well lit
 
 
 class _SampleIndex(NamedTuple):
@@ -290,7 +297,7 @@ def _keep_interval_means(
 def hourly_index(measured: Measured, clock: Clock, hours: np.ndarray) -> tuple[FloatArray, FloatArray]:
     """Return two hourly ratios of a flux to its reference, each at most MAX_INDEX.
 
-    The first keeps the means of the source's intervals. The second rests on well-lit samples alone
+    The first keeps the means of the input's intervals. The second rests on well-lit samples alone
     where any is in reach, and so is steady at sunrise and sunset. For instants the two are equal.
     The ratio is interpolated, never the flux.
     """

@@ -1,1 +1,1 @@
-"""The formulas, one module for each topic. Each runs in NumPy, and is inlined into the compiled loops."""
+"""The formulas, one module for each topic. All run in NumPy; those under `@formula` run in compiled loops too."""

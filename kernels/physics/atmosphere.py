@@ -1,6 +1,7 @@
 """Humidity, the change of the air with height, and the defaults that stand in for missing inputs.
 
-Temperatures are in K, pressures in hPa and heights in m, as in the glossary of `kernels`.
+Temperatures are in K, pressures in hPa and heights in m, as listed in `kernels/__init__.py`. In the
+equations, e is always the vapour pressure, and the exponential is written exp.
 """
 
 from kernels.numerics.arrays import Broadcast, FloatOrArray
@@ -12,7 +13,7 @@ DRY_AIR_GAS_CONSTANT = 287.05  # J kg-1 K-1
 GRAVITY_OVER_GAS_CONSTANT = GRAVITY / DRY_AIR_GAS_CONSTANT  # K m-1
 FREEZING_POINT = 273.15  # K
 TRIPLE_POINT = 273.16  # K
-MOLAR_MASS_RATIO = 0.622  # of water to dry air
+MOLAR_MASS_RATIO = 0.622  # the molar mass of water over that of dry air
 MOLAR_MASS_DEFICIT = 0.378  # 1 - MOLAR_MASS_RATIO
 WATER_PER_VAPOUR = 49.3  # cm K hPa-1 (Yang et al. 2006)
 
@@ -24,10 +25,10 @@ STANDARD_EXPONENT = 5.25588  # GRAVITY_OVER_GAS_CONSTANT over its lapse rate
 DEFAULT_RELATIVE_HUMIDITY = 0.5
 DEFAULT_ALBEDO = 0.2
 DEFAULT_OZONE = 0.29  # cm at sea level
-EQUATOR_WARMTH = 30.0  # K above freezing, of the default temperature at sea level
+EQUATOR_WARMTH = 30.0  # K by which the default temperature at the equator's sea level is above freezing
 OZONE_LAPSE = 3e-6  # cm per m: the troposphere holds about 3 Dobson units a km
 AEROSOL_LAPSE = 0.0007  # per m (Yang et al. 2006)
-TURBIDITY_PER_AOD = 0.55**1.3  # Angstrom's law from 550 nm
+TURBIDITY_PER_AOD = 0.55**1.3  # Angstrom's beta for an aerosol optical depth (AOD) of 1 at 550 nm
 
 
 @formula
@@ -98,8 +99,8 @@ def to_sea_level(
 
     Unlike the values at the ground, these can be interpolated between cells of different heights.
 
-    temperature, pressure : at `height` [K, hPa]
-    height : above sea level [m]
+    temperature, pressure : the air's values at `height` [K, hPa]
+    height : the height above sea level [m]
     lapse_rate : the cooling with height [K m-1]
     """
     sea_temperature = temperature + lapse_rate * height
@@ -121,7 +122,7 @@ def at_height(
 
     sea_temperature, sea_log_pressure : the results of `to_sea_level`
     relative_humidity : taken to be the same at every height [0-1]
-    height : above sea level [m]
+    height : the height above sea level [m]
     lapse_rate : the cooling with height [K m-1]
     """
     temperature = sea_temperature - lapse_rate * height

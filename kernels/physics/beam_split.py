@@ -1,9 +1,10 @@
-"""The methods that say how much of a global flux is beam, for sources that do not give their own.
+"""The methods that say how much of a global flux is beam, for forcing that gives no beam of its own.
 
 A method takes the clear-sky index (the global flux over the cloudless one) and the cloudless sky of
 the same time. It returns the beam as a share of the cloudless beam.
 
-To add one, write its formula and append it to BEAM_SPLITS. `physics.beam` then accepts its name.
+To add one, write its formula and append it to BEAM_SPLITS. The configuration key `physics.beam`
+then accepts its name.
 """
 
 from collections.abc import Callable
@@ -19,7 +20,7 @@ class CloudlessSky(NamedTuple):
 
     total: FloatOrArray
     beam: FloatOrArray
-    above_atmosphere: FloatOrArray  # on a level surface
+    above_atmosphere: FloatOrArray  # the flux on a level surface above the atmosphere
 
 
 BeamSplit = Callable[[FloatOrArray, CloudlessSky], FloatOrArray]
@@ -29,7 +30,7 @@ BeamSplit = Callable[[FloatOrArray, CloudlessSky], FloatOrArray]
 def mueller(clear_sky_index: FloatOrArray, cloudless: CloudlessSky) -> FloatOrArray:
     """Return the beam's share in the form of Mueller et al. (2009).
 
-    (1.38 k - 0.38)^2.5, where the bracket is kept between 0 and 1.
+    (1.38 k - 0.38)^2.5, where k is the clear-sky index and the bracket is kept between 0 and 1.
     """
     base = clip(1.38 * clear_sky_index - 0.38, 0.0, 1.0)
     return base * base * sqrt(base)
@@ -41,8 +42,8 @@ def erbs(clear_sky_index: FloatOrArray, cloudless: CloudlessSky) -> FloatOrArray
 
     The diffuse fraction follows from the clearness t, the global flux over that above the atmosphere:
         1 - 0.09 t                                                  for t <= 0.22
-        0.9511 - 0.1604 t + 4.388 t^2 - 16.638 t^3 + 12.336 t^4     for t <= 0.8
-        0.165                                                       above
+        0.9511 - 0.1604 t + 4.388 t^2 - 16.638 t^3 + 12.336 t^4     for 0.22 < t <= 0.8
+        0.165                                                       for t > 0.8
 
     It was fitted to hourly means. It never gives less than 16.5% diffuse light, which is too much for a
     cloudless sky in thin air.

@@ -13,25 +13,29 @@ import numpy as np
 from kernels.numerics.arrays import Broadcast, CoefficientValues, FloatOrArray, IntArray
 from kernels.physics import longwave, sun
 
-ALBEDO_RANGE = (0.05, 0.9)  # to which callers bound the result of `albedo`
-EMISSIVITY = 0.98  # of the ground; the paper does not give its effective longwave
+ALBEDO_RANGE = (0.05, 0.9)  # callers hold the result of `albedo` within this range
+# The ground's emissivity is tprad's choice: the paper gives no formula for the effective (net upward) longwave.
+EMISSIVITY = 0.98
 TRACE = 0.01  # what no rain [mm] and no cloud count as in the albedo formulas, as in the paper
 NYINGCHI_EAST_OF = 95  # degrees east, beyond which Nyingchi's formula holds everywhere
 STATIONS_LATITUDE = 30  # degrees north, at which distances to the four stations are measured
 
 Coefficients: TypeAlias = Mapping[str, Sequence[float]]
-"""The coefficients of each regression, by what it gives: albedo, dsr, planetary_albedo and olr."""
+"""The coefficients of each regression, by what it gives: albedo, dsr, planetary_albedo and olr.
+
+olr is the outgoing longwave radiation at the top of the atmosphere.
+"""
 
 
 class Month(NamedTuple):
     """A month's weather."""
 
-    pressure: Broadcast  # its mean over the climatic mean
-    temperature: Broadcast  # of the air [K]
-    humidity: Broadcast  # relative [%]
+    pressure: Broadcast  # a ratio near 1: the month's mean pressure divided by the long-term mean
+    temperature: Broadcast  # the air's temperature [K]
+    humidity: Broadcast  # the relative humidity [%]
     rain: Broadcast  # mm in the month
-    cloud: Broadcast  # the share of the sky [0-1]
-    snow: Broadcast  # the share that is under snow [0-1]
+    cloud: Broadcast  # the cloud cover [0-1]
+    snow: Broadcast  # the snow cover [0-1]; in the paper, the share of days with snow on the ground
 
 
 def _lhasa(month: Month, a: CoefficientValues) -> Broadcast:
@@ -82,9 +86,9 @@ class Formula(NamedTuple):
 
     lat: float
     lon: float
-    form: Callable[[Month, CoefficientValues], Broadcast]  # of the albedo: eqs. 4-7
+    form: Callable[[Month, CoefficientValues], Broadcast]  # the albedo's equation: one of eqs. 4-7
     albedo: tuple[float, ...]  # the coefficients of that form: Table 2
-    sunshine: tuple[float, float]  # those of `from_sunshine`: Table 4
+    sunshine: tuple[float, float]  # the coefficients of `from_sunshine`: Table 4
 
 
 FORMULAS = {
@@ -172,7 +176,7 @@ def from_sunshine(above: FloatOrArray, sunshine: FloatOrArray, coefficients: Coe
 def linear_regression(month: Month, coefficients: CoefficientValues) -> Broadcast:
     """Return a0 T + a1 C + a2 R + a3 H + a4.
 
-    By its coefficients, that is the planetary albedo or the outgoing longwave [W m-2]: eqs. 10 and 11.
+    The coefficients decide whether that is the planetary albedo (eq. 10) or the outgoing longwave [W m-2] (eq. 11).
     """
     return (
         coefficients[0] * month.temperature
@@ -186,12 +190,12 @@ def linear_regression(month: Month, coefficients: CoefficientValues) -> Broadcas
 def top_of_atmosphere(lat: FloatOrArray, start: int, stop: int) -> Broadcast:
     """Return the mean horizontal shortwave above the atmosphere [W m-2] over some whole days.
 
-    For the declination D and the hour angle H of sunset, a day's mean is its normal flux times
+    For the declination D and the hour angle W of sunset, a day's mean is its normal flux times
 
-        (H sin(lat) sin(D) + cos(lat) cos(D) sin(H)) / pi
+        (W sin(lat) sin(D) + cos(lat) cos(D) sin(W)) / pi
 
     lat : degrees north
-    start, stop : midnights [minutes since 1970]
+    start, stop : the midnights that begin and end those days [minutes since 1970]
     """
     noons = np.arange(start + sun.NOON_MINUTES, stop, sun.MINUTES_PER_DAY)
     direction, normal_flux = sun.ephemeris(noons)
@@ -219,7 +223,7 @@ def balance(
         net_toa     = above (1 - planetary_albedo) - olr
         net_surface = dsr (1 - albedo) - EMISSIVITY (sigma skin**4 - dlr)
 
-    albedo : of the ground [0-1]
+    albedo : the ground's albedo [0-1]
     dsr, dlr : the downward shortwave and longwave at the ground [W m-2]
     skin : the ground's temperature [K]
     above : the flux of `top_of_atmosphere` [W m-2]

@@ -15,8 +15,9 @@ from kernels.numerics.arrays import FloatOrArray
 from kernels.numerics.fastmath import at_most, decay, log, smooth, sqrt
 from kernels.numerics.jit import formula
 
-SINGLE_SCATTERING_ALBEDO = 0.9  # of aerosol; `scattering` holds for this value alone
-MAX_AEROSOL_PATH = 15.0  # Yang's aerosol polynomial has a root at 27.35
+# The share of the light that aerosol takes from the beam which it scatters, and does not absorb.
+SINGLE_SCATTERING_ALBEDO = 0.9  # `scattering` holds for this value alone
+MAX_AEROSOL_PATH = 15.0  # caps air mass times turbidity, since Yang's polynomial in it is zero at 27.35
 PER_STANDARD_PRESSURE = 1 / 1013  # hPa-1
 
 MIXED_GAS_EXPONENT = 0.3139
@@ -40,21 +41,21 @@ class ClearAir(NamedTuple):
 
 
 def _exact_air_mass(reciprocal: FloatOrArray) -> FloatOrArray:
-    """Return Kasten's air mass from 1 / (mu + 0.04), in which it is nearly a polynomial."""
+    """Return Kasten's (1966) air mass from 1 / (mu + 0.04), in which it is nearly a polynomial."""
     mu = 1 / reciprocal - 0.04
     elevation = np.degrees(np.arcsin(np.minimum(mu, 1)))
     return 1 / (mu + 0.15 * (elevation + 3.885) ** -1.253)
 
 
 def _exact_rayleigh(root: FloatOrArray) -> FloatOrArray:
-    """Return the Rayleigh transmittance from the root of the air mass at the site's pressure."""
+    """Return the Rayleigh transmittance from the square root of the air mass at the site's pressure."""
     mass = root * root
     wavelength = 0.547 + 0.014 * mass - 0.00038 * mass**2 + 4.6e-6 * mass**3
     return np.exp(-0.008735 * mass * wavelength**-4.08)
 
 
 def _power_from_root(exponent: float, low: float, high: float, degree: int) -> Callable[[FloatOrArray], FloatOrArray]:
-    """Return a function that gives x ** exponent from the root of x, for x from `low` to `high`.
+    """Return a function that gives x ** exponent from the square root of x, for x from `low` to `high`.
 
     A polynomial in the root needs fewer terms than one in x.
     """
@@ -127,7 +128,8 @@ def gas_column(pressure: FloatOrArray, water: FloatOrArray, ozone: FloatOrArray)
 def gas_transmittance(mass: FloatOrArray, column: GasColumn) -> FloatOrArray:
     """Return the share of the light that the gases do not absorb along an air mass m.
 
-    It is the product of three transmittances:
+    It is the product of three transmittances, for the pressure p [hPa], the ozone column l [cm] and the
+    precipitable water w [cm]:
         mixed gases    exp(-0.0117 (m p / 1013)^0.3139)
         ozone          exp(-0.0365 (m l)^0.7136)
         water vapour   min(1, 0.909 - 0.036 ln(m w))
@@ -153,8 +155,8 @@ def scattering(mu: FloatOrArray, rayleigh: FloatOrArray, unabsorbed: FloatOrArra
 
     Eqs. A6, A7, A10 and A16. Molecules scatter half of their light downward.
 
-    rayleigh : from `rayleigh_transmittance`
-    unabsorbed : from `unabsorbed_by_aerosol`
+    rayleigh : the result of `rayleigh_transmittance`
+    unabsorbed : the result of `unabsorbed_by_aerosol`
     """
     # The aerosol's scattering depth is nine times its absorption depth, so no exponential is needed.
     cubed = unabsorbed * unabsorbed * unabsorbed

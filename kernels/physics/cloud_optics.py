@@ -16,7 +16,7 @@ CLEAR_SKY_ALBEDO = 0.086  # the share of upward light that a cloudless sky sends
 
 
 class CloudCoefficients(NamedTuple):
-    """The coefficients of one phase, under their letters in the docstring of `cloud_layer`."""
+    """The coefficients of one phase (droplets or ice), under their letters in the docstring of `cloud_layer`."""
 
     a: float
     d2: float
@@ -41,10 +41,10 @@ FITTED_ICE_RADII = (15, 60)  # um
 class CloudLayer(NamedTuple):
     """What a cloud does to the light, as factors."""
 
-    beam: FloatOrArray  # of the beam, that passes straight through
-    diffuse: FloatOrArray  # of the scattered light, that survives multiple scattering
-    scattered_down: FloatOrArray  # of the beam, that turns diffuse; it may exceed 1 before `diffuse` dims it
-    sky_albedo: FloatOrArray  # of the light from the ground, that the whole sky sends back
+    beam: FloatOrArray  # the share of the beam that passes straight through
+    diffuse: FloatOrArray  # the share of the scattered light that survives multiple scattering
+    scattered_down: FloatOrArray  # the diffuse light made per unit of beam; it may exceed 1 until `diffuse` dims it
+    sky_albedo: FloatOrArray  # the share of the light from the ground that the whole sky sends back
 
 
 NO_CLOUD = CloudLayer(1.0, 1.0, 0.0, CLEAR_SKY_ALBEDO)
@@ -75,7 +75,9 @@ def cloud_layer(mu: FloatOrArray, water_path: FloatOrArray, radius: FloatOrArray
         scattered_down  (1 - beam) (1 + k3 z (k1 + k2 mu)) / (1 + k3 z)     in place of A13
         sky_albedo      0.086 + x / (e1 + e2 x + e3 x^(1/2))                A17
 
-    water_path : [g m-2]; where it is 0 the radius is ignored
+    d2 to e3 are single coefficients, the fields of `CloudCoefficients`.
+
+    water_path : the cloud's water or ice per unit area [g m-2]; where it is 0 the radius is ignored
     radius : effective radius of the particles [um]
     ice : true for an ice cloud, false for droplets
     """

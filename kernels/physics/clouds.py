@@ -1,7 +1,8 @@
-"""What stands in for the clouds while the sun cannot show them. The grid and the stations share these rules.
+"""Estimates of the clouds for the longwave at night and at low sun, when the shortwave cannot show them.
 
-Their times differ: the forcing's are regular, and a station's rows may not be. So each finds a sample's
-neighbours in its own way, with `timeline.neighbours` or `timeline.neighbours_at`, and then comes here.
+The grid and the stations share these rules. The forcing's times are regular, and a station's may not be. So
+each finds a sample's neighbours in its own way, with `timeline.neighbours` or `timeline.neighbours_at`, and
+then comes here. `sun.least_well_lit_mu` says which samples are well lit.
 """
 
 import numpy as np
@@ -11,8 +12,8 @@ from kernels.numerics.arrays import BoolArray, FloatArray
 from kernels.numerics.timeline import HOUR, Neighbour
 
 DAY_WINDOW_HOURS = 25  # the day around an hour: 12 on either side of it
-WHOLE_DAY = 0.79  # the share of a day that gives its mean
-WARMTH_REACH = 8 * HOUR  # minutes; how far that mean stands in
+WHOLE_DAY = 0.79  # the least share of a day that must be known to give its mean: 19 hours of 24
+WARMTH_REACH = 8 * HOUR  # minutes; how far in time a day's mean may stand in for one that is lacking
 
 
 def night_cloud(last_seen: Neighbour, next_seen: Neighbour) -> FloatArray:

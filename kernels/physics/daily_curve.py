@@ -23,8 +23,8 @@ EPHEMERIS_STEP_MINUTES = 10  # the equation of time is computed once for each su
 # A sample is clear between these shares of the modelled clear sky.
 CLOUDY_BELOW = 0.8
 ENHANCED_ABOVE = 1.3
-LOWEST_MU = 0.1  # of a sample that is used
-LEAST_SINE = 0.1  # a sample nearer sunrise or sunset says too little about the peak
+LOWEST_MU = 0.1  # a sample under a lower sun is not used
+LEAST_SINE = 0.1  # where `curve` is lower, near sunrise or sunset, a sample says too little about the peak
 
 SHORTEST_SHADOW_HOURS = 1 / 120  # half a minute; a shorter self-shadow counts as none
 ANGLE_TOLERANCE = 1e-6  # radians of rounding, in a sun that is just leaving a slope's shadow
@@ -113,7 +113,7 @@ def curve(hour: FloatOrArray, day: Day) -> Broadcast:
 def peak_flux(sample: FloatOrArray, hour: FloatOrArray, day: Day) -> FloatArray:
     """Return the peak flux [W m-2] of the curve through a sample [W m-2] at an hour.
 
-    It is eq. 11, with pi / 2 for the pi that it misprints. It is NaN where the curve is under LEAST_SINE.
+    It is eq. 11, which misprints pi / 2 as pi. It is NaN where the curve is under LEAST_SINE.
     """
     share_of_peak = curve(hour, day)
     peak_flux = sample / np.maximum(share_of_peak, LEAST_SINE)
@@ -132,7 +132,7 @@ def _lit_hour_angles(
     slope: FloatOrArray,
     aspect: FloatOrArray,
 ) -> tuple[Broadcast, Broadcast]:
-    """Return the middle and the half width [radians] of the hour angles with the sun before a slope's plane.
+    """Return the middle and the half width [radians] of the hour angles at which the sun is in front of a slope.
 
     At the hour angle H, the cosine of incidence is constant + cos_factor cos(H) + sin_factor sin(H).
     """
@@ -182,7 +182,8 @@ def self_shadow(
 def shadow_correction(morning: FloatOrArray, evening: FloatOrArray) -> tuple[FloatArray, BoolBroadcast]:
     """Return what to subtract from the daily mean for self-shadow [W m-2], and whether that is extrapolated.
 
-    Eq. 12 has one line in the shadow's hours for each of three cases; without shadow the result is 0.
+    Eq. 12 is a straight line in the shadow's hours, with its own coefficients for a shadow at sunrise,
+    at sunset, and at both. Without shadow the result is 0.
     It was fitted at six neighbouring sites, and is extrapolated for a shadow that is longer than theirs.
 
     morning, evening : the hours of `self_shadow`; with both, their sum counts
@@ -240,7 +241,7 @@ def behind_neighbours(
 ) -> BoolArray:
     """Return whether the sun is hidden by that one of a cell's eight neighbours which lies towards it (eq. 3).
 
-    height : of the cells, with a border of one [m]; the first row is the northernmost
+    height : the cells' heights, with a border of one cell [m]; the first row is the northernmost
     dx, dy : the cells' sizes [m]
     east, north, up : the direction of the sun, as (row, column)
     """

@@ -13,12 +13,12 @@ from kernels.numerics.arrays import FloatOrArray
 from kernels.physics import clear_air, shortwave
 from kernels.physics.atmosphere import SEA_LEVEL_PRESSURE
 
-LOWEST_MU = 0.05  # the Rayleigh term turns round beyond this air mass
+LOWEST_MU = 0.05  # under a lower sun the Rayleigh formula's transmittance would rise, and at last exceed 1
 ANGSTROM_EXPONENT = 1.3
-SPECTRAL_SHARE = 0.9751  # of the sun's flux, that lies in the band which the model covers
+SPECTRAL_SHARE = 0.9751  # the share of the sun's flux that lies in the band which the model covers
 DIFFUSE_FACTOR = 0.79
-RAYLEIGH_FORWARD_SHARE = 0.5  # of the air's scattering, that goes on downward
-AEROSOL_FORWARD_SHARE = 0.84  # likewise of the aerosol's
+RAYLEIGH_FORWARD_SHARE = 0.5  # the share of the air's scattering that goes on downward
+AEROSOL_FORWARD_SHARE = 0.84  # the same share of the aerosol's scattering
 RAYLEIGH_SKY_ALBEDO = 0.0685
 
 # The broadband optical depth of the aerosol is a weighted sum of those at 0.38 and 0.5 um.
@@ -31,7 +31,7 @@ class IqbalFluxes(NamedTuple):
     normal: Any  # the beam, on a plane that faces the sun
     rayleigh: Any  # diffuse light from the air, on the horizontal
     aerosol: Any  # diffuse light from the aerosol, on the horizontal
-    total: Any  # on the horizontal, with the reflections between ground and sky
+    total: Any  # all light on the horizontal, with the reflections between ground and sky
 
 
 def _rayleigh_transmittance(absolute_mass: FloatOrArray) -> FloatOrArray:
@@ -84,11 +84,11 @@ def model_c(
     """Return the shortwave fluxes under a cloudless sky, by Iqbal's (1983) model C.
 
     mu : cosine of the solar zenith angle [0-1]; the air mass is held at that of LOWEST_MU below it
-    normal_flux : above the atmosphere [W m-2]
-    pressure : at the ground [hPa]
+    normal_flux : the sun's flux above the atmosphere [W m-2]
+    pressure : the air's pressure at the ground [hPa]
     water, ozone : vertical columns [cm]
     turbidity : Angstrom's beta
-    albedo : of the ground [0-1]
+    albedo : the ground's albedo [0-1]
     """
     relative_mass = clear_air.air_mass(np.maximum(mu, LOWEST_MU))
     absolute_mass = relative_mass * pressure / SEA_LEVEL_PRESSURE

@@ -1,6 +1,8 @@
 """Downward longwave after Long et al. (2021), with the terrain's emission.
 
-This module has Long's own pair of models, and what all models share. `longwave_models` lists the rest.
+This module has what all models share, and "Long's pair": the clear-sky model of Dilley and O'Brien (1998)
+with the cloudy one of Lhomme et al. (2007). `longwave_models` lists the rest. In the equations, e is the
+vapour pressure [hPa].
 """
 
 from kernels.numerics.arrays import CoefficientValues, FloatOrArray
@@ -9,7 +11,7 @@ from kernels.numerics.jit import formula
 from kernels.physics.atmosphere import TRIPLE_POINT
 
 STEFAN_BOLTZMANN = 5.670374419e-8  # W m-2 K-4
-CLEAR_BELOW = 0.05  # the cloud fraction under which Long's pair takes the sky as clear
+CLEAR_BELOW = 0.05  # the cloud fraction under which Long's pair, and most other models, take the sky as clear
 
 # The published coefficients of Long's pair.
 DILLEY_OBRIEN = (59.38, 113.7, 96.96)  # W m-2
@@ -17,7 +19,7 @@ LHOMME = (1.03, 0.34)
 
 # The longwave models take the precipitable water as 46.5 e / T, where the shortwave has 49.3.
 LONGWAVE_WATER_PER_VAPOUR = 46.5  # cm K hPa-1
-REFERENCE_WATER = 2.5  # cm, of Dilley and O'Brien's model
+REFERENCE_WATER = 2.5  # cm; Dilley and O'Brien's model divides the precipitable water by this
 
 # Reciprocals, since a compiled loop multiplies faster than it divides.
 _PER_TRIPLE_POINT = 1 / TRIPLE_POINT
@@ -25,8 +27,8 @@ _RELATIVE_WATER_PER_VAPOUR = LONGWAVE_WATER_PER_VAPOUR / REFERENCE_WATER
 
 # Long's clear-sky shortwave.
 LONG_SOLAR_CONSTANT = 1367.0  # W m-2
-ORBIT_AMPLITUDE = 0.033  # of the sun's flux through the year
-DEPTH_PER_PRESSURE = 0.00018  # hPa-1: the air's optical depth
+ORBIT_AMPLITUDE = 0.033  # the share by which the sun's flux swings about its mean through the year
+DEPTH_PER_PRESSURE = 0.00018  # the air's optical depth for each hPa
 LEAST_MU = 1e-6  # keeps the sun's path finite at night
 
 
@@ -82,7 +84,7 @@ def long_pair(clear: FloatOrArray, cloud_fraction: FloatOrArray) -> FloatOrArray
 def reference_shortwave(mu: FloatOrArray, pressure: FloatOrArray, orbit: FloatOrArray) -> FloatOrArray:
     """Return Long's DSR0 [W m-2], the clear-sky shortwave that Lhomme's coefficients go with.
 
-    Long et al. (2021) eqs. A1-A4, with their misprints corrected:
+    Long et al. (2021) eqs. A1-A4, which misprint 0.00018 as 0.018, and 0.033 as 0.33:
 
         1367 (1 + 0.033 orbit) mu exp(-0.00018 p / mu)
 
@@ -111,8 +113,8 @@ def with_terrain(open_sky: FloatOrArray, sky_view: FloatOrArray, temperature: Fl
     """Return the flux [W m-2] from the visible sky, and from the terrain that fills the rest of the view.
 
     open_sky : the flux on open, level ground [W m-2]
-    sky_view : of the surface [0-1]
-    temperature : of the air [K], at which the terrain emits as a black body
+    sky_view : the surface's sky view [0-1]
+    temperature : the air's temperature [K], at which the terrain emits as a black body
     """
     from_sky = sky_view * open_sky
     from_terrain = (1.0 - sky_view) * black_body(temperature)

@@ -1,13 +1,20 @@
-"""The forms of the clear-sky longwave models. `longwave_models.CLEAR` has their coefficients.
+"""The equations of the clear-sky longwave models. `longwave_models.CLEAR` has their coefficients.
 
-The published forms are as Long et al. (2021) and Liu et al. (2020) list them, with the misprints
-corrected. Each returns the downward flux from a cloudless, open sky [W m-2].
+Each returns the downward flux from a cloudless, open sky [W m-2]. The published ones are as Long et al.
+(2021) and Liu et al. (2020) list them, with these misprints corrected:
+
+    brutsaert      Long has the exponent 1/2 for 1/7
+    idso           Long subtracts the vapour's part, which is to be added
+    prata          Long has w = 46.5 e T for 46.5 e / T
+    dilley_obrien  Long has T / 273.3 for (T / 273.16)^6, and 99.96 for 96.96
+    konzelmann     Liu gives e in hPa, where the coefficients need Pa
 
 The first line of each docstring is the model's equation, and is copied into coefficient files.
-The coefficients come in the order of its letters, and have no unit unless one is given. In it:
+Its coefficients are a, b and d, in that order, and have no unit unless one is given. There is no c,
+because that letter is the cloud fraction in the cloudy models. The other letters are:
 
     T  the air's temperature [K]
-    e  its vapour pressure [hPa]
+    e  its vapour pressure [hPa]; never Euler's number, since the exponential is written exp
     p  its pressure [hPa]
     w  the precipitable water, 46.5 e / T [cm]
     B  a black body's emission at T [W m-2]
@@ -24,8 +31,9 @@ from kernels.physics.longwave import DILLEY_OBRIEN, LONGWAVE_WATER_PER_VAPOUR, b
 
 LN10 = float(np.log(10))
 PASCALS_PER_HPA = 100.0
-MOUNTAIN_PRESSURE = 650.0  # hPa; here the mountain factor is its first coefficient
-HIGHEST_FITTED_PRESSURE = 750.0  # hPa; here the mountain factor has come back to 1
+MOUNTAIN_PRESSURE = 650.0  # hPa; at this pressure the factor of `mountain` equals its coefficient a
+# At higher pressures the factor of `mountain` stays constant: at 1.0045, with tprad's coefficients.
+HIGHEST_FITTED_PRESSURE = 750.0  # hPa
 
 
 class Air(NamedTuple):
@@ -40,7 +48,7 @@ class Air(NamedTuple):
 def angstrom(air: Air, coefficients: CoefficientValues) -> FloatOrArray:
     """(a - b 10^(-d e)) B
 
-    After Angstrom. a is the emissivity of very moist air, b is what dry air lacks of that, and
+    After Angstrom (1915). a is the emissivity of very moist air, b is what dry air lacks of that, and
     d [hPa-1] is how fast vapour makes it up.
     """
     a = coefficients[0]
@@ -103,7 +111,8 @@ def brutsaert(air: Air, coefficients: CoefficientValues) -> FloatOrArray:
 def satterlund(air: Air, coefficients: CoefficientValues) -> FloatOrArray:
     """a (1 - exp(-e^(T / 2016))) B
 
-    After Satterlund (1979). a scales the emissivity. The e that is raised to a power is the vapour's.
+    After Satterlund (1979). a scales the emissivity. The e that is raised to a power is the
+    vapour pressure.
     """
     a = coefficients[0]
     exponent = air.temperature * (1 / 2016)
@@ -129,8 +138,8 @@ def idso(air: Air, coefficients: CoefficientValues) -> FloatOrArray:
 def konzelmann(air: Air, coefficients: CoefficientValues) -> FloatOrArray:
     """(a + b (100 e / T)^d) B
 
-    After Konzelmann, whose vapour pressure is in Pa. a is the emissivity of dry air; b and d are the
-    factor and the exponent of the vapour's part.
+    After Konzelmann et al. (1994), whose vapour pressure is in Pa: hence the 100. a is the emissivity
+    of dry air; b and d are the factor and the exponent of the vapour's part.
     """
     a = coefficients[0]
     b = coefficients[1]

@@ -1,10 +1,11 @@
-"""The forms of the cloudy-sky longwave models. `longwave_models.CLOUDY` has their coefficients.
+"""The equations of the cloudy-sky longwave models. `longwave_models.CLOUDY` has their coefficients.
 
-The published forms are as Long et al. (2021) and Liu et al. (2020) list them. All take the same
+The published ones are as Long et al. (2021) and Liu et al. (2020) list them. All take the same
 arguments, and return the downward flux from an open sky with clouds [W m-2].
 
 The first line of each docstring is the model's equation, and is copied into coefficient files.
-The coefficients come in the order of its letters, and have no unit unless one is given. In it:
+Its coefficients are a, b, d, f and so on, in that order, and have no unit unless one is given. They
+skip c, the cloud fraction, and e, the vapour pressure of the clear-sky models. The other letters are:
 
     L0  `clear`, the flux of any clear-sky model [W m-2]
     B   `black`, a black body's emission at the air's temperature [W m-2]
@@ -17,21 +18,21 @@ from kernels.numerics.arrays import Broadcast, CoefficientValues, FloatOrArray
 from kernels.numerics.fastmath import at_most, exp, power
 from kernels.numerics.jit import formula
 
-MEAN_HOURS = 3  # of `Clouds.mean`
-HIGHEST_BASE = 5.0  # km; Liu's line would fall below the clear sky beyond it
+MEAN_HOURS = 3  # the hours over which `Clouds.mean` is taken
+HIGHEST_BASE = 5.0  # km; from 5.6 km up, Liu's overcast sky would emit less than a clear one
 OVERCAST_FACTOR = 1.23  # Liu's overcast flux over the clear one, before the base is allowed for
-HALF_NIGHT_HOURS = 3.0  # since the sun, at which the mountain model's night terms have half their weight
+HALF_NIGHT_HOURS = 3.0  # the `Clouds.hours_since_sun` at which the mountain model's night terms have half weight
 
 
 class Clouds(NamedTuple):
     """What is known of the clouds, and of the air that hints at them by night."""
 
     fraction: Broadcast  # 0 to 1
-    mean: Broadcast  # of the fraction, over the MEAN_HOURS around
-    hours_since_sun: Broadcast  # to the nearest time, before or after, at which the sun showed the clouds
-    humidity: Broadcast  # relative, 0 to 1
-    warmth: Broadcast  # K by which the air is warmer than its mean over the 24 hours around
-    base: Broadcast  # km above the ground
+    mean: Broadcast  # the fraction's mean over the MEAN_HOURS around
+    hours_since_sun: Broadcast  # hours to the nearest time, before or after, at which the sun showed the clouds
+    humidity: Broadcast  # the relative humidity, 0 to 1
+    warmth: Broadcast  # K by which the air is warmer than its mean over the day around
+    base: Broadcast  # the height of the clouds' base [km above the ground]
 
 
 @formula
@@ -109,7 +110,8 @@ def konzelmann_cloudy(
 ) -> FloatOrArray:
     """L0 (1 - c^a) + b c^a B
 
-    After Konzelmann. a is the exponent of the clouds' weight, and b is the emissivity of an overcast sky.
+    After Konzelmann et al. (1994). a is the exponent of the clouds' weight, and b is the emissivity of
+    an overcast sky.
     """
     a = coefficients[0]
     b = coefficients[1]
@@ -177,10 +179,10 @@ def mountain_cloudy(
 ) -> FloatOrArray:
     """L0 (1 - N) + N j B, where N is the logistic function of a + b c3 + d r + u (f + g c3 + h r + i dT)
 
-    This is tprad's own fit to seven stations between 2540 and 6464 m. c3 is the mean cloud fraction,
-    r the relative humidity [0-1] and dT the warmth [K]. u = t / (t + 3) rises from 0 towards 1 with
-    the time t [hours] since the sun showed the clouds. So the night leans on the air itself: if it is
-    moist and stays warm, it is cloudy.
+    This is tprad's own fit to seven stations between 2540 and 6464 m. c3 is the cloud fraction's mean
+    over 3 hours, r the relative humidity [0-1] and dT `Clouds.warmth` [K]. u = t / (t + 3) rises from 0
+    towards 1 with t, which is `Clouds.hours_since_sun`. So the night leans on the air itself: if it is
+    moist and stays warm, it is cloudy. The logistic function of x is 1 / (1 + exp(-x)).
 
     a, b and d give the clouds' weight N by day; f, g, h and i [K-1] are what the night adds to them;
     and j is the emissivity of an overcast sky.

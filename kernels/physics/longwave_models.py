@@ -1,7 +1,7 @@
 """The longwave models by name, with their coefficients, and the pairing of a clear with a cloudy one.
 
 They are every model of Long et al. (2021) and Liu et al. (2020), and tprad's own for high mountains.
-To add one, write its form in `longwave_clear` or `longwave_cloudy`, and an entry in CLEAR or CLOUDY.
+To add one, write its equation in `longwave_clear` or `longwave_cloudy`, and an entry in CLEAR or CLOUDY.
 Stations and the grid then both have it. The sets of coefficients are named for where they come from:
 
     published  the model's authors
@@ -51,15 +51,15 @@ ALWAYS_CLOUDY = -1.0  # a threshold that no cloud fraction is under
 
 
 class LongwaveModel(NamedTuple):
-    """A model's form, and the sets of coefficients that go with it."""
+    """A model's form (the function that holds its equation), and the sets of coefficients that go with it."""
 
     form: Callable[..., Broadcast]
-    sets: dict[str, tuple[float, ...]]  # by name; the first is the default
+    sets: dict[str, tuple[float, ...]]  # the coefficients by the set's name; the first set is the default
     threshold: float = CLEAR_BELOW  # for a cloudy model: the cloud fraction under which the clear one holds
     reads: tuple[str, ...] = ()  # those of the grid's `tile.OPTIONAL_WEATHER` fields that it needs
 
 
-# Compiled loops know a model by its place in its table, and take the first cloudy one to be "none".
+# Compiled loops know a model by its place in its table.
 CLEAR = {
     "angstrom": LongwaveModel(
         angstrom,
@@ -149,7 +149,7 @@ CLOUDY = {
     "maykut_church_emissivity": LongwaveModel(
         maykut_church_emissivity,
         {
-            "published": (0.7855, 0.000312 * 10**2.75, 2.75),  # published for c in tenths
+            "published": (0.7855, 0.000312 * 10**2.75, 2.75),  # 10**2.75: b was published for c in tenths
             "liu2020": (0.85, 0.01, 3.0),
         },
     ),

@@ -18,7 +18,7 @@ YANG_OFFSET = 0.013  # the transmittance that Yang moves from the beam to the sc
 
 class Transmittances(NamedTuple):
     beam: FloatOrArray
-    total: FloatOrArray  # of the beam and the diffuse light together
+    total: FloatOrArray  # the beam and the diffuse light together
 
 
 @formula
@@ -45,7 +45,7 @@ def over_black_ground(air: ClearAir, cloud: CloudLayer) -> Transmittances:
 def blue_sky_albedo(light: Transmittances, black_sky: FloatOrArray, white_sky: FloatOrArray) -> FloatOrArray:
     """Return the ground's albedo under a mixture of beam and diffuse light (A21).
 
-    light : from `over_black_ground`
+    light : the result of `over_black_ground`
     black_sky, white_sky : the albedo under the beam alone, and under diffuse light alone [0-1]
     """
     beam_share = light.beam / at_least(light.total, 1e-20)
@@ -54,7 +54,10 @@ def blue_sky_albedo(light: Transmittances, black_sky: FloatOrArray, white_sky: F
 
 @formula
 def with_reflections(first_pass: FloatOrArray, sky_albedo: FloatOrArray, albedo: FloatOrArray) -> FloatOrArray:
-    """Add the light that bounces between ground and sky to a flux or a transmittance (eq. 2)."""
+    """Add the light that bounces between ground and sky to a flux or a transmittance (eq. 2).
+
+    `first_pass` is that flux or transmittance over ground that reflects nothing.
+    """
     return first_pass / (1.0 - sky_albedo * albedo)
 
 

@@ -15,8 +15,9 @@ ECCENTRICITY_SQUARED = 0.00669437999
 def cell_size(lat: FloatArray, resolution: float) -> tuple[FloatArray, FloatArray]:
     """Return the east-west and north-south size [m] of cells of `resolution` degrees at each latitude.
 
-    They follow from the two radii of curvature of the WGS 84 ellipsoid, with W = 1 - e**2 sin(lat)**2:
-    a / sqrt(W) across the meridian, and a (1 - e**2) / W**1.5 along it.
+    They follow from the two radii of curvature of the WGS 84 ellipsoid. For its semi-major axis a,
+    its eccentricity e and W = 1 - e**2 sin(lat)**2, those are a / sqrt(W) across the meridian,
+    and a (1 - e**2) / W**1.5 along it.
     """
     lat_radians = np.radians(lat)
     ellipsoid_factor = 1 - ECCENTRICITY_SQUARED * np.sin(lat_radians) ** 2
@@ -46,7 +47,7 @@ def gradient(height: np.ndarray, dx: FloatArray, dy: FloatArray) -> tuple[FloatA
 
     Beside unknown ground the difference is one-sided.
 
-    height : of the cells, with a margin of one [m]; NaN where unknown
+    height : the cells' heights, with a margin of one cell [m]; NaN where unknown
     dx, dy : the cells' sizes in each row, without the margin [m]
     """
     centre = height[1:-1, 1:-1].astype(float)

@@ -23,8 +23,9 @@ DAYS_PER_CENTURY = 36525
 J2000_MINUTES = 15778800  # 2000-01-01 12:00 in minutes since 1970
 ABERRATION = 0.00569  # degrees of the sun's longitude
 
+# A sample is "well lit" if the sun is high enough for its shortwave to tell of clouds.
 WELL_LIT_ZENITH = 80  # degrees: a sun that is this high is always well lit
-WELL_LIT_SHARE_OF_NOON = 0.39  # of the noon's mu, where the sun stays low all day
+WELL_LIT_SHARE_OF_NOON = 0.39  # where the sun stays low all day, this share of the noon's mu is enough
 LOWEST_WELL_LIT_MU = 0.02
 
 LEAST_CHANGE = 1e-20  # keeps the share at 0 for a quantity that is 0 throughout a step
@@ -33,10 +34,10 @@ LEAST_CHANGE = 1e-20  # keeps the share at 0 for a quantity that is 0 throughout
 class _Orbit(NamedTuple):
     """The sun's place on the ecliptic, and how the Earth is tilted to that."""
 
-    longitude: Float64Array  # apparent [radians]
+    longitude: Float64Array  # the apparent ecliptic longitude [radians]
     distance: Float64Array  # astronomical units
     obliquity: Float64Array  # radians
-    nutation: Float64Array  # in longitude [degrees]
+    nutation: Float64Array  # the nutation in longitude [degrees]
 
 
 def _orbit(centuries: Float64Array) -> _Orbit:
@@ -60,8 +61,9 @@ def _orbit(centuries: Float64Array) -> _Orbit:
 def ephemeris(minutes: FloatOrArray | IntOrArray) -> tuple[np.ndarray, Broadcast]:
     """Return the sun's Earth-fixed direction, and its normal flux above the atmosphere [W m-2].
 
-    After Meeus's low-precision series. The direction is geometric (no refraction), and within
-    0.02 degrees for 1950-2100. It has the shape of `minutes`, with a last axis of x, y, z.
+    After the low-precision series of Meeus (1998), Astronomical Algorithms. The direction is geometric
+    (no refraction), and within 0.02 degrees for 1950-2100. It has the shape of `minutes`, with a last
+    axis of x, y, z.
 
     minutes : UTC minutes since 1970
     """
@@ -94,8 +96,8 @@ def track(starts: np.ndarray, length: int) -> tuple[Float32Array, Float32Array]:
     Each interval is cut into equal steps, STEPS_PER_HOUR to the hour and at least one. The directions
     are Earth-fixed, at the edges of those steps, as (interval, edge, 3).
 
-    starts : of the intervals [minutes since 1970]
-    length : of each [minutes]; 0 for instants
+    starts : the intervals' starts [minutes since 1970]
+    length : the length of each [minutes]; 0 for instants
     """
     step_count = max(1, math.ceil(length * STEPS_PER_HOUR / MINUTES_PER_HOUR))
     edges = starts[:, np.newaxis] + np.linspace(0, length, step_count + 1)

@@ -1,8 +1,9 @@
 """Shortwave on a surface among terrain: the beam, the sky's light, and the ground's reflection.
 
-Every product and the station commands light their surfaces through `on_surface`.
+The hourly, overpass and extrapolated products all light their surfaces through `on_surface`.
 
-To add a model of the sky, write its formula and append it to SKY_MODELS. `physics.sky` then accepts its name.
+To add a model of the sky, write its formula and append it to SKY_MODELS. The configuration key
+`physics.sky` then accepts its name.
 """
 
 from collections.abc import Callable
@@ -12,7 +13,8 @@ from kernels.numerics.arrays import FloatOrArray
 from kernels.numerics.fastmath import at_least, missing_with
 from kernels.numerics.jit import formula
 
-# Above the atmosphere a sun 1 degree up gives this flux [W m-2]. As a floor, it keeps slopes finite at sunrise.
+# Above the atmosphere a sun 1 degree up gives this flux [W m-2].
+# As a floor under a divisor, it keeps the diffuse light on a slope finite at sunrise.
 LEAST_FLUX_ABOVE = 24.0
 
 
@@ -21,7 +23,7 @@ class OpenSky(NamedTuple):
 
     total: FloatOrArray
     beam: FloatOrArray
-    above_atmosphere: FloatOrArray  # on a level surface
+    above_atmosphere: FloatOrArray  # the flux on a level surface above the atmosphere
 
 
 class SurfaceFluxes(NamedTuple):
@@ -33,7 +35,10 @@ class SurfaceFluxes(NamedTuple):
 
 
 SkyModel = Callable[[OpenSky, FloatOrArray, FloatOrArray], FloatOrArray]
-"""From the open sky, the beam on a surface [W m-2] and its sky view: its diffuse flux over that of open ground."""
+"""A model of the sky takes the open sky, the beam on a surface [W m-2] and that surface's sky view.
+
+It returns the diffuse ratio: the surface's diffuse flux over that of open, level ground.
+"""
 
 
 @formula
@@ -76,8 +81,8 @@ def on_surface(
 
     sky_model : one of SKY_MODELS
     beam_on_surface : the direct flux on the surface, after shadows [W m-2]
-    sky_view : of the surface [0-1]
-    albedo : of the terrain around it [0-1]
+    sky_view : the surface's sky view [0-1]
+    albedo : the albedo of the terrain around it [0-1]
     """
     diffuse_in_the_open = at_least(light.total - light.beam, 0.0)
     diffuse = diffuse_in_the_open * sky_model(light, beam_on_surface, sky_view)

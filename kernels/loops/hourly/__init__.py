@@ -10,5 +10,6 @@
 
 variables.py declares what can be asked for, and lanes.py what else a strip holds.
 
-Every shortcut gives the same bits as the full computation, so no value depends on the tile that holds it.
+The kernel takes shortcuts, such as skipping the skyline while the sun is above all of a strip's. Each gives
+the same bits as the full computation, so no value depends on the tile that holds it.
 """

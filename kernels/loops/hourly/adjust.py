@@ -1,4 +1,7 @@
-"""The pass that corrects the all-sky fluxes after the physics, and before the derived variables."""
+"""The pass that corrects the all-sky fluxes after the physics, and before the derived variables.
+
+No configuration key gives an `Adjustment`, so in a run this pass changes nothing.
+"""
 
 from typing import NamedTuple
 

@@ -29,7 +29,7 @@ def downscale(strip: Strip, lapse_rate: FloatOrArray) -> None:
         strip.air_pressure[i] = pressure
         strip.vapour[i] = vapour
 
-    # A default will do for the shortwave, but it is neither stored nor used for the longwave.
+    # A default temperature or humidity will do for the shortwave, but is neither stored nor used for the longwave.
     for i in range(cell_count(strip)):
         status = strip.status[i]
         strip.air_temperature[i] = unless_flagged(strip.temperature[i], status, flags.NO_TEMPERATURE)

@@ -24,7 +24,7 @@ from kernels.physics.beam_split import BEAM_SPLITS
 from kernels.physics.longwave_models import NumberedScheme
 from kernels.physics.surface import SKY_MODELS
 
-HOURS_AT_ONCE = 24  # their weather stays in cache from one row to the next
+HOURS_AT_ONCE = 24  # so few that their weather stays in the processor's cache from one row to the next
 
 _OWN_PASSES = {name: variable.own_pass for name, variable in HOURLY.items() if variable.own_pass}
 _derive = by_number(list(_OWN_PASSES.values()))
@@ -49,7 +49,7 @@ class _Passes(NamedTuple):
     sun_path: bool
     derived_by_day: NDArray[np.int64]  # places in _OWN_PASSES
     derived_by_night: NDArray[np.int64]
-    dark_lanes: NDArray[np.uint64]  # of the variables that are 0 at night
+    dark_lanes: NDArray[np.uint64]  # the lanes of the variables that are 0 at night
 
 
 class _Work(NamedTuple):
@@ -88,7 +88,8 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
         is_day = passes.shortwave and highest_mu > 0.0
         may_be_shaded = lowest_mu < highest_skyline
         if is_day:
-            # The last hour's final sun will not do if it ignored a skyline that matters in this one.
+            # The sun's place at the end of the last hour is reused, unless that hour skipped a skyline
+            # that matters in this one.
             is_placed = was_day and (was_shaded or not may_be_shaded)
             sun_hour = SunHour(direction, work.normal_flux[hour], may_be_shaded, is_placed, passes.sun_path)
             follow_sun(strip, sun_hour, site, place)
@@ -127,7 +128,7 @@ def radiate(
 ) -> dict[str, np.ndarray]:
     """Return packed hourly means and their `quality` by name, each as uint16 of (hour, row, column).
 
-    starts : of consecutive hours [minutes since 1970]
+    starts : the starts of consecutive hours [minutes since 1970]
     optics : numbers, or maps of (row, column)
     packings : the wanted variables of HOURLY, each with the packing that it is to have
     """

@@ -12,7 +12,7 @@ from kernels.loops.tile import WEATHER, GroundLayers
 from kernels.numerics.jit import aligned_zeros
 from kernels.physics.sun import STEPS_PER_HOUR
 
-# What does not change during a call, in the order in which it is loaded.
+# What does not change from hour to hour, in the order in which it is loaded.
 FIXED = (*GroundLayers._fields, *Optics._fields)
 LONGITUDE = ("sin_lon", "cos_lon")
 
@@ -38,10 +38,10 @@ SUN = (
     "sun_east",
     "sun_north",
     "sector",  # the sun's azimuth, counted in the horizon's azimuths
-    "skyline",  # the horizon towards the sun, in HORIZON_STEP
+    "skyline",  # the horizon towards the sun, in units of HORIZON_STEP
 )
 
-# The cloudless sky during one step.
+# The cloudless sky during one of the hour's STEPS_PER_HOUR steps.
 STEP = (
     "sunlit_share",
     "mean_mu",
@@ -69,7 +69,10 @@ FIRST_FIXED = LANES.index(FIXED[0])
 
 
 def _record_type() -> np.dtype:
-    """Return the type of a strip. `lanes` overlays the named lanes, so that they can be reached by number."""
+    """Return the type of a strip, which is a record in NumPy's sense: a structure of named fields.
+
+    The field `lanes` overlays the named lanes, so that they can be reached by number.
+    """
     edges = STEPS_PER_HOUR + 1
     fields: list[tuple[str, str, tuple[int, ...]]] = [(name, "f4", (WIDTH,)) for name in LANES]
     fields += [
@@ -77,7 +80,7 @@ def _record_type() -> np.dtype:
         ("clearance_at_edge", "f4", (edges, WIDTH)),
         ("normal_flux", "f4", (16,)),  # its first element is the hour's flux above the atmosphere
         ("status", "u4", (WIDTH,)),
-        ("groups", "u4", (16,)),  # 16 elements fill a cache line
+        ("groups", "u4", (16,)),  # here too only the first is used; 16 elements fill a cache line
     ]
     names, types, offsets = [], [], []
     offset = 0

@@ -26,7 +26,7 @@ class Place(NamedTuple):
 
 
 class PaddedGround(NamedTuple):
-    """What is fixed about a tile's cells, with the columns padded to whole groups."""
+    """What is fixed about a tile's cells, with the columns padded to a multiple of `strip.GROUP`."""
 
     layers: Float32Array  # the lanes of `lanes.FIXED`, as (lane, row, column)
     status: NDArray[np.uint16]

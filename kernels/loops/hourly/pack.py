@@ -59,5 +59,5 @@ def pack(strip: Strip, out: PackedHours, hour: int, place: Place) -> None:
     for i in range(cell_count(strip)):
         column = np.uint64(first + i)
         status = strip.status[i]
-        is_masked = status & flags.NOT_COMPUTED != 0
+        is_masked = status & flags.NOT_COMPUTED != 0  # such a cell gets no other flag
         out.quality[hour, row, column] = where(is_masked, np.uint32(flags.NOT_COMPUTED), status)

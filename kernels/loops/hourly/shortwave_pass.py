@@ -35,7 +35,7 @@ def _beam_pass(split: BeamSplit) -> Step:
             dimming = at_most(index / at_least(lit_index, 1e-6), 1.0)
             modelled = split(lit_index, cloudless) * dimming
 
-            from_source = strip.direct_index[i]
+            from_source = strip.direct_index[i]  # NaN, which fails the test, if the forcing gives no beam
             scale = where(from_source >= 0.0, from_source, modelled) + missing_with(index)
 
             # The beam exceeds neither the global flux nor the flux above the atmosphere.

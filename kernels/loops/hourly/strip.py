@@ -1,6 +1,6 @@
 """The hourly kernel's working memory: a strip of cells along one row.
 
-A strip is one record of fixed-length arrays, its lanes. It stays in cache, and the lanes' constant
+A strip is one structure of fixed-length arrays, its lanes. It stays in cache, and the lanes' constant
 offsets let the compiler vectorise every pass without checking for overlap. lanes.py lists them.
 """
 

@@ -3,6 +3,8 @@
 An hour has STEPS_PER_HOUR steps. Within a step the sun's height is taken as linear in time, so the
 moments at which it crosses the horizontal and the skyline can be solved for.
 
+The decorator `@step` is another matter: it marks a compiled part of a loop.
+
 Each polynomial has a loop of its own: in one long loop the processor would wait on the chain of results.
 """
 
@@ -27,9 +29,9 @@ ROUNDING_MARGIN = 1e-3  # widens the bounds on mu by more than float32 can err
 class SunHour(NamedTuple):
     """The sun during one hour, and the shortcuts that a strip may take in it."""
 
-    direction: Float32Array  # at the edges of the steps, in Earth-fixed axes, as (edge, 3)
+    direction: Float32Array  # the sun's direction at the steps' edges, in Earth-fixed axes, as (edge, 3)
     normal_flux: float  # W m-2 above the atmosphere
-    may_be_shaded: bool  # else the sun stays above every skyline of the strip
+    may_be_shaded: bool  # if false, the sun stays above every skyline of the strip
     is_placed: bool  # the hour before has left the sun where this one starts
     keeps_path: bool  # a wanted variable rests on Pass.SUN_PATH
 
@@ -63,7 +65,7 @@ def mu_bounds(strip: Strip, direction: Float32Array, site: PaddedGround, place: 
 
 @step
 def _move_sun(strip: Strip, direction: Float32Array, site: PaddedGround, place: Place) -> None:
-    """Move the sun to a direction, and remember where it was. Its clearance is as yet that of open ground."""
+    """Move the sun to a direction, and remember where it was. Its clearance does not yet allow for the skyline."""
     x = direction[0]
     y = direction[1]
     z = direction[2]

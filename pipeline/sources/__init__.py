@@ -1,4 +1,4 @@
 """Readers that bring input files to one convention.
 
-Nothing outside this package knows a source's quirks.
+Nothing outside this package knows the quirks of a file format or of a data provider.
 """

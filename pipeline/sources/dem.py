@@ -1,4 +1,7 @@
-"""The DEM: rasters that are surveyed by their headers, then averaged onto the grid in pieces."""
+"""Finds the DEM's rasters, checks that they cover the domain, and averages them onto the products' grid.
+
+A "tile" here is one of the files that a DEM comes in, and a pixel is one of a raster's own cells.
+"""
 
 import itertools
 import math
@@ -25,19 +28,19 @@ from pipeline.sources.mask import SCAN_SIDE, WGS84, Mask
 RASTER_NAMES = r"\.(tiff?|hgt|img|vrt|dem|asc|bil|dt[012]|nc)$"
 # The quality layers that come with ASTER and Copernicus tiles, such as "ASTGTMV003_N30E090_num.tif".
 QUALITY_LAYER = re.compile(r"_(num|EDM|FLM|HEM|WBM|ACM|QL\w*)\.tiff?$")
-# GDAL's side files and overviews, such as "dem.tif.aux.xml".
+# The metadata and the overviews that GDAL keeps beside a raster, such as "dem.tif.aux.xml".
 GDAL_COMPANION = re.compile(r"\.(aux\.xml|ovr)$")
 
-MIN_COVERAGE = 0.5  # of a cell's area, or the cell is a void
+MIN_COVERAGE = 0.5  # the share of a cell's area that must have heights, or the cell is a void
 COVERAGE_ROUNDING = 1e-6  # so that a cell that is exactly half covered counts
 TINY_COVERAGE = 1e-9  # keeps a void from dividing by zero
-HAIRLINE_DEGREES = 1e-6  # of the gaps that rounding leaves between tiles
-MARGIN_PIXELS = 2  # source pixels around a window that resampling may draw on
-COARSER_RATIO = 1.01  # of a source pixel to a cell, above which heights are interpolated
+HAIRLINE_DEGREES = 1e-6  # closes the gaps that rounding leaves between tiles
+MARGIN_PIXELS = 2  # the pixels around a window that resampling may draw on
+COARSER_RATIO = 1.01  # heights are interpolated, and not averaged, if a pixel is wider than this many cells
 
 
 class _Placed(NamedTuple):
-    """A raster of a mosaic, which is a list of rasters on one lattice."""
+    """A raster of a mosaic, which is a list of rasters whose pixels line up."""
 
     raster: Raster
     place: Window  # its pixels, counted from the corner of the mosaic's first raster
@@ -57,7 +60,7 @@ class Dem:
 
     @property
     def side_files(self) -> list[Path]:
-        """The side files that change how a raster is read, each once."""
+        """The .aux.xml files that change how a raster is read, each once."""
         return _distinct(raster.side_files for raster in self.rasters)
 
     @property
@@ -79,8 +82,9 @@ class Dem:
     def heights(self, window: Window) -> NDArray[np.float32]:
         """Return the heights of a window of the grid [m], with NaN for voids.
 
-        They are means by area, or bilinear values where the source is coarser than the grid. Where
-        rasters overlap, the later one counts if they are on one lattice, and otherwise their mean.
+        They are means by area, or bilinear values where the DEM is coarser than the grid. Of
+        overlapping rasters whose pixels line up, the one whose path sorts later wins, except in its
+        voids. Other overlapping rasters are averaged, each weighted by the share of the cell it covers.
         """
         weighted_sum = np.zeros(window.shape)
         total_coverage = np.zeros(window.shape)
@@ -138,7 +142,7 @@ def _distinct(groups: Iterable[tuple[Path, ...]]) -> list[Path]:
 
 
 def _mosaics(rasters: Iterable[Raster]) -> Iterator[list[_Placed]]:
-    """Yield the rasters in groups that each lie on one lattice, keeping their order."""
+    """Yield the rasters in groups whose pixels line up, keeping their order."""
     remaining = list(rasters)
     while remaining:
         first = remaining[0]
@@ -155,7 +159,7 @@ def _mosaics(rasters: Iterable[Raster]) -> Iterator[list[_Placed]]:
 
 
 def _pixels_around(raster: Raster, edges: tuple[float, float, float, float]) -> Window | None:
-    """Return the pixels of a raster's lattice that cover a box, with a margin.
+    """Return the pixels that cover a box, with a margin. They may lie beyond the raster's own edges.
 
     `edges` are the box's west, south, east and north [degrees]. The result is None if the raster's
     projection does not reach there.
@@ -234,7 +238,10 @@ def survey(
 
 
 def _raster_paths(config: Config) -> list[Path]:
-    """Return the files of `inputs.dem.path` without their companions, unless only those are there."""
+    """Return the files of `inputs.dem.path`, sorted by path, whatever order they are listed in.
+
+    Quality layers, .aux.xml files and overviews are left out, unless only those are there.
+    """
     paths = find.find(config, "inputs.dem.path", config.inputs.dem.path, RASTER_NAMES)
     elevation_paths = [path for path in paths if not _is_companion(path.name)]
     return elevation_paths or paths
@@ -258,7 +265,7 @@ def _count_cells(mask: Mask, footprint: shapely.Geometry) -> tuple[int, int]:
 
 
 def _describe_extent(rasters: list[Raster]) -> str:
-    """Return the rasters' bounds in words, without the copies at other turns of longitude."""
+    """Return the rasters' bounds in words, without the copies that are shifted by 360 degrees."""
     footprints = [raster.footprint for raster in rasters]
     central = [footprint for footprint in footprints if abs(footprint.centroid.x) <= 180]
     return describe(shapely.union_all(central).bounds)

@@ -1,7 +1,8 @@
-"""What shapes the DEM's heights beside the content of its files.
+"""Makes the stored elevation stale when the DEM's heights change though its rasters' content does not.
 
-There are two such things: side files that override a raster's header, and the order of files
-that overlap.
+Two causes of that are hashed here: GDAL's .aux.xml files, which can override a raster's header, and
+the order of rasters that overlap, where the one whose path sorts later wins. A third cause,
+`inputs.dem.crs`, enters the fingerprint in `pipeline.ingest.elevation`.
 """
 
 from collections.abc import Iterator
@@ -14,11 +15,11 @@ from pipeline.core.provenance.manifest import Manifest
 from pipeline.sources.dem import Dem
 from pipeline.sources.dem_raster import Raster
 
-EDGE_DECIMALS = 6  # of a degree, in the bounds that identify a raster
+EDGE_DECIMALS = 6  # decimal places kept of the bounds [degrees] that identify a raster
 
 
 def digest(dem: Dem, manifest: Manifest) -> str:
-    """Return a hash of the overrides and the overlaps' order, or "" if neither plays a part."""
+    """Return a hash of the .aux.xml overrides and the overlaps' order, or "" if neither plays a part."""
     overrides = []
     for raster in dem.rasters:
         if raster.overrides:
@@ -63,7 +64,7 @@ def _identity(raster: Raster, manifest: Manifest) -> list[object]:
 def _overlapping_pairs(dem: Dem) -> Iterator[tuple[Raster, Raster]]:
     """Yield the pairs of rasters that share pixels, where the second hides the first.
 
-    Rasters on different lattices are left out: they are averaged, so their order does not count.
+    Rasters whose pixels do not line up are left out: they are averaged, so their order does not count.
     """
     footprints = [raster.footprint for raster in dem.rasters]
     neighbours = shapely.STRtree(footprints).query(footprints)

@@ -1,4 +1,4 @@
-"""One elevation raster in any projection: what its header says, and its pixels in metres."""
+"""Reads and checks one elevation raster in any projection: its place from its header, and its heights in metres."""
 
 import contextlib
 import math
@@ -31,11 +31,11 @@ METRES_PER_UNIT = {
 }
 LOWEST = -500.0  # m; lower values are undeclared voids
 HIGHEST = 9000.0  # m; higher values are refused
-UNDECLARED_VOID = 32767  # as stored: the largest 16-bit integer
+UNDECLARED_VOID = 32767  # the largest 16-bit integer: stored as such, it is a void even if not declared
 
-READ_SIDE = 2048  # source pixels along the side of what is read at once
+READ_SIDE = 2048  # the pixels along the side of what is read at once
 GDAL_CACHE_BYTES = 128 * 2**20
-LATTICE_TOLERANCE = 0.01  # pixels by which the corners of rasters on one lattice may be off
+LATTICE_TOLERANCE = 0.01  # pixels: two rasters still line up if their corners are off by less than this
 OUTLINE_SEGMENTS = 400  # a projected raster's edges are curves in degrees, traced in this many steps
 LONGITUDE_TURNS = (0, -360, 360)  # degrees, since a file may count from 0 to 360 or from -180 to 180
 
@@ -44,14 +44,14 @@ LONGITUDE_TURNS = (0, -360, 360)  # degrees, since a file may count from 0 to 36
 class Raster:
     """What is known of an elevation raster without holding it open."""
 
-    source: str  # as GDAL opens it
+    source: str  # the name by which GDAL opens it
     files: tuple[Path, ...]
     crs: str
     transform: Affine  # from column and row to the coordinates of `crs`
     shape: tuple[int, int]  # rows and columns
     footprint: shapely.Polygon  # in degrees
     side_files: tuple[Path, ...] = ()  # GDAL's .aux.xml, if it changes how the raster is read
-    overrides: tuple[str, ...] = ()  # what that then makes of the raster
+    overrides: tuple[str, ...] = ()  # with such a file, the resulting scale, offset, nodata, unit, transform and CRS
 
     @property
     def pixel(self) -> float:
@@ -65,7 +65,10 @@ class Raster:
         return Window(0, 0, rows, columns)
 
     def place_on(self, other: "Raster") -> Window | None:
-        """Return its pixels among those of `other`, or None if the two are not on one lattice."""
+        """Return its pixels among those of `other`, or None unless the two line up.
+
+        They line up if they share their coordinate system, and their pixels' size and edges.
+        """
         rows, columns = self.shape
         to_other_pixels = ~other.transform
         first_corner = to_other_pixels @ (self.transform @ (0, 0))
@@ -87,8 +90,9 @@ class Raster:
 
 
 def rasters_in(path: Path, config: Config) -> list[Raster]:
-    """Return a file's raster: once if it is projected, and at each turn of longitude if on WGS 84.
+    """Return a file's raster, and if it is in degrees on WGS 84, also its copies 360 degrees west and east.
 
+    The domain then meets one of them, however the file counts longitude.
     Raises InputError if the file is damaged, or is not a georeferenced band of elevation.
     """
     source = _elevation_source(path)
@@ -166,7 +170,7 @@ def _check_dataset(dataset: DatasetReader, path: Path, config: Config) -> None:
 
 
 def _data_files(dataset: DatasetReader, path: Path) -> tuple[Path, ...]:
-    """Return the files that make up a raster, without side files and overviews."""
+    """Return the files that make up a raster, without XML metadata and overviews."""
     if storage.is_remote(path):
         return (path,)
     files = []
@@ -177,9 +181,9 @@ def _data_files(dataset: DatasetReader, path: Path) -> tuple[Path, ...]:
 
 
 def _side_files(source: str, dataset: DatasetReader) -> tuple[tuple[Path, ...], tuple[str, ...]]:
-    """Return a raster's XML side files and its interpretation, if they change that.
+    """Return a raster's .aux.xml files and its `_interpretation`, if they change how it is read.
 
-    Most side files hold only statistics, and then both results are empty.
+    Most such files hold only statistics, and then both results are empty.
     """
     paths = tuple(Path(name) for name in dataset.files if name.endswith(".xml"))
     if not paths or source.startswith("s3://"):

@@ -21,8 +21,8 @@ from pipeline.core.settings import Config
 WGS84 = "EPSG:4326"
 POINTWISE_SIDE = 48  # cells along the side of the largest window that is tested point by point
 SCAN_SIDE = 1024  # cells along the side of the tiles in which a whole domain is scanned
-DIGEST_DECIMALS = 7  # of a degree, which is about a centimetre
-NAME_FIELDS = ("name", "名称")  # in lower case: the fields that name regions by default
+DIGEST_DECIMALS = 7  # decimal places kept of an outline's degrees in its hash: about a centimetre
+NAME_FIELDS = ("name", "名称")  # the fields that name regions by default, in lower case; 名称 is Chinese for "name"
 
 # A straight edge bends when it is reprojected, so it is first cut into pieces of at most this length.
 EDGE_DEGREES = 0.01

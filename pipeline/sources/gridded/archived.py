@@ -1,4 +1,4 @@
-"""Gridded files that a run has seen and that have gone since. The ledger's headers stand in for them.
+"""Lets planning count gridded files that a run has seen and that have gone since, by the ledger's headers.
 
 A variable of such a file is replaced, and no longer counts, once newer files hold it for the same
 times and area. A file that was there beside it replaces nothing: it may have missing values that the
@@ -21,7 +21,8 @@ from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.header_cache import HASH_DIGITS, Headers, Item, expanded
 from pipeline.sources.gridded.supply import Supply
 
-# Among the steps of an archived field, one that is needed only where the files on disk lack a value.
+# In the `steps` of an archived field, this marks a time that files on disk hold too. The archived file
+# is then needed only where they lack a value.
 ON_DISK = -1
 
 
@@ -214,7 +215,7 @@ class ArchivedFiles:
     def _is_revised(self, entry: Entry, old_fields: list[Field]) -> bool:
         """Say whether the file of that name still spans its old time and area.
 
-        Then what it leaves out is a change, and is not archived.
+        If so, whatever the new content lacks was removed on purpose, and does not count as archived.
         """
         path = self._namesake(entry)
         if path is None or not old_fields:
@@ -230,7 +231,7 @@ class ArchivedFiles:
         return Supply(spanning, self._grid).covers(old)
 
     def _successors(self, entry: Entry, field: Field) -> Supply:
-        """Return what the files hold that are new, or are the archived one under another name or revised."""
+        """Return the supply of the files that may replace an archived one: new ones, or itself renamed or revised."""
         successors = []
         for other in self._supply(field.quantity).overlapping(field):
             name = self._ledger.names.of(other.source.path)

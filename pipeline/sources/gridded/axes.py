@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-SAME = 0.02  # of a cell: coordinates closer than this are one
-DECIMALS = 5  # of a degree, kept of the coordinates in files
+SAME = 0.02  # coordinates that are closer than this share of a cell are the same
+DECIMALS = 5  # decimal places kept of the files' coordinates [degrees]
 
 Degrees = NDArray[np.float64]
 

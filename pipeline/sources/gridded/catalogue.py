@@ -60,7 +60,7 @@ class Catalogue:
     needed: NDArray[np.bool_]  # the source cells that hold a product cell
     series: dict[str, QuantityRecord]  # by role
     elevation: tuple[Field, ...]  # the heights of the source cells, one field for each area
-    elevation_on_disk: tuple[Field, ...] = ()  # may stand in for archived fields with the same heights
+    elevation_on_disk: tuple[Field, ...] = ()  # heights on disk, which may stand in for equal archived ones
     extra_margin: int = 0  # the minutes that the chosen methods read beyond the usual margin
 
     @property

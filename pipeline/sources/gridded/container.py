@@ -24,7 +24,8 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings.inputs import FORCING_KEY
 
-FILE_NAME_PATTERN = r"\.(nc4?|cdf|netcdf|zip|(nc4?\.)gz)$|^wrfout"  # of the files that are taken from a folder
+# The names of the files that are taken from a folder.
+FILE_NAME_PATTERN = r"\.(nc4?|cdf|netcdf|zip|(nc4?\.)gz)$|^wrfout"
 
 # The first bytes of each kind of file.
 _SIGNATURE_BYTES = 4
@@ -57,7 +58,7 @@ class SourceFile(NamedTuple):
     path: Path
     member: str | None  # its name within a ZIP file
     seen: tuple[int | str, ...]  # the file's size and its time or ETag when surveyed; empty if archived
-    input_key: str  # of the gridded input that it belongs to
+    input_key: str  # the key of the gridded input that it belongs to, such as "forcing"
 
     @property
     def archived(self) -> bool:
@@ -87,7 +88,7 @@ def sources(path: Path, input_key: str = FORCING_KEY) -> list[SourceFile]:
 
 @contextlib.contextmanager
 def opened(source: SourceFile) -> Iterator[xr.Dataset]:
-    """Open a source as a lazy dataset, with its packing undone and its times left as numbers.
+    """Open a file as a lazy dataset, with its scale and offset applied and its times left as numbers.
 
     Only one thread at a time has a dataset open. Raises InputError if the file cannot be read, also
     within the `with` block, and RunError if it has changed since it was surveyed.
@@ -156,7 +157,7 @@ def _is_netcdf_member(name: str) -> bool:
 
 
 def _uncompressed_path(source: SourceFile) -> Path:
-    """Return the path of a source, or of a temporary copy if it is inside ZIP or gzip."""
+    """Return the path of a dataset, or of a temporary copy if it is inside ZIP or gzip."""
     if source.member or _signature(source.path).startswith(_GZIP):
         folder = _unpack(source)
         return Path(folder.name) / _UNPACKED_NAME
@@ -165,7 +166,7 @@ def _uncompressed_path(source: SourceFile) -> Path:
 
 @functools.lru_cache(maxsize=_UNPACKED_FILES_KEPT)
 def _unpack(source: SourceFile) -> tempfile.TemporaryDirectory[str]:
-    """Return a temporary folder with the source unpacked in it.
+    """Return a temporary folder with the dataset unpacked in it.
 
     The folder is kept for the next block of days, and is deleted when it leaves the cache.
     """

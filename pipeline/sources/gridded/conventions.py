@@ -17,7 +17,7 @@ class StampMeaning(NamedTuple):
 
     timing: Timing
     stamp: Stamp
-    bounds: TimeBounds | None  # where the file's time bounds settle the interval, in place of `stamp`
+    bounds: TimeBounds | None  # the file's time bounds, if they settle the interval in place of `stamp`
 
 
 def conversion(field: Field, source: GriddedInput) -> Conversion:
@@ -87,7 +87,7 @@ def stamp_meaning(field: Field, source: GriddedInput) -> StampMeaning:
 def _declared_timing(
     quantity: str, mapping: Mapping, usual: TimeConvention | None, bounds: TimeBounds | None
 ) -> Timing | None:
-    """Return the timing before the units are considered, or None for a flux of which nothing says."""
+    """Return the timing before the units are considered, or None for a flux whose timing is not stated."""
     if mapping.timing:
         return mapping.timing
     if usual and usual.timing != "instant":
@@ -104,7 +104,7 @@ def _declared_timing(
 
 
 def _timing_by_units(timing: Timing, is_total: bool) -> Timing:
-    """Return the timing that goes with the units, since one source may offer both totals and means."""
+    """Return the timing that goes with the units, since one provider may offer both totals and means."""
     if timing == "instant":
         return timing
     if not is_total:

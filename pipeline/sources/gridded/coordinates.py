@@ -18,7 +18,7 @@ _USUAL_NAMES = {
     "latitude": ("lat", "latitude", "xlat", "xlat_m", "nav_lat", "y"),
     "longitude": ("lon", "longitude", "xlong", "xlong_m", "nav_lon", "x"),
 }
-_LENGTH_UNITS = ("m", "km", "metre", "meter")  # of a projection's axes
+_LENGTH_UNITS = ("m", "km", "metre", "meter")  # an axis in one of these is projected, and not in degrees
 _MAX_LATITUDE = 90  # degrees
 _MAX_LONGITUDE = 360  # degrees
 

@@ -1,4 +1,4 @@
-"""What one file of gridded weather holds, from its header and coordinates alone."""
+"""Finds out which variables one file of gridded weather holds, from its header and coordinates alone."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -48,7 +48,7 @@ class Field:
     quantity: str
     source: SourceFile
     name: str
-    rank: int  # 0 for the quantity's best name
+    rank: int  # the place of `name` among the quantity's names; 0 is the best
     units: str | None
     time_dim: str | None
     space_dims: SpaceDims
@@ -56,7 +56,7 @@ class Field:
     lon: NDArray[np.float64]
     stamps: NDArray[np.int64]  # UTC minutes, ascending; empty if it has no time
     steps: NDArray[np.int64]  # each stamp's index along time_dim
-    interval: TimeBounds | None  # if the file states it
+    interval: TimeBounds | None  # the time that each value stands for, if the file states it
 
     @property
     def grid_id(self) -> tuple[int, int]:

@@ -15,7 +15,7 @@ from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.time_stamps import TimeBounds
 
-HASH_DIGITS = 12  # kept of a hash of settings
+HASH_DIGITS = 12  # the digits that are kept of a hash of settings
 
 Item = dict[str, Any]
 """A `Field` as JSON can hold it. The ledger of inputs stores these, so their keys are part of its format."""

@@ -48,7 +48,7 @@ def choose(
 
 
 def first_for_each_area(fields: list[Field]) -> tuple[Field, ...]:
-    """Return the fields that count, which of several on one grid is the first."""
+    """Return one field for each grid: the first of those that are on it."""
     return tuple(header.one_for_each_grid(reversed(fields)))
 
 

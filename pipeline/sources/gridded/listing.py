@@ -14,7 +14,7 @@ from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.header_cache import Headers
 from pipeline.sources.gridded.quantity_record import NEARBY
 
-SAMPLE_FILES = 8  # opened to explain that no file is of the period
+SAMPLE_FILES = 8  # the files opened if no name is of the period, so that the error can say what they hold
 
 
 class FieldListing(NamedTuple):

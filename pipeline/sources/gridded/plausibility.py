@@ -11,8 +11,8 @@ from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
-# A fraction that is labelled as a percentage, or kg as g, stays within the possible range but never
-# leaves its foot. Real air reaches these values somewhere, in each quantity's own units.
+# A fraction that is labelled as a percentage, or kg as g, stays within the possible range but close
+# to zero. Real air reaches these values somewhere, in each quantity's own units.
 DRIEST_MAXIMUM = {"relative_humidity": 0.012, "specific_humidity": 2.5e-5, "mixing_ratio": 2.5e-5}
 
 

@@ -1,4 +1,4 @@
-"""One quantity through all its files: the times that its samples stand for, and where it has gaps."""
+"""Joins one quantity's files into a regular series, to tell which times its samples stand for and where gaps lie."""
 
 import functools
 from dataclasses import dataclass, replace
@@ -24,8 +24,8 @@ class QuantityRecord:
 
     quantity: str
     fields: tuple[Field, ...]
-    step: int  # between samples
-    length: int  # that each sample spans: `step`, or 0 for instants
+    step: int  # the time between samples
+    length: int  # the time that each sample spans: `step`, or 0 for instants
     offset: int  # a sample's start minus its stamp
     daily_totals: bool  # the files' values build up from 00 UTC
     first: int = 0  # the start of the record's first sample
@@ -44,7 +44,7 @@ class QuantityRecord:
 
     @property
     def reach(self) -> Span:
-        """The time that the record covers, with each end held for one step."""
+        """The time that the record covers, and one step more at each end, over which the end value is repeated."""
         end = self.last + self.length
         return Span(self.first, end).grown(self.step)
 
@@ -196,7 +196,7 @@ def _require_usable_step(field: Field, step: int) -> None:
 
 
 def _require_regular_stamps(field: Field, origin: int, step: int, offset: int, source: GriddedInput) -> None:
-    """Raise InputError unless each stamp is whole steps from `origin`, and its sample starts on a mark."""
+    """Raise InputError unless stamps are whole steps from `origin`, and samples start at multiples of MIN_STEP."""
     is_between_steps = (field.stamps - origin) % step != 0
     starts_between_marks = (field.stamps + offset) % MIN_STEP != 0
     astray = field.stamps[is_between_steps | starts_between_marks]

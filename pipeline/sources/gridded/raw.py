@@ -24,9 +24,9 @@ from pipeline.sources.gridded.header import Field, distinct_stamps
 from pipeline.sources.gridded.listing import list_fields
 from pipeline.sources.gridded.quantity_record import QuantityRecord, assemble, shortest_step
 
-SHORTEST_MONTH = 28 * DAY  # minutes; a step from a day up to this is daily, and any longer is monthly
+SHORTEST_MONTH = 28 * DAY  # minutes; a step of a day or more is daily if shorter than this, and otherwise monthly
 
-# The roles in a raw quantity's catalogue. Daily and monthly values need no record, and have neither.
+# The roles in a raw quantity's catalogue. Daily and monthly values are read without a record, so they use neither.
 _SAMPLES = "samples"
 _SNOW_DENSITY = "density"
 
@@ -143,7 +143,7 @@ class RawQuantity:
         """
         values = np.full((len(times.starts), *window.shape), np.nan, np.float32)
         for field in self.fields:
-            if field.source.archived:  # a plan lets it by only if files on disk hold these times too
+            if field.source.archived:  # planning accepts an archived file only if files on disk hold these times too
                 continue
             taken = (field.stamps >= times.starts[0]) & (field.stamps < times.stops[-1])
             if not taken.any():
@@ -189,7 +189,7 @@ def _best_fields(
 
 
 def _are_totals_of_the_day_before(field: Field, stamps: NDArray[np.int64], step: int, source: GriddedInput) -> bool:
-    """Say whether daily steps are all at 00 UTC, when a total that builds up from that hour is whole."""
+    """Say whether a field has daily totals stamped at 00 UTC, which are those of the day that has just ended."""
     timing = source.table.mapping(field.quantity).timing
     usual = source.format.fluxes
     if not timing and usual and QUANTITIES[field.quantity].flux:

@@ -1,4 +1,4 @@
-"""A gridded input's values on its own grid, in tprad's units, and checked. Missing values are NaN."""
+"""Reads and checks a gridded input's values, on its own grid and in tprad's units. Missing values are NaN."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -18,11 +18,12 @@ from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
-AGREEMENT = 1e-3  # of a quantity's possible range: two files' packing may differ by this much
+# Two files that round their values differently may disagree by this share of a quantity's possible range.
+AGREEMENT = 1e-3
 SECONDS_PER_MINUTE = 60
 
 Reader = Callable[[Catalogue, Field, Window, NDArray[np.bool_], int], NDArray[np.float32]]
-"""Returns a field's values in a window, for the stamps that a mask takes, as samples of some minutes."""
+"""Returns a field's values in a window. The array picks its stamps, and the number is a sample's length [minutes]."""
 
 
 class Samples(NamedTuple):
@@ -71,7 +72,7 @@ def stamps_within(series: QuantityRecord, span: Span) -> NDArray[np.int64]:
 
 
 def taken_from(field: Field, stamps: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """Say which of a field's stamps are read for a run of consecutive ones."""
+    """Say which of a field's stamps are read to give the consecutive `stamps`."""
     return _is_within(field, stamps) & (field.steps != ON_DISK)
 
 
@@ -150,7 +151,7 @@ def _fill_from_archived(
 ) -> None:
     """Fill missing values, in place, from the archived fields whose times are on disk too.
 
-    Such a file is missed only if the others lack a value in the cells that it covered.
+    Such a file is needed only if the others lack a value in the cells that it covered.
     """
     for field in record.fields:
         is_spare = _is_within(field, stamps) & (field.steps == ON_DISK)
@@ -196,7 +197,7 @@ def field_values(
 ) -> NDArray[np.float32]:
     """Return a field's values (step, row, column) in its quantity's units, unchecked.
 
-    window : of the source grid; cells that the file lacks are NaN
+    window : the cells of the source grid to read; those that the file lacks are NaN
     steps : indices along the file's time dimension
     length : the minutes by which a total, such as J m-2, is divided to give a rate
     """

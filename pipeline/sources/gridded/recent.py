@@ -1,4 +1,4 @@
-"""A copy of a gridded input's values at the end of a store, cut to the domain.
+"""Keeps a copy of a gridded input's values for the last blocks of a store, cut to the domain.
 
 Extending a store redoes its last blocks. With this copy that works even if their files are archived.
 """
@@ -46,8 +46,8 @@ class RecentValues:
 
     folder: Path
     setting: str  # a hash of all that shapes the values, beside the file that they come from
-    digests: dict[Path, str]  # of the input's files
-    collecting: bool = False  # what is read is to be saved
+    digests: dict[Path, str]  # the hash of each of the input's files
+    collecting: bool = False  # whether what is read is to be saved
     _collected: dict[str, list[_Excerpt]] = dataclasses.field(default_factory=dict)
 
     def read(

@@ -1,4 +1,4 @@
-"""Chooses among the variables that could fill a role, and words what the user must know of the choice."""
+"""Chooses among the variables that could fill a role, and writes the messages about that choice."""
 
 import re
 

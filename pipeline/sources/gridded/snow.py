@@ -1,4 +1,4 @@
-"""ERA5's snow cover, which its files do not hold, from the snow's mass and density."""
+"""Derives ERA5's snow cover, which its files do not hold, from the snow's mass and density."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from pipeline.sources.gridded.quantity_record import MAX_STEP, QuantityRecord, a
 
 FULL_COVER_DEPTH = 0.1  # m
 INGREDIENTS = {"snow_water", "snow_density"}
-FORMULAS_WITHOUT_SNOW = ("lhasa", "xigaze")
+FORMULAS_WITHOUT_SNOW = ("lhasa", "xigaze")  # the budget's formulas whose albedo has no term for snow
 
 
 def cover(mass: NDArray[np.float32], density: NDArray[np.float32]) -> NDArray[np.float32]:
@@ -22,8 +22,8 @@ def cover(mass: NDArray[np.float32], density: NDArray[np.float32]) -> NDArray[np
 
     cover = min(1, depth / 0.1 m), the formula for ERA5 in ECMWF's note "Snow cover in ERA data".
 
-    mass : of the snow on the ground [kg m-2], not negative
-    density : of the snow [kg m-3], above zero
+    mass : the water equivalent of the snow on the ground [kg m-2], not negative
+    density : the snow's density [kg m-3], above zero
     """
     depth = mass / density
     return np.minimum(depth / FULL_COVER_DEPTH, 1)

@@ -1,4 +1,7 @@
-"""A gridded input's own grid, cropped to the domain: where its files' and the products' cells lie on it."""
+"""Places the files' cells and the products' cells on a gridded input's own grid, cropped to the domain.
+
+A grid is rectilinear if its rows and columns follow latitude and longitude, and otherwise curvilinear, as WRF's is.
+"""
 
 from dataclasses import dataclass
 
@@ -15,7 +18,7 @@ from pipeline.sources.mask import Mask
 
 BORDER = 2  # source cells kept around the domain
 RESOLUTION = 2**16  # positions are whole multiples of its inverse, so that tiles agree to the last bit
-EDGE_TOLERANCE = 1e-3  # of a cell: a point this far beyond the grid's edge is still on it
+EDGE_TOLERANCE = 1e-3  # cells: a point this far beyond the grid's edge is still on it
 SAME_DEGREES = 1e-3  # curvilinear grids whose coordinates differ by no more than this are one
 
 # In units of the spacing: neighbours that are closer are of different grids, and farther ones leave a hole.
@@ -23,7 +26,7 @@ MIN_NEIGHBOUR_DISTANCE = 0.6
 MAX_NEIGHBOUR_DISTANCE = 1.6
 
 _TILE_SIDE = 1024  # product cells that are placed at once, to bound the memory
-_PROBES = 65  # along each side of the domain, to find it on a curvilinear grid
+_PROBES = 65  # the points along each side of the domain by which it is found on a curvilinear grid
 
 Indices = tuple[NDArray[np.int64], NDArray[np.int64]]
 """For each row and for each column of a source grid, its index in a file, or -1."""
@@ -93,7 +96,7 @@ class SourceGrid:
         return np.nan_to_num(flat_index, nan=-1).astype(np.int64)
 
     def needed(self, mask: Mask) -> tuple[NDArray[np.bool_], int]:
-        """Return which source cells hold a product cell of the mask, and how many of those none holds."""
+        """Return which source cells hold a product cell of the mask, and how many product cells lie in none."""
         counts = np.zeros(1 + self.window.size, np.int64)  # the first is for the owner -1
         for tile in self.grid.window.tiles(_TILE_SIDE):
             owners = self.owners(tile)[mask.inside(tile)]

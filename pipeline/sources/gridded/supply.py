@@ -1,4 +1,4 @@
-"""The times and areas for which files hold a quantity, by which an archived file is judged replaced."""
+"""Tells for which times and areas some files hold a quantity, to judge whether they replace an archived file."""
 
 import itertools
 from collections import defaultdict
@@ -12,7 +12,7 @@ from pipeline.core.base.grid import Grid
 from pipeline.sources.gridded.header import Field, distinct_stamps
 from pipeline.sources.gridded.source_grid import BORDER
 
-TOLERANCE = 0.1  # of a cell: by how much an area may fall short of another and still cover it
+TOLERANCE = 0.1  # cells: an area may fall short of another by this much and still cover it
 
 
 class _Holding(NamedTuple):

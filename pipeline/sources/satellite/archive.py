@@ -1,4 +1,8 @@
-"""Finds satellite files, and knows each by its producer's name. It opens none."""
+"""Finds satellite files, and tells each one's kind and time from the name that its producer gave it. It opens none.
+
+An `Archive` is all the files of one input, while an "archived" file is one that has gone from the disk. A "version"
+is one processing of a granule by its producer.
+"""
 
 import bisect
 import datetime as dt
@@ -16,7 +20,7 @@ from pipeline.sources import find
 PLATFORMS = ("terra", "aqua")
 _PLATFORM_OF_LETTER = {"O": "terra", "Y": "aqua"}  # as in MOD06 and MYD06
 
-# The parts of a producer's name. A day counts within the year, unless the name has a month.
+# The parts of a producer's name. The day is that of the year, unless the name has a month.
 _MODIS = r"M(?P<platform>[OY])D"
 _DAY = r"\.A(?P<year>\d{4})(?P<day>\d{3})"
 _DAY_AND_TIME = _DAY + r"\.(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)\."
@@ -42,13 +46,14 @@ KINDS = {
 class GranuleFormat(NamedTuple):
     """What the `format` of an input stands for."""
 
-    kinds: tuple[str, ...]  # of the files that it takes
-    example: str  # of a file's name, for messages
+    kinds: tuple[str, ...]  # the kinds of file that it takes
+    example: str  # a typical file name, for messages
 
 
 FORMATS = {
     "mod06": GranuleFormat(("mod06",), "MOD06_L2.A2024001.0430.061.2024002013059.hdf"),
     "mod03": GranuleFormat(("mod03",), "MOD03.A2024001.0430.061.2024001093022.hdf"),
+    # The daily and monthly maps of MOD08 fill the gaps between the swaths of MOD04.
     "mod04": GranuleFormat(("mod04", "mod08_d3", "mod08_m3"), "MOD04_L2.A2024001.0430.061.2024002013059.hdf"),
     "mod08": GranuleFormat(("mod08_d3", "mod08_m3"), "MOD08_D3.A2024001.061.2024002093022.hdf"),
     "mcd43c3": GranuleFormat(("mcd43c3",), "MCD43C3.A2024001.061.2024010093022.hdf"),
@@ -75,7 +80,7 @@ class Granule:
     kind: str  # one of KINDS
     platform: str  # empty unless Terra or Aqua
     path: Path
-    tile: str = ""  # of the sinusoidal grid, such as "h25v05"; empty for a swath or a global map
+    tile: str = ""  # its tile of the sinusoidal grid, such as "h25v05"; empty for a swath or a global map
 
     @property
     def slot(self) -> Slot:
@@ -129,9 +134,10 @@ def _date(parts: dict[str, str]) -> dt.date | None:
 
 
 class Archive:
-    """The files of one `[inputs.<role>]` table. Of several for one time, the newest version counts.
+    """The files of one `[inputs.<role>]` table. Of several versions on disk, the name that sorts last counts.
 
-    It includes the ledger's files that have gone from the disk, unless a version that is no older is there.
+    That is the newest, except that a near-real-time name such as "...061.NRT.hdf" sorts after the final one.
+    The ledger's files that have gone from the disk are included, unless a version that is no older is there.
     Making it raises InputError if there is no file of the input's format at all.
 
     granules : those that count, in order of time
@@ -147,7 +153,7 @@ class Archive:
         paths = find.find(config, f"inputs.{role}.path", table.path, _SUFFIX, pattern_warnings)
 
         listed, strays = _sort_out(paths, file_format)
-        on_disk = {granule.slot: granule for granule in listed}  # the newest version's name sorts last
+        on_disk = {granule.slot: granule for granule in listed}  # of several versions, the name that sorts last wins
         ledger.note_listing(role, (granule.path for granule in listed))
         archived = _archived(ledger, role, file_format, on_disk, config.skip_damaged)
         if not on_disk and not archived:
@@ -215,8 +221,8 @@ def _archived(
 ) -> dict[Slot, Granule]:
     """Return the ledger's granules that have gone from the disk and still count.
 
-    A skipped file gave no value. It counts only if it went with the sound files of its day, and otherwise it is
-    removed from the ledger.
+    A file that was skipped as damaged gave no value. It counts only if damaged files are still skipped, and a sound
+    file of its day or a later one has gone too. Otherwise it is removed from the ledger.
     """
     gone = _gone_from_disk(ledger, role, file_format, on_disk)
     sound_days = [granule.start // DAY for entry, granule in gone.items() if not entry.fault]

@@ -1,4 +1,4 @@
-"""Cloud phase, water path and particle size from MOD06 and MYD06."""
+"""Reads cloud phase, water path and particle size from MOD06 and MYD06."""
 
 from typing import NamedTuple
 
@@ -43,7 +43,7 @@ class RetrievedClouds(NamedTuple):
     water_path: FloatArray  # g m-2
     radius: FloatArray  # the effective radius of the particles, in um
     partial: BoolArray  # the values come from the retrieval for partly cloudy pixels
-    swath: Swath  # the file's own, at 5 km
+    swath: Swath  # the file's own places and times, at 5 km
 
 
 def read(granule: Granule) -> RetrievedClouds:

@@ -14,14 +14,15 @@ from pipeline.core.base.grid import Grid, Window
 from pipeline.sources.satellite.swath import SCAN_ROWS, Swath, as_longitude, near, wrapped
 
 METRES_PER_DEGREE = 111_195
-SEARCH = 0.8  # of the largest pixel's diagonal: half of it, and room for the shifts that relief causes
+# The search radius, as a share of the largest pixel's diagonal: half of it, and room for the shifts that relief causes.
+SEARCH = 0.8
 
 # How far an outer pixel reaches, in pixels. Along the track it overlaps the next granule a little, so no seam opens.
 REACH_ALONG = 0.75
 REACH_ACROSS = 0.5
 
 SMALLEST_BOX = 0.1  # degrees of latitude: the side of the boxes of the coarse search, if the search radius is less
-SPARE_BOXES = 2  # around the window: one for the pixels within reach of it, and one that takes all beyond
+SPARE_BOXES = 2  # the boxes around the window: one for the pixels within reach of it, and one that takes all beyond
 
 
 class _Side(NamedTuple):

@@ -1,4 +1,7 @@
-"""Layers of HDF4 and HDF5 files, read through a helper process and decoded by the files' own attributes."""
+"""Reads layers of HDF4 and HDF5 files through a helper process, and decodes them by the files' own attributes.
+
+A "band" here is a range of rows, and not a spectral band.
+"""
 
 import atexit
 import contextlib
@@ -19,7 +22,8 @@ from pipeline.core.base.errors import InputError
 from pipeline.sources.satellite.helper import LayerNames, RawLayer
 
 TIME_LIMIT = 300  # seconds for one file
-MAX_IMPOSSIBLE_SHARE = 0.5  # of a layer's valid values; with more, the layer is wrong, and not some of its pixels
+# If more than this share of a layer's valid values is impossible, the layer is wrong, and not some of its pixels.
+MAX_IMPOSSIBLE_SHARE = 0.5
 REMEDY = 'Download it again, or set inputs.damaged = "skip" to go on without it, flagged.'
 HELPER_SCRIPT = Path(__file__).with_name("helper.py")
 
@@ -44,20 +48,20 @@ class Layer:
     """One variable of a file, or a band of its rows."""
 
     path: Path
-    name: str  # in the file, without its HDF5 groups
-    stored: np.ndarray  # as the file has them, not decoded
+    name: str  # its name in the file, without its HDF5 groups
+    stored: np.ndarray  # its values as the file has them, not decoded
     attrs: dict[str, object]
-    shape: tuple[int, ...]  # of the whole variable
-    first_row: int  # of `stored`, in the whole variable
+    shape: tuple[int, ...]  # the shape of the whole variable
+    first_row: int  # the row of the whole variable at which `stored` begins
 
     def values(self, low: float, high: float, scale: float | None = None) -> FloatArray:
         """Return the decoded values, with NaN for fill and for values out of range.
 
-        They follow MODIS's rule, scale * (stored - offset), which is not CF's. They are float32, unless the file
-        stores float64.
+        They follow MODIS's rule, scale * (stored - offset), and not CF's scale * stored + offset.
+        They are float32, unless the file stores float64.
 
-        low, high : bound what is physically possible
-        scale : stands in where the file states none
+        low, high : the least and the most that are physically possible
+        scale : the scale to use if the file states none
 
         Raises DamagedError if an attribute is not a number, if integers have no scale, or if most of the values
         are impossible.

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple, TypedDict
 import numpy as np
 
 FILE = ""  # the name of a layer that has only the attributes of its HDF4 file
-MAX_VALUES = 30_000_000  # of one layer; a global 0.05 degree map has 26 million
+MAX_VALUES = 30_000_000  # the most values in one layer; a global 0.05 degree map has 26 million
 HDF5_SIGNATURE = b"\x89HDF"
 PICKLE_PROTOCOL = 5  # writes an array without a copy of it
 STDIN = 0

@@ -1,4 +1,4 @@
-"""Instantaneous shortwave from the sinusoidal tiles of MCD18A1."""
+"""Reads instantaneous shortwave from the sinusoidal tiles of MCD18A1."""
 
 import re
 from typing import NamedTuple
@@ -14,20 +14,20 @@ from pipeline.sources.satellite.hdf import DamagedError
 from pipeline.sources.satellite.helper import FILE, LayerNames
 
 TILE_DEGREES = 10  # the side of a sinusoidal tile, in degrees of latitude
-SEARCH_POINTS = 400  # along each side of the domain, at which its tiles are looked up
+SEARCH_POINTS = 400  # the points along each side of the domain at which its tiles are looked up
 MAX_FLUX = 1600  # W m-2: what is physically possible
 MIDDAY = 3  # hours from local noon, within which the layers at fixed times are used
 DEGREES_PER_HOUR = 15
 
 _LAYERS: LayerNames = {name: (name,) for name in ("DSR", "Direct", "DSR_Quality", FILE)}
 _FIXED_TIME_LAYERS = {hour: f"GMT_{hour:02d}00_DSR" for hour in range(0, 24, 3)}  # by the hour in UTC
-_ORBIT_STAMP = re.compile(r"(?P<day>\d{7})(?P<hour>\d\d)(?P<minute>\d\d)")  # the day is the year, and its day
+_ORBIT_STAMP = re.compile(r"(?P<day>\d{7})(?P<hour>\d\d)(?P<minute>\d\d)")  # "day" is YYYYDDD, with the day of the year
 
 
 class Instant(NamedTuple):
     """The shortwave on the horizontal at one time, by cell, with NaN where there is none."""
 
-    minute: int  # of the UTC day
+    minute: int  # minutes since 00 UTC
     total: FloatArray  # the global flux, in W m-2
     direct: FloatArray  # W m-2
 
@@ -139,7 +139,7 @@ def _hours_around_noon(tile: str) -> list[int]:
 
 
 def _screened(instants: list[Instant], quality: hdf.Layer, points: _Points) -> list[Instant]:
-    """Return the instants without a global flux at quality 0, where there was no valid reflectance to start from."""
+    """Return the instants with a global flux of NaN at quality 0, where the retrieval had no valid reflectance."""
     is_good = _sampled(quality, points, scale=1) > 0
     totals = np.stack([instant.total for instant in instants])
     good_totals = np.where(is_good, totals, np.nan)

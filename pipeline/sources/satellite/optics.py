@@ -1,4 +1,4 @@
-"""Aerosol, ozone and albedo from one file, on a grid."""
+"""Reads aerosol, ozone or albedo from one file onto a grid."""
 
 from typing import NamedTuple
 
@@ -13,22 +13,22 @@ from pipeline.sources.satellite.helper import LayerNames
 
 MIN_AOD = -0.1  # a retrieval in clean air may be slightly negative; it counts as zero
 MAX_AOD = 5.0
-GOOD_AOD_QUALITY = 2  # the least that is used, of the flags from 0 to BEST_AOD_QUALITY
+GOOD_AOD_QUALITY = 2  # the lowest quality flag that is used; the flags run from 0 to BEST_AOD_QUALITY
 BEST_AOD_QUALITY = 3
 MAX_MAP_QUALITY = 255  # a map's quality is a byte
-BAND_SLACK = 1e-9  # of all rows: with it, a band that ends on the edge of a row includes that row
+BAND_SLACK = 1e-9  # a share of the map's height, added so that a band that ends on the edge of a row includes that row
 
 
 class MapProduct(NamedTuple):
     """A global latitude-longitude product from 180 W. Its corner metadata are not used: early OMI files' are wrong."""
 
-    layers: tuple[tuple[str, ...], ...]  # each with the names that it may have, the best first
+    layers: tuple[tuple[str, ...], ...]  # for each layer, the names that it may have, the best first
     low: float  # the least and the most that are physically possible
     high: float
-    scale: float | None = None  # where the file may state none
-    south_first: bool = False  # the order of its rows
+    scale: float | None = None  # the scale to use if the file states none
+    south_first: bool = False  # whether its rows run from south to north
     quality: tuple[str, ...] = ()  # the names that its layer of quality may have, in which 0 is best
-    worst_quality: int = 0  # that is used
+    worst_quality: int = 0  # the highest quality flag that is still used
 
 
 _COMBINED_AOD = "AOD_550_Dark_Target_Deep_Blue_Combined"

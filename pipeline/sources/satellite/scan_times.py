@@ -1,4 +1,4 @@
-"""When the rows of a MODIS granule were scanned: from the file's own times, checked against its name."""
+"""Tells when the rows of a MODIS granule were scanned, from the file's own times, checked against its name."""
 
 import numpy as np
 
@@ -9,8 +9,8 @@ from pipeline.sources.satellite.hdf import DamagedError, Layer
 
 SECONDS_PER_MINUTE = 60
 GRANULE_SECONDS = 300
-EARLY_SECONDS = 30  # by which a granule's first scan may precede the time in its name
-MAX_ASTRAY_SHARE = 0.5  # of a file's times; with more, its name is wrong, and not some of its scans
+EARLY_SECONDS = 30  # a granule's first scan may precede the time in its name by this much
+MAX_ASTRAY_SHARE = 0.5  # if a larger share of a file's times is astray, its name is wrong, and not some of its scans
 
 # The files count International Atomic Time in seconds from this epoch. Values outside the range are fill.
 EPOCH = np.datetime64("1993-01-01", "s")

@@ -1,4 +1,4 @@
-"""Where and when the pixels of a MODIS granule were seen."""
+"""Works out where and when the pixels of a MODIS granule were seen."""
 
 import functools
 from pathlib import Path
@@ -24,10 +24,10 @@ SCAN_SECONDS = 1.4771
 ALTITUDE = 705.0  # km; a pixel is 1 km wide at nadir
 EARTH_RADIUS = 6371.0  # km
 
-# A cloud granule has a place, or "tie point", for the middle one of each block of 5 x 5 pixels.
+# A cloud granule has a place, or "tie point", only for the middle one of each square of 5 x 5 pixels.
 TIE_STEP = 5
 FIRST_TIE = 2
-# For the other kinds of file, the pixels of 1 km along each side of one that has a place.
+# The other kinds of file have a place for every pixel. These are the sizes of their pixels at nadir [km].
 _PIXEL_SIZES = {"mod04": 10, "mod03": 1}
 
 NEAR = 0.6  # degrees of latitude: more than the largest pixel of any product
@@ -46,8 +46,8 @@ class Swath(NamedTuple):
 
     lat: FloatArray  # degrees
     lon: FloatArray  # degrees
-    zenith: FloatArray  # of the view, in degrees
-    seconds: Float64Array  # by row: UTC since 1970
+    zenith: FloatArray  # the sensor's zenith angle, in degrees
+    seconds: Float64Array  # the time of each row, in UTC seconds since 1970
 
     def sunlit(self) -> BoolArray:
         """Return the pixels that have a place, and for which the sun was above the horizon."""
@@ -158,7 +158,7 @@ def refined(coarse: Swath, shape: tuple[int, ...], path: Path) -> Swath:
     """Return the swath of a granule's 1 km pixels, which have this `shape`, from that of its tie points.
 
     Scans overlap at the swath's edges, so each is interpolated by itself. A pixel takes the zenith and the time of
-    its block. Raises DamagedError, naming `path`, if the tie points do not fit the pixels.
+    its tie point. Raises DamagedError, naming `path`, if the tie points do not fit the pixels.
     """
     rows, columns = shape
     tie_shape = coarse.lat.shape
@@ -179,7 +179,7 @@ def refined(coarse: Swath, shape: tuple[int, ...], path: Path) -> Swath:
 
 
 def _ties_fit(tie_shape: tuple[int, ...], shape: tuple[int, ...]) -> bool:
-    """Say whether the pixels are whole scans, and every block has its tie point. The last column of them may lack."""
+    """Say whether the pixels are whole scans, with a tie point for each 5 x 5, except perhaps in the last column."""
     rows, columns = shape
     tie_rows, tie_columns = tie_shape
     rows_fit = rows % SCAN_ROWS == 0 and tie_rows == rows // TIE_STEP

@@ -1,7 +1,9 @@
 """Checks a record's clock against the sun, and corrects it.
 
 A day's light is centred on solar noon. So the mean of the sun's hour angle at the rows' times,
-weighted by the light, shows by how much the clock is late on that day.
+weighted by the light, shows by how much the clock is late on that day. "Late" means that its stamps
+read later than the true time. A "step of the clock" is a sudden change in that error, whereas
+`record.step` is the time between rows.
 """
 
 import itertools
@@ -17,30 +19,31 @@ from pipeline.core.base.errors import InputError
 from pipeline.sources.stations.reading.record import Record
 from pipeline.sources.stations.reading.time_cells import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
-# Counting no more light than this finds dawn and dusk, whatever the clouds and the mountains do.
+# The weights are capped at this flux, so that dawn and dusk set the mean, whatever the clouds and the mountains do.
 SATURATION = 40.0  # W m-2
-LONGEST_STEP = 3 * SECONDS_PER_HOUR  # between the rows of a record whose days are checked
+LONGEST_STEP = 3 * SECONDS_PER_HOUR  # a record whose rows are further apart gets no daily check
 WHOLE_DAY = 0.98  # the share of a day's rows that must have shortwave
-# Light all round the clock says nothing about noon. The concentration is then 0, and for a flash 1.
+# Light all round the clock says nothing about noon. The concentration is the length of the weighted mean
+# of the hour angles as unit vectors: 0 for such light, and 1 for a flash.
 MIN_CONCENTRATION = 0.25
 MINUTES_PER_HALF_TURN = 720
 
 WINDOW_DAYS = 20  # whole days on either side of a step of the clock
-MIN_STEP_MINUTES = 20
-TOLERANCE_MINUTES = 20  # that the whole record may be off without a word
-WRONG_ZONE_MINUTES = 50  # that a record without a time zone may be off, and still be taken as UTC
+MIN_STEP_MINUTES = 20  # the smallest step of the clock that is detected
+TOLERANCE_MINUTES = 20  # the whole record may be off by this much without a note or a correction
+WRONG_ZONE_MINUTES = 50  # a record without a time zone may be off by this much, and still be taken as UTC
 FINEST_SHIFT_MINUTES = 5  # the whole record's offset is rounded to this
 COARSEST_SHIFT_MINUTES = 15  # a step is rounded to the rows' spacing, kept between these two
 
 NIGHT_MU = -0.15  # the cosine of the zenith angle with the sun about 9 degrees below the horizon
-BRIGHT = 2 * SATURATION  # W m-2 that no night has
+BRIGHT = 2 * SATURATION  # W m-2: no night is brighter than this
 
 
 class Stretch(NamedTuple):
     """A part of a record between two steps of its clock."""
 
     start: float  # seconds since 1970; minus infinity for the first stretch
-    minutes_late: float  # by which the stamps are later than the sun says
+    minutes_late: float  # how much later the stamps are than the sun says
 
 
 def checked(record: Record) -> Record:
@@ -201,7 +204,8 @@ def _confirm_utc(record: Record, stretches: list[Stretch], least_offset: float) 
 def _is_plausibly_utc(record: Record) -> bool:
     """Judge a record that is too short or too sparse for the daily check: no night may be bright.
 
-    A record without daylight passes only in tprad's plain layout. A constant flux always passes.
+    A record without daylight passes only if its columns bear tprad's own names. A constant flux
+    above SATURATION passes, though it is bright at night.
     """
     flux = record.column("dsr")
     if not (flux > SATURATION).any():

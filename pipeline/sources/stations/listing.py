@@ -40,7 +40,7 @@ _FALSE = ("false", "no", "0", "否")
 
 
 class _Listing(NamedTuple):
-    keys: list[str]  # of the header's columns; none if there is no header
+    keys: list[str]  # what each of the header's columns stands for; empty if there is no header
     body: Iterator[rows.Row]  # the rows below the header
     separator: str
 
@@ -171,7 +171,8 @@ def _decimal_mark(texts: dict[str, str], separator: str) -> str:
 def _place(path: Path, line: int, keyed_cells: list[tuple[str, str]]) -> dict[str, float] | None:
     """Return the place in a row of a catalogue, or None if the row is cut short or has a blank in it.
 
-    A latitude beyond 90 shows that it writes degrees and minutes as DDMM, as the CMA does.
+    A latitude beyond 90 shows that it writes degrees and minutes as DDMM, as the China Meteorological
+    Administration does.
     """
     columns = {key: [cell] for key, cell in keyed_cells if key in PLACE_KEYS}
     numbers = NumberReader(path, decimal=None).convert(columns, [line])

@@ -34,14 +34,15 @@ LIMITS = {
     "skin_temperature": (183, 350),
     "precipitation": (0, 10000),
 }
-PRESSURE_TOLERANCE = 0.08  # of the standard atmosphere's
+PRESSURE_TOLERANCE = 0.08  # the share by which pressure may depart from the standard atmosphere's at the station
 ABOVE_BLACK_BODY = 60.0  # W m-2 by which a warm cloud over an inversion may exceed the air's emission
-# BSRN's limit of the possible shortwave is FACTOR * S * mu ** EXPONENT + ALLOWANCE.
+# The Baseline Surface Radiation Network's limit of the physically possible shortwave is
+# BSRN_FACTOR * S * mu ** BSRN_EXPONENT + BSRN_ALLOWANCE, where mu is the cosine of the sun's zenith angle.
 BSRN_FACTOR = 1.5
 BSRN_EXPONENT = 1.2
 BSRN_ALLOWANCE = 100  # W m-2
 NEAREST_SUN = 1410  # W m-2: S, the flux above the atmosphere, at about its yearly highest
-CLOCK_SLACK_SECONDS = 1800  # by which a clock may be off without failing that limit
+CLOCK_SLACK_SECONDS = 1800  # a clock may be off by this much without failing that limit
 SUN_STEP_MINUTES = 10  # for speed, the rows within such a step share one position of the sun
 
 # The stuck test. Darkness and saturated air rightly stay the same for hours.
@@ -50,7 +51,7 @@ MIN_STUCK_ROWS = 4
 DARK = 20  # W m-2
 SATURATED = 0.95  # relative humidity
 
-# The spike test: the distance from both neighbours, in the units of LIMITS and in hPa.
+# The spike test: a spike differs from both neighbours by more than this, in the units of LIMITS or in hPa.
 SPIKES = {"air_temperature": 8.0, "relative_humidity": 0.5, "dlr": 120.0, "pressure": 10.0}
 NEIGHBOUR_SECONDS = 3600  # rows further apart are not compared
 
@@ -192,7 +193,7 @@ def _spikes(record: Record, quantity: str) -> RowFlags:
 def _under_snow(record: Record, quantity: str) -> RowFlags:
     """Return the rows with more light from below than from above: the upper domes are covered.
 
-    It takes a sensor that faces down.
+    The test needs the reflected shortwave. Without that, no row fails.
     """
     if quantity not in UPPER_SENSORS:
         return np.zeros(len(record.data), bool)

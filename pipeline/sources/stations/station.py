@@ -1,4 +1,4 @@
-"""A station: its files, its place, and what its files do not say for themselves."""
+"""How a user describes a station: its files, its place, and what its files do not say for themselves."""
 
 import datetime as dt
 from collections.abc import Mapping, Sequence

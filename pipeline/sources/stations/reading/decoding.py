@@ -5,15 +5,16 @@ import io
 import re
 from collections.abc import Iterator
 
-SAMPLE_BYTES = 2**20  # from the start of a file, by which its encoding is judged
+SAMPLE_BYTES = 2**20  # a file's encoding is judged by this many of its first bytes
 # UTF-32's mark begins with that of UTF-16, so it must come first.
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-UTF16_ZERO_SHARE = 0.25  # of the bytes; in UTF-16, every other byte of digits and Latin letters is 0
-# Loggers leave stray bytes. Text in another encoding gives far more faults than one for three letters.
+UTF16_ZERO_SHARE = 0.25  # a larger share of zero bytes means UTF-16, where digits and Latin letters each have one
+# Loggers leave stray bytes, so text counts as UTF-8 if at most one in this many of its non-ASCII
+# characters fails to decode. Text in another encoding fails far more often.
 NON_ASCII_PER_FAULT = 4
 # Two bytes in a row beyond ASCII, such as b"\xc6\xf8". Chinese text has runs of them, while Western
 # text has lone ones, such as the degree sign.

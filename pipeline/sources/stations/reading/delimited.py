@@ -11,7 +11,7 @@ from pipeline.sources.stations.reading.numbers import BLANKS
 from pipeline.sources.stations.reading.table import Header, Table, assemble
 from pipeline.sources.stations.station import Station
 
-CERTAIN_HEADER_SCORE = 3  # from which a row can be the header even if it is mostly numbers
+CERTAIN_HEADER_SCORE = 3  # a row that scores this much can be the header even if it is mostly numbers
 DATE_MEANINGS = ("time", "date", "year")  # a header with none of these names no date
 
 # The start of a number or a numeric date, such as "-.5" or "2024-01-31".

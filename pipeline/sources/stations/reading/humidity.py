@@ -1,4 +1,4 @@
-"""Chooses one of a station's measures of humidity, and turns it into relative humidity."""
+"""Gives a station relative humidity, from whichever "measure" of humidity its files have, such as the dew point."""
 
 import pandas as pd
 

@@ -1,6 +1,6 @@
 """Joins the tables of a station's files into one set of rows, in UTC and in tprad's units.
 
-The rows are those of the files with the radiation. A file at another pace is brought to them.
+The rows are those of the files with the radiation. A file with another time step is resampled to them.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from pipeline.sources.stations.station import STAMPS, Station
 LONGEST_MEAN = 3600  # seconds: rows further apart are instants, unless the stamp's place is given
 LONGEST_UNNOTED = 600  # seconds: in longer intervals, an assumed place of the stamp gets a note
 PERIOD_SECONDS = {"day": SECONDS_PER_DAY, "month": 2629800}  # a twelfth of 365.25 days
-SAME_VALUE = 1e-6  # by which repeats of a row may differ, in tprad's units
+SAME_VALUE = 1e-6  # repeats of a row may differ by this much, in tprad's units
 
 
 class Timing(NamedTuple):
@@ -88,7 +88,7 @@ def _commonest_step(stamps: NDArray[np.int64]) -> int:
 
 
 def _timing(main: Table, station: Station, notes: list[str]) -> Timing:
-    """Return the timing of the main table's rows, with a note if it rests on a weighty guess."""
+    """Return the timing of the main table's rows, with a note if a stamp's place in a long interval is guessed."""
     step = _commonest_step(main.times.stamps)
     period = main.times.period
     if period:

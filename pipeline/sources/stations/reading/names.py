@@ -2,7 +2,8 @@
 
 The tables of this module hold, for each meaning, regular expressions in order of preference. Each
 must match a whole heading in plain form: in lower case, and without its unit, spaces or punctuation.
-So "SW_IN (W/m2)" is matched as "swin". A meaning's own name is always recognised, and ranks first.
+So "SW_IN (W/m2)" is matched as "swin". A meaning's own name is always recognised, and ranks with
+its first expression. The quoted comments beside the expressions are examples of what they match.
 """
 
 import functools
@@ -20,7 +21,8 @@ _OUT = "(out|u|up|upward|upwelling|outgoing|reflected)"  # from the ground, such
 _SW = "(sw|shortwave|solar)(radiation|rad)?"  # shortwave, such as "solarrad"
 _LW = "(lw|longwave)(radiation|rad)?"  # longwave, such as "lwrad"
 
-# Headings such as "V12001" are the CMA's codes, and those that end in "_F" or "_F_MDS" FLUXNET's.
+# Headings such as "V12001" are codes of the China Meteorological Administration (CMA). Those that end in
+# "_F" or "_F_MDS", such as "taf" and "tafmds" in plain form, are FLUXNET's gap-filled series.
 QUANTITIES = {
     "air_temperature": (
         "airtemperature",
@@ -117,7 +119,7 @@ PLACE_NAMES = {
 
 MAX_HEADING_CHARACTERS = 100
 LAST_RESORT = 100  # added to a rank, so that any other heading is preferred
-MAX_RIVALS = 4  # columns that a message lists
+MAX_RIVALS = 4  # the most columns that a message about an ambiguous heading lists
 
 # All but letters and digits, such as the "_" of "SW_IN".
 _PUNCTUATION = re.compile(r"[\W_]+")
@@ -136,7 +138,7 @@ class Meaning(NamedTuple):
     """What a heading stands for."""
 
     name: str  # a key of ALL
-    rank: int  # among the headings of that meaning; the lowest is preferred
+    rank: int  # its place among the headings of that meaning; the lowest is preferred
 
 
 def split_unit(heading: str) -> tuple[str, str]:

@@ -1,4 +1,4 @@
-"""Reads a station's series from a netCDF file, such as those of ARM."""
+"""Reads a station's series from a netCDF file, such as those of ARM (Atmospheric Radiation Measurement)."""
 
 from __future__ import annotations
 

@@ -58,7 +58,7 @@ class Format(NamedTuple):
     """A format that describes itself."""
 
     name: str  # for messages
-    read: Callable[[Path, bytes, Station, set[str]], Table]  # of path, content, station and quantities
+    read: Callable[[Path, bytes, Station, set[str]], Table]  # takes the path, content, station and wanted quantities
 
 
 def read(path: Path, station: Station, wanted: set[str]) -> Table:
@@ -185,7 +185,7 @@ def _read_with_pvlib(path: Path, raw: bytes, wanted: set[str], reader_name: str,
 def _call_pvlib(reader_name: str, raw: bytes) -> tuple[pd.DataFrame, dict[str, str | float]]:
     """Return the data and the metadata that one of pvlib's readers finds in a file's content.
 
-    pvlib is given a plain copy, since it takes some names for addresses and others for archives.
+    pvlib is given a plain copy, since it takes some file names for URLs and others for compressed files.
     """
     from pvlib import iotools
 

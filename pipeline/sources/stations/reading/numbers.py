@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 
-QUOTED_CHARACTERS = 40  # of a cell, in a message
+QUOTED_CHARACTERS = 40  # the most characters of a cell that a message quotes
 
 # The texts, in lower case, that mean a missing value.
 _BLANK_WORDS = {"", "nan", "na", "n/a", "n.a.", "null", "none", "nil", "missing", "m", "缺测", "inf", "-inf"}

@@ -17,7 +17,7 @@ from pipeline.sources.stations.station import Station
 
 # For the message on a missing column.
 LISTED_HEADINGS = 30
-LISTED_CHARACTERS = 30  # of each heading
+LISTED_CHARACTERS = 30  # the characters shown of each heading
 SPELT_OUT = {
     "dsr": "dsr (downward shortwave radiation)",
     "dlr": "dlr (downward longwave radiation)",
@@ -36,10 +36,10 @@ class Record:
     data: pd.DataFrame
     step: int  # seconds between rows; 0 if there is one row
     length: int  # seconds that a row spans; 0 for instants
-    position: float  # of the stamp in that span, from 0 at its start to 1 at its end
+    position: float  # the stamp's place in that span, from 0 at its start to 1 at its end
     period: str | None  # "day" or "month" where rows have no time of day
     zone_known: bool  # false if UTC is merely assumed
-    plain: bool  # its columns bear tprad's own names
+    plain: bool  # whether its files' columns bear tprad's own names
     notes: list[str] = field(default_factory=list)  # what was read, assumed and removed
 
     @property

@@ -16,9 +16,9 @@ from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.unpacking import ZIP_SIGNATURE
 
-HEAD_ROWS = 200  # among which the header must be
-MAX_COLUMNS = 2000  # of a worksheet; any others are ignored
-MAX_HEAD_CHARACTERS = 100_000  # of a line, while the separator is being chosen
+HEAD_ROWS = 200  # the header must be among this many first rows
+MAX_COLUMNS = 2000  # the columns that are read of a worksheet; any others are ignored
+MAX_HEAD_CHARACTERS = 100_000  # lines are cut to this length while the separator is being chosen
 SEPARATORS = ("\t", ";", ",", "|", " ")  # in order of preference
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
 # A file is binary if its first few lines have more than a few null characters.

@@ -1,4 +1,4 @@
-"""What one station file holds, and how rows of text become that: columns of numbers with times."""
+"""Turns the rows of text in one station file into a `Table`: columns of numbers with their times."""
 
 import itertools
 import operator
@@ -20,8 +20,8 @@ from pipeline.sources.stations.reading.time_zones import zone_in
 from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station
 
-BATCH_ROWS = 5000  # whose measurements are held as text at once
-MAX_FOOTER_LINES = 10  # that may follow the first line at a file's end that is no data
+BATCH_ROWS = 5000  # the rows whose measurements are held as text at once
+MAX_FOOTER_LINES = 10  # at a file's end, this many lines may follow the first one that is not data
 FILLER = " \t\x1a\0"  # all that an empty line holds; \x1a ends a file under DOS
 
 # A digit, which every time has, as "Jan 2024" does, and a footer such as "End" has not.
@@ -40,7 +40,7 @@ class Table:
     all_headings: list[str]  # for messages
     stamp: str | None = None  # a key of STAMPS, where the file or its format says
     utc_offset: float | None = None  # hours, where a heading or the header says
-    place: dict[str, float] = field(default_factory=dict)  # of lat, lon and elevation
+    place: dict[str, float] = field(default_factory=dict)  # whichever of lat, lon and elevation the file states
     ids: NDArray[np.str_] | None = None  # each row's station, if a column names it
     notes: list[str] = field(default_factory=list)
 

@@ -10,7 +10,8 @@ from pipeline.core.definitions.quantities import QUANTITIES, Conversion, Quantit
 from pipeline.sources.stations.reading.table import Table
 
 ZERO_CELSIUS = 273.15  # K
-# Temperatures without a unit are most likely in Fahrenheit if this percentile is above this value.
+# Temperatures without a unit are refused, as most likely in Fahrenheit, if they would pass for Celsius
+# but this percentile is above this value.
 WARM_PERCENTILE = 95
 HOTTEST_CELSIUS = 48
 
@@ -63,7 +64,7 @@ _UNIT_BY_HEADING = {
 class Kind(NamedTuple):
     """How the columns of one quantity are converted."""
 
-    quantity: Quantity  # whose `low` and `high` bound a record's median, in tprad's unit
+    quantity: Quantity  # its `low` and `high` bound a column's median, in tprad's unit
     guesses: tuple[str, ...]  # the units to try if none is stated; their ranges do not overlap
 
 

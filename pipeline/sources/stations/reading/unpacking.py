@@ -9,15 +9,15 @@ from pathlib import Path
 
 from pipeline.core.base.errors import InputError
 
-MAX_BYTES = 1_000_000_000  # of a file, and of what an archive unpacks to
-MAX_WORKBOOK_BYTES = 300_000_000  # unpacked
+MAX_BYTES = 1_000_000_000  # the largest size of a file, and of what an archive unpacks to
+MAX_WORKBOOK_BYTES = 300_000_000  # the largest size of a workbook once it is unpacked
 
 GZIP_SIGNATURE = b"\x1f\x8b"
 ZIP_SIGNATURE = b"PK\x03\x04"
-WORKBOOK_MEMBERS = ("[Content_Types].xml", "mimetype")  # of Excel's and OpenDocument's archives
+WORKBOOK_MEMBERS = ("[Content_Types].xml", "mimetype")  # these mark a ZIP archive as Excel's or OpenDocument's
 
-IMPOSSIBLE_RATIO = 1100  # of unpacked to packed size: gzip reaches about 1030
-SUSPICIOUS_RATIO = 200  # a file that claims to pass the limit by such packing is refused unread
+IMPOSSIBLE_RATIO = 1100  # a ratio of unpacked to packed size that gzip never reaches; its most is about 1030
+SUSPICIOUS_RATIO = 200  # a file that claims to unpack beyond MAX_BYTES at a higher ratio is refused unread
 
 # What an unreadable file or a damaged archive raises. A ZIP archive that lacks some bytes gives a
 # ValueError, since its offsets then point before its start.

@@ -53,8 +53,8 @@ __all__ = [
 def serve(config: str | Path, *, cron: str | None = None, name: str | None = None) -> None:
     """Register the update and fetch deployments with the server of PREFECT_API_URL, and run them until interrupted.
 
-    cron : when they run; by default `schedule.cron` of the configuration
-    name : of the deployments; by default from the configuration's name
+    cron : when the update runs (the fetch alone has no schedule); by default `schedule.cron` of the configuration
+    name : the name of both deployments; by default one made from the configuration file's name
     """
     from flows import scheduled  # it imports Prefect, which takes seconds
 

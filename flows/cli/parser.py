@@ -8,7 +8,11 @@ from flows.cli.commands import Commands
 
 
 def build_parser() -> argparse.ArgumentParser:
-    """Return the parser. Each command has the name of a function in `flows.api`, and that function's arguments."""
+    """Return the parser.
+
+    Each command has the name of a function in `flows.api`, and that function's arguments. A station's tool
+    joins both words: `tprad station check` is `station_check`.
+    """
     parser = argparse.ArgumentParser(
         prog="tprad",
         description="Hourly 1 km downward shortwave and longwave radiation over mountains.",

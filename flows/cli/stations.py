@@ -84,7 +84,7 @@ def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
     group.add_argument(
         "--fix-clock",
         action="store_true",
-        default=None,
+        default=None,  # False would count as a setting, and settings are refused beside --stations.
         help="correct the offsets and steps that the sun shows",
     )
     group.add_argument("--dem", help="take the terrain's shade and emission into account")

@@ -1,4 +1,4 @@
-"""`tprad validate` and `tprad compare`. `flows.api` makes them public."""
+"""The commands that score a product: `validate` against stations, and `compare` against other gridded data."""
 
 from collections.abc import Sequence
 from pathlib import Path

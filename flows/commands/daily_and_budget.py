@@ -1,4 +1,4 @@
-"""`tprad station daily` and `tprad station budget`.
+"""The commands for a station's clear-day mean on a slope (`daily`), and its monthly radiation balance (`budget`).
 
 `flows.api` makes them public, and `pipeline.stations` does their work.
 """
@@ -33,11 +33,11 @@ def station_daily(
 
     stations : one `Station`, several, or the path of a station list
     output : a CSV file, or a folder for one file a station; None writes nothing
-    slope : of the sensor, from 0 to 90 degrees
+    slope : the tilt of the sensor, from 0 to 90 degrees
     aspect : the downhill direction in degrees, clockwise from north; a slope needs it
     method : "integrate" scales the modelled clear day to the samples. "tcsm" puts two quarter sines through them, with
         a peak that depends on the aspect; "sinusoidal" does so with the peak at noon.
-    albedo : of the surroundings, from 0 to 0.95
+    albedo : the albedo of the surroundings, from 0 to 0.95
     sky : "anisotropic", in which some of the sky's light comes from around the sun, or "isotropic"
     shadow_correction : whether "tcsm" subtracts the paper's correction for the slope's own shadow (its eq. 12)
     curve : a CSV file or a folder that gets each day's course, every 5 minutes
@@ -79,7 +79,7 @@ def station_budget(
     refit : a .toml file that gets coefficients fitted to the records, which are then used
     grid : a cell size from 0.01 to 5 degrees. It adds, beside `output`, a netCDF file of the stations on that grid, and
         a table of regional means.
-    radius : within which a station counts for a cell of the grid, from 1 to 2000 km
+    radius : the distance within which a station counts for a cell of the grid, from 1 to 2000 km
     polygons : a file of the regions, instead of the paper's. Without `grid`, they get a grid of 1 degree.
 
     The table has each month's `time`; `albedo` and `planetary_albedo`; `dsr`, `olr`, `net_toa` and `net_surface` in

@@ -1,4 +1,4 @@
-"""`tprad extract`, `tprad export` and `tprad regions`. `flows.api` makes them public."""
+"""The commands that take values out of the stores, as series, files or regional means: extract, export and regions."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -19,7 +19,7 @@ from pipeline.stations.observations import distinct
 Points = Mapping[str, Sequence[float]] | Sequence[Sequence[float]] | str | Path
 """Latitudes and longitudes, with or without names, or the path of a table with name, lat and lon."""
 
-MAX_SHOWN_ROWS = 48  # of series that are printed rather than written
+MAX_SHOWN_ROWS = 48  # the most rows that are printed of series that go to no file
 
 
 def extract(

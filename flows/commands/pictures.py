@@ -28,7 +28,7 @@ def plot(
     time : a UTC day ("2024-01-01") for its mean, or an hour ("2024-01-01T06"); by default the first day
     output : by default a PNG file beside the store
     product : one of a configuration's stores, such as "overpass_terra"
-    kind : "map", "seasons", "terrain" (the flux before and after it) or "series"
+    kind : "map", "seasons", "terrain" (the flux without and with the terrain's effects) or "series"
     point : the latitude and longitude of a series
     """
     from pipeline.delivery.reports import maps

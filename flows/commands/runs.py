@@ -50,7 +50,7 @@ def fetch(config: str | Path, *, only: Sequence[str] = (), dry_run: bool = False
     """Download the inputs that are missing.
 
     only : the names of some inputs, such as "forcing"; by default all
-    dry_run : list what would be downloaded
+    dry_run : count the files that each input lacks, and download nothing
     """
     from pipeline.operations.fetch import fetcher
 
@@ -100,5 +100,5 @@ def carry_out(plan: Plan, held: Lease, direct: bool, progress: bool) -> Report:
         else:
             from flows.prefect_run import flow
 
-            flow.run(runner, finish)
+            flow.run(runner, finish)  # It may call `finish` too, for Prefect's report. A second call is harmless.
         return finish()

@@ -15,7 +15,7 @@ from pipeline.stations.rank import Ranking
 from pipeline.stations.row_analyses import StationTables
 
 CALIBRATION_TYPES = (".toml", ".csv")
-PRINTED_PAIRINGS = 3  # of a ranking, for each kind of rows
+PRINTED_PAIRINGS = 3  # a ranking prints this many best pairings for each kind of rows, such as the nights
 
 
 def station_check(stations: Stations, output: Output = None) -> Analysis:
@@ -49,7 +49,7 @@ def station_estimate(
     clear, cloudy : a model that replaces that half of the pair, as "name" or "name:set". Without `model`, a paper's
         model is paired with the other half of "long2021". The cloudy model "none" gives the clear sky.
     coefficients : a file from `station_calibrate`, whose pair takes the place of `model`
-    reference : the clear sky behind the cloud fraction: "long" or "iqbal"
+    reference : the clear sky behind the cloud fraction: "long" (Long et al. 2021) or "iqbal" (Iqbal's model C)
 
     The table has `time` in UTC; `dlr`, `dlr_clear`, `dsr_clear` and `dsr_reference` in W m-2; `cloud_fraction`; and
     `quality`. Raises InputError for an unknown model, or a record that lacks what the models need.
@@ -115,7 +115,7 @@ def station_rank(
 
     stations : one `Station`, several, or the path of a station list
     output : an .html file for the report, or a folder; the table goes beside it as CSV. None writes nothing.
-    reference : the clear sky behind the cloud fraction: "long" or "iqbal"
+    reference : the clear sky behind the cloud fraction: "long" (Long et al. 2021) or "iqbal" (Iqbal's model C)
     keep : the quality tests whose failing values are kept, from "limits", "stuck", "spike" and "snow"
 
     The table has each pairing's scores at each station, and their mean as the station "(mean)". Raises InputError if no

@@ -21,7 +21,7 @@ from pipeline.operations.runner import Mapper, Runner
 from pipeline.operations.summary import Report
 
 _BACKTICKS = re.compile("`+")
-_SHORTEST_FENCE = 3  # backticks around a block of code in Markdown
+_SHORTEST_FENCE = 3  # Markdown needs this many backticks around a block of code
 
 
 class _PendingSteps:
@@ -53,7 +53,7 @@ def run(runner: Runner, report: Callable[[], Report]) -> None:
 
     The work does not depend on Prefect's server: if that goes away, the remaining steps run without
     it, after a warning. Within a flow run, the tasks join that run. Otherwise they get a flow run
-    of their own, and what `report` returns is left with it, if its server outlives the run.
+    of their own. If its server outlives the run, `report` is called, and its result is attached to that flow run.
     """
     config = runner.plan.context.config
     steps = _PendingSteps(runner)

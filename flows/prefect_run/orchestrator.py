@@ -20,9 +20,9 @@ from prefect.logging.handlers import APILogWorker, PrefectConsoleHandler
 from pipeline.core.base.errors import InputError, RunError
 from pipeline.core.base.storage import without_secrets
 
-START_SECONDS = 600  # for the server to answer; a busy machine needs far more than Prefect's own 20
-DRAIN_SECONDS = 10  # for the last log records, and again for the last events, to reach the server
-QUOTED_LOG_CHARACTERS = 300  # from the end of the log of a server that did not start
+START_SECONDS = 600  # the time that the server gets to answer; a busy machine needs far more than Prefect's own 20
+DRAIN_SECONDS = 10  # the last log messages get this long to reach the server, and so do the last events
+QUOTED_LOG_CHARACTERS = 300  # the error quotes this much of the end of the log, if the server does not start
 LOOPBACK = "127.0.0.1"
 
 

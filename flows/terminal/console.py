@@ -9,7 +9,7 @@ from typing import Self
 from rich import progress
 from rich.console import Console
 
-LOG_EVERY_SECONDS = 30  # between two lines of progress in a log
+LOG_EVERY_SECONDS = 30  # the time between two lines of progress in a log
 SPEED_PERIOD_SECONDS = 600  # the recent past from which the remaining time is estimated
 
 

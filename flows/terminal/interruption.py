@@ -121,7 +121,7 @@ class _Watch:
         os._exit(1)
 
 
-_watches: list[_Watch] = []  # of the guarded commands that are running, the innermost last
+_watches: list[_Watch] = []  # one for each guarded command that is running, the innermost last
 
 
 def _ignore(*arguments: object, **keywords: object) -> None:

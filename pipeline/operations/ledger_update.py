@@ -13,7 +13,10 @@ from pipeline.sources.satellite.archive import recognise
 
 
 def enter_inputs(plan: Plan, work: dict[Stage, list[Span]]) -> None:
-    """Enter the files that the plan rests on, with what its finished `work` says of them, in place of older ones."""
+    """Enter the files that the plan rests on, in place of older ones.
+
+    `work` has the finished blocks of each work stage. What they found in the files, such as a fault, is entered too.
+    """
     context = plan.context
     ledger = context.ledger
     ledger.sources |= history.sources(context.config, ledger)
@@ -24,7 +27,7 @@ def enter_inputs(plan: Plan, work: dict[Stage, list[Span]]) -> None:
     for stage, blocks in work.items():
         stage.enter_findings(blocks)
 
-    # A content that has come back is in force again.
+    # A hash that some entry still has, as after a file was renamed or restored, makes nothing stale.
     ledger.retired -= {entry.sha256 for entry in ledger.entries()}
 
 
@@ -41,7 +44,7 @@ def _enter_dem(context: RunContext) -> None:
 
 
 def _enter_forcing(context: RunContext, files_of_heights: list[Path]) -> None:
-    """Enter the forcing's files near the period, each with a copy of its header."""
+    """Enter the forcing's files near the period and those of its heights, each with a copy of its header."""
     ledger = context.ledger
     surveyed_heights = [path for path in files_of_heights if path in ledger.surveyed]
     current_digests = set()
@@ -51,7 +54,7 @@ def _enter_forcing(context: RunContext, files_of_heights: list[Path]) -> None:
         current_digests.add(entry.sha256)
     _drop_replaced(ledger)
 
-    # An entry that was adopted without a header gives way to the one that now has it.
+    # A ledger that was rebuilt from the stores' records may have entries without a header. Those give way.
     headless = [entry for entry in ledger.entries("forcing") if not entry.header]
     ledger.remove([entry for entry in headless if entry.sha256 in current_digests])
 
@@ -67,7 +70,7 @@ def _drop_replaced(ledger: Ledger) -> None:
 
 
 def _enter_granules(context: RunContext, role: str, paths: list[Path]) -> None:
-    """Enter one input's granules, and remove the earlier productions of the same granules."""
+    """Enter one input's satellite files, and remove the other versions of the same files, which share their slot."""
     entry_by_slot = {}
     for path in paths:
         granule = recognise(path)

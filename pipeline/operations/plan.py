@@ -1,4 +1,8 @@
-"""The stages in their order, and what each has left to do. Planning reads headers and records, and writes nothing."""
+"""Works out which units a run must compute, and in which order.
+
+Planning reads headers and records, and writes nothing. A stage's sources are the stages that it reads, and
+not the input files of `pipeline.sources`. A pending unit is one that is missing or stale.
+"""
 
 import functools
 from collections import defaultdict
@@ -17,14 +21,14 @@ from pipeline.operations.scope import Scope, names_of
 from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.satellite.hdf import REMEDY
 
-LISTED_ARCHIVED = 5  # files, in a refusal
+LISTED_ARCHIVED = 5  # the most archived files that a refusal names
 
 
 class Plan:
     """The units that must run to bring a scope of the products up to date.
 
     products : the published stages, the terrain first
-    backlogs : of those and of the work stages, in the order in which they are to run
+    backlogs : the pending units of those and of the work stages, in the order in which they are to run
     wanted : the blocks of each stage that the scope rests on, as far as anything pending reads them
     """
 
@@ -127,7 +131,7 @@ class Plan:
 
     @property
     def warnings(self) -> list[str]:
-        """What the inputs' headers give rise to, each said once."""
+        """The warnings about the configuration and the inputs' headers, each said once."""
         warnings = []
         for stage in self.backlogs:
             warnings += stage.input_warnings()
@@ -194,7 +198,7 @@ class Plan:
         return [f"{min(faults)}. {REMEDY}"]
 
     def _faults_outside(self) -> list[str]:
-        """Refuse to read a damaged block that this run cannot compute again."""
+        """Refuse to read a damaged block outside the period, which this run cannot compute again."""
         for (source, block), reader in self._read_outside.items():
             fault = outside.fault(source, block)
             if fault:

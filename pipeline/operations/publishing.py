@@ -89,7 +89,7 @@ def table_of_versions(root: Path) -> pd.DataFrame:
 
 
 def _make_current(config: Config, name: str, is_rollback: bool = False) -> list[str]:
-    """Make a version, whose folder the caller holds, the current one. Return any warnings."""
+    """Make a version the current one, and return any warnings. The caller holds the lease on its folder."""
     root = config.root
     former = versions.current(root)
     warnings = []
@@ -100,7 +100,10 @@ def _make_current(config: Config, name: str, is_rollback: bool = False) -> list[
 
 
 def _hand_over(config: Config, former: str, name: str) -> list[str]:
-    """Tell a version of the inputs that the former current one has seen since, and list the units that they outdate."""
+    """Bring version `name` up to date on which inputs there are, and list the units that this makes stale.
+
+    Files may have arrived or been revised since it was computed, and only the ledger of `former` knows them.
+    """
     folder = versions.folder(config.root, name)
     ledger = history.as_saved(config, folder).ledger
     former_ledger = history.as_saved(config, versions.folder(config.root, former)).ledger

@@ -1,4 +1,8 @@
-"""Prepares a reprocessing campaign: its scope, the version that it writes, and the units that it forces."""
+"""Prepares a reprocessing campaign: its scope, the version that it writes, and the units that it forces.
+
+A campaign is the work of `tprad reprocess` on one version, which may take several calls. To settle the
+methods is to fix one for every topic, including the topics that the configuration leaves out.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -76,7 +80,7 @@ def choose_target(config: Config, version: str | None, forget: Sequence[str], up
 
 
 def _with_methods(target: Config, configured: Config, upgrade: bool) -> Config:
-    """Settle a target's methods: by its own folder, or the configured version's, or the published one's."""
+    """Settle a target's methods. It inherits from its own stores, or else the configured or the published version's."""
     if upgrade:
         return science.following(target, None)
     for folder in (target.folder, configured.folder, versions.folder(target.root)):
@@ -87,7 +91,10 @@ def _with_methods(target: Config, configured: Config, upgrade: bool) -> Config:
 
 
 def _first_fitting_version(config: Config) -> Config:
-    """Return the first of v2, v3 and so on that is empty or has the same science, and so continue a campaign."""
+    """Return the first of v2, v3 and so on that is empty or has the same science.
+
+    An interrupted campaign thus goes on in the version that it began.
+    """
     for number in itertools.count(2):
         candidate = config.of_version(f"v{number}")
         if not science.has_other_methods(candidate.folder, config.methods) and not _conflict(candidate, ()):

@@ -9,7 +9,7 @@ from pipeline.core.store.store import Store
 from pipeline.ingest.optics_maps import MAP_RULES
 from pipeline.sources.satellite.archive import recognise
 
-# The inputs that not every product reads, with the beginnings of the names of the stores that do.
+# Each of these inputs is read by no stores but those whose names begin as listed.
 READ_ONLY_BY = {
     "clouds": ("overpass", "extrapolated"),
     "geolocation": ("overpass", "extrapolated"),
@@ -27,6 +27,7 @@ def affected_folders(store: Store, revised: set[str], arrived: list[Entry]) -> l
         return []
     if store.path.stem.endswith("climatology"):
         affected_months = affected_folders(recorded.monthly_store(store), revised, arrived)
+        # A climatology keeps its records in no block's folder, which "" stands for.
         return [""] if affected_months else []
 
     arrivals = []
@@ -52,7 +53,7 @@ def _reads(store: Store, role: str) -> bool:
 
 
 def _time_of(entry: Entry) -> Span | None:
-    """Return the time that a file bears on. A map also fills the gaps of the days around it."""
+    """Return the time that a file bears on. A satellite's map of the optics also fills gaps in the days around it."""
     if entry.span:
         first, last = entry.span
         return Span(first, last + 1)

@@ -20,7 +20,7 @@ from pipeline.operations import ledger_update, staleness
 from pipeline.operations.plan import Plan
 
 BLOCKS_PER_STEP = 16
-RETRY_DELAYS = (2, 20)  # seconds
+RETRY_DELAYS = (2, 20)  # seconds before each further try of a step
 
 Result = TypeVar("Result")
 Pending = dict[Span, list[Window]]
@@ -62,7 +62,11 @@ def _run_unit(
     lease: Lease | None,
     drivers_code: str,
 ) -> None:
-    """Compute one unit on a worker and write it, unless its inputs have changed or the output is no longer held."""
+    """Compute one unit on a worker and write it, unless its inputs have changed or the run has lost its lease.
+
+    The lease is the run's sole right to write to the folder. `drivers_code` is the hash of tprad's code
+    in the driver, which is the process that hands out the units.
+    """
     if drivers_code != source_digest():
         raise RunError("A worker has another version of tprad than the driver. Install the same one on all.")
     try:
@@ -116,7 +120,7 @@ class Runner:
         """Return the run's steps. Their number follows the stages and the period, never the tiles."""
         steps = []
         for stage, backlog in self.plan.backlogs.items():
-            if stage is self.plan.terrain:
+            if stage is self.plan.terrain:  # the first product, before which all input files have been read
                 steps.append(Step("review inputs", self._review_inputs))
             blocks = list(backlog.pending)
             for first in range(0, len(blocks), BLOCKS_PER_STEP):

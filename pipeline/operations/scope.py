@@ -14,7 +14,10 @@ def names_of(stage: Stage) -> list[str]:
 
 @dataclass(frozen=True)
 class Scope:
-    """A period, a box and some products; by default all. What those rest on is brought up to date with them."""
+    """A period, a box and some products; by default all. What those rest on is brought up to date with them.
+
+    The box is `window`, and the period is `span`.
+    """
 
     span: Span | None = None
     window: Window | None = None
@@ -28,6 +31,7 @@ class Scope:
             return []
         if not self.span:
             return list(stage.blocks)
+        # A climatology or the budget rests on all time, so it would draw every other period into the scope.
         if stage.spans_all_time and not is_named:
             return []
 

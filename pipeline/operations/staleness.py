@@ -1,6 +1,7 @@
 """Keeps each store's list of outdated units true, and warns of those that a run leaves behind.
 
-A run sees only its own period and products. The list tells readers of any other unit whose inputs have changed.
+A run sees only its own period and products, and a reader has no plan by which to find a unit stale. So each
+store lists the finished units whose inputs have changed, and those are called outdated.
 """
 
 from pathlib import Path
@@ -13,7 +14,7 @@ from pipeline.operations import revisions
 from pipeline.operations.plan import Plan
 
 OutdatedUnits = dict[str, str]
-"""By the fingerprint of some outdated units, the folder of their block's records."""
+"""Maps the fingerprint of some outdated units to the folder of their block's records, which is "" without time."""
 
 
 def note_outdated_units(plan: Plan) -> None:
@@ -30,7 +31,7 @@ def note_outdated_units(plan: Plan) -> None:
         if stage:
             folders.update(stage.block_folder(block) for block in plan.backlogs[stage].pending)
         if heights_have_changed or terrain_is_stale:
-            folders.update(store.block_folders() or [""])  # all time rests on those
+            folders.update(store.block_folders() or [""])  # every block rests on the heights and the terrain
         else:
             folders.update(revisions.affected_folders(store, revised, ledger.arrived))
         listed = outdated.read(store) | outdated.units_in(store, folders)
@@ -40,7 +41,7 @@ def note_outdated_units(plan: Plan) -> None:
 def review(plan: Plan) -> list[str]:
     """Strike the units that have been replaced from the lists, and return a warning for each store that has more."""
     stages = {stage.store.path: stage for stage in plan.products}
-    # The planned stores come in the order of their sources, which the means below rely on.
+    # Each planned store comes after those that it reads, as `_made_from_outdated` needs.
     stores = [stage.store for stage in plan.products]
     stores += [store for store in our_stores(plan.context.folder) if store.path not in stages]
 

@@ -28,7 +28,7 @@ from pipeline.terrain.layers import LAYERS
 THREADS = 4
 CALLS_AT_ONCE = 16 * THREADS  # a pool would otherwise take all the calls of twenty years at once
 UNITS_IN_A_CALL = 4
-RANGE_TOLERANCE = 1e-3  # for the rounding of a value that lies on a limit
+RANGE_TOLERANCE = 1e-3  # a value on a limit may be rounded this far beyond it, in the variable's unit
 
 PUBLISHED_STORES = ("*.zarr",)
 WORK_STORES = ("work/*.zarr", "work/*/*.zarr")
@@ -47,7 +47,7 @@ class _ValueCheck(NamedTuple):
 
     lowest: float
     highest: float
-    packing: Packing | None  # as the store itself gives it
+    packing: Packing | None  # the scale and offset in the array's own attributes, or None for floats
 
 
 def in_threads(calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
@@ -204,7 +204,10 @@ def _is_stored_as_planned(stage: Published) -> bool:
 
 
 def sweep(folder: Path) -> None:
-    """Remove the drafts that killed writers have left in a version's stores, but not in other versions below it."""
+    """Remove the half-written files that killed writers have left in a version's stores.
+
+    The folders of other versions may lie within `folder`, and are left alone.
+    """
     if storage.is_remote(folder):
         return
     for draft in folder.glob("**/.*.partial"):

@@ -1,4 +1,4 @@
-"""The reports of plan, status, run and reprocess. Their text is a list of labelled rows and a last sentence."""
+"""Makes the reports of plan, status, run, verify and reprocess: a list of labelled rows, and a last sentence."""
 
 import datetime as dt
 from collections import Counter
@@ -15,7 +15,7 @@ from pipeline.ingest.gridded import Ingest
 from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Runner
 
-LISTED_AT_MOST = 10  # gaps, or reasons
+LISTED_AT_MOST = 10  # the most gaps, or reasons for pending units, that a report lists
 SIZE_UNITS = {"TB": 1e12, "GB": 1e9, "MB": 1e6}
 
 Row = tuple[str, str]
@@ -27,11 +27,11 @@ class Report:
     """The state of the products. `str()` gives the text that the command prints."""
 
     complete: bool  # every unit of the period is up to date
-    units: int  # of the products, terrain included
+    units: int  # all units of the products, terrain included
     pending: int  # units that are missing or stale
     computed: int  # units that this call computed
     bytes_needed: int  # an estimate for the pending units
-    stores: dict[str, Path]  # by product, whether they exist yet or not
+    stores: dict[str, Path]  # each product's store, whether it exists yet or not
     warnings: tuple[str, ...]
     problems: tuple[str, ...]  # what a run would refuse
     pictures: tuple[Path, ...] = ()
@@ -152,7 +152,7 @@ def _layouts(plan: Plan) -> list[ProductLayout]:
 
 
 def _heading(plan: Plan) -> list[Row]:
-    """Return the rows that every report begins with."""
+    """Return the rows that every report of a plan begins with."""
     grid = plan.context.grid
     height, width = grid.window.shape
     layouts = _layouts(plan)

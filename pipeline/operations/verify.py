@@ -30,7 +30,10 @@ def checking_on(config: Config) -> Iterator[Mapper]:
 
 
 def verify_version(config: Config, writable: bool = True) -> Report:
-    """Check a version, and mark its faulty units. The caller holds its folder, unless that is not `writable`."""
+    """Check a version, and mark its faulty units. The caller holds the lease on its folder.
+
+    If the folder is not `writable`, there is no lease, nothing is marked, and the work stores are not checked.
+    """
     folder = config.folder
     if writable:
         store_checks.sweep(folder)
@@ -62,7 +65,7 @@ def verify_version(config: Config, writable: bool = True) -> Report:
 
 
 def _without_inputs(stores: list[Store], faults: list[str], error: InputError) -> Report:
-    """Report on an archive whose inputs are not at hand, so that only its own records can be checked."""
+    """Report on stores whose inputs are not at hand, so that they can be checked only against their own records."""
     problems = list(faults)
     pending = 0
     for store in stores:

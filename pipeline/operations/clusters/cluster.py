@@ -21,12 +21,12 @@ from pipeline.operations.runner import Mapper
 
 Result = TypeVar("Result")
 
-IN_FLIGHT_PER_WORKER = 2  # units: one at work, and one to follow it at once
-POLL_SECONDS = 2  # between two looks at the workers
-LONGEST_CONNECT_SECONDS = 120  # for the client to reach the scheduler
+IN_FLIGHT_PER_WORKER = 2  # one unit is at work, and one waits to follow it at once
+POLL_SECONDS = 2  # the time between two looks at the workers
+LONGEST_CONNECT_SECONDS = 120  # the time that the client gets to reach the scheduler
 _DASK_SETTINGS: dict[str, object] = {
-    "distributed.scheduler.worker-ttl": "15 minutes",
-    "distributed.scheduler.allowed-failures": 2,
+    "distributed.scheduler.worker-ttl": "15 minutes",  # a worker that is silent for longer counts as dead
+    "distributed.scheduler.allowed-failures": 2,  # a unit fails once more workers than this have died on it
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
     "distributed.worker.profile.enabled": False,

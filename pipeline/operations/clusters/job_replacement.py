@@ -18,9 +18,9 @@ from pipeline.operations.clusters import queue_states
 QueueCluster: TypeAlias = Any
 """A cluster of dask-jobqueue, which is optional and has no annotations."""
 
-GRACE_SECONDS = 15  # in which a job's crashed workers may come back
-ASK_EVERY_SECONDS = 30  # between questions to the queue about the jobs that have no worker yet
-FALSE_STARTS_PER_JOB = 3  # allowed in a row, for each job that the run may have at once
+GRACE_SECONDS = 15  # a job's crashed workers get this long to come back
+ASK_EVERY_SECONDS = 30  # the queue is asked this often about the jobs that have no worker yet
+FALSE_STARTS_PER_JOB = 3  # the false starts allowed in a row, for each job that the run may have at once
 # Ask for a job as soon as there are units for it, and keep it through the pauses between steps.
 _ADAPTIVE_OPTIONS = {"interval": "2s", "target_duration": "100ms", "wait_count": 60}
 
@@ -49,7 +49,7 @@ def watched_job_class(job_class: Any) -> type[_WatchedJob]:
                 await super().start()
             except (RuntimeError, OSError, ValueError) as error:
                 self.refusal = _reason_for_refusal(error)
-                self.status = Status.running
+                self.status = Status.running  # Dask asserts that started jobs say so, even this one.
 
         async def close(self) -> None:
             await super().close()
@@ -104,7 +104,7 @@ class _JobReplacer(Adaptive):
         self.failure: RunError | None = None
         self._config = config
         self._asked_at = -math.inf
-        self._false_starts: list[str] = []  # in a row; each is a job's id and its last state
+        self._false_starts: list[str] = []  # the id and last state of each false start in the current row
         super().__init__(cluster, **options)
 
     async def recommendations(self, target: int) -> dict[str, object]:

@@ -40,7 +40,7 @@ def _start_local(config: Config, security: Security | None) -> Iterator[LocalClu
                 security=security,
                 dashboard_address=None,
                 scheduler_kwargs=dict(queues.WITHOUT_DASHBOARD),
-                memory_limit=0,
+                memory_limit=0,  # to Dask, 0 means no limit
                 local_directory=scratch,
                 env={"TMPDIR": scratch},
                 silence_logs=logging.CRITICAL,

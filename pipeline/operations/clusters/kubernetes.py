@@ -9,7 +9,7 @@ from distributed.deploy import Cluster
 
 from pipeline.core.base.errors import InputError, RunError
 
-CLOSE_SECONDS = 60  # to delete a cluster whose scheduler has not started
+CLOSE_SECONDS = 60  # the time allowed for deleting a cluster whose scheduler has not started
 _REMEDY = "Start from deploy/kubernetes/dask-cluster.yaml."
 
 

@@ -9,7 +9,7 @@ import subprocess
 
 from pipeline.core.settings import Config
 
-ANSWER_SECONDS = 30  # after which the queue counts as not answering
+ANSWER_SECONDS = 30  # after this long, the queue counts as not answering
 FORGOTTEN = "no longer in the queue"  # the last state of a job that the queue does not know
 
 _SLURM_ENDED = {

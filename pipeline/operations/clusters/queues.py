@@ -14,7 +14,7 @@ from pipeline.operations.clusters.job_replacement import QueueCluster
 LOOPBACK = "127.0.0.1"
 # Options for a scheduler. It opens its HTTP port even without a dashboard.
 WITHOUT_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
-LONGEST_MARGIN_SECONDS = 300  # between the last worker's retirement and its job's wall time
+LONGEST_MARGIN_SECONDS = 300  # a job's last worker retires this long before the wall time; less in a short job
 
 
 @contextlib.contextmanager

@@ -1,4 +1,4 @@
-"""The demo's clouds: a granule of random clouds for each of Terra and Aqua."""
+"""The demo's clouds: one MODIS file (a granule) of random clouds for each of Terra and Aqua."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -15,21 +15,21 @@ from pipeline.operations.demo.scene import AREA, NORTH, WEST, smooth_noise
 class DemoOverpass(NamedTuple):
     """One pass of a satellite over the demo's area."""
 
-    seed: int  # of its clouds
-    lon: float  # of the granule's centre [degrees east]
-    heading: float  # of the track [degrees clockwise from north]
+    seed: int  # the seed of its random clouds
+    lon: float  # the longitude of the granule's centre [degrees east]
+    heading: float  # the direction of the track [degrees clockwise from north]
 
 
 TERRA = DemoOverpass(seed=1, lon=90.0, heading=192)
 AQUA = DemoOverpass(seed=2, lon=81.0, heading=348)
-CENTRE_LAT = 29.0  # of both granules [degrees north]
-SCANS = 110  # in a granule
+CENTRE_LAT = 29.0  # the latitude of both granules' centres [degrees north]
+SCANS = 110  # the sweeps of the mirror in each granule, of ten rows each
 
 PATTERN_ARCSEC = 60
 WEIGHT_OF_SIZE = {2: 0.3, 7: 0.5, 30: 0.8}  # the pattern's scales [cells], with their weights
 CLOUD_THRESHOLD = 0.4  # the value of the pattern above which a cloud has any thickness
 
-# The thickness has no unit.
+# The thickness is the pattern's excess over that threshold, and has no unit.
 LEAST_LIQUID_THICKNESS = 0.1
 LEAST_ICE_THICKNESS = 1.2
 WATER_PATH_AT_UNIT_THICKNESS = 150  # g m-2

@@ -1,4 +1,4 @@
-"""Writes files in the layout of MOD06, on the scan geometry of an ideal orbit."""
+"""Writes made-up files of MODIS's cloud product MOD06, on an ideal orbit, for the demo and the tests to read."""
 
 import contextlib
 import importlib.util
@@ -23,9 +23,9 @@ NO_PHASE = 0
 CLEAR = 1
 LIQUID = 2
 ICE = 3
-HIGHEST_PHASE = 4
+HIGHEST_PHASE = 4  # a cloud of undetermined phase
 
-HIGHEST_STORED = 10000  # of the water path and of the radius
+HIGHEST_STORED = 10000  # the greatest valid integer of the packed water path and radius
 GEOLOCATION_FILL = -999.9
 DEFLATE_LEVEL = 1
 _ATTRIBUTES_OF_STORED_TYPE = ("_FillValue", "valid_range")  # all others are float64
@@ -43,13 +43,13 @@ def scans(
 
     lat, lon : the centre of the scans [degrees]
     count : the number of scans, each of SCAN_ROWS rows and SCAN_COLUMNS columns
-    heading : of the track at the centre [degrees clockwise from north]
+    heading : the direction of the track at the centre [degrees clockwise from north]
     """
     # A pixel is 1 km wide at nadir, so the columns are 1 / ALTITUDE radians apart.
     columns_from_nadir = _from_middle(np.arange(SCAN_COLUMNS), SCAN_COLUMNS)
     scan_angle = columns_from_nadir / ALTITUDE
     view_zenith = np.arcsin((1 + ALTITUDE / EARTH_RADIUS) * np.sin(scan_angle))
-    arc_from_track = view_zenith - scan_angle  # at the Earth's centre [radians]
+    arc_from_track = view_zenith - scan_angle  # the angle at the Earth's centre [radians]
     slant_range = EARTH_RADIUS * np.sin(arc_from_track) / np.sin(scan_angle)  # km
     pixel_length = slant_range / ALTITUDE  # along the track [km]
 
@@ -114,9 +114,9 @@ def cloud_layers(
 ) -> dict[str, Layer]:
     """Return the layers of a MOD06 granule, by their names. Only cloudy pixels get cloud properties.
 
-    lat, lon : of the 1 km pixels [degrees]; the other arguments broadcast to them
+    lat, lon : the positions of the 1 km pixels [degrees]; the other arguments broadcast to them
     phase : CLEAR, LIQUID, ICE or another of MOD06's values
-    water_path : of the cloud [g m-2]
+    water_path : the cloud's water or ice over a unit of area [g m-2]
     radius : the effective radius of its particles [micrometres]
     """
     pixel_phase, water_path, radius, _ = np.broadcast_arrays(phase, water_path, radius, lat)

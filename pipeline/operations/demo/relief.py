@@ -12,12 +12,13 @@ from scipy import ndimage
 from pipeline.core.base.grid import Grid
 from pipeline.operations.demo.scene import AREA, LABEL, smooth_noise
 
-# pvlib's world grid begins at 90 N, 180 W, and holds a byte for each cell.
+# pvlib's world grid begins at 90 N, 180 W, and holds a byte for each cell, which counts steps
+# of height from the lowest.
 WORLD_CELLS_PER_DEGREE = 12
 WORLD_STEP_METRES = 28.0
 WORLD_LOWEST_METRES = -450
 WORLD_NO_DATA = 255
-CROP_MARGIN_CELLS = 24  # of the world grid, so that the filters do not feel the edge of the crop
+CROP_MARGIN_CELLS = 24  # the crop has this many more cells of the world grid, so that filters do not feel its edge
 
 DEM_ARCSEC = 30
 HIGHEST_METRES = 8800
@@ -25,7 +26,7 @@ RUGGEDNESS_SMOOTHING_CELLS = 12
 RIDGE_SIZES = (1, 2, 4, 8)  # cells; each is also the seed of its pattern
 RIDGE_SIZE_EXPONENT = 0.7  # how a ridge's height grows with its width
 RIDGE_GAIN = 1.7  # the height of the finest ridges, over the relief's rise across one cell
-MEAN_ABSOLUTE_NOISE = 0.8  # of a standard normal variable
+MEAN_ABSOLUTE_NOISE = 0.8  # the mean of |x| for a standard normal x, so that the ridges add no height on average
 
 
 def coarse_relief(grid: Grid, smoothing: float = 0) -> NDArray[np.float64]:

@@ -18,14 +18,14 @@ from pipeline.operations.demo.scene import AREA, DAY, LABEL, smooth_noise
 Floats = NDArray[np.float64]
 
 FORCING_ARCSEC = 900
-RELIEF_SMOOTHING_CELLS = 1.5  # of pvlib's world grid
-HOURS = np.arange(-24, 49)  # from the demo's midnight: its day, and a whole day on either side
+RELIEF_SMOOTHING_CELLS = 1.5  # counted in cells of pvlib's world grid
+HOURS = np.arange(-24, 49)  # the hours since the demo's day began in UTC: that day, and one on either side
 
-MEAN_CLOUD = 0.15  # at the reference height
+MEAN_CLOUD = 0.15  # the mean cloud fraction at the reference height
 CLOUD_REFERENCE_HEIGHT = 3000  # m
 HEIGHT_PER_CLOUD = 15000  # m over which the fraction would fall by 1
-CLOUD_SPREAD = 0.3
-CLOUD_SIZE = (5, 3, 5)  # hours, rows and columns
+CLOUD_SPREAD = 0.3  # the standard deviation of the fraction
+CLOUD_SIZE = (5, 3, 5)  # the smoothing of the random pattern, in hours, rows and columns
 
 SEA_LEVEL_TEMPERATURE = 290  # K, at the reference latitude, with the sun on the horizon
 REFERENCE_LAT = 26  # degrees north
@@ -34,7 +34,7 @@ COOLING_NORTHWARDS = 0.6  # K per degree
 WARMING_BY_SUN = 6  # K, with the sun at the zenith of a clear sky
 WARMING_LOST_TO_CLOUD = 0.5  # the share that an overcast sky takes away
 
-SEA_LEVEL_HUMIDITY = 0.6  # relative, under a clear sky
+SEA_LEVEL_HUMIDITY = 0.6  # the relative humidity [0-1] under a clear sky
 DRYING_WITH_HEIGHT = 7e-5  # m-1
 MOISTENING_BY_CLOUD = 0.3
 

@@ -29,8 +29,8 @@ class _DatedFile(NamedTuple):
 def first_day_after(config: Config, role: str) -> dt.date | None:
     """Return the day after the archived files that an input begins with, or None if it has none.
 
-    If a run needs some of those files, return the first day of these instead. A file that has gone
-    from among those on disk does not count as archived, and is missing as any other is.
+    If a run needs some of those files, return the first day of these instead. Only files older than all
+    those on disk count as archived here. One that has gone from among later ones is simply missing.
     """
     ledger = history.open_manifest(config).ledger
     known_files = _dated_files(ledger.entries(role))

@@ -1,4 +1,7 @@
-"""Jobs of the Climate Data Store: submitted through its own client, and awaited for a limited time."""
+"""Has the Copernicus Climate Data Store prepare a file of ERA5, and waits a limited time for it.
+
+The service queues each request as a job. "The Store", with a capital, is that service, and no Zarr store.
+"""
 
 import functools
 import logging
@@ -13,8 +16,8 @@ from pipeline.core.base.errors import InputError, RunError
 from pipeline.operations.fetch import download
 from pipeline.operations.fetch.listing import UnavailableError
 
-TRIES = 5  # of one HTTP request, two minutes apart
-ANNOUNCED_WAIT_SECONDS = 300.0  # after which the user is told what the fetch is waiting for
+TRIES = 5  # the client tries each HTTP request this often, two minutes apart
+ANNOUNCED_WAIT_SECONDS = 300.0  # after this long, the user is told what the fetch is waiting for
 # The pauses between two looks at a job.
 FIRST_PAUSE_SECONDS = 1.0
 PAUSE_GROWTH = 1.5
@@ -49,7 +52,7 @@ class ClimateDataStore:
             job = client.retrieve(dataset, request)
             if self._is_ready_in_time(job, target):
                 return job.get_results().location
-        except Exception as error:  # the client raises plain ones, and those of requests
+        except Exception as error:  # The client raises bare Exceptions, and the errors of `requests`.
             raise _explained(error, target) from None
         # The job stays in the queue, since the Store answers the same request from its cache once it is done.
         raise UnavailableError(

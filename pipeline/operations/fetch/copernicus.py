@@ -1,4 +1,6 @@
-"""The tiles of the Copernicus DEM, to one degree beyond the domain.
+"""Fetches the Copernicus DEM for the domain, and for a margin around it whose mountains shade the domain.
+
+The DEM comes at 90 m (GLO-90) and at 30 m (GLO-30). A tile here is one of its files, of one square degree.
 
 The provider has no tile for the open sea, which is at 0 m. GLO-30 also withholds some land, and a mirror may lack
 anything. So an absent tile counts as sea only if GLO-90's list of the whole world's tiles leaves it out.
@@ -29,11 +31,12 @@ BUCKETS = {
     "copernicus30": "https://copernicus-dem-30m.s3.amazonaws.com",
 }
 ARCSEC = {"copernicus90": 3, "copernicus30": 1}
-MARGIN_DEGREES = 1  # by which the tiles reach beyond the whole degrees around the domain
-SURVEY_DEGREES = 2  # around the domain, within which all those tiles lie
-WINDOW_CELLS = 256  # the side of the pieces in which the domain's mask is searched
+MARGIN_DEGREES = 1  # the tiles reach this far beyond the domain's bounds, once those are rounded outwards
+SURVEY_DEGREES = 2  # existing rasters are sought this far around the domain: the margin plus the rounding
+WINDOW_CELLS = 256  # the domain's mask is searched in squares with this many cells a side
 MIN_LAND_TILES = 26_400  # GLO-90 has 26,475; a much shorter list is not of the whole world
-# The name of a tile in GLO-90's list. The group is its square.
+# The name of a tile in GLO-90's list. COG_30 does mean the 90 m DEM: the 30 stands for 3.0 arcseconds,
+# and GLO-30's tiles have COG_10. The group captures `Tile.square`.
 _GLO_90_NAME = re.compile(r"Copernicus_DSM_COG_30_([NS]\d\d_00_[EW]\d{3}_00)_DEM")
 
 
@@ -63,9 +66,13 @@ class _Planner:
             return self._listing
         covered = self._ground_covered_by(held_files)
         for tile in tiles:
+            # The provider's own pixels lie half a pixel off the whole degrees, while a user's raster may be
+            # cut exactly at them. Neither outline contains the other, and either makes the tile needless.
             if covered.covers(tile.footprint) or covered.covers(tile.whole_degrees):
                 continue
             uncovered = tile.footprint.difference(covered)
+            # A tile is needed if cells of the domain would have no height without it. Land in the margin
+            # is not needed, but is fetched all the same, for the horizons: only its absence is no error.
             is_needed = self._holds_domain_cells(uncovered)
             if self._is_sea(tile) and not is_needed:
                 # It casts no shadow, and a further file would make every finished unit stale.
@@ -76,7 +83,7 @@ class _Planner:
         return self._listing
 
     def _url_of(self, product: str) -> str:
-        """Return the address of a product's bucket, or of the mirror, which is never bypassed."""
+        """Return the address of a DEM's bucket. The mirror of `fetch.dem_url`, if set, stands in for both."""
         url = self._config.fetch.dem_url or BUCKETS[product]
         return url.rstrip("/")
 
@@ -103,7 +110,7 @@ class _Planner:
         return surveyed.footprint
 
     def _holds_domain_cells(self, ground: shapely.Geometry) -> bool:
-        """Tell whether the centre of any cell inside the domain's mask lies on some ground."""
+        """Tell whether the centre of any cell inside the domain's mask lies on `ground`."""
         grid = self._mask.grid
         west, south, east, north = ground.bounds
         for window in grid.window.tiles(WINDOW_CELLS):
@@ -172,7 +179,11 @@ class _Planner:
 
 
 def _with_partial_dem(config: Config, paths: list[Path]) -> Config:
-    """Return the configuration with these rasters for its DEM, which may leave gaps."""
+    """Return the configuration with these rasters for its DEM, which may leave gaps.
+
+    Although it lies under [period], `allow_gaps` covers gaps in space as well as in time. Without it,
+    `dem.survey` refuses a DEM that lacks a part of the domain.
+    """
     period = config.period.model_copy(update={"allow_gaps": True})
     patterns = [str(path) for path in paths]
     partial_dem = config.inputs.dem.model_copy(update={"path": patterns})

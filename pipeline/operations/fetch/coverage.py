@@ -1,4 +1,8 @@
-"""Which days a forcing's files cover: at every hour, and on every cell that the domain needs."""
+"""Finds the days that the forcing's files do not wholly cover, so that only those are fetched.
+
+A day is covered if the files have every hour of it, on every cell that the domain needs. A field is one
+variable in one file, as its header describes it.
+"""
 
 import datetime as dt
 import math
@@ -21,7 +25,7 @@ from pipeline.sources.gridded.header import Field
 class _Area(NamedTuple):
     """The ground that a field covers."""
 
-    covered: NDArray[np.bool_]  # for each of the provider's cells that the domain needs
+    covered: NDArray[np.bool_]  # whether it has each of the provider's cells that the domain needs
     on_provider_grid: bool
 
 

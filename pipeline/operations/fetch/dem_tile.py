@@ -29,7 +29,10 @@ class Tile:
 
     @property
     def name(self) -> str:
-        """The provider's name for it, without a suffix. It gives the pixel in tenths of arcseconds."""
+        """The provider's name for it, without a suffix.
+
+        The number after COG is the pixel's height in tenths of arcseconds: 30 for GLO-90, and 10 for GLO-30.
+        """
         return f"Copernicus_DSM_COG_{10 * self.arcsec}_{self.square}_DEM"
 
     @property

@@ -1,4 +1,8 @@
-"""One file over HTTP: resumed where it stopped, and given its name only when it is whole."""
+"""Downloads one file over HTTP, so that an interruption neither loses what has come nor leaves a broken input.
+
+The bytes gather in a hidden file, the part, which gets the real name only when it is whole. Beside it, the
+tag holds the server's ETag or date for the file, which tells a later try whether it may resume the part.
+"""
 
 import contextlib
 import fcntl
@@ -20,13 +24,13 @@ from pipeline.core.base.hashes import fingerprint
 from pipeline.operations.fetch.listing import UnavailableError
 
 DELAYS = (2, 20)  # seconds before each further try
-TIMEOUT_SECONDS = 120  # that a server may be silent
-BLOCK_BYTES = 64 * 1024  # read and written at a time
-PART_HASH_DIGITS = 8  # in the name of a part
+TIMEOUT_SECONDS = 120  # the longest that a server may be silent
+BLOCK_BYTES = 64 * 1024  # the bytes that are read and written at a time
+PART_HASH_DIGITS = 8  # the length of the hash in a part's name
 
 ACCESS_REFUSALS = (HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN)
 ABSENCES = (HTTPStatus.NOT_FOUND, HTTPStatus.GONE)
-# The statuses below 500 that are worth another try.
+# The statuses below 500 that are worth another try. After a refused range, that try starts from the first byte.
 PASSING_REFUSALS = (
     HTTPStatus.REQUEST_TIMEOUT,
     HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE,

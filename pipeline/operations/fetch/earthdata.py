@@ -1,4 +1,4 @@
-"""NASA Earthdata: the login, and searches for the files of a collection."""
+"""Logs in to NASA Earthdata, and finds the addresses of the MODIS, OMI and MERRA-2 files to download."""
 
 import datetime as dt
 import functools
@@ -15,18 +15,18 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.operations.fetch.listing import PATIENCE, FetchListing
 
-SEARCH_DAYS = 60  # in one query
+SEARCH_DAYS = 60  # one query spans at most this many days
 SEARCH_TIMEOUT = 120.0  # seconds that the search may be silent
 # The name of a data file, and not of a picture or of metadata. It is safe to use in a path.
 DATA_FILE = re.compile(r"\w[\w.-]*\.(hdf|he5|nc4)")
 
 
 class Collection(NamedTuple):
-    """One version of one product."""
+    """One version of one of NASA's data sets, such as MOD06_L2."""
 
     short_name: str
     version: str
-    swath: bool = False  # only the daytime granules over the domain are wanted
+    swath: bool = False  # its files are stretches of an orbit, of which those by night are not wanted
 
 
 class _AdapterWithTimeout(HTTPAdapter):
@@ -113,7 +113,7 @@ class Earthdata:
         strategy = "environment" if by_environment else "netrc"
         try:
             return earthaccess.Auth().login(strategy, system=earthaccess.PROD)
-        except Exception as error:  # its own kinds, and those of requests
+        except Exception as error:  # earthaccess raises errors of its own, and those of `requests`.
             raise InputError(
                 f"The login to NASA Earthdata failed ({type(error).__name__}). "
                 "Set EARTHDATA_TOKEN, or EARTHDATA_USERNAME and EARTHDATA_PASSWORD."

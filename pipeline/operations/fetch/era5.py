@@ -1,4 +1,4 @@
-"""ERA5 and ERA5-Land from the Climate Data Store.
+"""Fetches what the forcing lacks of ERA5 or ERA5-Land from the Climate Data Store ("the Store").
 
 A final month is one file. The newest months are preliminary (ERA5T), and come as a file a day, so that a nightly
 update changes no old file; they give way to the month's file once that is final. What existing files lack, in
@@ -26,11 +26,11 @@ from pipeline.operations.fetch.listing import FetchListing, MissingFile
 from pipeline.sources import find
 from pipeline.sources.gridded.header import Field
 
-DELAY_DAYS = 6  # after which the Store has a day
-FINAL_DAYS = 100  # after a month's end, from which the month is final
-STAMP_MINUTE = 0
-NAME_HASH_DIGITS = 8  # in the name of a further file; `preliminary` knows its files by them
-# A new record has these quantities, whether it needs them or not.
+DELAY_DAYS = 6  # the Store is taken to have a day once it is this old
+FINAL_DAYS = 100  # a month counts as final this long after its end
+STAMP_MINUTE = 0  # ERA5's times are whole hours
+NAME_HASH_DIGITS = 8  # the length of the hash in a further file's name; preliminary.py expects just this many
+# A forcing that is fetched from scratch gets these quantities, whether the products need them or not.
 CUSTOMARY = {"dsr", "dlr", "dsr_direct", "cloud_cover", "elevation"}
 
 
@@ -126,7 +126,7 @@ class _Planner:
     def _customary_quantities(self) -> set[str]:
         """Return what is asked for beside the needed quantities.
 
-        An existing record gets none that it has done without, which would put a step into it.
+        An existing forcing gets none that it has done without, which would put a jump into the products' series.
         """
         customary = set(CUSTOMARY)
         if "budget" in self._config.output.products:
@@ -152,7 +152,10 @@ class _Planner:
         return lacking
 
     def _with_customary(self, quantities: Collection[str]) -> set[str]:
-        """Add the customary quantities where the days or the area are new, as the lack of temperature shows."""
+        """Add the customary quantities if the days or the area are new.
+
+        Every run needs the air temperature, so its lack is taken to mean that nothing has been fetched there.
+        """
         if "air_temperature" in quantities:
             return self._customary.union(quantities)
         return set(quantities)
@@ -199,7 +202,7 @@ class _Planner:
         return preliminary.unreplaced(fields, self._final_fields())
 
     def _final_fields(self) -> list[Field]:
-        """Return the fields that would outlast the preliminary files. A link to one would not."""
+        """Return the fields of the files that are neither preliminary nor symbolic links to preliminary ones."""
         preliminary_files = self._preliminary_files()
         final_fields = []
         for field in self._holdings.fields:
@@ -212,7 +215,8 @@ class _Planner:
     def _list_order(self, order: Order, stem: str, is_whole: bool, replaced: list[Path]) -> None:
         """Add an order to the listing, as a file whose name begins with `stem`.
 
-        Only the first whole file of its day or month has the plain name, so that names never clash.
+        `is_whole` says that the order is for a whole day or month, and does not just complete other files.
+        Only the first such file has the plain name. Any other adds a hash, so that names never clash.
         `replaced` are the preliminary files to remove once it has come.
         """
         name = f"{stem}.nc"

@@ -9,8 +9,8 @@ from typing import NamedTuple
 from pipeline.core.settings import Config
 from pipeline.sources.gridded.header import Field
 
-MARGIN_DEGREES = 1  # by which an order reaches beyond the domain
-COORDINATE_DECIMALS = 3  # so that a rounding error in a file's coordinates adds no whole degree
+MARGIN_DEGREES = 1  # an order reaches this far beyond the domain's bounds, once those are rounded outwards
+COORDINATE_DECIMALS = 3  # a file's coordinates are rounded, so that an error in their last digit adds no degree
 
 
 class Era5Variable(NamedTuple):
@@ -24,9 +24,9 @@ class Era5Dataset(NamedTuple):
     """One data set of the Store."""
 
     name: str
-    first_whole_day: dt.date
+    first_whole_day: dt.date  # the data set begins on the day before, but lacks some of its hours
     variables: dict[str, Era5Variable]  # by quantity
-    product_type: str | None = None  # for a data set that has several
+    product_type: str | None = None  # the Store asks for it only where a data set has several
 
 
 _SHARED_VARIABLES = {

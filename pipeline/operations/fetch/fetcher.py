@@ -19,7 +19,7 @@ from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.listing import PATIENCE, FetchListing, MissingFile, UnavailableError
 
 ROLES = ("dem", "forcing", "clouds", "geolocation", "aerosol", "albedo", "ozone", "samples")
-SHOWN_FAILURES = 5  # of one input
+SHOWN_FAILURES = 5  # the most failures that the message lists for one input
 
 
 @dataclass
@@ -29,7 +29,7 @@ class _Outcome:
     role: str
     listing: FetchListing = field(default_factory=FetchListing)
     is_listed: bool = False  # whether it is known what the input lacks
-    files: list[Path] = field(default_factory=list)  # that were fetched
+    files: list[Path] = field(default_factory=list)  # the files that were fetched
     stopped_by: TpradError | None = None
     # The number of files that were not asked for, by the service that was given up.
     not_asked: Counter[str] = field(default_factory=Counter)

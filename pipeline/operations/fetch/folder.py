@@ -1,4 +1,4 @@
-"""Where an input's files are, and where fetched ones go."""
+"""Chooses where an input's fetched files go, and makes sure that a run will find them there."""
 
 import contextlib
 import fnmatch

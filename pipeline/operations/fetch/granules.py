@@ -1,4 +1,7 @@
-"""The files of MODIS and OMI from NASA Earthdata. A granule is known by its producer's name, as it is to a run."""
+"""Fetches the missing files of MODIS and OMI from NASA Earthdata.
+
+A granule is NASA's word for one such file. It counts as present if a file of its name is, and is not opened.
+"""
 
 import datetime as dt
 import functools
@@ -10,8 +13,8 @@ from pipeline.operations.fetch.earthdata import Collection, Earthdata
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.listing import FetchListing, MissingFile
 
-NAMES = r"\.(hdf|he5)$"  # of the files in a folder that may be granules
-MODIS_VERSION = "6.1"
+NAMES = r"\.(hdf|he5)$"  # matches the names of the files that may be granules
+MODIS_VERSION = "6.1"  # Earthdata's catalogue spells the same version "061" for MCD43C3
 
 
 def _terra_and_aqua(product: str, swath: bool) -> list[Collection]:
@@ -21,6 +24,7 @@ def _terra_and_aqua(product: str, swath: bool) -> list[Collection]:
     return [terra, aqua]
 
 
+# The atmosphere's daily (D3) and monthly (M3) global maps.
 _LEVEL_3 = _terra_and_aqua("08_D3", swath=False) + _terra_and_aqua("08_M3", swath=False)
 COLLECTIONS = {  # by the input's format
     "mod06": _terra_and_aqua("06_L2", swath=True),

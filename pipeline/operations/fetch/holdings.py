@@ -1,4 +1,7 @@
-"""What the forcing's files hold, whatever their names, and what they lack of what a provider offers."""
+"""Tells from the headers of the forcing's files, whatever their names, what is still to be fetched.
+
+A field is one variable in one file, as its header describes it.
+"""
 
 import contextlib
 import datetime as dt
@@ -87,6 +90,7 @@ class Holdings:
                 continue
             if _is_near(field, days):
                 fields.append(field)
+        # Of the names that a quantity may have, a run takes the one with the lowest rank.
         best_rank = min((field.rank for field in fields), default=0)
         preferred = [field for field in fields if field.rank == best_rank]
         if not self._coverage.lacking_days(preferred, days):
@@ -148,7 +152,7 @@ class Holdings:
 
 
 def _is_near(field: Field, days: Sequence[dt.date]) -> bool:
-    """Tell whether a run over these consecutive days takes the field for a part of its record."""
+    """Tell whether a run over these consecutive days takes the field for a part of its forcing."""
     if not days or not field.stamps.size:
         return False
     start = midnight(days[0]) - NEARBY

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pipeline.core.base.errors import RunError
 
-PATIENCE = 3  # failures of a service in a row, after which a fetch asks it for no more
+PATIENCE = 3  # after this many failures in a row, a fetch asks a service for no more
 
 
 class UnavailableError(RunError):
@@ -28,6 +28,6 @@ class FetchListing:
     """What one input lacks. Getting the files and tidying may add to the notes."""
 
     missing: list[MissingFile] = field(default_factory=list)
-    tidying: list[Callable[[], None]] = field(default_factory=list)  # steps that need no download
+    tidying: list[Callable[[], None]] = field(default_factory=list)  # steps to take after the downloads
     notes: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)

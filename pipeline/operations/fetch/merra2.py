@@ -1,4 +1,7 @@
-"""MERRA-2 from NASA Earthdata: a global file for each day of each collection that holds a needed variable."""
+"""Fetches what the forcing lacks of MERRA-2 from NASA Earthdata.
+
+MERRA-2 groups its variables into collections, each of which comes as one global file a day.
+"""
 
 import datetime as dt
 import functools
@@ -97,7 +100,8 @@ def _collection_of(quantity: str, name: str) -> str:
 def _newest_names(file_names: Iterable[str]) -> dict[dt.date, str]:
     """Return the name of the newest file of each day.
 
-    A day that was processed again has a higher stream number, and its two files would disagree.
+    A day that NASA processed again has a second file with a higher number, such as MERRA2_401 beside
+    MERRA2_400. The two would disagree.
     """
     name_of_day = {}
     for name in sorted(file_names):
@@ -109,7 +113,10 @@ def _newest_names(file_names: Iterable[str]) -> dict[dt.date, str]:
 
 
 def _free_target(folder: InputFolder, name: str) -> Path:
-    """Return the path with the provider's name, or another if a subset of the user's bears that."""
+    """Return the path with the provider's name, or with ".whole" added if that is taken.
+
+    A file that has the name and yet lacks the data is taken for a subset that the user has made.
+    """
     target = folder.target(name)
     if target.exists():
         return folder.target(f"{target.stem}.whole{target.suffix}")

@@ -1,4 +1,4 @@
-"""The quantities of the forcing that a configuration's products use."""
+"""Works out which quantities of the forcing the products use, so that a fetch knows what to ask for."""
 
 from kernels.loops.hourly.variables import HOURLY
 from pipeline.core.settings import Config

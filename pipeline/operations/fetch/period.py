@@ -7,14 +7,17 @@ from pipeline.operations.fetch import archived
 
 
 def margin(role: str) -> dt.timedelta:
-    """Return how far an input reaches beyond the period. The forcing has a day more, for the nights' clouds."""
+    """Return how far an input is fetched beyond each end of the period.
+
+    The forcing gets a day, since a night's clouds are taken from the daylight on either side of it.
+    """
     if role == "forcing":
         return dt.timedelta(days=1)
     return dt.timedelta(0)
 
 
 def first_day(config: Config, role: str) -> dt.date:
-    """Return the first day for which the input `role` is fetched. Nothing else decides this."""
+    """Return the first day for which the input `role` is fetched. Archived days are passed over."""
     start = config.period.start - margin(role)
     after_archive = archived.first_day_after(config, role)
     if after_archive is None:

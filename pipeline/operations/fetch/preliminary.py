@@ -1,4 +1,4 @@
-"""The preliminary days of ERA5 that were fetched earlier, and their removal once final files hold all they do."""
+"""Finds the fetched files of preliminary ERA5 (ERA5T), and deletes each once final files hold all that it does."""
 
 import datetime as dt
 import re
@@ -12,7 +12,7 @@ from pipeline.operations.fetch.folder import InputFolder
 from pipeline.sources.gridded import container
 from pipeline.sources.gridded.header import Field
 
-SAME_DEGREES = 1e-3  # coordinates closer than this are one
+SAME_DEGREES = 1e-3  # coordinates closer than this count as equal
 # What follows the format in a preliminary file's name. A further file of a day also has a hash.
 _NAME_AFTER_FORMAT = r"_(?P<day>\d{4}-\d\d-\d\d)_preliminary(_[0-9a-f]{8})?\.nc"
 
@@ -74,6 +74,7 @@ def _is_replaced(field: Field, final_fields: Collection[Field]) -> bool:
     for final in final_fields:
         if final.name != field.name:
             continue
+        # A field of heights may have no times at all, and then only its cells matter.
         if remaining.size and not np.isin(remaining, final.stamps).any():
             continue
         if _contains(final.lat, field.lat) and _contains(final.lon, field.lon):

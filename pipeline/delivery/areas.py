@@ -1,4 +1,4 @@
-"""Means of a store's variables over polygons, weighted by map area."""
+"""Averages a store's variables over polygons, such as basins. Each cell counts by its area on the map."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import NamedTuple
@@ -15,7 +15,7 @@ from pipeline.delivery.selection import Selection
 from pipeline.sources.mask import Mask
 
 COVERED = 0.99  # the share of a region's area that must have values for its mean to be given
-MAX_LISTED = 10  # names in one message
+MAX_LISTED = 10  # the most names that one message lists
 
 Weights = np.ndarray
 """For each cell of a window, the area by which it counts. A whole cell at the equator has 1."""
@@ -203,7 +203,7 @@ def _values_per_map_area(
     window: Window,
     is_inside: NDArray[np.bool_],
 ) -> Iterator[tuple[slice, NDArray[np.float64]]]:
-    """Yield runs of steps, counted from the first selected one, with the values inside as (step, cell)."""
+    """Yield batches of steps, counted from the first selected one, with the values inside as (step, cell)."""
     stored_name, factor = _map_area_source(selection, name, window)
     selection.require_finished(window, [stored_name])
     for steps in selection.batches(window):

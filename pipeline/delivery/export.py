@@ -1,4 +1,7 @@
-"""A box and a period of a store, as CF netCDF or cloud-optimised GeoTIFF. Memory does not grow with either."""
+"""Writes a box and a period of a store as CF netCDF or cloud-optimised GeoTIFF, for `tprad export`.
+
+The values are copied piece by piece, so memory grows with neither the box nor the period.
+"""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,7 +16,7 @@ from pipeline.delivery.reports.tables import NETCDF_TYPES, Analysis, shown
 from pipeline.delivery.selection import Selection
 
 GEOTIFF_TYPES = (".tif", ".tiff")
-MAX_BANDS = 9000  # of a GeoTIFF: a year of hours
+MAX_BANDS = 9000  # the most steps in one GeoTIFF, which is room for a year of hours
 BYTES_PER_VALUE = 2  # an estimate, for a compressed float; flags and counts take next to none
 BYTES_PER_GB = 1e9
 
@@ -50,7 +53,8 @@ def _write_files(selection: Selection, window: Window, path: Path) -> list[Path]
         raise InputError(f"{path}: end the name in .nc for netCDF, or in .tif for GeoTIFF.")
     selection.require_finished(window)
     _require_room(selection, window, path)
-    # Each file warns of the whole selection, although it may be described before that has been read.
+    # A file's attributes warn of unfinished and stale units in the whole selection. They may be
+    # written before all its values are read, so the units are looked at first.
     selection.examine(window)
     if suffix in NETCDF_TYPES:
         return [netcdf.write_box(selection, window, path)]

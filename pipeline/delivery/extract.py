@@ -1,4 +1,4 @@
-"""Series at points, and the notes that go with series at points or over polygons."""
+"""Reads a store's series at points, for `tprad extract`, and words the notes on series at points or over polygons."""
 
 from collections.abc import Mapping, Sequence
 
@@ -21,7 +21,7 @@ def at_point(selection: Selection, name: str, lat: float, lon: float) -> pd.Data
 
     The columns are the step's label, the `lat` and `lon` of the cell's centre, and the variables.
     Raises InputError, which calls the point by its `name`, if it is outside the domain. Unless the
-    selection allows unfinished parts, so does a cell that is unfinished or outside the mask.
+    selection allows unfinished parts, it also raises for a cell that is unfinished or outside the mask.
     """
     grid = selection.store.grid
     cell = selection.store.cell(lat, lon)

@@ -16,8 +16,8 @@ from pipeline.delivery.selection import Selection
 
 GDAL_CACHE_MB = 256
 
-# The side of a tile of the file [cells].
-TILE_MULTIPLE = 16  # TIFF allows no others
+# The side [cells] of the squares in which a TIFF holds its values. TIFF calls them tiles; they are not the store's.
+TILE_MULTIPLE = 16  # TIFF allows only multiples of this
 LARGEST_TILE = 256
 SMALLEST_OPTIMISED_TILE = 128
 
@@ -47,7 +47,7 @@ def write(selection: Selection, name: str, window: Window, path: Path) -> Path:
         "blockxsize": tile_side,
         "blockysize": tile_side,
     }
-    # Without PAM, GDAL leaves no .aux.xml file beside the draft.
+    # GDAL_PAM_ENABLED="NO" keeps GDAL from leaving an .aux.xml file of metadata beside the draft.
     with replacing(path) as draft, rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_MB, GDAL_PAM_ENABLED="NO"):
         plain = draft.with_suffix(".plain")
         try:
@@ -86,7 +86,9 @@ def _describe(raster: rasterio.io.DatasetWriter, selection: Selection, name: str
 
 def _copy_as_optimised(plain: Path, target: Path, dtype: np.dtype, tile_side: int) -> None:
     """Copy a plain GeoTIFF as a compressed, cloud-optimised one."""
-    can_be_averaged = dtype == np.float32  # in the overviews; flags, counts and times have other types
+    # The file also holds coarser copies for zooming out. Flags, counts and times, which are not
+    # float32, must not be averaged for those.
+    can_be_averaged = dtype == np.float32
     options = {
         "resampling": "average" if can_be_averaged else "nearest",
         "compress": "deflate",

@@ -1,4 +1,4 @@
-"""Fluxes on the slope, brought to unit map area.
+"""Brings fluxes on the slope to unit map area, so that they can be averaged over an area.
 
 A slope has more surface than the map shows. So the energy that an area receives, over its size on
 the map, is the mean of flux / cos(slope). The plain mean of the flux is 10% short of that on slopes
@@ -13,7 +13,7 @@ from pipeline.delivery.reader import ProductReader
 
 
 def surface_ratio(terrain: ProductReader, rows: slice, columns: slice) -> NDArray[np.float64]:
-    """Return 1 / cos(slope), the cells' surface area over their map area, and NaN where there is no slope.
+    """Return 1 / cos(slope), the cells' surface area over their map area, and NaN where the slope is unknown.
 
     `rows` and `columns` are those of the terrain store, whose rows run from the north.
     """

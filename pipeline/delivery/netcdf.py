@@ -17,7 +17,7 @@ from pipeline.delivery import origin, unpacked
 from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
 
-CONVENTIONS = "CF-1.10"  # the stores need 1.11 only for their packing
+CONVENTIONS = "CF-1.10"  # the stores declare 1.11, but only for their packing, which these files lack
 CHUNK_SIDE = unpacked.PIECE_SIDE // 2  # cells, so that no chunk lies across two pieces
 CHUNK_VALUES = 20_000  # a small box has about this many in a chunk, which then spans several steps
 
@@ -184,7 +184,7 @@ def _create_variable(
 ) -> netCDF4.Variable:
     """Create a compressed variable with the meaning that it has in the store, and return it without values."""
     dtype = unpacked.dtype_of(selection, name)
-    fill_value = np.nan if dtype.kind == "f" else False  # False gives flags and counts none
+    fill_value = np.nan if dtype.kind == "f" else False  # with False, flags and counts get no fill value
     variable = dataset.createVariable(
         name,
         dtype,

@@ -1,4 +1,7 @@
-"""What an exported file says of where its values come from. It holds no absolute path."""
+"""Makes the attributes by which an exported file can be traced to its settings and inputs.
+
+They hold no absolute path, since such a file is passed on to others.
+"""
 
 import json
 from pathlib import Path
@@ -10,7 +13,7 @@ from pipeline.core.store.store import Store
 from pipeline.delivery.reports.tables import beside, replacing
 from pipeline.delivery.selection import Selection
 
-MAX_LISTED_FILES = 20_000  # in an attribute; more go in a file beside the export
+MAX_LISTED_FILES = 20_000  # the most inputs that an attribute lists; a longer list goes in a file beside the export
 
 _COPIED_ATTRIBUTES = ("title", "source", "time_coverage_start", "time_coverage_end", "tprad_inputs")
 _ABSOLUTE_PATH_STARTS = ("/", "~", "s3://")

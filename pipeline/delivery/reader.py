@@ -23,12 +23,13 @@ from pipeline.core.store import versions
 from pipeline.core.store.finished import FinishedArray
 from pipeline.core.store.store import Store
 
-# A command that is given no product takes the first store in this order.
+# A command that is given no product takes the store of the lowest rank.
 _PRODUCT_RANKS = {"hourly": 0, "climatology": 2, "terrain": 3}
 _OTHER_PRODUCTS_RANK = 1
 
 _FILLS_OF_COUNTS_AND_FLAGS = (0, 1)  # what an unwritten count and an unwritten quality read as
-_NOT_MEASURES = ("observation_time", "cloud_phase", "aspect")  # a time, a class and a direction
+# A "measure" is a variable that can be averaged. These are a time, a class and a direction, which cannot.
+_NOT_MEASURES = ("observation_time", "cloud_phase", "aspect")
 
 
 def stores(source: str | Path, product: str | None = None, follow: bool = True) -> list[Path]:
@@ -182,7 +183,10 @@ class ProductReader:
         return tuple(map(str, metadata.dimension_names or ()))
 
     def surface(self, name: str) -> Surface | None:
-        """Return the surface that receives a flux, or None for another variable. The budget's `dsr` is flat."""
+        """Return the surface that receives a flux, or None for another variable.
+
+        It depends on the store: `dsr` is on the slope in the hourly product, but on open, level ground in the budget.
+        """
         is_budget = "net_surface" in self.variables
         definitions = BUDGET if is_budget else HOURLY
         if name not in definitions:

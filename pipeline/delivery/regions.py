@@ -1,4 +1,7 @@
-"""Tables of regional means by calendar month, beside Tables 6-10 of Zhao and Chen (2000)."""
+"""Tabulates regional means by calendar month, to be set beside Tables 6-10 of Zhao and Chen (2000).
+
+That is "the paper" here, and its plateau is the Tibetan Plateau.
+"""
 
 from pathlib import Path
 

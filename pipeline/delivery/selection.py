@@ -13,7 +13,7 @@ from pipeline.core.base.period import Span, label
 from pipeline.core.base.spelling import unknown_name
 from pipeline.delivery.reader import ProductReader
 
-VALUES_AT_ONCE = 20_000_000  # in one read, which bounds the memory
+VALUES_AT_ONCE = 20_000_000  # the values in one read, which bounds the memory
 
 # 2024, 2024-01, 2024-01-31 or 2024-01-31T06. Zero minutes and seconds may follow, and a Z.
 _TIME = re.compile(r"(?P<time>\d{4}(?:-\d\d(?:-\d\d(?:T\d\d)?)?)?)(?::00){0,2}Z?")
@@ -40,9 +40,9 @@ class Selection:
     ) -> None:
         self.store = store
         self.allow_unfinished = allow_unfinished
-        self.notes: list[str] = []  # on how the selection differs from what was asked for
+        self.notes: list[str] = []  # how the selection differs from what was asked for
         self.variables = _chosen_variables(store, variables)
-        self.by_name = bool(variables)  # otherwise the variables are all that the store has
+        self.by_name = bool(variables)  # whether the user named the variables, rather than taking the default
         self.axis = _leading_axis(store)
         self.steps = self._chosen_steps(start, end)
 
@@ -140,7 +140,7 @@ class Selection:
         )
 
     def require_finished(self, window: Window, variables: Sequence[str] = ()) -> None:
-        """Raise InputError if some variables, by default the selected ones, are unfinished and may not be."""
+        """Raise InputError if some variables, by default the selected ones, are unfinished, unless that is allowed."""
         if self.allow_unfinished:
             return
         names = variables or self.variables
@@ -161,9 +161,9 @@ class Selection:
         return window.slices
 
     def batches(self, window: Window) -> Iterator[slice]:
-        """Yield the steps in runs that hold about VALUES_AT_ONCE values of a window.
+        """Yield the steps in batches that hold about VALUES_AT_ONCE values of a window.
 
-        The runs meet at the edges of the store's chunks, so that no chunk is decompressed twice.
+        The batches meet at the edges of the store's chunks, so that no chunk is decompressed twice.
         """
         chunk_length = 1
         if self.axis:

@@ -1,4 +1,7 @@
-"""A variable as exported files hold it: unpacked, in a plain type, and read a piece at a time."""
+"""Reads a variable for the netCDF and GeoTIFF writers, a piece at a time.
+
+It comes unpacked: in its own unit and a plain type, rather than as the scaled integers of a store.
+"""
 
 from collections.abc import Iterator
 from typing import NamedTuple

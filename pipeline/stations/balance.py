@@ -1,4 +1,4 @@
-"""The monthly radiation balance of a station (Zhao and Chen 2000)."""
+"""Computes a station's monthly radiation balance from its weather, after Zhao and Chen (2000), "the paper" here."""
 
 from dataclasses import replace
 
@@ -24,7 +24,7 @@ WEATHER = (
     "cloud_fraction",
     "snow_cover_fraction",
 )
-# All that the balance can use. Each is optional: its lack leaves only its dependents missing.
+# All that the balance can use. Each is optional: without it, only the terms that need it are missing.
 QUANTITIES = (
     *WEATHER,
     "sunshine_fraction",
@@ -42,7 +42,7 @@ LARGEST_UTC_OFFSET = np.timedelta64(14, "h")
 LOWEST_PLATEAU = 3000  # m; the paper's regions lie above this
 
 # A month's clear sky is the mean over three of its days.
-SAMPLE_DAYS = np.array([4, 14, 24])  # after its first
+SAMPLE_DAYS = np.array([4, 14, 24])  # days since the month began, so the 5th, the 15th and the 25th
 SAMPLE_STEP = 30  # minutes
 DAYS_PER_YEAR = 365.2425
 LEAST_CLEAR_SKY = 1e-6  # W m-2; guards a division in the polar night
@@ -51,7 +51,7 @@ LEAST_CLEAR_SKY = 1e-6  # W m-2; guards a division in the polar night
 class MonthlyRecord:
     """A station's record by the month, without its impossible values.
 
-    name, notes, site : the record's
+    name, notes, site : those of the record
     times : the stamp of each month
     months : the calendar months, as datetime64[M]
     data : a row for each month, and a column for each of QUANTITIES; NaN where there is no value
@@ -61,7 +61,8 @@ class MonthlyRecord:
 
     def __init__(self, record: Record) -> None:
         """Take a record of months as it is. Finer rows are averaged, and their precipitation is added up."""
-        # With a period, the quality control does not take the rows for times of day.
+        # A record's `period` says that its rows have no time of day. It is set for finer rows too, so
+        # that the quality control does not test the shortwave against the sun's height.
         record = replace(record, period=record.period or "month")
         record, _ = quality.controlled(record, ["limits"])
         self.name = record.name
@@ -151,7 +152,7 @@ class MonthlyRecord:
     def _modelled_longwave(self, dsr: np.ndarray) -> np.ndarray:
         """Return each month's downward longwave [W m-2], with the cloud fraction from its shortwave `dsr` [W m-2].
 
-        The clear sky is `mountain`. The clouds are Crawford and Duchon's, which are linear and so hold for means.
+        The clear sky is `mountain`. The clouds, after Crawford and Duchon (1999), are linear and so hold for means.
         """
         _, _, elevation = self.site
         standard_pressure = atmosphere.standard_pressure(elevation)
@@ -161,6 +162,7 @@ class MonthlyRecord:
 
         clear_shortwave = np.maximum(self._clear_shortwave(pressure), LEAST_CLEAR_SKY)
         fraction = longwave.cloud_fraction(dsr, clear_shortwave)
+        # This cloudy model reads only the fraction, so the zeros have no effect.
         clouds = Clouds(fraction, mean=0, hours_since_sun=0, humidity=0, warmth=0, base=0)
 
         scheme = longwave_schemes.resolve(clear="mountain", cloudy="crawford_duchon")
@@ -176,7 +178,7 @@ class MonthlyRecord:
 
         direction, _ = sun.ephemeris(minutes)
         _, _, mu = sun.seen_from(np.moveaxis(direction, -1, 0), lat, lon)
-        orbit = np.cos(2 * np.pi * minutes / DAY / DAYS_PER_YEAR)
+        orbit = np.cos(2 * np.pi * minutes / DAY / DAYS_PER_YEAR)  # the minutes count from a 1 January
         flux = longwave.reference_shortwave(mu, pressure.reshape(-1, 1, 1), orbit)
         return np.mean(flux, axis=(1, 2))
 

@@ -21,7 +21,8 @@ from pipeline.stations.monthly_loading import read_monthly
 from pipeline.stations.observations import distinct
 from pipeline.stations.row_analyses import StationTables
 
-DEFAULT_CELL = 1.0  # degrees, as in Zhao and Chen (2000); for regional means that are asked for without a grid
+# The cell [degrees] on which regional means are taken if no grid is asked for, as in Zhao and Chen (2000).
+DEFAULT_CELL = 1.0
 REFIT_TYPES = (".toml", ".txt")
 
 

@@ -22,18 +22,18 @@ from pipeline.stations.fit_rows import ModelInputs, usable_rows
 from pipeline.stations.observations import Observations
 
 FOLDS = 10
-SPLITS = ("days", "sites", "random")  # what a fold is made of
+SPLITS = ("days", "sites", "random")  # what a fold is made of: whole days, one station, or single rows
 FOLD_SEED = 0  # so that the same rows give the same scores
-SIGNIFICANT_DIGITS = 6  # of a fitted coefficient
+SIGNIFICANT_DIGITS = 6  # a fitted coefficient is rounded to these
 
-LEAST_ROWS = 30  # of a fit
+LEAST_ROWS = 30  # the fewest rows that a fit takes
 FULL_WEIGHT_ROWS = 300  # stations count alike, except that one with fewer rows counts for less
-MAX_ROWS = 40_000  # of one station in one fit
+MAX_ROWS = 40_000  # the most rows of one station in one fit
 
-# The clear sky of `mountain` has a level a, and a change with height b.
-LEAST_PRESSURE_SPAN = 100.0  # hPa between stations, about 1,300 m, over which b can be told
-LOWEST_HEIGHT_TERM = 0.0  # thin air has no effect
-HIGHEST_HEIGHT_TERM = 0.7  # thrice the default's effect
+# The clear sky of `mountain` has two coefficients: a level a, and a change with height b (the "height term").
+LEAST_PRESSURE_SPAN = 100.0  # hPa, about 1,300 m; b is fitted only if the stations differ by this much
+LOWEST_HEIGHT_TERM = 0.0  # the b at which thin air has no effect
+HIGHEST_HEIGHT_TERM = 0.7  # three times the default b
 ALL_COEFFICIENTS = slice(None)
 LEVEL_ONLY = slice(0, 1)
 
@@ -41,9 +41,9 @@ LEVEL_ONLY = slice(0, 1)
 class Calibration(NamedTuple):
     """The result of `calibrate`."""
 
-    scheme: Scheme  # fitted to all the rows
+    scheme: Scheme  # the pairing, fitted to all the rows
     table: pd.DataFrame  # the scores by station, kind of rows and model
-    notes: list[str]  # on how the fit was constrained
+    notes: list[str]  # how the fit was constrained
 
 
 class _Problem(NamedTuple):
@@ -113,7 +113,7 @@ def _fit_mountain_clear(problem: _Problem, rows: pd.DataFrame) -> tuple[Choice, 
 
 
 def _pressure_span(rows: pd.DataFrame) -> float:
-    """Return the range [hPa] of the stations' mean pressures, as `mountain` feels them.
+    """Return the range [hPa] of the stations' mean pressures, capped at HIGHEST_FITTED_PRESSURE as in `mountain`.
 
     The weather's changes of pressure do not count, nor does a station with fewer than LEAST_ROWS rows.
     """
@@ -133,7 +133,7 @@ def _fit_cloudy(rows: pd.DataFrame, clear: Choice, start: Choice) -> tuple[Choic
     """
     clear_form = CLEAR[clear.model].form
     model = CLOUDY[start.model]
-    if model.threshold >= 0:
+    if model.threshold >= 0:  # a model that holds under every sky has a negative threshold
         is_cloudy = ~rows["clear"] & (rows["fraction"] >= model.threshold)
         rows = rows[rows["lit"] & is_cloudy]
 

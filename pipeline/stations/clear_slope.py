@@ -1,4 +1,4 @@
-"""The cloudless shortwave on a station's sloping sensor."""
+"""Models the cloudless shortwave on a station's sloping sensor, which `extrapolate` scales to the measurements."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from pipeline.stations.sky import Horizon, default_optics
 
 # A scene takes its precipitable water as a temperature and a vapour pressure, and any temperature will do for that.
 NOMINAL_TEMPERATURE = 280.0  # K
-NOMINAL_RADIUS = 10.0  # um; of the droplets of a cloud that holds no water
+NOMINAL_RADIUS = 10.0  # um; a scene needs a droplet radius even when it has no cloud
 LEAST_NORMAL_UP = 1e-3  # keeps the gradient of a wall finite
 
 
@@ -36,7 +36,7 @@ class ClearSlope:
     horizon: Horizon | None  # without one, only the slope's own plane hides the sky
     slope: float  # degrees
     aspect: float  # degrees clockwise from north, downhill
-    albedo: float  # of the surroundings [0-1]
+    albedo: float  # the surrounding ground's [0-1]
     sky_model: str  # a name in `surface.SKY_MODELS`
 
     def light(self, seconds: np.ndarray, pressure: np.ndarray, water: np.ndarray) -> ClearLight:

@@ -1,4 +1,8 @@
-"""Longwave from a station's temperature, humidity and shortwave; and the cleaned copy of a record."""
+"""Makes the tables of `tprad station estimate` and `tprad station check`.
+
+The first has the longwave that follows from a station's temperature, humidity and shortwave. The
+second is a copy of the record without its faulty values.
+"""
 
 import numpy as np
 import pandas as pd
@@ -51,7 +55,7 @@ def estimate(observations: Observations, scheme: Scheme, reference: str) -> pd.D
 
 
 def cleaned(observations: Observations) -> pd.DataFrame:
-    """Return a record in tprad's plain layout, with a column `quality` that names each row's faults."""
+    """Return a record under tprad's own column names (its "plain layout"), with each row's faults in `quality`."""
     data = observations.record.data.reset_index(drop=True)
     if "relative_humidity" in data:
         data["relative_humidity"] *= 100  # the plain layout has it in percent

@@ -1,7 +1,8 @@
-"""A clear day's mean on a slope, from instants measured on it (Liang et al. 2024).
+"""Extrapolates a few instants of shortwave, measured on a slope, to a clear day's mean (Liang et al. 2024).
 
 The method "integrate" scales the modelled clear day to the samples. The paper's "tcsm" and "sinusoidal" put two quarter
 sines through them (its eqs. 5, 9 and 11): "tcsm" with a peak that depends on the aspect, "sinusoidal" with one at noon.
+TCSM is the paper's Topographic Correction Sinusoidal Model. Its eq. 12 corrects for the slope's own shadow.
 """
 
 from dataclasses import dataclass, replace
@@ -27,10 +28,10 @@ METHODS = ("integrate", "tcsm", "sinusoidal")
 SOUTH = 180.0  # the aspect whose day peaks at noon
 HIGHEST_ALBEDO = 0.95
 CURVE_STEP = 5  # minutes
-SECONDS_PER_DEGREE = 240  # of longitude, in the sun's course
+SECONDS_PER_DEGREE = 240  # the time that the sun takes to cross a degree of longitude
 
 BRIGHTEST_SAMPLE = 2200  # W m-2
-SUNNY_SHARE = 0.3  # the share of beam in a sample from which it speaks for the beam in full
+SUNNY_SHARE = 0.3  # a sample is sunny if the beam is at least this share of its modelled flux, and otherwise shaded
 # A shaded sample is clear within these ratios to the model, whose diffuse light is far less certain than its beam.
 LOWEST_SHADED_RATIO = 0.4
 HIGHEST_SHADED_RATIO = 2.5
@@ -43,7 +44,7 @@ class Options:
     slope: float = 0.0  # degrees
     aspect: float | None = None  # degrees clockwise from north, downhill; a slope needs it
     method: str = "integrate"  # one of METHODS
-    albedo: float = atmosphere.DEFAULT_ALBEDO  # of the surroundings
+    albedo: float = atmosphere.DEFAULT_ALBEDO  # the surrounding ground's
     sky: str = "anisotropic"  # one of SKY_MODELS
     shadow_correction: bool = True  # whether "tcsm" subtracts the paper's eq. 12
 

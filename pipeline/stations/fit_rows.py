@@ -1,4 +1,4 @@
-"""The rows of stations as one table, from which a longwave fit takes its subsets."""
+"""Joins the rows of all the stations into one table, from which `calibrate` takes what it fits and scores."""
 
 from typing import NamedTuple, Self
 
@@ -18,7 +18,7 @@ class ModelInputs(NamedTuple):
     air: Air
     clouds: Clouds
     black_body: np.ndarray  # the air's emission [W m-2]
-    sky_view: np.ndarray  # of the sensor [0-1]
+    sky_view: np.ndarray  # the sensor's [0-1]
 
     @classmethod
     def of(cls, rows: pd.DataFrame) -> Self:
@@ -47,7 +47,7 @@ def usable_rows(records: list[Observations], start: Scheme) -> pd.DataFrame:
     black_body, sky_view : as in `ModelInputs`
     clear, lit, day, night : whether the row is of that kind; see `screen.clear_rows` and `Observations`
     measured : the longwave at the sensor [W m-2]
-    start, long2021 : the estimates [W m-2] of the pairing `start`, and of Long's pair
+    start, long2021 : the estimates [W m-2] of the pairing `start`, and of that of Long et al. (2021)
     """
     tables = [_usable_rows_of_station(observations, start) for observations in records]
     return pd.concat(tables, ignore_index=True)

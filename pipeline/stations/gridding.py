@@ -1,4 +1,4 @@
-"""Stations' monthly values on a regular grid, by inverse-distance weights within a radius; and their regional means."""
+"""Spreads stations' monthly balances over a regular grid, by inverse distance, and averages that over regions."""
 
 from collections.abc import Collection
 
@@ -16,17 +16,17 @@ from pipeline.core.store import template
 from pipeline.delivery.areas import COVERED, Region, area_weights, listed
 from pipeline.stations.balance import MonthlyRecord
 
-KM_PER_DEGREE = 111.195  # of a great circle
+KM_PER_DEGREE = 111.195  # the length of one degree of a great circle
 ARCSEC_PER_DEGREE = 3600
 LEAST_DISTANCE = 0.01  # km; keeps the weight of a station at a cell's centre finite
-HIGHEST_LAT = 85  # degrees; the stations' reach ends here
-HIGHEST_WIDENING_LAT = 80  # degrees; beyond this, the reach in longitude grows no further
+HIGHEST_LAT = 85  # degrees; the grid's margin around the stations ends at this latitude
+HIGHEST_WIDENING_LAT = 80  # degrees; nearer the pole, that margin grows no wider in longitude
 
 FINEST_CELL = 0.01  # degrees
 COARSEST_CELL = 5  # degrees
 LEAST_RADIUS = 1  # km
 LARGEST_RADIUS = 2000  # km
-MAX_VALUES = 50_000_000  # cells times the larger of months and stations; bounds the memory
+MAX_VALUES = 50_000_000  # the most cells times months, or cells times stations; bounds the memory
 
 
 def gridded(

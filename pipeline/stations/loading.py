@@ -1,4 +1,4 @@
-"""From the stations that a user names to their checked records."""
+"""Turns the stations that a user names into checked records, and lists the files that no output may replace."""
 
 from collections.abc import Sequence
 from pathlib import Path

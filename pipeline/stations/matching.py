@@ -29,13 +29,13 @@ LEAST_COVER = 0.9  # for a flux
 LEAST_SKY_COVER = 0.5  # for the cloud fraction and mu, which only sort the pairs
 # The forcing is read for one tiny cell around the station.
 POINT_HALF_WIDTH = 1e-3  # degrees
-POINT_ARCSEC = 7.2  # the whole width
+POINT_ARCSEC = 7.2  # the cell's whole width: twice POINT_HALF_WIDTH, in arcseconds
 
 
 class StationMatcher:
     """Pairs stations with one store, and gathers what the user should know about that.
 
-    notes : on what was left out, and on what stands in for what
+    notes : what was left out, and what stands in for what
     refusals : for each measured quantity that has no variable to be scored against, the reason
     """
 
@@ -102,7 +102,7 @@ class StationMatcher:
     def _note_uncomputed_steps(self, station_name: str, steps: slice, cell: Cell) -> None:
         """Add a note if the store has not computed some of its time `steps` in a cell."""
         quality = self._store.read("quality", steps, *cell)
-        count = int(np.sum(quality & flags.NOT_COMPUTED))
+        count = int(np.sum(quality & flags.NOT_COMPUTED))  # this flag is the lowest bit, so the sum is a count
         if count:
             self.notes.append(
                 f"{station_name}: {count:,} of its times are not computed in the store, and were left out."
@@ -115,11 +115,12 @@ class StationMatcher:
             return times
         since_epoch = self._store.values("observation_time", steps, *cell)
         moments = (OBSERVATION_EPOCH.astype(float) + since_epoch) / SECONDS_PER_MINUTE
+        # A step without an overpass takes its own start, which keeps the intervals in order.
         moments = np.where(np.isnan(moments), times.starts, moments)
         return Intervals(moments - AROUND_OVERPASS, moments + AROUND_OVERPASS)
 
     def _variables(self, observations: Observations, cell: Cell) -> dict[str, str]:
-        """Return the variable for each quantity that a station measures. A flux on a slope is never among them."""
+        """Return the variable for each quantity that a station measures. One on the slope needs a level cell."""
         store = self._store
         stored_quantities = {quantity_of(name) for name in store.variables}
         variables = {}
@@ -190,9 +191,9 @@ def _row_intervals(record: Record) -> Intervals:
 
 
 def _blank_unpaired(values: pd.DataFrame) -> None:
-    """Set to NaN, in place, the rows in which a flux is missing, so that the sources are scored on the same rows.
+    """Set to NaN, in place, the rows in which a flux is missing, so that product and forcing are scored alike.
 
-    A forcing without any value is left out of that.
+    A forcing that has no value at all blanks no row.
     """
     fluxes = ["measured", "product"]
     if values["forcing"].notna().any():

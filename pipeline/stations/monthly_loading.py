@@ -9,7 +9,7 @@ from pipeline.sources.stations.reading.record import Record, read_all
 from pipeline.sources.stations.station import Station
 from pipeline.stations.balance import QUANTITIES, MonthlyRecord
 
-MAX_NAMES = 10  # in a message
+MAX_NAMES = 10  # the most stations that one message names
 
 
 def read_monthly(station: Station, places: str | Path | None) -> list[MonthlyRecord]:

@@ -22,7 +22,8 @@ from pipeline.stations.seconds import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 AIR = ("air_temperature", "relative_humidity")
 MEASURED = (*AIR, "dsr", "dlr")  # what it takes to score or to fit a longwave model
-REFERENCES = ("long", "iqbal")  # the clear skies from which a cloud fraction can be taken
+# The clear skies from which a cloud fraction can be taken: that of Long et al. (2021), and Iqbal's (1983) model C.
+REFERENCES = ("long", "iqbal")
 METRES_PER_KM = 1000
 _ALWAYS_READ = (*AIR, "dsr", "pressure", "reflected")
 
@@ -32,9 +33,9 @@ class Observations:
 
     record : the rows, without the faults that were to be removed
     faults : the failing rows by test and quantity, whether removed or not
-    name, notes : the record's
+    name, notes : those of the record
     sky : the air and the cloudless shortwave of each row, as `sky.cloudless` gives them
-    horizon : from the station's DEM; None without one
+    horizon : the skyline that the station's DEM gives; None without one
     air : the input of a clear-sky model
     black_body : the air's black-body emission [W m-2]
     measured : the measured downward longwave [W m-2]; NaN where there is none

@@ -15,14 +15,15 @@ from pipeline.core.definitions import longwave_schemes
 from pipeline.stations import screen
 from pipeline.stations.observations import Observations
 
-KINDS = ("clear", "cloudy", "night")  # of rows; the cloudy ones are by day
+KINDS = ("clear", "cloudy", "night")  # the kinds of rows that are scored apart; the first two are by day
 
 
 class Trial(NamedTuple):
     """A pairing on one kind of rows. The fields are named as the columns of `Ranking.table`."""
 
     rows: str  # one of KINDS
-    clear: str  # this model and the next as "model" or "model:set"
+    # Each model is named as "model", or as "model:set" with one of its sets of coefficients.
+    clear: str
     cloudy: str
 
 

@@ -11,15 +11,15 @@ from pipeline.delivery.reports.page import PageSection
 from pipeline.stations.observations import Observations
 from pipeline.stations.rank import Ranking, Trial
 
-SHOWN_CLEAR_MODELS = 100  # more than there are
+SHOWN_CLEAR_MODELS = 100  # more than there are, so all are shown
 SHOWN_PAIRINGS = 15
 LEAST_VARIANCE = 1e-9  # W2 m-4; guards a division by the variance of constant measurements
 
-SENSITIVITY_POINTS = 61  # of a curve
+SENSITIVITY_POINTS = 61  # the points on each curve
 LEAST_VAPOUR = 0.05  # hPa
-LOW_MIDDLE_HIGH = slice(None, None, SENSITIVITY_POINTS // 2)
+LOW_MIDDLE_HIGH = slice(None, None, SENSITIVITY_POINTS // 2)  # the first, the middle and the last point
 
-OVERCAST = 0.6  # the least cloud fraction, from the shortwave
+OVERCAST = 0.6  # a row is overcast from this cloud fraction on, as its shortwave gives it
 BASE_STEP = 0.25  # km; the width of a class of cloud bases
 
 
@@ -54,7 +54,7 @@ def _best_clear_model(ranking: Ranking) -> str:
 
 
 def _score_sections(ranking: Ranking, kind: str, heading: str, text: str) -> list[PageSection]:
-    """Return the best pairings on a kind of rows with their Taylor diagram; and any RMSE by station."""
+    """Return the best pairings on a kind of rows with their Taylor diagram; and for several stations, their RMSEs."""
     count = SHOWN_CLEAR_MODELS if kind == "clear" else SHOWN_PAIRINGS
     best = ranking.best(kind, count)
     if best.empty:
@@ -78,6 +78,7 @@ def _score_sections(ranking: Ranking, kind: str, heading: str, text: str) -> lis
 
 def _taylor_point(sums: np.ndarray) -> tuple[float, float]:
     """Return, from `scores.sums`, the correlation and the estimate's standard deviation over the measured one."""
+    # The sums begin with the count, the estimates, the measurements, and the squares of each.
     count = sums[0]
     estimate_mean, measured_mean, estimate_square, measured_square = sums[1:5] / count
     estimate_variance = max(estimate_square - estimate_mean * estimate_mean, 0)

@@ -16,8 +16,9 @@ from pipeline.stations import restraint
 from pipeline.stations.balance import MonthlyRecord
 
 FOLDS = 5  # consecutive stretches of the months, each of which is left out once
-MONTHS_PER_COEFFICIENT = 3  # the least for a regression to be fitted
-# The standing pull towards the starting coefficients. A record alone does not settle those of the albedo formulas.
+MONTHS_PER_COEFFICIENT = 3  # a regression with fewer months than this for each coefficient is not fitted
+# Every fit is pulled towards its starting coefficients, before any pull that `restraint` adds: doubling one costs as
+# much as this relative error in one month. A record alone does not settle the coefficients of the albedo formulas.
 ALBEDO_STIFFNESS = 0.02
 LINEAR_STIFFNESS = 1e-6
 
@@ -27,15 +28,15 @@ _Model = Callable[[CoefficientValues], np.ndarray]  # from coefficients to the v
 class Refit(NamedTuple):
     """The result of `refit`."""
 
-    coefficients: Coefficients  # of every regression, fitted or not
-    errors: pd.DataFrame  # of each fitted regression: with the starting coefficients, and cross-validated
-    notes: list[str]  # on the fits that were drawn back
+    coefficients: Coefficients  # those of every regression, fitted or not
+    errors: pd.DataFrame  # each fitted regression's error with the starting coefficients, and cross-validated
+    notes: list[str]  # which fits were drawn back towards their start, and why
 
 
 class _Regression(NamedTuple):
     """One regression, on the months of all the stations. Its methods take `months` as positions among those."""
 
-    name: str  # of the quantity that it gives
+    name: str  # the quantity that it gives
     formula: str
     model: _Model
     measured: np.ndarray
@@ -79,7 +80,7 @@ def refit(records: list[MonthlyRecord], formula: str, start: Coefficients) -> Re
     """Fit each regression whose result was measured, on all the stations' months.
 
     `formula` names the albedo formula. A regression with too few months keeps its coefficients from `start`. The errors
-    are the paper's eq. 8: the root mean square of the relative error.
+    are eq. 8 of Zhao and Chen (2000): the root mean square of the relative error.
 
     Raises InputError if no regression has enough months, or if a fit cannot be made physical.
     """
@@ -112,7 +113,7 @@ def refit(records: list[MonthlyRecord], formula: str, start: Coefficients) -> Re
 
 
 def _regressions(records: list[MonthlyRecord], formula: str, start: Coefficients) -> list[_Regression]:
-    """Return the four regressions, with the months of all the stations in one row."""
+    """Return the four regressions, each on the months of all the stations, one station after another."""
     data = pd.concat([record.data for record in records], ignore_index=True)
     top_of_atmosphere = np.concatenate([record.top_of_atmosphere for record in records])
     weather_by_station = [np.array(record.weather) for record in records]

@@ -1,4 +1,4 @@
-"""Least squares that stay physical where there were no measurements.
+"""Fits coefficients by least squares, so that a model stays physical in conditions that were never measured.
 
 A record settles only some combinations of a model's coefficients. The others are free to take values that fit its
 noise, and that are absurd in other weather or at another height. Such a fit is drawn back towards its starting
@@ -32,7 +32,7 @@ def solve(
 ) -> Fit:
     """Return the coefficients that minimise the sum of the squared residuals, as far as they stay physical.
 
-    name : of the model, for messages
+    name : what messages call the model
     residuals : returns the weighted errors of some coefficients
     start : the coefficients from which the search begins, and towards which it is drawn back; a zero stays zero
     fault : returns a clause that says what is unphysical about some coefficients, or None

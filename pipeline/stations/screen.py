@@ -25,8 +25,9 @@ HIGHEST_AOD = 5
 SCALED_SHORTWAVE = 1400  # W m-2
 SCALED_LONGWAVE = 500  # W m-2
 
-# The limits of the tests
-RATIO_TOLERANCE = 0.05  # of the measured over the clear shortwave, around 1
+# The limits of the tests. The difference's is 1.4% of the clear sky, so a row that passes it passes
+# the ratio's too. Both are Liu's, and the summary counts what each removes.
+RATIO_TOLERANCE = 0.05  # how far the measured over the clear shortwave may lie from 1
 DIFFERENCE_LIMIT = 20  # W m-2 between the measured and the clear shortwave, scaled
 SHORTWAVE_DEVIATION_LIMIT = 20  # W m-2, scaled
 LONGWAVE_DEVIATION_LIMIT = 5  # W m-2, scaled
@@ -34,10 +35,10 @@ LONGWAVE_DEVIATION_LIMIT = 5  # W m-2, scaled
 # The rescaling of the clear sky. Its range is what aerosol, snow and a sensor's calibration can explain.
 LOWEST_SCALE = 0.9
 HIGHEST_SCALE = 1.25
-LEAST_STEADY_SECONDS = 3600  # in a day
+LEAST_STEADY_SECONDS = 3600  # a day with less steady, bright time than this is not rescaled
 RESCALING_ROUNDS = 3
 LOWEST_FITTED_MU = 0.1
-RIDGE = (0, 0.3, 0.3)  # draws the power of mu and the tilt towards 0, and leaves the level free
+RIDGE = (0, 0.3, 0.3)  # the penalties on a, b and c of `_rescaling`: b and c are drawn towards 0, and a is free
 
 
 def screen(observations: Observations, aod: float | None = None) -> pd.DataFrame:
@@ -45,6 +46,7 @@ def screen(observations: Observations, aod: float | None = None) -> pd.DataFrame
 
     `aod` is the aerosol optical depth at 550 nm. Without it, the clear sky is rescaled to each day's steady minutes.
     The columns after `sunlit` are the tests; they and `clear` hold 1 or 0, and 0 for every row that is not sunlit.
+    A row counts as `sunlit` only if it can be tested, which also takes longwave and a nearly full window.
 
     Raises InputError if the rows are more than LONGEST_STEP apart, or if `aod` is out of range.
     """

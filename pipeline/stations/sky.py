@@ -1,4 +1,4 @@
-"""The horizon of a station, and the cloudless sky and the cloud amount at each row of its record."""
+"""Works out what a station does not measure: its horizon, and the cloudless sky and the cloud amount at each row."""
 
 from typing import NamedTuple
 
@@ -37,7 +37,7 @@ class Horizon(NamedTuple):
     """The skyline around a station."""
 
     packed: np.ndarray  # its angle above the horizontal at each azimuth, in units of HORIZON_STEP
-    sky_view: float  # of a levelled sensor [0-1]
+    sky_view: float  # a levelled sensor's [0-1]
 
     def sun_is_visible(self, east: np.ndarray, north: np.ndarray, up: np.ndarray) -> BoolArray:
         """Return whether the sun stands above the skyline, for each of its directions (a unit vector)."""
@@ -51,7 +51,7 @@ class CloudFraction(NamedTuple):
     """The cloud amount at each row of a record."""
 
     fraction: np.ndarray  # [0-1]; NaN where no well-lit row is within reach
-    hours_since_sun: np.ndarray  # to the nearest well-lit row, before or after
+    hours_since_sun: np.ndarray  # the hours to the nearest well-lit row, which despite the name may be a later one
 
 
 def horizon(record: Record) -> Horizon | None:

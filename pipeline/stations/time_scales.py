@@ -10,7 +10,7 @@ from pipeline.core.base.intervals import Intervals
 from pipeline.core.base.period import DAY, HOUR
 from pipeline.stations.seconds import SECONDS_PER_MINUTE
 
-SOURCES = ("product", "forcing")  # of the estimates that are scored
+SOURCES = ("product", "forcing")  # the two estimates that are scored against a station
 AROUND_OVERPASS = 15  # minutes on either side, over which the station is averaged
 # The share of a dekad's or a month's days that must have a value
 LEAST_DAYS = 0.8

@@ -18,7 +18,7 @@ from pipeline.stations.observations import Observations
 from pipeline.stations.time_scales import SOURCES
 
 PAIR_COLUMNS = ["station", "variable", "scale", "time", "season", "sky", "measured", *SOURCES]
-LEAST_DAILY_PAIRS = 3  # for the course in time to be drawn by the day
+LEAST_DAILY_PAIRS = 3  # with fewer daily pairs than this, the time series is drawn at the finest scale
 
 
 class Validation:
@@ -26,7 +26,7 @@ class Validation:
 
     pairs : every measured mean with its estimates [W m-2], at every scale, in PAIR_COLUMNS
     table : the scores by variable, scale, station, season, sky and source; "(all)" and "all" pool the others
-    notes : on what was left out, and on what stands in for what
+    notes : what was left out, and what stands in for what
     """
 
     def __init__(self, store: ProductReader, records: list[Observations], config: Config | None) -> None:
@@ -140,7 +140,7 @@ def _scatter_figure(pairs: pd.DataFrame, sources: list[str]) -> Figure:
 
 
 def _course_figure(pairs: pd.DataFrame, sources: list[str], finest_scale: str) -> Figure:
-    """Return one variable's course at each station: by the day, or at the finest scale if the days are too few."""
+    """Return one variable's time series at each station: by the day, or at the finest scale if the days are too few."""
     daily_pairs = (pairs["scale"] == "daily").sum()
     scale = "daily" if daily_pairs >= LEAST_DAILY_PAIRS else finest_scale
     scale_pairs = pairs[pairs["scale"] == scale]

@@ -12,9 +12,9 @@ from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import DAY, HOUR, day_of
 
 COVERED = 0.9  # the share of a coarse cell's area that valid fine ones must cover
-VALUES_AT_ONCE = 15_000_000  # in one read, which bounds the memory
-STEPS_MULTIPLE = 24  # of a read that has room for them, so that hours come by whole days
-FURTHEST_AHEAD = 14 * HOUR  # minutes, of any clock from UTC
+VALUES_AT_ONCE = 15_000_000  # the values in one read, which bounds the memory
+STEPS_MULTIPLE = 24  # a read takes a multiple of this many steps (whole days of hours), or else one step
+FURTHEST_AHEAD = 14 * HOUR  # minutes; no time zone is further ahead of UTC
 ROUNDING = 1e-6  # the share of an interval's length within which lengths and edges count as equal
 
 _FIRST_DAYS_OF_DEKADS = (1, 11, 21)
@@ -72,7 +72,7 @@ def _minutes_ahead_of_utc(times: Intervals) -> int:
 
 
 def shared_intervals(ours: Intervals, theirs: Intervals) -> Intervals:
-    """Return those intervals of the coarser axis that the finer reaches into. Of two alike, ours is the coarser."""
+    """Return those intervals of the coarser axis that the finer reaches into. If both are as fine, ours are taken."""
     if not len(ours.starts) or not len(theirs.starts):
         return ours.part(slice(0))
     our_length = np.median(ours.lengths)

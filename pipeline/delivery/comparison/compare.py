@@ -17,7 +17,7 @@ from pipeline.delivery.comparison.scoring import Comparison, NothingSharedError
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports.page import PageSection
 
-MAX_NAMED_PATHS = 3  # in the report's first paragraph
+MAX_NAMED_PATHS = 3  # the most paths that the report's first paragraph names
 
 _FORCING_FILE_TYPES = (".nc", ".nc4", ".gz", ".zip")
 
@@ -27,7 +27,7 @@ class Findings:
     """The comparisons of all the variables, and what a report says of them."""
 
     comparisons: list[Comparison]
-    notes: list[str]  # on what was assumed and left out
+    notes: list[str]  # what was assumed and left out
     lead: str  # the report's first paragraph
 
     @property

@@ -195,7 +195,7 @@ def _under_open_sky(store: ProductReader, name: str, theirs: Cube, notes: list[s
 
 
 def _scaled(cube: Cube, label: str, read_factor: Callable[[slice, slice], np.ndarray]) -> Cube:
-    """Return a store's cube times a map, under a new label.
+    """Return a store's cube with each cell multiplied by its own factor, under a new label.
 
     `read_factor` takes the store's own rows, which run from the north, and its columns.
     """

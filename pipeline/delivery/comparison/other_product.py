@@ -1,4 +1,4 @@
-"""A flux of another gridded product, on the intervals that its values really stand for."""
+"""Reads a flux of another gridded product for `tprad compare`, and finds the interval that each value stands for."""
 
 import re
 from pathlib import Path
@@ -18,7 +18,8 @@ from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.raw import RawQuantity
 
 _REMEDY = "Give the source's hourly files, or daily means in W m-2 with time bounds as --format cf."
-_INSTANT = (0, 0)  # a field's interval, if its file says that the values are instants
+# A field's interval is its start from the stamp, and its length [minutes]. Instants have this one.
+_INSTANT = (0, 0)
 
 
 class OtherProduct(NamedTuple):
@@ -66,7 +67,7 @@ class OtherProduct(NamedTuple):
         return self._flux_timing == "instant" or field.interval == _INSTANT
 
     def _check_short_steps(self, field: Field, stamps: np.ndarray, step_length: int) -> list[str]:
-        """Return notes on steps of fewer minutes than a day. Raises InputError if their length is a mere guess."""
+        """Return notes on steps that are shorter than a day. Raises InputError if their length is a mere guess."""
         if self._holds_instants(field):
             return [f"{field} holds instants. Each stands for the mean of the {step_length} minutes around it."]
         stated_interval = FORMATS[self.format].interval or field.interval

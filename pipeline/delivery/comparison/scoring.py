@@ -15,9 +15,10 @@ from pipeline.delivery.comparison import alignment
 from pipeline.delivery.reports import charts
 from pipeline.delivery.reports.page import PageSection
 
-FINE_TILE_SIDE = 360  # cells of the finer grid along the side of what is read at once
-LARGEST_TILE_SIDE = 120  # cells of the coarser grid, of which a month is held at once
-SHORTEST_DEKAD = 8 * DAY  # minutes: the last of February
+# A tile here is the square of cells that is read at once, for a month. It need not be a tile of the store.
+FINE_TILE_SIDE = 360  # its side, in cells of the finer grid
+LARGEST_TILE_SIDE = 120  # its longest side, in cells of the coarser grid
+SHORTEST_DEKAD = 8 * DAY  # minutes, from 21 to 28 February
 
 _SCORE_SUM_COUNT = 8  # the length of what `scores.sums` returns
 
@@ -46,7 +47,7 @@ class Comparison:
         self._lon = alignment.shared_intervals(ours.lon, theirs.lon)
         self._cells = Window(0, 0, len(self._lat.starts), len(self._lon.starts))
 
-        # By time scale and season.
+        # The `scores.sums` of each time scale and season.
         self._score_sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(_SCORE_SUM_COUNT))
         # Our and their sums over time, and the count of pairs, in each cell.
         self._cell_sums = np.zeros((2, *self._cells.shape))
@@ -149,7 +150,7 @@ class Comparison:
         return table.query("n > 0")
 
     def section(self) -> PageSection:
-        """Return the report's section: the scores, maps and a scatter plot of the cells' means, and their course."""
+        """Return the report's section: the scores, maps and a scatter plot of the cells' means, and a time series."""
         our_title = self._ours.label
         their_title = f"{self._theirs.label} "  # the space keeps two equal labels apart
         with np.errstate(invalid="ignore"):
@@ -174,7 +175,7 @@ class Comparison:
         return PageSection(heading, text, table, figures)
 
     def _course(self, titles: list[str]) -> pd.DataFrame:
-        """Return our and their mean of the paired cells, under two titles, with a row for each time."""
+        """Return the time series of our and their mean over the paired cells, as two columns with these titles."""
         means = {}
         with np.errstate(invalid="ignore"):
             for start, sums in self._course_sums.items():

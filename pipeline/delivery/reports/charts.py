@@ -15,13 +15,13 @@ NO_VALUE_COLOUR = "0.85"
 DIFFERENCE_COLOURS = "RdBu_r"
 LEAST_DIFFERENCE = 0.1  # W m-2, the step of a stored flux: no scale of differences ends nearer to zero
 
-MAX_SCATTERED = 400  # points; beyond them a scatter plot shows their density
-SCATTER_MARGIN = 5  # W m-2, around the points
-FEW_POINTS = 60  # on a line; fewer than these are each marked
+MAX_SCATTERED = 400  # a scatter plot of more points than this shows their density instead
+SCATTER_MARGIN = 5  # W m-2 between the outermost points and the ends of the axes
+FEW_POINTS = 60  # a line of fewer points than this has a marker on each
 
 _TAYLOR_LEAST_RADIUS = 1.4
 _TAYLOR_MARGIN = 1.1  # the radius over the largest spread
-_TAYLOR_ERRORS = [0.25, 0.5, 0.75, 1]  # of the arcs, over the measured standard deviation
+_TAYLOR_ERRORS = [0.25, 0.5, 0.75, 1]  # the centred RMSE along each arc, over the measured standard deviation
 _TAYLOR_CORRELATIONS = [0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99]
 _TAYLOR_MARKERS = "osD^v"
 
@@ -61,7 +61,7 @@ def scatter(
 
 
 def _draw_scatter(axes: Axes, values: np.ndarray) -> None:
-    """Draw a row of estimates against the row of references before it, on one scale."""
+    """Draw estimates against references, on one scale. `values` has two rows: the references, then the estimates."""
     reference, estimate = values
     limits = (0, 1)
     if values.size:

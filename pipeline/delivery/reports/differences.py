@@ -1,4 +1,7 @@
-"""How a new version of a dataset differs from the old one: in its settings, its inputs and its values."""
+"""Reports how a new version differs from the old one in its settings, inputs and values, so that a user can judge it.
+
+`_VariableChange.row` explains the columns of the table of values.
+"""
 
 import math
 import tempfile
@@ -20,14 +23,15 @@ from pipeline.delivery.reports.page import PageSection
 from pipeline.engine import store_settings
 
 HOURS_PER_DAY = 24
-MAX_STEPS = 120 * HOURS_PER_DAY  # of a product; a longer one is sampled evenly, the hourly one by whole days
-TILE_SIDE = 720  # cells along the side of what is read at once
-MAP_SIDE = 500  # cells at most; larger maps are thinned
+# The most steps that are compared in each product. A longer product is sampled evenly, the hourly one by whole days.
+MAX_STEPS = 120 * HOURS_PER_DAY
+TILE_SIDE = 720  # the side of the square of cells that is read at once, whatever the store's own tiles are
+MAP_SIDE = 500  # the most cells along a map's side; a larger grid shows only every n-th cell
 MAX_LISTED_INPUTS = 1000
 
 _SCORE_SUM_COUNT = 8  # the length of what `scores.sums` returns
-_MAPPED_PREFIXES = ("dsr", "dlr", "net")  # of the variables that get maps
-_INPUT_CHANGES = ("changed", "is gone", "is new")  # in the order in which they are listed
+_MAPPED_PREFIXES = ("dsr", "dlr", "net")  # a variable gets maps if its name begins with one of these
+_INPUT_CHANGES = ("changed", "is gone", "is new")  # what can happen to an input, in the report's order
 
 
 class _Versions(NamedTuple):
@@ -136,7 +140,10 @@ def _inputs_section(changes: list[tuple[str, str]]) -> PageSection:
 
 
 def _comparable_variables(versions: _Versions) -> list[str]:
-    """Return the measures that both versions have, if they are over time and on the same grid."""
+    """Return the variables that both versions have and that can be averaged, unlike flags or counts.
+
+    There are none if the grids differ, or if the product has no time axis.
+    """
     old, new = versions
     if old.grid != new.grid or new.dims("quality")[0] != "time":
         return []
@@ -145,7 +152,7 @@ def _comparable_variables(versions: _Versions) -> list[str]:
 
 
 def _sampled_steps(versions: _Versions) -> list[tuple[slice, slice]]:
-    """Return runs of steps in the old store and the same times in the new: about MAX_STEPS, evenly spread."""
+    """Return slices of steps in the old store, each with the same times in the new: about MAX_STEPS, evenly spread."""
     old, new = versions
     _, old_steps, new_steps = np.intersect1d(old.times.starts, new.times.starts, return_indices=True)
     run_length = HOURS_PER_DAY if new.path.stem == "hourly" else 1
@@ -169,7 +176,7 @@ class _VariableChange:
         self._score_sums = np.zeros(_SCORE_SUM_COUNT)
         self._largest_change = 0.0
         self._unpaired_count = 0
-        # Over the times at which both versions have a value in the cell.
+        # Each cell's sums and count take only the times at which both versions have a value there.
         shape = self._grid.window.shape
         self._old_sums = np.zeros(shape, np.float32)
         self._new_sums = np.zeros(shape, np.float32)
@@ -195,7 +202,16 @@ class _VariableChange:
         self._pair_counts[tile.slices] += is_paired.sum(axis=0)
 
     def row(self) -> dict[str, object]:
-        """Return the variable's row of the table of values. Changes are new minus old, in its own unit."""
+        """Return the variable's row of the table of values. Changes are new minus old, in its own unit.
+
+        A value is one cell at one sampled step. The columns after `product` and `variable` are:
+
+        values : the number of values that both versions have; the next four columns are of these alone
+        old mean : their mean in the old version
+        mean change, rms change : the mean and the root mean square of their changes
+        largest : the largest change of any one of them, without its sign
+        in one only : the number of values that one version has and the other lacks
+        """
         statistics = scores.from_sums(self._score_sums)
         return {
             "product": self._product,

@@ -19,7 +19,7 @@ from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import charts, map_layers
 from pipeline.delivery.reports.map_layers import MapContent
 
-# By the first word of a variable's name.
+# The colour map of a variable, by the first word of its name.
 COLOURS = {
     "dsr": "inferno",
     "aspect": "twilight",
@@ -32,18 +32,18 @@ SCALE_PERCENTILES = (0.5, 99.5)  # the ends of the colour scale, which a few ext
 
 # Sizes [inches].
 FIGURE_WIDTH = 12
-MAPS_WIDTH = 10  # of a row of maps together
+MAPS_WIDTH = 10  # the width of all the maps in a row together
 LEAST_MAPS_HEIGHT = 2.5
 GREATEST_MAPS_HEIGHT = 9
 LABELS_HEIGHT = 1.3
 
 TITLE_WIDTH = 90  # characters
 
-# Hill shading. The light is weak, so that it does not undo the sun's.
+# Hill shading. It is weak, so that it does not hide the real sun's light and shade in a map of shortwave.
 SLOPE_EXAGGERATION = 2
 STEEPEST_SHADED_SLOPE = 80  # degrees
-SIDE_LIGHT = 0.7  # from the south, and as much from the west, for 1 from above
-MAX_LIGHT = 1.3  # where level ground gets 1
+SIDE_LIGHT = 0.7  # the light from the south, and as much from the west, if that from above is 1
+MAX_LIGHT = 1.3  # the most light that a slope gets; level ground gets 1
 SHADING_STRENGTH = 0.25  # the share of level ground's brightness that the light gives
 
 _LON_LABEL = "longitude (degrees east)"
@@ -54,7 +54,7 @@ class _Frame(NamedTuple):
     """Where a map lies, and its shape on the page."""
 
     extent: tuple[float, float, float, float]  # the west, east, south and north edges [degrees]
-    aspect: float  # a degree of latitude over one of longitude, in the middle
+    aspect: float  # the length of a degree of latitude over one of longitude, at the map's middle; not a slope's aspect
 
 
 def unit_label(store: ProductReader, name: str) -> str:
@@ -133,7 +133,7 @@ def _empty_figure(content: MapContent, frame: _Frame) -> tuple[Figure, list[Axes
 
 
 def _hill_shading(terrain: ProductReader) -> np.ndarray:
-    """Return the cells' brightness under a light from the south-west: 1 on level ground, and where there is none."""
+    """Return the cells' brightness under a light from the south-west: 1 if they are level or lack a value."""
     rows, columns = map_layers.thinned_cells(terrain)
     slope = terrain.values("slope", rows, columns)
     aspect = terrain.values("aspect", rows, columns)

@@ -18,13 +18,13 @@ from pipeline.core.definitions.variables import quantity_of
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.selection import Selection
 
-MAX_PIXELS = 2000  # along a side; larger grids are thinned
-STEPS_AT_ONCE = 24  # in one read, which bounds the memory
+MAX_PIXELS = 2000  # the most cells along a map's side; a larger grid is thinned to every n-th cell
+STEPS_AT_ONCE = 24  # the steps in one read, which bounds the memory
 
 HOURS_PER_DAY = 24
 SECONDS_PER_HOUR = 3600
 SECONDS_PER_DAY = 86400
-DEGREES_PER_HOUR = 15  # of longitude, as the Earth turns
+DEGREES_PER_HOUR = 15  # the longitude through which the Earth turns in an hour
 
 _log = logging.getLogger("tprad")
 
@@ -32,9 +32,9 @@ _log = logging.getLogger("tprad")
 class MapContent(NamedTuple):
     """The maps of one figure. Their rows run from the north, and they are thinned to MAX_PIXELS."""
 
-    layers: dict[str, np.ndarray]  # by their titles; they share one colour scale
+    layers: dict[str, np.ndarray]  # the maps, by their titles; they share one colour scale
     when: str  # what time they show, in words
-    columns: int = 1  # of panels
+    columns: int = 1  # the number of panels side by side
     difference: np.ndarray | None = None  # a last map, on a scale of its own
 
 
@@ -209,7 +209,7 @@ def _first_candidates(store: ProductReader, name: str) -> list[_Candidate]:
     if store.is_measure(name):
         candidates.append(_Candidate(hours, f"mean of {day_of(starts[0])} UTC"))
     west = store.grid.bounds[0]
-    noon = round(12 - west / DEGREES_PER_HOUR)  # the hour in UTC
+    noon = round(12 - west / DEGREES_PER_HOUR)  # the UTC hour of noon at the domain's western edge
     for hour in sorted(hours, key=lambda hour: abs(hour - noon)):
         candidates.append(_one_step(store, hour))
     return candidates

@@ -17,7 +17,7 @@ from matplotlib.text import Text
 
 from pipeline.delivery.reports.tables import replacing
 
-RASTER_DPI = 110  # of the parts of a picture that are not drawn as lines
+RASTER_DPI = 110  # the resolution of those parts of a picture that are pixels rather than lines
 
 _CORRELATION_COLUMNS = ("r", "r2")
 
@@ -69,7 +69,7 @@ def _cell_text(column: object, value: object) -> str:
 def _as_base64_svg(figure: Figure) -> str:
     """Return a figure as the content of an image, in which a browser runs nothing.
 
-    Its text stays text, which the browser sets. So any script shows, even if matplotlib lacks the glyphs.
+    Its text stays text, which the browser sets. So any alphabet shows, even if matplotlib lacks the glyphs.
     """
     for label in figure.findobj(Text):
         label.set(parse_math=False, text=_printable(label.get_text()))

@@ -1,4 +1,8 @@
-"""Writes results for people: whole files or none, in which users' text stays text."""
+"""Writes the commands' results safely, as CSV files and as text for a terminal.
+
+A file appears whole or not at all. Text from users' files, such as a station's name, is written so
+that neither a spreadsheet nor a terminal takes it for a command.
+"""
 
 import contextlib
 import os
@@ -31,7 +35,7 @@ _RESERVED_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
 # A suffix that promises a type of file, unlike the end of a name such as site_29.65.
 _FILE_TYPE = re.compile(r"\.[a-z]\w*")
 _NOT_WORD_CHARACTERS = re.compile(r"\W+")
-# Those that a terminal might obey: all but the line feed.
+# The control characters, which a terminal might obey, other than the line feed.
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -41,7 +45,7 @@ class Analysis:
 
     table: pd.DataFrame  # the main result, as its CSV file has it
     notes: tuple[str, ...]  # what was read, assumed and removed
-    files: tuple[Path, ...]  # that were written
+    files: tuple[Path, ...]  # the files that were written
     _text: str = field(default="", repr=False)
 
     def __str__(self) -> str:
@@ -72,7 +76,7 @@ def require_file_type(output: str | Path | None, types: Sequence[str]) -> None:
 
 @contextlib.contextmanager
 def replacing(path: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """Yield the path of a draft, which becomes `path` only if the block ends without an error.
+    """Yield the path of a draft, which becomes `path` only if the `with` statement ends without an error.
 
     Missing folders are made. A pipe or a device must not be replaced, and is yielded itself.
     Raises InputError if `path` is one of the `inputs`, or cannot be written.
@@ -152,7 +156,7 @@ def as_file_stem(text: str) -> str:
 
 
 def file_names(names: Iterable[str]) -> list[str]:
-    """Return a file name without a suffix for each name. They are safe on any system, and distinct in any case."""
+    """Return a file name without a suffix for each name. They are safe anywhere, and differ in more than case."""
     safe_names = []
     taken: set[str] = set()
     for name in names:

@@ -1,1 +1,1 @@
-"""What every other part of the pipeline rests on."""
+"""What the rest of the pipeline shares: basic types, definitions, stores, the configuration and provenance."""

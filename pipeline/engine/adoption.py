@@ -1,6 +1,7 @@
 """Makes the ledger of an output folder that has none, from its stores' records and its cache of headers.
 
-Stores of format version 1 have no ledger. This finds their inputs even if those were archived before the upgrade.
+That is called adopting the folder. Stores of format version 1 have no ledger. This finds their inputs even if those
+were archived before the upgrade. A granule is one satellite file, and the cache of headers is the manifest.
 """
 
 import json
@@ -15,6 +16,7 @@ from pipeline.core.store.store import Store, our_stores
 from pipeline.sources.gridded import archived
 from pipeline.sources.satellite.archive import recognise
 
+# The table under [inputs] to which each kind of granule belongs.
 ROLE_OF_KIND = {
     "mod06": "clouds",
     "mod03": "geolocation",
@@ -26,9 +28,10 @@ ROLE_OF_KIND = {
     "omto3e": "ozone",
     "mcd18a1": "samples",
 }
+# The work stores that are made from granules.
 GRANULE_STORES = ("clouds_terra", "clouds_aqua", "aerosol", "ozone", "albedo", "samples")
 ANY_HEIGHTS = "any"  # the key of a hash of heights whose variable is not known
-AFTER_A_FAULT = ". It was skipped"  # in a store's warning about a file that could not be read
+AFTER_A_FAULT = ". It was skipped"  # what follows the fault in a store's warning about an unreadable file
 
 Content = tuple[str, str]
 """A file's name and its SHA-256."""

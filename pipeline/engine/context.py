@@ -21,8 +21,8 @@ from pipeline.engine import history, science, store_settings
 from pipeline.engine.store_settings import Settings
 from pipeline.sources import dem, mask
 
-MAX_MARGIN = 4000  # cells that the horizon search may reach
-LISTED_FILES = 50  # in a store's attributes; its records list every file
+MAX_MARGIN = 4000  # the most cells that the horizon search may reach beyond the domain
+LISTED_FILES = 50  # the most files of one role that a store's attributes list; its records list every file
 ANOTHER_VERSION = (
     "Keep it as it is by putting the old settings back, as is due after a rollback, or write a new version beside it "
     "with `tprad reprocess` or output.version."
@@ -66,7 +66,7 @@ class RunContext:
 
     @functools.cached_property
     def padded_window(self) -> Window:
-        """The domain with the ground that shades it, and at least the degree around it that forcing cells cover."""
+        """The domain with the ground that may shade it, and at least a degree, into which forcing cells may reach."""
         grid = self.grid
         search_km = self.config.terrain.search_km
         rows, columns = horizon.margin(grid.lat(grid.window), grid.step, search_km * 1000)
@@ -108,7 +108,7 @@ class RunContext:
 
     @property
     def way_round_archive(self) -> str:
-        """A last sentence for a refusal that names archived files, if a later start would keep what is stored."""
+        """The advice that ends a refusal for want of archived files, or "" if a later period.start would not help."""
         starts_anew = self.overwrite or not versions.has_stores(self.folder)
         rests_on_all_time = "budget" in self.config.output.products
         if starts_anew or rests_on_all_time:

@@ -6,7 +6,7 @@ from pathlib import Path
 from pipeline.core.base.period import label
 from pipeline.engine.context import RunContext
 
-USUAL_DAYS = 7  # without a new file, after which a feed may have stalled
+USUAL_DAYS = 7  # the days without a new file after which an input's delivery may have stalled
 MONTHLY_FEEDS = {"merra2": 45}  # the same, by format, for the providers that publish a month at a time
 
 

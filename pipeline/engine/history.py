@@ -1,4 +1,4 @@
-"""Opens what earlier runs have recorded of a version's inputs, and holds the DEM to it."""
+"""Opens what earlier runs have recorded of a version's inputs, and refuses a DEM that has shrunk since."""
 
 import math
 from collections.abc import Sequence
@@ -15,13 +15,15 @@ from pipeline.core.store import versions
 from pipeline.core.store.store import Store
 from pipeline.engine import adoption
 
+# The inputs that come as satellite files.
 GRANULE_ROLES = ("clouds", "geolocation", "aerosol", "ozone", "albedo", "samples")
 
 
 def open_manifest(config: Config) -> Manifest:
     """Return the manifest of the configuration's version, with its ledger.
 
-    Any other version than the current one learns what that has seen, so that it is not made without archived files.
+    A version that is not the current one also learns the current one's inputs. Otherwise it would know nothing of
+    the archived files, and be made without them.
     """
     folder = config.folder
     current_folder = versions.folder(config.root)

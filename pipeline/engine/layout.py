@@ -1,4 +1,4 @@
-"""A product's variables, time axis and blocks. survey.py works them out from a request."""
+"""Says which variables and times a run gives a product, and how they divide into blocks. survey.py works that out."""
 
 import functools
 from collections.abc import Callable
@@ -18,7 +18,7 @@ from pipeline.engine.context import RunContext
 from pipeline.engine.store_settings import Settings
 from pipeline.sources.gridded.catalogue import FOREVER, Catalogue
 
-# The minutes in one step of the time axis. The other scales follow the calendar, with one step in a unit.
+# The minutes in one step of the time axis. The other scales follow the calendar, with one step in a block.
 FIXED_STEPS = {"hourly": HOUR, "daily": DAY}
 
 RolesForVariables = Callable[[list[str]], set[str]]
@@ -30,15 +30,15 @@ class ProductRequest(NamedTuple):
 
     name: str
     stores: list[Store]  # they share one layout
-    table: dict[str, Variable]  # what it can hold
-    variables: list[str]  # what is asked of it
+    table: dict[str, Variable]  # all the variables that it can hold
+    variables: list[str]  # the names of those that are asked for
     scale: str  # "hourly", "daily", "dekadal" or "monthly"
     settings: Settings
     roles_for: RolesForVariables | None = None  # None if it reads no forcing
     until: int = FOREVER  # where its other inputs end [minutes since 1970]
     border: int = 0  # the minutes of forcing that a block reads on either side, within the store's own time
-    whole: bool = False  # every unit depends on all the store's time, so the period is never a part of that
-    runs_without_air: bool = False  # defaults may stand in for a forcing that has no air to offer
+    whole: bool = False  # every unit depends on all the store's time, so a run always covers all of that
+    runs_without_air: bool = False  # defaults may stand in if the forcing has no temperature, humidity or pressure
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,8 +49,8 @@ class ProductLayout:
     request: ProductRequest
     variables: list[str]  # those asked for, and those that the stores hold already
     conflict: str | None  # why the stores cannot be continued
-    start_over: bool  # with `overwrite` or a conflict, all else here describes new stores
-    tile: int  # cells along the side of a unit
+    start_over: bool  # true with `overwrite` or a conflict; all else here then describes new stores
+    tile: int  # cells along the side of a tile
     block_days: int
     stored: Span  # the time that the stores have now
     span: Span  # the period, widened to whole blocks of the store

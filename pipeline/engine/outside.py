@@ -1,4 +1,4 @@
-"""A product's blocks outside the period. Means may rest on them, but a run cannot compute them."""
+"""Judges a product's blocks outside the period by their records. Means may rest on them; a run cannot compute them."""
 
 from typing import NamedTuple
 
@@ -12,7 +12,8 @@ from pipeline.engine.stage import Stage
 class Standing(NamedTuple):
     """What the records say of such a block."""
 
-    fingerprint: str  # those of its units, and the names of the unfinished arrays, between spaces
+    # This is no hash, but its units' fingerprints and the names of its unfinished arrays, joined by spaces.
+    fingerprint: str
     unfinished: dict[str, Span]  # by array, the time for which it was never computed
 
 

@@ -22,13 +22,13 @@ from pipeline.engine.context import LISTED_FILES
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Notes, Published, Stage, all_files
 
-KEPT_WARNINGS = 50  # in a store's attributes
-NAMED_CHANGES = 3  # inputs, in the reason for which a block is stale
+KEPT_WARNINGS = 50  # the most warnings that a store's attributes keep
+NAMED_CHANGES = 3  # the most changed inputs that are named in the reason why a block is stale
 TIMELESS_ROLES = ("dem", "orography", "mask", "coefficients")
 
 
 class SatelliteInputs(Protocol):
-    """The maps that a product reads beside its source stages: aerosol, ozone and albedo."""
+    """The maps that a product reads beside the stages in its `sources`: aerosol, ozone and albedo."""
 
     def input_warnings(self, span: Span) -> list[str]: ...
 
@@ -38,14 +38,15 @@ class SatelliteInputs(Protocol):
 
 
 class ProductStage(Published):
-    """Fills the store of a product with a time axis. A subclass gives `arrays` and `work`.
+    """Fills the store of a product with a time axis. A subclass gives `title`, `interval`, `arrays` and `work`.
 
-    `optics` is for a product that reads those maps itself.
+    `optics` is None unless the product itself reads the maps of aerosol, ozone and albedo.
     """
 
     title: str
     interval: str  # what one step of the time axis is called
-    shift = 0  # minutes from the UTC midnights of its blocks to its own
+    # Blocks begin at UTC midnight, and its steps this many minutes later: -480 with output.day_offset_hours = 8.
+    shift = 0
     instants = False  # its values are those of a satellite's overpass, or means of such
     extra_flags: tuple[FlagSet, ...] = ()  # its arrays of flags beside `quality`
 
@@ -96,7 +97,7 @@ class ProductStage(Published):
             return self._standing(block).fingerprint
         return fingerprint(block, self.layout.request.settings, self.upstream_fingerprints(block))
 
-    # Blocks outside the period. Their inputs are not surveyed, so they are what their records say.
+    # Blocks outside the period. Their inputs have not been looked at (surveyed), so only their records count.
 
     def is_surveyed(self, block: Span) -> bool:
         return block.overlaps(self.layout.span)

@@ -31,7 +31,7 @@ def following(config: Config, inherited: Methods | None) -> Config:
 def of_folder(folder: Path) -> Methods | None:
     """Return the methods of a version, or None if it has no stores yet.
 
-    Where its stores agree on a method, that counts. So a version without a record is read rightly too.
+    Where its stores agree on a method, that counts. So a version without methods.json is read rightly too.
     """
     stores = our_stores(folder)
     if not stores:
@@ -112,7 +112,7 @@ def _family_of(store: Store, settings: dict[str, object]) -> Family | None:
     name = store.path.stem
     if name == "terrain":
         return Family.TERRAIN
-    if "physics.longwave" in settings:
+    if "physics.longwave" in settings:  # every store of this family has that key, and no other store does
         return Family.HOURS
     if "extrapolated.samples" in settings:
         return Family.EXTRAPOLATED

@@ -2,6 +2,9 @@
 
 A stage fills one store. A unit is a block of time over a tile of the map, and owns one shard of each
 array. It is up to date if its completion record has the fingerprint that the stage gives its block now.
+
+A stage's `sources` are the stages whose stores it reads, not the input files. The driver is the process that directs
+a run and hands its units to the workers.
 """
 
 import datetime as dt
@@ -39,7 +42,7 @@ class Backlog:
     states: Counter[str] = field(default_factory=Counter)
     reasons: Counter[str] = field(default_factory=Counter)  # of the units that are not done
     pending: dict[Span, list[Window]] = field(default_factory=dict)  # the tiles to run, by block
-    new_cell_days: int = 0  # in the units that have never been written; a timeless unit counts as one day
+    new_cell_days: int = 0  # cells times days, summed over the missing units; a timeless unit counts as one day
 
     def __len__(self) -> int:
         return sum(len(tiles) for tiles in self.pending.values())
@@ -48,14 +51,14 @@ class Backlog:
 class Stage(ABC):
     """Fills a work store, which is replaced whenever it no longer fits.
 
-    A subclass gives `template`, `tiles`, `_fingerprint` and `work`. The other methods have defaults that
-    suit a stage without time and without input files of its own.
+    A subclass gives `template`, `tiles`, `_fingerprint` and `work`, and sets `name` and `bytes_per_cell_day`.
+    The other methods have defaults that suit a stage without time and without input files of its own.
     """
 
     name: str
-    start_over = False  # what the store holds does not count
+    start_over = False  # whether the store is to be replaced, so that its records do not count
     dims = ("lat", "lon")  # the dimensions that tiles divide
-    bytes_per_cell_day: float  # for the estimate of disk space
+    bytes_per_cell_day: float  # its store's size for one cell and day, for the estimate of disk space
 
     def __init__(self, context: RunContext, store: Store, *sources: "Stage") -> None:
         self.context = context
@@ -122,7 +125,7 @@ class Stage(ABC):
         return []
 
     def is_surveyed(self, block: Span) -> bool:
-        """Say whether a block's inputs are known, so that it can be computed."""
+        """Say whether a block's inputs are known, so that it can be computed. Outside the period they are not."""
         return True
 
     # The steps of a run, in their order. All of them run in the driver.
@@ -263,12 +266,12 @@ class Stage(ABC):
 class Published(Stage):
     """Fills a store for users, which is never replaced unasked."""
 
-    blocks: list[Span]  # of the period
+    blocks: list[Span]  # the blocks of the period
     conflict: str | None  # why the existing store cannot be continued
-    spans_all_time = False  # each unit rests on the whole record
+    spans_all_time = False  # whether each unit rests on all the stored time, as a climatology's does
     counted = "cells"  # what its notes "values" and "missing" count
-    run_warnings: tuple[str, ...] = ()  # to be kept with the store
-    keeps_units = False  # of earlier runs, whose warnings then still hold
+    run_warnings: tuple[str, ...] = ()  # this run's warnings, which are kept with the store
+    keeps_units = False  # whether units of earlier runs stay, so that their warnings still hold
 
     def prepare(self, run_warnings: Sequence[str], keeps_units: bool) -> None:
         """Take note of the run, whose inputs have proved good, and remove the store if it is to be replaced."""
@@ -285,6 +288,7 @@ class Published(Stage):
 class ByDay(Stage):
     """A work stage whose blocks are days on one axis for all time, so that it serves any product and period."""
 
+    # It reaches a year beyond the first and the last day that a period may have.
     ALL_TIME = Span(midnight(dt.date(1899, 1, 1)), midnight(dt.date(2102, 1, 1)))
     TIME_AXIS = Axis(size=ALL_TIME.days, shard=1, chunk=1)
 

@@ -1,8 +1,8 @@
 """The settings that a store keeps for life. They are in its attributes and in the fingerprint of every unit.
 
-Apart from the domain and a few values that a product adds itself, they hold only what differs from the
-first release's defaults, so a new key or a new default makes no unit stale. They hold no paths: inputs
-count by their content.
+Apart from SCIENCE_VERSION, the domain, the longwave and a few values that a product adds itself, they hold
+only what differs from the first release's defaults, so a new key or a new default makes no unit stale.
+They hold no paths: inputs count by their content.
 """
 
 from collections.abc import Sequence
@@ -12,7 +12,7 @@ from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS, Family
 from pipeline.core.settings import Config
 
-# It is in every fingerprint, and stays as it is. New physics is a new method.
+# Raising it would set every existing store in conflict with its settings, so it stays. New physics is a new method.
 SCIENCE_VERSION = 5
 
 # The longwave counts by its coefficients, whichever of these keys has chosen them.
@@ -24,7 +24,7 @@ Settings = dict[str, Any]
 
 
 def of(config: Config, mask_digest: str | None, keys: Sequence[str], family: Family) -> Settings:
-    """Return the settings of a store of some family, which also rests on all under some configuration keys."""
+    """Return a store's settings: the domain, [terrain], its family's methods, and what is configured under `keys`."""
     grid = config.domain.grid
     domain = {"bounds": list(grid.bounds), "resolution_arcsec": grid.arcsec, "mask": mask_digest}
     always = _flattened({"science_version": SCIENCE_VERSION, "domain": domain})

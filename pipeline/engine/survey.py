@@ -12,7 +12,7 @@ from pipeline.sources.gridded import archived, catalogue
 from pipeline.sources.gridded.catalogue import FOREVER, Catalogue, NoWeatherError
 
 MAX_UNIT_BYTES = 680_000_000  # every variable fits with the default tile and block
-PACKED_BYTES = 2
+PACKED_BYTES = 2  # the size of one stored value, a uint16
 HORIZON_COPIES = 8  # packed layers that a unit holds for each azimuth, while it computes or reads the horizons
 
 
@@ -88,9 +88,9 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
 
 
 def variables_to_keep(context: RunContext, source: str | None) -> list[str]:
-    """Return the variables that are asked for, and those that a source's means hold and must go on with.
+    """Return the variables that are asked for, and those that existing means hold and must go on with.
 
-    `source` is the name of an overpass store, or None for the hours.
+    `source` is what they are means of: the name of an overpass store, or None for the hours.
     """
     output = context.config.output
     variables = list(output.variables)
@@ -108,7 +108,10 @@ def name_of_means(source: str | None, scale: str) -> str:
 
 
 def lost_forcing(layout: ProductLayout) -> list[str]:
-    """Return a refusal if a gap or a default would replace forcing files that the ledger cannot stand in for."""
+    """Return a refusal if a forcing file is gone and the ledger cannot stand in for it.
+
+    A run would otherwise replace the values that were made from it with a gap or a default.
+    """
     context = layout.context
     forcing = layout.forcing
     table = context.config.inputs.forcing

@@ -1,4 +1,4 @@
-"""Follows blocks back through the stages that they rest on, to the input files."""
+"""Finds the input files of blocks, by following them back through the stages that they rest on."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator

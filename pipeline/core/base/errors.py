@@ -14,4 +14,4 @@ class RunError(TpradError):
 
 
 class PassingError(RunError):
-    """The failure may not happen again, so the step is worth another try."""
+    """The failure is transient, such as a lost worker, so the step is worth another try."""

@@ -4,7 +4,8 @@ import errno
 import os
 from pathlib import Path
 
-_REFUSALS = (errno.EINVAL, errno.ENOTSUP)  # of network file systems that flush their folders by themselves
+# The errors with which some network file systems decline to flush a folder, since they do so by themselves.
+_REFUSALS = (errno.EINVAL, errno.ENOTSUP)
 
 
 def flush_file(path: Path) -> None:

@@ -96,11 +96,11 @@ class Window(NamedTuple):
 class Grid:
     """Square cells on WGS 84, the northernmost row first.
 
-    Coordinates are counted from the grid's own corner, so a cell's never depend on the window asked for.
+    Coordinates are counted from the grid's own corner, so a cell has the same ones in every window.
     """
 
     bounds: tuple[float, float, float, float]  # the west, south, east and north edges [degrees]
-    arcsec: float  # the side of a cell
+    arcsec: float  # the side of a cell [arcseconds]
 
     @property
     def step(self) -> float:

@@ -1,4 +1,4 @@
-"""Hashes of settings, and of the code that units run."""
+"""Hashes that tell whether settings and inputs, or the code that units run, have changed."""
 
 import functools
 import hashlib
@@ -22,7 +22,8 @@ def fingerprint(*parts: object) -> str:
 def source_digest() -> str:
     """Return a hash of every Python file of `kernels` and `pipeline`.
 
-    A worker whose hash differs from the driver's refuses its units, and headers that other code has read are read anew.
+    A worker refuses its units if its hash differs from that of the driver, the process that directs the run. The hash
+    is also in the keys of cached headers and heights, so that changed code reads them anew. No fingerprint holds it.
     """
     installed_in = Path(kernels.__file__).parents[1]
     paths: list[Path] = []

@@ -1,4 +1,7 @@
-"""Means of one set of intervals over another, in time or along an axis of a grid."""
+"""Averages values from one set of intervals onto another, such as hours onto days or fine rows onto coarse ones.
+
+Here `source` is the intervals that the values are given on, and `target` is those that they are wanted on.
+"""
 
 import math
 from collections.abc import Callable
@@ -135,8 +138,9 @@ def seasons(minutes: np.ndarray) -> np.ndarray:
 class Cube:
     """One variable on intervals of time, latitude and longitude, which is read part by part."""
 
-    label: str  # for tables and messages
+    label: str  # what tables and messages call it
     times: Intervals  # minutes since 1970
     lat: Intervals  # rows run from the south
     lon: Intervals
-    read: Callable[[slice, slice, slice], np.ndarray]  # by time, rows and columns; NaN where there is no value
+    # It gives the values for slices of time, rows and columns, with NaN where there is none.
+    read: Callable[[slice, slice, slice], np.ndarray]

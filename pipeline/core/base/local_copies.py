@@ -7,7 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-CACHE_BYTES = 4_000_000_000  # of all the copies of one process
+CACHE_BYTES = 4_000_000_000  # the room for all the copies of one process
 
 
 class RemoteContent(NamedTuple):
@@ -15,7 +15,7 @@ class RemoteContent(NamedTuple):
 
     url: str
     size: int  # bytes
-    etag: str
+    etag: str  # S3's tag for the content, which changes when the file does
 
 
 _folders: OrderedDict[RemoteContent, tempfile.TemporaryDirectory[str]] = OrderedDict()  # the last used is last

@@ -7,7 +7,8 @@ import numpy as np
 
 HOUR = 60  # minutes
 DAY = 1440  # minutes
-OBSERVATION_EPOCH = np.datetime64("2000-01-01", "s")  # of observation_time, whose int32 seconds last until 2068
+# The overpass product's `observation_time` counts seconds from this moment. As int32, they last until 2068.
+OBSERVATION_EPOCH = np.datetime64("2000-01-01", "s")
 
 _EPOCH = dt.date(1970, 1, 1)
 

@@ -25,7 +25,7 @@ class _Moments(NamedTuple):
 def sums(estimate: np.ndarray, reference: np.ndarray) -> NDArray[np.float64]:
     """Return the count and seven sums over the pairs in which both values are finite.
 
-    The results for several pieces of a record may be added together before they go to `from_sums`.
+    The results for several pieces of a series may be added together before they go to `from_sums`.
     """
     both_known = np.isfinite(estimate) & np.isfinite(reference)
     estimate = np.asarray(estimate, float)[both_known]
@@ -48,8 +48,8 @@ def sums(estimate: np.ndarray, reference: np.ndarray) -> NDArray[np.float64]:
 def from_sums(totals: np.ndarray) -> dict[str, float]:
     """Return n, mean_reference, bias, mae, rmse, r and r2 from the result of `sums`.
 
-    Bias is estimate minus reference, and r2 is the square of Pearson's r, as in the papers. Without pairs, all but
-    n are NaN.
+    Bias is estimate minus reference, and r2 is the square of Pearson's r, not the Nash-Sutcliffe efficiency.
+    Without pairs, all but n are NaN.
     """
     count = totals[0]
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -14,7 +14,7 @@ Handler = Callable[[int, FrameType | None], object]
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """Put off the first Ctrl-C or SIGTERM until the block has ended. A second one takes effect at once.
+    """Put off the first Ctrl-C or SIGTERM until the `with` block has ended. A second one takes effect at once.
 
     Afterwards the handlers are those from before the block, whatever it has installed.
     """
@@ -60,7 +60,7 @@ def _start_resource_tracker() -> None:
 
 @contextlib.contextmanager
 def ctrl_c_blocked() -> Iterator[None]:
-    """Block SIGINT in this thread, and so in the threads and processes that it starts in the block."""
+    """Block SIGINT in this thread, and so in the threads and processes that it starts in the `with` block."""
     # Starting the tracker unblocks the signal in the thread that does it, so it has to be running beforehand.
     _start_resource_tracker()
     blocked_before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
@@ -72,7 +72,7 @@ def ctrl_c_blocked() -> Iterator[None]:
 
 @contextlib.contextmanager
 def shielding_children() -> Iterator[None]:
-    """Hide Ctrl-C from the threads that start in the block, and from every process that those ever start.
+    """Hide Ctrl-C from the threads that start in the `with` block, and from every process that those ever start.
 
     A terminal sends Ctrl-C to a command's children too. They inherit a blocked signal from their first instruction
     on, whereas a handler of their own would come only after their imports. The caller must end them itself.

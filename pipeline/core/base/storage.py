@@ -26,11 +26,11 @@ FileSystem = Any
 S3_SCHEME = "s3://"
 SHORTEST_SECRET = 8  # characters; a shorter value would also match the ordinary words of a message
 
-_PLAIN_BUCKET = re.compile(r"s3://[a-zA-Z0-9][\w.-]*(/|$)")  # with no key, password or port
+_PLAIN_BUCKET = re.compile(r"s3://[a-zA-Z0-9][\w.-]*(/|$)")  # a bucket's name with no key, password or port
 _URL_QUERY = re.compile(r"\?.*=")  # a question mark alone is a wildcard
 _OTHER_URL = re.compile(r"[a-z][a-z0-9+]+://|/vsi")  # "/vsi" begins GDAL's virtual paths
 _CREDENTIALS_IN_URL = re.compile(r"(://)[^/\s@]+@")
-_NAME_OF_A_SECRET = re.compile(r"SECRET|TOKEN|PASSWORD|_KEY")  # among the environment's variables
+_NAME_OF_A_SECRET = re.compile(r"SECRET|TOKEN|PASSWORD|_KEY")  # searched for in environment variables' names
 _S3_LIBRARIES = ("botocore", "aiobotocore", "aiohttp")
 _S3_CODES_OF_AN_EXISTING_FILE = ("PreconditionFailed", "ConditionalRequestConflict")
 
@@ -38,7 +38,7 @@ _S3_CODES_OF_AN_EXISTING_FILE = ("PreconditionFailed", "ConditionalRequestConfli
 def check(text: str) -> str:
     """Return the text of a path on a disk or on S3, and raise ValueError for any other.
 
-    The message goes on from the path's name, and does not repeat the text, which may hold a secret.
+    The message lacks a subject, which the caller puts before it. It does not repeat the text, which may hold a secret.
     """
     if text.startswith(S3_SCHEME):
         if not _PLAIN_BUCKET.match(text) or _URL_QUERY.search(text):
@@ -90,7 +90,8 @@ def filesystem(path: Any) -> tuple[FileSystem, str]:
 def state(path: Path) -> FileState:
     """Return a file's size [bytes], followed by what else changes with the file.
 
-    On S3 that is its ETag. On a disk it is the times of its last modification and change of status [ns].
+    On S3 that is its ETag, a tag of the content. On a disk it is the times of its last modification and change of
+    status [ns].
     """
     if is_remote(path):
         remote, name = filesystem(path)
@@ -230,7 +231,7 @@ def without_secrets(text: object) -> str:
 
 @contextlib.contextmanager
 def explained(where: object) -> Iterator[None]:
-    """Turn a failure of the storage in the block into a RunError that names `where` and a remedy."""
+    """Turn a failure of the storage in the `with` block into a RunError that names `where` and a remedy."""
     try:
         yield
     except Exception as error:

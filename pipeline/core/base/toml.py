@@ -12,7 +12,7 @@ MAX_BYTES = 1_000_000  # a larger file is a data file that was given by mistake
 
 _UTF16_MARKS = (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _FOREIGN_LINE_END = re.compile(r"\r\n?")
-_LINE_NUMBER = re.compile(r"line (\d+)")  # in tomllib's messages
+_LINE_NUMBER = re.compile(r"line (\d+)")  # how tomllib's messages name a line
 _NOT_PLAIN_ASCII = re.compile(r"[^\x20-\x7e\t]")  # such as a word processor's quotes and dashes
 
 

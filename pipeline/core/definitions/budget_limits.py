@@ -1,4 +1,4 @@
-"""Checks that a regression of the radiation balance is physical in the months of the whole plateau."""
+"""Checks that a refitted regression of the radiation balance is physical in all the Tibetan Plateau's weather."""
 
 from collections.abc import Sequence
 
@@ -9,20 +9,20 @@ from kernels.physics.budget import Coefficients, Month
 
 # Every combination of these is tried. The published regressions stay well within the limits on all of them.
 TRIAL_WEATHER = Month(
-    pressure=np.array([0.995, 1.005]),  # over its climatic mean
+    pressure=np.array([0.995, 1.005]),  # the month's pressure divided by its climatic mean
     temperature=np.array([255.0, 272.0, 290.0]),  # K
     humidity=np.array([25.0, 75.0]),  # %
-    rain=np.array([0.0, 150.0]),  # mm
+    rain=np.array([0.0, 150.0]),  # mm in the month
     cloud=np.array([0.1, 0.85]),
     snow=np.array([0.0, 0.5]),
 )
-TRIAL_SUNSHINE = np.array([0.0, 1.0])  # an overcast month, and a sunny one
+TRIAL_SUNSHINE = np.array([0.0, 1.0])  # the share of possible sunshine in an overcast month, and in a sunny one
 # The lowest and the highest value of each regression
 LIMITS = {
     "albedo": (0.03, 1.0),
     "dsr": (0.05, 1.0),  # as a share of the flux above the atmosphere
     "planetary_albedo": (0.1, 0.8),
-    "olr": (100.0, 350.0),  # W m-2
+    "olr": (100.0, 350.0),  # outgoing longwave at the top of the atmosphere [W m-2]
 }
 _TEMPERATURE_AXIS = Month._fields.index("temperature")
 _CLOUD_AXIS = Month._fields.index("cloud")

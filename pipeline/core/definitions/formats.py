@@ -1,4 +1,4 @@
-"""The formats of gridded weather: how each source names its variables, and what its time stamps mean.
+"""The formats of gridded weather: how each data set names its variables, and what its time stamps mean.
 
 To add a format, add an entry to FORMATS.
 """
@@ -14,7 +14,7 @@ Stamp = Literal["start", "centre", "end"]
 
 
 class TimeConvention(NamedTuple):
-    """How a source's values relate to their time stamps."""
+    """How a data set's values relate to their time stamps."""
 
     timing: Timing
     stamp: Stamp
@@ -26,7 +26,7 @@ CENTRED_MEANS = TimeConvention("mean", "centre")
 
 @dataclass(frozen=True, eq=False)
 class Format:
-    """The conventions of one source of gridded weather.
+    """The conventions of one data set of gridded weather.
 
     names : for each quantity, the names of its variables, separated by spaces, the best first
     fluxes : the time convention of fluxes, or None if the file or the configuration must state it
@@ -34,9 +34,9 @@ class Format:
     interval : the time that a mean or a total spans [minutes], or None for the time between stamps
     spacing : a cell's extent in latitude and longitude [degrees], for a file with an axis of one point
     assume_units : whether a variable that declares no units has its quantity's usual ones
-    fill : a missing value that files may leave undeclared
+    fill : a number that stands for a missing value, although files may not declare it
     time_in_name : a regular expression that captures YYYYMMDDHH, for files without a time axis
-    input_warnings : warnings, each under a regular expression for "<quantity> <variable> <file name>"
+    input_warnings : warnings by regular expression; one is given if that matches "<quantity> <variable> <file name>"
     """
 
     names: dict[str, str]
@@ -199,6 +199,6 @@ FORMATS = {
         spacing=(1.0, 1.0),
         fill=-999,
     ),
-    # Any other source: variables are found by their standard_name, or as the configuration names them.
+    # Any other data set: variables are found by their standard_name, or as the configuration names them.
     "cf": Format(names={}, fluxes=None, states=None),
 }

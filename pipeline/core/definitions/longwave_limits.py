@@ -7,23 +7,24 @@ from kernels.physics.longwave_models import CLEAR, CLOUDY, Air, Choice, Clouds, 
 
 # The trial air is every combination of these, with the axes (height, temperature, humidity).
 HEIGHTS = np.arange(0.0, 7001.0, 1000.0)  # m
-SEA_TEMPERATURES = np.array([280.0, 292.0, 304.0])  # K
-HUMIDITIES = np.array([0.2, 0.55, 0.9])  # relative
+SEA_TEMPERATURES = np.array([280.0, 292.0, 304.0])  # the air's temperature at sea level [K]
+HUMIDITIES = np.array([0.2, 0.55, 0.9])  # relative humidity, 0 to 1
 LAPSE_RATE = 0.0065  # K m-1
 _HEIGHT_AXIS = 0
 _HUMIDITY_AXIS = 2
 
 # The trial clouds put an axis of cloud fractions before those.
 CLOUD_FRACTIONS = np.array([0.05, 0.25, 0.5, 0.75, 1.0])
-CLOUD_BASE = 2.0  # km
-HOURS_SINCE_SUN = (0.0, 6.0)  # by day, and in the middle of the night
+CLOUD_BASE = 2.0  # km above the ground
+HOURS_SINCE_SUN = (0.0, 6.0)  # one trial is by day, and one in the middle of the night
 _CLOUD_AXIS = 0
 
-# These limits admit every published model and set, some of which are poor in the coldest or the most humid trial air.
+# These limits admit every published model and set of coefficients, some of which are poor in the coldest or the
+# most humid trial air.
 LOWEST_CLEAR_EMISSIVITY = 0.3
 HIGHEST_CLEAR_EMISSIVITY = 1.1
 LOWEST_CLOUDY_OVER_CLEAR = 0.75
-HIGHEST_CLOUDY_OVER_CLEAR = 1.5  # a cloudy sky may pass this only while it stays under the next
+HIGHEST_CLOUDY_OVER_CLEAR = 1.5  # a cloudy sky may exceed this only while it stays under the next limit
 HIGHEST_CLOUDY_EMISSIVITY = 1.1  # a cloud above an inversion is warmer than the air
 NEARLY_BLACK = 0.85  # the emissivity of a clear sky to which clouds have nothing to add
 SLACK = 2.0  # W m-2 by which a flux may go the wrong way from one trial to the next

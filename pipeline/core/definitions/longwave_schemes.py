@@ -1,6 +1,7 @@
 """Chooses the longwave models by name, and reads and writes files of their coefficients.
 
-A scheme, or pairing, has a model for each `sky`: "clear" and "cloudy".
+A scheme, or pairing, has a model for each `sky`: "clear" and "cloudy". A pair is a pairing that has a name in PAIRS.
+A set is one named list of a model's coefficients.
 """
 
 import ast
@@ -26,10 +27,11 @@ PAIRS = {
     "long2021": ("dilley_obrien", "lhomme"),
 }
 DEFAULT = "mountain"
+# A half that is not named, tprad's own model, and no cloudy model at all.
 _NOT_FROM_PAPERS = (None, "mountain", "none")
 # What `describe` writes, such as "clear brunt [0.52, 0.065]; cloudy none []".
 _DESCRIPTION = re.compile(r"clear (\w+) (\[[-+\d.e, ]*\]); cloudy (\w+) (\[[-+\d.e, ]*\])")
-_DELETE = "\x7f"
+_DELETE = "\x7f"  # the control character DEL, which TOML does not allow in a string
 _REMEDY = "Give a file that `tprad station calibrate` wrote."
 
 
@@ -68,8 +70,8 @@ def resolve(
 ) -> Scheme:
     """Return the pairing of a coefficient `file`, or else of a `pair` in PAIRS, with either half replaced.
 
-    `clear` and `cloudy` are names for `choice`. Without a file or a pair, a paper's model gets Long's other half,
-    any other gets that of "mountain", and no name at all gives the default.
+    `clear` and `cloudy` are names for `choice`. Without a file or a pair, a paper's model gets its other half from
+    "long2021" (Long et al. 2021), any other model gets it from "mountain", and no name at all gives the default.
 
     Raises InputError for an unknown name, or a file that `load` refuses.
     """
@@ -140,7 +142,7 @@ def _from_description(text: str) -> Scheme:
 
 
 def _described_choice(sky: str, model: str, listed: str) -> Choice:
-    """Return a model with the coefficients in a list's text. Whole numbers stay so, and are described alike again."""
+    """Return a model with the coefficients in a list's text. Integers stay so, for `describe` to give the same text."""
     coefficients = tuple(ast.literal_eval(listed))
     if len(coefficients) != len(choice(sky, model).coefficients):
         raise ValueError(f"{model} does not take {len(coefficients)} coefficients")
@@ -180,7 +182,10 @@ def as_toml(scheme: Scheme, how_fitted: Mapping[str, str | Sequence[str]]) -> st
 
 
 def _pair_to_complete(clear: str | None, cloudy: str | None) -> str:
-    """Return the pair that fills in what two halves leave open. A named half never changes its partner."""
+    """Return the pair that supplies the half or halves that are not named.
+
+    "mountain" is spelt out so that a named half keeps its partner even if DEFAULT changes.
+    """
     if not (clear or cloudy):
         return DEFAULT
     if clear in _NOT_FROM_PAPERS and cloudy in _NOT_FROM_PAPERS:

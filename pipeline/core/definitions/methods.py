@@ -1,10 +1,12 @@
 """The physics that is chosen by name. A topic is a step of the science, and a method is one way to do it.
 
-People extend one record for years, so a method never changes its results. Better physics gets a new
+People extend one output for years, so a method never changes its results. Better physics gets a new
 name and becomes the topic's `default`; a version of the output goes on with the methods that it began with.
 
-The methods of `beam`, `sky` and `longwave` come from the tables beside their formulas, and need no entry
-here. For any other topic, docs/architecture.md has the steps, and a comment below says where it runs.
+The methods of `beam` and `sky` come from the tables beside their formulas, and those of `longwave` from
+`longwave_schemes.PAIRS`. They need no entry here.
+
+For any other topic, docs/architecture.md has the steps, and a comment below says where it runs.
 """
 
 import enum
@@ -25,7 +27,7 @@ class Family(enum.Enum):
 
     TERRAIN = enum.auto()
     HOURS = enum.auto()  # the hourly product, its means, and the radiation balance
-    OVERPASSES = enum.auto()  # with their means
+    OVERPASSES = enum.auto()  # the overpass stores and their means
     EXTRAPOLATED = enum.auto()
 
 
@@ -37,7 +39,8 @@ class Method(NamedTuple):
 
     name: str
     needs: tuple[str, ...] = ()  # the roles of the forcing that it reads
-    margin_hours: int = 0  # of forcing that it reads on either side of a block, beyond the usual margin
+    # The hours of forcing that it reads on either side of a block, beyond those that interpolation in time needs.
+    margin_hours: int = 0
 
 
 @dataclass
@@ -47,9 +50,9 @@ class Topic:
     # Its key in a store's settings. Users can set it once its table in settings/science.py has that field.
     key: str
     methods: dict[str, Method]
-    first_release: str  # what a store or a record that does not name the topic was made with; it never changes
-    default: str  # for a new output
-    shapes: tuple[Family, ...]
+    first_release: str  # the method of any store or methods.json that does not name the topic; it never changes
+    default: str  # the method of a new output
+    shapes: tuple[Family, ...]  # the families of stores whose values depend on it
 
 
 def _table(*methods: Method) -> dict[str, Method]:
@@ -126,8 +129,8 @@ TOPICS = {
         default="orography_or_dem",
         shapes=FLUXES,
     ),
-    # The air goes down to sea level in pipeline/ingest/weather/air.py. It must come back up in the same way, in
-    # kernels/loops/hourly/air.py and in overpass_unit.py and extrapolated_unit.py of pipeline/radiation.
+    # The air is reduced to sea level in pipeline/ingest/weather/air.py. It must be brought to each cell's height in
+    # the same way: in kernels/loops/hourly/air.py, and in pipeline/radiation/overpass_unit.py and extrapolated_unit.py.
     "downscaling": Topic(
         "physics.downscaling",
         _plain(["constant_lapse_rate"]),
@@ -165,11 +168,11 @@ def of_first_release() -> Methods:
 
 
 def method(methods: Methods, topic: str) -> Method:
-    """Return the declaration of the method that is chosen for a topic."""
+    """Return the declaration of a topic's chosen method. A longwave pairing without a name gets a plain one."""
     name = methods[topic]
     return TOPICS[topic].methods.get(name, Method(name))
 
 
 def extra_margin_hours(methods: Methods) -> int:
-    """Return the hours of forcing that some methods read on either side of a block, beyond the usual margin."""
+    """Return the largest `margin_hours` among the chosen methods."""
     return max(method(methods, topic).margin_hours for topic in methods)

@@ -11,7 +11,7 @@ from kernels.physics.atmosphere import GRAVITY
 _SECONDS_PER_DAY = 86400
 _ZERO_CELSIUS = 273.15  # K
 
-_PUNCTUATION = re.compile(r"[\s*^._(){}]")  # which files use in units as they please
+_PUNCTUATION = re.compile(r"[\s*^._(){}]")  # files put these in units as they please
 _DEGREES = re.compile(r"degrees?|\N{DEGREE SIGN}")
 _DIVISOR = re.compile(r"/(?P<unit>[a-z]+)(?P<power>\d?)")  # such as /m2
 
@@ -32,7 +32,8 @@ class Quantity:
     """A physical quantity, as tprad holds it.
 
     units : the units that its values are converted to
-    low, high : its possible range; a value outside it means wrong units or an undeclared fill value
+    low, high : its possible range in `units`, with room for a data set's small errors, such as a flux just below 0.
+        A value outside it means wrong units or an undeclared fill value
     conversions : the way to `units`, by the name of the units that a file may have
     standard_names : its names in the CF conventions
     usual_units : the units assumed for formats that may leave them out
@@ -97,6 +98,7 @@ _TO_HECTOPASCALS = {
     **_units("hPa", "mb", "mbar", "millibar"),
     **_units("kPa", scale=10),
 }
+# A total is later divided by its interval in seconds, so its scale includes the seconds of a day.
 _TO_MM_PER_DAY = {
     **_units("mm d-1", "mm day-1"),
     **_units("mm h-1", "mm hr-1", scale=24),
@@ -278,5 +280,5 @@ QUANTITIES = {
     ),
 }
 
-# The measures of humidity, in order of preference.
+# The quantities that can give the humidity, in order of preference.
 HUMIDITIES = ("specific_humidity", "mixing_ratio", "dew_point", "relative_humidity")

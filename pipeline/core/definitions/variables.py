@@ -1,4 +1,4 @@
-"""The variables of the overpass product and of the radiation balance.
+"""Declares the variables of the overpass product, the extrapolated product and the radiation balance.
 
 Those of the hourly product are declared beside its kernel, in kernels/loops/hourly/variables.py, and
 the terrain's with its layers, in pipeline/terrain/layers.py.
@@ -89,7 +89,7 @@ def is_shortwave(variable: Variable) -> bool:
 
 
 def as_daily_total(hourly: Variable) -> Variable:
-    """Return an hourly amount as the products of days and longer hold it.
+    """Return an hourly amount, such as sunshine duration, as the products of days and longer hold it.
 
     A day's total is 24 times the mean of its hours, so the packed mean serves with a 24 times larger step.
     """
@@ -103,7 +103,7 @@ def as_daily_total(hourly: Variable) -> Variable:
 
 
 def quantity_of(name: str) -> str:
-    """Return what a variable measures, whatever its surface: "dsr" for `dsr_level`, and "dsr_direct" for itself."""
+    """Return a variable's name without the suffix for its surface: `dsr_level` gives "dsr", and `dsr_direct` stays."""
     stem, _, suffix = name.rpartition("_")
     if stem in ("dsr", "dlr") and suffix in ("map", "level", "flat"):
         return stem

@@ -1,4 +1,4 @@
-"""Tells one version of the output what another has seen of the inputs since.
+"""Tells one version of the output what another has seen of the inputs in the meantime.
 
 Without that, a version that is resumed, published or rolled back to would take an archived file's older content for
 the latest. Of what two ledgers say about one file, the later counts. Their times are ISO 8601 texts in UTC, which
@@ -19,7 +19,7 @@ def catch_up(ledger: Ledger, other: Ledger) -> None:
 
 
 def _roles_in_common(ledger: Ledger, other: Ledger) -> set[str]:
-    """Return the other ledger's roles, except those for which this one names a different source."""
+    """Return the other ledger's roles, except those for which this one names another format or other paths."""
     roles = set()
     for role, source in other.sources.items():
         if role not in ledger.sources or ledger.sources[role] == source:

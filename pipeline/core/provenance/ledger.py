@@ -17,7 +17,7 @@ from pipeline.core.provenance.names import Names
 
 FORMAT_VERSION = 1
 FILE_NAME = "inputs.json"
-SHOWN_DIGITS = 12  # of a hash, in messages
+SHOWN_DIGITS = 12  # the digits of a hash that messages show
 
 Key = tuple[str, str, str]
 """The role, name and SHA-256 that identify an entry. It is a plain tuple since planning makes millions."""
@@ -27,13 +27,13 @@ Key = tuple[str, str, str]
 class Entry:
     """One content of one input file. The names of its fields are part of the ledger's format."""
 
-    role: str  # the table under [inputs]
+    role: str  # the name of its table under [inputs], such as "forcing"
     name: str  # its relative path
     sha256: str
     first_seen: str = ""  # a UTC time, in ISO 8601
 
     # For a forcing file:
-    span: list[int] = field(default_factory=list)  # its first and last stamp, in minutes since 1970
+    span: list[int] = field(default_factory=list)  # its first and last time stamp, in minutes since 1970
     header: list[JsonTable] = field(default_factory=list)  # its variables, with their stamps and grids
     read_as: str = ""  # the format, and a hash of the settings under which the header was read
     heights: dict[str, str] = field(default_factory=dict)  # hashes of its elevation variables' values
@@ -41,7 +41,7 @@ class Entry:
     # For a satellite file:
     fault: str = ""  # why it was skipped
     was_read: bool = False  # a unit has read this content without a fault
-    rereads: int = 0  # how often it has become readable after it was skipped
+    rereads: int = 0  # how often it has become readable after it was skipped; each time makes its units stale
 
     @property
     def key(self) -> Key:
@@ -61,11 +61,14 @@ class SavedLedger:
     def __init__(self, folder: Path) -> None:
         """Make an empty ledger for a version's folder. Nothing is read until `load`."""
         self.axes: dict[str, list[float]] = {}  # the coordinates that headers refer to
-        self.gaps: dict[str, dict[str, str]] = {}  # by product and block, the forcing's first missing value
-        self.sources: dict[str, list[str]] = {}  # by role, where the configuration looks for its files
+        # By product and block: a message on the forcing's first missing value, and the fingerprint for which it holds.
+        self.gaps: dict[str, dict[str, str]] = {}
+        self.sources: dict[str, list[str]] = {}  # by role, the configured format and then the paths
         self.removed: dict[Key, str] = {}  # the contents that have been replaced or forgotten, and when
-        self.forcing_heights: dict[str, str] = {}  # the fingerprint of each stage that holds them
-        self.dem_reading = ""  # how the DEM was read, if that is left out of its fingerprint
+        self.forcing_heights: dict[str, str] = {}  # the fingerprint of each orography stage, by its name
+        # For a terrain store of format version 1, whose fingerprints leave it out: the `dem_interpretation.digest`
+        # under which the DEM still gives the stored heights.
+        self.dem_reading = ""
         self._entries: dict[Key, Entry] = {}
 
         self._path = folder / FILE_NAME
@@ -149,7 +152,7 @@ class SavedLedger:
 
 
 def _entry_as_json(entry: Entry) -> JsonTable:
-    """Return a copy of an entry's values without the empty ones, since a long record has a million entries."""
+    """Return a copy of an entry's values without the empty ones, since a long period has a million entries."""
     values = {}
     for name in _ENTRY_FIELDS:
         value = getattr(entry, name)
@@ -168,13 +171,13 @@ class Ledger(SavedLedger):
         """`names` translates between this configuration's paths and the names of entries."""
         super().__init__(folder)
         self.names = names
-        self.adopted = False  # the folder has stores but had no ledger
+        self.adopted = False  # the folder had stores but no ledger, so `engine.adoption` has rebuilt it
         self.warnings: list[str] = []
 
         # What is on disk, and what is not:
         self.listed: dict[tuple[str, str], Path] = {}  # the files on disk, by role and name
         self.surveyed: dict[Path, list[JsonTable]] = {}  # the header of each forcing file on disk
-        self.nearby: set[Path] = set()  # those of them that reach into the period or close to it
+        self.nearby: set[Path] = set()  # the forcing files on disk that reach into the period or close to it
         self.archived: dict[Path, Entry] = {}  # the archived files that planning has come across, by where they were
 
         # What has changed since the ledger was saved:

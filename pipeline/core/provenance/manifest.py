@@ -34,7 +34,7 @@ class Manifest:
 
         self.ledger = ledger
         self.shared: JsonTable = saved.get("shared", {})  # what `share` has been given, by its key
-        self._facts: dict[str, JsonTable] = {}  # by absolute path; "seen" is the state for which they hold
+        self._facts: dict[str, JsonTable] = {}  # each file's facts by absolute path; "seen" is its state then
         if saved.get("format_version") == FORMAT_VERSION:
             self._facts = saved["files"]
         self._path = path
@@ -49,7 +49,7 @@ class Manifest:
         if path in self.ledger.archived:
             return self.ledger.archived[path].sha256
         if path not in self._digests:
-            # What has a hash of its own is a file, which saves asking the storage.
+            # Only files have a cached hash, so for those there is no need to ask the storage whether they are folders.
             is_known_file = "sha256" in self._facts.get(str(path), ())
             if not is_known_file and path.is_dir():
                 self._digests[path] = self._digest_of_folder(path)

@@ -12,7 +12,7 @@ from pipeline.core.base import storage
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Inputs
 
-PARTS_OF_A_STRAY_NAME = 3  # kept of a path that lies in no configured folder
+PARTS_OF_A_STRAY_NAME = 3  # how many last parts name a path that lies in no configured folder
 
 _STARTS_OF_ABSOLUTE_PATHS = ("/", "~", storage.S3_SCHEME)
 _NOT_INSIDE_A_PATH = r"(?<![\w./-])"
@@ -61,7 +61,7 @@ class Names:
 
     def _name_of_stray(self, path: str) -> str:
         """Return the name of a path that lies in no configured folder."""
-        # The job may have been moved since the path was noted.
+        # The configuration and its inputs may have been moved since the path was noted.
         for label in self._prefix_of_label:
             folder = f"/{label}/"
             if label and folder in path:
@@ -112,7 +112,7 @@ def _configured_paths(config: Config) -> list[list[str]]:
     paths_by_key = []
     for role in Inputs.model_fields:
         table = getattr(config.inputs, role)
-        if role != "damaged" and table:
+        if role != "damaged" and table:  # inputs.damaged is a switch, not a table
             paths_by_key.append(table.path)
 
     forcing = config.inputs.forcing

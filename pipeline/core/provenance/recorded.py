@@ -11,7 +11,8 @@ from pipeline.core.store.store import Store
 Files = dict[str, str]
 """Hashes by relative path. The records of format version 1 have bare names instead."""
 
-RECORD_NAME = "inputs"  # in a block's folder, and above those for the inputs of all time
+# Each block's folder has a record of this name. One more, above those folders, lists the inputs without time.
+RECORD_NAME = "inputs"
 TIMELESS_ROLES_OF_VERSION_1 = ("dem", "orography")
 
 
@@ -32,7 +33,7 @@ def note_block(store: Store, block: Span, files: Files) -> None:
 
 
 def timeless(store: Store) -> dict[str, Files]:
-    """Return the inputs of all time by role. A store of format version 1 has only those in its attributes."""
+    """Return the inputs without time, by role. A store of format version 1 lists them only in its attributes."""
     by_role = store.record(RECORD_NAME).get("roles")
     if by_role:
         return by_role

@@ -82,7 +82,7 @@ class Config(Section):
         inputs = Inputs.model_construct(dem=dem_table, forcing=forcing)
         period = Period.model_construct(allow_gaps=True)
         config = cls.model_construct(domain=domain, inputs=inputs, period=period)
-        config._file = Path("the command")
+        config._file = Path("the command")  # there is no file, and messages begin with this in its place
         return config
 
     # Inputs
@@ -96,7 +96,7 @@ class Config(Section):
 
     @property
     def sample_source(self) -> str:
-        """Where the extrapolated product takes its instants from: the configured source, or the best input."""
+        """Where the extrapolated product takes its instants from: `extrapolated.samples`, or else the best input."""
         if self.extrapolated.samples:
             return self.extrapolated.samples
         if self.inputs.samples:
@@ -154,7 +154,11 @@ class Config(Section):
 
     @property
     def scheme(self) -> Scheme:
-        """The longwave models. The forcing's own longwave is scaled by the clear sky of Long's pair."""
+        """The longwave models.
+
+        With the method "forcing", only a clear-sky model is needed, to bring the forcing's own longwave to each
+        cell's height. That of "long2021" serves.
+        """
         longwave = self.methods["longwave"]
         if longwave == "forcing":
             return longwave_schemes.resolve("long2021", cloudy="none")

@@ -13,7 +13,7 @@ from pipeline.core.settings.section import Location, Paths, Section, one_of
 
 FORCING_KEY = "forcing"
 
-# Each optical input, and the constant under [physics] that it replaces.
+# Each input of the optics, and the key under [physics] that gives a constant in its place.
 OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}
 
 
@@ -106,7 +106,7 @@ class GriddedInput:
     def cache_key(self, name: str) -> str:
         """Return this input's own name for something in a cache that all inputs share.
 
-        The forcing's names are bare, which is how the adoption of a folder without a ledger knows them.
+        The forcing's names are bare, since `engine.adoption` looks for those in caches of format version 1.
         """
         if self.key == FORCING_KEY:
             return name

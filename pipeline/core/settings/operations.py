@@ -29,7 +29,7 @@ class Jobs(Section):
 
     cores: int = Field(default=8, ge=1, le=1024)
     gb_per_core: float = Field(default=2.0, ge=0.5)
-    hours: float = Field(default=4.0, ge=0.02)
+    hours: float = Field(default=4.0, ge=0.02)  # the job's wall time
     queue: QueueName | None = None
     account: QueueName | None = None
     prologue: Lines = Field(default=[])  # shell commands that run before the workers
@@ -57,8 +57,8 @@ class Fetch(Section):
     """The table [fetch]: how missing inputs are downloaded."""
 
     dem: Literal["copernicus90", "copernicus30"] | None = None
-    dem_url: str | None = None  # of a mirror
-    wait_minutes: float = Field(default=120.0, gt=0)  # for one job of the Climate Data Store
+    dem_url: str | None = None  # the address of a mirror of the DEM
+    wait_minutes: float = Field(default=120.0, gt=0)  # the longest wait for one Climate Data Store job
 
     @model_validator(mode="after")
     def _url_is_plain(self) -> Self:
@@ -74,7 +74,7 @@ class Compute(Section):
     scheduler: str | None = None
     tls: Tls | None = None
     interface: InterfaceName | None = None
-    wait_minutes: float = Field(default=30.0, gt=0)
+    wait_minutes: float = Field(default=30.0, gt=0)  # how long a run waits without a worker
     jobs: Jobs = Jobs()
     kubernetes: Kubernetes | None = None
     workers: int | None = Field(default=None, ge=1, le=10000)

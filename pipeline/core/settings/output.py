@@ -1,4 +1,4 @@
-"""The table [output]."""
+"""The table [output], which chooses the products, their variables and their folder."""
 
 import re
 from typing import Annotated, Self
@@ -34,12 +34,13 @@ class Output(Section):
     products: Annotated[list[ProductName], listed] = Field(default=["hourly"], min_length=1)
     variables: Annotated[list[VariableName], listed] = Field(default=["dsr", "dlr"], min_length=1)
     version: Annotated[str, AfterValidator(version_name)] | None = None
-    day_offset_hours: int = Field(default=0, ge=-12, le=14)
+    day_offset_hours: int = Field(default=0, ge=-12, le=14)  # how far the means' day is ahead of UTC
+    # The share of its values that a mean needs: by default 1, or 0.5 for means of overpasses.
     min_coverage: float | None = Field(default=None, gt=0, le=1)
 
     @property
     def has_hours(self) -> bool:
-        """Whether hours are computed for the hourly product or its means.
+        """Whether hours are computed for the hourly product or its means. The radiation balance is not considered.
 
         Means that are asked for with the overpass product, and without the hourly one, are of the overpasses.
         """

@@ -1,7 +1,7 @@
 """The tables that say what is computed: where, when, and by which physics.
 
 A store's settings leave out every key that has its default here, so these defaults never change.
-A key that names a method has no default here: pipeline/core/definitions/methods.py has it.
+A key that names a topic's method has no default here: pipeline/core/definitions/methods.py has it.
 """
 
 from typing import Annotated, Literal, Self
@@ -15,7 +15,7 @@ from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.section import Day, Location, Section, one_of
 
 MAX_CELLS = 500_000_000
-EDGE_TOLERANCE = 1 / 50  # of a cell, by which the bounds may miss a whole number of cells
+EDGE_TOLERANCE = 1 / 50  # the share of a cell by which the bounds may miss a whole number of cells
 
 SolarHour = Annotated[float, Field(ge=6, le=18)]
 
@@ -80,6 +80,7 @@ class Period(Section):
 
     start: Day
     end: Day | None = None  # without it, the period goes as far as the inputs do
+    # It lets gaps become flagged missing values: those in time, and also cells that the DEM or the forcing misses.
     allow_gaps: bool = False
 
     @model_validator(mode="after")
@@ -126,15 +127,21 @@ class OverpassTable(Section):
 
     terrain: bool = True
     multiple_scattering: bool = True
-    clear_sky: Literal["li", "yang"] = "li"
+    clear_sky: Literal["li", "yang"] = "li"  # the formula for clear pixels; this is not the topic `clear_sky`
 
 
 class ExtrapolatedTable(Section):
-    """The table [extrapolated]: how a day's mean is made from instants."""
+    """The table [extrapolated]: how a day's mean is made from instants.
+
+    "integrate" scales the modelled clear day to them. "tcsm" is the method of Liang et al. (2024): two quarter sines
+    whose peak follows the slope's aspect. "sinusoidal" puts that peak at noon.
+    """
 
     method: Literal["integrate", "tcsm", "sinusoidal"] = "integrate"
     samples: Literal["overpass", "mcd18a1", "forcing"] | None = None
+    # The local solar times at which a forcing is sampled.
     solar_hours: list[SolarHour] = Field(default=[10.5, 13.5], min_length=1, max_length=24)
+    # "simple" takes shadows from the neighbouring cells, and the sky view from the slope alone.
     terrain: Literal["horizon", "simple"] = "horizon"
     shadow_correction: bool = True
 
@@ -153,7 +160,8 @@ class ExtrapolatedTable(Section):
 class BudgetTable(Section):
     """The table [budget]: the regressions of the radiation balance."""
 
-    formula: Annotated[str, one_of("formula", FORMULAS)] | None = None  # by default, that of the nearest station
+    # The albedo formula of one of the four stations of Zhao and Chen (2000); by default, that of the nearest.
+    formula: Annotated[str, one_of("formula", FORMULAS)] | None = None
     coefficients: Location | None = None
 
     @model_validator(mode="after")

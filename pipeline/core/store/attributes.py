@@ -1,4 +1,4 @@
-"""A store's global attributes as they lie on disk, where netCDF must be able to hold each of them.
+"""Converts a store's global attributes to and from their stored form, which a netCDF file can hold too.
 
 Format version 2 keeps tables as JSON text, and leaves out empty lists. Version 1 keeps both as they are.
 """

@@ -68,7 +68,7 @@ def _shard_sizes_on_disk(store_path: Path) -> ShardSize:
 
 
 def _remote_shard_sizes(store_path: Path) -> ShardSize:
-    """To save requests, an array is listed once for each step of its first axis, such as "dsr/c/12"."""
+    """To save requests, all the shards under one number of the first axis, such as "dsr/c/12", are listed at once."""
     listings: dict[str, dict[str, JsonTable]] = {}
 
     def shard_size(array: str, key: str) -> int | None:

@@ -32,7 +32,7 @@ class FinishedArray:
         self._array = ShardedArray(store.path / name)
         self._attrs = store.attrs()
         self._outdated = outdated.read(store)
-        self._faults: dict[str, str] = {}  # of the units that were asked for; "" for a complete one
+        self._faults: dict[str, str] = {}  # why each unit that was asked for is not complete; "" if it is
         self.stale: set[str] = set()
 
     @property
@@ -110,6 +110,8 @@ class FinishedArray:
         if self._starts is None:
             return tile
         first_step = block_number * self._array.shard[0]
+        # Records are named for UTC days, so the means' day offset is taken out again. A first dekad or month may
+        # begin before the store does, and its record is then named for the store's first day.
         day_offset = HOUR * self._attrs["tprad_day_offset_hours"]
         block_start = self._starts[first_step] + day_offset
         store_start = self._attrs["tprad_layout"]["start"]

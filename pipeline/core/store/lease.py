@@ -33,7 +33,8 @@ RENEW = 15  # seconds between renewals
 OVERDUE = RENEW + 5  # seconds without a renewal, after which the holder has probably died
 EXPIRY = 180  # seconds without a renewal, after which another run may take the lease
 LOOK_EVERY = 1  # seconds between looks at an overdue lease
-BIRTH_TOLERANCE = 2  # seconds; a process that began at another time has only been given the holder's number
+# Process ids are reused, so a process is the holder only if it also began within this many seconds of it.
+BIRTH_TOLERANCE = 2
 MAX_SUCCESSORS = 100  # runs in a row that may have died while they took over one lease
 
 
@@ -41,8 +42,8 @@ MAX_SUCCESSORS = 100  # runs in a row that may have died while they took over on
 class Lease:
     """One run's hold on an output folder, which units take with them to the workers."""
 
-    path: Path  # of the lease file
-    token: str  # which no other run has
+    path: Path  # the lease file
+    token: str  # a random text that no other run has
 
     def check(self) -> None:
         """Raise RunError unless the lease file still names this run."""
@@ -58,7 +59,7 @@ class Lease:
 def claimed(folder: Path) -> Iterator[Lease]:
     """Hold the output folder for one run, or raise RunError if another run has it.
 
-    If the block raises InputError and the folder had no `work` before, nothing new is left behind.
+    If the `with` block raises InputError and the folder had no `work` before, nothing new is left behind.
     """
     with storage.explained(folder):
         new_folders = _absent_folders(folder)
@@ -96,7 +97,7 @@ def _remove_while_empty(folders: list[Path]) -> None:
 
 @contextlib.contextmanager
 def _held(folder: Path) -> Iterator[Lease]:
-    """Take the lock and the lease, renew the lease during the block, and then give both up."""
+    """Take the lock and the lease, renew the lease during the `with` block, and then give both up."""
     lease = Lease(folder / FILE_NAME, uuid.uuid4().hex)
     in_use = RunError(
         f"{folder} is in use by another tprad run. Wait for it, or choose another output.path. If that run has died "
@@ -204,7 +205,7 @@ def _is_being_written(path: Path) -> bool:
 def _wait_if_overdue(lease: Lease) -> bool:
     """If a holder on another machine has missed a renewal, wait until its lease changes or expires, and return True.
 
-    A driver that a queue or Kubernetes restarts comes back under another host name, long before its old lease expires.
+    A run that a queue or Kubernetes restarts comes back under another host name, long before its old lease expires.
     """
     holder = read_json(lease.path)
     age = _age(holder)

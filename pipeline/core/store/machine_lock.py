@@ -15,7 +15,7 @@ FILE_MODE = 0o666  # before the umask, so that the users who share a folder can 
 
 @contextlib.contextmanager
 def held(folder: Path, if_taken: Exception) -> Iterator[bool]:
-    """Make a folder and lock it for the block, or raise `if_taken` if another process has the lock.
+    """Make a folder and lock it for the `with` block, or raise `if_taken` if another process has the lock.
 
     Yield True, or False where the storage has no such locks. No marker file stands in for the lock there, because it
     would outlive a killed run.

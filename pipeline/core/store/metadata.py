@@ -12,7 +12,7 @@ from pipeline.core.store.shards import chunk_codecs
 from pipeline.core.store.template import Array, Axis, Coordinate
 
 FILE_NAME = "zarr.json"
-TIMES_IN_A_CHUNK = 1 << 16  # of a coordinate; the size is fixed so that the time axis can grow
+TIMES_IN_A_CHUNK = 1 << 16  # the chunk length of a time coordinate, which is fixed so that the axis can grow
 
 
 def write_root(store_path: Path, stored_attrs: JsonTable, members: Iterable[str]) -> None:

@@ -1,4 +1,4 @@
-"""The list of a store's finished units whose inputs have changed since they were computed.
+"""Lists the fingerprints of a store's finished units whose inputs have changed since they were computed.
 
 Only a plan can tell that a unit is stale. A run therefore leaves this list in the store before it replaces any unit,
 so that a reader without a configuration can tell a finished update from an interrupted one.

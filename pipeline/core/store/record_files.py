@@ -12,7 +12,7 @@ from pipeline.core.base.json_files import JsonTable, parse_json, write_json
 
 FORMAT_VERSION = 1
 FOLDER = "records/units"
-_RECORD_OF_A_UNIT = "r*.json"  # a tile's name begins with its row
+_RECORD_OF_A_UNIT = "r*.json"  # a tile's name begins with "r", unlike the lists of inputs beside it
 
 
 def write(store_path: Path, name: str, content: JsonTable, durable: bool) -> None:

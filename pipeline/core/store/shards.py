@@ -29,7 +29,7 @@ Position = tuple[int, ...]
 ByteReader = Callable[[int, int], bytes]
 """Gives some bytes of a file by their offset and their number. A negative offset counts from the end."""
 
-ABSENT = 2**64 - 1  # in the index, for a chunk beyond the array's edge
+ABSENT = 2**64 - 1  # what the index holds for a chunk beyond the array's edge
 CRC_BYTES = 4
 INDEX_DTYPE = "<u8"
 INDEX_BYTES_PER_CHUNK = 16
@@ -37,7 +37,7 @@ ARRAYS_OF_FLAGS = ("quality", "status")
 
 _SHUFFLES = {"noshuffle": blosc.NOSHUFFLE, "shuffle": blosc.SHUFFLE, "bitshuffle": blosc.BITSHUFFLE}
 
-blosc.use_threads = False
+blosc.use_threads = False  # units already run in parallel
 
 
 def chunk_codecs(name: str) -> tuple[BloscCodec, Crc32cCodec]:
@@ -134,7 +134,7 @@ class ShardedArray:
         """Return the values of a region, whose slices have no step and select along the last axes.
 
         A shard that is damaged or absent raises RunError, but an absent one that `unwritten` names reads as the fill
-        value. That takes tiles, such as "r0c384" outside a mask, and an array's blocks, such as "dsr/12".
+        value. It may name a tile, such as "r0c384" outside a mask, or an array and a block's number, as in "dsr/12".
         """
         leading_axes = len(self.shape) - len(region)
         parts = [slice(None)] * leading_axes + list(region)

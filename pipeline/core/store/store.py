@@ -30,16 +30,20 @@ class Unit:
     """One shard of each array, and what its completion record says of it."""
 
     name: str
-    region: dict[str, slice]  # by dimension; the others are taken whole
-    fingerprint: str  # of all that shapes its values
+    region: dict[str, slice]  # the cells and steps that it writes, by dimension; other dimensions are taken whole
+    fingerprint: str  # a hash of all that shapes its values
 
 
 @dataclass(frozen=True)
 class Store:
-    """The store at a path, whether it exists yet or not. Nothing is cached: each call looks at the storage."""
+    """The store at a path, whether it exists yet or not. Nothing is cached: each call looks at the storage.
+
+    In this class "published" means that `publish` has written the store's metadata. That holds for work stores too,
+    and has nothing to do with which version is the published one.
+    """
 
     path: Path
-    unwritten: frozenset[str] = frozenset()  # what has no shards on purpose, as `ShardedArray.read` takes it
+    unwritten: frozenset[str] = frozenset()  # the tiles and blocks meant to have no shards; see `ShardedArray.read`
 
     def attrs(self) -> JsonTable:
         """Return the published attributes, which are empty if there is no store or it is being made or removed.
@@ -167,7 +171,7 @@ class Store:
             storage.delete(self.path)
 
     def _clear(self) -> None:
-        """Empty the store. The root says first that there is none, so that an interruption leaves no half of one."""
+        """Empty the store. Its zarr.json is emptied first, so that an interruption leaves no half of a store."""
         self._write_root({})
         for member in list(self.path.iterdir()):
             if member.name != metadata.FILE_NAME:

@@ -13,8 +13,10 @@ from kernels.loops.variable import Variable
 from pipeline.core.base.grid import Grid
 from pipeline.core.base.period import HOUR
 
-CHUNK_SIDE = 128  # at most, since a reader of one point decompresses a whole chunk
-SMALLEST_CHUNK_SIDE = 32  # a tile that divides into nothing larger is left as one chunk
+# A chunk's side is the largest divisor of the tile's side between these two. It is kept small since a reader of one
+# point decompresses a whole chunk. A tile without such a divisor is one chunk, however large.
+CHUNK_SIDE = 128
+SMALLEST_CHUNK_SIDE = 32
 
 # The attributes that tie an array to the grid's coordinate system.
 MAPPED = {"grid_mapping": "spatial_ref", "coordinates": "spatial_ref"}
@@ -113,8 +115,8 @@ def map_coordinates(grid: Grid) -> dict[str, Coordinate]:
 def time_coordinates(edges: np.ndarray, interval: str) -> dict[str, Coordinate]:
     """Return the starts and the bounds of consecutive intervals.
 
-    edges : of the intervals [minutes since 1970]
-    interval : what one is called, such as "hour"
+    edges : the start of each interval, and then the end of the last [minutes since 1970]
+    interval : what one interval is called, such as "hour"
     """
     hours = (edges // HOUR).astype(np.int32)
     starts = hours[:-1]

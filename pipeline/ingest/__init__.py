@@ -5,4 +5,6 @@
   modules and `sun_check` serve that stage, `weather` holds its physics, and `resampling` reads its store for a tile.
 - `optics_maps`, `optics`: aerosol, ozone and albedo.
 - `swaths`, `mcd18`: MODIS clouds and shortwave. `damage` decides what becomes of a satellite file that cannot be read.
+
+A "granule" is one satellite file. A unit's "notes" are the counts and messages that it leaves in its record.
 """

@@ -1,7 +1,7 @@
-"""The user's choice for satellite files that cannot be read: stop, or go on without them and say so.
+"""Carries out the user's choice for satellite files that cannot be read: stop, or go on without them and say so.
 
 A skipped file is entered in the ledger. Every plan tries it again, so that a fault that passes leaves no lasting gap.
-A "fault" is the text of a `DamagedError`: the file's path, a colon, and what is wrong.
+A "fault" is the `fault` of a `DamagedError`: the file's path, a colon, and what is wrong. A "sound" file has none.
 """
 
 import contextlib
@@ -20,15 +20,16 @@ from pipeline.engine.stage import ByDay, Stage
 from pipeline.sources.satellite.archive import Slot, recognise
 from pipeline.sources.satellite.hdf import REMEDY, DamagedError
 
-MAX_NAMED_FILES = 20  # in the warnings of one stage
+MAX_NAMED_FILES = 20  # the most files that the warnings of one stage name
 
 
 class Tolerance(NamedTuple):
     """What a unit does with a file that it cannot read."""
 
-    skip: bool  # go on without it
-    read_before: frozenset[Path] = frozenset()  # never skipped, since stored values may rest on them
-    successors: frozenset[Path] = frozenset()  # nor are these, which have taken the place of a sound file
+    skip: bool  # whether to go on without it
+    # The files of these two sets are never skipped, since stored values may rest on what they stand for.
+    read_before: frozenset[Path] = frozenset()  # the files that an earlier run has read
+    successors: frozenset[Path] = frozenset()  # the new files that have taken the place of a sound one
 
 
 SKIP_ALL = Tolerance(skip=True)
@@ -79,7 +80,7 @@ class ReadsGranules(ByDay):
         """Read one of a day's files as its unit would, and return the faults that this meets."""
 
     def identity(self, block: Span, path: Path) -> str:
-        """Return what stands for a file in a fingerprint: its hash, and a count if it was once read in vain."""
+        """Return what stands for a file in a fingerprint: its hash, and how often it became readable again."""
         return self._identities(block)[path]
 
     def tolerance(self, block: Span) -> Tolerance:
@@ -158,6 +159,7 @@ class ReadsGranules(ByDay):
 
     @functools.cached_property
     def _sound_slots(self) -> set[Slot]:
+        """The granules that the ledger has without a fault, each as what all its versions have in common."""
         slots = set()
         for entry in self.context.ledger.entries():
             if entry.fault:

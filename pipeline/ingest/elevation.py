@@ -58,11 +58,14 @@ class Elevation(Stage):
 
     @functools.cached_property
     def reading(self) -> str:
-        """A hash of how the DEM's files are read, beyond their content; see `dem_reading.digest`."""
+        """A hash of how the DEM's files are read, beyond their content; see `dem_interpretation.digest`.
+
+        It covers the files that override a raster's header, such as .aux.xml, and the order of rasters that overlap.
+        """
         return dem_interpretation.digest(self.context.dem, self.context.manifest)
 
     def _fingerprint(self, block: Span) -> str:
-        # The ledger names the reading for which the fingerprint of format version 1 stands.
+        # The reading that the ledger names is left out, so that a terrain of format version 1 stays up to date.
         if self.reading == self.context.ledger.dem_reading:
             return self.fingerprint_as_read(None)
         return self.fingerprint_as_read(self.reading)
@@ -93,7 +96,7 @@ class Elevation(Stage):
         return functools.partial(_average_dem, dem, window)
 
     def open(self) -> None:
-        """Start the store anew if the DEM has changed, so that a tile which it has left keeps no old heights."""
+        """Start the store anew if the DEM has changed, so that a tile it no longer covers keeps no old heights."""
         stored_dem = self.store.attrs().get("dem")
         if stored_dem != self.attrs()["dem"]:
             self.store.remove()
@@ -114,7 +117,7 @@ class Elevation(Stage):
 
 
 def _average_dem(dem: Dem, window: Window) -> UnitOutput:
-    """Return the unit that holds the DEM's mean height over each cell of a window."""
+    """Return a unit's output: the DEM's mean height over each cell of a window."""
     return {"height": dem.heights(window)}, {}
 
 

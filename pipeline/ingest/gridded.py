@@ -1,4 +1,8 @@
-"""The forcing on its own grid, by the hour and in one convention. The products read nothing else of it."""
+"""Brings the forcing into a work store, on its own grid, by the hour and in one convention.
+
+The products read that store in place of the files. Only the radiation balance reads further quantities from the
+files, in `means/monthly_forcing.py`.
+"""
 
 import functools
 from collections.abc import Callable
@@ -29,14 +33,14 @@ from pipeline.sources.gridded.quantity_record import QuantityRecord
 class Ingest(Stage):
     """The stage that turns the files of a gridded input into the WEATHER fields of one product.
 
-    layout : of the product, whose time axis and blocks the store shares
+    layout : the layout of the product, whose time axis and blocks the store shares
     forcing : the input to ingest
-    elevation : gives the heights of the cells for which the input has none
-    optics : for a product that takes its shortwave from the input, else None
+    elevation : the stage that gives the heights of the cells for which the input has none
+    optics : the aerosol, ozone and albedo if the product takes its shortwave from the input, else None
     """
 
     dims = gridded_store.DIMS
-    bytes_per_cell_day = 24 * 18.0
+    bytes_per_cell_day = 24 * 18.0  # hours, times the bytes of a cell-hour
 
     def __init__(
         self,
@@ -104,7 +108,8 @@ class Ingest(Stage):
     def _identity(self, record: QuantityRecord, span: Span) -> list[object]:
         """Return what stands for a quantity in a fingerprint: its timing, its ends, and its files' content.
 
-        The ends count only near the span, so that a longer record leaves earlier blocks as they are.
+        `record` is the quantity's series in time. Its ends count only near the span, so that a longer series leaves
+        earlier blocks as they are.
         """
         timing = (record.quantity, record.step, record.length, record.offset, record.daily_totals)
         near = span.grown(record.step)
@@ -157,7 +162,7 @@ class Ingest(Stage):
         return self._gaps_in_time.errors() or self._stored_gaps.errors()
 
     def check_first_unit(self, block: Span, tile: Window) -> None:
-        """Read a unit's samples, so that wrong units are found before anything is started."""
+        """Read a unit's samples, so that wrong physical units are found before anything is started."""
         forcing = self.forcing.during(block)
         span = block.grown(forcing.margin)
         for role, record in forcing.series.items():

@@ -67,9 +67,9 @@ class GapsInTime:
 
 
 class StoredGaps:
-    """The ledger's record of the missing values in a product's blocks, which were made while gaps were allowed.
+    """The ledger's entries on missing values, in the blocks of a product that were made while gaps were allowed.
 
-    `fingerprint_of` gives a block's present fingerprint. A record made under another one does not count.
+    `fingerprint_of` gives a block's present fingerprint. An entry made under another one does not count.
     """
 
     def __init__(self, layout: ProductLayout, fingerprint_of: Callable[[Span], str]) -> None:
@@ -117,8 +117,8 @@ def describe_missing(
 ) -> str:
     """Return a message that names the first missing value of a role, its file and the remedy.
 
-    role : one of the forcing's, or "cloud" for the cloud fraction
-    is_missing : as (hour of the block, row, column), true somewhere
+    role : one of the forcing's roles, or "cloud" for the cloud fraction
+    is_missing : where values lack, as (hour of the block, row, column); at least one must
     stored_until : the end of the product's store before this run [minutes since 1970]
     """
     hour, row, column = np.unravel_index(is_missing.argmax(), is_missing.shape)
@@ -147,7 +147,7 @@ def describe_missing(
 def _source_of(role: str, time: int, forcing: Catalogue) -> str:
     """Name the variable and the file from which a role's value at some time should have come."""
     if role == "cloud":
-        role = "shortwave"
+        role = "shortwave"  # the cloud fraction is derived from it
     if role not in forcing.series:  # the shortwave is modelled from the clouds
         role = "cover"
     record = forcing.series[role]

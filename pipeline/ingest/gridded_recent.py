@@ -22,7 +22,7 @@ from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.recent import RecentValues
 
-LATE_DAYS = 14  # by which maps of aerosol, ozone and albedo may come after the forcing
+LATE_DAYS = 14  # the days by which maps of aerosol, ozone and albedo may arrive later than the forcing
 
 
 def copy_name(block: Span) -> str:
@@ -81,7 +81,7 @@ class RecentCopies:
 
 
 class _ArchivedRead(NamedTuple):
-    """A variable of an archived file, and those of its stamps that a block reads."""
+    """A variable of an archived file, and those of its time stamps that a block reads."""
 
     field: Field
     stamps: NDArray[np.int64]

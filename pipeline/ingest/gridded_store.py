@@ -14,10 +14,10 @@ from pipeline.engine.layout import ProductLayout
 from pipeline.sources.gridded.catalogue import Catalogue
 
 DIMS = ("y", "x")
-VALUES_AT_ONCE = 3_000_000  # in each of the few dozen arrays that a unit holds
+VALUES_AT_ONCE = 3_000_000  # the most values in each of the few dozen arrays that a unit holds
 CHUNK = 16  # cells along each side
 
-# The store holds the fields by position. These two have labels in the stored format that differ from their names.
+# The store holds the fields by position. Two of them have labels in the stored format that differ from their names.
 _STORED_LABELS = {"humidity_fraction": "saturation", "hours_since_sun": "unlit"}
 STORED_FIELD_LABELS = tuple(_STORED_LABELS.get(field, field) for field in WEATHER)
 
@@ -38,7 +38,8 @@ def for_input(name: str, forcing: Catalogue, separator: str = "_") -> str:
 def tile_side(layout: ProductLayout, forcing: Catalogue) -> int:
     """Return the side of a unit [forcing cells]: the most whole chunks that keep an array within VALUES_AT_ONCE.
 
-    It is at least one chunk.
+    It is at least one chunk. The largest arrays have a value for each slot, which is the longest time that divides
+    both the hours and the forcing's samples.
     """
     clocks = [record.clock(layout.axis) for record in forcing.series.values()]
     shortest_slot = min(clock.slot for clock in clocks)
@@ -49,7 +50,10 @@ def tile_side(layout: ProductLayout, forcing: Catalogue) -> int:
 
 
 def needed_tiles(forcing: Catalogue, side: int) -> list[Window]:
-    """Return the tiles of the forcing's grid that hold a needed cell or border on one, as interpolation reads those."""
+    """Return the tiles of the forcing's grid that hold a needed cell or border on one.
+
+    A forcing cell is needed if it holds a cell of the products. Interpolation reads its neighbours too.
+    """
     whole = forcing.source_grid.window
     tiles = []
     for tile in whole.tiles(side):

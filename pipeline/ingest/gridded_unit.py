@@ -30,19 +30,21 @@ from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.read import Samples
 from pipeline.sources.gridded.recent import RecentValues
 
-HALO = 2  # cells: the air grows by one, and the indices that rest on it by another
+# The cells that are read around a tile. Gaps in the air are filled from one cell away, and gaps in the
+# indices that rest on the air from one more.
+HALO = 2
 
 
 @dataclass(frozen=True)
 class IngestInputs:
     """What the units of one block have in common."""
 
-    forcing: Catalogue  # cut to the block
+    forcing: Catalogue  # only the part that the block reads
     orography: Store
     optics: OpticsReader
-    forcing_roles: set[str]  # as from `catalogue.needed_roles`
+    forcing_roles: set[str]  # the roles that the product needs; see `catalogue.needed_roles`
     lapse_rate: float  # K m-1
-    cover_by_night: bool  # dark hours take the forcing's cloud cover
+    cover_by_night: bool  # whether dark hours take the forcing's cloud cover
     allow_gaps: bool
     stored_until: int  # the end of the product's store before this run, in minutes since 1970
 
@@ -52,9 +54,9 @@ class _Extent(NamedTuple):
 
     block: Span
     frame: WeatherFrame  # the block with its margin, and the tile with its halo
-    block_hours: slice  # of the frame
-    tile_cells: tuple[slice, slice]  # of the frame
-    is_needed: BoolArray  # (row, column) of the frame: in the tile, and holding a product cell
+    block_hours: slice  # the block's place among the frame's hours
+    tile_cells: tuple[slice, slice]  # the tile's place among the frame's rows and columns
+    is_needed: BoolArray  # the frame's cells that lie in the tile and hold a product cell, as (row, column)
 
     def written(self, values: np.ndarray) -> np.ndarray:
         """Return the block and the tile from an array over the frame."""
@@ -121,7 +123,7 @@ def _extent(inputs: IngestInputs, block: Span, tile: Window, span: Span, window:
 
 
 def _humidity_quantity(forcing: Catalogue) -> str:
-    """Return the forcing's measure of humidity. Without one the values are all NaN, and any measure serves."""
+    """Return the quantity that gives the forcing's humidity. Without one the values are all NaN, and any serves."""
     if "humidity" in forcing.series:
         return forcing.series["humidity"].quantity
     return "relative_humidity"
@@ -171,7 +173,7 @@ def _derive_sunlight(
 
 
 def _check_against_sun(shortwave: Samples, clear_sky: ClearSky, forcing: Catalogue, extent: _Extent) -> sun_check.Tally:
-    """Return the unit's sums for the sun check. Raises InputError if the flux is so dark that its unit is wrong."""
+    """Return the unit's sums for the sun check. Raises InputError if the flux is too dark for its stated units."""
     clock = shortwave.clock
     clear = clear_sky.means(clock).by_sample.total
     tally = sun_check.tally(shortwave.values, clear, clock, extent.frame.site.lon, extent.counted(clock))

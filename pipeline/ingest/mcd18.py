@@ -1,4 +1,7 @@
-"""The instants of shortwave in MCD18A1, gathered on the products' grid."""
+"""Puts the instants of MCD18A1, the shortwave product of MODIS, on the products' grid, for the extrapolated product.
+
+Its files cover MODIS's own sinusoidal tiles (`granule.tile`). Every other tile here is the rectangle of a unit.
+"""
 
 import functools
 from collections.abc import Callable
@@ -27,8 +30,8 @@ TILE = 1024  # cells along each side
 CHUNK = TILE // 4
 SECONDS_PER_MINUTE = 60
 
-# What one packed unit stands for in each field: the second of the day [s], the global and the direct flux [W m-2].
-# They are shaped to multiply (field, row, column).
+# The packing step of each field: the second of the day [s], the global and the direct flux [W m-2].
+# The steps are shaped to multiply (field, row, column).
 SAMPLE_STEPS = np.array([2, 0.1, 0.1], np.float32).reshape(-1, 1, 1)
 
 
@@ -98,7 +101,7 @@ class Mcd18Samples(damage.ReadsGranules):
 
 
 def _gather(granules: list[Granule], grid: Grid, tolerance: damage.Tolerance, tile: Window) -> UnitOutput:
-    """Return the unit that holds the packed instants of one day's files in a tile."""
+    """Return a unit's output: the packed instants of one day's files in a tile."""
     samples = np.full((MAX_ORBITS, len(SAMPLE_STEPS), *tile.shape), FILL, np.uint16)
     damaged = damage.Damage(tolerance)
     for granule in granules:

@@ -25,7 +25,7 @@ OPTICS_KEYS = (
     *(f"inputs.{role}" for role in OPTICS),
     *(f"physics.{constant}" for constant in OPTICS.values()),
 )
-POINTS_PER_SIDE = 7  # at which the maps are sampled, along each side of a forcing cell
+POINTS_PER_SIDE = 7  # the points at which the maps are sampled, along each side of a forcing cell
 CM_PER_DOBSON_UNIT = 1e-3
 EDGE_NUDGE = 1e-6  # map cells: a point on an edge falls in the same cell however its coordinate was rounded
 
@@ -33,7 +33,7 @@ EDGE_NUDGE = 1e-6  # map cells: a point on an edge falls in the same cell howeve
 class OpticsAtCells(NamedTuple):
     """The optics of some cells on one day. The members broadcast to the cells' shape."""
 
-    turbidity: np.ndarray  # Angstrom's coefficient
+    turbidity: np.ndarray  # Angstrom's beta, the aerosol's optical depth at 1 um
     ozone: np.ndarray  # cm
     black_sky: np.ndarray  # the albedo for the direct beam
     white_sky: np.ndarray  # the albedo for diffuse light
@@ -43,7 +43,8 @@ class OpticsAtCells(NamedTuple):
     def mean(self) -> Optics:
         """The optics with the mean of the two albedos.
 
-        They serve a product that follows the sun through the day, and so has no one blue-sky albedo.
+        They serve a product that follows the sun through the day. The actual (blue-sky) albedo mixes the two by
+        the share of diffuse light, so such a day has no single one.
         """
         albedo = (self.black_sky + self.white_sky) / 2
         return Optics(self.turbidity, self.ozone, albedo)
@@ -106,8 +107,8 @@ class OpticsReader:
     ) -> Optics:
         """Return one day's optics as means over cells that may be larger than those of the maps.
 
-        lat, lon, height : of the cells' centres [degrees, degrees, m], all of one shape
-        cell_size : in latitude and in longitude [degrees]
+        lat, lon, height : the cells' centres and heights [degrees, degrees, m], all of one shape
+        cell_size : a cell's extent in latitude and in longitude [degrees]
         """
         if not self.maps:
             return self.at(day, lat, lon, height).mean
@@ -142,6 +143,7 @@ class OpticsReader:
         top = row.min()
         left = column.min()
         region = (ByDay.day_index(day), slice(top, row.max() + 1), slice(left, column.max() + 1))
+        # The index 0 takes the one day that is read.
         points = (..., 0, row - top, column - left)
         values = store.read("values", *region)[points]
         status = store.read("status", *region)[points]
@@ -165,7 +167,7 @@ class OpticsInputs:
     """The configured inputs of aerosol, ozone and albedo.
 
     stages : for each input, the stage whose store holds its final maps
-    reader : reads those stores, and knows the constants
+    reader : the object that reads those stores, and knows the constants
     """
 
     def __init__(self, context: RunContext) -> None:

@@ -33,8 +33,8 @@ class MapRules(NamedTuple):
 
     arcsec: float  # the side of a cell
     border: int  # degrees around the domain, in which a gap may find its nearest value
-    layers: int
-    days: int = 0  # on either side, in which a gap may find a value; with 0 there is no filling stage
+    layers: int  # the albedo has two: black-sky and white-sky
+    days: int = 0  # the days on either side in which a gap may find a value; with 0 there is no filling stage
     other_day_flag: int = 0
     other_place_flag: int = 0
 
@@ -59,12 +59,13 @@ MAP_RULES = {
     ),
 }
 
-# These kinds of file fill only what all others, and those before them here, have left empty. They set these flags.
+# MODIS's daily (d3) and monthly (m3) one-degree maps fill only what all other files have left empty, in this order.
+# The cells that they fill get these flags.
 STAND_IN_FLAGS = {
     "mod08_d3": OverpassFlags.AEROSOL_DAILY | flags.OPTICS_FILLED,
     "mod08_m3": OverpassFlags.AEROSOL_MONTHLY | flags.OPTICS_FILLED,
 }
-GLASS_DAYS = 8  # for which a GLASS file holds
+GLASS_DAYS = 8  # the days for which one file of the GLASS albedo product holds
 SHARD_MULTIPLE = 128  # cells: a map is one shard, whose side is rounded up so that it divides into chunks
 
 
@@ -72,8 +73,8 @@ class Maps(ByDay):
     """A stage that stores one map a day for an input of aerosol, ozone or albedo, in one unit.
 
     archive : the input's files
-    role : the rules of the input's role
-    grid : that of the maps
+    role : the MapRules of the input's role, whose name is `archive.role`
+    grid : the grid of the maps
     """
 
     bytes_per_cell_day = 4.0
@@ -208,7 +209,7 @@ class Retrieved(Maps, damage.ReadsGranules):
 
 
 def _retrieve(granules: list[Granule], grid: Grid, rules: MapRules, tolerance: damage.Tolerance) -> UnitOutput:
-    """Return the unit that holds the map of one day's files."""
+    """Return a unit's output: the map of one day's files."""
     day_map = _DayMap.empty(grid, rules)
     damaged = damage.Damage(tolerance)
     first_choice = [granule for granule in granules if granule.kind not in STAND_IN_FLAGS]
@@ -263,7 +264,7 @@ class Filled(Maps):
 
 
 def _fill(retrieved: Store, source_days: list[Span], day: Span, grid: Grid, rules: MapRules) -> UnitOutput:
-    """Return the unit that holds a day's filled map, which is empty only if all the `source_days` are."""
+    """Return a unit's output: a day's filled map, which is empty only if all the `source_days` are."""
     day_map = _DayMap.empty(grid, rules)
     for source_day in source_days:
         gaps = day_map.gaps()
@@ -286,7 +287,7 @@ def _with_nearest_cells(day_map: _DayMap, grid: Grid, rules: MapRules) -> _DayMa
     if not gaps.any() or gaps.all():
         return day_map
     middle_lat = grid.lat(grid.window).mean()
-    cell_sides = (1, np.cos(np.radians(middle_lat)))  # on the ground, along a column and along a row
+    cell_sides = (1, np.cos(np.radians(middle_lat)))  # a cell's relative height and width on the ground
     rows, columns = ndimage.distance_transform_edt(gaps, cell_sides, return_distances=False, return_indices=True)
     values = day_map.values[:, rows, columns]
     status = day_map.status[rows, columns]

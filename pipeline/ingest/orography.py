@@ -1,4 +1,7 @@
-"""The height of the forcing's cells: from its own files, and elsewhere the DEM's mean over each cell."""
+"""The height of the forcing's cells: from its own files, and elsewhere the DEM's mean over each cell.
+
+The forcing's air is reduced to sea level from these heights.
+"""
 
 import functools
 import hashlib
@@ -28,8 +31,8 @@ from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.source_grid import SourceGrid
 from pipeline.sources.mask import Mask
 
-WELL_COVERED = 0.5  # of a forcing cell's area
-COORDINATE_DECIMALS = 4  # of a degree, to which two grids must agree in order to count as one
+WELL_COVERED = 0.5  # the share of a forcing cell that the DEM must cover, or the run warns
+COORDINATE_DECIMALS = 4  # the decimals of a degree to which two grids must agree in order to count as one
 KEY_LENGTH = 12  # characters of a hash that serves as a key in the ledger or the manifest
 HASHED_VOID = -1e9  # stands for NaN in a hash, since NaN has many bit patterns
 
@@ -115,13 +118,14 @@ class Orography(Stage):
     def _digest(self, field: Field) -> str:
         """Return a hash of a field's heights, and not of its file.
 
-        All time rests on the heights, and they often share a file with weather that gets revised.
+        Every block rests on the heights, and they often share a file with weather that gets revised. A hash of
+        the file would make all blocks stale with each revision.
         """
         path = field.source.path
         if field.source.archived:
             return self._archived_digest(field)
         hash_heights = functools.partial(_hash_heights, self._forcing, field)
-        if path.suffix == ".zarr" or path.is_dir():  # a folder's state says nothing of its content
+        if path.suffix == ".zarr" or path.is_dir():  # a folder's size and date do not show a change within it
             return hash_heights()
 
         input_settings = self._forcing.settings.model_dump(exclude={"path"})

@@ -24,7 +24,7 @@ class IngestedForcing:
 
     store: Store
     source_grid: SourceGrid
-    origin: int  # of its time axis, in minutes since 1970
+    origin: int  # the start of its time axis, in minutes since 1970
 
 
 class TileResampler:
@@ -83,9 +83,9 @@ class TileResampler:
         The fields are linear between the middles of the hours, and constant in the span's first and last half
         hour. The status has the flags of both hours.
 
-        span : whole days
+        span : the whole days within which the times lie
         seconds : each cell's time since the start of the span, as (row, column)
-        fields : positions in WEATHER
+        fields : the positions in WEATHER of the fields to return
         """
         hours_from_first_middle = seconds / SECONDS_PER_HOUR - 0.5
         hour = np.clip(hours_from_first_middle, 0, HOURS_PER_DAY * span.days - 1)

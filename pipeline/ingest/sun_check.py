@@ -1,4 +1,4 @@
-"""Checks the forcing's shortwave against the sun, which shows a wrong time zone, stamp position or unit.
+"""Checks the forcing's shortwave against the sun, to find a wrong time zone, time stamp or physical unit.
 
 Each sample is a vector that points to its hour angle and is as long as its flux. The sum of these points to the
 middle of the forcing's day, and is compared with the same sum for a cloudless sky.
@@ -16,10 +16,11 @@ from kernels.physics import sun
 from pipeline.core.base.period import DAY, HOUR
 
 MAX_SHIFT = 30  # minutes by which the forcing's day may differ from the sun's
-MAX_NIGHT_SHARE = 0.03  # of the forcing's energy
-DARKEST = 0.01  # of the cloudless flux: no real day is darker
-LEAST_MEAN_CLEAR = 50  # W m-2: under less sun than this, darkness says nothing of the unit
-SATURATION = 100.0  # W m-2: counting no more than this finds sunrise and sunset, and not the afternoon's clouds
+MAX_NIGHT_SHARE = 0.03  # the share of the forcing's energy that may fall at night
+DARKEST = 0.01  # the least share of the cloudless flux: no real day is darker
+LEAST_MEAN_CLEAR = 50  # W m-2: under less sun than this, darkness says nothing of the physical unit
+# No flux counts for more than this [W m-2], so that sunrise and sunset set the day's middle, and not afternoon clouds.
+SATURATION = 100.0
 LEAST_DIVISOR = 1e-9  # W m-2: stands in for a cloudless sum of zero
 
 
@@ -46,7 +47,7 @@ def tally(
     """Return the sums over those of the `counted` samples that have a value.
 
     flux, clear : the forcing's and the cloudless global flux, as (sample, row, column) [W m-2]
-    lon : as (row, column) [degrees]
+    lon : the cells' longitudes, as (row, column) [degrees]
     """
     counted = counted & np.isfinite(flux)
     unit_vectors = np.exp(1j * _hour_angle(clock, lon)[counted])
@@ -86,7 +87,7 @@ def _vector_sum(flux: FloatArray, unit_vectors: NDArray[np.complexfloating]) -> 
 
 
 def is_too_dark(sums: Tally) -> bool:
-    """Say whether the flux is so faint that its unit must be wrong.
+    """Say whether the flux is so faint that its physical unit must be wrong.
 
     A flux of zero, or one with light at night, has another fault, which `warnings` names.
     """

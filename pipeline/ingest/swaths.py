@@ -1,4 +1,7 @@
-"""One platform's clouds on the products' grid, a layer a day: each cell's sunlit view that is nearest nadir."""
+"""Puts the MODIS clouds of one platform, Terra or Aqua, on the products' grid, for the overpass product.
+
+There is one layer a day. Of a cell's sunlit views it keeps the one nearest nadir, which is straight down.
+"""
 
 import functools
 from collections.abc import Callable
@@ -24,7 +27,7 @@ from pipeline.ingest import damage
 from pipeline.sources.satellite import clouds, gridding, swath
 from pipeline.sources.satellite.archive import Archive, Granule
 
-# The plateau is one tile, so that a granule is read once.
+# Every tile reads a day's granules anew, so the tiles are large: at 30 arcseconds the Tibetan Plateau is one.
 TILE_ROWS = 2048
 TILE_COLUMNS = 4096
 CHUNK = 256  # cells along each side
@@ -38,11 +41,11 @@ class View(NamedTuple):
     The store holds the fields in this order, under these names.
     """
 
-    zenith: np.ndarray  # of the view, in degrees
-    seconds: np.ndarray  # since the UTC day began
+    zenith: np.ndarray  # the angle of the view from the vertical [degrees]
+    seconds: np.ndarray  # the time of the view, since the UTC day began
     phase: np.ndarray  # one of the codes in `clouds`
     water_path: np.ndarray  # g m-2
-    radius: np.ndarray  # um
+    radius: np.ndarray  # the effective radius of the cloud's particles [um]
     details: np.ndarray  # `OverpassFlags` flags
 
 
@@ -146,6 +149,7 @@ class Swaths(damage.ReadsGranules):
         for pair in self.pairs(block):
             if any(granule.path == path for granule in pair.granules):
                 pairs.append(pair)
+        # Every tile reads the granules whole, so the first one meets all their faults.
         _, notes = _grid_day(pairs, self.context.grid, damage.SKIP_ALL, block, self.tiles[0])
         return notes["damaged"]
 
@@ -155,7 +159,7 @@ class Swaths(damage.ReadsGranules):
 
 
 def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
-    """Return the unit that holds each cell's packed View: of all that one day's granules give, the nearest nadir."""
+    """Return a unit's output: each cell's packed View, the nearest nadir of all that one day's granules give."""
     best = np.full((len(View._fields), tile.size), FILL, np.uint16)
     damaged = damage.Damage(tolerance)
     granules_read = 0

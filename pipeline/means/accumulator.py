@@ -1,4 +1,7 @@
-"""Adds layers up into a mean, with its count of valid samples and the flags of all that went in."""
+"""Adds layers up into a mean, with its count of valid samples and the flags of all that went in.
+
+A layer is here the map of one time step: an hour, or a day.
+"""
 
 import math
 from collections.abc import Container, Sequence
@@ -10,9 +13,9 @@ from kernels.loops.flags import FlagSet
 from kernels.loops.tile import FILL
 from pipeline.engine.stage import Layers
 
-# A mean decides these for itself, and takes over all other flags of its layers.
+# A mean decides these flags for itself, and takes over all other flags of its layers.
 OWN_FLAGS = np.uint32(flags.NOT_COMPUTED | flags.MISSING)
-ROUNDING = 1e-9  # keeps a share such as 0.28 of 25 layers from asking for more than 7
+ROUNDING = 1e-9  # 0.28 * 25 is a little over 7 in floating point, and must not ask for 8 layers
 
 
 def count_name(variable: str) -> str:
@@ -24,7 +27,7 @@ class _Sums:
     """What is added up of one variable."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.total = np.zeros(shape, np.uint32)  # of the packed values
+        self.total = np.zeros(shape, np.uint32)  # the sum of the packed values
         self.valid_layers = np.zeros(shape, np.uint32)
         self.samples = np.zeros(shape, np.uint32)  # the hours or overpasses in those layers
 
@@ -41,6 +44,7 @@ class _Sums:
             self.samples += samples.sum(axis=0, dtype=np.uint32)
 
     def rounded_mean(self) -> np.ndarray:
+        """Return the mean in packed units, rounded to the nearest in whole-number arithmetic."""
         half = self.valid_layers // 2
         return (self.total + half) // np.maximum(self.valid_layers, 1)
 

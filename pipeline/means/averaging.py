@@ -11,7 +11,7 @@ from pipeline.engine.product import counts
 from pipeline.engine.stage import Layers, UnitOutput, stacked
 from pipeline.means.accumulator import MeanAccumulator
 
-# The days that are held at once, by the length of a step.
+# The days that are held in memory at once, by the length of a layer's time step.
 DAYS_AT_ONCE = {HOUR: 1, DAY: 4}
 
 Parts = Callable[[Span, Window, int], Iterator[tuple[Span, Layers]]]
@@ -28,7 +28,7 @@ class StoredLayers:
     names: list[str]
 
     def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
-        """Yield a span's layers with their time, at most `most_days` at once."""
+        """Yield a span's layers with their time, at most `most_days` days at once."""
         for part in span.split(most_days * DAY):
             steps = part.place(self.origin, self.step)
             layers = {name: self.store.read(name, steps, *tile.slices) for name in self.names}
@@ -40,11 +40,11 @@ class MeanInputs:
     """What a unit of means takes to its worker."""
 
     parts: Parts
-    step: int  # of the layers [minutes]
+    step: int  # the time step of the layers [minutes]
     available: Span  # the time that there are layers for
-    targets: list[Span]  # each gets a mean
+    targets: list[Span]  # the spans to average over, such as days or months
     variables: list[str]
-    least_share: float  # of a target's layers, that must have a value
+    least_share: float  # the share of a target's layers that must have a value
     unfinished: dict[str, list[Span]] = field(default_factory=dict)  # by variable, the time never computed
     extra_flags: tuple[FlagSet, ...] = ()
 

@@ -1,4 +1,8 @@
-"""budget.zarr: the monthly radiation balance of Zhao and Chen (2000)."""
+"""budget.zarr: the monthly radiation balance of Zhao and Chen (2000), at the ground and above the atmosphere.
+
+It applies the paper's regressions to the monthly means of `monthly_weather`. A "formula" is here the regression
+of the ground's albedo, of which the paper has one for each of four stations.
+"""
 
 import functools
 from collections.abc import Callable
@@ -44,7 +48,7 @@ DEPENDENTS = {
     "pressure": "the albedo formulas, and net_surface with them,",
     "snow_cover": "the albedo formulas of Nagqu and Nyingchi, and net_surface with them,",
 }
-FORMULAS_WITHOUT_SNOW = ("lhasa", "xigaze")
+FORMULAS_WITHOUT_SNOW = ("lhasa", "xigaze")  # these albedo formulas take no snow cover
 
 
 def stages(products: ProductSet) -> list[ProductStage]:
@@ -53,7 +57,7 @@ def stages(products: ProductSet) -> list[ProductStage]:
 
 
 class Budget(ProductStage):
-    """Stores the balance of each month, as far as the forcing has what its regressions take."""
+    """The stage that stores the balance of each month, as far as the forcing has what its regressions take."""
 
     title = "Monthly radiation balance"
     interval = "month"
@@ -114,6 +118,7 @@ class Budget(ProductStage):
         return provided
 
     def _unphysical_fits(self) -> list[str]:
+        """Return a warning for each of the user's fitted regressions that fails away from its station."""
         if not (self._formula and self._coefficients):
             return []
         file = self.context.config.budget.coefficients
@@ -158,7 +163,7 @@ def _fullest_layout(context: RunContext, request: ProductRequest) -> tuple[Produ
 
 
 def _needs_of(config: Config, radiated: list[str], stored_variables: list[str]) -> set[str]:
-    """Return what the hourly variables behind the balance need, whichever of its own are stored."""
+    """Return the roles that the hourly variables in `radiated` need. The balance's own variables play no part."""
     return catalogue.needed_roles(config, radiated)
 
 
@@ -169,15 +174,16 @@ class BudgetInputs:
     grid: Grid
     weather: Store
     pressure: Store
-    formula: str | None  # of the albedo; None for that of the nearest of the paper's stations
+    formula: str | None  # the albedo formula; None for that of the nearest of the paper's stations
     coefficients: Coefficients | None  # None for the published ones
-    satellite_albedo: bool  # the maps take the place of the formula
+    satellite_albedo: bool  # whether maps of albedo take the place of the formula
 
 
 def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> UnitOutput:
     """Return the balance of the month `span`, which is one `step` of the weather's store."""
     fields = inputs.weather.read("means", step, *tile.slices)[:, 0].astype(float)
     means = dict(zip(FIELDS, fields, strict=True))
+    # "cloud_cover" is the forcing's own. Where it has none, "cloud_fraction", which comes from the shortwave, serves.
     lacks_cloud_cover = np.isnan(means["cloud_cover"])
     month = Month(
         means["pressure"] / inputs.pressure.read("mean", *tile.slices),
@@ -196,7 +202,7 @@ def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> Uni
     skin_temperature = month.temperature + np.nan_to_num(means["skin_excess"])
     lat = inputs.grid.lat(tile)[:, np.newaxis]
     above_atmosphere = budget.top_of_atmosphere(lat, span.start, span.stop)
-    # The regressions that the balance itself uses were published once, for all four formulas.
+    # The balance reads only the regressions of planetary_albedo and olr. All four stations share those, so any will do.
     coefficients = inputs.coefficients or budget.published("lhasa")
     values = budget.balance(
         month, albedo, means["dsr_flat"], means["dlr_flat"], skin_temperature, above_atmosphere, coefficients
@@ -208,7 +214,7 @@ def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> Uni
         flags.BudgetFlags.SKIN_FROM_AIR: np.isnan(means["skin_excess"]),
         flags.BudgetFlags.CLOUD_FROM_SHORTWAVE: lacks_cloud_cover,
         flags.OUT_OF_RANGE: np.abs(albedo - unbounded_albedo) > 0,
-        flags.MISSING: np.isnan(sum(values.values())),
+        flags.MISSING: np.isnan(sum(values.values())),  # the sum is NaN if any term is
     }
     for flag, cells in cells_by_flag.items():
         status[cells & is_computed] |= flag

@@ -28,7 +28,11 @@ WHOLE_UNITS = Packing(step=1)  # the means are taken of packed values, and need 
 
 
 class Climatology(Averaging):
-    """Has one block, which is all the time of the monthly store, and an axis of PERIODS in place of time."""
+    """The stage that averages a monthly store over its years.
+
+    It has one block, which is all the time of that store, and an axis of PERIODS in place of time. A period is here
+    a calendar month, a season or the year, and not the period of the run.
+    """
 
     spans_all_time = True
 
@@ -58,7 +62,7 @@ class Climatology(Averaging):
 
     def attrs(self) -> dict[str, Any]:
         attrs = super().attrs()
-        del attrs["coordinates"]  # it has no time bounds
+        del attrs["coordinates"]  # this attribute names the time bounds, which a climatology lacks
         attrs["time_coverage_start"] = str(self._first_day)
         attrs["time_coverage_end"] = str(self._last_day)
         return attrs
@@ -97,7 +101,7 @@ class Climatology(Averaging):
 class ClimatologyInputs:
     """What a unit takes to its worker."""
 
-    store: Store  # of the monthly means
+    store: Store  # the store of the monthly means
     months: Intervals  # its time axis
     variables: list[str]
     unfinished: dict[str, set[int]]  # by variable, the calendar months of which some year was never computed
@@ -152,7 +156,7 @@ def _means_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> tup
     A season weights the climatologies of its months by their lengths, so an extra January does not tilt it.
     """
     shape = (len(MONTHS), *tile.shape)
-    total = np.zeros(shape)  # of each month's value times its days
+    total = np.zeros(shape)  # the sum of each month's value times its days
     days = np.zeros(shape)
     years = np.zeros(shape)
     samples = np.zeros(shape)

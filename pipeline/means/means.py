@@ -1,4 +1,7 @@
-"""The stages of daily, dekadal and monthly means, of the hours and of the overpasses."""
+"""The stages that average the hours, or the overpasses, over days, dekads and months.
+
+A stage's "source" is here the stage whose values it averages. `products.py` chooses that.
+"""
 
 import functools
 from collections.abc import Callable
@@ -23,9 +26,9 @@ from pipeline.radiation.product_set import ProductSet
 class Scale(NamedTuple):
     """One length of mean."""
 
-    noun: str
-    interval: str  # as the time axis describes it
-    usual_days: int
+    noun: str  # its name in messages
+    interval: str  # its description on the time axis
+    usual_days: int  # for the estimate of disk space
 
 
 SCALES = {
@@ -34,7 +37,7 @@ SCALES = {
     "monthly": Scale("month", "month", 30),
 }
 
-# The share of its days that a longer mean needs by default. Of overpasses, some are always lacking.
+# The share of its days that a dekad or a month needs by default. It is lower for overpasses, which miss some days.
 COVERAGE_OF_HOURS = 1.0
 COVERAGE_OF_OVERPASSES = 0.5
 
@@ -137,9 +140,10 @@ class Means(Averaging):
         self.title = self.titled(f"{scale_name.capitalize()} means of surface radiation")
         self.bytes_per_cell_day = self.bytes_per_mean / self._scale.usual_days
         if not self.instants:
+            # A day that is ahead of UTC begins before the UTC midnight, hence the minus.
             self.shift = -HOUR * output.day_offset_hours
 
-        # Only the days of hours are cut at the shifted midnight. Longer means read whole days of those.
+        # Only the daily means of the hours apply the shift as they read. Longer means read days that already have it.
         reads_hours = scale_name == "daily" and not self.instants
         self._source_step = HOUR if reads_hours else DAY
         self._source_shift = self.shift if reads_hours else 0

@@ -17,12 +17,12 @@ from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Stage, UnitOutput
 from pipeline.sources.gridded.raw import RawQuantity
 
-LEAST_COVERAGE = 0.99  # of a month, since a record's first or last step may be lacking
+LEAST_COVERAGE = 0.99  # the share of a month that needs values; under 1, since a series may lack its first or last step
 STEPS_PER_READ = 48
 
 
 class ByMonth(Stage):
-    """A work stage with the blocks of a monthly product."""
+    """A stage that fills a work store, with the blocks of a monthly product."""
 
     def __init__(self, layout: ProductLayout, name: str, *sources: Stage) -> None:
         file_name = name.replace(" ", "_") + ".zarr"
@@ -75,7 +75,7 @@ class MonthlyQuantity(ByMonth):
         digests = sorted(self.context.manifest.digest(path) for path in files)
         parts = [block, self.layout.request.settings, self.template.settings, digests]
         if self.source.dated_a_day_earlier:
-            parts.append("totals of the day before")
+            parts.append("totals of the day before")  # the same files then give other means
         return fingerprint(*parts)
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:

@@ -26,22 +26,22 @@ from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.gridded.catalogue import AbsentError
 from pipeline.sources.gridded.source_grid import SourceGrid
 
-# The means of hourly variables.
+# The fields that are means of hourly variables, which the hourly kernel computes ("radiates").
 RADIATED = ("dsr_flat", "dlr_flat", "cloud_fraction", "air_temperature", "relative_humidity", "pressure")
 
 # The work store holds these by position, so the order is fixed. What the inputs lack is NaN.
 FIELDS = (
     *RADIATED,
-    "albedo",  # of the satellite's maps
+    "albedo",  # the mean of the satellite's maps
     "precipitation",  # mm in the month
     "snow_cover",
-    "cloud_cover",
+    "cloud_cover",  # the forcing's own, whereas "cloud_fraction" is derived from the shortwave
     "skin_excess",  # K by which the surface is warmer than the air
 )
 
 
 class MonthlyWeather(ByMonth):
-    """Averages the hourly variables in `radiated`, and interpolates what else the forcing has."""
+    """The stage that averages the hourly variables in `radiated`, and interpolates what else the forcing has."""
 
     bytes_per_cell_day = 0.8
 
@@ -86,7 +86,7 @@ def _monthly_quantities(layout: ProductLayout) -> dict[str, MonthlyQuantity]:
     configured = layout.context.config.forcing.variables
     stages: dict[str, MonthlyQuantity] = {}
     for quantity in ("precipitation", "snow_cover", "cloud_cover", "skin_temperature", "air_temperature"):
-        # The forcing's own air temperature serves only to take the skin's excess from.
+        # The forcing's own air temperature serves only to be subtracted from its skin temperature.
         if quantity == "air_temperature" and "skin_temperature" not in stages:
             continue
         try:
@@ -113,6 +113,7 @@ class MonthlyWeatherInputs:
         values = store.read("mean", self.step, *source_grid.window.slices)[0]
         row, column = source_grid.positions(tile)
         stencil = Stencil(np.nan_to_num(row), np.nan_to_num(column), source_grid.window.shape)
+        # This is 0, or NaN where a cell lies beyond the forcing's grid or its own forcing cell has no value.
         unknown = missing_with(stencil.nearest(values) + row + column)
         return stencil.linear(grow(values)) + unknown
 
@@ -126,10 +127,11 @@ def _weather_of_month(inputs: MonthlyWeatherInputs, block: Span, month: Span, ti
     fields: dict[str, FloatOrArray] = dict.fromkeys(FIELDS, np.nan)
     for name in hours.variables:
         fields[name] = HOURLY[name].packed_as.unpack(packed[name][0])
+    # The albedo formulas take the pressure's departure from its mean, of which a default pressure says nothing.
     has_default_pressure = packed["quality"][0] & flags.DEFAULT_PRESSURE
     fields["pressure"] = np.where(has_default_pressure, np.nan, fields["pressure"])
 
-    fields["precipitation"] = inputs.interpolated("precipitation", tile) * month.days
+    fields["precipitation"] = inputs.interpolated("precipitation", tile) * month.days  # from mm a day
     fields["snow_cover"] = inputs.interpolated("snow_cover", tile)
     fields["cloud_cover"] = inputs.interpolated("cloud_cover", tile)
     skin_temperature = inputs.interpolated("skin_temperature", tile)

@@ -50,7 +50,7 @@ def climatology_stages(products: ProductSet) -> list[ProductStage]:
             stores=[context.store(name)],
             until=monthly.layout.span.stop,
         )
-        # Whatever the period, it rests on all the months that are stored.
+        # Whatever the run's period, a climatology rests on all the months that are stored.
         layout = replace(
             survey.lay_out(context, request),
             stored=monthly.layout.axis,
@@ -79,7 +79,7 @@ def _days_of_hours(products: ProductSet) -> Means:
 
 
 def _spans_all_of(source: ProductLayout, means: ProductLayout) -> bool:
-    """Say whether stored hours can serve all the days, which may be older than the hourly store."""
+    """Say whether the hourly store spans all the time of the daily one, which may have begun earlier."""
     return source.axis.start <= means.axis.start and source.axis.stop >= means.axis.stop
 
 

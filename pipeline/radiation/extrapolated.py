@@ -1,4 +1,9 @@
-"""extrapolated.zarr: a clear day's mean shortwave on rugged terrain, from one or a few instants (Liang et al. 2024)."""
+"""extrapolated.zarr: a clear day's mean shortwave on rugged terrain, from one or a few instants (Liang et al. 2024).
+
+The instants are called samples. They have one of three origins, which `config.sample_source` names: the overpass
+product, the forcing, or MCD18A1, which is the shortwave product of MODIS. This module plans the work, `samples`
+reads the samples, and `extrapolated_unit` computes the means.
+"""
 
 import functools
 from collections.abc import Callable
@@ -28,7 +33,7 @@ from pipeline.radiation.samples import Sampler
 # its date. Beyond it the neighbouring UTC day is read too. Within it, an earlier or later sample may go unused.
 FAR_LONGITUDE = 110
 
-# The configuration keys that shape the samples of each source.
+# The configuration keys that shape the samples, for each of their origins.
 KEYS_OF_SOURCE = {
     "overpass": ("overpass", "inputs.forcing"),
     "forcing": ("inputs.forcing",),
@@ -46,7 +51,7 @@ def stages(products: ProductSet) -> list[ProductStage]:
 
 
 def _request(context: RunContext, overhang: Overhang) -> ProductRequest:
-    """Return the product's request, as far as it is the same for every source of samples."""
+    """Return the product's request, as far as it is the same for every origin of the samples."""
     config = context.config
     source = config.sample_source
     keys = ("extrapolated", "physics", *KEYS_OF_SOURCE[source], *OPTICS_KEYS)
@@ -65,11 +70,15 @@ def _request(context: RunContext, overhang: Overhang) -> ProductRequest:
 
 
 def _forcing_roles(variables: list[str]) -> set[str]:
+    """Return the roles to read, which are the same for all variables. "direct" is optional: a forcing may lack it."""
     return {"shortwave", "direct"}
 
 
 class Extrapolated(ProductStage):
-    """Stores a mean for each local solar day. Its samples come from one of three sources."""
+    """The stage that stores a mean for each local solar day.
+
+    Only one of `_overpasses`, `_mcd18` and `_ingest` is set: the one that the samples come from.
+    """
 
     title = "Clear-sky daily mean shortwave from instants"
     interval = "local solar day"
@@ -105,6 +114,7 @@ class Extrapolated(ProductStage):
             self._ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
             self._sample_stages = [self._ingest]
 
+        # A stage's `sources` are all the stages that it reads, and not only the origin of the samples.
         sources = (products.terrain, *products.optics.stages, *self._sample_stages)
         super().__init__(layout, request.stores[0], products.optics, *sources)
         self.bytes_per_cell_day = BYTES_OF_COUNT_AND_QUALITY + BYTES_PER_VARIABLE * len(layout.variables)
@@ -134,7 +144,10 @@ class Extrapolated(ProductStage):
         return files | super().satellite_files()
 
     def _days_without_tiles(self) -> list[Span]:
-        """Return the days of the period for which MCD18A1, if that is the source, has no tile of the domain."""
+        """Return the days of the period that have no MCD18A1 file over the domain, if the samples come from it.
+
+        MODIS calls the area of one such file a tile, and so do the messages. It is not the tile of a unit.
+        """
         if not self._mcd18:
             return []
         return [day for day in self.layout.span.whole_days() if not self._mcd18.granules(day)]
@@ -173,6 +186,7 @@ class Extrapolated(ProductStage):
         return functools.partial(extrapolated_unit.compute_block, inputs, block, tile)
 
     def _sampler(self, block: Span) -> Sampler:
+        """Return the reader of the samples for a block's local days."""
         if self._mcd18:
             days_with_files = self._mcd18.covering(block.grown(DAY))
             return samples.FromTiles(self._mcd18.store, days_with_files)

@@ -1,7 +1,7 @@
 """The work of one unit of the extrapolated product: from a day's samples to its mean, by one of three methods.
 
-`integrate` scales the cloudless day of the hourly kernel to the samples. `tcsm` (Liang et al. 2024) and
-`sinusoidal` put each sample on the terrain, and fit a sine curve through it.
+`integrate` scales the cloudless day of the hourly kernel to the samples. `sinusoidal` and `tcsm`, the terrain
+correction sinusoidal model of Liang et al. (2024), put each sample on the terrain, and fit a sine curve through it.
 """
 
 from dataclasses import dataclass
@@ -33,10 +33,10 @@ from pipeline.ingest.optics import OpticsReader
 from pipeline.radiation.samples import Sample, Sampler
 from pipeline.terrain.layers import read_ground
 
-# The samples set the level of the flux, so this air will do everywhere.
+# The air of the cloudless sky, reduced to sea level. The samples set the size of the flux, so it will do everywhere.
 SEA_TEMPERATURE = 295.0  # K
-SEA_LOG_PRESSURE = float(np.log(1013.25))
-HUMIDITY_FRACTION = 0.5
+SEA_LOG_PRESSURE = float(np.log(1013.25))  # the pressure is in hPa
+HUMIDITY_FRACTION = 0.5  # relative humidity
 
 # The weather of a cloudless day. The shortwave reads none of the other fields, which stay NaN.
 CLOUDLESS_WEATHER = {
@@ -80,10 +80,10 @@ class ExtrapolationInputs:
 class _Instant(NamedTuple):
     """What a sample says of the day. The fluxes are NaN in the cells that cannot use it."""
 
-    total: np.ndarray  # on open, level ground [W m-2]
+    total: np.ndarray  # the global flux on open, level ground [W m-2]
     cloudless: np.ndarray  # the same under a cloudless sky
     status: np.ndarray
-    peaks: dict[str, np.ndarray]  # of the day's curve through it, by variable; empty for `integrate`
+    peaks: dict[str, np.ndarray]  # by variable, the peak flux of the day's curve through it; empty for `integrate`
 
 
 def compute_block(inputs: ExtrapolationInputs, block: Span, tile: Window) -> UnitOutput:
@@ -134,6 +134,7 @@ class _LocalDay:
         is_usable = is_known & is_today & (clear["mu"] >= daily_curve.LOWEST_MU)
 
         cloudless = np.where(is_usable, clear["dsr"], np.nan)
+        # Either factor gives W m-2, and is NaN in the cells that cannot use the sample.
         unit = cloudless if sample.relative else 1 + missing_with(cloudless)
         total = sample.total * unit
         clear_sky_index = total / cloudless
@@ -181,7 +182,7 @@ class _LocalDay:
         return np.where(np.isnan(measured), modelled, measured)
 
     def _on_ground(self, sun: SunOverCells, light: OpenSky) -> dict[str, FloatOrArray]:
-        """Return every variable's flux [W m-2] under the light of one instant (Liang's eq. 10)."""
+        """Return every variable's flux [W m-2] under the light of one instant (Liang et al. 2024, eq. 10)."""
         layers = self._ground.layers
         slope_view: FloatOrArray
         level_view: FloatOrArray
@@ -211,7 +212,7 @@ class _LocalDay:
         return fluxes.direct + (fluxes.diffuse + fluxes.reflected)
 
     def _behind_neighbours(self, sun: SunOverCells) -> np.ndarray:
-        """Say where an adjacent cell hides the sun, which is all the shadow that the paper's own terrain has."""
+        """Say where an adjacent cell hides the sun, which is the only cast shadow in Liang et al. (2024)."""
         grid = self._inputs.grid
         with_neighbours = self._tile.grown(1, 1)
         stored = with_neighbours.within(grid.window)
@@ -234,6 +235,7 @@ class _LocalDay:
         """Return the day's packed layers. A cell that has any clear sample uses those alone."""
         instants = instants or [self._no_instant()]
         statuses = np.stack([instant.status for instant in instants])
+        # A sample is valid where it has what the method needs of it: a flux, or the peak of a curve.
         if self._integrates:
             evidence = np.stack([instant.total for instant in instants])
         else:
@@ -262,6 +264,7 @@ class _LocalDay:
         return layers
 
     def _no_instant(self) -> _Instant:
+        """Return an instant that no cell can use, which gives a day without samples its missing means."""
         unknown = np.full(self._tile.shape, np.nan)
         status = np.zeros(self._tile.shape, np.uint32)
         return _Instant(unknown, unknown, status, dict.fromkeys(EXTRAPOLATED, unknown))
@@ -286,7 +289,7 @@ class _LocalDay:
     def _scaled_cloudless_day(self, instants: list[_Instant], is_used: np.ndarray) -> Layers:
         """Return the cloudless day's means, scaled by the ratio of the samples to their cloudless sky."""
         if not is_used.any():
-            return self._no_instant().peaks
+            return self._no_instant().peaks  # NaN for every variable
         totals = np.stack([instant.total for instant in instants])
         cloudless = np.stack([instant.cloudless for instant in instants])
         with np.errstate(invalid="ignore"):

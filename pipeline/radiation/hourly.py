@@ -1,4 +1,7 @@
-"""hourly.zarr: the forcing resampled to each tile, and radiated over its terrain."""
+"""hourly.zarr: the fluxes of every hour, from the forcing resampled to each tile and from that tile's terrain.
+
+The means and the radiation balance use `Hours` to compute the same hours without storing them.
+"""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -80,7 +83,7 @@ class HourlyInputs:
         """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
         ground = read_ground(self.terrain, self.forcing.source_grid.grid, tile)
         resampler = TileResampler(self.forcing, tile)
-        ground.layers.height[resampler.outside] = np.nan
+        ground.layers.height[resampler.outside] = np.nan  # makes the cells beyond the forcing's grid missing
 
         if self.optics.maps:
             days_at_once = 1  # the maps change from day to day
@@ -95,6 +98,7 @@ class HourlyInputs:
             yield part, self._radiate(part, first_day, resampler, ground)
 
     def _radiate(self, span: Span, day_of_optics: Span, resampler: TileResampler, ground: Ground) -> Layers:
+        """Return the packed variables and the flags of a span's hours, all under the optics of one day."""
         optics = self.optics.at(day_of_optics, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
         if any(is_shortwave(HOURLY[name]) for name in self.variables):
             status = ground.status | (optics.status & flags.COMMON)
@@ -134,7 +138,7 @@ class Hours:
 
 
 class Hourly(ProductStage):
-    """Stores the hours."""
+    """The stage that stores the hours."""
 
     title = "Hourly surface radiation"
     interval = "hour"

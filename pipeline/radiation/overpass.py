@@ -27,6 +27,7 @@ from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.satellite.archive import PLATFORMS, Archive
 
 SAMPLED_VARIABLES = ("dsr_flat", "cloud_phase")  # what the extrapolated product reads of an overpass
+# The products that can use a forcing's shortwave.
 USERS_OF_SHORTWAVE_FORCING = ("hourly", "extrapolated", "budget")
 
 # The bytes that a cell-day takes on disk, compressed.
@@ -55,7 +56,7 @@ def stages(products: ProductSet) -> list[ProductStage]:
 
 
 def with_some_shortwave(variables: list[str]) -> list[str]:
-    """Return variables of OVERPASS, with `dsr` added if none of them is a flux."""
+    """Return variables of OVERPASS, with `dsr` added if none of them is shortwave."""
     if any(is_shortwave(OVERPASS[name]) for name in variables):
         return variables
     return [*variables, "dsr"]
@@ -89,7 +90,7 @@ def _request(context: RunContext, archive: Archive) -> ProductRequest:
 
 
 def _forcing_roles(variables: list[str]) -> set[str]:
-    """Return the air that some variables need. Their shortwave comes from the satellite's clouds."""
+    """Return the roles of the forcing that some variables need. Their shortwave comes from the satellite's clouds."""
     needs: set[str] = set()
     for name in variables:
         needs.update(OVERPASS[name].needs)
@@ -98,7 +99,10 @@ def _forcing_roles(variables: list[str]) -> set[str]:
 
 @dataclass(frozen=True)
 class _Coverage:
-    """Which days have granules. A day without is normal for a small domain; a whole period without is a mistake."""
+    """Checks which days have granules, the files that each hold five minutes of a MODIS swath.
+
+    A day without any is normal for a small domain; a whole period without is a mistake.
+    """
 
     layout: ProductLayout
     archive: Archive
@@ -135,7 +139,7 @@ class _Coverage:
 
 
 class Overpass(ProductStage):
-    """Stores one platform's overpasses, a layer for each UTC day."""
+    """The stage that stores the overpasses of one platform, Terra or Aqua, with a layer for each UTC day."""
 
     title = "Instantaneous surface shortwave at the MODIS overpass"
     interval = "day"

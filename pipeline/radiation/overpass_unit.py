@@ -1,4 +1,4 @@
-"""The work of one unit of the overpass product: the air, the optics and the clouds of each day, radiated."""
+"""The work of one unit of the overpass product: each day's shortwave, from its air, its optics and its clouds."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -31,7 +31,7 @@ DOBSON_PER_CM = 1000
 AIR_FIELDS = [WEATHER.index(name) for name in ("sea_temperature", "sea_log_pressure", "humidity_fraction")]
 DEFAULT_AIR = flags.DEFAULT_TEMPERATURE | flags.DEFAULT_HUMIDITY | flags.DEFAULT_PRESSURE
 
-# These are missing under a clear sky or a failed retrieval, which is no gap in the radiation.
+# These variables describe the scene and are no fluxes, so a lack of them does not raise the flag `missing`.
 DESCRIPTIVE = ("cloud_water_path", "cloud_radius", "albedo")
 
 
@@ -76,7 +76,7 @@ def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span
         layer = (day.start - block.start) // DAY
         view = swaths.read(inputs.swaths, day, tile)
         is_seen = np.isfinite(view.seconds) & is_inside
-        quality[layer] = view.details
+        quality[layer] = view.details  # this replaces NOT_OBSERVED; an unseen cell has it in its details
         quality[layer][~is_seen] |= flags.MISSING
         if not is_seen.any():
             continue
@@ -88,7 +88,7 @@ def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span
         seconds = np.where(is_seen, view.seconds, any_time).astype(np.int64)
         values, status = _radiate(inputs, ground, view, day, seconds, tile)
 
-        since_epoch = seconds + 60 * day.start - OBSERVATION_EPOCH.astype(np.int64)
+        since_epoch = seconds + 60 * day.start - OBSERVATION_EPOCH.astype(np.int64)  # a Span is in minutes
         times[layer] = np.where(is_seen, since_epoch, NO_TIME)
         quality[layer] |= status * is_seen
         for name in inputs.variables:

@@ -1,4 +1,4 @@
-"""The stages that all products of a run rest on, and the making of each product's own."""
+"""Builds the stages of a run's products, so that they share one terrain, one set of optics, and each other's stages."""
 
 import pkgutil
 
@@ -27,7 +27,7 @@ class ProductSet:
         return self._stages[product]
 
     def requested_stages(self) -> list[ProductStage]:
-        """Return the stages of the configured products and of those that they rest on, each after its sources."""
+        """Return the stages of the configured products and of those that they rest on, each after those it reads."""
         for product in PRODUCTS:
             if product in self.context.config.output.products:
                 self.stages_of(product)

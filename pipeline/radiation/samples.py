@@ -20,7 +20,7 @@ from pipeline.radiation.overpass_unit import NO_TIME
 from pipeline.sources.satellite import clouds
 
 SECONDS_PER_HOUR = 3600
-SECONDS_PER_DEGREE = 240  # of longitude, in solar time
+SECONDS_PER_DEGREE = 240  # the solar time that one degree of longitude makes
 INDEX_FIELDS = [WEATHER.index("clear_sky_index"), WEATHER.index("direct_index")]
 
 
@@ -28,9 +28,9 @@ class Sample(NamedTuple):
     """One instant for each cell of a tile. Its members are NaN where a cell has none."""
 
     seconds: np.ndarray  # UTC since 1970
-    total: np.ndarray  # on open, level ground [W m-2]
-    direct: np.ndarray | float = np.nan  # NaN also where the source has no beam of its own
-    relative: bool = False  # the fluxes are given as ratios to those of the cloudless sky
+    total: np.ndarray  # the global flux on open, level ground [W m-2]
+    direct: np.ndarray | float = np.nan  # its direct part; NaN also where the input has no beam of its own
+    relative: bool = False  # if true, the fluxes are not in W m-2 but ratios to those of the cloudless sky
     status: np.ndarray | int = 0
 
 
@@ -102,7 +102,10 @@ def _utc_seconds(day: Span, solar_hour: float, lon: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True)
 class FromTiles:
-    """Samples from the work store of MCD18A1, which has files for some `days`."""
+    """Samples from the work store of MCD18A1, which has files for some `days`.
+
+    The tiles of the name are those files, whereas `tile` is the rectangle of a unit.
+    """
 
     store: Store
     days: list[Span]
@@ -111,6 +114,7 @@ class FromTiles:
         for utc_day in utc_days:
             if utc_day not in self.days:
                 continue
+            # The array is (orbit, field, time, row, column), and one day is read.
             orbits = self.store.read("samples", ByDay.day_index(utc_day), *tile.slices)[:, :, 0]
             for packed in orbits:
                 second_of_day, total, direct = np.where(packed == FILL, np.float32(np.nan), packed * SAMPLE_STEPS)

@@ -1,4 +1,4 @@
-"""The layers of terrain.zarr, and their reading for the kernels.
+"""Defines each layer of terrain.zarr and how it is computed, and reads the layers back for the kernels.
 
 To add one, write a function of a `Relief` and append its declaration to LAYERS. For the kernels to
 read it, also give it a field in `GroundLayers` and a value in `read_ground`.
@@ -56,7 +56,7 @@ class Relief:
 
     @functools.cached_property
     def slope_and_aspect(self) -> tuple[FloatArray, FloatArray]:
-        """Both in degrees."""
+        """The slope and the aspect [degrees]."""
         return slope_and_aspect(*self.rise)
 
     @functools.cached_property

@@ -1,4 +1,7 @@
-"""terrain.zarr: the layers of layers.py, computed once for all products."""
+"""terrain.zarr: the slope, aspect, horizons and sky view of every cell, computed once for all products.
+
+`layers.py` defines the layers. This module plans their units, and flags the cells where the DEM falls short.
+"""
 
 import functools
 from collections.abc import Callable
@@ -24,7 +27,7 @@ from pipeline.sources import dem_interpretation
 from pipeline.sources.mask import Mask
 from pipeline.terrain.layers import LAYERS, Relief
 
-SAME_HEIGHT = 0.01  # m
+SAME_HEIGHT = 0.01  # m: two heights that differ by no more than this count as equal
 
 # The bytes that a cell takes on disk, compressed.
 BYTES_OF_MAPS = 16
@@ -42,6 +45,7 @@ class Terrain(Published):
         self.blocks = [TIMELESS]
         self.conflict = context.conflict(self.store, context.settings())
         self.start_over = context.overwrite or self.conflict is not None
+        # A store without time counts as one day.
         self.bytes_per_cell_day = BYTES_OF_MAPS + BYTES_PER_AZIMUTH * context.config.terrain.azimuths
 
         self._tile_size = context.config.compute.tile_size
@@ -51,9 +55,11 @@ class Terrain(Published):
             self._adopt_dem_reading()
 
     def _adopt_dem_reading(self) -> None:
-        """Keep a store of format version 1 up to date if the DEM's side files and overlaps change none of its heights.
+        """Spare a store of format version 1 from being computed again, if its heights are still right.
 
-        Its fingerprints take no account of those, so the heights themselves are compared, once.
+        Its fingerprints lack the DEM's "reading": the files that override a raster's header, such as .aux.xml, and
+        the order of rasters that overlap. So the heights themselves are compared, once. If they agree, the ledger
+        notes the reading, and `Elevation` leaves it out of its fingerprint.
         """
         ledger = self.context.ledger
         if ledger.dem_reading:
@@ -66,12 +72,14 @@ class Terrain(Published):
             ledger.dem_reading = reading
 
     def _is_done_but_for_the_reading(self) -> bool:
+        """Say whether every unit is up to date under the fingerprint that leaves out the DEM's reading."""
         upstream = [self.elevation.fingerprint_as_read(None)]
         expected = fingerprint(self.context.settings(), upstream)
         states = self.store.states(self.unit_names(TIMELESS, self.tiles), ["elevation"], lambda: expected)
         return all(state == DONE for state, _ in states)
 
     def _has_the_heights_of_today(self) -> bool:
+        """Say whether the stored heights equal those that the DEM gives now, wherever its reading matters."""
         context = self.context
         for area in dem_interpretation.affected_windows(context.dem):
             for window in area.tiles(TILE):

@@ -1,7 +1,8 @@
 """Temperature, pressure and humidity, in forms that can be interpolated between cells of different heights.
 
 Temperature and pressure are reduced to sea level, and humidity becomes relative. A value that the forcing lacks
-comes from the neighbouring cells, or else from a default. Either way it is flagged.
+comes from the neighbouring cells, or else, in a "wide gap" where those lack it too, from a default. Either way it
+is flagged.
 """
 
 from collections.abc import Mapping
@@ -17,7 +18,7 @@ from pipeline.ingest.weather.hourly import Derived, ForcingCells, Quality, Weath
 from pipeline.sources.gridded.read import Samples
 
 MAX_RELATIVE_HUMIDITY = 1.1  # a fraction; more is cut to this, and flagged
-PRESSURE_TOLERANCE = 0.15  # of the standard atmosphere's pressure at the same height
+PRESSURE_TOLERANCE = 0.15  # a pressure is odd if it departs from the standard atmosphere's by more than this share
 
 
 class ForcingAir(NamedTuple):
@@ -26,7 +27,7 @@ class ForcingAir(NamedTuple):
     temperature: Float32Array  # K
     pressure: Float32Array  # hPa
     vapour: Float32Array  # vapour pressure, in hPa
-    odd_pressure: BoolArray  # the forcing's pressure does not fit the cell's height
+    odd_pressure: BoolArray  # where the forcing's pressure does not fit the cell's height
     derived: Derived
 
 
@@ -44,7 +45,7 @@ def derive_air(
 ) -> ForcingAir:
     """Return the air, with the fields `sea_temperature`, `sea_log_pressure` and `humidity_fraction`.
 
-    samples : by role; any of "temperature", "pressure" and "humidity" may be absent
+    samples : the forcing's samples by role; any of "temperature", "pressure" and "humidity" may be absent
     humidity_quantity : what the humidity's samples hold, such as "dew_point"
     lapse_rate : the cooling with height [K m-1]
     """
@@ -83,7 +84,7 @@ def _given_air(samples: Mapping[str, Samples], frame: WeatherFrame) -> _Given:
     no_humidity = flags.DEFAULT_HUMIDITY | flags.NO_HUMIDITY
     no_pressure = flags.DEFAULT_PRESSURE | flags.NO_PRESSURE
     temperature = hourly_state("temperature", samples, frame, no_temperature, absent_bits=no_temperature)
-    # Where the forcing has no pressure at all, the standard atmosphere serves every output.
+    # If the forcing has no pressure at all, the standard atmosphere serves every output, so NO_PRESSURE is not set.
     pressure = hourly_state("pressure", samples, frame, no_pressure, absent_bits=flags.DEFAULT_PRESSURE)
     humidity = hourly_state("humidity", samples, frame, no_humidity, absent_bits=no_humidity)
     quality = combined(temperature.quality, pressure.quality, humidity.quality)

@@ -46,7 +46,7 @@ def derive_cloud(
 
     shortwave : the global flux on the horizontal [W m-2], the forcing's own or a modelled one
     lacks_shortwave : the hours that have no clear-sky index
-    samples : by role, of which the cloud's "cover" [0-1] and "base" [m] are read
+    samples : the forcing's samples by role, of which the cloud's "cover" [0-1] and "base" [m] are read
     cover_by_night : whether dark hours take the forcing's cloud cover, in place of the interpolated fraction
     """
     clock = shortwave.clock
@@ -74,7 +74,7 @@ def derive_cloud(
 
 
 def warmth(air: ForcingAir) -> FloatArray:
-    """Return the temperature less its mean over the day around [K]. Only the forcing's own temperatures count."""
+    """Return the temperature less its mean over the surrounding day [K]. Only the forcing's own temperatures count."""
     is_stand_in = air.derived.quality.status & flags.NO_TEMPERATURE
     temperature = np.where(is_stand_in, np.nan, air.temperature)
     return clouds.hourly_warmth(temperature)
@@ -85,6 +85,7 @@ def _cloud_from_shortwave(
 ) -> FloatArray:
     """Return the hourly cloud fraction [0-1] by day and night, with NaN where the shortwave is missing."""
     clock = shortwave.clock
+    # `long` is the clear sky of Long et al. (2021), and no longwave.
     reference = np.maximum(clear_sky.means(clock).by_sample.long, LEAST_REFERENCE)
     fraction = longwave.cloud_fraction(shortwave.values, reference)
     last_seen, next_seen = timeline.neighbours(fraction, tells_of_cloud, clock.step)
@@ -111,7 +112,10 @@ def _cloud_quality(cloud: FloatArray, is_dark: BoolArray) -> Quality:
 
 
 def _hours_since_sun(tells_of_cloud: BoolArray, clock: Clock, frame: WeatherFrame) -> FloatArray:
-    """Return the time [hours] from the nearest sample that tells of cloud, before or after, up to `timeline.REACH`."""
+    """Return the time [hours] to the nearest sample that tells of cloud, up to `timeline.REACH`.
+
+    Despite the name, that sample may come before or after.
+    """
     numbers = np.arange(len(tells_of_cloud), dtype=np.float32)
     sample_number = np.broadcast_to(numbers[:, np.newaxis, np.newaxis], tells_of_cloud.shape)
     nearest_lit_number = timeline.fill(sample_number, tells_of_cloud, clock.step, linear=False)

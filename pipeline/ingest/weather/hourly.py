@@ -51,7 +51,7 @@ class Quality(NamedTuple):
     """What is in doubt or absent in some hourly values."""
 
     status: NDArray[np.uint32]  # the bits of `kernels.loops.flags`; it broadcasts to the frame's shape
-    missing: dict[str, BoolArray]  # by role, in the order in which gaps are reported
+    missing: dict[str, BoolArray]  # where each role lacks a value, in the order in which gaps are reported
 
 
 class Derived(NamedTuple):
@@ -98,8 +98,8 @@ def sampling_quality(
 ) -> Quality:
     """Return the quality of `hourly` values that were made from a role's samples.
 
-    An hour that is NaN gets `missing_bits`. Any other is flagged if it rests on a value held beyond the record's
-    end, or on samples more than an hour apart.
+    An hour that is NaN gets `missing_bits`. Any other is flagged if it rests on a value repeated beyond the end
+    of the series, or on samples more than an hour apart.
     """
     is_missing = np.isnan(hourly)
     is_present = ~is_missing
@@ -127,7 +127,7 @@ def hourly_state(
 ) -> HourlyState:
     """Return the hourly means of a quantity that does not follow the sun, such as temperature or cloud cover.
 
-    samples : by role
+    samples : the forcing's samples by role
     missing_bits : the flags of an hour for which the role's samples give no value
     absent_bits : the flags of every hour if the forcing lacks the role. The values are then NaN, but are no gap.
     """

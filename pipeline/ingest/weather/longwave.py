@@ -1,4 +1,7 @@
-"""The forcing's own longwave, as its ratio to the clear-sky flux, which it keeps from its own height to a cell's."""
+"""Turns the forcing's own longwave into its ratio to the clear-sky flux.
+
+That ratio is taken to be the same at a product cell's height as at the forcing cell's.
+"""
 
 import numpy as np
 from numpy.typing import NDArray

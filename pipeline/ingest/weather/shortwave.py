@@ -28,7 +28,7 @@ from pipeline.ingest.weather.hourly import (
 )
 from pipeline.sources.gridded.read import Samples
 
-STRAY_LIGHT = 20.0  # W m-2 that twilight and a source's own sun may add to the brightest possible sky
+STRAY_LIGHT = 20.0  # W m-2 that twilight and the forcing's own solar geometry may add to the brightest possible sky
 
 
 class ModelledShortwave(NamedTuple):
@@ -44,8 +44,8 @@ def model_shortwave(
 ) -> ModelledShortwave:
     """Return the global and the direct flux that the forcing's clouds would let through.
 
-    samples : by role, with the cloud's "cover" [0-1] and its "liquid" and "ice" water paths [g m-2]
-    optics : by the hour
+    samples : the samples by role, with the cloud's "cover" [0-1] and its "liquid" and "ice" water paths [g m-2]
+    optics : the aerosol, ozone and albedo of each hour
     """
     cover = hourly_state("cover", samples, frame)
     liquid = hourly_state("liquid", samples, frame)
@@ -70,6 +70,8 @@ def _as_samples(hourly: Float32Array, frame: WeatherFrame) -> Samples:
 
 def derive_shortwave(total: Samples, direct: Samples | None, frame: WeatherFrame, clear_sky: ClearSky) -> Derived:
     """Return the fields `clear_sky_index` and `lit_index`, and `direct_index` if there is a direct flux.
+
+    `lit_index` is the clear-sky index from well-lit samples alone, which stays steady at sunrise and sunset.
 
     total, direct : the global and the direct flux on the horizontal [W m-2]
     """

@@ -38,7 +38,7 @@ def add_bounds(parser: argparse.ArgumentParser) -> None:
         nargs=4,
         type=float,
         metavar=("WEST", "SOUTH", "EAST", "NORTH"),
-        help="in degrees; default: the whole domain",
+        help="the edges of a box in degrees; default: the whole domain",
     )
 
 

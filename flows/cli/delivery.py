@@ -25,7 +25,9 @@ def _add_selection(parser: argparse.ArgumentParser) -> None:
 
 def _add_polygons(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--polygons", metavar="FILE", help="a shapefile, GeoPackage or GeoJSON file")
-    parser.add_argument("--name-field", metavar="FIELD", help="that names the polygons; those of one name are joined")
+    parser.add_argument(
+        "--name-field", metavar="FIELD", help="the field that names the polygons; those of one name are joined"
+    )
 
 
 def _add_allow_unfinished(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +37,9 @@ def _add_allow_unfinished(parser: argparse.ArgumentParser) -> None:
 def _add_plot(commands: Commands) -> None:
     parser = commands.add("plot", "draw maps with hill shading, or a series")
     add_source(parser)
-    parser.add_argument("-v", "--variable", help="of any product or of the terrain; default: the store's first")
+    parser.add_argument(
+        "-v", "--variable", help="a variable of any product or of the terrain; default: the store's first"
+    )
     parser.add_argument(
         "-t",
         "--time",
@@ -94,7 +98,7 @@ def _add_compare(commands: Commands) -> None:
     parser = commands.add("compare", "score a product against another gridded product or run")
     add_source(parser)
     parser.add_argument("other", metavar="OTHER", nargs="+", help="another run's configuration or store, or files")
-    parser.add_argument("--format", help="of those files, as for a forcing: era5, cmfd, ceres, ...")
-    parser.add_argument("--utc-offset", type=float, metavar="H", help="of those files' stamps")
+    parser.add_argument("--format", help="the format of those files, as for a forcing: era5, cmfd, ceres, ...")
+    parser.add_argument("--utc-offset", type=float, metavar="H", help="hours by which their clock is ahead of UTC")
     add_variables(parser, "repeatable")
     parser.add_argument("-o", "--output", metavar="OUT", help=REPORT_OUTPUT)

@@ -24,7 +24,7 @@ def _add_direct(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_dry_run(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--dry-run", action="store_true", help="say what would be done, and why")
+    parser.add_argument("--dry-run", action="store_true", help="say what would be done, and change nothing")
 
 
 def _add_demo(commands: Commands) -> None:
@@ -97,7 +97,7 @@ def _add_serve(commands: Commands) -> None:
     parser = commands.add("serve", "update the products on a schedule, as Prefect deployments")
     add_config(parser)
     parser.add_argument("--cron", help="default: schedule.cron of the configuration")
-    parser.add_argument("--name", help="of the deployments; default: from the configuration's name")
+    parser.add_argument("--name", help="the deployments' name; default: from the configuration's name")
 
 
 def _add_fetch(commands: Commands) -> None:

@@ -53,14 +53,14 @@ def with_station_gathered(options: dict[str, Any]) -> dict[str, Any]:
 def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
     """Add the arguments that give the stations, and the output."""
     parser.add_argument("files", metavar="FILE", nargs="*", help="the files of one station")
-    parser.add_argument("--stations", metavar="LIST", help="instead, a table with a row for each station")
+    parser.add_argument("--stations", metavar="LIST", help="a table with a row for each station, in place of FILE")
     parser.add_argument("-o", "--output", metavar="OUT", help=output_help)
 
     group = parser.add_argument_group("the station, as far as its files do not say")
     group.add_argument("--lat", type=float, help="degrees north")
     group.add_argument("--lon", type=float, help="degrees east")
     group.add_argument("--elevation", type=float, help="m above sea level")
-    group.add_argument("--name", help="in tables and reports")
+    group.add_argument("--name", help="the station's name in tables and reports")
     group.add_argument(
         "--utc-offset",
         type=float,
@@ -73,12 +73,12 @@ def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
         dest="columns",
         action="append",
         metavar="QUANTITY=HEADING",
-        help="or a number from 1; repeatable",
+        help="a quantity's column, by its heading or its number from 1; repeatable",
     )
     group.add_argument("--unit", dest="units", action="append", metavar="QUANTITY=UNIT", help="repeatable")
-    group.add_argument("--date-order", choices=DATE_ORDERS, help="of day, month and year")
+    group.add_argument("--date-order", choices=DATE_ORDERS, help="the order of day, month and year in the dates")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
-    group.add_argument("--sheet", help="of a workbook")
+    group.add_argument("--sheet", help="the worksheet of a workbook")
     group.add_argument("--start", metavar="DAY", help="the first UTC day to use")
     group.add_argument("--end", metavar="DAY", help="the last")
     group.add_argument(
@@ -149,7 +149,7 @@ def _add_daily(tools: Commands) -> None:
     parser.add_argument("--slope", type=float, help="degrees; default 0")
     parser.add_argument("--aspect", type=float, help="degrees clockwise from north, downhill")
     parser.add_argument("--method", choices=["integrate", "tcsm", "sinusoidal"], help="default: integrate")
-    parser.add_argument("--albedo", type=float, help="of the surroundings; default 0.2")
+    parser.add_argument("--albedo", type=float, help="the albedo of the surroundings; default 0.2")
     parser.add_argument("--sky", metavar="NAME", help="a model of the sky, such as isotropic; default: anisotropic")
     parser.add_argument(
         "--no-shadow-correction",
@@ -181,7 +181,9 @@ def _add_budget(tools: Commands) -> None:
         metavar="DEGREES",
         help="also write the stations on a grid, and regional means",
     )
-    parser.add_argument("--radius", type=float, metavar="KM", help="of the inverse-distance weights; default 300")
+    parser.add_argument(
+        "--radius", type=float, metavar="KM", help="the reach of the inverse-distance weights; default 300"
+    )
     parser.add_argument("--polygons", metavar="FILE", help="the regions; default: the paper's")
 
 

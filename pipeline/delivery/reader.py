@@ -197,6 +197,25 @@ class ProductReader:
         """Return whether a variable is a flux per unit slope area, which a plain mean over an area understates."""
         return self.surface(name) == "slope" and not self.ignores_terrain
 
+    def adds_up(self, name: str) -> bool:
+        """Return whether a variable is an amount, such as a duration, and not a mean."""
+        return name in HOURLY and HOURLY[name].adds_up
+
+    def is_amount_per_hour(self, name: str) -> bool:
+        """Return whether a variable is an amount in each hour. Every longer product holds the amount per day."""
+        if not self.adds_up(name) or "time_bounds" not in self._group:
+            return False
+        return bool(self.times.lengths[0] == HOUR)
+
+    def unit(self, name: str) -> str | None:
+        """Return a variable's unit for people, which for an amount says the time that it is of. Flags have none."""
+        units = self.array(name).attrs.get("units")
+        if units is None:
+            return None
+        if not self.adds_up(name):
+            return str(units)
+        return f"{units} per hour" if self.is_amount_per_hour(name) else f"{units} per day"
+
     def is_measure(self, name: str) -> bool:
         """Return whether a variable can be averaged, unlike flags, counts, times and directions."""
         is_count_or_flags = self.array(name).fill_value in _FILLS_OF_COUNTS_AND_FLAGS

@@ -78,6 +78,8 @@ def tabulate(
     table = by_month(dated, paper=uses_paper_regions and not is_at_overpass)
 
     notes = selection.all_notes()
+    for name in filter(store.adds_up, selection.variables):
+        notes.append(f"{name} is in {store.unit(name)}, not the total of the month.")
     if uses_paper_regions:
         notes.append("The paper's regions count only as far as they lie in the domain.")
     if is_at_overpass:

@@ -184,7 +184,7 @@ class ProductStage(Published):
         timeless = {role: paths for role, paths in self._inputs.items() if role in TIMELESS_ROLES}
         hashes = self.context.provenance(timeless)
         # Coefficients that the store inherits still come from the file that an earlier run named.
-        if "longwave" not in self.context.config.named_methods and self.store.attrs():
+        if not self.context.config.physics.longwave_coefficients and self.store.attrs():
             earlier = recorded.timeless(self.store).get("coefficients")
             if earlier:
                 hashes["coefficients"] = earlier | hashes.get("coefficients", {})

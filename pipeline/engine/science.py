@@ -25,18 +25,35 @@ def settled(config: Config) -> Config:
 def following(config: Config, inherited: Methods | None) -> Config:
     """Return a configuration that takes the methods it does not name from `inherited`, or else today's defaults."""
     left_out = inherited or todays_defaults()
-    return config.with_methods(left_out | config.named_methods)
+    named = config.named_methods
+    if inherited and _names_only_halves_of(config, inherited["longwave"]):
+        del named["longwave"]
+    return config.with_methods(left_out | named)
+
+
+def _names_only_halves_of(config: Config, longwave: str) -> bool:
+    """Say whether all that a configuration names of the longwave is a half that a pairing has already."""
+    physics = config.physics
+    if physics.longwave or physics.longwave_coefficients or longwave == "forcing":
+        return False
+    if not (physics.longwave_clear or physics.longwave_cloudy):
+        return False
+    scheme = longwave_schemes.from_name_or_description(longwave)
+    if physics.longwave_clear and longwave_schemes.choice("clear", physics.longwave_clear) != scheme.clear:
+        return False
+    return not physics.longwave_cloudy or longwave_schemes.choice("cloudy", physics.longwave_cloudy) == scheme.cloudy
 
 
 def of_folder(folder: Path) -> Methods | None:
-    """Return the methods of a version, or None if it has no stores yet.
+    """Return the methods of a version, or None if it has neither stores nor a record of them.
 
     Where its stores agree on a method, that counts. So a version without methods.json is read rightly too.
     """
     stores = our_stores(folder)
-    if not stores:
+    recorded = methods_record.read(folder)
+    if not (stores or recorded):
         return None
-    methods = of_first_release() | methods_record.read(folder)
+    methods = of_first_release() | recorded
     for topic, names in _in_use(stores).items():
         if len(names) == 1:
             (methods[topic],) = names

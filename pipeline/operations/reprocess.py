@@ -74,6 +74,11 @@ def choose_target(config: Config, version: str | None, forget: Sequence[str], up
     reason = _conflict(configured, forget)
     if upgrade and not reason and science.has_other_methods(config.folder, configured.methods):
         reason = f"{config.folder} has stores with other methods than today's defaults"
+    if upgrade and reason and config.output.version:
+        raise InputError(
+            f"{config.file}: output.version names {config.version!r}, which cannot be upgraded in place, since "
+            f"{reason}. Name a new version there, or remove that key."
+        )
     if not reason or config.output.version:
         return Target(configured, None)
     return Target(_first_fitting_version(configured), reason)

@@ -105,7 +105,7 @@ def _score_pairs(pairs: Iterable[VariablePair], notes: list[str]) -> list[Compar
     comparisons = []
     for pair in pairs:
         try:
-            comparisons.append(Comparison(pair.ours, pair.theirs))
+            comparisons.append(Comparison(pair.ours, pair.theirs, pair.is_amount_per_day))
         except NothingSharedError:
             if not pair.restricted:
                 raise

@@ -10,7 +10,7 @@ import numpy as np
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.intervals import Cube
-from pipeline.core.definitions.variables import quantity_of
+from pipeline.core.definitions.variables import HOURS_IN_A_DAY, quantity_of
 from pipeline.delivery import map_area
 from pipeline.delivery.comparison.other_product import OtherProduct
 from pipeline.delivery.reader import ProductReader, Sampling
@@ -31,6 +31,7 @@ class VariablePair(NamedTuple):
     ours: Cube
     theirs: Cube
     restricted: bool = False  # only some of our cells count, so the two may have none in common
+    is_amount_per_day: bool = False  # both are totals per day, and not means
 
 
 def with_product(
@@ -118,6 +119,9 @@ def with_run(
                     f"{other.path} has no counterpart of {name} ({meaning}). "
                     "Add it to that run's output.variables, or choose another --variable."
                 )
+        elif store.adds_up(name):
+            notes.append(f"{name} is the total of each hour in the hourly rows, and per day everywhere else.")
+            yield VariablePair(_per_day(store, name), _per_day(other, counterpart), is_amount_per_day=True)
         elif store.grid != other.grid and store.surface(name) == "slope":
             notes.append(f"The two grids differ, so {name} is averaged over areas, and counts per unit map area.")
             yield VariablePair(_per_map_area(store, name), _per_map_area(other, counterpart))
@@ -192,6 +196,18 @@ def _under_open_sky(store: ProductReader, name: str, theirs: Cube, notes: list[s
     cube = store.cube(name)
     ours = _scaled(cube, f"{cube.label} under open sky", one_where_open)
     yield VariablePair(ours, theirs, restricted=True)
+
+
+def _per_day(store: ProductReader, name: str) -> Cube:
+    """Return an amount as a rate per day, which can be averaged over any time, whatever the store's own step."""
+    cube = store.cube(name)
+    if not store.is_amount_per_hour(name):
+        return cube
+
+    def read(steps: slice, rows: slice, columns: slice) -> np.ndarray:
+        return HOURS_IN_A_DAY * cube.read(steps, rows, columns)
+
+    return replace(cube, read=read)
 
 
 def _scaled(cube: Cube, label: str, read_factor: Callable[[slice, slice], np.ndarray]) -> Cube:

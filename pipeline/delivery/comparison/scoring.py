@@ -35,10 +35,12 @@ class Comparison:
 
     `table` has a row for each time scale and season, those of all seasons together first. The work
     goes through one month and one tile at a time, so its memory does not grow with the period.
+    With `is_amount_per_day`, steps shorter than a day are scored by their own totals.
     Raises NothingSharedError if no value can be paired.
     """
 
-    def __init__(self, ours: Cube, theirs: Cube) -> None:
+    def __init__(self, ours: Cube, theirs: Cube, is_amount_per_day: bool = False) -> None:
+        self._is_amount_per_day = is_amount_per_day
         ours, theirs = alignment.on_common_clock(ours, theirs)
         self._ours = ours
         self._theirs = theirs
@@ -94,6 +96,8 @@ class Comparison:
         season = str(intervals.seasons(np.array([month.start]))[0])
         step_length = times.lengths.max()
         if step_length < DAY:
+            if self._is_amount_per_day:
+                month_pairs = month_pairs * (step_length / DAY)
             self._add_to_scores(month_pairs, _name_of_step(step_length), season)
         scales = _calendar_scales(step_length)
         for scale in scales:

@@ -171,6 +171,7 @@ class _VariableChange:
 
     def __init__(self, versions: _Versions, name: str) -> None:
         self._name = name
+        self._unit = versions.new.unit(name)
         self._product = versions.new.path.stem
         self._grid = versions.new.grid
         self._score_sums = np.zeros(_SCORE_SUM_COUNT)
@@ -222,6 +223,7 @@ class _VariableChange:
             "rms change": statistics["rmse"],
             "largest": self._largest_change,
             "in one only": self._unpaired_count,
+            "unit": self._unit,
         }
 
     def section(self) -> PageSection:

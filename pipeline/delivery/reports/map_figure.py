@@ -61,7 +61,9 @@ def unit_label(store: ProductReader, name: str) -> str:
     """Return the unit in which maps show a variable. Flags, which have none, are in "bits"."""
     if name == "observation_time":
         return "hour of the UTC day"
-    return str(store.array(name).attrs.get("units", "bits"))
+    if store.is_amount_per_hour(name):  # the title says whether it is of one hour or per day
+        return str(store.array(name).attrs["units"])
+    return store.unit(name) or "bits"
 
 
 def draw(store: ProductReader, name: str, content: MapContent) -> Figure:

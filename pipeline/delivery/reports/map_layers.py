@@ -145,8 +145,12 @@ def _layer(store: ProductReader, name: str, time: str | None) -> tuple[np.ndarra
         candidates = _first_candidates(store, name)
     for candidate in candidates:
         values = _mean(store, name, np.array(candidate.steps))
-        if np.isfinite(values).any():
-            return values, candidate.when
+        if not np.isfinite(values).any():
+            continue
+        # Several hours are always whole days, of which an amount is shown as the daily products hold it.
+        if store.is_amount_per_hour(name) and len(candidate.steps) > 1:
+            return HOURS_PER_DAY * values, f"total per day, {candidate.when}"
+        return values, candidate.when
     raise InputError(
         f"{store.path}: {name} has no complete values for {time or 'any time'}. "
         "Choose a single hour or another time with --time, "

@@ -3,6 +3,7 @@
 import contextlib
 import datetime as dt
 import json
+import shutil
 
 import pytest
 
@@ -263,3 +264,29 @@ def test_inherited_coefficients_keep_their_file_among_the_inputs(tmp_path):
     attrs = case.run(period={"end": NEXT_DAY}).attrs
     assert "clear brunt" in json.loads(attrs["tprad_configuration"])["physics"]["longwave"]
     assert "fit.toml" in (case.out / "hourly.zarr" / "records" / "units" / "inputs.json").read_text()
+
+
+@pytest.mark.parametrize("removed", ["longwave", "longwave_coefficients"])
+def test_the_longwave_follows_the_folder_while_a_half_of_it_is_still_named(tmp_path, removed):
+    case = rugged(tmp_path / "old")
+    (case.folder / "fit.toml").write_text(longwave_schemes.as_toml(longwave_schemes.resolve(cloudy="jacobs"), {}))
+    bases = {"longwave": "mountain", "longwave_coefficients": "fit.toml"}
+    case.run(physics={removed: bases[removed], "longwave_clear": "brunt"})
+    case.run(physics={removed: None})
+    assert case.computed == {}
+    with pytest.raises(InputError, match=r"is now clear swinbank .*; cloudy lhomme"):
+        case.run(physics={"longwave_clear": "swinbank"})
+
+
+def test_the_record_outlives_the_stores(old, upgrade):
+    before = old.open()
+    for store in old.out.glob("*.zarr"):
+        shutil.rmtree(store)
+    upgrade()
+    same_values(old.run(), before)
+
+
+def test_a_version_that_the_configuration_names_is_not_upgraded_in_place(old, upgrade):
+    upgrade()
+    with pytest.raises(InputError, match=r"cannot be upgraded in place.*Name a new version there"):
+        api.reprocess(old.set(output={"version": "."}), upgrade=True, direct=True)

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 
 from flows import api
+from pipeline.delivery.reader import ProductReader
+from pipeline.delivery.reports import map_figure, map_layers
 from tests import plain
 from tests.cases import DAY, flagged, hills, hours, sunshine, wfde5
 
@@ -84,3 +86,26 @@ def test_it_is_missing_where_the_shortwave_is(case):
     is_missing = got.sunshine_duration.isnull()
     assert np.flatnonzero(is_missing.any(("lat", "lon"))).tolist() == [6, 18]
     assert (flagged(got, "missing") == is_missing).all()
+
+
+def test_comparisons_and_maps_take_a_day_of_hours_as_its_total(case):
+    hourly = case.run(output={"variables": ["sunshine_duration"], "products": ["hourly", "daily"]}).sunshine_duration
+    day_total = hourly.sum("time").mean().item()
+    assert 10 < day_total < 12
+
+    def scores(product, other):
+        paths = [case.out / f"{name}.zarr" for name in (product, other)]
+        table = api.compare(*paths, variables=["sunshine_duration"]).table
+        return table.query("season == 'all'").set_index("scale")
+
+    for pair in (("hourly", "daily"), ("daily", "hourly"), ("hourly", "hourly")):
+        of_days = scores(*pair).loc["daily"]
+        assert (of_days["bias"], of_days["mean_reference"]) == pytest.approx((0, day_total), abs=0.002)
+    assert scores("hourly", "hourly").loc["hourly", "mean_reference"] == pytest.approx(day_total / 24, abs=1e-3)
+
+    for product in ("hourly", "daily"):
+        store = ProductReader(case.out / f"{product}.zarr")
+        for time in (None, str(DAY)):
+            content = map_layers.single(store, "sunshine_duration", time)
+            assert content.layers[""].mean() == pytest.approx(day_total, abs=0.002)
+            assert "per day" in content.when + map_figure.unit_label(store, "sunshine_duration")

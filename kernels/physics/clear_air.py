@@ -171,6 +171,16 @@ def scattering(mu: FloatOrArray, rayleigh: FloatOrArray, unabsorbed: FloatOrArra
 
 
 @formula
+def through_column(mu: FloatOrArray, pressure: FloatOrArray, column: GasColumn, turbidity: FloatOrArray) -> ClearAir:
+    """Return what `along_beam` does, for a caller that has the `gas_column` already."""
+    mass = air_mass(mu)
+    rayleigh = rayleigh_transmittance(mass, pressure)
+    unabsorbed = unabsorbed_by_aerosol(aerosol_depth(mass, turbidity))
+    beam, scattered_down = scattering(mu, rayleigh, unabsorbed)
+    return ClearAir(gas_transmittance(mass, column), beam, scattered_down)
+
+
+@formula
 def along_beam(
     mu: FloatOrArray,
     pressure: FloatOrArray,
@@ -184,9 +194,5 @@ def along_beam(
     water, ozone : precipitable water and the ozone column [cm]
     turbidity : Angstrom's beta
     """
-    mass = air_mass(mu)
-    rayleigh = rayleigh_transmittance(mass, pressure)
-    unabsorbed = unabsorbed_by_aerosol(aerosol_depth(mass, turbidity))
-    beam, scattered_down = scattering(mu, rayleigh, unabsorbed)
     column = gas_column(pressure, water, ozone)
-    return ClearAir(gas_transmittance(mass, column), beam, scattered_down)
+    return through_column(mu, pressure, column, turbidity)

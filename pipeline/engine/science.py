@@ -68,10 +68,10 @@ def record(folder: Path, methods: Methods) -> list[str]:
     """
     to_record = dict(methods)
     warnings = []
-    earlier = of_folder(folder) or methods
     for topic, names in _in_use(our_stores(folder)).items():
         others = sorted(names - {methods[topic]})
         if others:
+            earlier = of_folder(folder) or methods
             to_record[topic] = earlier[topic]
             warnings.append(
                 f"{folder} holds stores with different physics: {TOPICS[topic].key} is {methods[topic]!r} in this "

@@ -41,13 +41,14 @@ def of(config: Config, mask_digest: str | None, keys: Sequence[str], family: Fam
     return settings
 
 
+def changed_keys(old: Settings, new: Settings) -> list[str]:
+    """Return the keys that differ between two settings, in order."""
+    return [key for key in sorted(old | new) if old.get(key) != new.get(key)]
+
+
 def changes(old: Settings, new: Settings) -> list[str]:
     """Return a clause for each key that differs between two settings."""
-    clauses = []
-    for key in sorted(old.keys() | new.keys()):
-        if old.get(key) != new.get(key):
-            clauses.append(f"{key} was {shown(old, key)} and is now {shown(new, key)}")
-    return clauses
+    return [f"{key} was {shown(old, key)} and is now {shown(new, key)}" for key in changed_keys(old, new)]
 
 
 def as_run(config: Config) -> dict[str, Any]:

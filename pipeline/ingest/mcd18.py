@@ -14,7 +14,7 @@ from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
-from pipeline.core.base.period import Span
+from pipeline.core.base.period import SECONDS_PER_MINUTE, Span
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine import feeds
@@ -28,7 +28,6 @@ from pipeline.sources.satellite.archive import Archive, Granule
 MAX_ORBITS = 8  # instants that are kept for a cell and day; any later in the file are left out
 TILE = 1024  # cells along each side
 CHUNK = TILE // 4
-SECONDS_PER_MINUTE = 60
 
 # The packing step of each field: the second of the day [s], the global and the direct flux [W m-2].
 # The steps are shaped to multiply (field, row, column).

@@ -20,11 +20,8 @@ from pipeline.engine.stage import ByDay
 from pipeline.ingest.optics_maps import Filled, Maps, Retrieved
 from pipeline.sources.satellite.archive import Archive
 
-# The configuration keys that shape the optics, and so belong to the settings of a store that rests on them.
-OPTICS_KEYS = (
-    *(f"inputs.{role}" for role in OPTICS),
-    *(f"physics.{constant}" for constant in OPTICS.values()),
-)
+# The tables of the maps. With [physics], which has the constants, they shape the optics.
+OPTICS_KEYS = tuple(f"inputs.{role}" for role in OPTICS)
 POINTS_PER_SIDE = 7  # the points at which the maps are sampled, along each side of a forcing cell
 CM_PER_DOBSON_UNIT = 1e-3
 EDGE_NUDGE = 1e-6  # map cells: a point on an edge falls in the same cell however its coordinate was rounded

@@ -10,12 +10,9 @@ from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.numerics.jit import as_float32
 from kernels.numerics.resample import Stencil, blend
 from pipeline.core.base.grid import Window
-from pipeline.core.base.period import HOUR, Span
+from pipeline.core.base.period import HOUR, HOURS_PER_DAY, SECONDS_PER_HOUR, Span
 from pipeline.core.store.store import Store
 from pipeline.sources.gridded.source_grid import SourceGrid
-
-HOURS_PER_DAY = 24
-SECONDS_PER_HOUR = 3600
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
-from pipeline.core.base.period import Span
+from pipeline.core.base.period import SECONDS_PER_MINUTE, Span
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine import feeds
@@ -32,7 +32,6 @@ TILE_ROWS = 2048
 TILE_COLUMNS = 4096
 CHUNK = 256  # cells along each side
 DETAIL_SHIFT = 16  # bits by which the `OverpassFlags` flags are moved down in the store, to fit its uint16
-SECONDS_PER_MINUTE = 60
 
 
 class View(NamedTuple):

@@ -10,7 +10,7 @@ from kernels.loops import flags
 from kernels.loops.tile import FILL, WEATHER
 from kernels.physics import daily_curve
 from pipeline.core.base.grid import Window
-from pipeline.core.base.period import DAY, OBSERVATION_EPOCH, Span
+from pipeline.core.base.period import DAY, OBSERVATION_EPOCH, SECONDS_PER_HOUR, Span
 from pipeline.core.definitions.variables import OVERPASS
 from pipeline.core.store.store import Store
 from pipeline.engine.stage import ByDay
@@ -19,7 +19,6 @@ from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.radiation.overpass_unit import NO_TIME
 from pipeline.sources.satellite import clouds
 
-SECONDS_PER_HOUR = 3600
 SECONDS_PER_DEGREE = 240  # the solar time that one degree of longitude makes
 INDEX_FIELDS = [WEATHER.index("clear_sky_index"), WEATHER.index("direct_index")]
 

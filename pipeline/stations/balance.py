@@ -8,12 +8,11 @@ import pandas as pd
 from kernels.physics import atmosphere, budget, longwave, sun
 from kernels.physics.budget import ALBEDO_RANGE, FORMULAS, Coefficients, Month
 from kernels.physics.longwave_models import Air, Clouds
-from pipeline.core.base.period import DAY
+from pipeline.core.base.period import DAY, SECONDS_PER_DAY
 from pipeline.core.definitions import longwave_schemes
 from pipeline.sources.stations import quality
 from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.marks import quality_column
-from pipeline.stations.seconds import SECONDS_PER_DAY
 
 # The quantity of a record behind each field of `Month`, in the order of those fields.
 WEATHER = (

@@ -11,8 +11,8 @@ from kernels.loops.tile import HORIZON_STEP
 from kernels.numerics.arrays import Float64Array
 from kernels.physics import atmosphere, sun
 from kernels.physics.slope import surface_normal
+from pipeline.core.base.period import SECONDS_PER_MINUTE
 from pipeline.sources.stations.reading.record import Record
-from pipeline.stations.seconds import SECONDS_PER_MINUTE
 from pipeline.stations.sky import Horizon, default_optics
 
 # A scene takes its precipitable water as a temperature and a vapour pressure, and any temperature will do for that.

@@ -13,7 +13,7 @@ import pandas as pd
 from kernels.physics import atmosphere, daily_curve
 from kernels.physics.surface import SKY_MODELS
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.period import DAY
+from pipeline.core.base.period import DAY, SECONDS_PER_DAY, SECONDS_PER_MINUTE
 from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations import clock
 from pipeline.sources.stations.reading import record as records
@@ -22,7 +22,6 @@ from pipeline.sources.stations.station import Station
 from pipeline.stations import sky
 from pipeline.stations.clear_slope import ClearSlope
 from pipeline.stations.marks import quality_column
-from pipeline.stations.seconds import SECONDS_PER_DAY, SECONDS_PER_MINUTE
 
 METHODS = ("integrate", "tcsm", "sinusoidal")
 SOUTH = 180.0  # the aspect whose day peaks at noon

@@ -10,14 +10,13 @@ from numpy.typing import NDArray
 
 from kernels.numerics.arrays import Float32Array, Float64Array
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.grid import Grid, describe
+from pipeline.core.base.grid import ARCSEC_PER_DEGREE, Grid, describe
 from pipeline.core.definitions.variables import BUDGET
 from pipeline.core.store import template
 from pipeline.delivery.areas import COVERED, Region, area_weights, listed
 from pipeline.stations.balance import MonthlyRecord
 
 KM_PER_DEGREE = 111.195  # the length of one degree of a great circle
-ARCSEC_PER_DEGREE = 3600
 LEAST_DISTANCE = 0.01  # km; keeps the weight of a station at a cell's centre finite
 HIGHEST_LAT = 85  # degrees; the grid's margin around the stations ends at this latitude
 HIGHEST_WIDENING_LAT = 80  # degrees; nearer the pole, that margin grows no wider in longitude

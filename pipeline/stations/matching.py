@@ -10,7 +10,7 @@ from pipeline.core.base import intervals
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.intervals import Intervals
-from pipeline.core.base.period import OBSERVATION_EPOCH, Span
+from pipeline.core.base.period import OBSERVATION_EPOCH, SECONDS_PER_HOUR, SECONDS_PER_MINUTE, Span
 from pipeline.core.definitions.variables import quantity_of
 from pipeline.core.settings import Config
 from pipeline.delivery.reader import ProductReader, Sampling
@@ -18,7 +18,6 @@ from pipeline.sources.gridded.raw import RawQuantity
 from pipeline.sources.stations.reading.record import Record
 from pipeline.stations import sensors, time_scales
 from pipeline.stations.observations import Observations
-from pipeline.stations.seconds import SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 from pipeline.stations.sensors import Cell
 from pipeline.stations.sky import well_lit
 from pipeline.stations.time_scales import AROUND_OVERPASS, Matched

@@ -12,13 +12,13 @@ from kernels.physics import longwave
 from kernels.physics.longwave_cloudy import MEAN_HOURS
 from kernels.physics.longwave_models import Air, Clouds, Scheme
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations import clock, quality
 from pipeline.sources.stations.reading import record
 from pipeline.sources.stations.station import Station
 from pipeline.stations import sky
 from pipeline.stations.running import running_mean
-from pipeline.stations.seconds import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 AIR = ("air_temperature", "relative_humidity")
 MEASURED = (*AIR, "dsr", "dlr")  # what it takes to score or to fit a longwave model

@@ -12,10 +12,10 @@ import pandas as pd
 from kernels.numerics.arrays import BoolArray, Float64Array
 from kernels.physics import atmosphere, iqbal, longwave, sun
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_MINUTE
 from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.observations import Observations
 from pipeline.stations.running import running_count, running_deviation, running_mean
-from pipeline.stations.seconds import SECONDS_PER_MINUTE
 from pipeline.stations.sky import LIU_WINDOW, default_optics
 
 LONGEST_STEP = 180  # s between the rows of a record that can be screened

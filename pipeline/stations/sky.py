@@ -14,12 +14,12 @@ from kernels.numerics import timeline
 from kernels.numerics.arrays import BoolArray
 from kernels.physics import atmosphere, clouds, iqbal, longwave, sun
 from kernels.physics.slope import cell_size
+from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 from pipeline.core.settings import Config
 from pipeline.sources import dem
 from pipeline.sources.mask import Mask
 from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.running import running_count, running_mean
-from pipeline.stations.seconds import SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 
 ROWS_PER_BATCH = 200_000  # bounds the memory that the cloudless sky of a long record takes
 LIU_WINDOW = 21 * SECONDS_PER_MINUTE  # s; the window of the running means of Liu et al. (2020)

@@ -7,8 +7,7 @@ import pandas as pd
 
 from pipeline.core.base import intervals
 from pipeline.core.base.intervals import Intervals
-from pipeline.core.base.period import DAY, HOUR
-from pipeline.stations.seconds import SECONDS_PER_MINUTE
+from pipeline.core.base.period import DAY, HOUR, SECONDS_PER_MINUTE
 
 SOURCES = ("product", "forcing")  # the two estimates that are scored against a station
 AROUND_OVERPASS = 15  # minutes on either side, over which the station is averaged

@@ -15,13 +15,9 @@ STEP_HOURS = 1 / STEPS_PER_HOUR
 @formula
 def all_sky_dni(strip: Strip, i: int, mu: FloatOrArray) -> FloatOrArray:
     """Return a cell's direct normal irradiance [W m-2] for a sun at `mu`, under the hour's clouds and without shade."""
-    mu = at_least(mu, 0.0)
-    mass = clear_air.air_mass(mu)
     column = GasColumn(strip.mixed_gas_depth[i], strip.ozone_depth[i], strip.water_transmittance[i])
-    rayleigh = clear_air.rayleigh_transmittance(mass, strip.air_pressure[i])
-    aerosol_depth = clear_air.aerosol_depth(mass, strip.turbidity[i])
-    unscattered, _ = clear_air.scattering(mu, rayleigh, clear_air.unabsorbed_by_aerosol(aerosol_depth))
-    cloudless = strip.normal_flux[0] * clear_air.gas_transmittance(mass, column) * unscattered
+    air = clear_air.through_column(at_least(mu, 0.0), strip.air_pressure[i], column, strip.turbidity[i])
+    cloudless = strip.normal_flux[0] * air.unabsorbed_by_gases * air.beam
     return strip.beam_scale[i] * cloudless
 
 
@@ -37,9 +33,9 @@ def sunshine_duration(strip: Strip) -> None:
 
     for start in range(STEPS_PER_HOUR):
         for i in range(cell_count(strip)):
-            in_view, middle = sun.positive_part(
-                strip.clearance_at_edge[start, i], strip.clearance_at_edge[start + 1, i]
-            )
+            clearance_at_start = strip.clearance_at_edge[start, i]
+            clearance_at_end = strip.clearance_at_edge[start + 1, i]
+            in_view, middle = sun.positive_part(clearance_at_start, clearance_at_end)
             mu_at_start = strip.mu_at_edge[start, i]
             mu_change = strip.mu_at_edge[start + 1, i] - mu_at_start
             first_mu = mu_at_start + (middle - 0.5 * in_view) * mu_change

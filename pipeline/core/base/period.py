@@ -7,6 +7,11 @@ import numpy as np
 
 HOUR = 60  # minutes
 DAY = 1440  # minutes
+
+SECONDS_PER_MINUTE = 60
+SECONDS_PER_HOUR = 3600
+SECONDS_PER_DAY = 86400
+HOURS_PER_DAY = 24
 # The overpass product's `observation_time` counts seconds from this moment. As int32, they last until 2068.
 OBSERVATION_EPOCH = np.datetime64("2000-01-01", "s")
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+SCORE_SUM_COUNT = 8  # the length of what `sums` returns
 LEAST_PAIRS_FOR_CORRELATION = 3  # any two points lie on a line
 LEAST_RELATIVE_VARIANCE = 1e-12  # as a share of the mean square; less than this is rounding error
 

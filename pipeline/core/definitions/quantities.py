@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from kernels.physics.atmosphere import GRAVITY
+from pipeline.core.base.period import SECONDS_PER_DAY
 
-_SECONDS_PER_DAY = 86400
 _ZERO_CELSIUS = 273.15  # K
 
 _PUNCTUATION = re.compile(r"[\s*^._(){}]")  # files put these in units as they please
@@ -102,9 +102,9 @@ _TO_HECTOPASCALS = {
 _TO_MM_PER_DAY = {
     **_units("mm d-1", "mm day-1"),
     **_units("mm h-1", "mm hr-1", scale=24),
-    **_units("kg m-2 s-1", "mm s-1", scale=_SECONDS_PER_DAY),
-    **_units("mm", "kg m-2", scale=_SECONDS_PER_DAY, is_total=True),
-    **_units("m", scale=1e3 * _SECONDS_PER_DAY, is_total=True),
+    **_units("kg m-2 s-1", "mm s-1", scale=SECONDS_PER_DAY),
+    **_units("mm", "kg m-2", scale=SECONDS_PER_DAY, is_total=True),
+    **_units("m", scale=1e3 * SECONDS_PER_DAY, is_total=True),
 }
 _TO_GRAMS_PER_M2 = {
     **_units("g m-2"),

@@ -8,8 +8,7 @@ from dataclasses import replace
 
 from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.variable import Packing, Pass, Variable
-
-HOURS_IN_A_DAY = 24
+from pipeline.core.base.period import HOURS_PER_DAY
 
 _HOURLY_AT_OVERPASS = (
     "dsr",
@@ -94,11 +93,11 @@ def as_daily_total(hourly: Variable) -> Variable:
     A day's total is 24 times the mean of its hours, so the packed mean serves with a 24 times larger step.
     """
     step, offset = hourly.packed_as
-    packing = Packing(round(HOURS_IN_A_DAY * step, 12), HOURS_IN_A_DAY * offset)
+    packing = Packing(round(HOURS_PER_DAY * step, 12), HOURS_PER_DAY * offset)
     possible_range = None
     if hourly.possible_range:
         lowest, highest = hourly.possible_range
-        possible_range = (HOURS_IN_A_DAY * lowest, HOURS_IN_A_DAY * highest)
+        possible_range = (HOURS_PER_DAY * lowest, HOURS_PER_DAY * highest)
     return replace(hourly, long_name=f"{hourly.long_name}, per day", packing=packing, possible_range=possible_range)
 
 

@@ -10,7 +10,8 @@ import numpy as np
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.intervals import Cube
-from pipeline.core.definitions.variables import HOURS_IN_A_DAY, quantity_of
+from pipeline.core.base.period import HOURS_PER_DAY
+from pipeline.core.definitions.variables import quantity_of
 from pipeline.delivery import map_area
 from pipeline.delivery.comparison.other_product import OtherProduct
 from pipeline.delivery.reader import ProductReader, Sampling
@@ -205,7 +206,7 @@ def _per_day(store: ProductReader, name: str) -> Cube:
         return cube
 
     def read(steps: slice, rows: slice, columns: slice) -> np.ndarray:
-        return HOURS_IN_A_DAY * cube.read(steps, rows, columns)
+        return HOURS_PER_DAY * cube.read(steps, rows, columns)
 
     return replace(cube, read=read)
 

@@ -11,6 +11,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import DAY, HOUR, Span
+from pipeline.core.base.scores import SCORE_SUM_COUNT
 from pipeline.delivery.comparison import alignment
 from pipeline.delivery.reports import charts
 from pipeline.delivery.reports.page import PageSection
@@ -20,7 +21,6 @@ FINE_TILE_SIDE = 360  # its side, in cells of the finer grid
 LARGEST_TILE_SIDE = 120  # its longest side, in cells of the coarser grid
 SHORTEST_DEKAD = 8 * DAY  # minutes, from 21 to 28 February
 
-_SCORE_SUM_COUNT = 8  # the length of what `scores.sums` returns
 
 PairedValues = NDArray[np.float64]
 """Values as (time, side, lat, lon), where side 0 is ours and side 1 theirs. If one is NaN, so is the other."""
@@ -50,7 +50,7 @@ class Comparison:
         self._cells = Window(0, 0, len(self._lat.starts), len(self._lon.starts))
 
         # The `scores.sums` of each time scale and season.
-        self._score_sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(_SCORE_SUM_COUNT))
+        self._score_sums: dict[tuple[str, str], np.ndarray] = defaultdict(lambda: np.zeros(SCORE_SUM_COUNT))
         # Our and their sums over time, and the count of pairs, in each cell.
         self._cell_sums = np.zeros((2, *self._cells.shape))
         self._cell_counts = np.zeros(self._cells.shape)

@@ -14,6 +14,8 @@ import pandas as pd
 
 from pipeline.core.base import scores, storage
 from pipeline.core.base.grid import Window
+from pipeline.core.base.period import HOURS_PER_DAY
+from pipeline.core.base.scores import SCORE_SUM_COUNT
 from pipeline.core.provenance import recorded
 from pipeline.core.store.store import Store
 from pipeline.delivery import reader
@@ -22,14 +24,12 @@ from pipeline.delivery.reports import charts, page, tables
 from pipeline.delivery.reports.page import PageSection
 from pipeline.engine import store_settings
 
-HOURS_PER_DAY = 24
 # The most steps that are compared in each product. A longer product is sampled evenly, the hourly one by whole days.
 MAX_STEPS = 120 * HOURS_PER_DAY
 TILE_SIDE = 720  # the side of the square of cells that is read at once, whatever the store's own tiles are
 MAP_SIDE = 500  # the most cells along a map's side; a larger grid shows only every n-th cell
 MAX_LISTED_INPUTS = 1000
 
-_SCORE_SUM_COUNT = 8  # the length of what `scores.sums` returns
 _MAPPED_PREFIXES = ("dsr", "dlr", "net")  # a variable gets maps if its name begins with one of these
 _INPUT_CHANGES = ("changed", "is gone", "is new")  # what can happen to an input, in the report's order
 
@@ -99,11 +99,10 @@ def _changed_settings(versions: _Versions) -> list[_SettingChange]:
     old_settings = versions.old.attrs["tprad_settings"]
     new_settings = versions.new.attrs["tprad_settings"]
     changes = []
-    for key in sorted(old_settings | new_settings):
-        if old_settings.get(key) != new_settings.get(key):
-            old_value = store_settings.shown(old_settings, key, "default")
-            new_value = store_settings.shown(new_settings, key, "default")
-            changes.append(_SettingChange(key, str(old_value), str(new_value)))
+    for key in store_settings.changed_keys(old_settings, new_settings):
+        old_value = store_settings.shown(old_settings, key, "default")
+        new_value = store_settings.shown(new_settings, key, "default")
+        changes.append(_SettingChange(key, str(old_value), str(new_value)))
     return changes
 
 
@@ -174,7 +173,7 @@ class _VariableChange:
         self._unit = versions.new.unit(name)
         self._product = versions.new.path.stem
         self._grid = versions.new.grid
-        self._score_sums = np.zeros(_SCORE_SUM_COUNT)
+        self._score_sums = np.zeros(SCORE_SUM_COUNT)
         self._largest_change = 0.0
         self._unpaired_count = 0
         # Each cell's sums and count take only the times at which both versions have a value there.

@@ -12,7 +12,7 @@ import numpy as np
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.intervals import PERIODS, SEASONS
-from pipeline.core.base.period import DAY, HOUR, day_of, label
+from pipeline.core.base.period import DAY, HOUR, HOURS_PER_DAY, SECONDS_PER_DAY, SECONDS_PER_HOUR, day_of, label
 from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.variables import quantity_of
 from pipeline.delivery.reader import ProductReader
@@ -21,9 +21,6 @@ from pipeline.delivery.selection import Selection
 MAX_PIXELS = 2000  # the most cells along a map's side; a larger grid is thinned to every n-th cell
 STEPS_AT_ONCE = 24  # the steps in one read, which bounds the memory
 
-HOURS_PER_DAY = 24
-SECONDS_PER_HOUR = 3600
-SECONDS_PER_DAY = 86400
 DEGREES_PER_HOUR = 15  # the longitude through which the Earth turns in an hour
 
 _log = logging.getLogger("tprad")

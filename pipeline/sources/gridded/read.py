@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
-from pipeline.core.base.period import DAY, Span, label
+from pipeline.core.base.period import DAY, SECONDS_PER_MINUTE, Span, label
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources.gridded import conventions, plausibility, stored_values
@@ -20,7 +20,6 @@ from pipeline.sources.gridded.quantity_record import QuantityRecord
 
 # Two files that round their values differently may disagree by this share of a quantity's possible range.
 AGREEMENT = 1e-3
-SECONDS_PER_MINUTE = 60
 
 Reader = Callable[[Catalogue, Field, Window, NDArray[np.bool_], int], NDArray[np.float32]]
 """Returns a field's values in a window. The array picks its stamps, and the number is a sample's length [minutes]."""

@@ -3,11 +3,10 @@
 import numpy as np
 
 from kernels.numerics.arrays import Float64Array
-from pipeline.core.base.period import label
+from pipeline.core.base.period import SECONDS_PER_MINUTE, label
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.hdf import DamagedError, Layer
 
-SECONDS_PER_MINUTE = 60
 GRANULE_SECONDS = 300
 EARLY_SECONDS = 30  # a granule's first scan may precede the time in its name by this much
 MAX_ASTRAY_SHARE = 0.5  # if a larger share of a file's times is astray, its name is wrong, and not some of its scans

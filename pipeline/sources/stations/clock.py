@@ -16,8 +16,8 @@ from numpy.typing import NDArray
 
 from kernels.physics import sun
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.sources.stations.reading.record import Record
-from pipeline.sources.stations.reading.time_cells import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 # The weights are capped at this flux, so that dawn and dusk set the mean, whatever the clouds and the mountains do.
 SATURATION = 40.0  # W m-2

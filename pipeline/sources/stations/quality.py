@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from kernels.physics import atmosphere, longwave, sun
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.sources.stations.reading.record import Record
-from pipeline.sources.stations.reading.time_cells import SECONDS_PER_DAY, SECONDS_PER_HOUR
 
 RowFlags = NDArray[np.bool_]
 """One truth value for each row of a record."""

@@ -10,9 +10,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.sources.stations.reading import units
 from pipeline.sources.stations.reading.table import Table
-from pipeline.sources.stations.reading.time_cells import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.sources.stations.station import STAMPS, Station
 
 LONGEST_MEAN = 3600  # seconds: rows further apart are instants, unless the stamp's place is given

@@ -9,10 +9,11 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_DAY
 from pipeline.sources.find import name_some
 from pipeline.sources.stations.reading import humidity, joining, networks, units
 from pipeline.sources.stations.reading.table import Table
-from pipeline.sources.stations.reading.time_cells import FIRST_YEAR, LAST_YEAR, SECONDS_PER_DAY
+from pipeline.sources.stations.reading.time_cells import FIRST_YEAR, LAST_YEAR
 from pipeline.sources.stations.station import Station
 
 # For the message on a missing column.

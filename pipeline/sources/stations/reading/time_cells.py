@@ -9,10 +9,9 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_HOUR
 from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS
 
-SECONDS_PER_HOUR = 3600
-SECONDS_PER_DAY = 86400
 MINUTES_PER_DAY = 1440
 FIRST_YEAR = 1800
 LAST_YEAR = 2200

@@ -10,12 +10,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.period import SECONDS_PER_HOUR
 from pipeline.sources.stations.reading.time_cells import (
     CLOCK,
     FIRST_YEAR,
     LAST_YEAR,
     MINUTES_PER_DAY,
-    SECONDS_PER_HOUR,
     ZONE,
     CellReader,
     Times,

@@ -14,7 +14,7 @@ SPEED_PERIOD_SECONDS = 600  # the recent past from which the remaining time is e
 
 
 class Silent:
-    """A run's listener that shows no progress, and sends warnings to the `tprad` logger."""
+    """A run's listener that shows no progress, and sends notes and warnings to the `tprad` logger."""
 
     def __enter__(self) -> Self:
         return self
@@ -25,13 +25,17 @@ class Silent:
     def progress(self, stage: str, done: int, total: int) -> None:
         """Take note that `done` of a stage's `total` units are finished."""
 
+    def note(self, message: str) -> None:
+        """Tell the user how an input is read."""
+        logging.getLogger("tprad").info(message)
+
     def warn(self, message: str) -> None:
         """Pass a warning on to the user."""
         logging.getLogger("tprad").warning(message)
 
 
 class Display(Silent):
-    """A run's listener that writes progress and warnings to standard error.
+    """A run's listener that writes progress, notes and warnings to standard error.
 
     Use it in a `with` block, whose end stops the bars.
     """
@@ -81,6 +85,9 @@ class Display(Silent):
             if seconds_left:
                 line += f", {dt.timedelta(seconds=seconds_left)} left"
             self._console.print(line)
+
+    def note(self, message: str) -> None:
+        self._console.print(f"note: {message}")
 
     def warn(self, message: str) -> None:
         self._console.print(f"warning: {message}")

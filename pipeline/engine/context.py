@@ -49,6 +49,7 @@ class RunContext:
 
         self.mask = mask.read(config)
         self.dem, self.warnings = dem.survey(config, self.padded_window, self.mask, self._check_dem)
+        self.readings: list[str] = []  # what was taken for the DEM and the mask, and what was left out
         self.newer_defaults = science.newer_defaults(self.config)
         if overwrite and self.newer_defaults:
             self.warnings.append(self.newer_defaults)

@@ -130,6 +130,10 @@ class Stage(ABC):
 
     # The steps of a run, in their order. All of them run in the driver.
 
+    def input_readings(self) -> list[str]:
+        """Return sentences on what the stage takes for what in its input files, and on what it leaves out."""
+        return []
+
     def input_warnings(self) -> list[str]:
         """Return the warnings that the inputs' headers give rise to."""
         return []

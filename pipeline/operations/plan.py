@@ -130,6 +130,14 @@ class Plan:
         return {stage: sorted(blocks) for stage, blocks in finished.items()}
 
     @property
+    def readings(self) -> list[str]:
+        """What is taken for what in the input files, and what is left out, each said once."""
+        readings = list(self.context.readings)
+        for stage in self.backlogs:
+            readings += stage.input_readings()
+        return list(dict.fromkeys(readings))
+
+    @property
     def warnings(self) -> list[str]:
         """The warnings about the configuration and the inputs' headers, each said once."""
         warnings = []

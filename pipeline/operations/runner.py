@@ -38,6 +38,8 @@ class Listener(Protocol):
 
     def progress(self, stage: str, done: int, total: int) -> None: ...
 
+    def note(self, message: str) -> None: ...
+
     def warn(self, message: str) -> None: ...
 
 
@@ -108,6 +110,8 @@ class Runner:
         self._lease = held
         self._inputs_are_entered = False
 
+        for reading in plan.readings:
+            listener.note(storage.without_secrets(reading))
         if plan.problems:
             raise InputError(plan.problems[0])
         for stage, backlog in plan.backlogs.items():

@@ -59,8 +59,8 @@ def of_plan(plan: Plan) -> Report:
     if plan.bytes_free is not None:
         disk += f", {_size(plan.bytes_free)} free"
     rows.append(("disk", disk))
-    warnings = plan.warnings
-    rows += [("warning", message) for message in warnings]
+    rows += [("note", reading) for reading in plan.readings]
+    rows += [("warning", message) for message in plan.warnings]
     rows += _newer_defaults(plan)
 
     if plan.problems:

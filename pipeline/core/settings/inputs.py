@@ -7,9 +7,10 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from pipeline.core.base.period import HOUR
 from pipeline.core.base.spelling import unknown_name
+from pipeline.core.definitions.checks import CHECKS
 from pipeline.core.definitions.formats import FORMATS, Format, Stamp, Timing
 from pipeline.core.definitions.quantities import QUANTITIES
-from pipeline.core.settings.section import Location, Paths, Section, one_of
+from pipeline.core.settings.section import Location, Paths, Section, listed, one_of
 
 FORCING_KEY = "forcing"
 
@@ -132,7 +133,7 @@ def _with_format(*formats: str) -> AfterValidator:
 
 
 class Inputs(Section):
-    """[inputs]: a table for each input, and what to do about a damaged satellite file."""
+    """[inputs]: a table for each input, what to do about a damaged satellite file, and the checks to overrule."""
 
     dem: DemTable
     forcing: Forcing | None = None
@@ -143,3 +144,4 @@ class Inputs(Section):
     ozone: Annotated[Satellite, _with_format("omto3e")] | None = None
     samples: Annotated[Satellite, _with_format("mcd18a1")] | None = None
     damaged: Literal["stop", "skip"] | None = None
+    accept: Annotated[list[Annotated[str, one_of("check", CHECKS)]], listed] = Field(default=[])

@@ -15,6 +15,21 @@ from pipeline.sources.gridded.quantity_record import QuantityRecord
 # to zero. Real air reaches these values somewhere, in each quantity's own units.
 DRIEST_MAXIMUM = {"relative_humidity": 0.012, "specific_humidity": 2.5e-5, "mixing_ratio": 2.5e-5}
 
+# Numbers that files hold for "no value", often without declaring them. Both precisions count.
+_USUAL_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -9.99e8)
+USUAL_FILLS = np.unique([_USUAL_FILLS, np.float32(_USUAL_FILLS)])
+LEAST_HUGE_FILL = 9e14  # MERRA-2 has 1e15, CMIP 1e20, and netCDF's default is 9.97e36
+
+
+def blank_usual_fills(stored: NDArray[np.float64]) -> None:
+    """Set to NaN, in place, those of a file's values that can only mean that there is none."""
+    is_suspect = (stored <= USUAL_FILLS.max()) | (stored >= LEAST_HUGE_FILL)
+    if not is_suspect.any():
+        return
+    suspects = stored[is_suspect]
+    is_fill = np.isin(suspects, USUAL_FILLS) | (np.abs(suspects) >= LEAST_HUGE_FILL)
+    stored[is_suspect] = np.where(is_fill, np.nan, suspects)
+
 
 def check_samples(values: NDArray[np.float32], record: QuantityRecord, clock: Clock, source: GriddedInput) -> None:
     """Raise InputError if a record's values (sample, row, column) at the times of `clock` are not real."""
@@ -58,9 +73,12 @@ def _out_of_range(field: Field, value: float, when: str, source: GriddedInput) -
     hint = ""
     if field.units and "J" in field.units:
         hint = " (ERA5 and ERA5-Land accumulate differently)"
+    if value == 0:
+        hint = ", and whether the file stores missing values as zeros"
     return InputError(
         f"{field}, in units {file_units!r}, comes to {value:g} {quantity.units}{when}, outside the "
         f"possible {quantity.low:g} to {quantity.high:g}. Check {source.setting('format')}{hint}. "
         f'Under {source.variables_heading}, {field.quantity} = {{ units = "..." }} corrects wrong units, '
-        "and valid_range = [low, high] makes stray values missing."
+        "and valid_range = [low, high] makes stray values missing. "
+        "If the values have overflowed their packing, make the file again."
     )

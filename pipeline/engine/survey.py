@@ -1,5 +1,6 @@
 """Resolves a product's request against its stores and the headers of its forcing. It writes nothing."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,6 +13,8 @@ from pipeline.sources.gridded import archived, catalogue
 from pipeline.sources.gridded.catalogue import FOREVER, Catalogue, NoWeatherError
 
 MAX_UNIT_BYTES = 680_000_000  # every variable fits with the default tile and block
+MAX_TILES = 200_000  # the whole plateau has 126,225 of the smallest size
+MAX_UNITS = 4_000_000  # of one product in one period; twenty years of the whole plateau have 120,000
 PACKED_BYTES = 2  # the size of one stored value, a uint16
 HORIZON_COPIES = 8  # packed layers that a unit holds for each azimuth, while it computes or reads the horizons
 
@@ -65,9 +68,11 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
     start = midnight(config.period.start)
     stop = midnight(config.period.end) + DAY if config.period.end else FOREVER
     span = division.in_whole_blocks(Span(start, stop), request.whole)
+    _check_unit_count(context, division, Span(start, stop if config.period.end else start + DAY))
     forcing, warnings = _survey_forcing(context, request, forcing_roles, division.with_border(span, request))
     if not config.period.end:
         stop = _end_of_inputs(config, request, forcing)
+        _check_unit_count(context, division, Span(start, stop))
         span = division.in_whole_blocks(Span(start, stop), request.whole)
 
     return ProductLayout(
@@ -189,6 +194,27 @@ def _check_unit_size(context: RunContext, request: ProductRequest, division: _Di
         raise InputError(
             f"{config.file}: one unit would hold {size / 1e6:.0f} MB, above the limit of "
             f"{MAX_UNIT_BYTES / 1e6:.0f} MB. Lower compute.tile_size or compute.block_days, in a new store."
+        )
+
+
+def _check_unit_count(context: RunContext, division: _Division, period: Span) -> None:
+    """Raise if a period has more units than the driver can plan in good time."""
+    file = context.config.file
+    rows, columns = context.grid.window.shape
+    tiles = math.ceil(rows / division.tile) * math.ceil(columns / division.tile)
+    if tiles > MAX_TILES:
+        raise InputError(
+            f"{file}: the domain has {tiles:,} tiles, each with its own units, above the limit of {MAX_TILES:,}. "
+            "Raise compute.tile_size, in a new store."
+        )
+
+    blocks = math.ceil(period.days / division.block_days)
+    if tiles * blocks > MAX_UNITS:
+        tiles = len(context.mask.tiles(division.tile))  # those outside the mask have no units
+    if tiles * blocks > MAX_UNITS:
+        raise InputError(
+            f"{file}: the period has {tiles * blocks:,} units, above the limit of {MAX_UNITS:,}. Run a shorter "
+            "period at a time, or raise compute.tile_size or compute.block_days in a new store."
         )
 
 

@@ -5,6 +5,7 @@ not the input files of `pipeline.sources`. A pending unit is one that is missing
 """
 
 import functools
+import os
 from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
@@ -14,6 +15,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of
 from pipeline.core.base.spelling import unknown_name
+from pipeline.core.settings import unit_hints
 from pipeline.engine import outside, trace
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import Backlog, Published, Stage
@@ -22,6 +24,9 @@ from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.satellite.hdf import REMEDY
 
 LISTED_ARCHIVED = 5  # the most archived files that a refusal names
+# A local cluster may have this many workers on any machine, and more only if it has the cores.
+LOCAL_WORKERS_ANYWHERE = 64
+MAX_WORKERS_PER_CORE = 4
 
 
 class Plan:
@@ -143,7 +148,9 @@ class Plan:
         warnings = []
         for stage in self.backlogs:
             warnings += stage.input_warnings()
-        warnings = self.context.warnings + self.context.ledger.warnings + warnings
+        config = self.context.config
+        of_settings = unit_hints.warnings(config) + config.output.warnings
+        warnings = of_settings + self.context.warnings + self.context.ledger.warnings + warnings
         return list(dict.fromkeys(warnings))
 
     @property
@@ -169,6 +176,7 @@ class Plan:
         problems += self._skipped_files()
         problems += self._faults_outside()
         problems += self._lack_of_space()
+        problems += self._too_many_workers()
         return problems
 
     @functools.cached_property
@@ -217,6 +225,18 @@ class Plan:
                     f"where a unit is not whole: {fault}. Include those days in the period."
                 ]
         return []
+
+    def _too_many_workers(self) -> list[str]:
+        """Refuse to start so many processes that they would bring this machine down."""
+        config = self.context.config
+        workers = config.compute.workers or 1
+        limit = max(LOCAL_WORKERS_ANYWHERE, MAX_WORKERS_PER_CORE * (os.cpu_count() or 1))
+        if self.complete or config.compute.kind != "local" or workers <= limit:
+            return []
+        return [
+            f"{config.file}: compute.workers = {workers:,} is above the limit of {limit:,} for this machine. "
+            "Lower it, or set compute.cluster."
+        ]
 
     def _lack_of_space(self) -> list[str]:
         if self.bytes_free is None or self.bytes_needed <= self.bytes_free:

@@ -1,7 +1,17 @@
-"""Suggestions for misspelt names."""
+"""Suggestions for misspelt names, and the repeating in messages of what users typed."""
 
 import difflib
 from collections.abc import Iterable
+
+MAX_REPEATED = 200  # the most characters of one value that a message repeats
+
+
+def shortened(text: str) -> str:
+    """Return a text without its middle, if it is too long for a message."""
+    if len(text) <= MAX_REPEATED:
+        return text
+    half = MAX_REPEATED // 2
+    return f"{text[:half]} ... {text[-half:]}"
 
 
 def unknown_name(kind: str, name: str, choices: Iterable[str]) -> str:
@@ -10,6 +20,7 @@ def unknown_name(kind: str, name: str, choices: Iterable[str]) -> str:
     `kind` says what is being named, such as "variable".
     """
     choices = list(choices)
+    name = shortened(name)
     problem = f"unknown {kind} {name!r}"
     nearest = _nearest(name, choices)
     if nearest is None:

@@ -6,7 +6,9 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from pipeline.core.base import toml_limits
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.spelling import shortened
 
 MAX_BYTES = 1_000_000  # a larger file is a data file that was given by mistake
 
@@ -23,11 +25,15 @@ def read_toml(file: Path, kind: str) -> dict[str, Any]:
     """
     raw = _read_bytes(file, kind)
     text = _decode(raw, file, kind)
+    _refuse(toml_limits.excess_in_text(text), file, kind)
     try:
-        return tomllib.loads(text)
+        content = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         advice = _syntax_advice(text, str(error))
-        raise InputError(f"{file}: not valid TOML: {error}. {advice}") from None
+        reason = shortened(str(error))
+        raise InputError(f"{file}: not valid TOML: {reason}. {advice}") from None
+    _refuse(toml_limits.excess_in_content(content), file, kind)
+    return content
 
 
 def read_versioned(file: Path, newest: int, remedy: str) -> dict[str, Any]:
@@ -42,6 +48,11 @@ def read_versioned(file: Path, newest: int, remedy: str) -> dict[str, Any]:
     if version > newest:
         raise InputError(f"{file} has format version {version}, and this tprad knows up to {newest}. Upgrade tprad.")
     return content
+
+
+def _refuse(excess: str | None, file: Path, kind: str) -> None:
+    if excess:
+        raise InputError(f"{file}: {excess}. No {kind} needs that; correct it, or give another file.")
 
 
 def _read_bytes(file: Path, kind: str) -> bytes:

@@ -112,7 +112,7 @@ def _configured_paths(config: Config) -> list[list[str]]:
     paths_by_key = []
     for role in Inputs.model_fields:
         table = getattr(config.inputs, role)
-        if role != "damaged" and table:  # inputs.damaged is a switch, not a table
+        if hasattr(table, "path"):  # the other keys, such as inputs.accept, hold no paths
             paths_by_key.append(table.path)
 
     forcing = config.inputs.forcing

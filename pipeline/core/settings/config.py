@@ -1,7 +1,7 @@
 """A whole configuration, and the paths and methods that it means. load.py reads one from a file."""
 
 from pathlib import Path
-from typing import Self
+from typing import Self, get_args, get_origin
 
 from pydantic import PrivateAttr, model_validator
 
@@ -202,13 +202,23 @@ class Config(Section):
         return versions.folder(self.root, self.version)
 
 
-def _list_tables() -> None:
-    """Tell `Section` of the tables, so that it can say where a misplaced key belongs."""
-    Section.tables["inputs.dem"] = DemTable
-    Section.tables["inputs.forcing"] = Forcing
-    for name, field in Config.model_fields.items():
-        if isinstance(field.annotation, type) and issubclass(field.annotation, Section):
-            Section.tables[name] = field.annotation
+def _list_tables(parent: type[Section], prefix: str = "") -> None:
+    """Tell `Section` of the tables within one, so that it can say where a misplaced key belongs."""
+    for key, field in parent.model_fields.items():
+        table = _table_in(field.annotation)
+        if table:
+            Section.tables[prefix + key] = table
+            _list_tables(table, f"{prefix}{key}.")
 
 
-_list_tables()
+def _table_in(annotation: object) -> type[Section] | None:
+    """Return the table that a key's type is, even if it is optional, or None if it is no table."""
+    if get_origin(annotation) is dict:
+        return None
+    if isinstance(annotation, type) and issubclass(annotation, Section):
+        return annotation
+    tables = filter(None, map(_table_in, get_args(annotation)))
+    return next(tables, None)
+
+
+_list_tables(Config)

@@ -8,19 +8,28 @@ from pydantic_core import ErrorDetails
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.spelling import shortened
 from pipeline.core.base.toml import read_toml
-from pipeline.core.settings import Config
+from pipeline.core.definitions.quantities import QUANTITIES
+from pipeline.core.settings import Config, misplaced, unit_hints
+from pipeline.core.settings.section import Section
+
+MAX_FAULTS = 10  # the most faults that one message lists
+_NOT_A_TABLE = ("model_type", "dict_type")  # pydantic's names for the fault
 
 
 def load_config(file: str | Path) -> Config:
-    """Return the configuration in a TOML file. Raise an InputError that lists all its faults."""
+    """Return the configuration in a TOML file. Raise an InputError that lists its faults."""
     file = Path(file)
     tables = read_toml(file, "configuration")
     try:
         config = Config.model_validate(tables)
     except ValidationError as error:
-        faults = "\n  and ".join(_explain(fault) for fault in error.errors())
-        raise InputError(f"{file}: {faults}") from None
+        faults = [_explain(fault) for fault in error.errors(include_url=False)[:MAX_FAULTS]]
+        if error.error_count() > MAX_FAULTS:
+            faults.append(f"{error.error_count() - MAX_FAULTS:,} more faults")
+        listed = "\n  and ".join(faults)
+        raise InputError(f"{file}: {listed}") from None
     config._file = file
     return config
 
@@ -44,15 +53,40 @@ def _explain(fault: ErrorDetails) -> str:
     names = [part for part in fault["loc"] if isinstance(part, str) and part != "[key]"]
     key = ".".join(names)
 
+    hint = _other_home(key, fault) or unit_hints.for_refused(key, fault["input"])
+    if hint:
+        return f"{_in_words(key, fault)}. {hint}"
+    return _in_words(key, fault)
+
+
+def _in_words(key: str, fault: ErrorDetails) -> str:
     if fault["type"] == "missing":
         return f"{key} is missing; add it (`tprad init` writes an example)"
-    if fault["type"] == "model_type":
+    if fault["type"] in _NOT_A_TABLE:
         return f"{key} must be a table; write [{key}] on a line of its own, with its keys below"
+    if fault["loc"][-1:] == ("[key]",):  # only the tables of a forcing's variables have keys that are checked so
+        table, _, name = key.rpartition(".")
+        return f"{table}: {misplaced.explain(name, None, QUANTITIES, Section.keys_by_table(), 'quantity')}"
     if fault["type"] == "value_error":
         reason = str(fault["ctx"]["error"])
         return f"{key}: {reason}" if key else reason
 
-    value = storage.without_secrets(repr(fault["input"]))
+    value = shortened(storage.without_secrets(repr(fault["input"])))
     sentence = fault["msg"]
     clause = sentence[0].lower() + sentence[1:]
     return f"{key} is {value}, but {clause}"
+
+
+def _other_home(key: str, fault: ErrorDetails) -> str:
+    """Return a sentence on where else a key belongs that is a table here and a value there, or the reverse."""
+    tables = Section.keys_by_table()
+    table, _, name = key.rpartition(".")
+    if fault["type"] in _NOT_A_TABLE:
+        homes = [f"[{home}]" for home in misplaced.homes_of_setting(name, tables) if home != table]
+        if homes:
+            return f"As a value, '{name}' belongs under {' or '.join(homes)}"
+    elif isinstance(fault["input"], dict) and fault["type"].endswith(("_type", "literal_error")):
+        homes = [f"[{home}]" for home in tables if home.rpartition(".")[2] == name]
+        if homes:
+            return f"The table is written {' or '.join(homes)}"
+    return ""

@@ -6,11 +6,13 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from kernels.loops.hourly.variables import HOURLY
+from pipeline.core.base.spelling import shortened
 from pipeline.core.definitions.products import MEANS, PRODUCTS, variable_names
-from pipeline.core.settings.section import Location, Section, listed, one_of
+from pipeline.core.settings.section import MAX_FILE_NAME_BYTES, Location, Section, listed, one_of
 from pipeline.core.store import versions
 
 FOLDER_NAME = re.compile(r"\w[\w.-]*")
+DEFAULT_VARIABLES = ["dsr", "dlr"]
 
 
 def version_name(name: str) -> str:
@@ -18,8 +20,8 @@ def version_name(name: str) -> str:
     if name == versions.BASE:
         return name
     is_taken = name == "work" or name.endswith((".zarr", ".json"))
-    if is_taken or not FOLDER_NAME.fullmatch(name):
-        raise ValueError(f"a version names a folder, so {name!r} will not do; use a name such as 'v2'")
+    if is_taken or len(name.encode()) > MAX_FILE_NAME_BYTES or not FOLDER_NAME.fullmatch(name):
+        raise ValueError(f"a version names a folder, so {shortened(name)!r} will not do; use a name such as 'v2'")
     return name
 
 
@@ -32,7 +34,7 @@ class Output(Section):
 
     path: Location = "out"
     products: Annotated[list[ProductName], listed] = Field(default=["hourly"], min_length=1)
-    variables: Annotated[list[VariableName], listed] = Field(default=["dsr", "dlr"], min_length=1)
+    variables: Annotated[list[VariableName], listed] = Field(default=DEFAULT_VARIABLES, min_length=1)
     version: Annotated[str, AfterValidator(version_name)] | None = None
     day_offset_hours: int = Field(default=0, ge=-12, le=14)  # how far the means' day is ahead of UTC
     # The share of its values that a mean needs: by default 1, or 0.5 for means of overpasses.
@@ -48,6 +50,17 @@ class Output(Section):
             return True
         has_means = any(name in MEANS for name in self.products)
         return has_means and "overpass" not in self.products
+
+    @property
+    def warnings(self) -> list[str]:
+        """A warning if hourly variables other than the default ones are asked for, and no product stores them."""
+        unstored = set(self.variables) - {"quality", *DEFAULT_VARIABLES}
+        for name in self.products:
+            if self.has_hours or name not in MEANS:
+                unstored -= set(PRODUCTS[name].variables)
+        if not unstored:
+            return []
+        return [f"None of the products stores {', '.join(sorted(unstored))}. Add 'hourly' to output.products for that."]
 
     def mean_scales(self, of_hours: bool) -> list[str]:
         """Return the means that a run makes of the hours or of the overpasses, with those that they rest on."""
@@ -68,8 +81,10 @@ class Output(Section):
         homeless = asked - set(HOURLY)
         for name in self.products:
             homeless -= set(PRODUCTS[name].variables)
-        if homeless and "overpass" not in self.products:
-            raise ValueError(f"none of the products has {min(homeless)!r}; add 'overpass' or 'budget', or drop it")
+        if homeless:
+            variable = min(homeless)
+            homes = [repr(name) for name, kind in PRODUCTS.items() if variable in kind.variables]
+            raise ValueError(f"none of the products has {variable!r}; add {' or '.join(homes)}, or drop it")
 
         if self.has_hours and asked.isdisjoint(HOURLY):
             raise ValueError("variables holds nothing of the hourly product; add one, such as 'dsr'")

@@ -9,6 +9,7 @@ DEM_OVERLAP = "dem_overlap"  # rasters disagree where they overlap
 DEM_ZEROS = "dem_zeros"  # zeros lie amid high ground
 DEM_HEIGHTS = "dem_heights"  # heights do not fit their neighbours, or are in another unit
 FORCING_IDENTITY = "forcing_identity"  # what a file says of a variable does not fit its role
+FORCING_TIMES = "forcing_times"  # what a file says of its time zone or timing does not fit how it is read
 FORCING_HEIGHTS = "forcing_heights"  # the heights of the forcing's cells fit neither its pressure nor the DEM
 FORCING_JUMPS = "forcing_jumps"  # values jump as they do when their packing has overflowed
 FORCING_ZEROS = "forcing_zeros"  # days or cells have no shortwave though the sun is up
@@ -21,6 +22,7 @@ CHECKS = (
     DEM_ZEROS,
     DEM_HEIGHTS,
     FORCING_IDENTITY,
+    FORCING_TIMES,
     FORCING_HEIGHTS,
     FORCING_JUMPS,
     FORCING_ZEROS,

@@ -34,8 +34,13 @@ class Format:
     interval : the time that a mean or a total spans [minutes], or None for the time between stamps
     spacing : a cell's extent in latitude and longitude [degrees], for a file with an axis of one point
     assume_units : whether a variable that declares no units has its quantity's usual ones
+    units : for those of its quantities that have other units than the usual ones, the units to assume
     fill : a number that stands for a missing value, although files may not declare it
     time_in_name : a regular expression that captures YYYYMMDDHH, for files without a time axis
+    day_in_name : one that captures the year, month and day, for files of at most a day, so that few need be opened
+    longer_steps_in_name : one that matches the names of daily and longer means, which are left out
+    is_timing_a_guess : whether `fluxes` is only the likeliest convention, which a run then warns of
+    screened : for a quantity with stray values, the least that counts as zero and the most that is real, in its units
     input_warnings : warnings by regular expression; one is given if that matches "<quantity> <variable> <file name>"
     """
 
@@ -45,8 +50,13 @@ class Format:
     interval: int | None = None
     spacing: tuple[float, float] | None = None
     assume_units: bool = False
+    units: dict[str, str] = field(default_factory=dict)
     fill: float | None = None
     time_in_name: str | None = None
+    day_in_name: str | None = None
+    longer_steps_in_name: str | None = None
+    is_timing_a_guess: bool = False
+    screened: dict[str, tuple[float, float]] = field(default_factory=dict)
     input_warnings: dict[str, str] = field(default_factory=dict)
 
 
@@ -115,6 +125,43 @@ FORMATS = {
         spacing=(0.1, 0.1),
         assume_units=True,
         input_warnings={r"^(dsr|dlr) .*_V02": _CMFD_2_WARNING},
+    ),
+    "tpmfd": Format(
+        names={
+            "air_temperature": "temp",
+            "specific_humidity": "shum",
+            "pressure": "pres",
+            "dsr": "srad",
+            "dlr": "lrad",
+            "precipitation": "prcp",
+        },
+        fluxes=INSTANTS,  # its makers compare the shortwave with the clear sky at the stamp
+        interval=60,
+        spacing=(0.03333, 0.03333),
+        assume_units=True,
+        units={"pressure": "hPa"},
+        day_in_name=r"(?i)^tpmfd_[a-z]+_h_(\d{4})(\d\d)(\d\d)_00_23\.nc",
+        longer_steps_in_name=r"(?i)^tpmfd_[a-z]+_[dmy]_\d",
+        is_timing_a_guess=True,
+    ),
+    "gldas": Format(
+        names={
+            "air_temperature": "Tair_f_inst",
+            "specific_humidity": "Qair_f_inst",
+            "pressure": "Psurf_f_inst",
+            "dsr": "SWdown_f_tavg",
+            "dlr": "LWdown_f_tavg",
+            "precipitation": "Rainf_f_tavg",
+            "skin_temperature": "AvgSurfT_inst",
+            "elevation": "GLDAS_elevation",
+        },
+        fluxes=TimeConvention("mean", "end"),
+        interval=180,
+        spacing=(0.25, 0.25),
+        fill=-9999,
+        day_in_name=r"GLDAS_\w+_3H\w*\.A(\d{4})(\d\d)(\d\d)\.\d{4}\.\d{3}\.nc",
+        longer_steps_in_name=r"GLDAS_\w+_M(_EP)?\.A\d{6}\.",
+        screened={"dsr": (-100, 1400)},
     ),
     "cldas": Format(
         names={

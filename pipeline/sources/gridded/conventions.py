@@ -25,7 +25,7 @@ def conversion(field: Field, source: GriddedInput) -> Conversion:
     quantity = QUANTITIES[field.quantity]
     units = field.units
     if not units and source.format.assume_units:
-        units = quantity.usual_units
+        units = source.format.units.get(field.quantity, quantity.usual_units)
 
     problem = "no units"
     if units:

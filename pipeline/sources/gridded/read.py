@@ -224,7 +224,8 @@ def field_values(
 
 
 def _blank_invalid(stored: NDArray[np.float64], field: Field, source: GriddedInput) -> None:
-    """Set to NaN, in place, the format's fill value and what lies outside the configured valid_range."""
+    """Set to NaN, in place, the usual fill values, the format's own, and what lies outside any valid_range."""
+    plausibility.blank_usual_fills(stored)
     fill = source.format.fill
     if fill is not None:
         stored[stored == fill] = np.nan

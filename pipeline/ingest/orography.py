@@ -1,4 +1,4 @@
-"""The height of the forcing's cells: from its own files, and elsewhere the DEM's mean over each cell.
+"""The height of the forcing's cells: from its own orography, or else from its pressure or from the DEM.
 
 The forcing's air is reduced to sea level from these heights.
 """
@@ -6,32 +6,32 @@ The forcing's air is reduced to sea level from these heights.
 import functools
 import hashlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
-from kernels.numerics.arrays import BoolArray, Float32Array, Float64Array
+from kernels.numerics.arrays import FloatArray
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint, source_digest
-from pipeline.core.base.period import Span
+from pipeline.core.base.period import Span, day_of
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.adoption import ANY_HEIGHTS
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
-from pipeline.ingest.elevation import TILE, Elevation, read_heights
+from pipeline.ingest import dem_means, pressure_heights, reference_air
+from pipeline.ingest.dem_means import AveragedDem, DemMeans
+from pipeline.ingest.elevation import TILE, Elevation
 from pipeline.ingest.gridded_store import DIMS, for_input
+from pipeline.ingest.reference_air import ReferenceAir
 from pipeline.sources.find import name_some
 from pipeline.sources.gridded import read
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
-from pipeline.sources.gridded.source_grid import SourceGrid
 from pipeline.sources.mask import Mask
 
-WELL_COVERED = 0.5  # the share of a forcing cell that the DEM must cover, or the run warns
 COORDINATE_DECIMALS = 4  # the decimals of a degree to which two grids must agree in order to count as one
 KEY_LENGTH = 12  # characters of a hash that serves as a key in the ledger or the manifest
 HASHED_VOID = -1e9  # stands for NaN in a hash, since NaN has many bit patterns
@@ -46,8 +46,10 @@ class Orography(Stage):
     def __init__(self, layout: ProductLayout, forcing: Catalogue, elevation: Elevation) -> None:
         store_name = for_input("orography", forcing)
         super().__init__(layout.context, Store(layout.work / f"{store_name}.zarr"), elevation)
+        self._layout = layout
         self._forcing = forcing
         self._elevation = elevation
+        self._air_file = self.context.folder / reference_air.FOLDER_NAME / f"{for_input(layout.name, forcing)}.npz"
         if layout.name == "hourly":
             self.name = f"{forcing.source.key} height"
         else:
@@ -67,8 +69,30 @@ class Orography(Stage):
     def tiles(self) -> list[Window]:
         return [self._forcing.source_grid.window]
 
+    @functools.cached_property
+    def _kept_air(self) -> ReferenceAir | None:
+        """The air that an earlier run has derived the heights from, unless the stores are to be replaced."""
+        if self._layout.start_over:
+            return None
+        return reference_air.load(self._air_file)
+
+    @functools.cached_property
+    def _air(self) -> ReferenceAir | None:
+        """The air that the heights come from, or None if they come from an orography or from the DEM."""
+        if self._forcing.elevation or self.context.config.methods["forcing_height"] != "orography_or_pressure":
+            return None
+        start = self._layout.span.start
+        grid = self.template.settings["grid"]
+        return reference_air.settled(self._kept_air, self._forcing, start, grid, self.context.manifest)
+
+    @property
+    def _dem(self) -> AveragedDem:
+        return AveragedDem(self._elevation.readable, self.context.padded_window, name_some(self.context.dem.files))
+
     def _fingerprint(self, block: Span) -> str:
         digests = [self._digest(field) for field in self._forcing.elevation]
+        if self._air is not None:
+            digests.append(self._air.digest)
         dem = self._elevation.fingerprint(TIMELESS)
         return fingerprint(self.template.settings, dem, digests)
 
@@ -83,13 +107,20 @@ class Orography(Stage):
         return paths
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        forcing = self._forcing_to_read()
-        dem = _AveragedDem(
-            store=self._elevation.readable,
-            padded_window=self.context.padded_window,
-            files=name_some(self.context.dem.files),
-        )
-        return functools.partial(_cell_heights, forcing, dem, self.context.mask)
+        return functools.partial(_cell_heights, self._forcing_to_read(), self._dem, self.context.mask, self._air)
+
+    def input_readings(self) -> list[str]:
+        fields = self._forcing.elevation
+        if fields:
+            origin = f"'{fields[0].name}'"
+            if fields[0].units:
+                origin += f" ({fields[0].units})"
+            origin += f" in {fields[0].source.path.name}"
+        elif self._air is not None and np.isfinite(self._air.pressure).any():
+            origin = f"its surface pressure on {day_of(self._air.span.start)} and the DEM, since it has no orography"
+        else:
+            origin = "the DEM's mean over each cell, since it has no orography"
+        return [f"The heights of the {self._forcing.source.key}'s cells come from {origin}."]
 
     def check_first_unit(self, block: Span, tile: Window) -> None:
         read.elevation(self._forcing_to_read())
@@ -104,10 +135,18 @@ class Orography(Stage):
                     "and the temperatures derived from them, are uncertain. "
                     f"Set inputs.{self._forcing.source.key}.elevation, or give a wider DEM."
                 )
+            if note.get("from_air_alone"):
+                messages.append(
+                    "The DEM covers too little of the forcing's cells to confirm the heights that its pressure gives, "
+                    "so they may be 200 m off, and the temperatures 1 K. "
+                    f"Set inputs.{self._forcing.source.key}.elevation, or give a wider DEM."
+                )
         return messages
 
     def enter_findings(self, blocks: list[Span]) -> None:
-        """Enter the hashes of the heights, so that they are known once their files have been archived."""
+        """Keep the hashes of the heights, or the air that they come from, for when the files have been archived."""
+        if self._air is not None and self._air is not self._kept_air:
+            reference_air.save(self._air_file, self._air)
         for field in self._forcing.elevation:
             path = field.source.path
             file_digest = self.context.manifest.digest(path)
@@ -168,41 +207,41 @@ def _hash_heights(forcing: Catalogue, field: Field) -> str:
     return hashlib.sha256(little_endian.tobytes()).hexdigest()
 
 
-@dataclass(frozen=True)
-class _AveragedDem:
-    """The DEM on the products' grid, as the elevation stage has stored it."""
+def _cell_heights(forcing: Catalogue, dem: AveragedDem, mask: Mask, air: ReferenceAir | None) -> UnitOutput:
+    """Return the heights of the forcing's cells, and a count of the needed ones that rest on too little of the DEM.
 
-    store: Store
-    padded_window: Window  # what the store covers
-    files: str  # some of the DEM's files, for messages
-
-    def read(self, window: Window) -> Float32Array:
-        """Return the heights [m] of a window of the products' grid."""
-        return read_heights(self.store, self.padded_window, window)
-
-
-class _DemMeans(NamedTuple):
-    """The DEM over the forcing's cells, as (row, column)."""
-
-    height: Float64Array  # m; NaN where the DEM has no value in the cell
-    is_poorly_covered: BoolArray
-
-
-def _cell_heights(forcing: Catalogue, dem: _AveragedDem, mask: Mask) -> UnitOutput:
-    """Return the heights of the forcing's cells, and a count of the needed ones that rest on too little of the DEM."""
+    `air` is given if the heights are to come from its pressure.
+    """
     _refuse_void_dem(dem, mask)
     stated = read.elevation(forcing)
     if np.isfinite(stated).all():
         return {"height": stated}, {"poorly_covered": 0}
 
-    means = _dem_means(dem, forcing.source_grid)
-    takes_dem = np.isnan(stated)
-    height = np.where(takes_dem, means.height, stated).astype(np.float32)
+    means = dem_means.over(forcing.source_grid, dem)
+    notes = {}
+    own = stated
+    if air is not None:
+        own, is_shifted = _from_pressure(air, means, forcing.source_grid.cell_size)
+        notes["from_air_alone"] = not is_shifted and bool(np.isfinite(own).any())
+
+    takes_dem = np.isnan(own)
+    height = np.where(takes_dem, means.height, own).astype(np.float32)
     is_uncertain = means.is_poorly_covered & takes_dem & forcing.needed
-    return {"height": height}, {"poorly_covered": int(is_uncertain.sum())}
+    return {"height": height}, {"poorly_covered": int(is_uncertain.sum()), **notes}
 
 
-def _refuse_void_dem(dem: _AveragedDem, mask: Mask) -> None:
+def _from_pressure(air: ReferenceAir, means: DemMeans, cell_size: tuple[float, float]) -> tuple[FloatArray, bool]:
+    """Return the heights [m] that the pressure gives, or NaN, and whether the DEM has given their offset."""
+    heights = pressure_heights.barometric(air.pressure, air.temperature, cell_size)
+    ground = np.where(means.is_well_covered, means.height, np.nan)
+    if np.isnan(ground - heights).all():
+        return heights, False
+    if pressure_heights.is_level(pressure_heights.standard_height(air.pressure)):
+        return np.full_like(heights, np.nan), True  # one pressure for all cells says nothing of their relief
+    return pressure_heights.shifted_to(heights, ground, cell_size), True
+
+
+def _refuse_void_dem(dem: AveragedDem, mask: Mask) -> None:
     """Raise InputError unless some cell of the domain has a height."""
     for tile in mask.grid.window.tiles(TILE):
         in_domain = dem.read(tile)[mask.inside(tile)]
@@ -211,24 +250,3 @@ def _refuse_void_dem(dem: _AveragedDem, mask: Mask) -> None:
     raise InputError(
         f"{dem.files}: the DEM's elevation is void over the whole domain. Check its nodata value and units."
     )
-
-
-def _dem_means(dem: _AveragedDem, source_cells: SourceGrid) -> _DemMeans:
-    """Average the heights of the product cells that each forcing cell holds."""
-    # The first bin takes the product cells that no forcing cell holds, whose owner is -1.
-    bins = source_cells.window.size + 1
-    height_sum = np.zeros(bins)
-    valid_cells = np.zeros(bins)
-    all_cells = np.zeros(bins)
-    for tile in dem.padded_window.tiles(TILE):
-        height = dem.read(tile).ravel()
-        bin_of_cell = source_cells.owners(tile).ravel() + 1
-        height_sum += np.bincount(bin_of_cell, weights=np.nan_to_num(height), minlength=bins)
-        valid_cells += np.bincount(bin_of_cell, weights=np.isfinite(height), minlength=bins)
-        all_cells += np.bincount(bin_of_cell, minlength=bins)
-
-    mean = np.full(bins, np.nan)
-    np.divide(height_sum, valid_cells, out=mean, where=valid_cells > 0)
-    is_poorly_covered = valid_cells < WELL_COVERED * all_cells
-    shape = source_cells.window.shape
-    return _DemMeans(mean[1:].reshape(shape), is_poorly_covered[1:].reshape(shape))

@@ -4,7 +4,9 @@
     python -m tests.released.snapshot after.json --against before.json
 
 It keeps the hash of every shard, the attributes of every store, and the fingerprint and notes of every unit, work
-stores included. The last bit of a value depends on the processor, so compare records that one machine has made.
+stores included. With --first-methods it makes the runs with the first release's methods in place of today's defaults,
+as a record from before a change of default needs. The last bit of a value depends on the processor, so compare
+records that one machine has made.
 """
 
 import argparse
@@ -19,6 +21,7 @@ from pathlib import Path
 import numpy as np
 
 from flows import api
+from pipeline.core.definitions.methods import TOPICS
 from tests import cases, granules
 from tests.cases import DAY, EVERYTHING, Case
 from tests.released import make
@@ -165,7 +168,11 @@ def main():
     parser.add_argument("record", type=Path, help="the JSON file to write")
     parser.add_argument("--against", type=Path, help="an earlier record; differences give exit status 1")
     parser.add_argument("--only", nargs="+", choices=[run.__name__ for run in RUNS], help="some of the runs")
+    parser.add_argument("--first-methods", action="store_true", help="use the methods of the first release")
     arguments = parser.parse_args()
+    if arguments.first_methods:
+        for topic in TOPICS.values():
+            topic.default = topic.first_release
 
     logging.getLogger("tprad").setLevel(logging.ERROR)
     runs = [run for run in RUNS if not arguments.only or run.__name__ in arguments.only]

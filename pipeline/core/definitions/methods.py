@@ -124,9 +124,17 @@ TOPICS = {
     # It runs in pipeline/ingest/orography.py.
     "forcing_height": Topic(
         "physics.forcing_height",
-        _plain(["orography_or_dem"]),
+        _plain(["orography_or_dem", "orography_or_pressure"]),
         first_release="orography_or_dem",
-        default="orography_or_dem",
+        default="orography_or_pressure",
+        shapes=FLUXES,
+    ),
+    # It runs in pipeline/ingest/weather/empty_cells.py.
+    "empty_cells": Topic(
+        "physics.empty_cells",
+        _plain(["missing", "neighbours"]),
+        first_release="missing",
+        default="neighbours",
         shapes=FLUXES,
     ),
     # The air is reduced to sea level in pipeline/ingest/weather/air.py. It must be brought to each cell's height in

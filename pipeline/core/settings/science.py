@@ -108,6 +108,8 @@ class PhysicsTable(Section):
     longwave_coefficients: Location | None = None
     sky: Annotated[str, _method_of("sky", "sky model")] | None = None
     night_cloud: Annotated[str, _method_of("night_cloud", "source of night cloud")] | None = None
+    forcing_height: Annotated[str, _method_of("forcing_height", "source of the forcing's heights")] | None = None
+    empty_cells: Annotated[str, _method_of("empty_cells", "treatment of empty cells")] | None = None
     lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
     albedo: float | None = Field(default=None, ge=0, le=0.95)
     aod: float | None = Field(default=None, ge=0, le=5)

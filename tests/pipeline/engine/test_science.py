@@ -27,6 +27,7 @@ FIRST_RELEASE = {
     "night_cloud": "interpolate",
     "terrain_emission": "air_temperature",
     "forcing_height": "orography_or_dem",
+    "empty_cells": "missing",
     "downscaling": "constant_lapse_rate",
     "albedo": "input_or_constant",
     "subgrid_terrain": "none",
@@ -38,6 +39,13 @@ AS_UPGRADED = {"sky": "isotropic", "longwave": "long2021"}
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
     monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+
+
+@pytest.fixture(autouse=True)
+def defaults_of_the_first_release(monkeypatch):
+    """The tests begin with that release installed, and `upgrade` stands for a later one."""
+    for topic in TOPICS.values():
+        monkeypatch.setattr(topic, "default", topic.first_release)
 
 
 def rugged(folder):

@@ -189,13 +189,22 @@ class ArchivedFiles:
         """Return the fields that are not replaced, with ON_DISK for the steps that files on disk hold."""
         remaining = []
         for item, field in zip(items, fields, strict=True):
-            is_supplied = self._supply(field.quantity).holds(field)
+            is_supplied = self._stand_ins(field).holds(field)
             if is_supplied.all() and self._successors(entry, field).holds(field).all():
                 self._note_replaced(entry, item)
             else:
                 steps = np.where(is_supplied, ON_DISK, field.steps)
                 remaining.append(replace(field, steps=steps))
         return remaining
+
+    def _stand_ins(self, field: Field) -> Supply:
+        """Return the supply of the files that may be read in place of an archived field: no later WRF run may."""
+        supply = self._supply(field.quantity)
+        run = field.time_facts.run
+        if not run:
+            return supply
+        no_later = [other for other in supply.overlapping(field) if (other.time_facts.run or run) <= run]
+        return Supply(no_later, self._grid)
 
     def _remaining_heights(self, entry: Entry, path: Path, items: list[Item]) -> list[Field]:
         """Return a file's heights, unless it held nothing else and heights on disk cover their area."""

@@ -16,7 +16,7 @@ from pipeline.core.settings.inputs import Forcing, GriddedInput
 from pipeline.sources.gridded import container, coordinates, time_stamps
 from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.coordinates import SpaceDims
-from pipeline.sources.gridded.time_stamps import Stamps, TimeBounds
+from pipeline.sources.gridded.time_stamps import TimeBounds, TimeFacts
 
 # The usual names of the ground's height, in lower case.
 _HEIGHT_NAMES = {
@@ -57,6 +57,7 @@ class Field:
     stamps: NDArray[np.int64]  # UTC minutes, ascending; empty if it has no time
     steps: NDArray[np.int64]  # each stamp's index along time_dim
     interval: TimeBounds | None  # the time that each value stands for, if the file states it
+    time_facts: TimeFacts  # what else the file says of its times
 
     @property
     def grid_id(self) -> tuple[int, int]:
@@ -165,16 +166,7 @@ def _read_field(
     grid = coordinates.find(dataset, variable, time_dim, where)
     _require_time_and_place_only(variable, time_dim, grid.dims, where)
 
-    if quantity == "elevation":
-        stamps = Stamps(np.empty(0, np.int64), bounds=None)
-    else:
-        stamps = time_stamps.read(dataset, variable, time, file.path, source, where)
-    steps = np.argsort(stamps.minutes, kind="stable")
-    if QUANTITIES[quantity].flux:
-        # WRF writes its first frame before it has computed any radiation.
-        cold_start = time_stamps.cold_start(dataset, source)
-        if cold_start is not None:
-            steps = steps[stamps.minutes[steps] != cold_start]
+    times = time_stamps.axis(dataset, variable, time, file.path, source, quantity, where)
 
     configured_units = source.table.mapping(quantity).units
     declared_units = str(variable.attrs.get("units", "")).strip()
@@ -189,9 +181,10 @@ def _read_field(
         space_dims=grid.dims,
         lat=lat,
         lon=lon,
-        stamps=stamps.minutes[steps],
-        steps=steps,
-        interval=stamps.bounds,
+        stamps=times.stamps,
+        steps=times.steps,
+        interval=times.bounds,
+        time_facts=times.facts,
     )
 
 

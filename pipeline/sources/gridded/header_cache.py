@@ -13,7 +13,7 @@ from pipeline.core.settings.inputs import Forcing, GriddedInput
 from pipeline.sources.gridded import header
 from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.header import Field
-from pipeline.sources.gridded.time_stamps import TimeBounds
+from pipeline.sources.gridded.time_stamps import TimeBounds, TimeFacts
 
 HASH_DIGITS = 12  # the digits that are kept of a hash of settings
 
@@ -63,6 +63,7 @@ class Headers:
             stamps=expanded(item["stamps"]),
             steps=expanded(item["steps"]),
             interval=TimeBounds(*interval) if interval else None,
+            time_facts=TimeFacts.from_json(item.get("time_facts", {})),
         )
 
     def _read_items(self, path: Path) -> list[Item]:
@@ -85,6 +86,7 @@ class Headers:
             "stamps": _compacted(field.stamps),
             "steps": _compacted(field.steps),
             "interval": list(field.interval) if field.interval else None,
+            "time_facts": field.time_facts.as_json(),
         }
 
     def _coordinate(self, key: str) -> NDArray[np.float64]:

@@ -65,10 +65,14 @@ def _find_files(config: Config, source: GriddedInput, manifest: Manifest | None)
 
 
 def _worth_opening(paths: list[Path], source: GriddedInput, span: Span) -> list[Path]:
-    """Return the files whose names do not put them outside a span, or a sample if all names do."""
+    """Return the files whose names do not put them outside a span, or a sample if all names do.
+
+    Daily and monthly means are left out, unless there is nothing else.
+    """
     near = []
+    paths = [path for path in paths if not time_stamps.has_longer_steps(path, source)] or paths
     for path in paths:
-        stamp = time_stamps.in_name(path, source)
+        stamp = time_stamps.day_in_name(path, source)
         if stamp is None or span.start <= stamp <= span.stop:
             near.append(path)
     return near or paths[:SAMPLE_FILES]

@@ -42,7 +42,7 @@ test-newest: $(UV)
 define trial
 	rm -rf "$(1)"
 	$(UV) venv --quiet --no-python-downloads --python "$(2)" "$(1)"
-	$(UV) pip install --quiet --python "$(1)" --resolution $(3) --editable '.[s3,fetch,jobqueue,kubernetes]'
+	$(UV) pip install --quiet --python "$(1)" --resolution $(3) --editable '.[s3,fetch,grib,jobqueue,kubernetes]'
 	$(UV) pip install --quiet --python "$(1)" pytest
 	$(UV) pip freeze --quiet --python "$(1)" > "$(1)/versions.txt"
 	"$(1)/bin/tprad" demo "$(1)/demo"

@@ -8,7 +8,7 @@ COPY kernels kernels
 COPY pipeline pipeline
 COPY flows flows
 COPY tprad tprad
-RUN pip install --no-cache-dir -c constraints.txt '.[s3,fetch,kubernetes]' && useradd --create-home --uid 1000 tprad
+RUN pip install --no-cache-dir -c constraints.txt '.[s3,fetch,grib,kubernetes]' && useradd --create-home --uid 1000 tprad
 
 USER 1000
 WORKDIR /data

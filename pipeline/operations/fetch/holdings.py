@@ -51,7 +51,7 @@ class Holdings:
 
     def read_new_files(self) -> None:
         """Add the fields of the files that have not been read yet. One that cannot be read holds nothing."""
-        for path in self._folder.files(container.FILE_NAME_PATTERN):
+        for path in self._folder.files(container.NETCDF_NAME_PATTERN):
             if path in self._seen:
                 continue
             self._seen.add(path)

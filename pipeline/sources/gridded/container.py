@@ -1,4 +1,4 @@
-"""Opens what gridded weather comes in: netCDF, Zarr, and netCDF inside ZIP or gzip.
+"""Opens what gridded weather comes in: netCDF and GRIB, also inside ZIP or gzip, and Zarr.
 
 The kinds are told apart by their content, and not by their names.
 """
@@ -7,6 +7,7 @@ import contextlib
 import errno
 import functools
 import gzip
+import re
 import shutil
 import tempfile
 import threading
@@ -17,15 +18,22 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 from scipy.io import netcdf_file
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings.inputs import FORCING_KEY
+from pipeline.sources.gridded import forecast_steps
+from pipeline.sources.gridded.grib import dataset as grib_dataset
+from pipeline.sources.gridded.grib import library, messages, parts
 
 # The names of the files that are taken from a folder.
-FILE_NAME_PATTERN = r"\.(nc4?|cdf|netcdf|zip|(nc4?\.)gz)$|^wrfout"
+NETCDF_NAME_PATTERN = r"\.(nc4?|cdf|netcdf|zip|(nc4?\.)gz)$|^wrfout"
+GRIB_NAME_PATTERN = r"\.gri?b[12]?(\.gz)?$"
+FILE_NAME_PATTERN = f"{NETCDF_NAME_PATTERN}|{GRIB_NAME_PATTERN}"
 
 # The first bytes of each kind of file.
 _SIGNATURE_BYTES = 4
@@ -36,6 +44,8 @@ _CDF5 = b"CDF\x05"  # classic netCDF with 64-bit sizes, which scipy cannot open
 
 _UNPACKED_NAME = "data.nc"
 _UNPACKED_FILES_KEPT = 8
+_INDEXES_KEPT = 32  # files of which it is remembered where their values lie
+_PART_LABEL = re.compile(r"((?P<member>.+), )?GRIB part (?P<number>\d+)")
 
 _NETCDF_LOCK = threading.RLock()  # the netCDF library is not safe in threads
 
@@ -53,10 +63,10 @@ _READ_ERRORS = (
 
 
 class SourceFile(NamedTuple):
-    """One dataset: a file, a Zarr folder, or a member of a ZIP file."""
+    """One dataset: a file, a Zarr folder, a member of a ZIP file, or a part of a GRIB file."""
 
     path: Path
-    member: str | None  # its name within a ZIP file
+    member: str | None  # its name within a ZIP file, and its number if a GRIB file has several parts
     seen: tuple[int | str, ...]  # the file's size and its time or ETag when surveyed; empty if archived
     input_key: str  # the key of the gridded input that it belongs to, such as "forcing"
 
@@ -72,52 +82,102 @@ class SourceFile(NamedTuple):
 
 
 def sources(path: Path, input_key: str = FORCING_KEY) -> list[SourceFile]:
-    """Return the datasets in a file: each netCDF member of a ZIP file, or else the file itself.
+    """Return the datasets in a file: the members of a ZIP file, the parts of a GRIB file, or else the file itself.
 
     Raises InputError if the file cannot be read.
     """
     with _errors_explained(path, input_key):
-        if _signature(path) != _ZIP:
-            return [SourceFile(path, None, _state(path), input_key)]
-        with zipfile.ZipFile(storage.local(path)) as archive:
-            members = [name for name in archive.namelist() if _is_netcdf_member(name)]
-        if not members:
-            raise ValueError("a ZIP archive without netCDF files")
-        return [SourceFile(path, member, _state(path), input_key) for member in members]
+        datasets = []
+        for member, signature in _contents(path).items():
+            file = SourceFile(path, member, _state(path), input_key)
+            part_count = len(_grib_parts(file)) if signature == messages.START else 1
+            if part_count == 1:
+                datasets.append(file)
+            else:
+                datasets += [_part_of(file, number) for number in range(1, part_count + 1)]
+        return datasets
 
 
 @contextlib.contextmanager
 def opened(source: SourceFile) -> Iterator[xr.Dataset]:
     """Open a file as a lazy dataset, with its scale and offset applied and its times left as numbers.
 
+    Forecasts, whether in GRIB or as cfgrib saves them, lie along the one axis `valid_time`.
     Only one thread at a time has a dataset open. Raises InputError if the file cannot be read, also
     within the `with` block, and RunError if it has changed since it was surveyed.
     """
     with _NETCDF_LOCK, _errors_explained(source, source.input_key), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         storage.require_unchanged(source.path, source.seen)
-        path = _uncompressed_path(source)
-        signature = _signature(path)
-        if path.is_dir():
-            engine = "zarr"
-        else:
-            engine = "netcdf4"
-            path = storage.local(path)
+        file, part_number = _file_and_part(source)
+        path = _uncompressed_path(file)
+        if _signature(path) == messages.START:
+            part = _grib_parts(file)[part_number - 1]
+            with storage.local(path).open("rb") as stream:
+                yield grib_dataset.of_part(part, stream)
+            return
 
-        # The netCDF library reads what a classic file has lost as zeros, so its length is checked here.
-        if signature in _CLASSIC_NETCDF:
-            _require_whole_classic_file(path)
-        with xr.open_dataset(
-            str(path),
-            engine=engine,
-            decode_times=False,
-            decode_timedelta=False,
-            cache=False,
-            create_default_indexes=False,
-        ) as dataset:
-            if signature == _CDF5 and path.stat().st_size < _stored_bytes(dataset):
-                raise ValueError("it is shorter than its header says")
-            yield dataset
+        with _netcdf_or_zarr(path) as dataset:
+            if not forecast_steps.has_two_axes(dataset):
+                yield dataset
+            elif path.is_dir():  # A folder's state says nothing of its content, so nothing is remembered of it.
+                yield forecast_steps.on_one_axis(dataset, forecast_steps.filled(dataset))
+            else:
+                yield forecast_steps.on_one_axis(dataset, _filled_steps(file))
+
+
+@contextlib.contextmanager
+def _netcdf_or_zarr(path: Path) -> Iterator[xr.Dataset]:
+    """Open an uncompressed netCDF file, or a Zarr folder."""
+    signature = _signature(path)
+    if path.is_dir():
+        engine = "zarr"
+    else:
+        engine = "netcdf4"
+        path = storage.local(path)
+
+    # The netCDF library reads what a classic file has lost as zeros, so its length is checked here.
+    if signature in _CLASSIC_NETCDF:
+        _require_whole_classic_file(path)
+    with xr.open_dataset(
+        str(path),
+        engine=engine,
+        decode_times=False,
+        decode_timedelta=False,
+        cache=False,
+        create_default_indexes=False,
+    ) as dataset:
+        if signature == _CDF5 and path.stat().st_size < _stored_bytes(dataset):
+            raise ValueError("it is shorter than its header says")
+        yield forecast_steps.with_valid_time(dataset)
+
+
+@functools.lru_cache(maxsize=_INDEXES_KEPT)
+def _filled_steps(file: SourceFile) -> NDArray[np.bool_]:
+    """Say which steps of a file from cfgrib are not padding. The answer is kept for the next block of days."""
+    with _netcdf_or_zarr(_uncompressed_path(file)) as dataset:
+        return forecast_steps.filled(dataset)
+
+
+@functools.lru_cache(maxsize=_INDEXES_KEPT)
+def _grib_parts(file: SourceFile) -> list[parts.Part]:
+    """Return the parts of a GRIB file. They are kept, so that its headers are not scanned for each block of days."""
+    with _NETCDF_LOCK:  # No other thread may drop the unpacked copy meanwhile.
+        return parts.of_file(storage.local(_uncompressed_path(file)))
+
+
+def _part_of(file: SourceFile, number: int) -> SourceFile:
+    """Return the dataset that is one part of a GRIB file, counted from 1."""
+    label = f"GRIB part {number}"
+    return file._replace(member=f"{file.member}, {label}" if file.member else label)
+
+
+def _file_and_part(source: SourceFile) -> tuple[SourceFile, int]:
+    """Return the file that a dataset is a part of, and that part's number. A whole file is its own first part."""
+    labelled = _PART_LABEL.fullmatch(source.member or "")
+    if not labelled:
+        return source, 1
+    return source._replace(member=labelled["member"]), int(labelled["number"])
 
 
 @contextlib.contextmanager
@@ -125,15 +185,43 @@ def _errors_explained(file: Path | SourceFile, input_key: str) -> Iterator[None]
     """Turn a library's failure to read a file into an InputError that gives the remedy."""
     try:
         yield
+    except library.NotInstalledError as error:
+        raise InputError(f"{file}: ecCodes cannot be loaded ({error}). {library.HOW_TO_INSTALL}") from None
     except _READ_ERRORS as error:
         if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.ENOSPC):
             raise InputError(
                 f"{file}: cannot read it ({error}). Check its permissions and the space in TMPDIR."
             ) from None
         raise InputError(
-            f"{file}: cannot read it; the file is truncated, damaged, or not netCDF or Zarr ({error}). "
-            f"Download it again (as netCDF, not GRIB), or leave it out of inputs.{input_key}.path."
+            f"{file}: cannot read it; the file is truncated, damaged, or not netCDF, GRIB or Zarr ({error}). "
+            f"Download it again, or leave it out of inputs.{input_key}.path."
         ) from None
+
+
+def _contents(path: Path) -> dict[str | None, bytes]:
+    """Return the first bytes of each file of weather in a ZIP file by its name, or those of a lone file by None.
+
+    GRIB in a ZIP file counts only if there is no netCDF, which would have been converted from it.
+    """
+    signature = _signature(path)
+    if signature.startswith(_GZIP):
+        with gzip.open(storage.local(path)) as stream:
+            return {None: stream.read(_SIGNATURE_BYTES)}
+    if signature != _ZIP:
+        return {None: signature}
+
+    with zipfile.ZipFile(storage.local(path)) as archive:
+        names = [name for name in archive.namelist() if not _is_macos_metadata(name)]
+        netcdf_names = [name for name in names if name.endswith((".nc", ".nc4"))]
+        contents: dict[str | None, bytes] = {}
+        for name in netcdf_names or names:
+            with archive.open(name) as member:
+                signature = member.read(_SIGNATURE_BYTES)
+            if netcdf_names or signature == messages.START:
+                contents[name] = signature
+    if not contents:
+        raise ValueError("a ZIP archive without netCDF or GRIB files")
+    return contents
 
 
 def _state(path: Path) -> tuple[int | str, ...]:
@@ -150,10 +238,9 @@ def _signature(path: Path) -> bytes:
         return stream.read(_SIGNATURE_BYTES)
 
 
-def _is_netcdf_member(name: str) -> bool:
-    """Say whether a member of a ZIP file is netCDF, and not the metadata that macOS puts beside it."""
-    is_metadata = "/._" in f"/{name}"
-    return name.endswith((".nc", ".nc4")) and not is_metadata
+def _is_macos_metadata(name: str) -> bool:
+    """Say whether a member of a ZIP file is the metadata that macOS puts beside a file."""
+    return "/._" in f"/{name}"
 
 
 def _uncompressed_path(source: SourceFile) -> Path:

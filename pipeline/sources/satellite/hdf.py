@@ -3,14 +3,6 @@
 A "band" here is a range of rows, and not a spectral band.
 """
 
-import atexit
-import contextlib
-import os
-import pickle
-import signal
-import subprocess
-import sys
-import threading
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -19,6 +11,7 @@ import numpy as np
 from kernels.numerics.arrays import BoolArray, Float64Array, FloatArray
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
+from pipeline.sources.helper_process import HelperProcess
 from pipeline.sources.satellite.helper import LayerNames, RawLayer
 
 TIME_LIMIT = 300  # seconds for one file
@@ -149,8 +142,7 @@ class Layers(dict[str, Layer]):
         return shape
 
 
-_lock = threading.Lock()  # a helper serves one request at a time
-_helpers: dict[int, subprocess.Popen[bytes]] = {}  # by the owner's id, since a forked process must start its own
+_helper = HelperProcess(HELPER_SCRIPT, "the HDF library")
 
 
 def read(path: Path, names: LayerNames, band: tuple[float, float] = (0, 1)) -> Layers:
@@ -161,58 +153,9 @@ def read(path: Path, names: LayerNames, band: tuple[float, float] = (0, 1)) -> L
     Raises DamagedError if the file cannot be read, and a plain InputError if the library for it is not installed.
     """
     local_path = storage.local(path)
-    with _lock:
-        answer = _ask_helper(local_path, names, band)
+    answer = _helper.ask(TIME_LIMIT, str(local_path), names, band)
     if isinstance(answer, ImportError):
         raise InputError(f"{path}: {answer}")
     if isinstance(answer, str):
         raise DamagedError(path, f"cannot read it; it is truncated, corrupt or not HDF ({answer})")
     return Layers(path, names, answer)
-
-
-def _ask_helper(path: Path, names: LayerNames, band: tuple[float, float]) -> dict[str, RawLayer] | str | ImportError:
-    """Return the helper's answer for a file, or a text that says how the helper died of it."""
-    helper = _running_helper()
-    assert helper.stdin is not None
-    assert helper.stdout is not None
-    request = (TIME_LIMIT, str(path), names, band)
-    has_succeeded = False
-    try:
-        pickle.dump(request, helper.stdin)
-        helper.stdin.flush()
-        answer = pickle.load(helper.stdout)
-        has_succeeded = isinstance(answer, dict)
-        return answer
-    except (EOFError, BrokenPipeError, pickle.UnpicklingError):
-        if helper.wait() == -signal.SIGALRM:
-            return f"the HDF library hung for {TIME_LIMIT} s"
-        return "the HDF library crashed on it"
-    finally:
-        if not has_succeeded:  # The library's state is not to be trusted after a failure.
-            _stop()
-
-
-def _running_helper() -> subprocess.Popen[bytes]:
-    """Return this process's helper, and start one if none is running."""
-    owner = os.getpid()
-    helper = _helpers.get(owner)
-    if helper is None or helper.poll() is not None:
-        # With -P, the modules beside the script cannot hide those of a library.
-        helper = subprocess.Popen(
-            [sys.executable, "-P", str(HELPER_SCRIPT)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
-            start_new_session=True,  # so that Ctrl-C does not reach it, and look like a crash
-        )
-        _helpers[owner] = helper
-    return helper
-
-
-@atexit.register
-def _stop() -> None:
-    """End this process's helper, if it has one."""
-    helper = _helpers.pop(os.getpid(), None)
-    if helper is not None:
-        with contextlib.suppress(BrokenPipeError), helper:
-            helper.kill()

@@ -44,7 +44,7 @@ def test_a_library_that_hangs_or_crashes_is_reported_and_replaced(case, monkeypa
     good, stuck = granules.mod06(case), case.folder / "stuck.hdf"
     os.mkfifo(stuck)
     hdf.read(good, NAMES)
-    threading.Timer(0.3, hdf._helpers[os.getpid()].send_signal, [signal.SIGSEGV]).start()
+    threading.Timer(0.3, hdf._helper._processes[os.getpid()].send_signal, [signal.SIGSEGV]).start()
     with pytest.raises(hdf.DamagedError, match=r"stuck\.hdf.*crashed"):
         hdf.read(stuck, NAMES)
     assert (hdf.read(good, NAMES)["x"].stored == 100).all()

@@ -57,7 +57,7 @@ def test_the_reading_process_tells_a_missing_pyhdf_from_a_damaged_file(unreadabl
 
 
 def test_a_granule_is_never_skipped_as_damaged_for_want_of_pyhdf(unreadable_granule):
-    hdf._stop()  # A reading process of an earlier test has imported pyhdf already.
+    hdf._helper.stop()  # A reading process of an earlier test has imported pyhdf already.
     with pytest.raises(InputError, match="pip install pyhdf") as raised:
         hdf.read(unreadable_granule, NAMES)
     assert not isinstance(raised.value, hdf.DamagedError)

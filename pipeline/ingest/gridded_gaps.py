@@ -11,10 +11,16 @@ from typing import Any
 import numpy as np
 
 from kernels.numerics.arrays import BoolArray
-from pipeline.core.base.period import HOUR, Span, day_of, label
+from pipeline.core.base.period import DAY, HOUR, Span, day_of, label
 from pipeline.engine.layout import ProductLayout
 from pipeline.ingest.weather.hourly import ForcingCells
+from pipeline.sources.gridded import calendars, missing_times
 from pipeline.sources.gridded.catalogue import Catalogue
+from pipeline.sources.gridded.header import distinct_stamps
+from pipeline.sources.gridded.quantity_record import MAX_STEP, SOLAR, QuantityRecord
+
+_LISTED_TIMES = 4  # the most times of day that a message lists one by one
+_LEAST_REGULAR_GAPS = 3  # so many gaps in a row, each a sample from the next, are no accident
 
 
 class GapsInTime:
@@ -53,7 +59,32 @@ class GapsInTime:
         description = f"{field} has a gap in time from {first}"
         if others:
             description += f", and {len(others)} more after it"
-        return f"{description}."
+        return f"{description}.{self._cause(role)}"
+
+    def _cause(self, role: str) -> str:
+        """Return a sentence, after a space, on why a role has gaps, if their pattern shows it."""
+        record = self._forcing.series[role]
+        gaps = self.by_role[role]
+        middles = np.array([(gap.start + gap.stop) // 2 for gap in gaps])
+        are_single_days = all(DAY <= gap.stop - gap.start <= DAY + record.step for gap in gaps)
+        if are_single_days and calendars.is_on_leap_day(middles).all():
+            return ' Only 29 February is missing. If the years have 365 days, give the times the calendar "noleap".'
+
+        stamps = distinct_stamps(record.fields)
+        times_of_day, counts = np.unique(stamps % DAY, return_counts=True)
+        if len(times_of_day) == DAY // record.step or counts.max() < 2:
+            return _mixed_steps(gaps, record)
+        cause = f" The files hold only some hours of each day ({_in_words(times_of_day, record.step)} UTC)"
+        missing = np.setdiff1d(np.arange(stamps[0], stamps[-1], record.step), stamps)
+        is_lit = ~missing_times.is_dark(record, missing, self._layout.context.grid.bounds)
+        if is_lit.any():
+            return f"{cause}, and the sun is up in the domain for {label(missing[is_lit][0])}, which they lack."
+        if record.quantity in SOLAR:
+            return f"{cause}."
+        return (
+            f'{cause}. Daytime hours serve for the shortwave alone, as with output.variables = ["dsr"]; '
+            "the longwave and the air need the nights too."
+        )
 
     def _remedy(self, role: str) -> str:
         """Return what to do about a role's gaps. Allowing them is no remedy where it could replace stored values."""
@@ -64,6 +95,28 @@ class GapsInTime:
             "Add the files for that time, change the period, "
             "or set period.allow_gaps = true to get flagged missing values."
         )
+
+
+def _mixed_steps(gaps: list[Span], record: QuantityRecord) -> str:
+    """Return a sentence, after a space, if the first gaps are those of files with a longer step, or else nothing."""
+    starts = [gap.start for gap in gaps[1 : _LEAST_REGULAR_GAPS + 1]]  # the period may cut the very first
+    spacings = set(np.diff(starts).tolist())
+    if len(starts) < _LEAST_REGULAR_GAPS or len(spacings) > 1 or max(spacings) > MAX_STEP:
+        return ""
+    return (
+        f" The files have a step of {max(spacings)} minutes there, and of {record.step} at other times; "
+        "a run needs one step throughout."
+    )
+
+
+def _in_words(times_of_day: np.ndarray, step: int) -> str:
+    """Return ascending times of day [minutes] as a short list, or as ranges of those that are `step` apart."""
+    runs = np.split(times_of_day, np.flatnonzero(np.diff(times_of_day) > step) + 1)
+    parts = []
+    for run in runs[:_LISTED_TIMES]:
+        ends = [f"{minute // HOUR:02}:{minute % HOUR:02}" for minute in np.unique(run[[0, -1]])]
+        parts.append(" to ".join(ends))
+    return ", ".join(parts) + (" and others" if len(runs) > _LISTED_TIMES else "")
 
 
 class StoredGaps:

@@ -15,6 +15,7 @@ from kernels.physics import atmosphere, sun
 from pipeline.core.base.period import DAY, HOUR, Span
 from pipeline.ingest.weather.air import ForcingAir
 from pipeline.ingest.weather.hourly import WeatherFrame
+from pipeline.sources.gridded.quantity_record import MiddlesOfHours
 
 
 def hourly_optics(optics_of_day: Callable[[Span], Optics], frame: WeatherFrame) -> Optics:
@@ -49,13 +50,14 @@ class ClearSky:
         self._frame = frame
         self._air = air
         self._optics = optics
-        self._means_by_clock: dict[Clock, ClearSkyMeans] = {}
+        self._means_by_clock: dict[tuple[type, Clock], ClearSkyMeans] = {}
 
     def means(self, clock: Clock) -> ClearSkyMeans:
         """Return the cloudless sky for a clock's samples and slots."""
-        if clock not in self._means_by_clock:
-            self._means_by_clock[clock] = self._compute_means(clock)
-        return self._means_by_clock[clock]
+        key = (type(clock), clock)
+        if key not in self._means_by_clock:
+            self._means_by_clock[key] = self._compute_means(clock)
+        return self._means_by_clock[key]
 
     def is_well_lit(self, clock: Clock) -> BoolArray:
         """Return, as (sample, row, column), where the sun is high enough for the shortwave to tell of clouds."""
@@ -70,6 +72,8 @@ class ClearSky:
         if clock.length:
             members = [timeline.by_sample(member, clock, hours) for member in by_slot]
             by_sample = Reference(*members)
+        elif isinstance(clock, MiddlesOfHours):
+            by_sample = self._interval_means(np.maximum(clock.starts - HOUR // 2, hours[0]), HOUR)
         else:
             by_sample = self._interval_means(clock.starts, length=0)
         return ClearSkyMeans(by_sample, by_slot)

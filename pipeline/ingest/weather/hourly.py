@@ -99,7 +99,7 @@ def sampling_quality(
     """Return the quality of `hourly` values that were made from a role's samples.
 
     An hour that is NaN gets `missing_bits`. Any other is flagged if it rests on a value repeated beyond the end
-    of the series, or on samples more than an hour apart.
+    of the series, on an estimated sample, or on samples more than an hour apart.
     """
     is_missing = np.isnan(hourly)
     is_present = ~is_missing
@@ -109,6 +109,9 @@ def sampling_quality(
     status |= np.uint32(flags.END_HELD) * (is_held & is_present)
     if samples.clock.step > HOUR:
         status |= np.uint32(flags.TIME_INTERPOLATED) * is_present
+    elif samples.estimated is not None and samples.estimated.any():
+        is_estimated = timeline.touched(samples.estimated, samples.clock, frame.hours)
+        status |= np.uint32(flags.TIME_INTERPOLATED) * (is_estimated & is_present)
     return Quality(status, {role: is_missing})
 
 

@@ -1,5 +1,6 @@
 """Joins one quantity's files into a regular series, to tell which times its samples stand for and where gaps lie."""
 
+import dataclasses
 import functools
 from dataclasses import dataclass, replace
 
@@ -16,9 +17,18 @@ from pipeline.sources.gridded.header import Field, distinct_stamps
 MIN_STEP = 5  # minutes; every step and every sample's start is a multiple of it
 MAX_STEP = 360  # minutes
 NEARBY = 3 * DAY  # samples farther than this from the period do not count as part of its record
+SOLAR = ("dsr", "dsr_direct")  # the quantities that are zero while the sun is down
 
 
-@dataclass(frozen=True)
+class MiddlesOfHours(Clock):
+    """A clock of instants, each of which stands for the mean of the hour around it."""
+
+
+def _no_stamps() -> NDArray[np.int64]:
+    return np.empty(0, np.int64)
+
+
+@dataclass(frozen=True, eq=False)
 class QuantityRecord:
     """The regular samples of one quantity, and the fields that hold them. Times are in minutes."""
 
@@ -30,15 +40,38 @@ class QuantityRecord:
     daily_totals: bool  # the files' values build up from 00 UTC
     first: int = 0  # the start of the record's first sample
     last: int = 0  # the start of its last
+    source_interval: int = 0  # the time that one of the source's values spans, if only some of its steps are at hand
+    # Stamps that the files lack and that are no gap: those whose value is zero, and those that are interpolated.
+    dark: NDArray[np.int64] = dataclasses.field(default_factory=_no_stamps)
+    bridged: NDArray[np.int64] = dataclasses.field(default_factory=_no_stamps)
+
+    @property
+    def is_thinned(self) -> bool:
+        """Whether the samples are hourly means with hours left out between them. They are placed as instants."""
+        return bool(self.source_interval) and not self.length
+
+    @property
+    def divisor(self) -> int:
+        """The time by which a total in the files, such as J m-2, is divided as it is read."""
+        return self.source_interval or self.length
+
+    @property
+    def earlier_stamps(self) -> int:
+        """How many stamps before its own a sample may be made from."""
+        if not self.daily_totals:
+            return 0
+        if self.dark.size:  # the total before it may be that of the evening
+            return DAY // self.step
+        closes_days = (self.first - self.offset) % self.step == 0
+        return 1 if closes_days else 2
 
     def starts(self) -> NDArray[np.int64]:
-        """Return the start of each sample that the files hold, ascending."""
-        stamps = distinct_stamps(self.fields)
+        """Return the start of each sample that is no gap, ascending."""
+        stamps = np.union1d(distinct_stamps(self.fields), np.concatenate([self.dark, self.bridged]))
         if self.daily_totals:
             # A sample is the difference from the total before it, unless it is the day's first.
-            previous = stamps - self.step
-            has_previous = np.isin(previous, stamps)
-            is_first_of_day = previous % DAY == 0
+            has_previous = np.isin(stamps - self.step, stamps)
+            is_first_of_day = (stamps - 1) % DAY < self.step
             stamps = stamps[has_previous | is_first_of_day]
         return stamps + self.offset
 
@@ -63,15 +96,17 @@ class QuantityRecord:
 
     def during(self, span: Span) -> "QuantityRecord":
         """Return the record with only the fields that the samples of `clock(span)` are read from."""
-        earliest_stamp = span.start - self.offset
-        if self.daily_totals:
-            earliest_stamp -= self.step
+        around = span.grown(DAY + 2 * self.step)
+        dark = self.dark[slice(*np.searchsorted(self.dark, around))]
+        bridged = self.bridged[slice(*np.searchsorted(self.bridged, around))]
+        part = replace(self, dark=dark, bridged=bridged)
+        earliest_stamp = span.start - self.offset - self.step * part.earlier_stamps
         latest_stamp = span.stop - self.length - self.offset
 
         first_stamps, last_stamps = self._end_stamps
         is_read = (first_stamps <= latest_stamp) & (last_stamps >= earliest_stamp)
         fields = tuple(self.fields[index] for index in np.flatnonzero(is_read))
-        return replace(self, fields=fields)
+        return replace(part, fields=fields)
 
     @functools.cached_property
     def _end_stamps(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -86,7 +121,8 @@ class QuantityRecord:
         first_start = span.start + wait
         latest_start = span.stop - self.length
         count = (latest_start - first_start) // self.step + 1
-        return Clock(first_start, self.step, self.length, count)
+        kind = MiddlesOfHours if self.is_thinned else Clock
+        return kind(first_start, self.step, self.length, count)
 
     def gaps(self, span: Span) -> list[Span]:
         """Return the parts of a span that lie beyond the record's reach or where it lacks samples."""
@@ -125,9 +161,10 @@ def shortest_step(stamps: NDArray[np.int64]) -> int:
     return HOUR
 
 
-def assemble(fields: list[Field], source: GriddedInput) -> QuantityRecord:
+def assemble(fields: list[Field], source: GriddedInput, keeps_hours: bool = False) -> QuantityRecord:
     """Return the record that a quantity's fields make up. Each field must have at least one stamp.
 
+    With `keeps_hours`, hourly means that are several hours apart stay hours, with gaps between them.
     Raises InputError unless they agree in their timing and lie on regular steps that tprad can use.
     """
     meaning = _common_meaning(fields, source)
@@ -136,6 +173,15 @@ def assemble(fields: list[Field], source: GriddedInput) -> QuantityRecord:
     _require_usable_step(fields[0], step)
     length = 0 if meaning.timing == "instant" else step
     offset = _offset(meaning, length)
+    daily_totals = meaning.timing == "daily_accumulation"
+
+    source_interval = 0
+    stride = _stride(stamps)
+    if stride and length == HOUR and (daily_totals or not keeps_hours):
+        source_interval = HOUR
+        step = stride
+        length = stride if daily_totals else 0
+        offset += HOUR - stride if daily_totals else HOUR // 2
     for field in fields:
         _require_regular_stamps(field, stamps[0], step, offset, source)
 
@@ -145,7 +191,8 @@ def assemble(fields: list[Field], source: GriddedInput) -> QuantityRecord:
         step=step,
         length=length,
         offset=offset,
-        daily_totals=meaning.timing == "daily_accumulation",
+        daily_totals=daily_totals,
+        source_interval=source_interval,
     )
     starts = record.starts()
     if not starts.size:
@@ -175,6 +222,15 @@ def _step(stamps: NDArray[np.int64], meaning: StampMeaning, source: GriddedInput
         if source.format.interval:
             return source.format.interval
     return shortest_step(stamps)
+
+
+def _stride(stamps: NDArray[np.int64]) -> int | None:
+    """Return the minutes between stamps if they are those of every second, third, fourth or sixth hour."""
+    step = shortest_step(stamps)
+    is_usable = HOUR < step <= MAX_STEP and step % HOUR == 0 and DAY % step == 0
+    if is_usable and not (np.diff(stamps) % step).any():
+        return step
+    return None
 
 
 def _offset(meaning: StampMeaning, length: int) -> int:

@@ -17,12 +17,12 @@ from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources import find
-from pipeline.sources.gridded import read, snow, source_grid
+from pipeline.sources.gridded import missing_times, read, snow, source_grid
 from pipeline.sources.gridded.archived import ON_DISK
 from pipeline.sources.gridded.catalogue import AbsentError, Catalogue
 from pipeline.sources.gridded.header import Field, distinct_stamps
 from pipeline.sources.gridded.listing import list_fields
-from pipeline.sources.gridded.quantity_record import QuantityRecord, assemble, shortest_step
+from pipeline.sources.gridded.quantity_record import SOLAR, QuantityRecord, assemble, shortest_step
 
 SHORTEST_MONTH = 28 * DAY  # minutes; a step of a day or more is daily if shorter than this, and otherwise monthly
 
@@ -74,7 +74,9 @@ class RawQuantity:
             scale = "daily" if step < SHORTEST_MONTH else "monthly"
             self.times = intervals.calendar(scale, stamps[0], stamps[-1] + 1)
         else:
-            records[_SAMPLES] = assemble(self.fields, source)
+            # Radiation is compared hour by hour. Of the other quantities, only monthly means are taken.
+            record = assemble(self.fields, source, keeps_hours=quantity in (*SOLAR, "dlr"))
+            records[_SAMPLES] = missing_times.completed(record, settings.domain.grid.bounds)
             self.times = _sample_intervals(records[_SAMPLES])
         if density is not None:
             records[_SNOW_DENSITY] = density
@@ -130,7 +132,10 @@ class RawQuantity:
         first_start = record.first + record.step * first_index
         last_start = first_start + record.step * (count - 1)
         span = Span(first_start, last_start + record.length)
-        values = read.samples(self._catalogue, _SAMPLES, window, span).values
+        may_be_bridged = record.bridged.size or record.quantity in self._catalogue.source.format.screened
+        neighbours = 1 if may_be_bridged else 0
+        samples = read.samples(self._catalogue, _SAMPLES, window, span.grown(neighbours * record.step))
+        values = samples.with_bridges()[neighbours : neighbours + count]
         if _SNOW_DENSITY not in self._catalogue.series:
             return values
         density = read.samples(self._catalogue, _SNOW_DENSITY, window, span).values

@@ -1,46 +1,29 @@
 """Reads and checks a gridded input's values, on its own grid and in tprad's units. Missing values are NaN."""
 
+import itertools
 from collections.abc import Callable
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.numerics.timeline import Clock
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
-from pipeline.core.base.period import DAY, SECONDS_PER_MINUTE, Span, label
+from pipeline.core.base.period import SECONDS_PER_MINUTE, Span, label
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import GriddedInput
-from pipeline.sources.gridded import conventions, plausibility, stored_values
+from pipeline.sources.gridded import calendars, conventions, daily_totals, plausibility, stored_values
 from pipeline.sources.gridded.archived import ON_DISK
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.quantity_record import QuantityRecord
+from pipeline.sources.gridded.samples import Samples, strays
 
 # Two files that round their values differently may disagree by this share of a quantity's possible range.
 AGREEMENT = 1e-3
 
 Reader = Callable[[Catalogue, Field, Window, NDArray[np.bool_], int], NDArray[np.float32]]
 """Returns a field's values in a window. The array picks its stamps, and the number is a sample's length [minutes]."""
-
-
-class Samples(NamedTuple):
-    """A quantity's values at regular times, in a window of the source grid."""
-
-    values: NDArray[np.float32]  # (sample, row, column)
-    clock: Clock
-    held: NDArray[np.bool_]  # (sample, 1, 1): the sample lies one step beyond an end of the record
-    clamped: NDArray[np.bool_]  # the value was slightly negative, and is set to zero
-
-    def with_ends(self) -> NDArray[np.float32]:
-        """Return a copy of the values, with the record's ends repeated one step outward."""
-        values = self.values.copy()
-        for index in np.flatnonzero(self.held):
-            previous = max(index - 1, 0)
-            neighbours = self.values[previous : index + 2]
-            values[index] = np.fmax.reduce(neighbours)  # fmax passes over those that are NaN
-        return values
 
 
 class ArchivedError(InputError):
@@ -62,12 +45,11 @@ def from_file(
 def stamps_within(series: QuantityRecord, span: Span) -> NDArray[np.int64]:
     """Return the stamps that the samples within a span are made from.
 
-    Totals since 00 UTC need one stamp more, before the first sample's.
+    Totals since 00 UTC need some more, before the first sample's.
     """
     clock = series.clock(span)
     first_stamp = clock.first - series.offset
-    first_index = -1 if series.daily_totals else 0
-    return first_stamp + series.step * np.arange(first_index, clock.size)
+    return first_stamp + series.step * np.arange(-series.earlier_stamps, clock.size)
 
 
 def taken_from(field: Field, stamps: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -87,10 +69,21 @@ def samples(catalogue: Catalogue, role: str, window: Window, span: Span, reader:
     values = _merge_fields(catalogue, record, window, stamps, reader)
     _fill_from_archived(values, catalogue, record, window, stamps, reader)
     if record.daily_totals:
-        values = _increments(values, stamps)
-    plausibility.check_samples(values, record, clock, catalogue.source)
+        values = daily_totals.increments(values, stamps, record, catalogue.source_grid.centres(window))
+        values = values[record.earlier_stamps - 1 :]
+    own_stamps = stamps[record.earlier_stamps :]
+    values[np.isin(own_stamps, record.dark)] = 0
 
     is_negative = values < 0
+    is_bridged = np.isin(own_stamps, record.bridged)[:, None, None]
+    if record.quantity in catalogue.source.format.screened:
+        lowest, highest = catalogue.source.format.screened[record.quantity]
+        values[is_negative & (values >= lowest)] = 0
+        is_stray = strays(values, highest)
+        values[is_stray] = np.nan
+        is_bridged = is_bridged | is_stray
+    plausibility.check_samples(values, record, clock, catalogue.source)
+
     is_just_before = clock.starts == record.first - record.step
     is_just_after = clock.starts == record.last + record.step
     is_held = is_just_before | is_just_after
@@ -99,7 +92,20 @@ def samples(catalogue: Catalogue, role: str, window: Window, span: Span, reader:
         clock=clock,
         held=is_held[:, None, None],
         clamped=is_negative,
+        bridged=is_bridged,
+        estimated=is_bridged | _is_estimated(record, own_stamps, catalogue.source)[:, None, None],
     )
+
+
+def _is_estimated(record: QuantityRecord, stamps: NDArray[np.int64], source: GriddedInput) -> NDArray[np.bool_]:
+    """Say which stamps have a value that repeats another day's, or that no total gives in full."""
+    is_estimated = record.daily_totals & daily_totals.spans_midnight(stamps, record.step)
+    if any(field.time_facts.lacks_leap_days for field in record.fields):
+        local_stamps = stamps + source.utc_offset_minutes
+        is_estimated |= calendars.is_on_leap_day(local_stamps)
+        if record.length:
+            is_estimated |= calendars.is_on_leap_day(local_stamps + record.offset)
+    return is_estimated
 
 
 def _is_within(field: Field, stamps: NDArray[np.int64]) -> NDArray[np.bool_]:
@@ -110,7 +116,28 @@ def _is_within(field: Field, stamps: NDArray[np.int64]) -> NDArray[np.bool_]:
 def _merge_fields(
     catalogue: Catalogue, record: QuantityRecord, window: Window, stamps: NDArray[np.int64], reader: Reader
 ) -> NDArray[np.float32]:
-    """Return the values at consecutive stamps. Where files overlap they must agree, and the first counts."""
+    """Return the values at consecutive stamps. Where WRF runs overlap, the one that began first counts.
+
+    That one has had the longest to spin up, and no run that is added later changes its hours.
+    """
+    values = None
+    for _, run_fields in itertools.groupby(sorted(record.fields, key=_run), key=_run):
+        run_values = _merge_run(catalogue, replace(record, fields=tuple(run_fields)), window, stamps, reader)
+        values = run_values if values is None else np.where(np.isnan(values), run_values, values)
+    if values is None:
+        return np.full((len(stamps), *window.shape), np.nan, np.float32)
+    return values
+
+
+def _run(field: Field) -> tuple[int, ...]:
+    """Return the WRF run that a field belongs to. All other fields count as one run."""
+    return field.time_facts.run or ()
+
+
+def _merge_run(
+    catalogue: Catalogue, record: QuantityRecord, window: Window, stamps: NDArray[np.int64], reader: Reader
+) -> NDArray[np.float32]:
+    """Return the values of one run at consecutive stamps. Where files overlap they must agree, and the first counts."""
     quantity = QUANTITIES[record.quantity]
     tolerance = AGREEMENT * (quantity.high - quantity.low)
     values = np.full((len(stamps), *window.shape), np.nan, np.float32)
@@ -118,7 +145,7 @@ def _merge_fields(
         taken = taken_from(field, stamps)
         if not taken.any():
             continue
-        new = reader(catalogue, field, window, taken, record.length)
+        new = reader(catalogue, field, window, taken, record.divisor)
         taken_stamps = field.stamps[taken]
         index = (taken_stamps - stamps[0]) // record.step
         known = values[index]
@@ -161,19 +188,12 @@ def _fill_from_archived(
         is_missing = np.isnan(known)
         covered = catalogue.source_grid.covered_by(field)[window.slices]
         try:
-            spare_values = reader(catalogue, field, window, is_spare, record.length)
+            spare_values = reader(catalogue, field, window, is_spare, record.divisor)
         except ArchivedError:
             if (is_missing & covered).any():
                 raise
         else:
             values[index] = np.where(is_missing, spare_values, known)
-
-
-def _increments(totals: NDArray[np.float32], stamps: NDArray[np.int64]) -> NDArray[np.float32]:
-    """Return what each step adds to totals that build up from 00 UTC. There is one fewer than stamps."""
-    starts_a_day = stamps[:-1] % DAY == 0  # the total at 00 UTC is that of the day before
-    total_at_start = np.where(starts_a_day[:, None, None], 0, totals[:-1])
-    return totals[1:] - total_at_start
 
 
 def elevation(catalogue: Catalogue) -> NDArray[np.float32]:

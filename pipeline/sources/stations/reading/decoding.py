@@ -3,7 +3,6 @@
 import codecs
 import io
 import re
-from collections.abc import Iterator
 
 SAMPLE_BYTES = 2**20  # a file's encoding is judged by this many of its first bytes
 # UTF-32's mark begins with that of UTF-16, so it must come first.
@@ -21,7 +20,7 @@ NON_ASCII_PER_FAULT = 4
 _HIGH_BYTE_PAIR = re.compile(rb"[\x80-\xff]{2}")
 
 
-def lines(raw: bytes) -> Iterator[str]:
+def lines(raw: bytes) -> io.TextIOWrapper:
     """Return the lines of a text one at a time. Bytes that do not decode become U+FFFD."""
     return io.TextIOWrapper(io.BytesIO(raw), guess_encoding(raw), errors="replace")
 

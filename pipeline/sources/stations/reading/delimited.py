@@ -6,18 +6,24 @@ import re
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names, rows
+from pipeline.sources.stations.reading import names, roles, rows, units
 from pipeline.sources.stations.reading.numbers import BLANKS
 from pipeline.sources.stations.reading.table import Header, Table, assemble
 from pipeline.sources.stations.station import Station
 
 CERTAIN_HEADER_SCORE = 3  # a row that scores this much can be the header even if it is mostly numbers
 DATE_MEANINGS = ("time", "date", "year")  # a header with none of these names no date
+MAX_ROWS_BELOW_HEADER = 20  # the rows that are searched for units and descriptions
+MAX_UNITS_TRIED = 20  # a row of units has a known one among this many first cells
+# What a Campbell logger writes under a heading, in lower case, for the way in which it made the values.
+PROCESSING = {"avg", "smp", "max", "min", "std", "tot", "wvc", "tmx", "tmn", "smm", "med"}
 
 # The start of a number or a numeric date, such as "-.5" or "2024-01-31".
 _NUMBER_START = re.compile(r"\s*[-+\N{MINUS SIGN}]?[.,]?\d")
 # The start of a date, such as "2024-01-3" or "31/01/2".
 _DATE_START = re.compile(r"\d+[-/]\d+[-/]\d")
+# Two words in a row, such as "soil heat", which few units have.
+_PROSE = re.compile(r"[A-Za-z]{3,} [A-Za-z]{4,}")
 
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
@@ -40,14 +46,13 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
         header = Header(headings=[""] * len(first_data), units=[])
     else:
         headings = _headings(head[header_row], first_data, separator)
-        units = _units_row(head[header_row + 1 : data_row], score)
-        header = Header(headings, units)
+        header = _header(headings, head[header_row + 1 : data_row], score)
 
     body = itertools.chain(numbered_head[data_row:], all_rows)
     is_workbook = not separator
     table = assemble(path, header, body, station, wanted, ragged=is_workbook)
-    if head[0][:1] == ["TOA5"]:  # a Campbell logger stamps an interval at its end
-        table.stamp = "end"
+    if head[0][:1] == ["TOA5"]:  # a Campbell logger stamps an interval at its end, and a sample when it is taken
+        table.stamp = "centre" if _shortwave_is_sampled(table, header) else "end"
     return table
 
 
@@ -113,11 +118,40 @@ def _headings(header: list[str], first_data: list[str], separator: str) -> list[
     return headings
 
 
-def _units_row(below_header: list[list[str]], score: rows.Score) -> list[str]:
-    """Return the first row with several filled cells, unless it looks like a second header."""
-    for cells in below_header:
-        filled = [cell for cell in cells if cell]
-        if len(filled) > 1:
-            is_second_header = score(cells) > 1
-            return [] if is_second_header else cells
+def _header(headings: list[str], below_header: list[list[str]], score: rows.Score) -> Header:
+    """Return the header, with the rows between it and the data as its units, processing and descriptions."""
+    others = [cells for cells in below_header[:MAX_ROWS_BELOW_HEADER] if len(_filled(cells)) > 1 or _is_processing(cells)]
+    processing = next((cells for cells in others if _is_processing(cells)), [])
+    others = [cells for cells in others if cells is not processing]
+    unit_row = _units_row(others, score)
+    # A remark on the whole file describes no column.
+    described = [cells for cells in others if cells is not unit_row and len(cells) >= len(_filled(headings))]
+    descriptions = [" ".join(cells) for cells in itertools.zip_longest(*described, fillvalue="")]
+    return Header(headings, unit_row, processing, descriptions)
+
+
+def _filled(cells: list[str]) -> list[str]:
+    return [cell for cell in cells if cell]
+
+
+def _is_processing(cells: list[str]) -> bool:
+    words = {cell.strip().lower() for cell in _filled(cells)}
+    return 2 * len(words & PROCESSING) > len(words)
+
+
+def _units_row(candidates: list[list[str]], score: rows.Score) -> list[str]:
+    """Return the first row with a known unit, or else the first, unless it is a second header or has descriptions."""
+    for position, cells in enumerate(candidates):
+        filled = _filled(cells)
+        prose_count = sum(_PROSE.search(cell) is not None for cell in filled)
+        is_description = 2 * prose_count >= len(filled)
+        is_second_header = score(cells) > 1
+        has_unit = any(units.is_known(cell.strip("()[] ")) for cell in filled[:MAX_UNITS_TRIED])
+        if not is_second_header and (has_unit or (position == 0 and not is_description)):
+            return cells
     return []
+
+
+def _shortwave_is_sampled(table: Table, header: Header) -> bool:
+    heading = table.headings.get("dsr")
+    return any(column.heading == heading and roles.is_sample(column.processing) for column in header.columns())

@@ -11,12 +11,12 @@ from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
-from pipeline.sources.stations.reading import units
+from pipeline.sources.stations.reading import summary, units
 from pipeline.sources.stations.reading.table import Table
+from pipeline.sources.stations.reading.time_cells import FIRST_YEAR, LAST_YEAR
 from pipeline.sources.stations.station import STAMPS, Station
 
 LONGEST_MEAN = 3600  # seconds: rows further apart are instants, unless the stamp's place is given
-LONGEST_UNNOTED = 600  # seconds: in longer intervals, an assumed place of the stamp gets a note
 PERIOD_SECONDS = {"day": SECONDS_PER_DAY, "month": 2629800}  # a twelfth of 365.25 days
 SAME_VALUE = 1e-6  # repeats of a row may differ by this much, in tprad's units
 
@@ -45,7 +45,7 @@ def join(station: Station, tables: list[Table], notes: list[str]) -> tuple[pd.Da
     """
     main = _main_table(tables)
     timing = _timing(main, station, notes)
-    files = [_convert(table, station, timing.length, notes) for table in tables]
+    files = [_convert(table, station, timing, notes) for table in tables]
 
     at_main_pace = []
     at_other_pace = []
@@ -53,7 +53,7 @@ def join(station: Station, tables: list[Table], notes: list[str]) -> tuple[pd.Da
         has_main_step = _commonest_step(file.table.times.stamps) in (timing.step, 0)
         shares_quantities = bool(file.table.values.keys() & main.values.keys())
         if has_main_step:
-            at_main_pace.append(file)
+            at_main_pace.append(_stamped_like(file, main, station, timing))
         elif not shares_quantities:
             at_other_pace.append(file)
         elif timing.period:  # months differ in length, and so may the steps of two files
@@ -88,36 +88,59 @@ def _commonest_step(stamps: NDArray[np.int64]) -> int:
 
 
 def _timing(main: Table, station: Station, notes: list[str]) -> Timing:
-    """Return the timing of the main table's rows, with a note if a stamp's place in a long interval is guessed."""
+    """Return the timing of the main table's rows, with a note if the user overrules the file."""
     step = _commonest_step(main.times.stamps)
     period = main.times.period
     if period:
         return Timing(step, PERIOD_SECONDS[period], STAMPS["start"], period)
+    if main.length is not None and station.stamp in (None, main.stamp):
+        return Timing(step, main.length, STAMPS[main.stamp or "centre"], period)
     stamp = station.stamp or main.stamp
+    if main.stamp and stamp != main.stamp:
+        notes.append(f"{main.path}: its stamps are at the {main.stamp} by its own account, but --stamp counts.")
     if stamp:
         return Timing(step, step, STAMPS[stamp], period)
 
     length = step if step <= LONGEST_MEAN else 0
-    if length > LONGEST_UNNOTED:
-        notes.append(f"{main.path}: its stamps are taken as the centres of their intervals; --stamp says otherwise.")
     return Timing(step, length, STAMPS["centre"], period)
 
 
-def _convert(table: Table, station: Station, row_seconds: int, notes: list[str]) -> _Converted:
-    """Bring a table to UTC and to tprad's units, and note which columns were read."""
+def _convert(table: Table, station: Station, timing: Timing, notes: list[str]) -> _Converted:
+    """Bring a table to UTC and to tprad's units, and note how it was read."""
+    _require_known_years(table)
     hours_ahead = _hours_ahead(table, station, notes)
     stamps = table.times.stamps - round(SECONDS_PER_HOUR * hours_ahead)
 
     values = {}
+    units_read = {}
     for quantity in table.values:
         given_unit = station.units.get(quantity)
-        values[quantity] = units.converted(table, quantity, given_unit, row_seconds)
+        values[quantity], units_read[quantity] = units.converted(table, quantity, given_unit, timing.length)
     if "cloud_base" in values:  # a ceilometer reports nothing under a clear sky
         values["cloud_base"] = np.nan_to_num(values["cloud_base"], nan=np.inf)
 
-    readings = [f"{table.headings[quantity]!r} as {quantity}" for quantity in sorted(values)]
-    notes.append(f"{table.path}: read {', '.join(readings)}.")
+    notes.append(summary.of_columns(table, units_read))
+    notes.append(summary.of_times(table, station, hours_ahead, timing.length))
     return _Converted(table, pd.DataFrame(values, stamps))
+
+
+def _require_known_years(table: Table) -> None:
+    years = table.times.stamps.astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64) + 1970
+    outside = years[(years < FIRST_YEAR) | (years > LAST_YEAR)]
+    if outside.size:
+        raise InputError(
+            f"{table.path}: it has a time in the year {outside[0]}, beyond the limits of {FIRST_YEAR} to {LAST_YEAR}. "
+            "Correct or remove those rows."
+        )
+
+
+def _stamped_like(file: _Converted, main: Table, station: Station, timing: Timing) -> _Converted:
+    """Return a file's rows stamped as the main table's, if one has the starts of its intervals and one the ends."""
+    table, frame = file
+    if station.stamp or timing.period or {table.stamp, main.stamp} != {"start", "end"}:
+        return file
+    shift = timing.length if main.stamp == "end" else -timing.length
+    return _Converted(table, frame.set_axis(frame.index + shift))
 
 
 def _hours_ahead(table: Table, station: Station, notes: list[str]) -> float:

@@ -3,7 +3,8 @@
 The tables of this module hold, for each meaning, regular expressions in order of preference. Each
 must match a whole heading in plain form: in lower case, and without its unit, spaces or punctuation.
 So "SW_IN (W/m2)" is matched as "swin". A meaning's own name is always recognised, and ranks with
-its first expression. The quoted comments beside the expressions are examples of what they match.
+its first expression. A heading that matches none is tried again without its sensor's position, as
+in "SW_IN_T1_2_1" or "AirT_150cm". The quoted comments beside the expressions are examples of what they match.
 """
 
 import functools
@@ -12,14 +13,22 @@ import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from pipeline.core.base.errors import InputError
-from pipeline.core.base.spelling import unknown_name
-
 _SENSOR = r"(\d+m|\d{1,3})?"  # perhaps a height or a sensor's number, such as "2m" or "111"
 _IN = "(in|d|dn|down|downward|downwelling|incoming)"  # from the sky, such as "dn"
 _OUT = "(out|u|up|upward|upwelling|outgoing|reflected)"  # from the ground, such as "up"
 _SW = "(sw|shortwave|solar)(radiation|rad)?"  # shortwave, such as "solarrad"
 _LW = "(lw|longwave)(radiation|rad)?"  # longwave, such as "lwrad"
+CORRECTED = "(co|corr?|corrected)"  # after a longwave's heading: with the sensor's own emission added
+
+# Vague headings, which files also use for other things.
+_ANY_TEMPERATURE = "temperature|temp|tc|温度"  # "Temp"
+_LETTER_T = f"t{_SENSOR}"  # "T1"
+_ANY_HUMIDITY = "humidity|湿度"
+_LETTER_P = "p"  # also precipitation
+_ANY_SHORTWAVE = "shortwave|短波辐射|sw"  # without a direction
+_LETTER_G = "g"  # global radiation, but at flux towers the soil heat flux
+_ANY_LONGWAVE = "longwave|长波辐射|lw"  # without a direction
+_VAGUE = (_ANY_TEMPERATURE, _LETTER_T, _ANY_HUMIDITY, _LETTER_P, _ANY_SHORTWAVE, _LETTER_G, _ANY_LONGWAVE)
 
 # Headings such as "V12001" are codes of the China Meteorological Administration (CMA). Those that end in
 # "_F" or "_F_MDS", such as "taf" and "tafmds" in plain form, are FLUXNET's gap-filled series.
@@ -30,14 +39,15 @@ QUANTITIES = {
         "taf",
         f"(airtemp(erature)?|tempair|tair|airt|airtc|ta|thmp|trefk?){_SENSOR}|t2m?",  # "Ta_2m"
         "(平均)?(气温|空气温度)",  # "平均气温"
-        "temperature|temp|tem|tc|温度|v12001",  # "Temp", which may be that of anything
-        f"t{_SENSOR}",  # "T1"
+        "tem|v12001",  # "TEM"
+        _ANY_TEMPERATURE,
+        _LETTER_T,
     ),
     "relative_humidity": (
         "relativehumidity",
         f"(rh|relhum|rhref|rhu|relativehumidity){_SENSOR}",  # "RH_2m"
         "(平均|空气)?相对湿度|空气湿度|v13003",  # "平均相对湿度"
-        "humidity|湿度",  # "Humidity", which may be of any kind
+        _ANY_HUMIDITY,
     ),
     "vapour_pressure": ("vapou?rpressure|ea|vp|水汽压",),  # "Vapor pressure"
     "specific_humidity": ("specifichumidity|qair|shum|比湿",),  # "Qair"
@@ -49,7 +59,7 @@ QUANTITIES = {
         # "Station pressure", "BP"
         "(air|atmos|atmospheric|station|surface|barometric)pressure|press?|prs|pref|baro|bp|pair|pa|ps",
         "(平均)?(本站气压|大?气压)|v10004",  # "本站气压"
-        "p",
+        _LETTER_P,
     ),
     "dsr": (
         "dsr",
@@ -61,17 +71,18 @@ QUANTITIES = {
         # "Global radiation", "向下短波辐射"
         "global(horizontal)?(radiation|irradiance)?|solar(radiation|rad|irradiance)|slrw|gh|rg|"
         "(太阳)?总辐射|太阳辐射|(向下|下行|入射)短波(辐射)?",
-        "shortwave|短波辐射|sw",  # "SW", without a direction
+        _ANY_SHORTWAVE,
+        _LETTER_G,
     ),
     "dlr": (
         "dlr",
         "lwinfmds",
         "lwinf",
-        "dlrcor",
+        f"(dlr|{_LW}{_IN}){CORRECTED}",  # "DLR_Cor", "LWinCo"
         # "LWd", "down_long_hemisp_shaded"
         f"({_LW}{_IN}|{_IN}{_LW}|ilwr|rlds?|rlin|downlonghemisp(shaded)?){_SENSOR}",
         "(向下|下行|入射|大气)长波(辐射)?|大气逆辐射",  # "向下长波辐射"
-        "longwave|长波辐射|lw",  # "LW", without a direction
+        _ANY_LONGWAVE,
     ),
     "reflected": (
         f"({_SW}{_OUT}|{_OUT}{_SW}|rswr|usr|rsus?|ur|urcor|upshorthemisp){_SENSOR}",  # "SW_OUT"
@@ -118,11 +129,9 @@ PLACE_NAMES = {
 }
 
 MAX_HEADING_CHARACTERS = 100
-LAST_RESORT = 100  # added to a rank, so that any other heading is preferred
-MAX_RIVALS = 4  # the most columns that a message about an ambiguous heading lists
 
 # All but letters and digits, such as the "_" of "SW_IN".
-_PUNCTUATION = re.compile(r"[\W_]+")
+PUNCTUATION = re.compile(r"[\W_]+")
 # A logger's mark of a mean, such as the "_Avg" of "AirTC_Avg".
 _AVERAGED = re.compile(r"[_ ](avg|average|mean)\b", re.IGNORECASE)
 # A unit in brackets at the end, as in "Ta [degC]", but not a height or a number, as in "Ta (2 m)".
@@ -132,6 +141,15 @@ _UNIT_SUFFIX = re.compile(
     r"[_ ,](deg ?[cfk]|°[cf]|[ck]|%|pct|percent|[hk]pa|pa|mb|mbar|w[/_ ]?m[-^]?2|km|mm)$",
     re.IGNORECASE,
 )
+# A sensor's place at the end of a heading. The flux networks write "_1_2_1", "_T1_0x05_1" or "_1_1_A", perhaps
+# after "_PI" for a series that its investigator has edited and "_F" for one whose gaps are filled.
+_NETWORK_POSITION = r"(_PI)?(_F)?_[A-Z]?\d+_\d+([x.]\d+)?_(\d+|A)|_PI(_F)?(_\d+)?|_F(_MDS)?_\d+"
+# Others write a height, as in "_1.5m", " (200 cm)" or " at 2 m".
+_HEIGHT = r"(?i:[_ @(\[]+(at )?\d+([.,_]\d+)? ?c?m[)\]]?)"
+_POSITION = re.compile(f"({_NETWORK_POSITION}|{_HEIGHT})$")
+# The flux networks' mark of a series whose gaps are filled, as in "TA_F", "TA_F_MDS" and "SW_IN_PI_F_1_1_1".
+GAP_FILLED = re.compile(r"^(TA|RH|VPD|PA|SW_IN|SW_OUT|LW_IN|P)((?:_PI)?_F(?:_MDS)?)(?=_|$)")
+_LETTER = re.compile(r"[^\W\d_]")
 
 
 class Meaning(NamedTuple):
@@ -139,6 +157,8 @@ class Meaning(NamedTuple):
 
     name: str  # a key of ALL
     rank: int  # its place among the headings of that meaning; the lowest is preferred
+    is_vague: bool = False  # whether files also use the heading for other things
+    has_position: bool = False  # whether it is recognised only without its sensor's position
 
 
 def split_unit(heading: str) -> tuple[str, str]:
@@ -154,22 +174,20 @@ def split_unit(heading: str) -> tuple[str, str]:
 @functools.lru_cache(4096)
 def meaning(heading: str) -> Meaning | None:
     """Return what a heading stands for, or None if it is not recognised."""
-    if len(heading) > MAX_HEADING_CHARACTERS:
+    if len(heading) > MAX_HEADING_CHARACTERS or not _LETTER.search(heading):
         return None
     label, _ = split_unit(heading)
-    plain = _plain(label)
-    penalty = 0
-    if label == "G":  # global radiation, but at flux towers the soil heat flux
-        plain = "ghi"
-        penalty = LAST_RESORT
+    if label == "g":  # a gram or gravity, unlike the capital
+        return None
+    known = _meaning_of_plain(plain(label))
+    position = _POSITION.search(label)
+    if known or position is None:
+        return known
 
-    for name, expressions in ALL.items():
-        if plain == _plain(name):
-            return Meaning(name, penalty)
-        for rank, expression in enumerate(expressions):
-            if re.fullmatch(expression, plain):
-                return Meaning(name, rank + penalty)
-    return None
+    known = _meaning_of_plain(plain(label[: position.start()]))
+    if known is None or known.is_vague or known.name not in QUANTITIES:
+        return None
+    return known._replace(has_position=True)
 
 
 def score(row: list[str], by_hand: Mapping[str, str]) -> int:
@@ -179,73 +197,39 @@ def score(row: list[str], by_hand: Mapping[str, str]) -> int:
     """
     meanings = [meaning(cell) for cell in row]
     recognised = {known.name for known in meanings if known}
-    given = {_plain(heading) for heading in by_hand.values() if not heading.isdigit()}
-    given_cells = sum(_plain(cell) in given for cell in row)
+    given = {plain(heading) for heading in by_hand.values() if not heading.isdigit()}
+    given_cells = sum(plain(cell) in given for cell in row) if given else 0
     return len(recognised) + given_cells
 
 
 def choose(origin: object, headings: list[str], by_hand: Mapping[str, str], wanted: set[str]) -> dict[str, int]:
-    """Return the column, from 0, of each meaning in `wanted` that a file has.
+    """Return the column, from 0, of each meaning in `wanted`, for a file that has nothing but headings."""
+    from pipeline.sources.stations.reading import choosing, roles
 
-    `by_hand` is `Station.columns`. A heading of it that this file lacks is no error, since it may
-    be in another of the station's files. Raises InputError, which begins with `origin`, for an
-    unknown quantity, or if two columns have an equal claim.
-    """
-    candidates = {}
-    taken = set()
-    for name, heading in by_hand.items():
-        if name not in ALL:
-            problem = unknown_name("quantity", name, ALL)
-            raise InputError(f"{origin}: {problem}")
-        candidates[name] = _columns_called(heading, headings)
-        taken.update(candidates[name])
-
-    free = {column: meaning(heading) for column, heading in enumerate(headings) if column not in taken}
-    for name in wanted - by_hand.keys():
-        candidates[name] = _best_columns(name, free)
-
-    chosen = {}
-    for name, columns in candidates.items():
-        if name not in wanted or not columns:
-            continue
-        if len(columns) > 1:
-            raise _ambiguous(origin, name, columns, headings)
-        chosen[name] = columns[0]
-    return chosen
+    return choosing.choose(origin, [roles.Column(heading) for heading in headings], by_hand, wanted).columns
 
 
-def _plain(text: str) -> str:
-    return _PUNCTUATION.sub("", text.lower())
+def plain(text: str) -> str:
+    """Return a text in lower case, and without spaces or punctuation."""
+    return PUNCTUATION.sub("", text.lower())
 
 
-def _columns_called(given: str, headings: list[str]) -> list[int]:
-    """Return the columns that a user means: by exact heading, else by plain form, else by number."""
-    exact = []
-    loose = []
-    for column, heading in enumerate(headings):
-        label, _ = split_unit(heading)
-        if heading.strip() == given:
-            exact.append(column)
-        if _plain(given) in (_plain(heading), _plain(label)):
-            loose.append(column)
-    if exact or loose:
-        return exact or loose
-    if given.isdecimal() and 0 < int(given) <= len(headings):
-        return [int(given) - 1]
-    return []
+def _meaning_of_plain(heading: str) -> Meaning | None:
+    pattern, meanings = _vocabulary()
+    match = pattern.fullmatch(heading)
+    if match is None:
+        return None
+    return meanings[str(match.lastgroup)]
 
 
-def _best_columns(name: str, meanings: dict[int, Meaning | None]) -> list[int]:
-    """Return the columns that share the best rank among those with the meaning `name`."""
-    ranks = {}
-    for column, known in meanings.items():
-        if known and known.name == name:
-            ranks[column] = known.rank
-    best_rank = min(ranks.values(), default=None)
-    return [column for column, rank in ranks.items() if rank == best_rank]
-
-
-def _ambiguous(origin: object, name: str, columns: list[int], headings: list[str]) -> InputError:
-    rivals = [f"{headings[column]!r} (column {column + 1})" for column in columns[:MAX_RIVALS]]
-    listed = " and ".join(rivals)
-    return InputError(f"{origin}: {listed} could each be {name}. Choose with --column {name}={columns[0] + 1}.")
+@functools.cache
+def _vocabulary() -> tuple[re.Pattern[str], dict[str, Meaning]]:
+    """Return one pattern with a named group for each expression, and what each group means."""
+    groups = []
+    meanings: dict[str, Meaning] = {}
+    for name, expressions in ALL.items():
+        for rank, expression in [(0, plain(name)), *enumerate(expressions)]:
+            group = f"group{len(meanings)}"
+            groups.append(f"(?P<{group}>{expression})")
+            meanings[group] = Meaning(name, rank, is_vague=expression in _VAGUE)
+    return re.compile("|".join(groups)), meanings

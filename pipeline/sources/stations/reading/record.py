@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_DAY
 from pipeline.sources.find import name_some
-from pipeline.sources.stations.reading import humidity, joining, networks, units
+from pipeline.sources.stations.reading import humidity, joining, misfits, networks, summary, units
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.reading.time_cells import FIRST_YEAR, LAST_YEAR
 from pipeline.sources.stations.station import Station
@@ -40,8 +40,10 @@ class Record:
     position: float  # the stamp's place in that span, from 0 at its start to 1 at its end
     period: str | None  # "day" or "month" where rows have no time of day
     zone_known: bool  # false if UTC is merely assumed
-    plain: bool  # whether its files' columns bear tprad's own names
+    plain: bool  # whether its files are meant to be in UTC: by their format, or since they have tprad's own headings
     notes: list[str] = field(default_factory=list)  # what was read, assumed and removed
+    vague: set[str] = field(default_factory=set)  # the quantities whose headings might mean something else
+    left_out: dict[str, str] = field(default_factory=dict)  # by quantity, a sentence on a column that was not taken
 
     @property
     def name(self) -> str:
@@ -105,9 +107,13 @@ def read_all(station: Station, required: Iterable[str], optional: Iterable[str] 
         wanted |= {*humidity.MEASURES, "air_temperature", "pressure"}
 
     tables = [networks.read(path, station, wanted) for path in station.paths]
+    for table in tables:
+        misfits.leave_out(table, station)
     _check_columns(station, tables, required, wanted)
     humidity.keep_one_measure(tables, station)
+    unread_notes = summary.of_unread([table for table in tables if not table.values])
     tables = [table for table in tables if table.values]
+    tables[0].notes += unread_notes
 
     ids = _station_ids(tables)
     if len(ids) < 2:
@@ -151,8 +157,10 @@ def _check_columns(station: Station, tables: list[Table], required: list[str], w
         return
 
     listed = ", ".join(SPELT_OUT.get(quantity, quantity) for quantity in absent)
+    left_out = summary.left_out(tables)
+    reasons = "".join(f"{left_out[quantity]} " for quantity in absent if quantity in left_out)
     raise InputError(
-        f"{name_some(station.paths)}: no column was found for {listed}. {_describe_headings(tables)}. "
+        f"{name_some(station.paths)}: no column was found for {listed}. {reasons}{_describe_headings(tables)}. "
         f"Name it with --column {absent[0]}=HEADING (or its number), or add the file that has it."
     )
 
@@ -213,7 +221,9 @@ def _record(station: Station, tables: list[Table]) -> Record:
     notes: list[str] = []
     for table in tables:
         notes.extend(table.notes)
+        notes.extend(f"{table.path}: {sentence}" for sentence in table.left_out.values())
     data, timing = joining.join(station, tables, notes)
+    notes = summary.merged(notes, [table.path for table in tables]) + summary.of_flags(tables)
     station = _with_place(station, tables)
     data = humidity.with_relative_humidity(data, station.elevation)
     data = _within_period(data, station, timing.step, notes)
@@ -229,8 +239,10 @@ def _record(station: Station, tables: list[Table]) -> Record:
         position=timing.position,
         period=timing.period,
         zone_known=needs_no_zone or zone_is_given or files_state_zone,
-        plain=all(_has_plain_headings(table) for table in tables),
+        plain=all(table.utc_by_convention or _states_zone(table) or _has_plain_headings(table) for table in tables),
         notes=notes,
+        vague=set().union(*(table.vague for table in tables)),
+        left_out=summary.left_out(tables),
     )
 
 

@@ -17,7 +17,11 @@ from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.unpacking import ZIP_SIGNATURE
 
 HEAD_ROWS = 200  # the header must be among this many first rows
-MAX_COLUMNS = 2000  # the columns that are read of a worksheet; any others are ignored
+MAX_LINES = 30_000_000
+MAX_COLUMNS = 16_384  # as many as a worksheet can have
+MAX_LINE_CHARACTERS = 1_000_000
+MAX_CELL_CHARACTERS = csv.field_size_limit()  # which the csv module enforces
+SCORED_COLUMNS = 2000  # a header is known by this many first cells
 MAX_HEAD_CHARACTERS = 100_000  # lines are cut to this length while the separator is being chosen
 SEPARATORS = ("\t", ";", ",", "|", " ")  # in order of preference
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
@@ -42,7 +46,9 @@ def read(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tupl
     if raw.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
         return _workbook_rows(path, raw, score, sheet), ""
 
-    first_lines = itertools.islice(decoding.lines(raw), HEAD_ROWS)
+    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_LINES:
+        raise InputError(f"{path}: it has more than the limit of {MAX_LINES:,} lines. Split it.")
+    first_lines = itertools.islice(_lines(path, raw), HEAD_ROWS)
     head = [line[:MAX_HEAD_CHARACTERS] for line in first_lines]
     is_empty = not "".join(head).strip()
     nulls = "".join(head[:BINARY_TEST_LINES]).count("\0")
@@ -51,13 +57,25 @@ def read(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tupl
 
     merit = functools.partial(_separator_merit, path, head, score)
     separator = max(SEPARATORS, key=merit)
-    return _split(path, decoding.lines(raw), separator), separator
+    return _split(path, _lines(path, raw), separator), separator
+
+
+def _lines(path: Path, raw: bytes) -> Iterator[str]:
+    """Yield the lines of a text. One that is too long raises InputError before it is held in memory."""
+    next_line = functools.partial(decoding.lines(raw).readline, MAX_LINE_CHARACTERS + 1)
+    for number, line in enumerate(iter(next_line, ""), start=1):
+        if len(line) > MAX_LINE_CHARACTERS:
+            raise InputError(
+                f"{path}: line {number} is longer than the limit of {MAX_LINE_CHARACTERS:,} characters. "
+                "Give a table with one row on each line."
+            )
+        yield line
 
 
 def _separator_merit(path: Path, head: list[str], score: Score, separator: str) -> tuple[int, bool]:
     """Return the best row's score under a separator and, to break ties, whether most rows split."""
     numbered_rows = _split(path, head, separator, lenient=True)
-    rows = [cells for _, cells in numbered_rows if cells]
+    rows = [cells[:SCORED_COLUMNS] for _, cells in numbered_rows if cells]
     best_score = max(map(score, rows), default=0)
     split_rows = sum(len(cells) > 1 for cells in rows)
     return best_score, split_rows > len(rows) / 2
@@ -70,10 +88,18 @@ def _split(path: Path, lines: Iterable[str], separator: str, lenient: bool = Fal
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
+            if len(cells) > MAX_COLUMNS and not lenient:
+                raise InputError(
+                    f"{path}: line {reader.line_num} has more than the limit of {MAX_COLUMNS:,} columns. "
+                    "Drop unused columns, or give each time a row of its own."
+                )
             yield reader.line_num, cells
     except csv.Error as error:
         if not lenient:
-            raise InputError(f"{path}: line {reader.line_num}: {error}. Look for an unclosed quote above.") from None
+            raise InputError(
+                f"{path}: line {reader.line_num}: {error}. A cell may have {MAX_CELL_CHARACTERS:,} characters. "
+                "Look for an unclosed quote above."
+            ) from None
 
 
 def _workbook_rows(path: Path, raw: bytes, score: Score, sheet_name: str | None) -> Iterator[Row]:
@@ -101,7 +127,7 @@ def _best_sheet(path: Path, sheets: dict[str, _Sheet], score: Score) -> str:
     scores = {}
     for name, sheet in sheets.items():
         head = itertools.islice(sheet(), HEAD_ROWS)
-        row_scores = [score(_texts(values)) for values in head]
+        row_scores = [score(_texts(values[:SCORED_COLUMNS])) for values in head]
         scores[name] = max(row_scores, default=0)
 
     best_score = max(scores.values(), default=0)

@@ -3,7 +3,7 @@
 import itertools
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names
+from pipeline.sources.stations.reading import choosing, flags, intervals, names, roles
 from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS, NumberReader, without_markers
 from pipeline.sources.stations.reading.rows import Row
 from pipeline.sources.stations.reading.time_cells import Times
@@ -43,6 +43,12 @@ class Table:
     place: dict[str, float] = field(default_factory=dict)  # whichever of lat, lon and elevation the file states
     ids: NDArray[np.str_] | None = None  # each row's station, if a column names it
     notes: list[str] = field(default_factory=list)
+    length: int | None = None  # the seconds that a row spans, where the file says; 0 for instants
+    utc_by_convention: bool = False  # whether its format is meant to be in UTC, though this file does not say so
+    flagged: dict[str, int] = field(default_factory=dict)  # by quantity, how many values a flag has removed
+    left_out: dict[str, str] = field(default_factory=dict)  # by quantity, a sentence on a column that was not taken
+    vague: set[str] = field(default_factory=set)  # the quantities whose headings might mean something else
+    used_headings: set[str] = field(default_factory=set)  # those of times and flags, besides `headings`
 
 
 class Header(NamedTuple):
@@ -50,12 +56,19 @@ class Header(NamedTuple):
 
     headings: list[str]  # one for each column, empty where it has none
     units: list[str]  # the row of units, or an empty list
+    processing: Sequence[str] = ()  # a logger's row of "Avg", "Max" and so on
+    descriptions: Sequence[str] = ()
 
     def unit(self, column: int) -> str:
         """Return a column's cell in the row of units, without brackets, or ""."""
-        if column >= len(self.units):
-            return ""
-        return self.units[column].strip("()[] ")
+        return _cell(self.units, column).strip("()[] ")
+
+    def columns(self) -> list[roles.Column]:
+        """Return all that the header says of each column."""
+        return [
+            roles.Column(heading, self.unit(column), _cell(self.processing, column), _cell(self.descriptions, column))
+            for column, heading in enumerate(self.headings)
+        ]
 
 
 class _Columns(NamedTuple):
@@ -63,7 +76,7 @@ class _Columns(NamedTuple):
 
     lines: NDArray[np.int64]  # each row's line number
     values: dict[str, NDArray[np.float64]]  # by quantity
-    texts: dict[str, list[str]]  # the parts of the time, and the station
+    texts: dict[str, list[str]]  # the parts of the time, the intervals, the flags and the station
 
 
 class _OddLine(NamedTuple):
@@ -87,25 +100,38 @@ def assemble(
     workbook. Raises InputError for a row, a number or a time that cannot be read.
     """
     wanted_columns = wanted | {*names.TIME_PARTS, *names.STATION}
-    chosen = names.choose(path, header.headings, station.columns, wanted_columns)
+    choice = choosing.choose(path, header.columns(), station.columns, wanted_columns)
+    chosen = choice.columns
     no_times = Times(np.empty(0, np.int64), zoned=True, period=None)
     table = Table(path, no_times, values={}, headings={}, units={}, all_headings=header.headings)
+    choice.describe(table)
     if not chosen.keys() & wanted:
         return table
 
     time_columns = [column for name, column in chosen.items() if name in names.TIME_PARTS]
     time_column = time_columns[0] if time_columns else 0
     data_rows = _data_rows(table, body, time_column, ragged)
-    lines, values, texts = _read_columns(path, data_rows, chosen, station.decimal)
+    flag_columns = flags.find(path, header.headings, chosen, station.columns)
+    to_read = chosen | flag_columns | intervals.find(header.headings)
+    lines, values, texts = _read_columns(path, data_rows, to_read, station.decimal)
+    table.used_headings = {header.headings[column] for column in to_read.values()}
 
     table.values = values
     if "station" in texts:
         table.ids = np.char.strip(np.array(texts.pop("station")))
-    table.times = read_times(path, lines, texts, station.date_order)
+    time_parts = {part: cells for part, cells in texts.items() if part in names.TIME_PARTS}
+    table.times = read_times(path, lines, time_parts, station.date_order)
     for quantity in values:
         _describe_quantity(table, quantity, header, chosen[quantity])
     _describe_clock(table, header, time_columns)
+    intervals.describe(table, lines, texts)
+    for name, column in flag_columns.items():
+        flags.apply(table, name, header.headings[column], texts[name], is_named=name in station.columns)
     return table
+
+
+def _cell(row: Sequence[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
 
 
 def _data_rows(table: Table, body: Iterator[Row], time_column: int, ragged: bool) -> Iterator[Row]:
@@ -122,7 +148,7 @@ def _data_rows(table: Table, body: Iterator[Row], time_column: int, ragged: bool
         # Nearly all rows pass this quick test, and are spared the others.
         is_regular = len(cells) == width and cells[time_column][:1].isdigit()
         if not is_regular:
-            if _is_skipped(cells, named_headings):
+            if _is_skipped(cells, named_headings, time_column):
                 continue
             if ragged or len(cells) >= len(named_headings):
                 cells = cells + [""] * (width - len(cells))
@@ -149,11 +175,13 @@ def _without_unnamed_end(headings: list[str]) -> list[str]:
     return headings[: named_columns[-1] + 1]
 
 
-def _is_skipped(cells: list[str], named_headings: list[str]) -> bool:
+def _is_skipped(cells: list[str], named_headings: list[str], time_column: int) -> bool:
     """Return whether a row is empty, a comment or a repeat of the header."""
     if not "".join(cells).strip(FILLER):
         return True
-    is_comment = cells[0].startswith("#")
+    # A row with a time may begin with a station's name, such as "#3".
+    has_time = _cell(cells, time_column)[:1].isdigit()
+    is_comment = cells[0].startswith("# ") or (cells[0].startswith("#") and not has_time)
     repeats_header = cells[: len(named_headings)] == named_headings
     return is_comment or repeats_header
 

@@ -52,8 +52,8 @@ class CellReader:
         row = int(is_wrong.argmax())
         quoted = str(cells.iloc[row])[:QUOTED_CHARACTERS]
         raise InputError(
-            f"{self.path}: line {self.lines[row]}: {quoted!r} is not a valid date or time, or is "
-            "written unlike the others. Write times as 2024-01-31 14:30."
+            f"{self.path}: line {self.lines[row]}: {quoted!r} is not a valid date or time of the years "
+            f"{FIRST_YEAR} to {LAST_YEAR}, or is written unlike the others. Write times as 2024-01-31 14:30."
         )
 
     def numbers(self, cells: pd.Series, low: float, high: float) -> NDArray[np.float64]:

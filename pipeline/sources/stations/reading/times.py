@@ -123,7 +123,7 @@ def _from_day_of_year(
     Their fractions give the time of day, to the minute, unless another column does.
     """
     day = reader.numbers(cells, 1, 367)
-    is_leap_year = year % 4 == 0
+    is_leap_year = (year % 4 == 0) & ((year % 100 != 0) | (year % 400 == 0))
     next_new_year = np.where(is_leap_year, 367, 366)
     reader.refuse(cells, day >= next_new_year)
 

@@ -58,6 +58,8 @@ _UNIT_BY_HEADING = {
     "VPD": "hPa",
     "VPD_F": "hPa",
     "VPD_F_MDS": "hPa",
+    "VPD_PI": "hPa",
+    "VPD_PI_F": "hPa",
 }
 
 
@@ -107,7 +109,19 @@ KINDS = {
 }
 
 
-def converted(table: Table, name: str, given_unit: str | None, row_seconds: float) -> NDArray[np.float64]:
+class Converted(NamedTuple):
+    """A column in tprad's unit."""
+
+    values: NDArray[np.float64]
+    unit_read: str  # for notes: the unit that it had, and whether that was assumed
+
+
+def is_known(unit: str) -> bool:
+    """Return whether a text is a unit of any quantity."""
+    return any(kind.quantity.conversion(unit) for kind in KINDS.values())
+
+
+def converted(table: Table, name: str, given_unit: str | None, row_seconds: float) -> Converted:
     """Return the column of the quantity `name` in tprad's unit.
 
     Its own unit is `given_unit`, or else the file's, or else the first guess that fits its median.
@@ -118,7 +132,7 @@ def converted(table: Table, name: str, given_unit: str | None, row_seconds: floa
     values = table.values[name]
     stated_unit = given_unit or _unit_in_file(table, name)
     if not np.isfinite(values).any():
-        return values
+        return Converted(values, "empty")
 
     median = float(np.nanmedian(values))
     column = f"{table.path}: {table.headings[name]!r} ({name})"
@@ -136,8 +150,14 @@ def converted(table: Table, name: str, given_unit: str | None, row_seconds: floa
             continue
         if unit == "degC" and not stated_unit and _is_too_hot_for_celsius(values):
             break
-        return values * scale + conversion.offset
+        unit_read = unit if stated_unit else f"{unit} assumed"
+        return Converted(values * scale + conversion.offset, unit_read)
 
+    if name == "dlr" and median <= 0:
+        raise InputError(
+            f"{column} is mostly negative (median {median:g}), so it is net longwave, or the signal without the "
+            "sensor's own emission. Name the corrected column with --column dlr=HEADING, or give --column dlr=none."
+        )
     if stated_unit:
         problem = f"is said to be in {stated_unit!r}, which does not fit its values"
     else:

@@ -106,7 +106,7 @@ def read_all(station: Station, required: Iterable[str], optional: Iterable[str] 
     if "relative_humidity" in wanted:
         wanted |= {*humidity.MEASURES, "air_temperature", "pressure"}
 
-    tables = [networks.read(path, station, wanted) for path in station.paths]
+    tables = networks.read_files(station, wanted)
     for table in tables:
         misfits.leave_out(table, station)
     _check_columns(station, tables, required, wanted)

@@ -73,7 +73,9 @@ _HARMLESS = re.compile(
 _NEGATIVE_HEIGHT = re.compile(r"[_ (]-\d[\d.]* ?c?m(?![a-z])", re.IGNORECASE)
 
 # Statistics other than a mean, a sum or a sample: in a heading or the processing, and then in a description.
-_SHORT_STATISTIC = r"max|maximum|min|minimum|tmx|tmn|std|sd|stdev|stddev|standard deviation|variance|最高|最低|最大|最小"
+_SHORT_STATISTIC = (
+    r"max|maximum|min|minimum|tmx|tmn|std|sd|stdev|stddev|standard deviation|variance|最高|最低|最大|最小"
+)
 _LONG_STATISTIC = r"max|maximum|minimum|standard deviation|std|variance|uncertainty|最高|最低|最大|最小"
 _MEAN_OF_EXTREMES = r"(mean|average) of (the )?(daily |hourly )?(max|min)(imum)? and (the )?(max|min)(imum)?"
 # Minutes, as in "10 min", which are no minimum.

@@ -63,12 +63,13 @@ def extract(
 
     store = reader.open_product(source, product)
     selection = Selection(store, variables, start, end, allow_unfinished)
+    notes: list[str] = []
     if polygons:
         series = areas.means(selection, regional.chosen(polygons, name_field))
     else:
-        series = extracting.at_points(selection, _named_points(points))
+        series = extracting.at_points(selection, _named_points(points, notes))
 
-    notes = extracting.notes_on(selection, series)
+    notes += extracting.notes_on(selection, series)
     text = f"{selection.step_count:,} row(s) for {len(series):,} place(s)"
     if not output:
         analysis = by_row(series, notes, None, inputs, text, key="name")
@@ -82,20 +83,23 @@ def extract(
     return by_row(series, notes, output, inputs, text, key="name")
 
 
-def _named_points(points: Points) -> dict[str, Sequence[float]]:
-    """Return latitudes and longitudes by name. Those without one are "point 1", "point 2" and so on."""
+def _named_points(points: Points, notes: list[str]) -> dict[str, Sequence[float]]:
+    """Return latitudes and longitudes by name. Those without one are "point 1", "point 2" and so on.
+
+    What a table of points leaves out is added to `notes`.
+    """
     if isinstance(points, Mapping):
         return dict(points)
     if isinstance(points, str | Path):
-        return _read_points(points)
+        return _read_points(points, notes)
     return {f"point {number}": point for number, point in enumerate(points, 1)}
 
 
-def _read_points(file: str | Path) -> dict[str, Sequence[float]]:
+def _read_points(file: str | Path, notes: list[str]) -> dict[str, Sequence[float]]:
     """Return the points of a table. Raises InputError if a name occurs twice, or a row lacks its position."""
     names = []
     positions: dict[str, Sequence[float]] = {}
-    for number, row in enumerate(listing.read(Path(file), needs_files=False), 1):
+    for number, row in enumerate(listing.read(Path(file), needs_files=False, notes=notes), 1):
         name = row.name or f"point {number}"
         names.append(name)
         if row.lat is not None and row.lon is not None:

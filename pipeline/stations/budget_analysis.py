@@ -66,7 +66,7 @@ class _Report:
 
 def balance_stations(stations: Stations, options: BudgetOptions) -> tuple[StationTables, list[Path]]:
     """Return each station's monthly balance, and the files of the refit and the grid, which are written here."""
-    station_list, inputs = listed(stations)
+    station_list, inputs, notes = listed(stations)
     inputs += input_files(options.places, options.coefficient_file, options.polygons)
     # The balances are written last, and a refusal then would leave the refit and the grid without them.
     require_no_input(options.output, inputs)
@@ -90,7 +90,6 @@ def balance_stations(stations: Stations, options: BudgetOptions) -> tuple[Statio
     if options.output and wants_grid:
         _write_grid_and_regions(records, list(balances.values()), Path(options.output), options, inputs, report)
 
-    notes = []
     for record in records:
         notes += record.notes
     notes += report.notes

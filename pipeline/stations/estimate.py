@@ -27,8 +27,9 @@ def estimate(observations: Observations, scheme: Scheme, reference: str) -> pd.D
     needs_clouds = scheme.cloudy.model != "none"
     tells_of_clouds = "dsr" in record.data or "cloud_fraction" in record.data
     if needs_clouds and not tells_of_clouds:
+        reason = f"{record.left_out['dsr']} " if "dsr" in record.left_out else ""
         raise InputError(
-            f"{record.origin}: no column was found for dsr (downward shortwave radiation) or cloud_fraction. "
+            f"{record.origin}: no column was found for dsr (downward shortwave radiation) or cloud_fraction. {reason}"
             "Name one with --column dsr=HEADING, or ask for the clear sky alone with --cloudy none."
         )
 
@@ -51,11 +52,11 @@ def estimate(observations: Observations, scheme: Scheme, reference: str) -> pd.D
         "dsr_reference": observations.sky[reference].to_numpy(),
         "quality": _quality_of_estimate(observations, dlr),
     }
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns | observations.intervals)
 
 
 def cleaned(observations: Observations) -> pd.DataFrame:
-    """Return a record under tprad's own column names (its "plain layout"), with each row's faults in `quality`."""
+    """Return a record under tprad's own column names (its "plain layout"), with each row's faults and interval."""
     data = observations.record.data.reset_index(drop=True)
     if "relative_humidity" in data:
         data["relative_humidity"] *= 100  # the plain layout has it in percent
@@ -66,7 +67,7 @@ def cleaned(observations: Observations) -> pd.DataFrame:
     marks = {}
     for (test, quantity), is_faulty in observations.faults.items():
         marks[f"{quantity}_{test}"] = is_faulty
-    return data.assign(quality=quality_column(marks, len(data)))
+    return data.assign(quality=quality_column(marks, len(data)), **observations.intervals)
 
 
 def _quality_of_estimate(observations: Observations, dlr: np.ndarray) -> pd.Categorical:

@@ -74,7 +74,7 @@ class Extrapolation:
 
     def __init__(self, station: Station, options: Options) -> None:
         """Read a station, and choose each day's samples. Raises InputError if no row can serve as one."""
-        self.record = _read_instants(station)
+        self.record = _read_instants(station, is_level=not options.slope)
         self._options = options
         self._clear_slope = ClearSlope(
             record=self.record,
@@ -220,7 +220,7 @@ class Extrapolation:
         return beam_scale * beam + scattered_scale * scattered
 
 
-def _read_instants(station: Station) -> Record:
+def _read_instants(station: Station, is_level: bool) -> Record:
     """Return a station's record with its clock checked. Its rows are instants, unless the station gives a `stamp`."""
     record = records.read(station, ["dsr"], ["air_temperature", "relative_humidity", "pressure"])
     if record.period:
@@ -229,7 +229,8 @@ def _read_instants(station: Station) -> Record:
         )
     if not station.stamp:
         record = replace(record, length=0)
-    return clock.checked(record)
+        record.notes.append(f"{record.origin}: without --stamp, this command takes each row as an instant.")
+    return clock.checked(record, is_level)
 
 
 def _rows_in_solar_time(record: Record) -> pd.DataFrame:

@@ -23,14 +23,20 @@ class CheckedRecords(NamedTuple):
     inputs: list[Path]  # the files that no output may replace
 
 
-def listed(stations: Stations) -> tuple[list[Station], list[Path]]:
-    """Return the stations as a list, and the files that no output may replace: the list, the records and the DEMs.
+class ListedStations(NamedTuple):
+    """The stations that a user names."""
 
-    Raises InputError if there is no station.
-    """
+    stations: list[Station]
+    inputs: list[Path]  # the files that no output may replace: the list, the records and the DEMs
+    notes: list[str]  # what was left out of the list
+
+
+def listed(stations: Stations) -> ListedStations:
+    """Return the stations as a list. Raises InputError if there is none."""
     inputs = []
+    notes: list[str] = []
     if isinstance(stations, str | Path):
-        station_list = listing.read(Path(stations))
+        station_list = listing.read(Path(stations), notes=notes)
         inputs.append(Path(stations))
     elif isinstance(stations, Station):
         station_list = [stations]
@@ -43,7 +49,7 @@ def listed(stations: Stations) -> tuple[list[Station], list[Path]]:
         inputs += station.paths
     dems = {station.dem for station in station_list}
     inputs += input_files(*dems)
-    return station_list, inputs
+    return ListedStations(station_list, inputs, notes)
 
 
 def checked(
@@ -63,9 +69,8 @@ def checked(
             raise InputError(unknown_name("test", test, quality.TESTS))
     removing = set(quality.TESTS) - set(keep)
 
-    station_list, inputs = listed(stations)
+    station_list, inputs, notes = listed(stations)
     records = []
-    notes = []
     for station in station_list:
         observations = Observations(station, required, optional, removing, reference)
         records.append(observations)

@@ -14,8 +14,8 @@ from kernels.physics.longwave_models import Air, Clouds, Scheme
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.core.base.spelling import unknown_name
-from pipeline.sources.stations import clock, quality
-from pipeline.sources.stations.reading import record
+from pipeline.sources.stations import clock, likeness, quality
+from pipeline.sources.stations.reading import intervals, record
 from pipeline.sources.stations.station import Station
 from pipeline.stations import sky
 from pipeline.stations.running import running_mean
@@ -70,7 +70,9 @@ class Observations:
                 f"{unchecked.origin}: its rows are whole {unchecked.period}s, but times of day are needed. "
                 "Give hourly or finer data."
             )
-        self.record, self.faults = quality.controlled(clock.checked(unchecked), removing)
+        on_time = clock.checked(unchecked)
+        likeness.check(on_time)
+        self.record, self.faults = quality.controlled(on_time, removing)
         self.name = self.record.name
         self.notes = self.record.notes
 
@@ -92,6 +94,12 @@ class Observations:
     def times(self) -> NDArray[np.datetime64]:
         """The stamps of the rows, in UTC."""
         return self.record.data.index.to_numpy().astype("datetime64[s]")
+
+    @property
+    def intervals(self) -> dict[str, NDArray[np.datetime64]]:
+        """The columns with which a table states each row's interval in UTC, so that it can be read back."""
+        starts = np.floor(self.record.starts).astype(np.int64).astype("datetime64[s]")
+        return {intervals.START: starts, intervals.END: starts + np.timedelta64(self.record.length, "s")}
 
     @property
     def local_days(self) -> Float64Array:

@@ -98,13 +98,12 @@ def extrapolate_stations(
     stations: Stations, options: Options, with_curves: bool
 ) -> tuple[StationTables, dict[str, pd.DataFrame]]:
     """Return the clear-sky mean of each station's days; and their courses by station, if `with_curves`."""
-    station_list, inputs = listed(stations)
+    station_list, inputs, notes = listed(stations)
     extrapolations = [Extrapolation(station, options) for station in station_list]
     distinct([extrapolation.record.name for extrapolation in extrapolations])
 
     tables = {}
     curves = {}
-    notes = []
     summaries = []
     for extrapolation in extrapolations:
         name = extrapolation.record.name
@@ -127,9 +126,8 @@ def extrapolate_stations(
 
 def _analyse_each(stations: Stations, analyse: Callable[[Station], _StationResult]) -> StationTables:
     """Analyse the stations in turn. Only their tables are kept, since all their records might not fit in memory."""
-    station_list, inputs = listed(stations)
+    station_list, inputs, notes = listed(stations)
     tables: dict[str, pd.DataFrame] = {}
-    notes = []
     summaries = []
     for station in station_list:
         observations, table, summary = analyse(station)

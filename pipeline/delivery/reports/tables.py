@@ -7,6 +7,7 @@ that neither a spreadsheet nor a terminal takes it for a command.
 import contextlib
 import os
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -27,6 +28,7 @@ FLOAT64_DECIMALS = 5
 HUMIDITY_DECIMALS = 7  # specific humidity is a few thousandths of a kg kg-1
 
 LONGEST_FILE_STEM = 60  # characters
+LONGEST_FILE_STEM_BYTES = 220  # in UTF-8; file systems allow 255, and a draft's name is longer
 
 # The start of a text that a spreadsheet would run as a formula.
 _FORMULA = re.compile(r"\s*[=+\-@\t\r\N{FULLWIDTH EQUALS SIGN}]")
@@ -34,7 +36,8 @@ _FORMULA = re.compile(r"\s*[=+\-@\t\r\N{FULLWIDTH EQUALS SIGN}]")
 _RESERVED_NAME = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)$", re.IGNORECASE)
 # A suffix that promises a type of file, unlike the end of a name such as site_29.65.
 _FILE_TYPE = re.compile(r"\.[a-z]\w*")
-_NOT_WORD_CHARACTERS = re.compile(r"\W+")
+# What stands within a word without being a letter or a mark. Tibetan ends each syllable with a tsheg.
+_WITHIN_WORDS = "_\N{TIBETAN MARK INTERSYLLABIC TSHEG}"
 # The control characters, which a terminal might obey, other than the line feed.
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
@@ -151,8 +154,14 @@ def _decimals(column: pd.Series) -> int:
 
 
 def as_file_stem(text: str) -> str:
-    """Return the words and numbers of a text, joined by underscores."""
-    return _NOT_WORD_CHARACTERS.sub("_", text).strip("_")
+    """Return the words and numbers of a text, joined by underscores. Vowel signs and accents are kept."""
+    spaced = "".join(character if _is_part_of_word(character) else " " for character in text)
+    return "_".join(spaced.split()).strip("_")
+
+
+def _is_part_of_word(character: str) -> bool:
+    is_mark = unicodedata.category(character).startswith("M")
+    return character.isalnum() or is_mark or character in _WITHIN_WORDS
 
 
 def file_names(names: Iterable[str]) -> list[str]:
@@ -160,15 +169,21 @@ def file_names(names: Iterable[str]) -> list[str]:
     safe_names = []
     taken: set[str] = set()
     for name in names:
-        plain = as_file_stem(name)[:LONGEST_FILE_STEM] or "station"
+        encoded = as_file_stem(name)[:LONGEST_FILE_STEM].encode()
+        plain = encoded[:LONGEST_FILE_STEM_BYTES].decode(errors="ignore") or "station"
         candidate = plain
         number = 1
-        while candidate.casefold() in taken or _RESERVED_NAME.match(candidate):
+        while _as_compared(candidate) in taken or _RESERVED_NAME.match(candidate):
             number += 1
             candidate = f"{plain}_{number}"
-        taken.add(candidate.casefold())
+        taken.add(_as_compared(candidate))
         safe_names.append(candidate)
     return safe_names
+
+
+def _as_compared(file_name: str) -> str:
+    """Return a name as macOS compares it: without regard to case, or to how its accents are encoded."""
+    return unicodedata.normalize("NFD", file_name.casefold())
 
 
 def stem(output: Path, default: str) -> Path:

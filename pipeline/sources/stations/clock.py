@@ -1,9 +1,7 @@
 """Checks a record's clock against the sun, and corrects it.
 
-A day's light is centred on solar noon. So the mean of the sun's hour angle at the rows' times,
-weighted by the light, shows by how much the clock is late on that day. "Late" means that its stamps
-read later than the true time. A "step of the clock" is a sudden change in that error, whereas
-`record.step` is the time between rows.
+`daylight` says by how much the clock is late on each day. A "step of the clock" is a sudden change in that
+error, whereas `record.step` is the time between rows.
 """
 
 import itertools
@@ -14,19 +12,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from kernels.physics import sun
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from pipeline.core.base.period import SECONDS_PER_DAY
+from pipeline.sources.stations import daylight
 from pipeline.sources.stations.reading.record import Record
-
-# The weights are capped at this flux, so that dawn and dusk set the mean, whatever the clouds and the mountains do.
-SATURATION = 40.0  # W m-2
-LONGEST_STEP = 3 * SECONDS_PER_HOUR  # a record whose rows are further apart gets no daily check
-WHOLE_DAY = 0.98  # the share of a day's rows that must have shortwave
-# Light all round the clock says nothing about noon. The concentration is the length of the weighted mean
-# of the hour angles as unit vectors: 0 for such light, and 1 for a flash.
-MIN_CONCENTRATION = 0.25
-MINUTES_PER_HALF_TURN = 720
 
 WINDOW_DAYS = 20  # whole days on either side of a step of the clock
 MIN_STEP_MINUTES = 20  # the smallest step of the clock that is detected
@@ -35,8 +24,9 @@ WRONG_ZONE_MINUTES = 50  # a record without a time zone may be off by this much,
 FINEST_SHIFT_MINUTES = 5  # the whole record's offset is rounded to this
 COARSEST_SHIFT_MINUTES = 15  # a step is rounded to the rows' spacing, kept between these two
 
-NIGHT_MU = -0.15  # the cosine of the zenith angle with the sun about 9 degrees below the horizon
-BRIGHT = 2 * SATURATION  # W m-2: no night is brighter than this
+MIN_CLEAR_DAYS = 5  # no rows are moved on the word of fewer
+CLEAREST_SHARE = 0.25  # of the clear days, this share with the most light must bear out an offset
+PROOF_MINUTES = 8  # this much of an offset or a step must remain if all missing light is held against it
 
 
 class Stretch(NamedTuple):
@@ -44,29 +34,37 @@ class Stretch(NamedTuple):
 
     start: float  # seconds since 1970; minus infinity for the first stretch
     minutes_late: float  # how much later the stamps are than the sun says
+    missing_minutes: float  # the light that the days behind `minutes_late` lack
+    certain_minutes: float  # the size of the part of `minutes_late` that no cloud or shade explains
+    clear_days: int
 
 
-def checked(record: Record) -> Record:
+def checked(record: Record, is_level: bool = True) -> Record:
     """Return the record with notes on its clock, and corrected if its station asks for that.
 
-    The notes are added to those of `record` itself. Raises InputError if the record states no time
-    zone and the sun does not confirm UTC.
+    The notes are added to those of `record` itself. A sensor that `is_level` cannot outshine the sun.
+    Raises InputError if the record states no time zone and the sun does not confirm UTC.
     """
     stretches = find_stretches(record)
-    offsets = [stretch.minutes_late for stretch in stretches]
-    least_offset = min(offsets, key=abs, default=0.0)
-    if not record.zone_known:
-        _confirm_utc(record, stretches, least_offset)
-        record.notes.append(f"{record.origin}: its times have no time zone and are taken as UTC.")
     if not stretches:
+        _check_without_whole_days(record, is_level)
+        return record
+
+    best = min(stretches, key=lambda stretch: abs(stretch.minutes_late))
+    if not record.zone_known:
+        if abs(best.minutes_late) > WRONG_ZONE_MINUTES:
+            raise _needs_zone(record, f"by the sun they run {best.minutes_late / 60:+.1f} hours from UTC")
+        record.notes.append(f"{record.origin}: its times have no time zone and are taken as UTC.")
+    if best.clear_days < MIN_CLEAR_DAYS:
+        _note_few_clear_days(record, best)
         return record
 
     common_shift = 0
-    if abs(least_offset) > TOLERANCE_MINUTES:
-        common_shift = _round_to(least_offset, FINEST_SHIFT_MINUTES)
+    if abs(best.minutes_late) > TOLERANCE_MINUTES and best.certain_minutes >= PROOF_MINUTES:
+        common_shift = _round_to(best.minutes_late, FINEST_SHIFT_MINUTES)
     row_minutes = record.step // 60
     resolution = min(max(row_minutes, FINEST_SHIFT_MINUTES), COARSEST_SHIFT_MINUTES)
-    shifts = [common_shift + _round_to(offset - least_offset, resolution) for offset in offsets]
+    shifts = [common_shift + _round_to(stretch.minutes_late - best.minutes_late, resolution) for stretch in stretches]
 
     _note_shifts(record, stretches, common_shift, shifts)
     if record.station.fix_clock:
@@ -76,64 +74,46 @@ def checked(record: Record) -> Record:
 
 def find_stretches(record: Record) -> list[Stretch]:
     """Return the record's parts between steps of its clock; none without a whole day of shortwave."""
-    offsets = _daily_offsets(record)
-    if offsets.empty:
+    days = daylight.whole_days(record)
+    if days.empty:
         return []
-    minutes_late = offsets.to_numpy()
-    day_starts = offsets.index.tolist()
-    bounds = [0, *_days_after_steps(offsets), len(offsets)]
+    bounds = [0, *_days_after_steps(days["minutes_late"]), len(days)]
+    while True:
+        stretches = [_stretch(days.iloc[first:stop]) for first, stop in itertools.pairwise(bounds)]
+        margins = [_margin_of_step(before, after) for before, after in itertools.pairwise(stretches)]
+        if min(margins, default=0) >= 0:
+            break
+        weakest = int(np.argmin(margins))
+        del bounds[weakest + 1]
 
-    stretches = []
-    for first, stop in itertools.pairwise(bounds):
-        start = -np.inf
-        if first > 0:
-            start = _moment_of_step(record, day_starts[first - 1], day_starts[first])
-        median = np.median(minutes_late[first:stop])
-        stretches.append(Stretch(start, float(median)))
+    day_starts = days.index.tolist()
+    for number, first in enumerate(bounds[1:-1], start=1):
+        start = _moment_of_step(record, day_starts[first - 1], day_starts[first])
+        stretches[number] = stretches[number]._replace(start=start)
     return stretches
 
 
-def _daily_offsets(record: Record) -> pd.Series:
-    """Return the minutes by which the clock is late, by the first second of each nearly whole day.
+def _stretch(days: pd.DataFrame) -> Stretch:
+    """Return what some days say of the clock, as a first stretch. If enough are clear, only those count."""
+    clear_count = int(days["is_clear"].sum())
+    if clear_count >= MIN_CLEAR_DAYS:
+        days = days[days["is_clear"]]
+    minutes_late = float(days["minutes_late"].median())
 
-    Days begin in the record's own darkness, so that a wrong time zone does not cut them in two.
-    """
-    if not 0 < record.step <= LONGEST_STEP:
-        return pd.Series()
-    centres = record.centres
-    _, lon, _ = record.site
-    weight = np.clip(record.column("dsr"), 0, SATURATION)
-    # As complex numbers, angles can be averaged across midnight.
-    phase = weight * np.exp(1j * _hour_angle(centres, lon))
-
-    mean_angle = np.angle(np.nansum(phase))
-    midnight = SECONDS_PER_DAY * (mean_angle - np.radians(lon)) / (2 * np.pi)
-    day_number = (centres - midnight) // SECONDS_PER_DAY
-    day_start = day_number * SECONDS_PER_DAY + midnight
-    days = pd.DataFrame({"phase": phase, "weight": weight}).groupby(day_start)
-
-    sums = days.sum()
-    is_whole = days["weight"].count() >= WHOLE_DAY * SECONDS_PER_DAY / record.step
-    has_noon = sums["phase"].abs() > MIN_CONCENTRATION * sums["weight"]
-    usable = sums[is_whole & has_noon]
-    minutes_late = np.angle(usable["phase"]) * MINUTES_PER_HALF_TURN / np.pi
-    return pd.Series(minutes_late, usable.index)
+    clearest_count = max(MIN_CLEAR_DAYS, int(CLEAREST_SHARE * len(days)))
+    clearest = days.nsmallest(clearest_count, "missing_minutes")
+    unexplained = np.sign(minutes_late) * clearest["minutes_late"] - clearest["missing_minutes"] / 2
+    missing_minutes = float(days["missing_minutes"].median())
+    return Stretch(-np.inf, minutes_late, missing_minutes, float(unexplained.median()), clear_count)
 
 
-def _hour_angle(seconds: NDArray[np.float64], lon: float) -> NDArray[np.float64]:
-    """Return the sun's hour angle [radians] at sorted UTC seconds since 1970, at `lon` [degrees]."""
-    first_day = seconds[0] // SECONDS_PER_DAY
-    last_day = seconds[-1] // SECONDS_PER_DAY
-    midnights = np.arange(first_day, last_day + 2) * SECONDS_PER_DAY
-    direction, _ = sun.ephemeris(midnights / 60)
-    x, y, _ = direction.T
-    # At 00 UTC the mean sun stands over 180 degrees. The true sun's lead is the equation of time.
-    lead = np.pi - np.arctan2(y, x)
-    equation_of_time = (lead + np.pi) % (2 * np.pi) - np.pi
-
-    day_fraction = seconds % SECONDS_PER_DAY / SECONDS_PER_DAY
-    at_greenwich = 2 * np.pi * (day_fraction - 0.5)
-    return at_greenwich + np.radians(lon) + np.interp(seconds, midnights, equation_of_time)
+def _margin_of_step(before: Stretch, after: Stretch) -> float:
+    """Return the minutes by which a step is beyond doubt. It is negative if weather or shade may have caused it."""
+    if min(before.clear_days, after.clear_days) < MIN_CLEAR_DAYS:
+        return -np.inf
+    jump = abs(after.minutes_late - before.minutes_late)
+    explained = abs(after.missing_minutes - before.missing_minutes) / 2
+    return min(jump - MIN_STEP_MINUTES, jump - explained - PROOF_MINUTES)
 
 
 def _days_after_steps(offsets: pd.Series) -> list[int]:
@@ -187,35 +167,54 @@ def _moment_of_step(record: Record, day_before: float, day_after: float) -> floa
     return day_after
 
 
-def _confirm_utc(record: Record, stretches: list[Stretch], least_offset: float) -> None:
-    """Raise InputError unless the times can be UTC. `least_offset` is in minutes."""
-    if abs(least_offset) > WRONG_ZONE_MINUTES:
-        evidence = f"by the sun they run {least_offset / 60:+.1f} hours from UTC"
-    elif not stretches and not _is_plausibly_utc(record):
-        evidence = "the sun does not confirm UTC"
-    else:
+def _check_without_whole_days(record: Record, is_level: bool) -> None:
+    """Judge a record that is too short or too sparse for the daily check: it must not outshine the sun.
+
+    Without a time zone, a record that has no daylight passes only if it is meant to be in UTC.
+    """
+    is_too_bright = daylight.outshines_sun(record, is_level)
+    if record.zone_known:
+        if is_too_bright:
+            record.notes.append(
+                f"{record.origin}: at its times it is brighter than the sun allows, so its clock is doubtful. "
+                "Check --utc-offset, --stamp and --lon."
+            )
         return
-    raise InputError(
+
+    has_daylight = (record.column("dsr") > daylight.SATURATION).any()
+    if is_too_bright:
+        raise _needs_zone(record, "the sun does not confirm UTC: the record would outshine it")
+    if not has_daylight and not record.plain:
+        raise _needs_zone(record, "the sun does not confirm UTC")
+    record.notes.append(
+        f"{record.origin}: its times have no time zone and are taken as UTC, but it has no whole day of shortwave by "
+        "which the sun could confirm that. If they are local time, give --utc-offset."
+    )
+
+
+def _needs_zone(record: Record, evidence: str) -> InputError:
+    return InputError(
         f"{record.origin}: its times have no time zone, and {evidence}. "
         "Give it with --utc-offset (8 for Beijing time, 0 for UTC), and check --lon."
     )
 
 
-def _is_plausibly_utc(record: Record) -> bool:
-    """Judge a record that is too short or too sparse for the daily check: no night may be bright.
+def _note_few_clear_days(record: Record, stretch: Stretch) -> None:
+    """Note that a clock stays as it is, if it is doubtful or was to be corrected."""
+    reason = f"it has {stretch.clear_days} clear day(s), and a correction takes {MIN_CLEAR_DAYS}"
+    if abs(stretch.minutes_late) > TOLERANCE_MINUTES and stretch.certain_minutes >= PROOF_MINUTES:
+        error = _error_in_words(_round_to(stretch.minutes_late, FINEST_SHIFT_MINUTES))
+        record.notes.append(
+            f"{record.origin}: by the sun its stamps are about {error}. Check --utc-offset, --stamp and --lon. "
+            f"Its clock is not moved, since {reason}."
+        )
+    elif record.station.fix_clock:
+        record.notes.append(f"{record.origin}: its clock is not moved, since {reason}.")
 
-    A record without daylight passes only if its columns bear tprad's own names. A constant flux
-    above SATURATION passes, though it is bright at night.
-    """
-    flux = record.column("dsr")
-    if not (flux > SATURATION).any():
-        return record.plain
-    lat, lon, _ = record.site
-    direction, _ = sun.ephemeris(record.centres / 60)
-    _, _, mu = sun.seen_from(direction.T, lat, lon)
-    is_constant = np.ptp(flux[np.isfinite(flux)]) == 0
-    is_bright_at_night = (flux > BRIGHT) & (mu < NIGHT_MU)
-    return bool(is_constant or not is_bright_at_night.any())
+
+def _error_in_words(minutes_late: int) -> str:
+    sense = "late" if minutes_late > 0 else "early"
+    return f"{abs(minutes_late)} minutes too {sense}"
 
 
 def _round_to(minutes: float, multiple: int) -> int:
@@ -229,9 +228,8 @@ def _note_shifts(record: Record, stretches: list[Stretch], common_shift: int, sh
         action = "This was corrected."
 
     if common_shift:
-        sense = "late" if common_shift > 0 else "early"
         record.notes.append(
-            f"{record.origin}: by the sun its stamps are {abs(common_shift)} minutes too {sense}. "
+            f"{record.origin}: by the sun its stamps are {_error_in_words(common_shift)}. "
             f"Check --utc-offset, --stamp and --lon. {action}"
         )
     for stretch, step in zip(stretches[1:], np.diff(shifts), strict=True):

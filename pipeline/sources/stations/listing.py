@@ -15,11 +15,12 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
 from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations.reading import names, rows, unpacking
-from pipeline.sources.stations.reading.numbers import NumberReader
+from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS, NumberReader
 from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station, parse_assignments
 
 MAX_STATIONS = 10_000
+MAX_LISTED_ROWS = 10  # the most rows that a note names
 KEYS = [field.name for field in fields(Station)]
 PLACE_KEYS = ("lat", "lon", "elevation")
 MISSPELLING_LIKENESS = 0.8  # from 0 to 1; a heading that is less like any key is the user's own
@@ -45,25 +46,32 @@ class _Listing(NamedTuple):
     separator: str
 
 
-def read(path: Path, needs_files: bool = True) -> list[Station]:
+def read(path: Path, needs_files: bool = True, notes: list[str] | None = None) -> list[Station]:
     """Return the stations of a list, whose columns are the fields of a Station.
 
     Paths are relative to the list, and a semicolon separates the items in a cell. Without
-    `needs_files` the rows are mere points, and the list itself stands in as their file.
+    `needs_files` the rows are mere points, and the list itself stands in as their file. A row that begins
+    with "# " is a comment, and if it looks like a station, a note on it is added to `notes`.
     Raises InputError for a missing header, a misspelt column, a faulty row or an empty list.
     """
     keys, body, separator = _open_listing(path)
     _check_header(path, keys, needs_files)
     stations: list[Station] = []
+    commented_out = []
     for line, cells in body:
-        surplus = "".join(cells[len(keys) :])
-        if surplus.strip() or len(stations) == MAX_STATIONS:
-            raise InputError(
-                f"{path}: line {line} has too many cells, or is beyond the {MAX_STATIONS:,}th. Correct it."
-            )
         texts = _filled_cells(keys, cells)
-        if not texts or cells[0].startswith("# "):
+        if _is_comment(cells):
+            if len(texts) > 1:
+                commented_out.append(f"{cells[0][:QUOTED_CHARACTERS]!r} (line {line})")
             continue
+        surplus = "".join(cells[len(keys) :])
+        if surplus.strip():
+            raise InputError(f"{path}: line {line} has too many cells. Check its separators and decimal marks.")
+        repeats_header = all(_key(text) == key for key, text in texts.items()) and len(texts) > 1
+        if not texts or repeats_header:
+            continue
+        if len(stations) == MAX_STATIONS:
+            raise InputError(f"{path}: line {line} is beyond the limit of {MAX_STATIONS:,} rows. Split the list.")
         if not needs_files:
             texts["files"] = path.name
         decimal = _decimal_mark(texts, separator)
@@ -71,8 +79,27 @@ def read(path: Path, needs_files: bool = True) -> list[Station]:
 
     if not stations:
         kind = "station" if needs_files else "point"
-        raise InputError(f"{path}: it lists no {kind}. Add a row for each.")
+        raise InputError(f"{path}: it lists no {kind}. Add a row for each. {_left_out(commented_out)}".strip())
+    if commented_out and notes is not None:
+        notes.append(f"{path}: {_left_out(commented_out)}")
     return stations
+
+
+def _is_comment(cells: list[str]) -> bool:
+    """Return whether a row begins with "# ", or with "#" and has nothing else. So "#3" can be a name."""
+    if not cells or not cells[0].startswith("#"):
+        return False
+    return cells[0].startswith("# ") or not "".join(cells[1:]).strip()
+
+
+def _left_out(commented_out: list[str]) -> str:
+    """Return the sentences on the rows that are comments but might be stations, or "" if there are none."""
+    if not commented_out:
+        return ""
+    listed = ", ".join(commented_out[:MAX_LISTED_ROWS])
+    if len(commented_out) > MAX_LISTED_ROWS:
+        listed += f" and {len(commented_out) - MAX_LISTED_ROWS:,} more"
+    return f"Left out as a comment: {listed}. If that is a name, remove the space after its #."
 
 
 def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
@@ -125,7 +152,7 @@ def _open_listing(path: Path) -> _Listing:
 
 def _key(heading: str) -> str:
     """Return the field of a Station that a heading stands for, or else the heading in plain form."""
-    name, _ = names.split_unit(heading)
+    name, _ = names.split_unit(heading[: names.MAX_HEADING_CHARACTERS].lstrip("# "))
     plain = _WORD_BREAK.sub("_", name.strip().lower())
     for key, aliases in _ALIASES.items():
         if re.fullmatch(aliases, plain):

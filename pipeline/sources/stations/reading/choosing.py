@@ -133,12 +133,25 @@ def _choose_among(
     choice.columns[name] = chosen
     if meaning.is_vague and not roles.says_shortwave(columns[chosen]):
         choice.vague.add(name)
-    rivals = [position for position in fitting if position != chosen and claims[position].is_vague <= meaning.is_vague]
+    rivals = [position for position in fitting if position != chosen and _is_rival(columns[position], columns[chosen])]
     if rivals and name in names.QUANTITIES:
         choice.notes.append(
             f"{origin}: {name} is taken from {columns[chosen].heading!r}, and not from {_listed(rivals, columns)}. "
             f"--column {name}={rivals[0] + 1} says otherwise."
         )
+
+
+def _is_rival(other: Column, chosen: Column) -> bool:
+    """Return whether a column is worth a note. A vaguer one is not, nor another filling of the same series."""
+    is_same_series = names.GAP_FILLED.sub(r"\1", other.heading) == names.GAP_FILLED.sub(r"\1", chosen.heading)
+    if is_same_series and other.heading != chosen.heading:
+        return False
+    return _is_vague(chosen) or not _is_vague(other)
+
+
+def _is_vague(column: Column) -> bool:
+    meaning = _meaning(column)
+    return meaning is not None and meaning.is_vague
 
 
 def _objection(name: str, column: Column, columns: Sequence[Column]) -> str | None:

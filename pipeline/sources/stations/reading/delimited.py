@@ -120,9 +120,8 @@ def _headings(header: list[str], first_data: list[str], separator: str) -> list[
 
 def _header(headings: list[str], below_header: list[list[str]], score: rows.Score) -> Header:
     """Return the header, with the rows between it and the data as its units, processing and descriptions."""
-    others = [
-        cells for cells in below_header[:MAX_ROWS_BELOW_HEADER] if len(_filled(cells)) > 1 or _is_processing(cells)
-    ]
+    nearest = below_header[:MAX_ROWS_BELOW_HEADER]
+    others = [cells for cells in nearest if len(_filled(cells)) > 1 or _is_processing(cells)]
     processing = next((cells for cells in others if _is_processing(cells)), [])
     others = [cells for cells in others if cells is not processing]
     unit_row = _units_row(others, score)

@@ -54,7 +54,7 @@ _OTHER_THINGS = {
     "reflected": _NO_FLUX_FROM_ABOVE,
     "air_temperature": _NOT_OF_THE_AIR
     | {
-        r"(skin|ground|water|snow|ice|road|canopy|leaf|(?<!near )surface) temp(erature)?|地表|水温": "that of a surface",
+        r"(skin|ground|water|snow|ice|road|canopy|leaf|(?<!near )surface) temp(erature)?|地表|水温": "not the air's",
         r"dew ?point|wet ?bulb|sonic|virtual|potential|露点|湿球": "another kind of temperature",
     },
     "relative_humidity": _NOT_OF_THE_AIR,
@@ -72,11 +72,9 @@ _HARMLESS = re.compile(
 # A sensor below the ground, as in "T_-10cm" and "Temp (-0.1 m)".
 _NEGATIVE_HEIGHT = re.compile(r"[_ (]-\d[\d.]* ?c?m(?![a-z])", re.IGNORECASE)
 
-# Statistics other than a mean, a sum or a sample: in a heading or the processing, and then in a description.
-_SHORT_STATISTIC = (
-    r"max|maximum|min|minimum|tmx|tmn|std|sd|stdev|stddev|standard deviation|variance|最高|最低|最大|最小"
-)
+# Statistics other than a mean, a sum or a sample: in a description, and then in a heading or the processing.
 _LONG_STATISTIC = r"max|maximum|minimum|standard deviation|std|variance|uncertainty|最高|最低|最大|最小"
+_SHORT_STATISTIC = rf"{_LONG_STATISTIC}|min|tmx|tmn|sd|stdev|stddev"
 _MEAN_OF_EXTREMES = r"(mean|average) of (the )?(daily |hourly )?(max|min)(imum)? and (the )?(max|min)(imum)?"
 # Minutes, as in "10 min", which are no minimum.
 _MINUTES = re.compile(r"\d+ ?min\b")

@@ -29,6 +29,7 @@ _PRESSURE_UNITS = {
     "mmHg": Conversion(1.33322),
     "inHg": Conversion(33.8639),
     "0.1 hPa": Conversion(0.1),
+    "hectopascal": Conversion(),
     "百帕": Conversion(),
 }
 _FLUX_UNITS = {
@@ -38,6 +39,7 @@ _FLUX_UNITS = {
     "W/meter2": Conversion(),
     "W_m2": Conversion(),
     "Wm2": Conversion(),
+    "W+1m-2": Conversion(),
 }
 _SHARE_UNITS = {
     "pct": Conversion(0.01),

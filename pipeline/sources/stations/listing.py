@@ -135,6 +135,11 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
     return places
 
 
+def keys_of(path: Path) -> list[str]:
+    """Return what each column of a list stands for, or nothing if it has no header of a list."""
+    return _open_listing(path).keys
+
+
 def _with_plain_spaces(name: str) -> str:
     """Return a name with one plain space between its words, where a table from the web may have a no-break one."""
     return " ".join(name.split())

@@ -164,7 +164,7 @@ def _outside_limits(record: Record, quantity: str) -> RowFlags:
 def _stuck(record: Record, quantity: str) -> RowFlags:
     """Return the rows in which one value repeats for longer than the weather would let it."""
     values = record.column(quantity)
-    starts_run = np.diff(values, prepend=np.nan) != 0
+    starts_run = np.r_[True, values[1:] != values[:-1]]
     run_of_row = np.cumsum(starts_run)
     run_rows = np.bincount(run_of_row)[run_of_row]
     run_seconds = run_rows * record.step
@@ -179,7 +179,9 @@ def _stuck(record: Record, quantity: str) -> RowFlags:
 
 def _spikes(record: Record, quantity: str) -> RowFlags:
     """Return the rows that lie far above both of their neighbours, or far below both."""
-    limit = SPIKES.get(quantity, np.inf)
+    if quantity not in SPIKES:
+        return np.zeros(len(record.data), bool)
+    limit = SPIKES[quantity]
     are_neighbours = np.diff(record.centres) <= NEIGHBOUR_SECONDS
     change = np.diff(record.column(quantity))
     change = np.where(are_neighbours, change, np.nan)

@@ -177,7 +177,11 @@ def toa5(processing="Avg", position="end"):
 def eddypro():
     """The full output, whose temperature is the sonic anemometer's, and the biomet file."""
     ends = stamps("end")
-    times = {"date": ends.strftime("%Y-%m-%d"), "time": ends.strftime("%H:%M"), "DOY": ends.day_of_year + ends.hour / 24}
+    times = {
+        "date": ends.strftime("%Y-%m-%d"),
+        "time": ends.strftime("%H:%M"),
+        "DOY": ends.day_of_year,
+    }
     full = "file_info,,,,air_properties,,\nfilename,date,time,DOY,air_temperature,air_pressure,RH\n"
     full += ",[yyyy-mm-dd],[HH:MM],[ddd.ddd],[K],[Pa],[%]\n"
     full += csv({"file": "a.ghg"} | times | {"T": KELVIN + 2, "P": 100 * HPA, "RH": RH}, header=False)

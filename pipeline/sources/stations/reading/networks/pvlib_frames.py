@@ -8,9 +8,10 @@ from typing import Any
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names
+from pipeline.sources.stations.reading import choosing
 from pipeline.sources.stations.reading.networks import conventions
 from pipeline.sources.stations.reading.numbers import without_markers
+from pipeline.sources.stations.reading.roles import Column
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.reading.time_cells import FIRST_YEAR, LAST_YEAR, Times
 from pipeline.sources.stations.station import Station
@@ -57,7 +58,9 @@ def as_table(
     table = Table(path, times, values={}, headings={}, units={}, all_headings=all_headings)
     columns = conventions.own_columns(path, all_headings, patterns, station, wanted, table.notes)
     told = conventions.with_columns(station, columns, only=True)
-    for quantity, column in names.choose(path, all_headings, told.columns, wanted).items():
+    choice = choosing.choose(path, [Column(heading) for heading in all_headings], told.columns, wanted)
+    choice.describe(table)
+    for quantity, column in choice.columns.items():
         heading = all_headings[column]
         table.values[quantity] = without_markers(frame.iloc[:, column].to_numpy(float))
         table.headings[quantity] = heading

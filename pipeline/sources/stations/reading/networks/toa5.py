@@ -1,4 +1,7 @@
-"""Reads TOA5, the tables of Campbell's loggers, whose header says how each column was made from its samples."""
+"""Reads TOA5, the tables of Campbell's loggers, also where several downloads were joined end to end.
+
+`delimited` understands the header's units and processing, and the logger's stamps.
+"""
 
 import itertools
 import re
@@ -6,51 +9,33 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names, rows
-from pipeline.sources.stations.reading.rows import Row
-from pipeline.sources.stations.reading.table import Header, Table, assemble
+from pipeline.sources.stations.reading import decoding, delimited
+from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.station import Station
 
 # The logger's line, the headings, the units that begin with "TS", and the processing that begins with none.
 START = re.compile(r'"?TOA5\b.*\n.*\n"?TS"?[,;\t].*\n("")?[,;\t]')
 HEADER_ROWS = 4
-
-NO_MEANS = ("max", "min", "std", "tmx", "tmn", "smm")  # extremes, deviations, and times and samples at extremes
-SAMPLE = "smp"
+MARK = "TOA5"
 
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
-    all_rows, _ = rows.read(path, raw, lambda cells: names.score(cells, station.columns))
-    _, headings, units, processing = (cells for _, cells in itertools.islice(all_rows, HEADER_ROWS))
-    kinds = [kind.strip() for kind in processing] + [""] * len(headings)
-    labels = [_label(heading.strip(), kind, station) for heading, kind in zip(headings, kinds, strict=False)]
-    body = _without_repeated_headers(path, all_rows, [headings, units])
-    table = assemble(path, Header(labels, units), body, station, wanted)
-
-    table.stamp = "end"
-    kind_by_label = dict(zip(labels, kinds, strict=False))
-    shortwave = table.headings.get("dsr", "")
-    if kind_by_label.get(shortwave, "").lower() == SAMPLE and station.stamp is None:
-        table.stamp = "centre"
-        table.notes.append(f"{path}: {shortwave!r} holds samples, not means, so each row is centred on its stamp.")
-    return table
+    if raw.count(MARK.encode()) > 1:
+        raw = b"".join(line.encode() for line in _with_one_header(path, raw))
+    return delimited.read(path, raw, station, wanted)
 
 
-def _label(heading: str, kind: str, station: Station) -> str:
-    """Return a heading that says so if its column is no mean, as "SWin_Max" does, unless the user names it."""
-    is_misleading = kind.lower() in NO_MEANS and kind.lower() not in heading.lower()
-    if is_misleading and heading not in station.columns.values():
-        return f"{heading}_{kind}"
-    return heading
-
-
-def _without_repeated_headers(path: Path, body: Iterator[Row], layout: list[list[str]]) -> Iterator[Row]:
-    """Yield the rows of downloads that were joined end to end. All must have the headings and units of `layout`."""
-    for line, cells in body:
-        if cells[:1] != ["TOA5"]:
-            yield line, cells
+def _with_one_header(path: Path, raw: bytes) -> Iterator[str]:
+    """Yield the lines with empty ones in place of the later headers, which must describe the same columns."""
+    lines = enumerate(decoding.lines(raw), start=1)
+    header = [line for _, line in itertools.islice(lines, HEADER_ROWS)]
+    yield from header
+    for number, line in lines:
+        if not line.lstrip('"').startswith(MARK):
+            yield line
             continue
-        repeated = [cells for _, cells in itertools.islice(body, HEADER_ROWS - 1)]
-        if repeated[: len(layout)] != layout:
-            raise InputError(f"{path}: line {line}: a table with other columns begins. Give each a file of its own.")
+        columns = [line for _, line in itertools.islice(lines, HEADER_ROWS - 1)]
+        if columns != header[1:]:
+            raise InputError(f"{path}: line {number}: a table with other columns begins. Give each a file of its own.")
+        yield from ["\n"] * HEADER_ROWS

@@ -1,33 +1,39 @@
-"""Reads a station's series from a netCDF file, such as those of ARM (Atmospheric Radiation Measurement)."""
+"""Reads a station's series from a netCDF file, such as those of ARM, PLUMBER2, PROMICE and COSIPY."""
 
-from __future__ import annotations
-
+import functools
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-import pandas as pd
+import numpy as np
 
-from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names
+from pipeline.sources.stations.reading import choosing, names
+from pipeline.sources.stations.reading.networks import conventions, promice
+from pipeline.sources.stations.reading.networks.netcdf import flags, timing
+from pipeline.sources.stations.reading.networks.netcdf.series import SeriesFile, open_series
 from pipeline.sources.stations.reading.numbers import without_markers
+from pipeline.sources.stations.reading.roles import Column
 from pipeline.sources.stations.reading.table import Table
-from pipeline.sources.stations.reading.time_cells import Times
 from pipeline.sources.stations.station import Station
 
-if TYPE_CHECKING:
-    import xarray as xr
-
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
-MAX_STEPS = 30_000_000
 FOG_STATUS = 4  # the `detection_status` of a ceilometer whose view is fully obscured
 QUANTITY_BY_STANDARD_NAME = {
     "air_temperature": "air_temperature",
     "relative_humidity": "relative_humidity",
+    "specific_humidity": "specific_humidity",
+    "dew_point_temperature": "dew_point",
     "surface_air_pressure": "pressure",
     "air_pressure": "pressure",
     "surface_downwelling_shortwave_flux_in_air": "dsr",
+    "surface_downwelling_shortwave_flux": "dsr",
+    "downwelling_shortwave_flux_in_air": "dsr",
     "surface_downwelling_longwave_flux_in_air": "dlr",
+    "surface_downwelling_longwave_flux": "dlr",
+    "downwelling_longwave_flux_in_air": "dlr",
+    "surface_upwelling_shortwave_flux_in_air": "reflected",
+    "surface_upwelling_shortwave_flux": "reflected",
 }
+QUANTITY_BY_ARM_NAME = {"temp_mean": "air_temperature"}  # ARM's older files have no standard names
+PLACE_BY_STANDARD_NAME = {"latitude": "lat", "longitude": "lon", "surface_altitude": "elevation"}
 
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
@@ -35,87 +41,83 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
 
     Raises InputError if it has no times, too many, or no series of one place.
     """
-    import netCDF4
-    import xarray as xr
-
-    store = xr.backends.NetCDF4DataStore(netCDF4.Dataset("station", memory=raw))
-    with xr.open_dataset(store, decode_timedelta=False, create_default_indexes=False) as dataset:
-        time = _time_variable(path, dataset)
-        series_names = _series_names(path, dataset, time)
-        headings = _choose_variables(path, dataset, series_names, station, wanted)
-
-        values = {}
-        units = {}
-        for quantity, name in headings.items():
-            variable = dataset[name]
-            values[quantity] = without_markers(variable.values.ravel().astype(float))
-            units[quantity] = variable.attrs.get("units", "")
-        if "cloud_base" in values and "detection_status" in dataset:
-            is_foggy = dataset["detection_status"].values == FOG_STATUS
-            values["cloud_base"][is_foggy] = 0  # fog is a cloud on the ground
-
-        stamps = pd.DatetimeIndex(time.values).round("s").as_unit("s")
-        if stamps.hasnans:
-            raise ValueError("some times are missing")
-        is_arm = "datastream" in dataset.attrs
-        # CF times are UTC, but not every writer knows, so a given offset counts except for ARM.
-        zoned = is_arm or station.utc_offset is None
-        times = Times(stamps.asi8, zoned, period=None)
-        stamp = "end" if is_arm else None
-        return Table(path, times, values, headings, units, series_names, stamp, place=_place(dataset))
+    with open_series(path, raw) as file:
+        read_variables = functools.partial(_read_variables, file, wanted)
+        if promice.is_promice(file.names):
+            table = promice.read_with(path, file.names, read_variables, station, wanted)
+        else:
+            table = read_variables(station)
+        table.place = _place(file)
+        timing.describe(table, file, station)
+        return table
 
 
-def _time_variable(path: Path, dataset: xr.Dataset) -> xr.Variable:
-    """Return the series of times that is called "time", or else the first."""
-    candidates = []
-    for name, variable in dataset.variables.items():
-        if variable.dtype.kind == "M" and variable.ndim == 1:
-            candidates.append(name)
-    if not candidates:
-        raise InputError(f"{path}: it has no time coordinate with CF units. Add one, or save the record as CSV.")
-    time_name = "time" if "time" in candidates else candidates[0]
-    time = dataset.variables[time_name]
-    if time.size > MAX_STEPS:
-        raise InputError(f"{path}: it has more than the limit of {MAX_STEPS:,} times. Split it.")
-    return time
+def _read_variables(file: SeriesFile, wanted: set[str], station: Station) -> Table:
+    """Return the chosen variables without their flagged values, at the times as they are written."""
+    columns = _with_long_names([_column(file, name) for name in file.names], file)
+    choice = choosing.choose(file.path, columns, station.columns, wanted)
+    table = Table(file.path, timing.written_times(file), values={}, headings={}, units={}, all_headings=file.names)
+    choice.describe(table)
+    for quantity, position in choice.columns.items():
+        name = file.names[position]
+        table.headings[quantity] = name
+        table.units[quantity] = file.text(name, "units")
+        table.values[quantity] = without_markers(file.numbers(name))
+        # A missing cloud base stands for a clear sky, which a flagged one is not.
+        if quantity != "cloud_base":
+            flags.apply(table, quantity, file, station)
+
+    if "cloud_base" in table.values and "detection_status" in file.names:
+        is_foggy = file.numbers("detection_status") == FOG_STATUS
+        table.values["cloud_base"][is_foggy] = 0  # fog is a cloud on the ground
+    return table
 
 
-def _series_names(path: Path, dataset: xr.Dataset, time: xr.Variable) -> list[str]:
-    """Return the names of the variables with one value for each time, that of the times included."""
-    time_dimension = time.dims[0]
-    series_names = []
-    for name, variable in dataset.variables.items():
-        if time_dimension in variable.dims and variable.size == time.size:
-            series_names.append(str(name))
-    if len(series_names) < 2:
-        raise InputError(f"{path}: it holds no series of one place. Cut the station out of the grid first.")
-    return series_names
+def _column(file: SeriesFile, name: str) -> Column:
+    """Return all that the file says of a variable."""
+    standard_name = file.text(name, "standard_name")
+    quantity = QUANTITY_BY_STANDARD_NAME.get(standard_name)
+    if name in QUANTITY_BY_ARM_NAME and timing.is_arm(file):
+        quantity = QUANTITY_BY_ARM_NAME[name]
+    return Column(
+        name,
+        file.text(name, "units"),
+        processing=file.text(name, "cell_methods"),
+        description=f"{file.text(name, 'long_name')} {standard_name}".strip(),
+        quantity=quantity,
+    )
 
 
-def _choose_variables(
-    path: Path,
-    dataset: xr.Dataset,
-    series_names: list[str],
-    station: Station,
-    wanted: set[str],
-) -> dict[str, str]:
-    """Return each quantity's variable: by the user's choice, else by standard name, else by name."""
-    by_hand = {}
-    for name in series_names:
-        standard_name = dataset[name].attrs.get("standard_name", "")
-        quantity = QUANTITY_BY_STANDARD_NAME.get(standard_name)
-        if quantity:
-            by_hand[quantity] = name
-    by_hand.update(station.columns)
-    chosen = names.choose(path, series_names, by_hand, wanted)
-    return {quantity: series_names[position] for quantity, position in chosen.items()}
+def _with_long_names(columns: list[Column], file: SeriesFile) -> list[Column]:
+    """Return the columns with a quantity that no name or standard name claims given to a long name that does."""
+    meanings = [names.meaning(column.heading) for column in columns]
+    claimed = {column.quantity for column in columns} | {meaning.name for meaning in meanings if meaning}
+    completed = []
+    for column, meaning in zip(columns, meanings, strict=True):
+        described = names.meaning(file.text(column.heading, "long_name"))
+        is_unknown = column.quantity is None and meaning is None
+        if is_unknown and described and not described.is_vague and described.name not in claimed:
+            column = column._replace(quantity=described.name)
+        completed.append(column)
+    return completed
 
 
-def _place(dataset: xr.Dataset) -> dict[str, float]:
-    """Return those of lat, lon and elevation that the file holds as single values."""
-    place = {}
-    for key, spellings in names.PLACE_NAMES.items():
-        for name in spellings:
-            if name in dataset and dataset[name].size == 1:
-                place[key] = float(dataset[name].values.item())
-    return place
+def _place(file: SeriesFile) -> dict[str, float]:
+    """Return those of lat, lon and elevation that the file states. Of a series, the median counts."""
+    by_standard_name = {}
+    by_name = {}
+    place_names = {name.lower(): key for key, spellings in names.PLACE_NAMES.items() for name in spellings}
+    for name in [*file.scalar_names, *file.names]:
+        key_of_name = place_names.get(name.lower())
+        key_of_standard_name = PLACE_BY_STANDARD_NAME.get(file.text(name, "standard_name"))
+        if not key_of_name and not key_of_standard_name:
+            continue
+        median = np.nanmedian(file.numbers(name))
+        if key_of_name:
+            by_name[key_of_name] = median
+        elif key_of_standard_name:
+            by_standard_name[key_of_standard_name] = median
+
+    attributes = {key.lower(): value for key, value in file.attributes().items()}
+    stated = conventions.stated_place
+    return stated(attributes) | stated(by_standard_name) | stated(by_name)

@@ -48,7 +48,6 @@ class ProductStage(Published):
     # Blocks begin at UTC midnight, and its steps this many minutes later: -480 with output.day_offset_hours = 8.
     shift = 0
     instants = False  # its values are those of a satellite's overpass, or means of such
-    extra_flags: tuple[FlagSet, ...] = ()  # its arrays of flags beside `quality`
 
     def __init__(self, layout: ProductLayout, store: Store, optics: SatelliteInputs | None, *sources: Stage) -> None:
         super().__init__(layout.context, store, *sources)
@@ -65,6 +64,11 @@ class ProductStage(Published):
     @abstractmethod
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
         """Return the arrays that its units write, each with some dimensions."""
+
+    @property
+    def extra_flags(self) -> tuple[FlagSet, ...]:
+        """Its arrays of flags beside `quality`. For a new store they are final only after the ingest."""
+        return ()
 
     def extra_flag_arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
         """Return the arrays of `extra_flags`."""
@@ -181,6 +185,7 @@ class ProductStage(Published):
         return distinct[-KEPT_WARNINGS:]
 
     def open(self) -> None:
+        vars(self).pop("template", None)  # the ingest may have added to `extra_flags` since the plan
         timeless = {role: paths for role, paths in self._inputs.items() if role in TIMELESS_ROLES}
         hashes = self.context.provenance(timeless)
         # Coefficients that the store inherits still come from the file that an earlier run named.

@@ -5,6 +5,7 @@ files, in `means/monthly_forcing.py`.
 """
 
 import functools
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 
@@ -25,6 +26,7 @@ from pipeline.ingest.gridded_recent import RecentCopies
 from pipeline.ingest.optics import OpticsInputs, OpticsReader
 from pipeline.ingest.orography import Orography
 from pipeline.ingest.resampling import IngestedForcing
+from pipeline.ingest.weather import empty_cells
 from pipeline.sources.gridded import read
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.quantity_record import QuantityRecord
@@ -60,6 +62,9 @@ class Ingest(Stage):
         self._gaps_in_time = GapsInTime(layout, forcing)
         self._stored_gaps = StoredGaps(layout, self.fingerprint)
         self._tile_side = gridded_store.tile_side(layout, forcing)
+        fills_empty_cells = layout.context.config.methods["empty_cells"] == "neighbours"
+        self._reach = empty_cells.reach_on(forcing.source_grid) if fills_empty_cells else None
+        self.has_filled_cells = False  # known once `check_results` has seen the units' notes
 
     @property
     def gaps(self) -> dict[str, list[Span]]:
@@ -82,6 +87,8 @@ class Ingest(Stage):
     @functools.cached_property
     def _recent_copies(self) -> RecentCopies:
         grid = self.template.settings["grid"]
+        if self._reach:  # the copies then hold more cells around each tile
+            grid = fingerprint(grid, self._reach.cells)
         return RecentCopies(self.layout, self.forcing, grid, self._maps)
 
     def covering(self, span: Span) -> list[Span]:
@@ -127,6 +134,7 @@ class Ingest(Stage):
             forcing_roles=self.layout.forcing_roles,
             lapse_rate=self.context.physics.lapse_rate,
             cover_by_night=config.methods["night_cloud"] == "forcing",
+            reach=self._reach,
             allow_gaps=config.period.allow_gaps,
             stored_until=self.layout.stored.stop,
         )
@@ -151,6 +159,7 @@ class Ingest(Stage):
             *self._gaps_in_time.warnings(),
             *gridded_warnings.stalled_feed(self.context, self.forcing),
             *gridded_warnings.unphysical_fit(self.layout),
+            *gridded_warnings.stored_despite_warning(self.layout),
         ]
 
     def input_errors(self) -> list[str]:
@@ -171,11 +180,17 @@ class Ingest(Stage):
                 read.samples(forcing, role, tile, span)
 
     def check_results(self, blocks: list[Span]) -> list[str]:
-        notes = list(self.notes(blocks))
+        notes_by_block = {block: list(self.notes([block])) for block in blocks}
+        notes = list(itertools.chain.from_iterable(notes_by_block.values()))
         gap = first_noted_gap(notes)
         if gap and not self.context.config.period.allow_gaps:  # it was ingested while gaps were allowed
             raise InputError(gap)
-        return gridded_warnings.doubtful_values(self.forcing, notes)
+        self.has_filled_cells = any(note.get("filled") for note in notes)
+        return [
+            *gridded_warnings.implausible_values(self.layout, self.forcing, notes_by_block),
+            *gridded_warnings.doubtful_values(self.forcing, notes),
+            *gridded_warnings.filled_cells(self.forcing, notes_by_block, self._reach),
+        ]
 
     def enter_findings(self, blocks: list[Span]) -> None:
         for block in blocks:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from kernels.loops.tile import WEATHER
 from kernels.numerics.arrays import BoolArray
@@ -15,18 +16,22 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
 from pipeline.engine.stage import UnitOutput
-from pipeline.ingest import sun_check
+from pipeline.ingest import gridded_warnings, jump_check, sun_check, zero_check
+from pipeline.ingest.findings import Examined, Finding
 from pipeline.ingest.gridded_gaps import describe_missing
 from pipeline.ingest.gridded_recent import copy_name
 from pipeline.ingest.optics import OpticsReader
+from pipeline.ingest.sun_check import Tally
+from pipeline.ingest.weather import empty_cells
 from pipeline.ingest.weather.air import ForcingAir, derive_air
 from pipeline.ingest.weather.clear_sky import ClearSky, hourly_optics
 from pipeline.ingest.weather.cloud import derive_cloud
+from pipeline.ingest.weather.empty_cells import Coverage, Reach
 from pipeline.ingest.weather.hourly import Derived, ForcingCells, WeatherFrame, merged
 from pipeline.ingest.weather.longwave import derive_longwave
 from pipeline.ingest.weather.shortwave import derive_shortwave, model_shortwave
 from pipeline.sources.gridded import read
-from pipeline.sources.gridded.catalogue import Catalogue
+from pipeline.sources.gridded.catalogue import AIR, Catalogue
 from pipeline.sources.gridded.read import Samples
 from pipeline.sources.gridded.recent import RecentValues
 
@@ -45,6 +50,7 @@ class IngestInputs:
     forcing_roles: set[str]  # the roles that the product needs; see `catalogue.needed_roles`
     lapse_rate: float  # K m-1
     cover_by_night: bool  # whether dark hours take the forcing's cloud cover
+    reach: Reach | None  # how far empty cells are filled, or None if they are not
     allow_gaps: bool
     stored_until: int  # the end of the product's store before this run, in minutes since 1970
 
@@ -57,6 +63,7 @@ class _Extent(NamedTuple):
     block_hours: slice  # the block's place among the frame's hours
     tile_cells: tuple[slice, slice]  # the tile's place among the frame's rows and columns
     is_needed: BoolArray  # the frame's cells that lie in the tile and hold a product cell, as (row, column)
+    is_read: BoolArray  # those, and the tile's cells beside a needed one, which interpolation reads too
 
     def written(self, values: np.ndarray) -> np.ndarray:
         """Return the block and the tile from an array over the frame."""
@@ -73,41 +80,75 @@ class _Sunlight(NamedTuple):
     """The fields that rest on the shortwave, and the check of the forcing's own shortwave if that was used."""
 
     derived: Derived
-    tally: sun_check.Tally | None
+    tally: Tally | None
+    findings: list[Finding]
 
 
 def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window) -> UnitOutput:
     """Return a unit's `weather` and `status`, and notes on what it has read.
 
-    The notes count the `clamped` values by role and those of `odd_pressure`. They hold the sums of the sun check
-    as `daylight`, and as `gap` a message about the first missing value, or None.
+    The notes count the `clamped` values by role, those of `odd_pressure`, and the `filled` cells. They hold the sums
+    of the sun check as `daylight`, the other checks' `findings`, and as `gap` a message about the first missing
+    value, or None.
 
-    Raises InputError if the shortwave is impossibly dark, or if values are missing and gaps are not allowed.
+    Raises InputError if values are missing and gaps are not allowed.
     """
     forcing = inputs.forcing
     span = block.grown(forcing.margin)
-    window = tile.grown(HALO, HALO).within(forcing.source_grid.window)
-    samples = {role: read.samples(forcing, role, window, span, recent.read) for role in forcing.series}
+    window, samples = _read(inputs, recent, span, tile)
     extent = _extent(inputs, block, tile, span, window)
 
     air = derive_air(samples, extent.frame, _humidity_quantity(forcing), inputs.lapse_rate)
     weather = air.derived
     notes = _counts(samples, air, extent)
+    findings = _check_states(samples, forcing, extent)
     if "shortwave" in samples or "modelled" in inputs.forcing_roles:
         sunlight = _derive_sunlight(inputs, samples, air, extent)
         weather = merged(weather, sunlight.derived)
+        findings += sunlight.findings
         if sunlight.tally is not None:
             notes["daylight"] = sunlight.tally
     if "longwave" in samples:
         longwave = derive_longwave(samples["longwave"], extent.frame, air)
         weather = merged(weather, longwave)
+    notes["findings"] = findings
 
-    gap = _first_gap(weather, inputs, extent)
+    coverage = empty_cells.coverage(samples, forcing, window)
+    if inputs.reach:
+        weather = empty_cells.fill(weather, coverage, extent.frame, inputs.reach.km)
+    is_filled = weather.quality.status[-1] & empty_cells.FILLED > 0
+    notes["filled"] = int((is_filled & extent.is_needed).sum())
+
+    gap = _first_gap(weather, coverage, inputs, extent)
     if gap and not inputs.allow_gaps:
         raise InputError(gap)
     notes["gap"] = gap
     recent.save(copy_name(block))
     return _stored_arrays(weather, extent), notes
+
+
+def _read(inputs: IngestInputs, recent: RecentValues, span: Span, tile: Window) -> tuple[Window, dict[str, Samples]]:
+    """Return the cells that a unit works on, and their samples by role.
+
+    Those are the tile and its halo, and also all cells within reach if some are empty.
+    """
+    forcing = inputs.forcing
+    whole = forcing.source_grid.window
+    narrow = tile.grown(HALO, HALO).within(whole)
+    # Interpolation reads one cell beyond those that are filled.
+    further = inputs.reach.cells + 1 if inputs.reach else 0
+    wide = narrow.grown(further, further).within(whole)
+    samples = {role: read.samples(forcing, role, wide, span, recent.read) for role in forcing.series}
+    if wide == narrow:
+        return wide, samples
+
+    part = (slice(None), *narrow.relative_to(wide).slices)
+    cropped = {}
+    for role, of_role in samples.items():
+        cropped[role] = of_role._replace(values=of_role.values[part], clamped=of_role.clamped[part])
+    if any(coverage.is_empty.any() for coverage in empty_cells.coverage(cropped, forcing, narrow).values()):
+        return wide, samples
+    return narrow, cropped
 
 
 def _extent(inputs: IngestInputs, block: Span, tile: Window, span: Span, window: Window) -> _Extent:
@@ -119,7 +160,9 @@ def _extent(inputs: IngestInputs, block: Span, tile: Window, span: Span, window:
     tile_cells = tile.relative_to(window).slices
     is_needed = np.zeros(window.shape, bool)
     is_needed[tile_cells] = inputs.forcing.needed[tile.slices]
-    return _Extent(block, frame, block.place(span.start), tile_cells, is_needed)
+    is_read = np.zeros(window.shape, bool)
+    is_read[tile_cells] = ndimage.maximum_filter(inputs.forcing.needed[window.slices], size=3)[tile_cells]
+    return _Extent(block, frame, block.place(span.start), tile_cells, is_needed, is_read)
 
 
 def _humidity_quantity(forcing: Catalogue) -> str:
@@ -160,40 +203,59 @@ def _derive_sunlight(
         indices = derive_shortwave(total, modelled.direct, frame, clear_sky)
         derived = merged(Derived({}, modelled.quality), indices)
         tally = None
+        findings: list[Finding] = []
     else:
         total = samples["shortwave"]
         derived = derive_shortwave(total, samples.get("direct"), frame, clear_sky)
-        tally = _check_against_sun(total, clear_sky, inputs.forcing, extent)
+        examined = _examined("shortwave", samples, inputs.forcing, extent)
+        tally, findings = _check_shortwave(examined, clear_sky, extent)
 
     if "cloud" in inputs.forcing_roles:
         lacks_shortwave = derived.quality.missing["shortwave"]
         cloud = derive_cloud(total, lacks_shortwave, samples, frame, air, clear_sky, inputs.cover_by_night)
         derived = merged(derived, cloud)
-    return _Sunlight(derived, tally)
+    return _Sunlight(derived, tally, findings)
 
 
-def _check_against_sun(shortwave: Samples, clear_sky: ClearSky, forcing: Catalogue, extent: _Extent) -> sun_check.Tally:
-    """Return the unit's sums for the sun check. Raises InputError if the flux is too dark for its stated units."""
-    clock = shortwave.clock
+def _examined(role: str, samples: Mapping[str, Samples], forcing: Catalogue, extent: _Extent) -> Examined:
+    record = forcing.series[role]
+    return Examined(samples[role], record, forcing.source, extent.frame.site, extent.block, extent.is_read)
+
+
+def _check_states(samples: Mapping[str, Samples], forcing: Catalogue, extent: _Extent) -> list[Finding]:
+    """Return the findings on the quantities that do not follow the sun."""
+    roles = [role for role in (*AIR, "longwave") if role in samples]
+    examined = {role: _examined(role, samples, forcing, extent) for role in roles}
+    findings = []
+    for state in examined.values():
+        findings += zero_check.of_state(state) + jump_check.of_state(state)
+    if _humidity_quantity(forcing) == "dew_point" and "temperature" in examined:
+        findings += jump_check.of_dew_point(examined["humidity"], examined["temperature"])
+    return findings
+
+
+def _check_shortwave(shortwave: Examined, clear_sky: ClearSky, extent: _Extent) -> tuple[Tally, list[Finding]]:
+    """Return the unit's sums for the sun check, and its findings on single cells."""
+    clock = shortwave.samples.clock
     clear = clear_sky.means(clock).by_sample.total
     tally = sun_check.tally(shortwave.values, clear, clock, extent.frame.site.lon, extent.counted(clock))
-    if sun_check.is_too_dark(tally):
-        field = forcing.series["shortwave"].field_near(extent.block.start)
-        share = tally["flux"] / tally["clear"]
-        raise InputError(
-            f"{field}, in units {field.units!r}, comes to {share:.2%} of a cloudless sky from {extent.block}. "
-            f'Correct its units under [inputs.{forcing.source.key}.variables], as dsr = {{ units = "W m-2" }}.'
-        )
-    return tally
+    return tally, zero_check.of_shortwave(shortwave, clear) + jump_check.of_shortwave(shortwave, clear)
 
 
-def _first_gap(weather: Derived, inputs: IngestInputs, extent: _Extent) -> str | None:
+def _first_gap(weather: Derived, coverage: Mapping[str, Coverage], inputs: IngestInputs, extent: _Extent) -> str | None:
     """Return a message about the first role that lacks a needed value in the block, or None if none does."""
     site = extent.frame.site
     for role, is_missing in weather.quality.missing.items():
         is_gap = is_missing[extent.block_hours] & extent.is_needed
-        if is_gap.any():
-            return describe_missing(role, is_gap, extent.block, site, inputs.forcing, inputs.stored_until)
+        if not is_gap.any():
+            continue
+        is_beyond_reach = np.zeros(extent.is_needed.shape, bool)
+        if role in coverage and extent.block.start >= inputs.stored_until:
+            is_beyond_reach = coverage[role].is_empty & is_gap.all(axis=0)
+        if is_beyond_reach.any():
+            field = inputs.forcing.series[role].field_near(extent.block.start)
+            return gridded_warnings.unfilled_cell(field, is_beyond_reach, extent.block, site, inputs.reach)
+        return describe_missing(role, is_gap, extent.block, site, inputs.forcing, inputs.stored_until)
     return None
 
 

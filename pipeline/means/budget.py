@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from kernels.physics import budget
 from kernels.physics.budget import ALBEDO_RANGE, FORMULAS, Coefficients, Month
 from pipeline.core.base.grid import Grid, Window
@@ -83,12 +84,16 @@ class Budget(ProductStage):
         self._pressure = ClimaticPressure(self._weather)
         super().__init__(layout, store, products.optics, self._weather, self._pressure)
 
+    @property
+    def extra_flags(self) -> tuple[FlagSet, ...]:
+        return self._weather.extra_flags
+
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
         arrays = {}
         for name, variable in BUDGET.items():
             arrays[name] = template.variable_array(variable, dims, cell_methods="time: mean")
         arrays["quality"] = template.flag_array(flags.QUALITY | flags.OF_BUDGET | flags.OF_MEANS, dims)
-        return arrays
+        return arrays | self.extra_flag_arrays(dims)
 
     def input_warnings(self) -> list[str]:
         warnings = super().input_warnings()
@@ -144,6 +149,7 @@ class Budget(ProductStage):
             formula=self._formula,
             coefficients=self._coefficients,
             satellite_albedo=bool(self.context.config.inputs.albedo),
+            extra_flags=[flag_set.array_name for flag_set in self.extra_flags],
         )
         return functools.partial(_balance, inputs, self.place(block), self._weather.month(block), tile)
 
@@ -177,6 +183,7 @@ class BudgetInputs:
     formula: str | None  # the albedo formula; None for that of the nearest of the paper's stations
     coefficients: Coefficients | None  # None for the published ones
     satellite_albedo: bool  # whether maps of albedo take the place of the formula
+    extra_flags: list[str]  # the weather's arrays of flags beside `quality`
 
 
 def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> UnitOutput:
@@ -225,6 +232,8 @@ def _balance(inputs: BudgetInputs, step: slice, span: Span, tile: Window) -> Uni
     for name, layer in values.items():
         layers[name] = (one_or_nan * layer).astype(np.float32)[np.newaxis]
     layers["quality"] = status[np.newaxis]
+    for name in inputs.extra_flags:
+        layers[name] = inputs.weather.read(name, step, *tile.slices)
     return layers, counts(layers["quality"])
 
 

@@ -40,12 +40,15 @@ class Climatology(Averaging):
         super().__init__(layout, layout.request.stores[0], None, monthly)
         self._monthly = monthly
         self.instants = monthly.instants
-        self.extra_flags = monthly.extra_flags
         self.title = self.titled("Climatology of surface radiation")
         self.blocks = [layout.axis]
         self.bytes_per_cell_day = len(PERIODS) * self.bytes_per_mean / layout.axis.days
         self._first_day = day_of(layout.axis.start)
         self._last_day = day_of(layout.axis.stop - DAY)
+
+    @property
+    def extra_flags(self) -> tuple[FlagSet, ...]:
+        return self._monthly.extra_flags
 
     @functools.cached_property
     def template(self) -> Template:

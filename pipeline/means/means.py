@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from kernels.loops.variable import Variable
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, HOUR, Span, day_of
@@ -131,7 +132,6 @@ class Means(Averaging):
         else:
             self._source = Hours(layout, products)
             super().__init__(layout, store, products.optics, *self._source.sources)
-        self.extra_flags = self._source.extra_flags
 
         scale_name = layout.request.scale
         output = layout.context.config.output
@@ -152,6 +152,10 @@ class Means(Averaging):
         self._least_share = output.min_coverage or usual_coverage
         if scale_name == "daily":
             self._least_share = 1.0
+
+    @property
+    def extra_flags(self) -> tuple[FlagSet, ...]:
+        return self._source.extra_flags
 
     def _source_time(self, span: Span) -> Span:
         """Return the part of the source's time that the means over a span read."""

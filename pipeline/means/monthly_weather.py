@@ -7,8 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from kernels.loops.hourly.variables import HOURLY
-from kernels.numerics.arrays import FloatOrArray
+from kernels.numerics.arrays import BoolArray, FloatOrArray
 from kernels.numerics.fastmath import missing_with
 from kernels.numerics.resample import Stencil, grow
 from pipeline.core.base.grid import Window
@@ -19,9 +20,11 @@ from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
+from pipeline.ingest.weather import empty_cells
 from pipeline.means.averaging import MeanInputs, average
 from pipeline.means.monthly_forcing import ByMonth, MonthlyQuantity
 from pipeline.radiation.hourly import HourlyInputs, Hours
+from pipeline.radiation.optional_flags import FILLED_FROM_NEIGHBOURS, FORCING_QUALITY
 from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.gridded.catalogue import AbsentError
 from pipeline.sources.gridded.source_grid import SourceGrid
@@ -52,6 +55,10 @@ class MonthlyWeather(ByMonth):
         super().__init__(layout, "weather", *self._hours.sources, *self.quantities.values())
         self.name = "budget months"
 
+    @property
+    def extra_flags(self) -> tuple[FlagSet, ...]:
+        return self._hours.extra_flags
+
     @functools.cached_property
     def template(self) -> Template:
         layout = self.layout
@@ -62,6 +69,8 @@ class MonthlyWeather(ByMonth):
             "means": Array(("field", "time", *self.dims), "float32", np.nan, {}),
             "quality": Array(("time", *self.dims), "uint32", 0, {}),
         }
+        for flag_set in self.extra_flags:
+            arrays[flag_set.array_name] = Array(("time", *self.dims), flag_set.dtype, 0, {})
         grid = fingerprint(self.context.settings(), layout.axis.start)
         return Template(axes, arrays, {"grid": grid})
 
@@ -72,11 +81,16 @@ class MonthlyWeather(ByMonth):
     def _fingerprint(self, block: Span) -> str:
         return fingerprint(block, self._radiated, list(self.quantities), self.upstream_fingerprints(block))
 
+    def open(self) -> None:
+        vars(self).pop("template", None)  # the ingest may have added to `extra_flags` since the plan
+        super().open()
+
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
         inputs = MonthlyWeatherInputs(
             hours=self._hours.unit_inputs(self._radiated),
             quantities={name: (stage.store, stage.source.source_grid) for name, stage in self.quantities.items()},
             step=self.place(block),
+            has_pressure="pressure" in self._hours.ingest.forcing.series,
         )
         return functools.partial(_weather_of_month, inputs, block, self.month(block), tile)
 
@@ -104,45 +118,63 @@ class MonthlyWeatherInputs:
     hours: HourlyInputs
     quantities: dict[str, tuple[Store, SourceGrid]]
     step: slice  # the month's place in those stores
+    has_pressure: bool  # whether the forcing has one
 
-    def interpolated(self, quantity: str, tile: Window) -> FloatOrArray:
-        """Return a quantity's mean on a tile. It is NaN where a cell's own forcing cell has none."""
+    def interpolated(self, quantity: str, tile: Window, is_filled: BoolArray) -> FloatOrArray:
+        """Return a quantity's mean on a tile. It is NaN where a cell's own forcing cell has none.
+
+        The cells whose hourly weather `is_filled` from neighbouring forcing cells take this from them too.
+        """
         if quantity not in self.quantities:
             return np.nan
         store, source_grid = self.quantities[quantity]
         values = store.read("mean", self.step, *source_grid.window.slices)[0]
         row, column = source_grid.positions(tile)
         stencil = Stencil(np.nan_to_num(row), np.nan_to_num(column), source_grid.window.shape)
-        # This is 0, or NaN where a cell lies beyond the forcing's grid or its own forcing cell has no value.
-        unknown = missing_with(stencil.nearest(values) + row + column)
-        return stencil.linear(grow(values)) + unknown
+
+        def on_tile(means: np.ndarray) -> FloatOrArray:
+            # This is 0, or NaN where a cell lies beyond the forcing's grid or its own forcing cell has no value.
+            unknown = missing_with(stencil.nearest(means) + row + column)
+            return stencil.linear(grow(means)) + unknown
+
+        if not is_filled.any():
+            return on_tile(values)
+        return np.where(is_filled, on_tile(empty_cells.filled_map(values, source_grid)), on_tile(values))
 
 
 def _weather_of_month(inputs: MonthlyWeatherInputs, block: Span, month: Span, tile: Window) -> UnitOutput:
     """Return the FIELDS of one month on a tile, of which the period has the part `block`."""
     hours = inputs.hours
-    of_hours = MeanInputs(hours.parts, HOUR, block, [month], hours.variables, least_share=1.0)
+    extra_flags = tuple(option.flag_set for option in hours.optional_flags)
+    of_hours = MeanInputs(hours.parts, HOUR, block, [month], hours.variables, least_share=1.0, extra_flags=extra_flags)
     packed, _ = average(of_hours, tile)
+    is_filled = np.zeros(tile.shape, bool)
+    if FORCING_QUALITY.array_name in packed:
+        is_filled = packed[FORCING_QUALITY.array_name][0] & FILLED_FROM_NEIGHBOURS > 0
 
     fields: dict[str, FloatOrArray] = dict.fromkeys(FIELDS, np.nan)
     for name in hours.variables:
         fields[name] = HOURLY[name].packed_as.unpack(packed[name][0])
     # The albedo formulas take the pressure's departure from its mean, of which a default pressure says nothing.
-    has_default_pressure = packed["quality"][0] & flags.DEFAULT_PRESSURE
+    has_default_pressure = packed["quality"][0] & flags.DEFAULT_PRESSURE > 0
+    if inputs.has_pressure:
+        has_default_pressure &= ~is_filled  # the same flag marks a neighbour's pressure
     fields["pressure"] = np.where(has_default_pressure, np.nan, fields["pressure"])
 
-    fields["precipitation"] = inputs.interpolated("precipitation", tile) * month.days  # from mm a day
-    fields["snow_cover"] = inputs.interpolated("snow_cover", tile)
-    fields["cloud_cover"] = inputs.interpolated("cloud_cover", tile)
-    skin_temperature = inputs.interpolated("skin_temperature", tile)
-    fields["skin_excess"] = skin_temperature - inputs.interpolated("air_temperature", tile)
+    interpolated = functools.partial(inputs.interpolated, tile=tile, is_filled=is_filled)
+    fields["precipitation"] = interpolated("precipitation") * month.days  # from mm a day
+    fields["snow_cover"] = interpolated("snow_cover")
+    fields["cloud_cover"] = interpolated("cloud_cover")
+    skin_temperature = interpolated("skin_temperature")
+    fields["skin_excess"] = skin_temperature - interpolated("air_temperature")
     if "albedo" in hours.optics.maps and block == month:
         fields["albedo"] = _mean_albedo(hours, month, tile)
 
     means = np.empty((len(FIELDS), 1, *tile.shape), np.float32)
     for position, name in enumerate(FIELDS):
         means[position] = fields[name]
-    return {"means": means, "quality": packed["quality"]}, {}
+    flag_names = ["quality", *(flag_set.array_name for flag_set in extra_flags)]
+    return {"means": means} | {name: packed[name] for name in flag_names}, {}
 
 
 def _mean_albedo(hours: HourlyInputs, month: Span, tile: Window) -> np.ndarray:

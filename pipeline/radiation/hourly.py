@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kernels.loops import flags
+from kernels.loops.flags import FlagSet
 from kernels.loops.hourly import kernel
 from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.tile import Ground, Physics
@@ -119,10 +120,24 @@ class Hours:
     def __init__(self, layout: ProductLayout, products: ProductSet) -> None:
         assert layout.forcing
         self._products = products
-        self._optional_flags = optional_flags.switched_on(layout.context.config)
-        self.extra_flags = tuple(option.flag_set for option in self._optional_flags)
         self.ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
         self.sources = (products.terrain, self.ingest, *products.optics.stages)
+        stored_attrs = {} if layout.start_over else layout.request.stores[0].attrs()
+        self._stored_arrays = stored_attrs.get("tprad_variables")
+
+    @property
+    def _optional_flags(self) -> tuple[OptionalFlags, ...]:
+        """A store keeps the arrays that it began with. A new one flags filled cells if the ingest has found any."""
+        if self._stored_arrays:
+            has_filled_cells = optional_flags.FORCING_QUALITY.array_name in self._stored_arrays
+        else:
+            has_filled_cells = self.ingest.has_filled_cells
+        return optional_flags.switched_on(self.ingest.context.config, has_filled_cells)
+
+    @property
+    def extra_flags(self) -> tuple[FlagSet, ...]:
+        """The arrays of flags that the hours have beside `quality`."""
+        return tuple(option.flag_set for option in self._optional_flags)
 
     def unit_inputs(self, variables: list[str]) -> HourlyInputs:
         """Return what a unit needs in order to compute some variables."""
@@ -147,9 +162,12 @@ class Hourly(ProductStage):
     def __init__(self, layout: ProductLayout, products: ProductSet) -> None:
         self.hours = Hours(layout, products)
         super().__init__(layout, layout.request.stores[0], products.optics, *self.hours.sources)
-        self.extra_flags = self.hours.extra_flags
         bytes_per_cell_hour = BYTES_OF_QUALITY + BYTES_PER_VARIABLE * len(layout.variables)
         self.bytes_per_cell_day = 24 * bytes_per_cell_hour
+
+    @property
+    def extra_flags(self) -> tuple[FlagSet, ...]:
+        return self.hours.extra_flags
 
     def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
         arrays = {}

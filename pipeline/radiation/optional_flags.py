@@ -9,9 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kernels.loops import flags
 from kernels.loops.flags import FlagSet
 from kernels.loops.tile import Ground, TileWeather
 from pipeline.core.settings import Config
+from pipeline.ingest.weather import empty_cells
 
 
 class OptionalFlags(NamedTuple):
@@ -23,9 +25,31 @@ class OptionalFlags(NamedTuple):
     compute: Callable[[TileWeather, Ground], np.ndarray]
 
 
-OPTIONAL_FLAGS: list[OptionalFlags] = []  # empty, since no option needs one; a new flag of the hours is entered here
+OPTIONAL_FLAGS: list[OptionalFlags] = []  # a new flag of the hours that the configuration turns on is entered here
+
+FORCING_QUALITY = FlagSet("forcing_quality")
+FILLED_FROM_NEIGHBOURS = FORCING_QUALITY.declare("filled_from_neighbours", bit=0)
 
 
-def switched_on(config: Config) -> tuple[OptionalFlags, ...]:
-    """Return the arrays of flags that a configuration asks for."""
-    return tuple(option for option in OPTIONAL_FLAGS if option.is_on(config))
+def _fills_empty_cells(config: Config) -> bool:
+    return config.methods["empty_cells"] == "neighbours"
+
+
+def _filled_cells(weather: TileWeather, ground: Ground) -> np.ndarray:
+    """Flag the computed cells that lie in a forcing cell that was filled."""
+    last_line = weather.status.shape[1] - 1
+    nearest_line = np.minimum(weather.line + (weather.weight >= 0.5), last_line)
+    is_filled = (weather.status & empty_cells.FILLED > 0)[:, nearest_line]
+    is_computed = ground.status & flags.NOT_COMPUTED == 0
+    return np.uint16(FILLED_FROM_NEIGHBOURS) * (is_filled & is_computed)
+
+
+FILLED_CELLS = OptionalFlags(FORCING_QUALITY, _fills_empty_cells, _filled_cells)
+
+
+def switched_on(config: Config, has_filled_cells: bool) -> tuple[OptionalFlags, ...]:
+    """Return the arrays of flags that a configuration asks for, and FILLED_CELLS only for a product that has any."""
+    options = list(OPTIONAL_FLAGS)
+    if has_filled_cells:
+        options.append(FILLED_CELLS)
+    return tuple(option for option in options if option.is_on(config))

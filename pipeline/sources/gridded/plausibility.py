@@ -16,8 +16,8 @@ from pipeline.sources.gridded.quantity_record import QuantityRecord
 DRIEST_MAXIMUM = {"relative_humidity": 0.012, "specific_humidity": 2.5e-5, "mixing_ratio": 2.5e-5}
 
 # Numbers that files hold for "no value", often without declaring them. Both precisions count.
-_USUAL_FILLS = (-999.0, -999.9, -9999.0, -9999.9, -99999.0, -9.99e8)
-USUAL_FILLS = np.unique([_USUAL_FILLS, np.float32(_USUAL_FILLS)])
+_USUAL_FILLS = np.array([-999.0, -999.9, -9999.0, -9999.9, -99999.0, -9.99e8])
+USUAL_FILLS = np.unique([_USUAL_FILLS, _USUAL_FILLS.astype(np.float32)])
 LEAST_HUGE_FILL = 9e14  # MERRA-2 has 1e15, CMIP 1e20, and netCDF's default is 9.97e36
 
 

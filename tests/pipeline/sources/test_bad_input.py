@@ -161,5 +161,5 @@ def test_a_missing_forcing_cell_blanks_its_own_area_only(case):
     dataset = wfde5()
     dataset.SWdown[:, 2, 2] = np.nan  # 30 N, 90 E
     case.forcing(dataset)
-    got = case.run(period={"allow_gaps": True})
+    got = case.run(period={"allow_gaps": True}, physics={"empty_cells": "missing"})
     assert (got.dsr.isnull() == ((got.lat < 30.125) & (got.lon < 90.125))).all()

@@ -9,6 +9,7 @@ import pyproj
 import pytest
 import xarray as xr
 
+from pipeline.core.base.errors import InputError
 from tests.cases import DAY, HEIGHT, LAT, LON, flagged, gridded, hours, level, same_values, sunshine, wfde5
 
 HOUR = pd.Timedelta(hours=1)
@@ -215,10 +216,8 @@ def test_a_box_across_greenwich_reads_from_either_longitude_range(case):
 def test_a_wrong_clock_is_noticed(case, minutes, words):
     dataset = wfde5()
     case.forcing(dataset.assign_coords(time=dataset.time + pd.Timedelta(minutes=minutes)))
-    case.run()
-    assert words in case.warnings
-    assert "utc_offset_hours" in case.warnings
-    assert words in " ".join(case.open().attrs["tprad_warnings"])
+    with pytest.raises(InputError, match=f"{words}.*utc_offset_hours"):
+        case.run()
 
 
 def test_cf_time_bounds_settle_the_interval(case):

@@ -19,7 +19,7 @@ from pipeline.core.store.template import Template
 from pipeline.engine import survey
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Stage, UnitOutput
-from pipeline.ingest import gridded_store, gridded_unit, gridded_warnings
+from pipeline.ingest import gridded_store, gridded_times, gridded_unit, gridded_warnings
 from pipeline.ingest.elevation import Elevation
 from pipeline.ingest.gridded_gaps import GapsInTime, StoredGaps, first_noted_gap
 from pipeline.ingest.gridded_recent import RecentCopies
@@ -154,8 +154,12 @@ class Ingest(Stage):
     def tidy(self) -> None:
         self._recent_copies.delete_old()
 
+    def input_readings(self) -> list[str]:
+        return gridded_times.readings(self.layout, self.forcing)
+
     def input_warnings(self) -> list[str]:
         return [
+            *gridded_times.warnings(self.layout, self.forcing),
             *self._gaps_in_time.warnings(),
             *gridded_warnings.stalled_feed(self.context, self.forcing),
             *gridded_warnings.unphysical_fit(self.layout),
@@ -166,6 +170,9 @@ class Ingest(Stage):
         lost_forcing = survey.lost_forcing(self.layout)
         if lost_forcing:
             return lost_forcing
+        wrong_times = gridded_times.errors(self.layout, self.forcing)
+        if wrong_times:
+            return wrong_times
         if self.context.config.period.allow_gaps:
             return []
         return self._gaps_in_time.errors() or self._stored_gaps.errors()

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -142,13 +142,19 @@ def _read(inputs: IngestInputs, recent: RecentValues, span: Span, tile: Window) 
     if wide == narrow:
         return wide, samples
 
-    part = (slice(None), *narrow.relative_to(wide).slices)
-    cropped = {}
-    for role, of_role in samples.items():
-        cropped[role] = of_role._replace(values=of_role.values[part], clamped=of_role.clamped[part])
+    cropped = {role: _cropped(of_role, narrow.relative_to(wide)) for role, of_role in samples.items()}
     if any(coverage.is_empty.any() for coverage in empty_cells.coverage(cropped, forcing, narrow).values()):
         return wide, samples
     return narrow, cropped
+
+
+def _cropped(samples: Samples, part: Window) -> Samples:
+    """Return the samples of a part of their window. Masks that are the same for all cells stay as they are."""
+    maps: dict[str, Any] = {}
+    for name, member in samples._asdict().items():
+        if isinstance(member, np.ndarray) and member.shape == samples.values.shape:
+            maps[name] = member[:, *part.slices]
+    return samples._replace(**maps)
 
 
 def _extent(inputs: IngestInputs, block: Span, tile: Window, span: Span, window: Window) -> _Extent:

@@ -1,6 +1,6 @@
 """Checks the forcing's shortwave against the sun, to find a wrong time zone, time stamp or physical unit.
 
-Each sample is a vector that points to its hour angle and is as long as its flux. The sum of these points to the
+Each sample is a vector that points to its hour angle and grows with its flux. The sum of these points to the
 middle of the forcing's day, and is compared with the same sum for a cloudless sky. Clouds can move that middle, but
 they make no light where the sun gives none, so a refusal needs such stray light too.
 """
@@ -20,6 +20,7 @@ from pipeline.ingest.findings import Finding
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
 # No flux counts for more than this [W m-2], so that sunrise and sunset set the day's middle, and not afternoon clouds.
+# The limit is approached smoothly: a sharp one moves the middle by up to 15 minutes, as sunrise moves through an hour.
 SATURATION = 100.0
 # Light is stray as far as it exceeds this many times the cloudless flux, and the twilight [W m-2].
 BRIGHTEST_SKY = 1.5
@@ -35,7 +36,7 @@ DOUBTFUL_SHIFT = 20
 WRONG_SHIFT = 45
 STEADY_DAYS = 16  # over this many days the clouds even out, and a shift is doubtful without stray light
 # Shares of the forcing's energy that are stray.
-STRAY_OF_DOUBTFUL_SHIFT = 0.003
+STRAY_OF_DOUBTFUL_SHIFT = 0.001
 STRAY_OF_WRONG_SHIFT = 0.005
 DOUBTFUL_STRAY = 0.01
 WRONG_STRAY = 0.1
@@ -43,6 +44,7 @@ WRONG_STRAY = 0.1
 DARKEST = 0.01  # no real day is darker
 DOUBTFULLY_BRIGHT = 1.3
 BRIGHTEST = 1.5
+BRIGHTEST_INDEX = 1.2  # about the most that a model gives in an hour under a high sun
 
 
 class _Dullness(NamedTuple):
@@ -106,11 +108,11 @@ def tally(flux: FloatArray, clear: FloatArray, clock: Clock, lon: FloatArray, co
 
 
 def _vector_sum(flux: FloatArray, clock: Clock, lon: FloatArray) -> complex:
-    """Return the sum of the samples' vectors, each as long as its flux but no longer than SATURATION."""
+    """Return the sum of the samples' vectors, whose lengths grow with the flux toward SATURATION."""
     middles = clock.starts + clock.length / 2
     direction, _ = sun.ephemeris(middles)
     subsolar_lon = np.arctan2(direction[:, 1], direction[:, 0])
-    lengths = np.minimum(flux, SATURATION)
+    lengths = SATURATION * flux / (flux + SATURATION)
     by_cell = np.einsum("s,src->rc", np.exp(-1j * subsolar_lon), lengths)
     return complex((by_cell * np.exp(1j * np.radians(lon))).sum())
 
@@ -137,6 +139,13 @@ def findings(by_block: Mapping[Span, Tally], record: QuantityRecord, key: str) -
         f'under [inputs.{key}.variables], as dsr = {{ units = "W m-2" }}.'
     )
 
+    dullnesses = list(DULLNESS)
+    is_long_total = record.length >= 3 * HOUR and any("J" in (field.units or "") for field in record.fields)
+    if is_long_total:
+        peak_of_one_hour = BRIGHTEST_INDEX * HOUR / record.length
+        dullnesses += [_Dullness(peak_of_one_hour, 10, True), _Dullness(peak_of_one_hour, 2.5, False)]
+        amount_advice += ' A download of ERA5 holds one hour\'s energy in each step: use format = "era5" for it.'
+
     found = []
 
     def note(kind: str, span: Span, verdict: _Verdict | None, advice: str) -> None:
@@ -157,7 +166,7 @@ def findings(by_block: Mapping[Span, Tally], record: QuantityRecord, key: str) -
     if sum(block.days for block in by_block) >= STEADY_DAYS:
         whole = Span(min(by_block).start, max(by_block).stop)
         note("cycle", whole, _steady_shift(added(by_block.values())), clock_advice)
-    for dullness in DULLNESS:
+    for dullness in dullnesses:
         for span, verdict in _dull_times(by_block, dullness):
             note("amount", span, verdict, amount_advice)
     return found

@@ -2,6 +2,7 @@ import datetime as dt
 
 import numpy as np
 import pytest
+import zarr
 
 from pipeline.core.base.errors import InputError
 from pipeline.ingest import gridded_store
@@ -14,6 +15,7 @@ WARMTH = 270 + 8 * CYCLE
 SUN = sunshine(TIMES, 60)
 IS_TODAY = (HOUR >= 0) & (HOUR < 24)
 IS_CELL = (LAT[:, None] == 30) & (LON == 90)
+TOTAL = {"name": "SWdown", "timing": "accumulation", "stamp": "start"}
 RELIEF = 4000 - 2500 * IS_CELL
 
 
@@ -87,7 +89,7 @@ def test_wrong_values_are_refused_before_any_product(case, data, check, words):
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (lambda: with_sun(1.3 * shifted(30).SWdown.values), "hours late"),
+        (lambda: shifted(30), "0.5 hours late"),
         (lambda: with_sun(SUN / 3), "too weak"),
         (lambda: with_sun(SUN * 1.8), "as much as"),
         (lambda: with_sun(SUN * (HOUR != 6)), "though the sun is up"),
@@ -136,6 +138,22 @@ def test_a_steady_half_hour_is_warned_about_under_a_dull_sky(case):
     case.forcing(wfde5(times, SWdown=(0.6 * sunshine(times + dt.timedelta(minutes=30), 60), "W m-2")))
     case.run(period={"end": DAY + dt.timedelta(15)}, output={"variables": ["dsr_flat"]})
     assert "hours early" in case.warnings
+
+
+def test_one_hour_of_energy_in_a_total_of_three_is_named(case):
+    times = hours(step=180)
+    case.forcing(wfde5(times, SWdown=(1.4 * 3600 * sunshine(times, 180), "J m-2")))
+    case.run(forcing={"format": "cf", "variables": {"dsr": TOTAL}}, output={"variables": ["dsr"]})
+    assert "holds one hour's energy" in case.warnings
+
+
+def test_a_store_that_was_made_despite_the_sun_says_so(case):
+    case.run()
+    attrs = zarr.open_group(case.out / "hourly.zarr", mode="r+").attrs
+    attrs["tprad_warnings"] = ["forcing.nc: its daily cycle disagrees with the sun: it runs 8.0 hours late"]
+    case.run()
+    assert "holds days whose shortwave did not fit the sun" in case.warnings
+    assert case.computed == {}
 
 
 def test_a_dew_point_far_above_the_temperature_is_refused(case):

@@ -1,5 +1,6 @@
 """The work of the commands that give a table for each station: `check`, `estimate`, `screen` and `daily`."""
 
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from kernels.physics.longwave_models import Scheme
+from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import longwave_limits
 from pipeline.delivery.reports.overwriting import input_files
 from pipeline.delivery.reports.tables import shown
@@ -41,6 +43,10 @@ def check_stations(stations: Stations) -> StationTables:
 
     def analyse(station: Station) -> _StationResult:
         observations = Observations(station, required=[], optional=["dlr"])
+        if "dsr" not in observations.record.data:
+            # Without shortwave an estimate needs the cloud fraction. A record is checked even if that is unreadable.
+            with contextlib.suppress(InputError):
+                observations = Observations(station, required=["cloud_fraction"], optional=["dlr"])
         table = estimate.cleaned(observations)
         summary = quality.counts(observations.record, observations.faults)
         return _StationResult(observations, table, summary)

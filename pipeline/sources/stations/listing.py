@@ -1,49 +1,24 @@
 """Reads station lists and catalogues of places: tables with a row for each station."""
 
 import datetime as dt
-import difflib
 import glob
-import re
-from collections.abc import Iterator
-from dataclasses import fields
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
-from pipeline.core.base.spelling import unknown_name
-from pipeline.sources.stations.reading import names, rows, unpacking
+from pipeline.sources.stations.list_header import KEYS, check_header, key_of, one_column_each, open_listing
 from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS, NumberReader
 from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station, parse_assignments
 
 MAX_STATIONS = 10_000
 MAX_LISTED_ROWS = 10  # the most rows that a note names
-KEYS = [field.name for field in fields(Station)]
 PLACE_KEYS = ("lat", "lon", "elevation")
-MISSPELLING_LIKENESS = 0.8  # from 0 to 1; a heading that is less like any key is the user's own
-
-# Other headings for some keys, as expressions for the whole of a heading in lower case.
-_ALIASES = {
-    "files": "file|path|文件名?",  # such as "file" or "文件名"
-    "name": "station|site|id|station_id|站名|站点|区?站号",  # such as "site" or "区站号"
-    "lat": "latitude|纬度",
-    "lon": "longitude|long|经度",
-    "elevation": "altitude|alt|height|海拔(高度)?",  # such as "alt" or "海拔高度"
-    "utc_offset": "utc_offset_hours|time_?zone|tz|时区",  # such as "timezone"
-}
-# What stands between the words of a heading, as in "UTC offset" and "fix-clock".
-_WORD_BREAK = re.compile(r"[\s-]+")
 _TRUE = ("true", "yes", "1", "是")
 _FALSE = ("false", "no", "0", "否")
-
-
-class _Listing(NamedTuple):
-    keys: list[str]  # what each of the header's columns stands for; empty if there is no header
-    body: Iterator[rows.Row]  # the rows below the header
-    separator: str
 
 
 def read(path: Path, needs_files: bool = True, notes: list[str] | None = None) -> list[Station]:
@@ -51,14 +26,16 @@ def read(path: Path, needs_files: bool = True, notes: list[str] | None = None) -
 
     Paths are relative to the list, and a semicolon separates the items in a cell. Without
     `needs_files` the rows are mere points, and the list itself stands in as their file. A row that begins
-    with "# " is a comment, and if it looks like a station, a note on it is added to `notes`.
+    with "# " is a comment. Such rows, and columns that give way to others, are named in `notes`.
     Raises InputError for a missing header, a misspelt column, a faulty row or an empty list.
     """
-    keys, body, separator = _open_listing(path)
-    _check_header(path, keys, needs_files)
+    notes = [] if notes is None else notes
+    table = open_listing(path)
+    check_header(path, table.keys, needs_files)
+    keys = one_column_each(path, table, notes)
     stations: list[Station] = []
     commented_out = []
-    for line, cells in body:
+    for line, cells in table.body:
         texts = _filled_cells(keys, cells)
         if _is_comment(cells):
             if len(texts) > 1:
@@ -67,20 +44,20 @@ def read(path: Path, needs_files: bool = True, notes: list[str] | None = None) -
         surplus = "".join(cells[len(keys) :])
         if surplus.strip():
             raise InputError(f"{path}: line {line} has too many cells. Check its separators and decimal marks.")
-        repeats_header = all(_key(text) == key for key, text in texts.items()) and len(texts) > 1
+        repeats_header = all(key_of(text) == key for key, text in texts.items()) and len(texts) > 1
         if not texts or repeats_header:
             continue
         if len(stations) == MAX_STATIONS:
             raise InputError(f"{path}: line {line} is beyond the limit of {MAX_STATIONS:,} rows. Split the list.")
         if not needs_files:
             texts["files"] = path.name
-        decimal = _decimal_mark(texts, separator)
+        decimal = _decimal_mark(texts, table.separator)
         stations.append(_station(path, line, texts, decimal))
 
     if not stations:
         kind = "station" if needs_files else "point"
         raise InputError(f"{path}: it lists no {kind}. Add a row for each. {_left_out(commented_out)}".strip())
-    if commented_out and notes is not None:
+    if commented_out:
         notes.append(f"{path}: {_left_out(commented_out)}")
     return stations
 
@@ -109,7 +86,7 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
     A row that lacks one of the three numbers gives no place.
     Raises InputError if the catalogue lacks a column, or if a wanted row is faulty.
     """
-    keys, body, _ = _open_listing(path)
+    keys, body, _, _ = open_listing(path)
     if not set(keys) >= {"name", *PLACE_KEYS}:
         raise InputError(
             f"{path}: a list of places needs a header with name (or site), lat, lon and elevation. Add it."
@@ -137,49 +114,12 @@ def read_places(path: Path, wanted: list[str]) -> dict[str, dict[str, float]]:
 
 def keys_of(path: Path) -> list[str]:
     """Return what each column of a list stands for, or nothing if it has no header of a list."""
-    return _open_listing(path).keys
+    return open_listing(path).keys
 
 
 def _with_plain_spaces(name: str) -> str:
     """Return a name with one plain space between its words, where a table from the web may have a no-break one."""
     return " ".join(name.split())
-
-
-def _open_listing(path: Path) -> _Listing:
-    """Read a table as far as its header, which is the first row with at least two known keys."""
-    body, separator = rows.read(path, unpacking.content(path), _count_keys)
-    for _, cells in body:
-        if _count_keys(cells) > 1:
-            keys = [_key(cell) for cell in cells]
-            return _Listing(keys, body, separator)
-    return _Listing([], body, separator)
-
-
-def _key(heading: str) -> str:
-    """Return the field of a Station that a heading stands for, or else the heading in plain form."""
-    name, _ = names.split_unit(heading[: names.MAX_HEADING_CHARACTERS].lstrip("# "))
-    plain = _WORD_BREAK.sub("_", name.strip().lower())
-    for key, aliases in _ALIASES.items():
-        if re.fullmatch(aliases, plain):
-            return key
-    return plain
-
-
-def _count_keys(cells: list[str]) -> int:
-    return sum(_key(cell) in KEYS for cell in cells)
-
-
-def _check_header(path: Path, keys: list[str], needs_files: bool) -> None:
-    """Raise InputError if the header is missing, lacks the files, or seems to misspell a key."""
-    lacks_files = needs_files and "files" not in keys
-    if not keys or lacks_files:
-        raise InputError(f"{path}: a station list needs a header such as name,file,lat,lon,elevation. Add it.")
-    for key in keys:
-        if key in KEYS:
-            continue
-        if difflib.get_close_matches(key, KEYS, cutoff=MISSPELLING_LIKENESS):
-            problem = unknown_name("column", key, KEYS)
-            raise InputError(f"{path}: {problem}")
 
 
 def _filled_cells(keys: list[str], cells: list[str]) -> dict[str, str]:
@@ -250,6 +190,8 @@ def _station(path: Path, line: int, texts: dict[str, str], decimal: str) -> Stat
     for key in ("stamp", "date_order"):
         if key in texts:
             arguments[key] = texts[key].lower()
+    if "name" in texts:
+        arguments["name"] = texts["name"].replace("\N{NO-BREAK SPACE}", " ")
     arguments["files"] = _files(path.parent, texts["files"])
     if "dem" in texts:
         arguments["dem"] = path.parent / texts["dem"]

@@ -35,7 +35,8 @@ class Station:
     name : its name in results; by default the one in its files, or the first file's
     utc_offset : the hours by which the files' clock is ahead of UTC
     stamp : whether a row's time is the "start", "centre" or "end" of its interval
-    columns : by quantity, a column's heading, its number from 1, or "none"
+    columns : by quantity, a column's heading, its number from 1, or "none"; and likewise under a key
+        such as "dsr_flag", the column of a quantity's quality flags
     units : by quantity, the unit of its column
     date_order : "ymd", "dmy" or "mdy"
     decimal : the decimal mark, "." or ","

@@ -46,9 +46,7 @@ def read(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tupl
     if raw.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
         return _workbook_rows(path, raw, score, sheet), ""
 
-    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_LINES:
-        raise InputError(f"{path}: it has more than the limit of {MAX_LINES:,} lines. Split it.")
-    first_lines = itertools.islice(_lines(path, raw), HEAD_ROWS)
+    first_lines = itertools.islice(lines(path, raw), HEAD_ROWS)
     head = [line[:MAX_HEAD_CHARACTERS] for line in first_lines]
     is_empty = not "".join(head).strip()
     nulls = "".join(head[:BINARY_TEST_LINES]).count("\0")
@@ -57,11 +55,13 @@ def read(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tupl
 
     merit = functools.partial(_separator_merit, path, head, score)
     separator = max(SEPARATORS, key=merit)
-    return _split(path, _lines(path, raw), separator), separator
+    return _split(path, lines(path, raw), separator), separator
 
 
-def _lines(path: Path, raw: bytes) -> Iterator[str]:
-    """Yield the lines of a text. One that is too long raises InputError before it is held in memory."""
+def lines(path: Path, raw: bytes) -> Iterator[str]:
+    """Yield the lines of a text. Raises InputError for too many, or for one too long, before it is held in memory."""
+    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_LINES:
+        raise InputError(f"{path}: it has more than the limit of {MAX_LINES:,} lines. Split it.")
     next_line = functools.partial(decoding.lines(raw).readline, MAX_LINE_CHARACTERS + 1)
     for number, line in enumerate(iter(next_line, ""), start=1):
         if len(line) > MAX_LINE_CHARACTERS:
@@ -81,11 +81,11 @@ def _separator_merit(path: Path, head: list[str], score: Score, separator: str) 
     return best_score, split_rows > len(rows) / 2
 
 
-def _split(path: Path, lines: Iterable[str], separator: str, lenient: bool = False) -> Iterator[Row]:
+def _split(path: Path, texts: Iterable[str], separator: str, lenient: bool = False) -> Iterator[Row]:
     """Yield the rows of delimited text. A malformed one raises InputError, or ends it if `lenient`."""
     if separator == " ":
-        lines = (line.replace("\t", " ").strip() for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        texts = (line.replace("\t", " ").strip() for line in texts)
+    reader = csv.reader(texts, delimiter=separator, skipinitialspace=True)
     try:
         for cells in reader:
             if len(cells) > MAX_COLUMNS and not lenient:

@@ -1,5 +1,6 @@
 """Brings a station file's columns to tprad's units."""
 
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -50,19 +51,16 @@ _SHARE_UNITS = {
 _HEIGHT_UNITS = {"ft": Conversion(0.3048)}
 _RAIN_UNITS = {"mm": Conversion(), "0.1 mm": Conversion(0.1)}
 
-# The units that a heading implies by the convention of its network: the CMA's, then FLUXNET's.
+# The units that a heading implies by the convention of the China Meteorological Administration.
 _UNIT_BY_HEADING = {
     "V12001": "0.1 degC",
     "V10004": "0.1 hPa",
     "V13011": "0.1 mm",
     "V14033": "%",
     "V13003": "%",
-    "VPD": "hPa",
-    "VPD_F": "hPa",
-    "VPD_F_MDS": "hPa",
-    "VPD_PI": "hPa",
-    "VPD_PI_F": "hPa",
 }
+# FLUXNET's vapour pressure deficit, which is in hPa, such as "VPD_F_MDS" or "VPD_PI_1_1_1".
+_FLUXNET_DEFICIT = re.compile(r"VPD(_PI)?(_F(_MDS)?)?(_\d+_\d+_\w+)?")
 
 
 class Kind(NamedTuple):
@@ -170,7 +168,10 @@ def converted(table: Table, name: str, given_unit: str | None, row_seconds: floa
 def _unit_in_file(table: Table, name: str) -> str | None:
     """Return the unit that a file states for a quantity, or that its heading implies."""
     stated = table.units.get(name, "").strip("-")  # a dash stands for no unit
-    return stated or _UNIT_BY_HEADING.get(table.headings[name])
+    heading = table.headings[name]
+    if not stated and _FLUXNET_DEFICIT.fullmatch(heading):
+        return "hPa"
+    return stated or _UNIT_BY_HEADING.get(heading)
 
 
 def _is_too_hot_for_celsius(values: NDArray[np.float64]) -> bool:

@@ -202,13 +202,6 @@ def score(row: list[str], by_hand: Mapping[str, str]) -> int:
     return len(recognised) + given_cells
 
 
-def choose(origin: object, headings: list[str], by_hand: Mapping[str, str], wanted: set[str]) -> dict[str, int]:
-    """Return the column, from 0, of each meaning in `wanted`, for a file that has nothing but headings."""
-    from pipeline.sources.stations.reading import choosing, roles
-
-    return choosing.choose(origin, [roles.Column(heading) for heading in headings], by_hand, wanted).columns
-
-
 def plain(text: str) -> str:
     """Return a text in lower case, and without spaces or punctuation."""
     return PUNCTUATION.sub("", text.lower())

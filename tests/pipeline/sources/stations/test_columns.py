@@ -94,7 +94,8 @@ def test_g_is_shortwave_where_it_behaves_so(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("heading", "values"), [("SW_OUT", CLEAN.dsr), ("SW_tilted", CLEAN.dsr), ("x", CLEAN.dsr.mask(CLEAN.index.hour >= 18, -70))]
+    ("heading", "values"),
+    [("SW_OUT", CLEAN.dsr), ("SW_tilted", CLEAN.dsr), ("x", CLEAN.dsr.mask(CLEAN.index.hour >= 18, -70))],
 )
 def test_a_named_column_is_used_with_a_warning(tmp_path, heading, values):
     found = read(tmp_path, AIR.assign(**{heading: values}), columns={"dsr": heading})

@@ -194,9 +194,25 @@ def test_a_flag_that_is_never_zero_is_used_only_in_files_from_fluxnet(tmp_path):
     data = dataset(RH_qc=("time", np.ones(len(DSR))))
     found = read(tmp_path, netcdf(data))
     assert_true(found)
-    assert "what the flags in 'RH_qc' mean" in said(found)
+    assert "'RH_qc' is never 0" in said(found)
     found = read(tmp_path, netcdf(data.assign_attrs(QC_flag_descriptions="Measured: 0")))
     assert np.isnan(found.column("relative_humidity")).all()
+
+
+def test_flags_that_would_remove_most_values_need_a_word_from_the_user(tmp_path):
+    content = netcdf(dataset(SWdown_qc=("time", np.sign(np.arange(len(DSR))))))
+    with pytest.raises(InputError, match="dsr_flag=none"):
+        read(tmp_path, content)
+    assert_true(read(tmp_path, content, columns={"dsr_flag": "none"}))
+    assert read(tmp_path, content, columns={"dsr_flag": "SWdown_qc"}).data.dsr.count() == 1
+
+
+def test_arms_lower_limit_does_not_remove_the_nights(tmp_path):
+    values = np.where(DSR > 0, DSR, -2.5)
+    values[15] = -300
+    flags = ("time", np.where(values < -1, 2, 0))
+    data = dataset(SWdown=flux(values), qc_SWdown=flags).assign_attrs(qc_bit_2_assessment="Bad")
+    assert np.flatnonzero(read(tmp_path, netcdf(data)).data.dsr.isna()).tolist() == [15]
 
 
 def test_promice(tmp_path):

@@ -57,9 +57,8 @@ def apply(table: Table, quantity: str, file: SeriesFile, station: Station) -> No
         if is_rejected is not None:
             table.values[quantity] = np.where(is_rejected, np.nan, table.values[quantity])
         elif given or _FLAG_NAME.search(flag_name):
-            _apply_unexplained(
-                table, option, flag_name, flags, zero_is_good=bool(given) or timing.is_from_fluxnet(file)
-            )
+            zero_is_good = bool(given) or timing.is_from_fluxnet(file)
+            _apply_unexplained(table, option, flag_name, flags, zero_is_good)
         table.used_headings.add(flag_name)
     flagged_count = int(value_count - np.count_nonzero(np.isfinite(table.values[quantity])))
     if flagged_count:

@@ -3,7 +3,7 @@
 - `elevation`: the DEM on the products' grid.
 - `orography`, `gridded`: the heights and the weather of the forcing, on the forcing's own grid. The `gridded_*`
   modules and `sun_check` serve that stage, `weather` holds its physics, and `resampling` reads its store for a tile.
-  `dem_means`, `pressure_heights` and `reference_air` serve `orography`.
+  `cell_heights`, `dem_means`, `pressure_heights`, `reference_air` and the `height_*` modules serve `orography`.
 - `optics_maps`, `optics`: aerosol, ozone and albedo.
 - `swaths`, `mcd18`: MODIS clouds and shortwave. `damage` decides what becomes of a satellite file that cannot be read.
 

@@ -11,8 +11,6 @@ from pathlib import Path
 
 import numpy as np
 
-from kernels.numerics.arrays import FloatArray
-from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint, source_digest
 from pipeline.core.base.period import Span, day_of
@@ -21,16 +19,16 @@ from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.adoption import ANY_HEIGHTS
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
-from pipeline.ingest import dem_means, pressure_heights, reference_air
-from pipeline.ingest.dem_means import AveragedDem, DemMeans
-from pipeline.ingest.elevation import TILE, Elevation
+from pipeline.ingest import cell_heights, reference_air
+from pipeline.ingest.dem_means import AveragedDem
+from pipeline.ingest.elevation import Elevation
 from pipeline.ingest.gridded_store import DIMS, for_input
+from pipeline.ingest.height_verdict import HeightCheck
 from pipeline.ingest.reference_air import ReferenceAir
 from pipeline.sources.find import name_some
-from pipeline.sources.gridded import read
+from pipeline.sources.gridded import read, readings
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
-from pipeline.sources.mask import Mask
 
 COORDINATE_DECIMALS = 4  # the decimals of a degree to which two grids must agree in order to count as one
 KEY_LENGTH = 12  # characters of a hash that serves as a key in the ledger or the manifest
@@ -89,6 +87,10 @@ class Orography(Stage):
     def _dem(self) -> AveragedDem:
         return AveragedDem(self._elevation.readable, self.context.padded_window, name_some(self.context.dem.files))
 
+    @functools.cached_property
+    def _check(self) -> HeightCheck | None:
+        return HeightCheck.of(self._layout, self._forcing, self._dem)
+
     def _fingerprint(self, block: Span) -> str:
         digests = [self._digest(field) for field in self._forcing.elevation]
         if self._air is not None:
@@ -107,26 +109,28 @@ class Orography(Stage):
         return paths
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        return functools.partial(_cell_heights, self._forcing_to_read(), self._dem, self.context.mask, self._air)
+        forcing = self._forcing_to_read()
+        return functools.partial(cell_heights.compute, forcing, self._dem, self.context.mask, self._air, self._check)
 
     def input_readings(self) -> list[str]:
         fields = self._forcing.elevation
         if fields:
-            origin = f"'{fields[0].name}'"
-            if fields[0].units:
-                origin += f" ({fields[0].units})"
-            origin += f" in {fields[0].source.path.name}"
+            origin = f"{readings.variable(fields[0])} in {fields[0].source.path.name}"
         elif self._air is not None and np.isfinite(self._air.pressure).any():
             origin = f"its surface pressure on {day_of(self._air.span.start)} and the DEM, since it has no orography"
         else:
             origin = "the DEM's mean over each cell, since it has no orography"
-        return [f"The heights of the {self._forcing.source.key}'s cells come from {origin}."]
+        return [*self._forcing.readings, f"The heights of the {self._forcing.source.key}'s cells come from {origin}."]
 
     def check_first_unit(self, block: Span, tile: Window) -> None:
         read.elevation(self._forcing_to_read())
 
     def check_results(self, blocks: list[Span]) -> list[str]:
         messages = []
+        # The unit has refused wrong heights already, unless an earlier release or an overruled run has computed it.
+        if blocks and self._check and not self._elevation.backlog([TIMELESS]):
+            heights = self.store.read("height", *self._forcing.source_grid.window.slices)
+            messages += self._check.warnings(heights)
         for note in self.notes([TIMELESS]):
             count = note["poorly_covered"]
             if count:
@@ -205,48 +209,3 @@ def _hash_heights(forcing: Catalogue, field: Field) -> str:
     values = read.field_values(forcing, field, forcing.source_grid.window, first_stamp, 0)
     little_endian = np.nan_to_num(values, nan=HASHED_VOID).astype("<f4")
     return hashlib.sha256(little_endian.tobytes()).hexdigest()
-
-
-def _cell_heights(forcing: Catalogue, dem: AveragedDem, mask: Mask, air: ReferenceAir | None) -> UnitOutput:
-    """Return the heights of the forcing's cells, and a count of the needed ones that rest on too little of the DEM.
-
-    `air` is given if the heights are to come from its pressure.
-    """
-    _refuse_void_dem(dem, mask)
-    stated = read.elevation(forcing)
-    if np.isfinite(stated).all():
-        return {"height": stated}, {"poorly_covered": 0}
-
-    means = dem_means.over(forcing.source_grid, dem)
-    notes = {}
-    own = stated
-    if air is not None:
-        own, is_shifted = _from_pressure(air, means, forcing.source_grid.cell_size)
-        notes["from_air_alone"] = not is_shifted and bool(np.isfinite(own).any())
-
-    takes_dem = np.isnan(own)
-    height = np.where(takes_dem, means.height, own).astype(np.float32)
-    is_uncertain = means.is_poorly_covered & takes_dem & forcing.needed
-    return {"height": height}, {"poorly_covered": int(is_uncertain.sum()), **notes}
-
-
-def _from_pressure(air: ReferenceAir, means: DemMeans, cell_size: tuple[float, float]) -> tuple[FloatArray, bool]:
-    """Return the heights [m] that the pressure gives, or NaN, and whether the DEM has given their offset."""
-    heights = pressure_heights.barometric(air.pressure, air.temperature, cell_size)
-    ground = np.where(means.is_well_covered, means.height, np.nan)
-    if np.isnan(ground - heights).all():
-        return heights, False
-    if pressure_heights.is_level(pressure_heights.standard_height(air.pressure)):
-        return np.full_like(heights, np.nan), True  # one pressure for all cells says nothing of their relief
-    return pressure_heights.shifted_to(heights, ground, cell_size), True
-
-
-def _refuse_void_dem(dem: AveragedDem, mask: Mask) -> None:
-    """Raise InputError unless some cell of the domain has a height."""
-    for tile in mask.grid.window.tiles(TILE):
-        in_domain = dem.read(tile)[mask.inside(tile)]
-        if np.isfinite(in_domain).any():
-            return
-    raise InputError(
-        f"{dem.files}: the DEM's elevation is void over the whole domain. Check its nodata value and units."
-    )

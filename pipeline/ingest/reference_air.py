@@ -21,6 +21,7 @@ from pipeline.core.provenance.manifest import Manifest
 from pipeline.ingest.pressure_heights import standard_height
 from pipeline.sources.gridded import read
 from pipeline.sources.gridded.catalogue import Catalogue
+from pipeline.sources.gridded.header import distinct_stamps
 
 FORMAT_VERSION = 1
 FOLDER_NAME = "heights"
@@ -57,7 +58,7 @@ def first_day(forcing: Catalogue, start: int) -> ReferenceAir | None:
     on_disk = tuple(field for field in record.fields if not field.source.archived)
     if not on_disk:
         return None
-    starts = replace(record, fields=on_disk).starts()
+    starts = distinct_stamps(on_disk) + record.offset
     starts = starts[starts >= start]
     if not starts.size:
         return None

@@ -15,6 +15,7 @@ from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Stage, UnitOutput
+from pipeline.sources.gridded import readings
 from pipeline.sources.gridded.raw import RawQuantity
 
 LEAST_COVERAGE = 0.99  # the share of a month that needs values; under 1, since a series may lack its first or last step
@@ -86,6 +87,13 @@ class MonthlyQuantity(ByMonth):
 
     def lacks(self, block: Span, tiles: list[Window]) -> list[Path]:
         return list(self.source.during(block).archived_files)
+
+    def input_readings(self) -> list[str]:
+        format_name = self.context.config.forcing.format
+        return [readings.of_raw_quantity(self.source.fields, self.source.times, format_name)]
+
+    def input_warnings(self) -> list[str]:
+        return readings.unapplied_flags(self.source.fields)
 
     def check_results(self, blocks: list[Span]) -> list[str]:
         with_gaps = []

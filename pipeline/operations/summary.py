@@ -196,8 +196,7 @@ def _inputs(plan: Plan) -> list[Row]:
         if isinstance(stage, Ingest):
             for role, record in stage.forcing.series.items():
                 name = record.fields[0].name
-                timing = f"{record.step}-minute means" if record.length else f"instants every {record.step} minutes"
-                rows.append((role, f"{name}, {timing}, in {len(record.fields):,} file(s)"))
+                rows.append((role, f"{name}, in {len(record.fields):,} file(s)"))
                 gaps += [f"{name}: {gap}" for gap in stage.gaps.get(role, ())]
         elif isinstance(stage, ProductStage):
             for role, paths in stage.satellite_files().items():

@@ -14,6 +14,7 @@ from pipeline.core.definitions.formats import FORMATS
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing
 from pipeline.delivery.comparison import alignment
+from pipeline.sources.gridded import readings, time_doubts
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.raw import RawQuantity
 
@@ -52,7 +53,11 @@ class OtherProduct(NamedTuple):
             notes = self._check_short_steps(first_field, stamps, step_length)
         else:
             shift, notes = self._place_long_steps(first_field, stamps, step_length)
+        notes.insert(0, readings.of_raw_quantity(source.fields, cube.times, self.format))
         notes += self._input_warnings(first_field)
+        notes += readings.unapplied_flags(source.fields)
+        if wrong_zone := time_doubts.wrong_zone(first_field, ahead, "--utc-offset"):
+            notes.append(wrong_zone)
         return alignment.shifted(cube, shift - ahead), notes
 
     @property

@@ -19,7 +19,7 @@ from pipeline.core.definitions.quantities import HUMIDITIES
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing, GriddedInput
-from pipeline.sources.gridded import heights, selection, source_grid
+from pipeline.sources.gridded import heights, missing_times, readings, selection, source_grid
 from pipeline.sources.gridded.header import Field, one_for_each_grid
 from pipeline.sources.gridded.listing import FieldListing, list_fields
 from pipeline.sources.gridded.quantity_record import QuantityRecord
@@ -62,6 +62,7 @@ class Catalogue:
     elevation: tuple[Field, ...]  # the heights of the source cells, one field for each area
     elevation_on_disk: tuple[Field, ...] = ()  # heights on disk, which may stand in for equal archived ones
     extra_margin: int = 0  # the minutes that the chosen methods read beyond the usual margin
+    left_out: tuple[str, ...] = ()  # sentences on the variables and files that are not used
 
     @property
     def settings(self) -> Forcing:
@@ -81,6 +82,11 @@ class Catalogue:
         for record in self.series.values():
             paths.update(field.source.path for field in record.fields)
         return sorted(paths, key=str)
+
+    @property
+    def readings(self) -> list[str]:
+        """Sentences on which variables are taken for what, and on what is left out."""
+        return [*readings.taken(self.series.values(), self.source), *self.left_out]
 
     def during(self, block: Span) -> "Catalogue":
         """Return the catalogue with only the fields that a block and its margin are read from."""
@@ -169,6 +175,7 @@ def survey(
 
     listing = list_fields(config, source, quantities, span, manifest)
     records = _fill_roles(config, source, listing, roles, required, span)
+    records = missing_times.for_roles(records, wanted, mask.grid.bounds)
     source_cells = _common_grid(records, source, mask, required)
     needed, cells_outside = source_cells.needed(mask)
     warnings = _drop_uncovered(records, source_cells, needed, cells_outside, required, config.period.allow_gaps)
@@ -182,16 +189,21 @@ def survey(
     for record in records.values():
         warnings += selection.format_warnings(record, source)
 
+    used = [field for record in records.values() for field in record.fields]
+    warnings += readings.unapplied_flags(used)
+
     listed_heights = listing.fields["elevation"]
+    elevation = heights.choose(config, source, listed_heights, source_cells, needed)
     heights_on_disk = [field for field in listed_heights if not field.source.archived]
     catalogue = Catalogue(
         source=source,
         source_grid=source_cells,
         needed=needed,
         series=records,
-        elevation=heights.choose(config, source, listed_heights, source_cells, needed),
+        elevation=elevation,
         elevation_on_disk=heights.first_for_each_area(heights_on_disk),
         extra_margin=HOUR * extra_margin_hours(config.methods),
+        left_out=tuple(readings.left_out(listing, [*used, *elevation], source)),
     )
     return catalogue, warnings
 
@@ -210,6 +222,7 @@ def _fill_roles(
         if record is not None:
             records[role] = record
         elif role in required or is_named:
+            selection.refuse_misfits(ROLES[role], listing, source)
             raise AbsentError(_absence_message(role, config, source, listing, span))
     if set(records) <= {"direct"}:
         raise NoWeatherError(_absence_message("temperature", config, source, listing, span))

@@ -13,9 +13,11 @@ from pipeline.core.base.period import Span
 from pipeline.core.definitions.formats import FORMATS
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import Forcing, GriddedInput
-from pipeline.sources.gridded import container, coordinates, time_stamps
+from pipeline.sources.gridded import container, coordinates, identity, time_stamps
 from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.coordinates import SpaceDims
+from pipeline.sources.gridded.grib import suitability
+from pipeline.sources.gridded.identity import Identity
 from pipeline.sources.gridded.time_stamps import TimeBounds, TimeFacts
 
 # The usual names of the ground's height, in lower case.
@@ -33,9 +35,6 @@ _HEIGHT_NAMES = {
     "phis",
     "asurf",
 }
-
-# A variable with one of these coordinates is aloft, and not at the surface.
-_LEVEL_COORDINATES = {"pressure_level", "level", "plev", "isobaricInhPa"}
 
 # ERA5's dimension for its final and its preliminary data, whose layers are merged on reading.
 _VERSION_DIM = "expver"
@@ -58,6 +57,7 @@ class Field:
     steps: NDArray[np.int64]  # each stamp's index along time_dim
     interval: TimeBounds | None  # the time that each value stands for, if the file states it
     time_facts: TimeFacts  # what else the file says of its times
+    identity: Identity  # what the file says of the variable, as far as that bears on its use
 
     @property
     def grid_id(self) -> tuple[int, int]:
@@ -114,6 +114,19 @@ def fields(path: Path, source: GriddedInput | Forcing, quantities: set[str], any
     return file_fields
 
 
+def first_aloft(paths: list[Path], source: GriddedInput, quantities: Iterable[str]) -> str:
+    """Return a sentence on a variable that would give one of some quantities but lies on levels, or nothing."""
+    for path in paths:
+        for file in container.sources(path, source.key):
+            with container.opened(file) as dataset:
+                for quantity in quantities:
+                    for name in _candidates(dataset, quantity, source.table):
+                        level = identity.level_coordinate(dataset[name])
+                        if level:
+                            return f"'{name}' in {path.name} has the coordinate '{level}', so it is not at the surface."
+    return ""
+
+
 def _describe(file: SourceFile, name: str, quantity: str) -> str:
     """Return how messages name a variable."""
     return f"{file}: variable '{name}' ({quantity})"
@@ -121,16 +134,16 @@ def _describe(file: SourceFile, name: str, quantity: str) -> str:
 
 def _ranks_by_name(dataset: xr.Dataset, quantity: str, table: Forcing) -> dict[str, int]:
     """Return the surface variables that hold a quantity, each with its name's rank, 0 for the best."""
+    candidates = _candidates(dataset, quantity, table)
+    return {name: rank for name, rank in candidates.items() if _is_at_surface(dataset[name])}
+
+
+def _candidates(dataset: xr.Dataset, quantity: str, table: Forcing) -> dict[str, int]:
+    """Return the variables at any level that go by a quantity's names, each with its name's rank."""
     names = names_of(quantity, table)
     if not names and (table.format == "cf" or quantity == "elevation"):
-        names = _names_by_cf_convention(dataset, quantity)
-        return {name: 0 for name in names if _is_at_surface(dataset[name])}
-
-    ranks = {}
-    for rank, name in enumerate(names):
-        if name in dataset.variables and _is_at_surface(dataset[name]):
-            ranks[name] = rank
-    return ranks
+        return dict.fromkeys(_names_by_cf_convention(dataset, quantity), 0)
+    return {name: rank for rank, name in enumerate(names) if name in dataset.variables}
 
 
 def _names_by_cf_convention(dataset: xr.Dataset, quantity: str) -> list[str]:
@@ -144,7 +157,7 @@ def _names_by_cf_convention(dataset: xr.Dataset, quantity: str) -> list[str]:
 
 
 def _is_at_surface(variable: xr.DataArray) -> bool:
-    return _LEVEL_COORDINATES.isdisjoint(variable.coords)
+    return identity.level_coordinate(variable) is None
 
 
 def _first_height_variable(dataset: xr.Dataset) -> dict[str, int]:
@@ -161,6 +174,7 @@ def _read_field(
     """Return the field of the variable `name`, in the dataset that was opened from `file`."""
     variable = dataset[name]
     where = _describe(file, name, quantity)
+    suitability.require_suitable(variable.attrs, quantity, source, where)
     time = time_stamps.find_coordinate(dataset, variable)
     time_dim = _time_dim(variable, time)
     grid = coordinates.find(dataset, variable, time_dim, where)
@@ -185,6 +199,7 @@ def _read_field(
         steps=times.steps,
         interval=times.bounds,
         time_facts=times.facts,
+        identity=identity.examine(dataset, name, quantity),
     )
 
 
@@ -202,7 +217,11 @@ def _require_time_and_place_only(
     """Raise InputError if a variable has several values along another dimension, such as levels."""
     known_dims = (time_dim, _VERSION_DIM, *space_dims)
     for dim, size in variable.sizes.items():
-        if size > 1 and dim not in known_dims:
-            raise InputError(
-                f"{where} has a dimension '{dim}' of {size} that is neither time nor place. Select one value."
-            )
+        if size <= 1 or dim in known_dims:
+            continue
+        remedy = "Select one value."
+        if identity.is_ensemble(str(dim)):
+            remedy = "Select one member of the ensemble, or take their mean."
+        elif dim == identity.level_coordinate(variable):
+            remedy = "These are levels aloft; get the variable at the surface."
+        raise InputError(f"{where} has a dimension '{dim}' of {size} that is neither time nor place. {remedy}")

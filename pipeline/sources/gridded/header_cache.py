@@ -13,6 +13,7 @@ from pipeline.core.settings.inputs import Forcing, GriddedInput
 from pipeline.sources.gridded import header
 from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.header import Field
+from pipeline.sources.gridded.identity import Identity
 from pipeline.sources.gridded.time_stamps import TimeBounds, TimeFacts
 
 HASH_DIGITS = 12  # the digits that are kept of a hash of settings
@@ -64,6 +65,7 @@ class Headers:
             steps=expanded(item["steps"]),
             interval=TimeBounds(*interval) if interval else None,
             time_facts=TimeFacts.from_json(item.get("time_facts", {})),
+            identity=Identity(**item.get("identity", {})),
         )
 
     def _read_items(self, path: Path) -> list[Item]:
@@ -73,7 +75,7 @@ class Headers:
 
     def _item(self, field: Field) -> Item:
         """Return a field as an item. Its coordinates go to the manifest, which keeps each grid once."""
-        return {
+        item = {
             "quantity": field.quantity,
             "name": field.name,
             "rank": field.rank,
@@ -88,6 +90,9 @@ class Headers:
             "interval": list(field.interval) if field.interval else None,
             "time_facts": field.time_facts.as_json(),
         }
+        if any(field.identity):
+            item["identity"] = field.identity._asdict()
+        return item
 
     def _coordinate(self, key: str) -> NDArray[np.float64]:
         """Return the coordinate that the manifest or the ledger keeps under a key.

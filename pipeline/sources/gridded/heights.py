@@ -7,7 +7,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources import find
-from pipeline.sources.gridded import container, conventions, header, source_grid
+from pipeline.sources.gridded import container, conventions, header, misfits, source_grid
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.source_grid import SourceGrid
 
@@ -53,8 +53,14 @@ def first_for_each_area(fields: list[Field]) -> tuple[Field, ...]:
 
 
 def _configured_heights(config: Config, source: GriddedInput, location: str) -> list[Field]:
-    """Return the heights in the files at the location that an input's `elevation` gives."""
+    """Return the heights in the files at the location that an input's `elevation` gives.
+
+    Raises InputError if all are misfits.
+    """
     fields = []
     for path in find.find(config, source.setting("elevation"), [location], container.FILE_NAME_PATTERN):
         fields += header.fields(path, source, {"elevation"}, any_height=True)
-    return fields
+    fitting = [field for field in fields if not misfits.is_misfit(field, config)]
+    if fields and not fitting:
+        raise misfits.refusal(fields[0], source)
+    return fitting

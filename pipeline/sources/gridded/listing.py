@@ -8,8 +8,8 @@ from pipeline.core.base.period import Span
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
-from pipeline.sources import find
-from pipeline.sources.gridded import archived, container, header, time_stamps
+from pipeline.sources.gridded import archived, header, misfits, time_stamps
+from pipeline.sources.gridded.grib import finding
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.header_cache import Headers
 from pipeline.sources.gridded.quantity_record import NEARBY
@@ -22,6 +22,10 @@ class FieldListing(NamedTuple):
 
     paths: list[Path]  # the files to name in a message
     fields: defaultdict[str, list[Field]]  # by quantity, in the order of their paths
+    misfits: defaultdict[
+        str, list[Field]
+    ]  # likewise, those left out since their files say that they are something else
+    idle_paths: list[Path]  # the files that hold none of the quantities
 
 
 def list_fields(
@@ -34,16 +38,17 @@ def list_fields(
     """Return the fields that hold some quantities, in the files that may bear on a span.
 
     With a manifest, archived files count too, and its ledger is told what is on disk. Without one,
-    only the files on disk count, and they are opened afresh.
+    only the files on disk count, and they are opened afresh. Raises InputError for a misfit that
+    cannot be left out.
     """
     surroundings = span.grown(NEARBY)
-    paths = _find_files(config, source, manifest)
+    paths = finding.files(config, source, manifest.ledger if manifest else None)
     paths_to_open = _worth_opening(paths, source, surroundings)
     if manifest is None:
         fields = []
         for path in paths_to_open:
             fields += header.fields(path, source, quantities)
-        return FieldListing(paths, _by_quantity(fields))
+        return _sorted_out(paths, paths_to_open, fields, config, source, surroundings, manifest)
 
     manifest.ledger.note_listing(source.key, paths)
     headers = Headers(manifest, source, quantities)
@@ -53,15 +58,29 @@ def list_fields(
     fields.sort(key=lambda field: str(field.source.path))
     if not paths:  # all are archived, so messages name the place where they were
         paths = [config.locate(source.table.path[0])]
-    return FieldListing(paths, _by_quantity(fields))
+    return _sorted_out(paths, paths_to_open, fields, config, source, surroundings, manifest)
 
 
-def _find_files(config: Config, source: GriddedInput, manifest: Manifest | None) -> list[Path]:
-    """Return an input's files on disk. Once the ledger knows the input, an empty path is only a warning."""
-    warnings = None
-    if manifest is not None and manifest.ledger.entries(source.key):
-        warnings = manifest.ledger.warnings
-    return find.find(config, source.setting("path"), source.table.path, container.FILE_NAME_PATTERN, warnings)
+def _sorted_out(
+    paths: list[Path],
+    opened: list[Path],
+    fields: list[Field],
+    config: Config,
+    source: GriddedInput,
+    span: Span,
+    manifest: Manifest | None,
+) -> FieldListing:
+    """Return the listing of some fields, with the misfits set apart. Raises InputError if one cannot be left out."""
+    fitting = [field for field in fields if not misfits.is_misfit(field, config)]
+    near = [field for field in fields if field.quantity == "elevation" or field.reaches(span)]
+    near_misfits = [field for field in near if misfits.is_misfit(field, config)]
+    near_fitting = [field for field in near if not misfits.is_misfit(field, config)]
+    misfits.require_dispensable(near_misfits, near_fitting, config, source, manifest)
+    misfits.require_one_member(near_fitting, config, source)
+
+    paths_with_fields = {field.source.path for field in fields}
+    idle_paths = [path for path in opened if path not in paths_with_fields]
+    return FieldListing(paths, _by_quantity(fitting), _by_quantity(near_misfits), idle_paths)
 
 
 def _worth_opening(paths: list[Path], source: GriddedInput, span: Span) -> list[Path]:

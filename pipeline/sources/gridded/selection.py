@@ -7,9 +7,9 @@ from pipeline.core.base.period import Span, label
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import FORCING_KEY, GriddedInput
 from pipeline.sources import find
-from pipeline.sources.gridded import header
+from pipeline.sources.gridded import header, misfits
 from pipeline.sources.gridded.header import Field
-from pipeline.sources.gridded.listing import FieldListing
+from pipeline.sources.gridded.listing import SAMPLE_FILES, FieldListing
 from pipeline.sources.gridded.quantity_record import NEARBY, QuantityRecord, assemble
 
 
@@ -28,14 +28,14 @@ def best_record(
         near = [field for field in listing.fields[quantity] if field.reaches(surroundings)]
         for rank in sorted({field.rank for field in near}):
             fields = [field for field in near if field.rank == rank]
-            _require_one_name(fields, source)
+            require_one_name(fields, source)
             record = assemble(fields, source).near(span)
             if record is not None:
                 return record
     return None
 
 
-def _require_one_name(fields: list[Field], source: GriddedInput) -> None:
+def require_one_name(fields: list[Field], source: GriddedInput) -> None:
     """Raise InputError unless the fields of a quantity all have the same name."""
     first = fields[0]
     for field in fields:
@@ -44,6 +44,13 @@ def _require_one_name(fields: list[Field], source: GriddedInput) -> None:
                 f"{field} and '{first.name}' both claim to be {field.quantity}. "
                 f'Choose one under {source.variables_heading}, as {field.quantity} = "{field.name}".'
             )
+
+
+def refuse_misfits(quantities: tuple[str, ...], listing: FieldListing, source: GriddedInput) -> None:
+    """Raise InputError if a variable for any of some quantities, which are needed and lacking, is a misfit."""
+    for quantity in quantities:
+        for field in listing.misfits[quantity]:
+            raise misfits.refusal(field, source)
 
 
 def outside_period_message(fields: list[Field], period: str) -> str:
@@ -71,8 +78,10 @@ def no_variable_message(
         sought = f"with standard_name {QUANTITIES[best_quantity].standard_names[0]}"
 
     files = find.name_some(listing.paths)
+    aloft = header.first_aloft(listing.idle_paths[:SAMPLE_FILES], source, quantities)
+    problem = f"{files}: no variable {sought} ({role}) in this {source.table.format} {source.key}. {aloft}"
     return (
-        f"{files}: no variable {sought} ({role}) in this {source.table.format} {source.key}. "
+        f"{problem.strip()} "
         f"Add the file that has it to {source.setting('path')}, check {source.setting('format')}, "
         f'or name it under {source.variables_heading} as {best_quantity} = "name"{other_remedy}.'
     )

@@ -183,7 +183,7 @@ def _by_name(variable: xr.DataArray, quantity: str) -> str:
 @functools.lru_cache(maxsize=1024)
 def _meaning_of_name(name: str, quantity: str) -> str:
     """Return what a name usually stands for, if that is not the quantity, or else nothing."""
-    usual_for = set()
+    usual_for: set[str] = set()
     for declaration in FORMATS.values():
         usual_for.update(other for other, names in declaration.names.items() if name in names.split())
     if quantity in usual_for or name in _AMBIGUOUS_NAMES:

@@ -12,12 +12,11 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import DAY, HOUR, Span
-from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources import find
-from pipeline.sources.gridded import missing_times, read, snow, source_grid
+from pipeline.sources.gridded import missing_times, read, snow, source_grid, time_stamps
 from pipeline.sources.gridded.archived import ON_DISK
 from pipeline.sources.gridded.catalogue import AbsentError, Catalogue
 from pipeline.sources.gridded.header import Field, distinct_stamps
@@ -195,11 +194,7 @@ def _best_fields(
 
 def _are_totals_of_the_day_before(field: Field, stamps: NDArray[np.int64], step: int, source: GriddedInput) -> bool:
     """Say whether a field has daily totals stamped at 00 UTC, which are those of the day that has just ended."""
-    timing = source.table.mapping(field.quantity).timing
-    usual = source.format.fluxes
-    if not timing and usual and QUANTITIES[field.quantity].flux:
-        timing = usual.timing
-    if timing != "daily_accumulation" or field.interval:
+    if not time_stamps.has_daily_totals(source, field.quantity) or field.interval:
         return False
     is_daily = DAY <= step < SHORTEST_MONTH
     is_at_midnight = stamps % DAY == 0

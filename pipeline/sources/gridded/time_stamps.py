@@ -50,7 +50,8 @@ class TimeFacts(NamedTuple):
     @classmethod
     def from_json(cls, stored: dict[str, Any]) -> "TimeFacts":
         """Return the facts that `as_json` has written."""
-        facts = {name: tuple(value) if isinstance(value, list) else value for name, value in stored.items()}
+        facts = dict(stored)
+        facts.update({name: tuple(value) for name, value in stored.items() if isinstance(value, list)})
         if "zone" in facts:
             facts["zone"] = Zone(*facts["zone"])
         return cls(**facts)
@@ -164,25 +165,24 @@ def axis(
     is_monthly = len(stamps) > 1 and np.abs(np.diff(stamps)).min() > DAY
     lacks_leap_days = _calendar(time) in calendars.NO_LEAP
     if lacks_leap_days:
-        closes_day = source.table.mapping(quantity).timing == "daily_accumulation"
-        stamps, steps = calendars.with_leap_days(stamps, closes_day)
+        stamps, steps = calendars.with_leap_days(stamps, closes_day=has_daily_totals(source, quantity))
         if is_monthly:
             stamps, steps = stamps[: time.size], steps[: time.size]
 
     order = np.argsort(stamps, kind="stable")
     facts = facts._replace(zone=_stated_zone(dataset, time), lacks_leap_days=lacks_leap_days)
     every_frame = TimeAxis(stamps[order] - source.utc_offset_minutes, steps[order], bounds, facts)
-    return _usable_frames(every_frame, dataset, variable, source, quantity, where)
+    return _usable_frames(every_frame, dataset, variable, source, quantity)
 
 
 def _usable_frames(
-    frames: TimeAxis, dataset: xr.Dataset, variable: xr.DataArray, source: GriddedInput, quantity: str, where: str
+    frames: TimeAxis, dataset: xr.Dataset, variable: xr.DataArray, source: GriddedInput, quantity: str
 ) -> TimeAxis:
     """Return an axis without the frames of WRF's cold starts, and with the first of the frames that share a time."""
     facts = frames.facts
     is_flux = QUANTITIES[quantity].flux
     is_cold = np.zeros(len(frames.stamps), bool)
-    local_run = wrf_runs.run_of(dataset, where)
+    local_run = wrf_runs.run_of(dataset)
     if local_run:
         began, restarted = (minute - source.utc_offset_minutes for minute in local_run)
         facts = facts._replace(run=(began, restarted))
@@ -216,6 +216,15 @@ def _stated_zone(dataset: xr.Dataset, time: xr.DataArray) -> Zone | None:
     """Return the time zone in a coordinate's units, or else in its attributes or the file's."""
     _, zone = time_zones.split_units(str(time.attrs.get("units", "")))
     return zone or time_zones.in_attributes(time.attrs, dataset.attrs)
+
+
+def has_daily_totals(source: GriddedInput, quantity: str) -> bool:
+    """Say whether a quantity builds up from 00 UTC, by the configuration or else by its format."""
+    timing = source.table.mapping(quantity).timing
+    usual = source.format.fluxes
+    if not timing and usual and QUANTITIES[quantity].flux:
+        timing = usual.timing
+    return timing == "daily_accumulation"
 
 
 def _calendar(time: xr.DataArray) -> str:

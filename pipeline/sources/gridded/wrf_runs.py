@@ -23,13 +23,14 @@ def parse_times(texts: ArrayLike, where: str) -> NDArray[np.int64]:
     return calendars.to_minutes(times)
 
 
-def run_of(dataset: xr.Dataset, where: str) -> tuple[int, int] | None:
+def run_of(dataset: xr.Dataset) -> tuple[int, int] | None:
     """Return when a file's simulation began and when it was last restarted, by the file's clock, or None."""
-    began = dataset.attrs.get("SIMULATION_START_DATE")
-    if not began:
-        return None
+    began = dataset.attrs.get("SIMULATION_START_DATE", "")
     restarted = dataset.attrs.get("START_DATE") or began
-    first, second = parse_times([began, restarted], where).tolist()
+    try:
+        first, second = parse_times([began, restarted], where="").tolist()
+    except InputError:  # the attribute is absent, or holds the zeros that WRF's preprocessors write
+        return None
     return first, second
 
 

@@ -108,7 +108,7 @@ def write_gldas(case, real, strays):
 def test_gldas(case, real, strays):
     heights = write_gldas(case, real, strays)
     got = case.run()
-    assert_true_sunshine(got, atol=25)
+    assert_true_sunshine(got, atol=75 if strays else 25)  # a stray value's stand-in is good to a tenth
     assert not flagged(got, "missing").any()
     below_cells = heights.interp(lat=got.lat, lon=got.lon) - 4000
     np.testing.assert_allclose(got.air_temperature[0], 270 + 0.0065 * below_cells, atol=0.05)

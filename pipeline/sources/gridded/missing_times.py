@@ -74,7 +74,7 @@ def _nights_at_ends(
 
     A record with whole nights may end at night too, but its next file will then bring the rest.
     """
-    is_part_of_a_day = held[-1] - held[0] + 2 * record.step < DAY
+    is_part_of_a_day = 0 < held[-1] - held[0] < DAY - 2 * record.step
     distances = record.step * np.arange(1, DAY // record.step)
     outward = [(held[-1], distances)]
     if not record.daily_totals:  # the total that the first sample builds on is not known

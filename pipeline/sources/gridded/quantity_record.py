@@ -78,7 +78,7 @@ class QuantityRecord:
     @property
     def reach(self) -> Span:
         """The time that the record covers, and one step more at each end, over which the end value is repeated."""
-        end = self.last + self.length
+        end = self.last + (HOUR // 2 if self.is_thinned else self.length)
         return Span(self.first, end).grown(self.step)
 
     def near(self, span: Span) -> "QuantityRecord | None":

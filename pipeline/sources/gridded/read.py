@@ -85,7 +85,8 @@ def samples(catalogue: Catalogue, role: str, window: Window, span: Span, reader:
     plausibility.check_samples(values, record, clock, catalogue.source)
 
     is_just_before = clock.starts == record.first - record.step
-    is_just_after = clock.starts == record.last + record.step
+    # Thinned hours reach half an hour past the next instant, so the one after that is held too.
+    is_just_after = (clock.starts > record.last) & (clock.starts < record.reach.stop + record.step - record.length)
     is_held = is_just_before | is_just_after
     return Samples(
         values=np.where(is_negative, 0, values),

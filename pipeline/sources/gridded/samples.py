@@ -16,7 +16,7 @@ class Samples(NamedTuple):
 
     values: NDArray[np.float32]  # (sample, row, column)
     clock: Clock
-    held: NDArray[np.bool_]  # (sample, 1, 1): the sample lies one step beyond an end of the record
+    held: NDArray[np.bool_]  # (sample, 1, 1): the sample lies just beyond an end of the record
     clamped: NDArray[np.bool_]  # the value was slightly negative, and is set to zero
     bridged: NDArray[np.bool_] | None = None  # the value is NaN, but is no gap: those around it stand in
     estimated: NDArray[np.bool_] | None = None  # it is bridged, repeats 28 February, or is known only in part
@@ -29,7 +29,7 @@ class Samples(NamedTuple):
         return np.where(self.bridged, between, self.values).astype(np.float32)
 
     def with_ends(self) -> NDArray[np.float32]:
-        """Return the values `with_bridges`, and with the record's ends repeated one step outward."""
+        """Return the values `with_bridges`, and with the record's ends repeated in the held samples."""
         values = self.with_bridges()
         for index in np.flatnonzero(self.held):
             previous = max(index - 1, 0)

@@ -1,6 +1,7 @@
 """Forcing with only some hours, another calendar, a stated zone or doubtful timing: the right values, or the cause."""
 
 import datetime as dt
+import json
 
 import numpy as np
 import pandas as pd
@@ -65,6 +66,13 @@ def test_every_few_hours_give_the_whole_day(case, product, first, step):
     assert not flagged(got, "out_of_range").any()
     assert "disagrees" not in case.warnings
     np.testing.assert_allclose(raw_values(case, "precipitation", JUNE), 24, rtol=1e-4)
+
+
+@pytest.mark.parametrize("product", ["era5", "era5-land"])
+@pytest.mark.parametrize("of_day", [range(0, 24, 3), range(0, 13, 3)], ids=["whole", "daytime"])
+def test_a_download_of_just_the_period_covers_it(case, product, of_day):
+    dataset = download(product, of_day).sel(time=str(DAY))
+    assert_true_sunshine(run_on(case, dataset, product, output=ONLY_DSR), atol=20)
 
 
 def test_a_comparison_keeps_single_hours_as_hours(case):
@@ -279,6 +287,17 @@ def test_the_earlier_of_two_runs_counts_even_when_archived(case, began):
     earlier.unlink()
     case.forcing(wrf(24, 60, kelvin=280), "b.nc")
     same_values(case.run().air_temperature, got.air_temperature)
+
+
+def test_a_store_that_took_cold_starts_for_darkness_is_not_continued(case):
+    case.forcing(xr.concat([wrf(first, first + 23) for first in (-18, 6, 30)], "Time"))
+    case.run(**WRF)
+    case.run()
+    path = case.out / "inputs.json"
+    without_facts = json.loads(path.read_text(), object_hook=lambda d: {k: d[k] for k in d if k != "time_facts"})
+    path.write_text(json.dumps(without_facts))
+    with pytest.raises(InputError, match=r"cold starts for real values, first at \S+ 06:00.*tprad reprocess"):
+        case.run()
 
 
 def test_files_of_one_run_must_agree(case):

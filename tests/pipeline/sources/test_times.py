@@ -69,7 +69,7 @@ def test_every_few_hours_give_the_whole_day(case, product, first, step):
 
 
 @pytest.mark.parametrize("product", ["era5", "era5-land"])
-@pytest.mark.parametrize("of_day", [range(0, 24, 3), range(0, 13, 3)], ids=["whole", "daytime"])
+@pytest.mark.parametrize("of_day", [range(0, 24, 3), range(0, 16, 3)], ids=["whole", "daytime"])
 def test_a_download_of_just_the_period_covers_it(case, product, of_day):
     dataset = download(product, of_day).sel(time=str(DAY))
     assert_true_sunshine(run_on(case, dataset, product, output=ONLY_DSR), atol=20)

@@ -16,7 +16,7 @@ from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources import find
-from pipeline.sources.gridded import missing_times, read, snow, source_grid, time_stamps
+from pipeline.sources.gridded import missing_times, read, selection, snow, source_grid, time_stamps
 from pipeline.sources.gridded.archived import ON_DISK
 from pipeline.sources.gridded.catalogue import AbsentError, Catalogue
 from pipeline.sources.gridded.header import Field, distinct_stamps
@@ -184,12 +184,15 @@ def _best_fields(
     if not fields and quantity == "snow_cover" and snow.is_derived(config, source):
         fields, density = snow.mass_and_density(config, source, span, manifest)
     if not fields:
+        selection.refuse_misfits((quantity,), listing, source)
         raise AbsentError(
             f"{find.name_some(listing.paths)}: it has no {quantity} under the names of "
             f"{source.table.format}. Check the format."
         )
     best_rank = min(field.rank for field in fields)
-    return [field for field in fields if field.rank == best_rank], density
+    best_fields = [field for field in fields if field.rank == best_rank]
+    selection.require_one_name(best_fields, source)
+    return best_fields, density
 
 
 def _are_totals_of_the_day_before(field: Field, stamps: NDArray[np.int64], step: int, source: GriddedInput) -> bool:

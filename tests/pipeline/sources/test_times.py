@@ -100,6 +100,26 @@ def test_daytime_hours_give_the_whole_shortwave(case, product, day):
     assert raw_values(case, "dsr", day).mean() == pytest.approx(whole.mean(), rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("product", "of_day"), [("era5", range(0, 24, 3)), ("era5-land", range(15)), ("era5-land", range(1, 24, 3))]
+)
+def test_a_store_that_grows_from_the_newest_file_alone_equals_one_run(case, product, of_day):
+    dataset = download(product, of_day, JUNE, first=-23, last=95)
+    dataset["t2m"] += np.random.default_rng(1).uniform(0, 5, dataset.t2m.shape)
+    products = {"products": ["hourly", "daily"], **ONLY_DSR}
+    case.set(forcing={"format": product}, output=products, compute={"block_days": 1})
+    for number, (_, one_day) in enumerate(dataset.resample(time="1D")):
+        if number != 1:
+            case.clear("forcing")
+        case.forcing(one_day, f"{number}.nc")
+        if number:
+            grown = case.run(period={"start": JUNE, "end": JUNE + dt.timedelta(number - 1)})
+    assert case.open("daily").dsr.notnull().all()
+    case.clear("forcing")
+    case.forcing(dataset)
+    same_values(case.run(output={"path": "other"}, compute={"block_days": 4}), grown)
+
+
 def test_one_day_of_daytime_instants_is_enough(case):
     times = hours(0, 13)
     dataset = gridded(times, {"SWDN": (sunshine(times, 0), "W m-2"), "TAIR": (270, "K")})

@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import delivery, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations
+from benchmarks import delivery, grib, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "kernel": kernel.run,
@@ -15,6 +15,7 @@ BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "scaling": scaling.run,
     "month": scaling.run_month,
     "planning": planning.run,
+    "grib": grib.run,
     "overpass": overpass.run,
     "overpass-memory": overpass.run_memory,
     "stations": stations.run,

@@ -83,10 +83,10 @@ def _watch_memory(peaks: PeakMemory, stop: threading.Event) -> None:
         peaks.driver = max(peaks.driver, resident_gb)
         for child in driver.children(recursive=True):
             with contextlib.suppress(OSError):  # it has ended meanwhile
-                peaks.worker = max(peaks.worker, _high_water_mark(child))
+                peaks.worker = max(peaks.worker, high_water_mark(child))
 
 
-def _high_water_mark(process: psutil.Process) -> float:
+def high_water_mark(process: psutil.Process) -> float:
     """Return the largest resident size that a process has had [GB], or 0 if it reports none.
 
     Linux keeps that figure, so rare looks miss no peak, and take no time from the workers.

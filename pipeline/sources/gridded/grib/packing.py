@@ -28,7 +28,8 @@ _NOT_SIMPLE_1 = 0xD0  # the flags for spherical harmonics, for complex packing, 
 _PACKING_SECTION_2 = 5
 _BITMAP_SECTION_2 = 6
 _VALUES_SECTION_2 = 7
-_SIMPLE_TEMPLATE_2 = b"\0\0"
+_PACKING_START_2 = struct.Struct(">5xIH")  # the count of numbers, and the template of their packing
+_SIMPLE_TEMPLATE_2 = 0
 _PACKING_2 = struct.Struct(">11xfHHB")  # reference value, binary scale, decimal scale and width
 _HAS_BITMAP_2 = 0
 _NO_BITMAP_2 = 255
@@ -53,7 +54,7 @@ def values(message: bytes, point_count: int, points: slice) -> NDArray[np.floati
     Raises ValueError if the message is damaged.
     """
     try:
-        packing = _simple_1(message) if message[messages.EDITION_AT] == 1 else _simple_2(message)
+        packing = _simple_1(message) if message[messages.EDITION_AT] == 1 else _simple_2(message, point_count)
     except (struct.error, KeyError):
         raise ValueError("a message lacks a section") from None
     if packing is None or packing.width not in _WIDTHS or (packing.width == 0 and packing.decimal_scale):
@@ -113,7 +114,7 @@ def _simple_1(message: bytes) -> _Simple | None:
     return _Simple(_ibm_float(reference), _signed(binary_scale), _signed(decimal_scale), width, numbers_at, bitmap)
 
 
-def _simple_2(message: bytes) -> _Simple | None:
+def _simple_2(message: bytes, point_count: int) -> _Simple | None:
     """Return the packing of a message of GRIB 2, or None if it is not simple."""
     sections = {}
     section_at = messages.SECTIONS_AT_2
@@ -127,7 +128,10 @@ def _simple_2(message: bytes) -> _Simple | None:
     packing_section = message[sections[_PACKING_SECTION_2]]
     bitmap_section = message[sections[_BITMAP_SECTION_2]]
     (bitmap_kind,) = struct.unpack_from("B", bitmap_section, _BITMAP_AT - 1)
-    if packing_section[9:11] != _SIMPLE_TEMPLATE_2 or bitmap_kind not in (_HAS_BITMAP_2, _NO_BITMAP_2):
+    count, template = _PACKING_START_2.unpack_from(packing_section)
+    if count > point_count:  # ecCodes would set memory aside for them all.
+        raise ValueError("a message has more values than its grid has points")
+    if template != _SIMPLE_TEMPLATE_2 or bitmap_kind not in (_HAS_BITMAP_2, _NO_BITMAP_2):
         return None
     reference, binary_scale, decimal_scale, width = _PACKING_2.unpack_from(packing_section)
     numbers_at = sections[_VALUES_SECTION_2].start + messages.SECTION_START_2.size

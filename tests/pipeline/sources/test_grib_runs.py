@@ -90,7 +90,7 @@ def test_messages_that_repeat_a_time_must_agree(case, folder, expected):
     data = weather()
     again = data[["t2m"]].isel(valid_time=slice(10, 20))
     (folder / "joined.grib").write_bytes(encoded(data) + encoded(again + 3))
-    with pytest.raises(InputError, match="GRIB part 2.* give different values"):
+    with pytest.raises(InputError, match=r"GRIB part 2.* give different values"):
         case.run()
     (folder / "joined.grib").write_bytes(encoded(data) + encoded(again))
     assert_same_fluxes(case.run(), expected)
@@ -147,7 +147,7 @@ def test_native_grids_are_refused_only_if_they_are_needed(tmp_path, name):
     path = tmp_path / "download.grib"
     path.write_bytes(sample(name, paramId=167) + encoded(weather()[["sp"]].isel(valid_time=[0])))
     assert fields(path, "pressure")
-    with pytest.raises(InputError, match="not on regular latitudes and longitudes. Download it with a grid"):
+    with pytest.raises(InputError, match=r"not on regular latitudes and longitudes. Download it with a grid"):
         fields(path, "air_temperature")
 
 

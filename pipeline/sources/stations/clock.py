@@ -195,7 +195,7 @@ def _check_without_whole_days(record: Record, is_level: bool) -> None:
 def _needs_zone(record: Record, evidence: str) -> InputError:
     return InputError(
         f"{record.origin}: its times have no time zone, and {evidence}. "
-        "Give it with --utc-offset (8 for Beijing time, 0 for UTC), and check --lon."
+        "Give it with --utc-offset (8 for Beijing time, 0 for UTC), and check --lon and --stamp."
     )
 
 

@@ -35,6 +35,7 @@ BRIGHT = 2 * SATURATION  # W m-2: no night is brighter than this, and every clea
 NIGHT_MU = -0.15  # the cosine of the zenith angle with the sun about 9 degrees below the horizon
 TWILIGHT = 50.0  # W m-2 by which a row may exceed the flux above the atmosphere
 OUTSHINING_SHARE = 0.2  # of the bright rows; fewer may be spikes, or the bright edges of clouds
+LONE_EXCESS = 150.0  # W m-2: one row with less may be the dawn of a record whose stamps are half an interval off
 SUN_STEP_SECONDS = 120  # for speed, the rows within such a step share one position of the sun
 INTERVAL_SAMPLES = 5  # the positions of the sun that are averaged over a row's interval
 
@@ -91,8 +92,10 @@ def outshines_sun(record: Record, is_level: bool) -> bool:
         return True
     if not is_level:
         return False
-    is_too_bright = flux[is_bright] > top_of_atmosphere(record, is_bright) + TWILIGHT
-    return bool(is_too_bright.mean() >= OUTSHINING_SHARE)
+    excess = flux[is_bright] - top_of_atmosphere(record, is_bright)
+    is_too_bright = excess > TWILIGHT
+    is_beyond_doubt = is_too_bright.sum() > 1 or excess.max() > LONE_EXCESS
+    return bool(is_too_bright.mean() >= OUTSHINING_SHARE and is_beyond_doubt)
 
 
 def top_of_atmosphere(record: Record, is_wanted: NDArray[np.bool_]) -> NDArray[np.float64]:

@@ -66,7 +66,7 @@ def _label(heading: str) -> str:
 
 
 def _count_keys(cells: list[str]) -> int:
-    return sum(key_of(cell) in KEYS for cell in cells)
+    return sum(key_of(cell) in KEYS for cell in cells[: rows.SCORED_COLUMNS])
 
 
 def check_header(path: Path, keys: list[str], needs_files: bool) -> None:
@@ -95,7 +95,8 @@ def one_column_each(path: Path, listing: Listing, notes: list[str]) -> list[str]
             continue
         labels = {column: _label(listing.headings[column]) for column in columns}
         merits = {column: (label == key, label != "height") for column, label in labels.items()}
-        best = [column for column in columns if key == "name" or merits[column] == max(merits.values())]
+        best_merit = max(merits.values())
+        best = [column for column in columns if key == "name" or merits[column] == best_merit]
         for column in set(columns) - set(best):
             keys[column] = ""
         chosen = best[-1]

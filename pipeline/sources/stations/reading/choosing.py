@@ -79,10 +79,9 @@ def columns_called(given: str, headings: list[str]) -> list[int]:
     exact = []
     loose = []
     for position, heading in enumerate(headings):
-        label, _ = names.split_unit(heading[: names.MAX_HEADING_CHARACTERS])
         if heading.strip() == given:
             exact.append(position)
-        if names.plain(given) in (names.plain(heading), names.plain(label)):
+        if names.plain(given) in (names.plain(heading), names.plain_label(heading)):
             loose.append(position)
     if exact or loose:
         return exact or loose
@@ -113,7 +112,9 @@ def _choose_among(
     origin: object, name: str, claims: dict[int, Meaning], columns: Sequence[Column], choice: Choice
 ) -> None:
     """Enter in `choice` the best of the columns whose headings mean `name`, if the file says nothing against it."""
-    objections = {position: _objection(name, columns[position], columns) for position in claims}
+    labels = (names.plain_label(column.heading) for column in columns)
+    is_at_tower = name == "dsr" and any(_ENERGY_BALANCE.fullmatch(label) for label in labels)
+    objections = {position: _objection(name, columns[position], is_at_tower) for position in claims}
     fitting = [position for position in claims if not objections[position]]
     if not fitting:
         first = min(claims)
@@ -154,13 +155,11 @@ def _is_vague(column: Column) -> bool:
     return meaning is not None and meaning.is_vague
 
 
-def _objection(name: str, column: Column, columns: Sequence[Column]) -> str | None:
+def _objection(name: str, column: Column, is_at_tower: bool) -> str | None:
     """Return why a column is not `name`, by what is said of it or by the company it keeps."""
     label, _ = names.split_unit(column.heading)
-    if name == "dsr" and label == "G" and not column.quantity and not roles.says_shortwave(column):
-        labels = [names.split_unit(other.heading[: names.MAX_HEADING_CHARACTERS])[0] for other in columns]
-        if any(_ENERGY_BALANCE.fullmatch(names.plain(other)) for other in labels):
-            return "beside a flux tower's other columns it is the soil heat flux"
+    if is_at_tower and label == "G" and not column.quantity and not roles.says_shortwave(column):
+        return "beside a flux tower's other columns it is the soil heat flux"
     return roles.objection(name, column)
 
 
@@ -174,8 +173,8 @@ def _best(positions: list[int], claims: dict[int, Meaning], columns: Sequence[Co
     for position, label in labels.items():
         unfilled_label = names.GAP_FILLED.sub(r"\1", label)
         has_unfilled_twin = unfilled_label != label and unfilled_label in all_labels
-        corrected = re.compile(re.escape(names.plain(label)) + names.CORRECTED)
-        has_corrected_twin = claims[position].name == "dlr" and any(map(corrected.fullmatch, plain_labels))
+        corrected_labels = {names.plain(label) + ending for ending in names.CORRECTED}
+        has_corrected_twin = claims[position].name == "dlr" and bool(corrected_labels & plain_labels)
         is_sample = roles.is_sample(columns[position].processing)
         meaning = claims[position]
         merits[position] = (has_unfilled_twin or has_corrected_twin, meaning.rank, meaning.has_position, is_sample)

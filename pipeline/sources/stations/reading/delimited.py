@@ -58,7 +58,7 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
 
 def _is_data(cells: list[str]) -> bool:
     """Return whether a row has several cells, and at least half of its filled ones are numeric."""
-    filled = [cell for cell in cells if cell.strip().lower() not in BLANKS]
+    filled = [cell for cell in cells[: rows.SCORED_COLUMNS] if cell.strip().lower() not in BLANKS]
     numeric = [cell for cell in filled if _NUMBER_START.match(cell)]
     if len(cells) < 2 or not numeric:
         return False
@@ -70,7 +70,7 @@ def _recognised_header_row(head: list[list[str]], score: rows.Score) -> int | No
     best_row = None
     best_score = 0
     for row, cells in enumerate(head):
-        row_score = score(cells)
+        row_score = score(cells[: rows.SCORED_COLUMNS])
         if row_score < CERTAIN_HEADER_SCORE and _is_data(cells):
             continue
         if row_score > best_score:

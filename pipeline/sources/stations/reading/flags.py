@@ -37,7 +37,7 @@ def find(path: Path, headings: list[str], chosen: Mapping[str, int], by_hand: Ma
 
     `by_hand` is `Station.columns`. Raises InputError if it names flags that a file with their quantity lacks.
     """
-    labels = [_label(heading) for heading in headings]
+    labels = [names.plain_label(heading) for heading in headings]
     found = {}
     for quantity, column in chosen.items():
         name = quantity + FLAG_ENDING
@@ -78,11 +78,6 @@ def apply(table: Table, name: str, heading: str, cells: Sequence[str], is_named:
     table.values[quantity] = np.where(is_flagged, np.nan, values)
     if flagged_count:
         table.flagged[quantity] = flagged_count
-
-
-def _label(heading: str) -> str:
-    label, _ = names.split_unit(heading[: names.MAX_HEADING_CHARACTERS])
-    return names.plain(label)
 
 
 def _flags_of(column: int, labels: list[str]) -> list[int]:

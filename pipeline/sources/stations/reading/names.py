@@ -18,7 +18,7 @@ _IN = "(in|d|dn|down|downward|downwelling|incoming)"  # from the sky, such as "d
 _OUT = "(out|u|up|upward|upwelling|outgoing|reflected)"  # from the ground, such as "up"
 _SW = "(sw|shortwave|solar)(radiation|rad)?"  # shortwave, such as "solarrad"
 _LW = "(lw|longwave)(radiation|rad)?"  # longwave, such as "lwrad"
-CORRECTED = "(co|corr?|corrected)"  # after a longwave's heading: with the sensor's own emission added
+CORRECTED = ("co", "cor", "corr", "corrected")  # after a longwave's heading: with the sensor's own emission added
 
 # Vague headings, which files also use for other things.
 _ANY_TEMPERATURE = "temperature|temp|tc|温度"  # "Temp"
@@ -78,7 +78,7 @@ QUANTITIES = {
         "dlr",
         "lwinfmds",
         "lwinf",
-        f"(dlr|{_LW}{_IN}){CORRECTED}",  # "DLR_Cor", "LWinCo"
+        f"(dlr|{_LW}{_IN})({'|'.join(CORRECTED)})",  # "DLR_Cor", "LWinCo"
         # "LWd", "down_long_hemisp_shaded"
         f"({_LW}{_IN}|{_IN}{_LW}|ilwr|rlds?|rlin|downlonghemisp(shaded)?){_SENSOR}",
         "(向下|下行|入射|大气)长波(辐射)?|大气逆辐射",  # "向下长波辐射"
@@ -205,6 +205,12 @@ def score(row: list[str], by_hand: Mapping[str, str]) -> int:
 def plain(text: str) -> str:
     """Return a text in lower case, and without spaces or punctuation."""
     return PUNCTUATION.sub("", text.lower())
+
+
+def plain_label(heading: str) -> str:
+    """Return a heading in plain form, without its unit."""
+    label, _ = split_unit(heading[:MAX_HEADING_CHARACTERS])
+    return plain(label)
 
 
 def _meaning_of_plain(heading: str) -> Meaning | None:

@@ -40,8 +40,8 @@ _NO_GLOBAL_SHORTWAVE = {
 }
 _NOT_OF_THE_AIR = {
     r"soil|tsoil|depth|\d+ ?cm deep|土壤|地温": "measured in the soil",
-    r"panel|ptemp|logger|battery|enclosure|internal|cpu|面板|机箱": "measured in the logger",
-    r"body|case|dome|housing|cnr ?\d|pyrgeometer|radiometer": "that of an instrument's body",
+    r"panel|ptemp|(logger|battery|enclosure|internal|cpu) (temp(erature)?|humidity|rh)|面板|机箱": "measured in the logger",
+    r"body|(case|dome|housing) temp(erature)?|cnr ?\d|pyrgeometer|radiometer": "that of an instrument's body",
 }
 _OTHER_THINGS = {
     "dsr": _NO_FLUX_FROM_ABOVE | _OUTGOING | _NO_GLOBAL_SHORTWAVE,
@@ -65,15 +65,15 @@ _OTHER_THINGS = {
 }
 # Phrases that hold one of those words but say nothing against the column, such as "from a net radiometer".
 _HARMLESS = re.compile(
-    r"net radiometer|(direct|beam)( and| plus)? diffuse|diffuse( and| plus)? (direct|beam)"
+    r"net radiometer|gc net|(filtered|screened|left) out|(direct|beam)( and| plus)? diffuse|diffuse( and| plus)? (direct|beam)"
     r"|tilt correct\w*|corrected for [\w ]*|(up|down)(ward)? (looking|facing)"
-    r"|above (the )?(mean )?(sea level|msl|soil)|(not|non) (reduced|corrected) to (mean )?sea level"
+    r"|above (the )?(mean )?(sea level|msl|(bare )?soil)|(not|non) (reduced|corrected) to (mean )?sea level"
 )
 # A sensor below the ground, as in "T_-10cm" and "Temp (-0.1 m)".
 _NEGATIVE_HEIGHT = re.compile(r"[_ (]-\d[\d.]* ?c?m(?![a-z])", re.IGNORECASE)
 
 # Statistics other than a mean, a sum or a sample: in a description, and then in a heading or the processing.
-_LONG_STATISTIC = r"max|maximum|minimum|standard deviation|std|variance|uncertainty|最高|最低|最大|最小"
+_LONG_STATISTIC = r"max|maximum|minimum|standard deviation|std|variance|uncertainty (of|in)|最高|最低|最大|最小"
 _SHORT_STATISTIC = rf"{_LONG_STATISTIC}|min|tmx|tmn|sd|stdev|stddev"
 _MEAN_OF_EXTREMES = r"(mean|average) of (the )?(daily |hourly )?(max|min)(imum)? and (the )?(max|min)(imum)?"
 # Minutes, as in "10 min", which are no minimum.

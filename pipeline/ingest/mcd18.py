@@ -94,6 +94,9 @@ class Mcd18Samples(damage.ReadsGranules):
             faults += notes["damaged"]
         return faults
 
+    def input_readings(self) -> list[str]:
+        return self.archive.readings
+
     def input_warnings(self) -> list[str]:
         newest = self.archive.granules[-1]
         return feeds.stall_warnings(self.context, "samples", newest.path, self.archive.stop)

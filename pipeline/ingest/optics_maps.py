@@ -191,6 +191,9 @@ class Retrieved(Maps, damage.ReadsGranules):
     def reads(self, block: Span) -> dict[str, list[Path]]:
         return {self.archive.role: [granule.path for granule in self.granules(block)]}
 
+    def input_readings(self) -> list[str]:
+        return self.archive.readings
+
     def faults_now(self, block: Span, path: Path) -> list[str]:
         granules = [granule for granule in self.granules(block) if granule.path == path]
         _, notes = _retrieve(granules, self.grid, self.role, damage.SKIP_ALL)

@@ -152,6 +152,10 @@ class Swaths(damage.ReadsGranules):
         _, notes = _grid_day(pairs, self.context.grid, damage.SKIP_ALL, block, self.tiles[0])
         return notes["damaged"]
 
+    def input_readings(self) -> list[str]:
+        of_geolocation = self._geolocation.readings if self._geolocation else []
+        return self._archive.readings + of_geolocation
+
     def input_warnings(self) -> list[str]:
         newest = self._archive.granules[-1]
         return feeds.stall_warnings(self.context, "clouds", newest.path, newest.start)

@@ -7,12 +7,13 @@ is one processing of a granule by its producer.
 import bisect
 import datetime as dt
 import re
+from collections import Counter
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.period import DAY, HOUR, Span, midnight
+from pipeline.core.base.period import DAY, HOUR, Span, day_of, midnight
 from pipeline.core.provenance.ledger import Entry, Ledger
 from pipeline.core.settings import Config
 from pipeline.sources import find
@@ -134,13 +135,14 @@ def _date(parts: dict[str, str]) -> dt.date | None:
 
 
 class Archive:
-    """The files of one `[inputs.<role>]` table. Of several versions on disk, the name that sorts last counts.
+    """The files of one `[inputs.<role>]` table. Of several versions on disk, the newest counts.
 
-    That is the newest, except that a near-real-time name such as "...061.NRT.hdf" sorts after the final one.
+    That is the one whose name sorts last, except that a near-real-time one, "...061.NRT.hdf", gives way to any other.
     The ledger's files that have gone from the disk are included, unless a version that is no older is there.
     Making it raises InputError if there is no file of the input's format at all.
 
     granules : those that count, in order of time
+    readings : what is taken, and which versions are left out
     warnings : about files that are not used
     """
 
@@ -153,7 +155,7 @@ class Archive:
         paths = find.find(config, f"inputs.{role}.path", table.path, _SUFFIX, pattern_warnings)
 
         listed, strays = _sort_out(paths, file_format)
-        on_disk = {granule.slot: granule for granule in listed}  # of several versions, the name that sorts last wins
+        on_disk = {granule.slot: granule for granule in listed}  # of several versions, the newest wins
         ledger.note_listing(role, (granule.path for granule in listed))
         archived = _archived(ledger, role, file_format, on_disk, config.skip_damaged)
         if not on_disk and not archived:
@@ -165,6 +167,8 @@ class Archive:
             )
         self.granules = sorted((on_disk | archived).values())
 
+        superseded = [granule.path for granule in listed if on_disk[granule.slot] is not granule]
+        self.readings = _readings(role, self.granules, len(archived), superseded)
         self.warnings: list[str] = []
         if strays:
             self.warnings.append(f"{find.name_some(strays)}: not used, since not named like {file_format.example}.")
@@ -188,12 +192,36 @@ class Archive:
         return (last_day + 1) * DAY
 
 
+def _readings(role: str, granules: list[Granule], archived_count: int, superseded: list[Path]) -> list[str]:
+    """Return a sentence on the files that an input is taken from, and one on the versions that are left out."""
+    counts = Counter((granule.kind, granule.platform) for granule in granules)
+    kinds = []
+    for (kind, platform), count in sorted(counts.items()):
+        of_platform = f" of {platform.title()}" if platform else ""
+        kinds.append(f"{count:,} {kind} file(s){of_platform}")
+    taken = (
+        f"inputs.{role} is taken from {', '.join(kinds)}, {day_of(granules[0].start)} to {day_of(granules[-1].start)}"
+    )
+
+    provisional_count = sum(not _is_final(granule) for granule in granules)
+    if provisional_count:
+        taken += f"; {provisional_count:,} near-real-time"
+    if archived_count:
+        taken += f"; {archived_count:,} archived"
+    readings = [f"{taken}."]
+    if superseded:
+        readings.append(
+            f"Left out of inputs.{role}: {find.name_some(superseded)}: a final or a newer version is there."
+        )
+    return readings
+
+
 def _start_of(granule: Granule) -> int:
     return granule.start
 
 
 def _sort_out(paths: list[Path], file_format: GranuleFormat) -> tuple[list[Granule], list[Path]]:
-    """Return the granules of a format in order of their names, and the HDF files that have no producer's name.
+    """Return the granules of a format, older versions first, and the HDF files that have no producer's name.
 
     The files of other products may share a folder with these, and are in neither list.
     """
@@ -208,7 +236,7 @@ def _sort_out(paths: list[Path], file_format: GranuleFormat) -> tuple[list[Granu
                 strays.append(path)
         elif granule.kind in file_format.kinds:
             granules.append(granule)
-    granules.sort(key=lambda granule: granule.path.name)
+    granules.sort(key=lambda granule: (_is_final(granule), granule.path.name))
     return granules, strays
 
 
@@ -257,12 +285,15 @@ def _gone_from_disk(
 def _is_newer(archived: Granule, on_disk: Granule) -> bool:
     """Say whether an archived granule is a newer version than the one on the disk.
 
-    An archived near-real-time file is older than any other version, though its name sorts last.
+    A near-real-time file is older than any final one, though its name sorts last.
     """
-    archived_version = _version(archived)
-    if _NEAR_REAL_TIME in archived_version:
+    if not _is_final(archived):
         return False
-    return archived_version > _version(on_disk)
+    return not _is_final(on_disk) or _version(archived) > _version(on_disk)
+
+
+def _is_final(granule: Granule) -> bool:
+    return _NEAR_REAL_TIME not in granule.path.name.upper()
 
 
 def _version(granule: Granule) -> str:

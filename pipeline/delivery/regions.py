@@ -40,11 +40,14 @@ PAPER_ANNUAL_MEANS: dict[str, dict[str, float]] = {
 _DAYS_IN_MONTHS = np.array([31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 
 
-def chosen(polygons: str | Path | None, field: str | None = None) -> dict[str, Region]:
-    """Return the regions in a file of polygons, by the values of its `field`, or the paper's without a file."""
+def chosen(polygons: str | Path | None, field: str | None = None, notes: list[str] | None = None) -> dict[str, Region]:
+    """Return the regions in a file of polygons, by the values of its `field`, or the paper's without a file.
+
+    `notes` gets a sentence if the file has several layers of polygons, or features that are left out.
+    """
     if not polygons:
         return PAPER_REGIONS
-    outlines = mask.read_regions(Path(polygons), field)
+    outlines = mask.read_regions(Path(polygons), field, notes)
     return {name: Region(outline) for name, outline in outlines.items()}
 
 
@@ -68,7 +71,8 @@ def tabulate(
     """
     store = selection.store
     uses_paper_regions = not polygons
-    regions = chosen(polygons, name_field)
+    notes_on_polygons: list[str] = []
+    regions = chosen(polygons, name_field, notes_on_polygons)
     series = areas.means(selection, regions, clipped=uses_paper_regions)
     if not series:
         raise selection.outside_error(f"All of the paper's plateau above {PLATEAU_HEIGHT} m")
@@ -77,7 +81,7 @@ def tabulate(
     dated = {name: _dated_by_second_day(months) for name, months in series.items()}
     table = by_month(dated, paper=uses_paper_regions and not is_at_overpass)
 
-    notes = selection.all_notes()
+    notes = notes_on_polygons + selection.all_notes()
     for name in filter(store.adds_up, selection.variables):
         notes.append(f"{name} is in {store.unit(name)}, not the total of the month.")
     if uses_paper_regions:

@@ -19,7 +19,7 @@ from pipeline.core.store import versions
 from pipeline.core.store.store import Store
 from pipeline.engine import history, science, store_settings
 from pipeline.engine.store_settings import Settings
-from pipeline.sources import dem, mask
+from pipeline.sources import dem, dem_checks, mask
 
 MAX_MARGIN = 4000  # the most cells that the horizon search may reach beyond the domain
 LISTED_FILES = 50  # the most files of one role that a store's attributes list; its records list every file
@@ -48,18 +48,38 @@ class RunContext:
         history.forget(config, self.ledger, forget)
 
         self.mask = mask.read(config)
-        self.dem, self.warnings = dem.survey(config, self.padded_window, self.mask, self._check_dem)
-        self.readings: list[str] = []  # what was taken for the DEM and the mask, and what was left out
+        surveyed, self.warnings = dem.survey(config, self.padded_window, self.mask, self._check_dem)
+        self.dem, dem_readings, dem_warnings = self._with_checked_values(surveyed)
+        self.warnings += dem_warnings
+        self.readings = [*dem_readings, *self.mask.readings]  # what was taken for what, and what was left out
         self.newer_defaults = science.newer_defaults(self.config)
         if overwrite and self.newer_defaults:
             self.warnings.append(self.newer_defaults)
 
-    def _check_dem(self, files: list[Path], uncovered_cells: int) -> None:
+    def _check_dem(self, surveyed: dem.Dem, uncovered_cells: int) -> None:
         """Refuse a DEM that has shrunk. Other settings call for new stores, which may rest on any DEM."""
         terrain = self.store("terrain")
         stored_settings = terrain.attrs().get("tprad_settings")
-        if stored_settings == self.settings():
-            history.refuse_a_smaller_dem(self.manifest, terrain, files, uncovered_cells)
+        if stored_settings != self.settings():
+            return
+        # A file that the terrain was made from, and that is left out today, is not lost.
+        recorded_names = {Path(entry.name).name for entry in self.ledger.entries("dem")}
+        left_out = surveyed.selection.left_out.values() if surveyed.selection else []
+        recorded = [source.path for sources in left_out for source in sources if source.path.name in recorded_names]
+        history.refuse_a_smaller_dem(self.manifest, terrain, surveyed.files + recorded, uncovered_cells)
+
+    def _with_checked_values(self, surveyed: dem.Dem) -> dem_checks.Checked:
+        """Check the DEM's values. A refusal of files that a terrain has been made from also says what is affected."""
+        try:
+            return dem_checks.check(surveyed, self.config, self.padded_window, self.manifest)
+        except InputError as error:
+            recorded = {entry.sha256 for entry in self.ledger.entries("dem")}
+            if recorded != {self.manifest.digest(path) for path in surveyed.files}:
+                raise
+            raise InputError(
+                f"{error} The terrain in {self.folder} was made from these files, and all its products rest on it: "
+                "once the DEM is mended, write a new version with `tprad reprocess --version NAME`."
+            ) from None
 
     def store(self, name: str) -> Store:
         """Return the published store of a product."""
@@ -105,6 +125,12 @@ class RunContext:
         changes = store_settings.changes(stored_settings, settings)
         if not changes or self.overwrite:
             return None
+        if stored_settings.get("domain.mask") == self.mask.first_layer_digest != self.mask.digest:
+            return (
+                f"{store.path} was made from the first layer or folder of the mask {self.config.domain.mask} alone, "
+                "so every product of that version lacks the cells of the others. Write a new version with "
+                "`tprad reprocess`, or go on with this one by saving the first layer as the mask."
+            )
         return f"{store.path} was made with other settings: {'; '.join(changes)}. {ANOTHER_VERSION}"
 
     @property

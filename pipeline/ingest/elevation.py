@@ -60,7 +60,8 @@ class Elevation(Stage):
     def reading(self) -> str:
         """A hash of how the DEM's files are read, beyond their content; see `dem_interpretation.digest`.
 
-        It covers the files that override a raster's header, such as .aux.xml, and the order of rasters that overlap.
+        It covers the files that override a raster's header, such as .aux.xml, undeclared fills, and the order of
+        rasters that overlap.
         """
         return dem_interpretation.digest(self.context.dem, self.context.manifest)
 
@@ -70,13 +71,15 @@ class Elevation(Stage):
             return self.fingerprint_as_read(None)
         return self.fingerprint_as_read(self.reading)
 
-    def fingerprint_as_read(self, reading: str | None) -> str:
+    def fingerprint_as_read(self, reading: str | None, dem: Dem | None = None) -> str:
         """Return the fingerprint of the heights under some `reading` of the DEM's files.
 
         With None, it is the fingerprint of format version 1, which knows only the content of the files.
+        `dem` gives other files than the context's.
         """
         context = self.context
-        digests = sorted(context.manifest.digest(path) for path in context.dem.files)
+        files = (dem or context.dem).files
+        digests = sorted(context.manifest.digest(path) for path in files)
         parts = [SCIENCE_VERSION, self.template.settings, context.config.inputs.dem.crs, digests]
         if reading is not None:
             parts.append(reading)

@@ -5,9 +5,8 @@ A "tile" here is one of the files that a DEM comes in, and a pixel is one of a r
 
 import itertools
 import math
-import re
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,16 +19,10 @@ from rasterio.warp import Resampling, reproject, transform_bounds
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Grid, Window, describe
 from pipeline.core.settings import Config
-from pipeline.sources import find
-from pipeline.sources.dem_raster import READ_SIDE, Raster, rasters_in
+from pipeline.sources import dem_selection
+from pipeline.sources.dem_raster import READ_SIDE, Raster
+from pipeline.sources.dem_selection import Selection
 from pipeline.sources.mask import SCAN_SIDE, WGS84, Mask
-
-# The files that are taken from a folder as rasters, such as "N30E090.hgt".
-RASTER_NAMES = r"\.(tiff?|hgt|img|vrt|dem|asc|bil|dt[012]|nc)$"
-# The quality layers that come with ASTER and Copernicus tiles, such as "ASTGTMV003_N30E090_num.tif".
-QUALITY_LAYER = re.compile(r"_(num|EDM|FLM|HEM|WBM|ACM|QL\w*)\.tiff?$")
-# The metadata and the overviews that GDAL keeps beside a raster, such as "dem.tif.aux.xml".
-GDAL_COMPANION = re.compile(r"\.(aux\.xml|ovr)$")
 
 MIN_COVERAGE = 0.5  # the share of a cell's area that must have heights, or the cell is a void
 COVERAGE_ROUNDING = 1e-6  # so that a cell that is exactly half covered counts
@@ -52,6 +45,7 @@ class Dem:
 
     grid: Grid
     rasters: tuple[Raster, ...]
+    selection: Selection | None = field(default=None, compare=False)  # how `survey` chose them; a part has none
 
     @property
     def files(self) -> list[Path]:
@@ -106,7 +100,7 @@ class Dem:
         mean = np.full(piece.shape, np.nan)
         coverage = np.zeros(piece.shape)
         first = mosaic[0].raster
-        frame = _pixels_around(first, self.grid.edges(piece))
+        frame = pixels_around(first, self.grid.edges(piece))
         if frame is None:
             return mean, coverage
         pixels = _read_mosaic(mosaic, frame)
@@ -158,7 +152,7 @@ def _mosaics(rasters: Iterable[Raster]) -> Iterator[list[_Placed]]:
         remaining = others
 
 
-def _pixels_around(raster: Raster, edges: tuple[float, float, float, float]) -> Window | None:
+def pixels_around(raster: Raster, edges: tuple[float, float, float, float]) -> Window | None:
     """Return the pixels that cover a box, with a margin. They may lie beyond the raster's own edges.
 
     `edges` are the box's west, south, east and north [degrees]. The result is None if the raster's
@@ -203,52 +197,50 @@ def survey(
     config: Config,
     reach: Window,
     mask: Mask,
-    vet: Callable[[list[Path], int], None] | None = None,
+    vet: Callable[[Dem, int], None] | None = None,
 ) -> tuple[Dem, list[str]]:
-    """Return the configured rasters that touch the window `reach`, and warnings.
+    """Return the configured rasters that touch the window `reach`, and warnings. `dem_checks` looks at their values.
 
     Raises InputError if a file is damaged, or if the rasters leave out cells inside `mask`. With
     `period.allow_gaps` that is only a warning, unless they leave out every cell.
 
-    `vet` is given the rasters' files and the number of cells left out, and may refuse first.
+    `vet` is given the DEM and the number of cells left out, and may refuse first.
     """
     grid = mask.grid
-    paths = _raster_paths(config)
-    rasters: list[Raster] = []
-    for path in paths:
-        rasters.extend(rasters_in(path, config))
-    dem = Dem(grid, tuple(rasters)).around(reach)
+    selection = dem_selection.select(config)
+    rasters = selection.rasters
+    nearby = Dem(grid, tuple(rasters)).around(reach)
+    dem = Dem(grid, nearby.rasters, selection)
 
     domain_cells, uncovered_cells = _count_cells(mask, dem.footprint)
     if vet:
-        vet(dem.files, uncovered_cells)
+        vet(dem, uncovered_cells)
     if not uncovered_cells:
-        return dem, []
+        return dem, list(selection.warnings)
 
+    sources = [raster.source for raster in rasters]
     problem = (
-        f"{find.name_some(paths)}: the DEM's elevation ({_describe_extent(rasters)}) does not cover "
+        f"{dem_selection.name_some(sources)}: the DEM's elevation ({_describe_extent(rasters)}) does not cover "
         f"{uncovered_cells:,} of the {domain_cells:,} cells of the domain ({describe(grid.bounds)})."
     )
+    explained = " ".join([problem, *selection.warnings, *selection.remarks])
     remedy = "Add the missing tiles or correct domain.bounds"
+    if config.inputs.dem.crs:
+        remedy += " or inputs.dem.crs"
     if uncovered_cells == domain_cells:
-        raise InputError(f"{problem} {remedy}.")
+        raise InputError(f"{explained} {remedy}.{_hint_of_swap(grid, rasters)}")
     if not config.period.allow_gaps:
-        raise InputError(f"{problem} {remedy}, or set period.allow_gaps = true to leave them missing.")
-    return dem, [f"{problem} They are flagged as voids."]
+        raise InputError(f"{explained} {remedy}, or set period.allow_gaps = true to leave them missing.")
+    return dem, [*selection.warnings, f"{problem} They are flagged as voids."]
 
 
-def _raster_paths(config: Config) -> list[Path]:
-    """Return the files of `inputs.dem.path`, sorted by path, whatever order they are listed in.
-
-    Quality layers, .aux.xml files and overviews are left out, unless only those are there.
-    """
-    paths = find.find(config, "inputs.dem.path", config.inputs.dem.path, RASTER_NAMES)
-    elevation_paths = [path for path in paths if not _is_companion(path.name)]
-    return elevation_paths or paths
-
-
-def _is_companion(name: str) -> bool:
-    return bool(QUALITY_LAYER.search(name) or GDAL_COMPANION.search(name))
+def _hint_of_swap(grid: Grid, rasters: list[Raster]) -> str:
+    """Return a sentence with the bounds that the rasters would meet if latitude and longitude were swapped, or ""."""
+    west, south, east, north = grid.bounds
+    swapped = shapely.box(south, west, north, east)
+    if not any(raster.footprint.intersects(swapped) for raster in rasters):
+        return ""
+    return f" If latitude and longitude are swapped, write [{south:g}, {west:g}, {north:g}, {east:g}]."
 
 
 def _count_cells(mask: Mask, footprint: shapely.Geometry) -> tuple[int, int]:

@@ -1,6 +1,6 @@
 """Makes the stored elevation stale when the DEM's heights change though its rasters' content does not.
 
-Two causes of that are hashed here: GDAL's .aux.xml files, which can override a raster's header, and
+Two causes of that are hashed here: a raster's `overrides`, such as those of GDAL's .aux.xml files, and
 the order of rasters that overlap, where the one whose path sorts later wins. A third cause,
 `inputs.dem.crs`, enters the fingerprint in `pipeline.ingest.elevation`.
 """
@@ -19,7 +19,7 @@ EDGE_DECIMALS = 6  # decimal places kept of the bounds [degrees] that identify a
 
 
 def digest(dem: Dem, manifest: Manifest) -> str:
-    """Return a hash of the .aux.xml overrides and the overlaps' order, or "" if neither plays a part."""
+    """Return a hash of the rasters' overrides and the overlaps' order, or "" if neither plays a part."""
     overrides = []
     for raster in dem.rasters:
         if raster.overrides:

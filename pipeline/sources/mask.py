@@ -1,4 +1,4 @@
-"""Reads polygons: the boundary outside which nothing is computed, and named regions."""
+"""Makes use of polygons: the boundary outside which nothing is computed, and named regions."""
 
 import hashlib
 import math
@@ -7,26 +7,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-import pyogrio
-import pyproj
 import shapely
 from numpy.typing import NDArray
 
-from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Grid, Window, describe
 from pipeline.core.base.spelling import unknown_name
 from pipeline.core.settings import Config
+from pipeline.sources import polygons
 
-WGS84 = "EPSG:4326"
+WGS84 = polygons.WGS84
 POINTWISE_SIDE = 48  # cells along the side of the largest window that is tested point by point
 SCAN_SIDE = 1024  # cells along the side of the tiles in which a whole domain is scanned
 DIGEST_DECIMALS = 7  # decimal places kept of an outline's degrees in its hash: about a centimetre
 NAME_FIELDS = ("name", "名称")  # the fields that name regions by default, in lower case; 名称 is Chinese for "name"
-
-# A straight edge bends when it is reprojected, so it is first cut into pieces of at most this length.
-EDGE_DEGREES = 0.01
-EDGE_METRES = 1000
 
 
 @dataclass(frozen=True)
@@ -35,15 +29,9 @@ class Mask:
 
     grid: Grid
     outline: shapely.Geometry | None = None  # in degrees
-
-    @property
-    def digest(self) -> str | None:
-        """A hash of the outline, whichever vertex its rings begin at, or None without an outline."""
-        if self.outline is None:
-            return None
-        normalised = shapely.normalize(self.outline)
-        vertices = np.round(shapely.get_coordinates(normalised), DIGEST_DECIMALS)
-        return hashlib.sha256(vertices.data).hexdigest()
+    digest: str | None = None  # for the mask of a domain, the hash by which stores know it
+    first_layer_digest: str | None = None  # that of the file's first layer, which is all that the first releases read
+    readings: tuple[str, ...] = ()  # what was taken from the file, and what was left out
 
     def inside(self, window: Window) -> NDArray[np.bool_]:
         """Return, for each cell of a window, whether it is inside.
@@ -82,7 +70,7 @@ class Mask:
 
 
 def read(config: Config) -> Mask:
-    """Return the mask of the configured domain.
+    """Return the mask of the configured domain, which is made of the polygons of all the file's layers.
 
     Raises InputError if the file of `domain.mask` is unreadable or holds no cell of the domain.
     """
@@ -90,43 +78,69 @@ def read(config: Config) -> Mask:
     if config.domain.mask is None:
         return Mask(grid)
     path = config.locate(config.domain.mask)
-    polygons, _ = _read_polygons(path, columns=[])
-    outline = shapely.union_all(polygons)
-    mask = Mask(grid, outline)
-    for tile in grid.window.tiles(SCAN_SIDE):
-        if mask.inside(tile).any():
-            return mask
-    raise InputError(
-        f"{path}: the mask ({describe(outline.bounds)}) holds no cell of the domain "
-        f"({describe(grid.bounds)}). Correct domain.bounds, or the mask's coordinate system."
-    )
+    layers = polygons.read_layers(path, with_fields=False)
+    outline = shapely.union_all(np.concatenate([layer.polygons for layer in layers]))
+    if not _holds_a_cell(Mask(grid, outline)):
+        raise InputError(
+            f"{path}: the mask ({describe(outline.bounds)}) holds no cell of the domain "
+            f"({describe(grid.bounds)}). Correct domain.bounds, or the mask's coordinate system."
+        )
+
+    first_layer_digest = _digest(shapely.union_all(layers[0].features))
+    digest = first_layer_digest
+    if len(layers) > 1:
+        # Layers that add no cell leave the hash as it is, and with it the stores that were made without them.
+        first_outline = shapely.union_all(layers[0].polygons)
+        if _holds_a_cell(Mask(grid, outline), beyond=Mask(grid, first_outline)):
+            digest = _digest(outline)
+    reading = f"The mask is made of {polygons.describe(path, layers)}"
+    return Mask(grid, outline, digest, first_layer_digest, (reading,))
 
 
-def read_regions(path: Path, field: str | None = None) -> dict[str, shapely.Geometry]:
-    """Return the regions of a vector file, in degrees, by the values of `field`.
+def _holds_a_cell(mask: Mask, beyond: Mask | None = None) -> bool:
+    """Say whether a mask has any cell inside, other than those inside the mask `beyond`."""
+    for tile in mask.grid.window.tiles(SCAN_SIDE):
+        inside = mask.inside(tile)
+        if beyond:
+            inside &= ~beyond.inside(tile)
+        if inside.any():
+            return True
+    return False
 
-    The default field is one called "name". Polygons of one name are joined, and those without a
-    name are numbered from 1. Raises InputError if the file is unreadable or lacks `field`.
+
+def _digest(outline: shapely.Geometry) -> str:
+    """Return a hash of an outline, whichever vertex its rings begin at."""
+    normalised = shapely.normalize(outline)
+    vertices = np.round(shapely.get_coordinates(normalised), DIGEST_DECIMALS)
+    return hashlib.sha256(vertices.data).hexdigest()
+
+
+def read_regions(path: Path, field: str | None = None, notes: list[str] | None = None) -> dict[str, shapely.Geometry]:
+    """Return the regions in all the layers of a vector file, in degrees, by the values of `field`.
+
+    The default field is one called "name". Polygons of one name are joined, and those without a name are numbered
+    from 1. If the file holds more than one layer of polygons, `notes` gets a sentence on what was taken.
+    Raises InputError if the file is unreadable or lacks `field`.
     """
-    polygons, fields = _read_polygons(path, columns=None)
-    field = field or _default_name_field(fields)
-    if field and field not in fields:
-        problem = unknown_name("field", field, fields)
+    layers = polygons.read_layers(path, with_fields=True)
+    used = [layer for layer in layers if len(layer.features)]
+    known_fields = list(dict.fromkeys(name for layer in used for name in layer.fields))
+    if field and field not in known_fields:
+        problem = unknown_name("field", field, known_fields)
         raise InputError(f"{path}: {problem}")
+    if notes is not None and (len(used) > 1 or any(layer.others for layer in layers)):
+        notes.append(f"The regions are made of {polygons.describe(path, layers)}")
 
-    names = []
-    for index in range(len(polygons)):
-        value = fields[field][index] if field else None
-        if value is None:
-            names.append(f"polygon {index + 1}")
-        else:
-            names.append(str(value))
-
-    name_of_polygon = np.array(names)
-    regions = {}
-    for name in dict.fromkeys(name_of_polygon.tolist()):
-        regions[name] = shapely.union_all(polygons[name_of_polygon == name])
-    return regions
+    parts: dict[str, list[shapely.Geometry]] = {}
+    number = 0
+    for layer in used:
+        values = layer.fields.get(field or _default_name_field(layer.fields) or "")
+        for index, polygon in enumerate(layer.polygons):
+            number += 1
+            value = None if values is None else values[index]
+            name = f"polygon {number}" if value is None or value == "" else str(value)
+            parts.setdefault(name, []).append(polygon)
+    return {name: shapely.union_all(of_one_name) for name, of_one_name in parts.items()}
 
 
 def _default_name_field(fields: Iterable[str]) -> str | None:
@@ -134,40 +148,3 @@ def _default_name_field(fields: Iterable[str]) -> str | None:
         if field.lower() in NAME_FIELDS:
             return field
     return None
-
-
-def _read_polygons(path: Path, columns: list[str] | None) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Return the polygons of any vector file that GDAL opens, in degrees, and their fields.
-
-    `columns` names the fields to read, and None means all. A file that declares no coordinate
-    system is taken to be in degrees.
-    """
-    remedy = "Give a whole shapefile, GeoPackage or GeoJSON file of polygons."
-    try:
-        local_path = storage.local(path).absolute()
-        metadata, _, geometries, values = pyogrio.raw.read(local_path, columns=columns, force_2d=True)
-        if geometries is None:
-            geometries = []
-        polygons = shapely.from_wkb(geometries)
-    except (RuntimeError, UnicodeError, shapely.errors.ShapelyError) as error:
-        raise InputError(f"{path}: cannot read the mask or regions ({error}). {remedy}") from None
-
-    is_area = shapely.get_dimensions(polygons) == 2
-    if len(polygons) == 0 or not is_area.all():
-        raise InputError(f"{path}: it is empty, or has features that are damaged or not polygons. {remedy}")
-
-    polygons = shapely.make_valid(polygons, method="structure", keep_collapsed=False)
-    if metadata["crs"]:
-        polygons = _in_degrees(polygons, pyproj.CRS(metadata["crs"]))
-    fields = dict(zip(metadata["fields"], values, strict=True))
-    return polygons, fields
-
-
-def _in_degrees(polygons: np.ndarray, crs: pyproj.CRS) -> np.ndarray:
-    """Return polygons of the system `crs` in longitude and latitude on WGS 84."""
-    if crs.equals(WGS84, ignore_axis_order=True):
-        return polygons
-    longest_edge = EDGE_DEGREES if crs.is_geographic else EDGE_METRES
-    polygons = shapely.segmentize(polygons, longest_edge)
-    to_degrees = pyproj.Transformer.from_crs(crs, WGS84, always_xy=True)
-    return shapely.transform(polygons, to_degrees.transform, interleaved=False)

@@ -16,7 +16,7 @@ from kernels.physics import atmosphere, clouds, iqbal, longwave, sun
 from kernels.physics.slope import cell_size
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 from pipeline.core.settings import Config
-from pipeline.sources import dem
+from pipeline.sources import dem, dem_checks
 from pipeline.sources.mask import Mask
 from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.running import running_count, running_mean
@@ -55,7 +55,10 @@ class CloudFraction(NamedTuple):
 
 
 def horizon(record: Record) -> Horizon | None:
-    """Return the horizon of a 1 km cell that is centred on the station, or None if the station has no DEM."""
+    """Return the horizon of a 1 km cell that is centred on the station, or None if the station has no DEM.
+
+    What is taken from the DEM's files, and any doubt about them, goes into the record's notes.
+    """
     if not record.station.dem:
         return None
     lat, lon, _ = record.site
@@ -67,7 +70,9 @@ def horizon(record: Record) -> Horizon | None:
 
     margins = horizon_search.margin(cell_lat, grid.step, SEARCH_METRES)
     search_window = grid.window.grown(*margins)
-    elevation_model = dem.survey(config, search_window, Mask(grid))[0]
+    surveyed, survey_warnings = dem.survey(config, search_window, Mask(grid))
+    elevation_model, readings, warnings = dem_checks.check(surveyed, config, search_window)
+    record.notes.extend(f"{record.name}: {note}" for note in (*readings, *survey_warnings, *warnings))
     heights = elevation_model.heights(search_window)
 
     dx, dy = cell_size(cell_lat, grid.step)

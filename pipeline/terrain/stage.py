@@ -4,7 +4,7 @@
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -25,9 +25,9 @@ from pipeline.engine.stage import TIMELESS, Published, UnitOutput
 from pipeline.ingest.elevation import TILE, Elevation, read_heights
 from pipeline.sources import dem_interpretation
 from pipeline.sources.mask import Mask
+from pipeline.terrain import earlier_reading
+from pipeline.terrain.earlier_reading import SAME_HEIGHT
 from pipeline.terrain.layers import LAYERS, Relief
-
-SAME_HEIGHT = 0.01  # m: two heights that differ by no more than this count as equal
 
 # The bytes that a cell takes on disk, compressed.
 BYTES_OF_MAPS = 16
@@ -52,7 +52,43 @@ class Terrain(Published):
         kept_axes = {} if self.start_over else self.store.axes()
         if kept_axes:
             self._tile_size = kept_axes["lat"].shard
+            self._follow_first_reading()
+        if kept_axes and not self.conflict:
             self._adopt_dem_reading()
+
+    def _follow_first_reading(self) -> None:
+        """Go on reading the DEM as the first releases did, if that made this store and gives the right heights.
+
+        If it gives others, the store is in conflict. See `earlier_reading`.
+        """
+        context = self.context
+        todays_reading = dem_interpretation.digest(context.dem, context.manifest)
+        todays = self.elevation.fingerprint_as_read(todays_reading or None)
+        if DONE in self._states_under(todays):
+            return
+        first_read = earlier_reading.first_read_dem(context)
+        if first_read is None:
+            return
+        first_reading = dem_interpretation.digest(first_read, context.manifest)
+        earlier = [self.elevation.fingerprint_as_read(reading, first_read) for reading in (first_reading, None)]
+        if not any(DONE in self._states_under(each) for each in earlier):
+            return
+
+        misreading = earlier_reading.misreading(context, first_read, [todays, *earlier])
+        if not misreading:
+            context.dem = first_read
+            return
+        self.start_over = True
+        self.conflict = (
+            f"{self.store.path} was made {misreading}. The DEM gives other heights as it is read today, and every "
+            "product of that version rests on the old ones. Write a new version beside it with `tprad reprocess`."
+        )
+
+    def _states_under(self, elevation_fingerprint: str) -> Iterator[str]:
+        """Yield the state that each unit has if the elevation has some fingerprint."""
+        expected = fingerprint(self.context.settings(), [elevation_fingerprint])
+        for state, _ in self.store.states(self.unit_names(TIMELESS, self.tiles), ["elevation"], lambda: expected):
+            yield state
 
     def _adopt_dem_reading(self) -> None:
         """Spare a store of format version 1 from being computed again, if its heights are still right.
@@ -73,10 +109,8 @@ class Terrain(Published):
 
     def _is_done_but_for_the_reading(self) -> bool:
         """Say whether every unit is up to date under the fingerprint that leaves out the DEM's reading."""
-        upstream = [self.elevation.fingerprint_as_read(None)]
-        expected = fingerprint(self.context.settings(), upstream)
-        states = self.store.states(self.unit_names(TIMELESS, self.tiles), ["elevation"], lambda: expected)
-        return all(state == DONE for state, _ in states)
+        states = self._states_under(self.elevation.fingerprint_as_read(None))
+        return all(state == DONE for state in states)
 
     def _has_the_heights_of_today(self) -> bool:
         """Say whether the stored heights equal those that the DEM gives now, wherever its reading matters."""

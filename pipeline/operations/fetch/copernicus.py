@@ -25,6 +25,7 @@ from pipeline.operations.fetch.dem_tile import Tile
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.listing import FetchListing, MissingFile
 from pipeline.sources import dem, mask
+from pipeline.sources.dem_files import ARCHIVE_NAMES, RASTER_NAMES
 
 BUCKETS = {
     "copernicus90": "https://copernicus-dem-90m.s3.amazonaws.com",
@@ -59,7 +60,7 @@ class _Planner:
 
     def listing(self) -> FetchListing:
         """Return the missing tiles. Call this once."""
-        held_files = self._folder.files(dem.RASTER_NAMES)
+        held_files = self._folder.files(f"{RASTER_NAMES}|{ARCHIVE_NAMES}")
         held_names = {path.name for path in held_files}
         tiles = [tile for tile in self._tiles() if f"{tile.name}.tif" not in held_names]
         if not tiles:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from flows.commands.runs import run
 from pipeline.delivery import reader
+from pipeline.delivery.reports.overwriting import input_files, require_no_input
 from pipeline.operations.summary import Report
 
 # The product and the variable of each of the demo's maps.
@@ -33,6 +34,7 @@ def plot(
     """
     from pipeline.delivery.reports import maps
 
+    require_no_input(output, input_files(source))
     stores = reader.stores(source, product)
     path = Path(output) if output else None
     if not kind:

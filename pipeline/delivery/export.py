@@ -12,6 +12,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.delivery import geotiff, netcdf, unpacked
+from pipeline.delivery.reports.overwriting import require_no_input
 from pipeline.delivery.reports.tables import NETCDF_TYPES, Analysis, shown
 from pipeline.delivery.selection import Selection
 
@@ -81,8 +82,8 @@ def _write_geotiffs(selection: Selection, window: Window, path: Path) -> list[Pa
         raise InputError(f"{path}: a GeoTIFF takes at most {MAX_BANDS:,} times. Shorten the period, or write netCDF.")
     if len(selection.variables) == 1:
         return [geotiff.write(selection, selection.variables[0], window, path)]
-    files = []
-    for name in selection.variables:
-        variable_path = path.with_stem(f"{path.stem}_{name}")
-        files.append(geotiff.write(selection, name, window, variable_path))
+    paths = {name: path.with_stem(f"{path.stem}_{name}") for name in selection.variables}
+    for variable_path in paths.values():
+        require_no_input(variable_path, [selection.store.path])
+    files = [geotiff.write(selection, name, window, variable_path) for name, variable_path in paths.items()]
     return files

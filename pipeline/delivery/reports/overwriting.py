@@ -2,10 +2,18 @@
 
 import glob
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.json_files import read_json
+from pipeline.core.base.storage import S3_SCHEME
+from pipeline.core.settings import Config
+from pipeline.core.settings.load import load_config
+from pipeline.core.store import versions
+from pipeline.sources import find
+from pipeline.sources.dem_files import RASTER_NAMES
 
 
 def input_files(*arguments: str | Path | None) -> list[Path]:
@@ -29,7 +37,8 @@ def input_files(*arguments: str | Path | None) -> list[Path]:
 def require_no_input(output: str | Path | None, inputs: Iterable[Path]) -> None:
     """Raise InputError if `output` is one of the files among the `inputs`, under whatever name or link.
 
-    A folder may be both, since it is written into and not replaced.
+    A folder may be both, since it is written into and not replaced. A configuration, an output folder or a store
+    among the `inputs` also stands for the files that its run reads.
     """
     if not output:
         return
@@ -37,8 +46,41 @@ def require_no_input(output: str | Path | None, inputs: Iterable[Path]) -> None:
     if not path.exists() or path.is_dir():
         return
     for input_path in inputs:
-        if input_path.exists() and path.samefile(input_path):
+        candidates = [input_path, *_inputs_of_run(input_path, path.resolve().name)]
+        if any(candidate.exists() and path.samefile(candidate) for candidate in candidates):
             raise InputError(f"{path} is one of the inputs and was left alone. Give the output another name.")
+
+
+def _inputs_of_run(source: Path, name: str) -> list[Path]:
+    """Return those inputs of a run that may be the file called `name`, or none if `source` stands for no run."""
+    try:
+        if source.suffix == ".zarr":
+            return _files_read_for(source.parent, name)
+        if source.is_dir():
+            return _files_read_for(versions.folder(source), name)
+        if source.suffix == ".toml":
+            return _configured_files(load_config(source), name)
+    except InputError:
+        return []  # such as a TOML file of coefficients
+    return []
+
+
+def _files_read_for(folder: Path, name: str) -> list[Path]:
+    """Return the files with the suffix of `name` that the manifest of a version's folder knows."""
+    known = read_json(folder / "work" / "manifest.json").get("files", {})
+    suffix = Path(name).suffix
+    return [Path(location) for location in known if location.endswith(suffix)]
+
+
+def _configured_files(config: Config, name: str) -> list[Path]:
+    """Return the local files that a configuration names, and those in its folders that are grids called `name`."""
+    patterns = [config.domain.mask]
+    for _, table in config.inputs:
+        patterns += getattr(table, "path", [])
+        patterns.append(getattr(table, "elevation", None))
+    local_patterns = [pattern for pattern in patterns if pattern and not pattern.startswith(S3_SCHEME)]
+    names = f"^(?=.*{RASTER_NAMES}){re.escape(name)}$"
+    return find.find(config, "inputs", local_patterns, names, warnings=[])
 
 
 def require_apart(output: str | Path | None, second_output: str | Path | None, flag: str) -> None:

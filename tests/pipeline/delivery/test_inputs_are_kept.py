@@ -87,3 +87,27 @@ def test_two_outputs_of_one_name_are_refused(originals, tmp_path, monkeypatch, c
     assert cli.main(command.split()) == 2
     assert "is --output too" in capsys.readouterr().err
     assert not list(Path().glob("x*"))
+
+
+@pytest.mark.parametrize(
+    ("name", "command"),
+    [
+        ("dem/dem.tif", "export tprad.toml -v dsr_flat -o dem/dem.tif"),
+        ("forcing/forcing.nc", "extract tprad.toml --point 30.1 90.1 -o forcing/forcing.nc"),
+        ("dem/dem.tif", "plot tprad.toml -o dem/dem.tif"),
+        ("forcing/forcing.nc", "export out -o forcing/forcing.nc"),
+        ("dem/dem.tif", "export out/hourly.zarr -v dsr_flat -o dem/dem.tif"),
+    ],
+)
+def test_the_inputs_of_the_run_are_kept(originals, monkeypatch, capsys, name, command):
+    monkeypatch.chdir(originals)
+    content = Path(name).read_bytes()
+    assert cli.main(command.split()) == 2
+    assert f"{name} is one of the inputs and was left alone" in capsys.readouterr().err
+    assert Path(name).read_bytes() == content
+
+
+def test_an_earlier_export_is_replaced(originals, tmp_path):
+    (tmp_path / "forcing.nc").write_text("earlier")
+    assert cli.main(["export", str(originals / "tprad.toml"), "-o", str(tmp_path / "forcing.nc")]) == 0
+    assert (tmp_path / "forcing.nc").read_bytes() != b"earlier"

@@ -215,6 +215,22 @@ def test_arms_lower_limit_does_not_remove_the_nights(tmp_path):
     assert np.flatnonzero(read(tmp_path, netcdf(data)).data.dsr.isna()).tolist() == [15]
 
 
+@pytest.mark.parametrize("version", ["NETCDF3_CLASSIC", "NETCDF3_64BIT", "NETCDF3_64BIT_DATA", "NETCDF4"])
+def test_every_version_is_read_whole_and_refused_if_cut_short(tmp_path, version):
+    dataset().to_netcdf(tmp_path / "a.nc", engine="netcdf4", format=version)
+    content = (tmp_path / "a.nc").read_bytes()
+    assert_true(read(tmp_path, content))
+    with pytest.raises(InputError, match="the file is whole"):
+        read(tmp_path, content[:-400])
+
+
+def test_a_header_that_counts_too_many_variables_is_refused_unread(tmp_path):
+    start_of_variables = bytes([0, 0, 0, 11, 0])
+    content = netcdf(dataset()).replace(start_of_variables, bytes([0, 0, 0, 11, 1]), 1)
+    with pytest.raises(InputError, match=r"header runs past its end|no known type"):
+        read(tmp_path, content)
+
+
 def test_promice(tmp_path):
     variables = {name: ("time", np.resize(values, len(DSR))) for name, values in samples.promice_columns().items()}
     data = xr.Dataset(variables, {"time": stamps("start")})

@@ -155,3 +155,9 @@ def test_eddypro_stamps_the_ends(tmp_path):
     files = samples.eddypro()
     assert_true(read(tmp_path, files["biomet.csv"]), ["air_temperature", "dsr"])
     assert_true(read(tmp_path, files["full.csv"], required=AIR), AIR[1:])
+
+
+@pytest.mark.parametrize("name", ["smet", "nead", "pangaea", "tmy3", "nsrdb", "midc", "hobo", "toa5", "promice"])
+def test_the_limit_on_columns_holds_in_every_format(tmp_path, name):
+    with pytest.raises(InputError, match="limit of 16,384 columns"):
+        read(tmp_path, getattr(samples, name)() + 20_000 * "1,")

@@ -1,13 +1,13 @@
-"""What the formats' readers share: a format's own choice of columns, its scaling, and the place that it states."""
+"""What the formats' readers share: the limits of text, a format's own choice of columns, and the place that it states."""
 
 import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import humidity, names
+from pipeline.sources.stations.reading import humidity, names, rows
 from pipeline.sources.stations.reading.numbers import LOW_MARKERS
 from pipeline.sources.stations.station import Station
 
@@ -15,6 +15,16 @@ LISTED_NAMES = 4  # the most columns that a message names
 
 Patterns = Mapping[str, Sequence[str]]
 """By quantity, regular expressions for a whole heading, in order of preference."""
+
+
+def lines(path: Path, raw: bytes) -> Iterator[str]:
+    """Yield the lines of a text. Raises InputError beyond the limits of a plain table, whatever the separator."""
+    for number, line in enumerate(rows.lines(path, raw), start=1):
+        if len(line) > rows.MAX_COLUMNS and max(map(line.count, rows.SEPARATORS)) >= rows.MAX_COLUMNS:
+            raise InputError(
+                f"{path}: line {number} has more than the limit of {rows.MAX_COLUMNS:,} columns. Drop unused columns."
+            )
+        yield line
 
 
 def own_columns(

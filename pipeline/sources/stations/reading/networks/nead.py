@@ -5,7 +5,6 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.networks import conventions, smet, zones
 from pipeline.sources.stations.reading.table import Header, Table, assemble
 from pipeline.sources.stations.station import Station
@@ -28,7 +27,7 @@ _UNCERTAIN_UNIT = "%/100"  # GC-Net writes this over percentages too
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
-    lines = enumerate(decoding.lines(raw), start=1)
+    lines = enumerate(conventions.lines(path, raw), start=1)
     metadata = _metadata(lines)
     separator = metadata.get("field_delimiter") or ","
 

@@ -12,7 +12,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.networks import conventions, pvlib_frames, zones
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.station import Station
@@ -75,7 +74,7 @@ _UNIT = re.compile(r"[(\[]([^][()]*)[)\]]$")
 
 def read_tmy3(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that a typical meteorological year holds, each month in its own year."""
-    lines = decoding.lines(raw)
+    lines = conventions.lines(path, raw)
     site = dict(zip(_TMY3_FACTS, _cells(next(lines)), strict=False))
     frame, _ = pvlib_frames.call("read_tmy3", itertools.chain([_TMY3_NEUTRAL_SITE], lines), map_variables=False)
     # pvlib's own index moves all that falls on 29 February to the next day.
@@ -95,7 +94,7 @@ def read_tmy3(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Tab
 
 def read_nsrdb(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that a download of the Physical Solar Model, version 3 or 4, holds."""
-    lines = decoding.lines(raw)
+    lines = conventions.lines(path, raw)
     site = dict(zip(_cells(next(lines)), _cells(next(lines)), strict=False))
     frame, _ = pvlib_frames.call("read_nsrdb_psm4", itertools.chain(_NSRDB_NEUTRAL_SITE, lines), map_variables=False)
     units = {key.removesuffix(" Units"): unit for key, unit in site.items() if key.endswith(" Units")}
@@ -111,7 +110,7 @@ def read_nsrdb(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Ta
 
 def read_midc(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that a file of the Measurement and Instrumentation Data Center holds."""
-    lines = decoding.lines(raw)
+    lines = conventions.lines(path, raw)
     headings = _cells(next(lines))
     zone = next(heading for heading in headings if heading in MIDC_HOURS)
     headings[headings.index(zone)] = _MIDC_PLACEHOLDER_ZONE

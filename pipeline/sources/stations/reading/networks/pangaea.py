@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.networks import conventions
 from pipeline.sources.stations.reading.rows import Row
 from pipeline.sources.stations.reading.table import Header, Table, assemble
@@ -37,7 +36,7 @@ _PLACE_LABELS = {"lat": "LATITUDE", "lon": "LONGITUDE", "elevation": "ELEVATION"
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
-    lines = enumerate(decoding.lines(raw), start=1)
+    lines = enumerate(conventions.lines(path, raw), start=1)
     description = _description(lines)
     _, header_line = next(lines)
     headings = [heading.strip() for heading in header_line.split("\t")]

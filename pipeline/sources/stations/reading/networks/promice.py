@@ -40,7 +40,7 @@ def is_promice(headings: Collection[str]) -> bool:
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
-    header = next(decoding.lines(raw))
+    header = next(conventions.lines(path, raw))
     headings = re.findall(r"\w+", header)
     table = read_with(path, headings, lambda told: delimited.read(path, raw, told, wanted), station, wanted)
     if "," in header and set(PLACE_COLUMNS) <= set(headings):

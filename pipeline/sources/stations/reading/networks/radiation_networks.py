@@ -5,7 +5,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.networks import conventions, pvlib_frames
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.station import Station
@@ -50,7 +49,7 @@ def read_surfrad(path: Path, raw: bytes, station: Station, wanted: set[str]) -> 
 
 def _read(path: Path, raw: bytes, station: Station, wanted: set[str], reader_name: str, stamp: str) -> Table:
     """Read a file with a function of `pvlib.iotools`, whose times are the `stamp` of each interval."""
-    frame, metadata = pvlib_frames.call(reader_name, decoding.lines(raw))
+    frame, metadata = pvlib_frames.call(reader_name, conventions.lines(path, raw))
     table = pvlib_frames.as_table(path, frame, _COLUMNS, _UNITS, station, wanted)
     for quantity, heading in table.headings.items():
         flags = frame.get(f"{heading}_flag")

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from pipeline.sources.stations.reading import decoding
 from pipeline.sources.stations.reading.networks import conventions, zones
 from pipeline.sources.stations.reading.numbers import without_markers
 from pipeline.sources.stations.reading.table import Header, Table, assemble
@@ -20,7 +19,7 @@ _UNITS = {"TA": "K", "RH": "1", "P": "Pa", "TSS": "K"}
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
-    lines = _lines(raw)
+    lines = _lines(path, raw)
     metadata = _metadata(lines)
     fields = metadata["fields"].split()
     units = [_UNITS.get(field, "") for field in fields]
@@ -57,9 +56,9 @@ def rescale(table: Table, no_data: list[float], multipliers: list[str], offsets:
     return scaled
 
 
-def _lines(raw: bytes) -> Iterator[tuple[int, str]]:
+def _lines(path: Path, raw: bytes) -> Iterator[tuple[int, str]]:
     """Yield each line's number, and its text without a comment."""
-    for number, line in enumerate(decoding.lines(raw), start=1):
+    for number, line in enumerate(conventions.lines(path, raw), start=1):
         yield number, _COMMENT.split(line)[0]
 
 

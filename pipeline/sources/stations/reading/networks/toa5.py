@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import decoding, delimited
+from pipeline.sources.stations.reading import delimited, rows
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.station import Station
 
@@ -28,7 +28,7 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
 
 def _with_one_header(path: Path, raw: bytes) -> Iterator[str]:
     """Yield the lines with empty ones in place of the later headers, which must describe the same columns."""
-    lines = enumerate(decoding.lines(raw), start=1)
+    lines = enumerate(rows.lines(path, raw), start=1)
     header = [line for _, line in itertools.islice(lines, HEADER_ROWS)]
     yield from header
     for number, line in lines:

@@ -47,7 +47,7 @@ class Orography(Stage):
         self._layout = layout
         self._forcing = forcing
         self._elevation = elevation
-        self._air_file = self.context.folder / reference_air.FOLDER_NAME / f"{for_input(layout.name, forcing)}.npz"
+        self._air_file = self.context.folder / f"heights_{for_input(layout.name, forcing)}.npz"
         if layout.name == "hourly":
             self.name = f"{forcing.source.key} height"
         else:

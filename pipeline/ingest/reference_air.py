@@ -24,7 +24,6 @@ from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import distinct_stamps
 
 FORMAT_VERSION = 1
-FOLDER_NAME = "heights"
 TILE = 256  # the cells along each side that are read at once, to bound the memory
 
 # A revision of the day's pressure counts only if it moves a cell against the others, or all cells, by more than these.

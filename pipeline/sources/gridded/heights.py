@@ -60,7 +60,4 @@ def _configured_heights(config: Config, source: GriddedInput, location: str) -> 
     fields = []
     for path in find.find(config, source.setting("elevation"), [location], container.FILE_NAME_PATTERN):
         fields += header.fields(path, source, {"elevation"}, any_height=True)
-    fitting = [field for field in fields if not misfits.is_misfit(field, config)]
-    if fields and not fitting:
-        raise misfits.refusal(fields[0], source)
-    return fitting
+    return misfits.fitting_heights(fields, config, source)

@@ -5,13 +5,16 @@ Otherwise it is left out.
 """
 
 from collections.abc import Iterable
+from pathlib import PurePath
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import checks
+from pipeline.core.provenance import recorded
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.core.store import versions
+from pipeline.core.store.store import our_stores
 from pipeline.sources.gridded.header import Field
 
 
@@ -29,6 +32,17 @@ def refusal(field: Field, source: GriddedInput, consequence: str = "") -> InputE
     )
 
 
+def fitting_heights(fields: list[Field], config: Config, source: GriddedInput) -> list[Field]:
+    """Return the fields of a file of heights that are no misfits. Raises InputError if all are."""
+    fitting = [field for field in fields if not is_misfit(field, config)]
+    if fitting or not fields:
+        return fitting
+    consequence = ""
+    if _made_heights_of_stores(fields[0], config):
+        consequence = _way_to_new_version(config)
+    raise refusal(fields[0], source, consequence)
+
+
 def require_dispensable(
     misfits: Iterable[Field], others: list[Field], config: Config, source: GriddedInput, manifest: Manifest | None
 ) -> None:
@@ -41,11 +55,7 @@ def require_dispensable(
     for field in misfits:
         had_precedence = field.rank <= best_ranks.get(field.quantity, field.rank)
         if had_precedence and manifest is not None and _was_read_unchecked(field, config, source, manifest):
-            consequence = (
-                f" The stores in {config.folder} were made with it, so their values from this file's times are "
-                "wrong: write a new version with `tprad reprocess --version NAME`."
-            )
-            raise refusal(field, source, consequence)
+            raise refusal(field, source, _way_to_new_version(config))
         is_named = source.table.mapping(field.quantity).name
         is_part_of_a_series = (field.quantity, field.name) in fitting_names and field.quantity != "elevation"
         if is_named or is_part_of_a_series:
@@ -62,6 +72,24 @@ def require_one_member(fields: Iterable[Field], config: Config, source: GriddedI
         f"{field} is of the ensemble member {member or 0}, and {other_field} of member {other_member or 0}. "
         f"Keep the files of one member in {source.setting('path')}. {checks.how_to_overrule(checks.FORCING_IDENTITY)}"
     )
+
+
+def _way_to_new_version(config: Config) -> str:
+    return (
+        f" The stores in {config.folder} were made with it, so the values that rest on this file are wrong: "
+        "write a new version with `tprad reprocess --version NAME`."
+    )
+
+
+def _made_heights_of_stores(field: Field, config: Config) -> bool:
+    """Say whether a store of this version records a file of the field's name as the source of its heights."""
+    if not config.has_settled_methods:  # outside a run there is no version
+        return False
+    for store in our_stores(config.folder):
+        names = recorded.timeless(store).get("orography", {})
+        if any(PurePath(name).name == field.source.path.name for name in names):
+            return True
+    return False
 
 
 def _was_read_unchecked(field: Field, config: Config, source: GriddedInput, manifest: Manifest) -> bool:

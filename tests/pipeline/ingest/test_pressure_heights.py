@@ -38,7 +38,7 @@ def bare(case):
     case.clear("forcing")
     for day in (-1, 0, 1):
         write_day(case, day)
-    case.set(output=AIR, compute={"block_days": 1}, terrain={"azimuths": 8, "search_km": 1})
+    case.set(output=AIR, compute={"block_days": 1}, terrain={"azimuths": 8, "search_km": 5})
     return case
 
 
@@ -114,10 +114,10 @@ def test_only_a_real_correction_of_the_first_day_moves_the_heights(bare):
 
 def test_a_damaged_file_of_the_air_is_named(bare):
     bare.run()
-    (bare.out / "heights" / "hourly.npz").write_bytes(b"PK")
+    (bare.out / "heights_hourly.npz").write_bytes(b"PK")
     with pytest.raises(InputError, match=r"hourly\.npz is damaged"):
         bare.run()
-    (bare.out / "heights" / "hourly.npz").unlink()
+    (bare.out / "heights_hourly.npz").unlink()
     assert bare.plan().complete
 
 

@@ -129,6 +129,9 @@ def test_a_geopotential_aloft_is_not_the_ground(case):
     aloft.to_netcdf(case.folder / "z.nc")
     with pytest.raises(InputError, match=r"z\.nc.*level of 500, not at the surface"):
         case.plan(forcing={"elevation": "z.nc"})
+    case.run(inputs=ACCEPT)
+    with pytest.raises(InputError, match="were made with it"):
+        case.plan(inputs={"accept": []})
 
 
 def test_the_run_says_what_it_takes_and_what_it_leaves_out(case):

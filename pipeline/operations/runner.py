@@ -110,10 +110,10 @@ class Runner:
         self._lease = held
         self._inputs_are_entered = False
 
-        for reading in plan.readings:
-            listener.note(storage.without_secrets(reading))
         if plan.problems:
             raise InputError(plan.problems[0])
+        for reading in plan.readings:
+            listener.note(storage.without_secrets(reading))
         for stage, backlog in plan.backlogs.items():
             if backlog.pending:
                 block, tiles = next(iter(backlog.pending.items()))

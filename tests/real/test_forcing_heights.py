@@ -1,4 +1,4 @@
-"""The heights that a forcing's pressure gives, against a station and a model's own ground, and real variables' roles."""
+"""The heights that a forcing's pressure gives, against a station and a model's ground; and real variables' roles."""
 
 import numpy as np
 import pytest
@@ -24,9 +24,8 @@ def test_merra2_without_its_orography_gives_the_pressure_at_phortse(case, real):
 def test_wrfs_pressure_gives_back_its_orography(case, real):
     (original,) = (real / "forcing" / "wrf").glob("*.nc")
     copy = case.folder / "wrf.nc"
-    with xr.open_dataset(original, decode_cf=False) as dataset:
-        of_time = [name for name, variable in dataset.variables.items() if "south_north" not in variable.dims]
-        dataset[[*of_time, "XLAT", "XLONG", "T2", "Q2", "PSFC"]].to_netcdf(copy)
+    with xr.open_dataset(original, decode_times=False, decode_coords=False) as dataset:
+        dataset[["Times", "XLAT", "XLONG", "T2", "Q2", "PSFC"]].to_netcdf(copy)
 
     case.settings = settings(real, "wrf", domain={"resolution_arcsec": 120}, period={"allow_gaps": True}, **QUICK)
     with_orography = case.run()

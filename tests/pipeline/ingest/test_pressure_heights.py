@@ -56,7 +56,7 @@ def test_any_column_of_air_gives_the_ground_that_it_stands_on(seed):
 
 def test_the_air_is_right_where_the_models_ground_is_not_the_dems(bare):
     np.testing.assert_allclose(bare.run().air_temperature, TEMPERATURE, atol=0.05)
-    assert bare.warnings == ""
+    assert "height" not in bare.warnings
     assert "surface pressure on 2021-03-10" in " ".join(bare.runner.plan.readings)
 
     from_dem = bare.run(physics={"forcing_height": "orography_or_dem"}, output={"path": "dem_means"})

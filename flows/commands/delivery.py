@@ -65,7 +65,7 @@ def extract(
     selection = Selection(store, variables, start, end, allow_unfinished)
     notes: list[str] = []
     if polygons:
-        series = areas.means(selection, regional.chosen(polygons, name_field))
+        series = areas.means(selection, regional.chosen(polygons, name_field, notes))
     else:
         series = extracting.at_points(selection, _named_points(points, notes))
 

@@ -166,7 +166,7 @@ def _write_grid_and_regions(
     """Write the balances on a grid, and their regional means by calendar month, beside `output` or in that folder."""
     degrees = DEFAULT_CELL if options.grid_degrees is None else options.grid_degrees
     grid, data = gridding.gridded(records, balances, degrees, options.radius_km)
-    chosen_regions = regions.chosen(options.polygons)
+    chosen_regions = regions.chosen(options.polygons, None, report.notes)
     means_by_region = gridding.over_regions(grid, data, chosen_regions)
     report.notes += gridding.notes_on_regions(grid, chosen_regions, means_by_region)
 

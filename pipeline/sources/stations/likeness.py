@@ -18,7 +18,7 @@ HIGHEST_TRANSMISSION = 0.97
 NEARLY_ALL = 0.9  # of the daylight rows: neither bright clouds nor snow on a sensor last for so many
 LEAST_SWAPPED_SECONDS = 12 * SECONDS_PER_HOUR
 # The ground's longwave is about that of a black body at the air's temperature, and the sky's stays below it.
-HIGHEST_EMISSIVITY = 1.0
+HIGHEST_EMISSIVITY = 1.015  # days of fog or snowfall reach 1.01
 SEA_LEVEL_PRESSURES = (990, 1040)  # hPa
 SEA_LEVEL_EXCESS = 0.04  # the share by which such a median must exceed the standard pressure at the station
 

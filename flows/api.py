@@ -10,7 +10,7 @@ from flows.commands.comparisons import compare, validate
 from flows.commands.daily_and_budget import station_budget, station_daily
 from flows.commands.delivery import export, extract, regions
 from flows.commands.pictures import demo, plot
-from flows.commands.runs import fetch, init, plan, run, status
+from flows.commands.runs import fetch, init, inspect, plan, run, status
 from flows.commands.stations import station_calibrate, station_check, station_estimate, station_rank, station_screen
 from pipeline.core.base.errors import InputError, RunError, TpradError
 from pipeline.delivery.reports.tables import Analysis
@@ -30,6 +30,7 @@ __all__ = [
     "extract",
     "fetch",
     "init",
+    "inspect",
     "plan",
     "plot",
     "regions",

@@ -72,6 +72,9 @@ def _run(parsed: argparse.Namespace) -> int:
         case "demo":
             report = function(**options, progress=True)
             print(report, "Maps of the synthetic demo:", *report.pictures, sep="\n")
+        case "init" if "dem" in options:
+            path = function(**options, progress=True)
+            print(f"Wrote {path}. See what it would do with `tprad plan`, and start it with `tprad run`.")
         case "init":
             path = function(**options)
             print(f"Wrote {path}. Set its period and input paths, then check it with `tprad plan`.")

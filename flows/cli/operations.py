@@ -8,6 +8,7 @@ from flows.cli.commands import Commands, add_bounds, add_config, add_period
 def add_commands(commands: Commands) -> None:
     """Add the commands, in the order in which --help lists them."""
     _add_demo(commands)
+    _add_inspect(commands)
     _add_init(commands)
     add_config(commands.add("plan", "show the units, the disk space and the gaps in the inputs; computes nothing"))
     _add_run(commands)
@@ -33,9 +34,21 @@ def _add_demo(commands: Commands) -> None:
     _add_direct(parser)
 
 
+def _add_inspect(commands: Commands) -> None:
+    parser = commands.add("inspect", "say what tprad sees in input files, and how to read them; writes nothing")
+    parser.add_argument("path", metavar="PATH", nargs="+", help="a file, a folder or a pattern")
+
+
 def _add_init(commands: Commands) -> None:
-    parser = commands.add("init", "write a commented configuration")
+    parser = commands.add("init", "write a commented configuration, or one that runs on a DEM and a forcing")
     parser.add_argument("file", metavar="FILE", nargs="?", default="tprad.toml", help="default: %(default)s")
+    for flag in ("--dem", "--forcing"):
+        parser.add_argument(
+            flag,
+            action="append",
+            metavar="PATH",
+            help="a file, a folder, or a pattern in quotes; repeatable",
+        )
 
 
 def _add_run(commands: Commands) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flows.terminal import console
 from pipeline.core.base import storage
+from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
 from pipeline.core.settings.load import load_config, write_example
 from pipeline.core.store import lease
@@ -18,12 +19,45 @@ from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Runner
 from pipeline.operations.summary import Report
 
+Paths = str | Path | Sequence[str | Path]
 
-def init(file: str | Path = "tprad.toml") -> Path:
-    """Write a commented configuration, never over an existing file, and return its path."""
+
+def init(
+    file: str | Path = "tprad.toml",
+    *,
+    dem: Paths | None = None,
+    forcing: Paths | None = None,
+    progress: bool = False,
+) -> Path:
+    """Write a configuration, never over an existing file, and return its path. By default it is a commented example.
+
+    dem, forcing : files, folders or patterns, for which to write one that runs as it is; give both or neither
+    progress : say on standard error what was chosen; otherwise that goes to the `tprad` logger
+    """
     path = Path(file)
-    write_example(path)
+    if dem is None and forcing is None:
+        write_example(path)
+        return path
+    if dem is None or forcing is None:
+        raise InputError("Give both --dem and --forcing, or neither for a commented example.")
+
+    from pipeline.operations.inspection import starter
+
+    notes = starter.write(path, dem, forcing)
+    with console.Display() if progress else console.Silent() as listener:
+        for note in notes:
+            listener.note(note)
     return path
+
+
+def inspect(path: Paths) -> Analysis:
+    """Say what tprad sees in a file, a folder or a pattern, or in several, and how to read it. Nothing is written.
+
+    The table has a row for each group of files. Raises InputError only if none of the files can be read.
+    """
+    from pipeline.operations.inspection import report
+
+    return report.inspect(path)
 
 
 def plan(config: str | Path) -> Report:

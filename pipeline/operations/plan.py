@@ -175,7 +175,7 @@ class Plan:
             problems += dict.fromkeys(input_errors)
         problems += self._skipped_files()
         problems += self._faults_outside()
-        problems += self._lack_of_space()
+        problems += self.lack_of_space
         problems += self._too_many_workers()
         return problems
 
@@ -238,7 +238,9 @@ class Plan:
             "Lower it, or set compute.cluster."
         ]
 
-    def _lack_of_space(self) -> list[str]:
+    @property
+    def lack_of_space(self) -> list[str]:
+        """The one of the problems that says that the disk is too small, if it is."""
         if self.bytes_free is None or self.bytes_needed <= self.bytes_free:
             return []
         variables = ", ".join(self.context.config.output.variables)

@@ -1,7 +1,11 @@
 """Reads a configuration file, and writes a commented one to start from."""
 
+import contextlib
+import os
+from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -21,7 +25,11 @@ _NOT_A_TABLE = ("model_type", "dict_type")  # pydantic's names for the fault
 def load_config(file: str | Path) -> Config:
     """Return the configuration in a TOML file. Raise an InputError that lists its faults."""
     file = Path(file)
-    tables = read_toml(file, "configuration")
+    return from_tables(read_toml(file, "configuration"), file)
+
+
+def from_tables(tables: dict[str, Any], file: Path) -> Config:
+    """Return the configuration that a file with these tables holds. Raise an InputError that lists its faults."""
     try:
         config = Config.model_validate(tables)
     except ValidationError as error:
@@ -37,14 +45,45 @@ def load_config(file: str | Path) -> Config:
 def write_example(file: Path) -> None:
     """Write the commented example, but never over an existing file."""
     example = resources.files("pipeline.core.settings") / "example.toml"
+    write_new(file, example.read_text(encoding="utf-8"))
+
+
+def require_new(file: Path) -> None:
+    """Raise InputError if a file exists."""
+    if os.path.lexists(file):
+        raise InputError(f"{file} exists already and was left alone. Give another name.")
+
+
+def write_new(file: Path, text: str) -> None:
+    """Write a configuration, but never over an existing file."""
+    require_new(file)
+    with folder_of(file):
+        try:
+            with file.open("x", encoding="utf-8") as out:
+                out.write(text)
+        except OSError as error:
+            raise _unwritable(file, error) from None
+
+
+@contextlib.contextmanager
+def folder_of(file: Path) -> Iterator[None]:
+    """Make the folders that a file needs. If the `with` block fails, those that were made are removed again."""
+    absent = [folder for folder in file.parents if not os.path.lexists(folder)]
     try:
         file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("x", encoding="utf-8") as out:
-            out.write(example.read_text(encoding="utf-8"))
-    except FileExistsError:
-        raise InputError(f"{file} exists already and was left alone. Give another name.") from None
     except OSError as error:
-        raise InputError(f"{file}: cannot write it ({error.strerror}). Give another path.") from None
+        raise _unwritable(file, error) from None
+    try:
+        yield
+    except InputError:
+        for folder in absent:
+            with contextlib.suppress(OSError):
+                folder.rmdir()
+        raise
+
+
+def _unwritable(file: Path, error: OSError) -> InputError:
+    return InputError(f"{file}: cannot write it ({error.strerror}). Give another path.")
 
 
 def _explain(fault: ErrorDetails) -> str:

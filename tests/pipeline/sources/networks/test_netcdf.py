@@ -231,6 +231,17 @@ def test_a_header_that_counts_too_many_variables_is_refused_unread(tmp_path):
         read(tmp_path, content)
 
 
+def test_plumber2_keeps_standard_time_and_marks_what_it_filled(tmp_path):
+    filled = np.arange(len(DSR)) > 3
+    longwave = flux(samples.DLR, Standard_name="surface_downwelling_longwave_flux_in_air")
+    data = dataset(stamps("start", 10), LWdown=longwave, LWdown_qc=("time", 4 * filled)).expand_dims(["y", "x"])
+    data.time.attrs = {"info": "Time stamp indicates start time", "time_zone": "Australia/Sydney"}
+    found = read(tmp_path, netcdf(data))
+    assert_true(found)
+    np.testing.assert_array_equal(found.data.dlr.isna(), filled)
+    assert found.site == pytest.approx((LAT, LON, ELEVATION))
+
+
 def test_promice(tmp_path):
     variables = {name: ("time", np.resize(values, len(DSR))) for name, values in samples.promice_columns().items()}
     data = xr.Dataset(variables, {"time": stamps("start")})

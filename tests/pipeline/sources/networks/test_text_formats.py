@@ -161,3 +161,8 @@ def test_eddypro_stamps_the_ends(tmp_path):
 def test_the_limit_on_columns_holds_in_every_format(tmp_path, name):
     with pytest.raises(InputError, match="limit of 16,384 columns"):
         read(tmp_path, getattr(samples, name)() + 20_000 * "1,")
+
+
+def test_nead_between_tabs_and_tmy3_from_a_spreadsheet(tmp_path):
+    assert_true(read(tmp_path, samples.nead().replace(";", "\t")))
+    assert_true(read(tmp_path, samples.tmy3().replace(",24:00,", ",24:00:00,").replace("\n03/", "\n3/")))

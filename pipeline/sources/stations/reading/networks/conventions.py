@@ -1,4 +1,4 @@
-"""What the formats' readers share: the limits of text, a format's own choice of columns, and the place that it states."""
+"""What the formats' readers share: the limits of text, a format's own choice of columns, and its place."""
 
 import math
 import re

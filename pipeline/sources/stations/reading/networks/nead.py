@@ -29,7 +29,8 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
     lines = enumerate(conventions.lines(path, raw), start=1)
     metadata = _metadata(lines)
-    separator = metadata.get("field_delimiter") or ","
+    has_tabs = "\t" in metadata.get("fields", "")
+    separator = "\t" if has_tabs else metadata.get("field_delimiter") or ","
 
     def per_field(*keys: str) -> list[str]:
         text = next((metadata[key] for key in keys if metadata.get(key)), None)

@@ -79,7 +79,8 @@ def read_tmy3(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Tab
     frame, _ = pvlib_frames.call("read_tmy3", itertools.chain([_TMY3_NEUTRAL_SITE], lines), map_variables=False)
     # pvlib's own index moves all that falls on 29 February to the next day.
     dates = pd.to_datetime(frame["Date (MM/DD/YYYY)"], format="%m/%d/%Y")
-    clocks = pd.to_timedelta(frame["Time (HH:MM)"] + ":00")
+    hours_and_minutes = frame["Time (HH:MM)"].str.extract(r"(\d+:\d+)", expand=False)  # a spreadsheet adds seconds
+    clocks = pd.to_timedelta(hours_and_minutes + ":00")
     frame.index = pd.DatetimeIndex(dates + clocks)
 
     table = pvlib_frames.as_table(path, frame, _TMY3_COLUMNS, _units_in_headings(frame), station, wanted)

@@ -75,7 +75,7 @@ def _read_variables(file: SeriesFile, wanted: set[str], station: Station) -> Tab
 
 def _column(file: SeriesFile, name: str) -> Column:
     """Return all that the file says of a variable."""
-    standard_name = file.text(name, "standard_name")
+    standard_name = file.text(name, "standard_name") or file.text(name, "Standard_name")
     quantity = QUANTITY_BY_STANDARD_NAME.get(standard_name)
     if name in QUANTITY_BY_ARM_NAME and timing.is_arm(file):
         quantity = QUANTITY_BY_ARM_NAME[name]

@@ -19,6 +19,7 @@ from pipeline.sources.stations.station import STAMPS, Station
 ZONE_ATTRIBUTES = ("time_shown_in", "utc_offset", "time_zone", "timezone", "tz", "time_zone_offset", "gmt_offset")
 # The attributes of the time axis that may say which moment of an interval is stamped.
 STAMP_ATTRIBUTES = ("info", "long_name", "comment", "description", "timestamp_meaning")
+FLUXNET_LSM_INFO = "Time stamp indicates start time"  # marks the time axis that the converter FluxnetLSM writes
 USUAL_CALENDARS = ("standard", "gregorian", "proleptic_gregorian")
 STAMP_TOLERANCE = 0.05  # the share of an interval by which a stamp may miss its start, centre or end
 
@@ -59,7 +60,8 @@ def is_from_fluxnet(file: SeriesFile) -> bool:
     """Return whether a file was made from a flux network's tables, as those of PLUMBER2 and OzFlux are."""
     attributes = file.attributes()
     has_mark = any(key.lower().startswith(("fluxnet", "qc_flag_descriptions")) for key in attributes)
-    return has_mark or "ozflux" in " ".join(map(str, attributes.values())).lower()
+    is_of_ozflux = "ozflux" in " ".join(map(str, attributes.values())).lower()
+    return has_mark or is_of_ozflux or file.text(file.time_name, "info") == FLUXNET_LSM_INFO
 
 
 def is_arm(file: SeriesFile) -> bool:

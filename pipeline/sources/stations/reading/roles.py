@@ -40,7 +40,8 @@ _NO_GLOBAL_SHORTWAVE = {
 }
 _NOT_OF_THE_AIR = {
     r"soil|tsoil|depth|\d+ ?cm deep|土壤|地温": "measured in the soil",
-    r"panel|ptemp|(logger|battery|enclosure|internal|cpu) (temp(erature)?|humidity|rh)|面板|机箱": "measured in the logger",
+    r"panel|ptemp|面板|机箱": "measured in the logger",
+    r"(logger|battery|enclosure|internal|cpu) (temp(erature)?|humidity|rh)": "measured in the logger",
     r"body|(case|dome|housing) temp(erature)?|cnr ?\d|pyrgeometer|radiometer": "that of an instrument's body",
 }
 _OTHER_THINGS = {
@@ -65,7 +66,8 @@ _OTHER_THINGS = {
 }
 # Phrases that hold one of those words but say nothing against the column, such as "from a net radiometer".
 _HARMLESS = re.compile(
-    r"net radiometer|gc net|(filtered|screened|left) out|(direct|beam)( and| plus)? diffuse|diffuse( and| plus)? (direct|beam)"
+    r"net radiometer|gc net|(filtered|screened|left) out"
+    r"|(direct|beam)( and| plus)? diffuse|diffuse( and| plus)? (direct|beam)"
     r"|tilt correct\w*|corrected for [\w ]*|(up|down)(ward)? (looking|facing)"
     r"|above (the )?(mean )?(sea level|msl|(bare )?soil)|(not|non) (reduced|corrected) to (mean )?sea level"
 )

@@ -23,7 +23,7 @@ _NUMBER_START = re.compile(r"\s*[-+\N{MINUS SIGN}]?[.,]?\d")
 # The start of a date, such as "2024-01-3" or "31/01/2".
 _DATE_START = re.compile(r"\d+[-/]\d+[-/]\d")
 # Two words in a row, such as "soil heat", which few units have.
-_PROSE = re.compile(r"[A-Za-z]{3,} [A-Za-z]{4,}")
+_PROSE = re.compile(r"[A-Za-z]{3} [A-Za-z]{4}")
 
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:

@@ -129,6 +129,7 @@ PLACE_NAMES = {
 }
 
 MAX_HEADING_CHARACTERS = 100
+MAX_SPLIT_CHARACTERS = 1000  # a longer heading is not searched for a unit, which would be slow
 
 # All but letters and digits, such as the "_" of "SW_IN".
 PUNCTUATION = re.compile(r"[\W_]+")
@@ -163,6 +164,8 @@ class Meaning(NamedTuple):
 
 def split_unit(heading: str) -> tuple[str, str]:
     """Return a heading's name, and the unit that is written in it or else ""."""
+    if len(heading) > MAX_SPLIT_CHARACTERS:
+        return heading, ""
     text = unicodedata.normalize("NFKC", heading).strip()
     text = _AVERAGED.sub("", text)
     unit = _UNIT_IN_BRACKETS.search(text) or _UNIT_SUFFIX.search(text)

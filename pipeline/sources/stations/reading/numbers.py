@@ -23,6 +23,7 @@ BLANKS = _BLANK_WORDS | _BLANK_SIGNS | _SPREADSHEET_ERRORS
 # The numbers that loggers and networks write for a missing value.
 LOW_MARKERS = (-99, -99.9, -99.99, -999, -999.9, -999.99, -6999, -7999, -9999, -9999.9, -99999, -999999, -9999000)
 HIGH_MARKERS = (6999, 7999, 9999, 9999.9, 32766, 32767, 999999)
+HUGE_MARKER = 9e19  # anything beyond is a model's fill value, such as 1e20 in single precision
 
 # A word with a comma between digits, such as "1,234".
 _NUMBER_WITH_COMMA = re.compile(r"\S*\d,\d\S*")
@@ -112,7 +113,7 @@ class NumberReader:
 
 
 def without_markers(values: NDArray[np.float64], more: Sequence[float] = ()) -> NDArray[np.float64]:
-    """Return the values with NaN for infinities, the usual markers of missing values, and `more`."""
+    """Return the values with NaN for huge ones, the usual markers of missing values, and `more`."""
     markers = [*LOW_MARKERS, *HIGH_MARKERS, *more]
-    is_missing = np.isin(values, markers) | np.isinf(values)
+    is_missing = np.isin(values, markers) | (np.abs(values) >= HUGE_MARKER)
     return np.where(is_missing, np.nan, values)

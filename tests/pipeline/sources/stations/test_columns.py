@@ -256,3 +256,9 @@ def test_limits_are_named(tmp_path, monkeypatch, row, message):
     (tmp_path / "a").write_text(f"time,dlr\n{row}\n")
     with pytest.raises(InputError, match=message):
         record.read(Station(tmp_path / "a"), ["dlr"])
+
+
+@pytest.mark.parametrize("fill", [1e20, 9.97e36, -1e308])
+def test_a_models_fill_value_is_missing(tmp_path, fill):
+    found = read(tmp_path, CLEAN.assign(dlr=CLEAN.dlr.mask(FILLED, fill)))
+    np.testing.assert_allclose(found.data.dlr, CLEAN.dlr.mask(FILLED))

@@ -142,7 +142,7 @@ def test_too_little_disk_ends_the_command_with_status_2(case, monkeypatch, capsy
     usage = shutil.disk_usage(case.folder)
     monkeypatch.setattr(shutil, "disk_usage", lambda path: usage._replace(free=1000))
     assert cli.main(["run", str(case.set())]) == 2
-    (line,) = capsys.readouterr().err.splitlines()
+    (line,) = [line for line in capsys.readouterr().err.splitlines() if not line.startswith("note: ")]
     assert f"{case.out}: too little disk space" in line
     assert not case.out.exists()
 

@@ -17,7 +17,7 @@ from pipeline.core.provenance import recorded
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Template
-from pipeline.engine import outside, survey, trace
+from pipeline.engine import earlier_readings, outside, survey, trace
 from pipeline.engine.context import LISTED_FILES
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Notes, Published, Stage, all_files
@@ -55,7 +55,7 @@ class ProductStage(Published):
         self.optics = optics
         self.name = store.path.stem
         self.blocks = layout.blocks
-        self.conflict = layout.conflict
+        self.conflict = layout.conflict or earlier_readings.conflict(layout)
         self.start_over = layout.start_over
         self._standing = functools.cache(functools.partial(outside.standing, self))
 

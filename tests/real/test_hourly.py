@@ -43,6 +43,7 @@ def test_level_ground_keeps_the_daily_mean_of_merra2(case, real):
     step = 1 / 16  # cell centres that fall on MERRA-2's
     domain = {"bounds": [75 - step / 2, 24 - step / 2, 105 + step / 2, 39 + step / 2], "resolution_arcsec": 225}
     forcing = {"format": "merra2", "path": real / "forcing" / "merra2"}
+    case.set(physics={"forcing_height": "orography_or_dem"})
     got = case.run(forcing=forcing, domain=domain, period=NEW_YEAR, output={"variables": ["dsr_flat"]})
     source = merra2(real, "rad").SWGDN.mean("time").sel(lat=slice(24, 39), lon=slice(75, 105))
     daily = got.dsr_flat.mean("time")
@@ -155,6 +156,7 @@ def one_cell(case, real, lat, lon, day, form, pattern):
 
 def test_era5_keeps_its_hourly_fluxes(case, real):
     one_cell(case, real, 27, 71, dt.date(2024, 7, 15), "era5", "era5_Jai*")
+    case.set(physics={"forcing_height": "orography_or_dem"})  # so that the forcing stands at the ground's height
     got = case.run(physics={"longwave": "forcing"}, output={"variables": ["dsr", "dsr_direct", "dlr"]}).squeeze()
     source = xr.merge(map(xr.load_dataset, (real / "forcing" / "era5").glob("era5_Jai*")), compat="override")
     source = source.sel(latitude=27, longitude=71, valid_time=got.time + np.timedelta64(1, "h"))

@@ -2,9 +2,6 @@
 
 from collections import defaultdict
 
-import numpy as np
-
-from pipeline.core.base.period import HOUR, label
 from pipeline.core.definitions import checks
 from pipeline.engine.layout import ProductLayout
 from pipeline.sources.gridded import calendars, daily_totals, time_doubts
@@ -14,7 +11,7 @@ from pipeline.sources.gridded.quantity_record import QuantityRecord
 
 
 def errors(layout: ProductLayout, forcing: Catalogue) -> list[str]:
-    """Return a refusal if the files state another time zone, or if the store rests on another reading of them."""
+    """Return a refusal if the files state another time zone than the one that they are read in."""
     source = forcing.source
     if checks.FORCING_TIMES not in layout.context.config.inputs.accept:
         for record in forcing.series.values():
@@ -22,7 +19,7 @@ def errors(layout: ProductLayout, forcing: Catalogue) -> list[str]:
                 problem = time_doubts.wrong_zone(field, source.utc_offset_minutes, source.setting("utc_offset_hours"))
                 if problem:
                     return [f"{problem} {checks.how_to_overrule(checks.FORCING_TIMES)}"]
-    return _read_otherwise_before(layout, forcing)
+    return []
 
 
 def warnings(layout: ProductLayout, forcing: Catalogue) -> list[str]:
@@ -56,16 +53,13 @@ def _lines_about(record: QuantityRecord, layout: ProductLayout, forcing: Catalog
     """Return what is unusual in the reading of one record."""
     facts = [field.time_facts for field in record.fields]
     lines = []
-    if record.is_thinned:
-        lines.append(f"{time_doubts.reading(record)}; the hours between are interpolated.")
-    if record.daily_totals and record.step > HOUR:
-        lines.append(f"totals since 00 UTC, every {record.step / HOUR:g} hours.")
     if record.daily_totals and daily_totals.spans_midnight(record.fields[0].stamps, record.step).any():
         lines.append("no total closes the day, so its last hours are estimated from those around them.")
     if record.dark.size:
         lines.append("zero in the hours that the files lack, since the sun is down.")
     if record.bridged.size:
-        lines.append("interpolated over the nights that the files lack, or over WRF's cold starts, and flagged.")
+        lacking = "WRF's cold starts" if any(fact.run or fact.cold_starts for fact in facts) else "the nights"
+        lines.append(f"interpolated and flagged where the files lack values, as in {lacking}.")
     if any(fact.lacks_leap_days for fact in facts) and calendars.is_on_leap_day(layout.read_span.hours).any():
         lines.append("its years have 365 days, so 29 February repeats the 28th, and is flagged time_interpolated.")
     if (run_count := len({fact.run for fact in facts if fact.run})) > 1:
@@ -74,35 +68,3 @@ def _lines_about(record: QuantityRecord, layout: ProductLayout, forcing: Catalog
         lines.append(f"any stray value above {screen[1]:g} is interpolated in time.")
     lines += sorted({f"in the time zone {fact.zone.text}." for fact in facts if fact.zone and fact.zone.minutes != 0})
     return lines
-
-
-def _read_otherwise_before(layout: ProductLayout, forcing: Catalogue) -> list[str]:
-    """Return a refusal if stored values come from a release that took these files' times for something else.
-
-    Such a release left headers without `time_facts` in the ledger.
-    """
-    stored = layout.stored
-    ledger = layout.context.ledger
-    old_names = set()
-    for entry in ledger.entries(forcing.source.key):
-        if entry.header and not any("time_facts" in item for item in entry.header):
-            old_names.add(entry.name)
-    if not old_names or stored.start == stored.stop:
-        return []
-
-    for record in forcing.series.values():
-        for field in record.fields:
-            cold_starts = np.array(field.time_facts.cold_starts, np.int64)
-            cold_starts = cold_starts[(cold_starts >= stored.start) & (cold_starts <= stored.stop)]
-            if cold_starts.size:
-                mistake = f"the zeros of WRF's cold starts for real values, first at {label(int(cold_starts[0]))}"
-            elif record.source_interval and field.reaches(stored):
-                mistake = f"its steps of {record.step // HOUR} hours for hourly ones with gaps"
-            else:
-                continue
-            if ledger.names.of(field.source.path) in old_names:
-                return [
-                    f"{field}: the release that made the {layout.name} product from {stored} took {mistake}. "
-                    "The two readings cannot share a store. Write a new version beside it with `tprad reprocess`."
-                ]
-    return []

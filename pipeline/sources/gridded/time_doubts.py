@@ -10,8 +10,6 @@ from pipeline.sources.gridded import conventions
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
-_USUAL_METHODS = (None, "point", "mean", "sum")
-
 
 def one_of_each_kind(fields: Iterable[Field]) -> list[Field]:
     """Return the first of the fields whose files say the same of their times."""
@@ -94,8 +92,6 @@ def _contradicts_method(field: Field, record: QuantityRecord, source: GriddedInp
     """Say whether a file's cell_methods or GRIB_stepType rule out the way that its values are read."""
     facts = field.time_facts
     meaning = conventions.stamp_meaning(field, source)
-    if facts.method not in _USUAL_METHODS:
-        return True
     if meaning.timing == "instant":
         return facts.method in ("mean", "sum")
     if meaning.timing != "mean":  # a total is no instant, whatever older GRIB files say

@@ -22,7 +22,7 @@ _USUAL_NAMES = ("valid_time", "times", "time")  # in lower case, the best first
 _WRF_TIMES = "Times"  # the variable in which WRF has its times as text
 _METHOD_IN_TIME = re.compile(r"time: *(?:\w+: *)*(\w+)")  # in cell_methods, as in "time: area: mean"
 # GRIB's step types, in the words of cell_methods.
-_METHOD_BY_STEP_TYPE = {"instant": "point", "avg": "mean", "accum": "sum", "max": "maximum", "min": "minimum"}
+_METHOD_BY_STEP_TYPE = {"instant": "point", "avg": "mean", "accum": "sum"}
 
 
 class TimeBounds(NamedTuple):

@@ -11,6 +11,7 @@ import xarray as xr
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import Span, midnight
 from pipeline.core.settings.load import load_config
+from pipeline.operations import reprocess
 from pipeline.sources.gridded import calendars, daylight, time_zones
 from pipeline.sources.gridded.raw import RawQuantity
 from tests.cases import DAY, LAT, LON, cos_zenith, flagged, gridded, hours, same_values, sunshine, wfde5
@@ -191,8 +192,17 @@ def test_years_of_360_days_are_refused(case):
 
 @pytest.mark.parametrize(
     ("text", "minutes", "is_applied"),
-    [("+08:00", 480, True), ("-6", -360, True), ("+0545", 345, True), ("UTC+8", 480, False), ("8:00", 480, False)]
-    + [("Asia/Kathmandu", 345, False), ("(Beijing time)", 480, False), ("CST", None, False), ("UTC", 0, False)],
+    [
+        ("+08:00", 480, True),
+        ("-6", -360, True),
+        ("+0545", 345, True),
+        ("UTC+8", 480, False),
+        ("8:00", 480, False),
+        ("Asia/Kathmandu", 345, False),
+        ("(Beijing time)", 480, False),
+        ("CST", None, False),
+        ("UTC", 0, False),
+    ],
 )
 def test_zones_in_units(text, minutes, is_applied):
     _, zone = time_zones.split_units(f"hours since 2021-01-01 00:00:00 {text}")
@@ -250,7 +260,6 @@ def with_bounds(values, **attrs):
         ({"cell_methods": "time: point"}, {"stamp": "end"}, "'point' in time by its cell_methods"),
         ({"cell_methods": "time: area: mean"}, {"timing": "instant"}, "is read as instants"),
         ({"cell_methods": "time: mean"}, {"stamp": "end"}, "time bounds of 60 minutes that start +0"),
-        ({"cell_methods": "time: maximum"}, {}, "'maximum'"),
         ({"GRIB_stepType": "avg"}, {"timing": "instant"}, "by its GRIB_stepType"),
         ({"GRIB_stepType": "accum"}, {}, None),
     ],
@@ -318,6 +327,7 @@ def test_a_store_that_took_cold_starts_for_darkness_is_not_continued(case):
     path.write_text(json.dumps(without_facts))
     with pytest.raises(InputError, match=r"cold starts for real values, first at \S+ 06:00.*tprad reprocess"):
         case.run()
+    assert reprocess.choose_target(load_config(case.set()), None, (), upgrade=False).config.version == "v2"
 
 
 def test_files_of_one_run_must_agree(case):

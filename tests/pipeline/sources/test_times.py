@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from flows import api
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import Span, midnight
 from pipeline.core.settings.load import load_config
@@ -348,3 +349,14 @@ def test_cold_starts_are_no_black_cloud(case, length, is_joined):
     np.testing.assert_allclose(got.dlr, 230, atol=1.5)
     np.testing.assert_allclose(got.dsr_direct[4:8], 0.7 * got.dsr[4:8], rtol=0.02)
     assert flagged(got, "time_interpolated").values.nonzero()[0].tolist() == ([5, 6] if length == 23 else [])
+
+
+@pytest.mark.parametrize(
+    ("product", "of_day"), [("era5", range(0, 24, 3)), ("era5", range(15)), ("era5-land", range(1, 24, 3))]
+)
+def test_a_product_agrees_with_its_own_forcing_in_a_comparison(case, product, of_day):
+    domain = {"bounds": [89.85, 29.85, 90.15, 30.15]}
+    run_on(case, download(product, of_day), product, domain=domain, output={"variables": ["dsr_flat"]})
+    scores = api.compare(case.set(), [case.folder / "forcing"], format=product).table
+    assert len(scores)
+    assert (scores.rmse < 3).all()

@@ -20,6 +20,7 @@ from pipeline.core.store.store import Store
 from pipeline.engine import history, science, store_settings
 from pipeline.engine.store_settings import Settings
 from pipeline.sources import dem, dem_checks, mask
+from pipeline.sources.dem_selection import NotHeightsError
 
 MAX_MARGIN = 4000  # the most cells that the horizon search may reach beyond the domain
 LISTED_FILES = 50  # the most files of one role that a store's attributes list; its records list every file
@@ -48,9 +49,7 @@ class RunContext:
         history.forget(config, self.ledger, forget)
 
         self.mask = mask.read(config)
-        surveyed, self.warnings = dem.survey(config, self.padded_window, self.mask, self._check_dem)
-        self.dem, dem_readings, dem_warnings = self._with_checked_values(surveyed)
-        self.warnings += dem_warnings
+        self.dem, dem_readings, self.warnings = self._read_dem(config)
         self.readings = [*dem_readings, *self.mask.readings]  # what was taken for what, and what was left out
         self.newer_defaults = science.newer_defaults(self.config)
         if overwrite and self.newer_defaults:
@@ -68,18 +67,20 @@ class RunContext:
         recorded = [source.path for sources in left_out for source in sources if source.path.name in recorded_names]
         history.refuse_a_smaller_dem(self.manifest, terrain, surveyed.files + recorded, uncovered_cells)
 
-    def _with_checked_values(self, surveyed: dem.Dem) -> dem_checks.Checked:
-        """Check the DEM's values. A refusal of files that a terrain has been made from also says what is affected."""
+    def _read_dem(self, config: Config) -> dem_checks.Checked:
+        """Survey and check the DEM. A refusal of files that a terrain was made from also says what is affected."""
         try:
-            return dem_checks.check(surveyed, self.config, self.padded_window, self.manifest)
-        except InputError as error:
+            surveyed, survey_warnings = dem.survey(config, self.padded_window, self.mask, self._check_dem)
+            checked = dem_checks.check(surveyed, config, self.padded_window, self.manifest)
+        except NotHeightsError as error:
             recorded = {entry.sha256 for entry in self.ledger.entries("dem")}
-            if recorded != {self.manifest.digest(path) for path in surveyed.files}:
+            if not recorded or not all(self.manifest.digest(path) in recorded for path in error.paths):
                 raise
             raise InputError(
-                f"{error} The terrain in {self.folder} was made from these files, and all its products rest on it: "
+                f"{error} The terrain in {self.folder} was made from this DEM, and all its products rest on it: "
                 "once the DEM is mended, write a new version with `tprad reprocess --version NAME`."
             ) from None
+        return checked._replace(warnings=survey_warnings + checked.warnings)
 
     def store(self, name: str) -> Store:
         """Return the published store of a product."""

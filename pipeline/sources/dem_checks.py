@@ -24,10 +24,10 @@ from pipeline.sources.dem import Dem, pixels_around
 from pipeline.sources.dem_files import opened
 from pipeline.sources.dem_raster import Raster
 from pipeline.sources.dem_scan import Findings
-from pipeline.sources.dem_selection import name_some
+from pipeline.sources.dem_selection import NotHeightsError, name_some
 from pipeline.sources.mask import WGS84
 
-MOST_THREADS = 8  # each holds a block of a raster, and what is worked out from it
+MOST_THREADS = 4  # each holds a block of a raster, and what is worked out from it
 OTHER_UNIT_IN_NAME = re.compile(r"(?i)(?<![a-z])(ft|feet|dm|decimet(re|er)s?)(?![a-z])")
 
 Fact = TypeVar("Fact")
@@ -119,9 +119,10 @@ class _Checker:
                 f"{comparison.first:,.0f} and {comparison.second:,.0f} m, and differ by {comparison.difference:,.0f} m."
             )
             if dem_agreement.differ_widely(comparison, first, second):
-                raise InputError(
+                raise NotHeightsError(
                     f"{problem} One is another layer, such as a hillshade, or is in feet or decimetres, or is filled "
-                    f"with zeros. Leave it out of the DEM, or convert it to metres.{self._ending(checks.DEM_OVERLAP)}"
+                    f"with zeros. Leave it out of the DEM, or convert it to metres.{self._ending(checks.DEM_OVERLAP)}",
+                    (first.source.path, second.source.path),
                 )
             if dem_agreement.differ(comparison, first, second):
                 doubts.append(problem)

@@ -21,6 +21,14 @@ FIRST_SKIPPED = re.compile(r"_(num|EDM|FLM|HEM|WBM|ACM|QL\w*)\.tiff?$|\.(aux\.xm
 FIRST_VARIABLES = ("elevation", "elev", "dem", "z", "height", "altitude", "topo", "band1")
 
 
+class NotHeightsError(InputError):
+    """Some files of the DEM hold something other than heights in metres, though the first releases took them."""
+
+    def __init__(self, message: str, paths: tuple[Path, ...] = ()) -> None:
+        super().__init__(message)
+        self.paths = paths
+
+
 @dataclass
 class Selection:
     """The rasters that are taken for heights, in order of their paths, and the files that are not."""
@@ -70,9 +78,10 @@ def select(config: Config) -> Selection:
     if selection.warnings:
         raise InputError(selection.warnings[0])
     kind, sources = next(iter(selection.left_out.items()))
-    raise InputError(
+    raise NotHeightsError(
         f"{name_some(sources)}: not a raster of elevation; it holds {kind}. Give the heights themselves in {KEY}, "
-        f"as a raster of one band in metres. {checks.how_to_overrule(checks.DEM_LAYER)}"
+        f"as a raster of one band in metres. {checks.how_to_overrule(checks.DEM_LAYER)}",
+        (sources[0].path,),
     )
 
 

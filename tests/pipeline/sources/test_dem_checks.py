@@ -1,5 +1,7 @@
 """Undeclared voids, spikes and rasters that disagree are found, and honest ground that looks like them passes."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 import rasterio
@@ -7,6 +9,7 @@ import rasterio
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.sources import dem_fills, dem_scan
+from pipeline.stations import sky
 from tests.cases import level
 from tests.dems import COLUMNS, GROUND, ROWS, TRANSFORM, read, save
 
@@ -134,3 +137,14 @@ def test_a_run_scans_its_dem_once_and_keeps_its_warning(case, monkeypatch):
     assert plan.complete
     assert "taken for voids" in plan.warnings[0]
     assert '"dem_zeros"' in plan.warnings[0]
+
+
+def test_a_station_is_told_of_its_dem_and_gets_no_shade_from_a_hillshade(tmp_path):
+    save(tmp_path / "dem.tif", np.where(COLUMNS == 50, 0, 4000.0))
+    save(tmp_path / "dem_hillshade.tif", 60.0 * COLUMNS)
+    record = SimpleNamespace(station=SimpleNamespace(dem=tmp_path), site=(30.05, 90.042, 4000), name="A", notes=[])
+    assert not sky.horizon(record).packed.any()
+    notes = "\n".join(record.notes)
+    assert "dem_hillshade.tif" in notes
+    assert "taken for voids" in notes
+    assert "accept" not in notes

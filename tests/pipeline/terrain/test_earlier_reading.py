@@ -41,8 +41,9 @@ def test_a_hillshade_that_was_hidden_makes_nothing_stale(case):
         assert case.computed == {}
 
 
-def test_a_refusal_of_the_files_of_a_terrain_names_it(case):
-    case.dem(shade, name="dem2.tif")
+@pytest.mark.parametrize(("name", "dtype"), [("dem2.tif", "float32"), ("dem.tif", "uint8")])
+def test_a_refusal_of_the_files_of_a_terrain_names_it(case, name, dtype):
+    case.dem(shade, name=name, dtype=dtype)
     case.run(inputs=TRUSTING)
-    with pytest.raises(InputError, match=r"dem2\.tif disagree.*was made from these files.*tprad reprocess"):
+    with pytest.raises(InputError, match=rf"{name}.*was made from this DEM.*tprad reprocess"):
         case.run(inputs=CHECKING)

@@ -87,6 +87,8 @@ def _decode(raw: bytes, file: Path, kind: str) -> str:
 def _syntax_advice(text: str, error: str) -> str:
     """Return the likeliest remedy for a syntax error, judged by the line that it names."""
     line = _line_named_in(error, text)
+    if line.startswith("```"):
+        return "Remove the lines of backticks, which were copied with the text."
     if "\\" in line:
         return "Write paths with forward slashes."
     before_comment = line.partition("#")[0]

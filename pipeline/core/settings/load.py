@@ -20,6 +20,7 @@ from pipeline.core.settings.section import Section
 
 MAX_FAULTS = 10  # the most faults that one message lists
 _NOT_A_TABLE = ("model_type", "dict_type")  # pydantic's names for the fault
+_WITHOUT_QUOTES = ("float_type", "int_type", "bool_type")
 
 
 def load_config(file: str | Path) -> Config:
@@ -113,7 +114,8 @@ def _in_words(key: str, fault: ErrorDetails) -> str:
     value = shortened(storage.without_secrets(repr(fault["input"])))
     sentence = fault["msg"]
     clause = sentence[0].lower() + sentence[1:]
-    return f"{key} is {value}, but {clause}"
+    is_quoted = isinstance(fault["input"], str) and fault["type"] in _WITHOUT_QUOTES
+    return f"{key} is {value}, but {clause}{', written without quotes' if is_quoted else ''}"
 
 
 def _other_home(key: str, fault: ErrorDetails) -> str:

@@ -75,7 +75,8 @@ def _findings(files: Inventory) -> list[Finding]:
     if not (rasters or by_kind[Kind.VECTOR] or arrays.data_sets):
         others += by_kind[Kind.COMPANION]
     if others and not findings:
-        files.faults |= {path: f"{path}: by its name it is no input of tprad. Give a data file." for path in others}
+        for path in others:
+            files.faults[path] = f"{path}: by its name it is no input. Give a data file, such as a shapefile's .shp."
     elif others:
         finding = Finding("not used", others)
         finding.add("files", some_names([path.name for path in others]))

@@ -30,6 +30,8 @@ def load(tmp_path, text, encoding="utf-8"):
         ("start = 2024-01-01", "start = 2024-01-01T06:00:00", "whole UTC day"),
         ('"dem/*.tif"', '"C:\\dem"', "forward slashes"),
         ('"out"', "\u201cout\u201d", "retype its quotes"),
+        ("# workers = 2", 'workers = "2"', "without quotes"),
+        ("[domain]", "```toml\n[domain]", "backticks"),
         ("# workers = 2", "workers = 0", "compute.workers is 0"),
     ],
 )

@@ -6,6 +6,7 @@ import xarray as xr
 
 from pipeline.core.base.errors import InputError
 from pipeline.sources.stations import clock
+from pipeline.sources.stations.reading.networks.netcdf import damage
 from tests.pipeline.sources.networks import samples
 from tests.pipeline.sources.networks.samples import (
     DSR,
@@ -240,6 +241,16 @@ def test_plumber2_keeps_standard_time_and_marks_what_it_filled(tmp_path):
     assert_true(found)
     np.testing.assert_array_equal(found.data.dlr.isna(), filled)
     assert found.site == pytest.approx((LAT, LON, ELEVATION))
+
+
+def test_a_heap_that_would_hold_the_library_in_a_loop_is_found(tmp_path):
+    dataset().to_netcdf(tmp_path / "a.nc", engine="netcdf4")
+    content = bytearray((tmp_path / "a.nc").read_bytes())
+    damage.check(content)
+    first_object = content.index(b"GCOL") + 16
+    content[first_object : first_object + 16] = bytes(16)
+    with pytest.raises(ValueError, match="heaps is damaged"):
+        damage.check(content)
 
 
 def test_promice(tmp_path):

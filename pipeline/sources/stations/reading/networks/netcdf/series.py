@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading.networks.netcdf import classic
+from pipeline.sources.stations.reading.networks.netcdf import damage
 
 if TYPE_CHECKING:
     import netCDF4
@@ -31,7 +31,7 @@ def open_series(path: Path, raw: bytes) -> Iterator[SeriesFile]:
     """Open the content `raw`. Raises InputError if it has no times, too many, or no series of one place."""
     import netCDF4
 
-    classic.check_header(raw)
+    damage.check(raw)
     with netCDF4.Dataset("station", memory=raw) as dataset:
         dataset.set_auto_maskandscale(False)
         yield SeriesFile(path, dataset)

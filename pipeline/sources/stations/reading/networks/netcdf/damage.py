@@ -1,18 +1,53 @@
-"""Checks that the header of a classic netCDF file fits in the file.
+"""Finds the damage to a file that the netCDF library does not survive.
 
-The netCDF library trusts the header's counts, so one damaged byte can make it take gigabytes of memory.
+The library trusts the counts in a classic file's header, so one wrong byte can make it take gigabytes
+of memory. In a netCDF-4 file, one wrong byte in a heap can send it round a loop for ever.
 """
 
-SIGNATURE = b"CDF"
+import struct
+
+CLASSIC_SIGNATURE = b"CDF"
 WORD_BYTES = 4  # the size of a tag, and what names and values are padded to
 # The bytes of one value, by the code of its type.
 TYPE_BYTES = {1: 1, 2: 1, 3: 2, 4: 4, 5: 4, 6: 8, 7: 1, 8: 2, 9: 4, 10: 8, 11: 8}
 
+# HDF5's global heaps begin with this signature and their size. Each object begins with its number and its size.
+HEAP_SIGNATURE = b"GCOL\x01\0\0\0"
+HEAP_HEADER = struct.Struct("<8xQ")
+OBJECT_HEADER = struct.Struct("<H6xQ")
+OBJECT_ALIGNMENT = 8  # bytes
+FREE_SPACE = 0  # the number of the object that fills the rest of a heap. Its size includes its header.
 
-def check_header(raw: bytes) -> None:
-    """Raise ValueError if a file is classic netCDF, and its header counts more than the file holds."""
-    if not raw.startswith(SIGNATURE):
+
+def check(raw: bytes) -> None:
+    """Raise ValueError if the content of a netCDF file is not safe to open."""
+    if raw.startswith(CLASSIC_SIGNATURE):
+        _check_classic_header(raw)
         return
+    start = raw.find(HEAP_SIGNATURE)
+    while 0 <= start <= len(raw) - HEAP_HEADER.size:
+        end = _checked_heap_end(raw, start)
+        start = raw.find(HEAP_SIGNATURE, end)
+
+
+def _checked_heap_end(raw: bytes, start: int) -> int:
+    """Return where the objects of a heap end. Raises ValueError at one that does not lead on to the next."""
+    (heap_bytes,) = HEAP_HEADER.unpack_from(raw, start)
+    end = min(start + heap_bytes, len(raw))
+    position = start + HEAP_HEADER.size
+    while position + OBJECT_HEADER.size <= end:
+        number, size = OBJECT_HEADER.unpack_from(raw, position)
+        if number != FREE_SPACE:
+            padding = -size % OBJECT_ALIGNMENT
+            size += OBJECT_HEADER.size + padding
+        if not 0 < size <= heap_bytes:
+            raise ValueError("one of its heaps is damaged")
+        position += size
+    return position
+
+
+def _check_classic_header(raw: bytes) -> None:
+    """Raise ValueError if the header counts more than the file holds."""
     header = _Header(raw)
     header.count()  # of records
     for _ in header.entries():  # the dimensions
@@ -30,7 +65,7 @@ class _Header:
     """A position in a header, which moves on as the header is read."""
 
     def __init__(self, raw: bytes) -> None:
-        version = raw[len(SIGNATURE)]
+        version = raw[len(CLASSIC_SIGNATURE)]
         self.count_bytes = 8 if version == 5 else 4
         self.offset_bytes = 4 if version == 1 else 8
         self._raw = raw

@@ -6,12 +6,13 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import delivery, grib, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations
+from benchmarks import delivery, grib, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations, subgrid
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "kernel": kernel.run,
     "horizons": horizons.run,
     "hourly": hourly.run,
+    "subgrid": subgrid.run,
     "scaling": scaling.run,
     "month": scaling.run_month,
     "planning": planning.run,

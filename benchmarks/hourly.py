@@ -20,7 +20,7 @@ from kernels.loops.hourly.kernel import radiate
 from pipeline.core.store.shards import ShardedArray
 from pipeline.operations.plan import Plan
 from pipeline.radiation.hourly import Hourly
-from pipeline.terrain.layers import read_ground
+from pipeline.terrain.ground import read_ground
 
 DAYS = 8
 UNIT = "ns a cell-hour"

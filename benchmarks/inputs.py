@@ -75,6 +75,8 @@ def configure(
     product: str | None = None,
     workers: int | None = None,
     mod06_folder: str | None = None,
+    dem: Path | None = None,
+    subgrid: bool | None = None,
 ) -> Path:
     """Write a configuration and the forcing that it needs, and return the configuration's path.
 
@@ -83,6 +85,8 @@ def configure(
     skip_days : how long after START the period begins
     product, workers : left to tprad's defaults if None
     mod06_folder : the name of a folder of MODIS cloud files (MOD06) within `folder`
+    dem : a DEM in place of the usual one, which is read without sub-grid terrain
+    subgrid : the value of terrain.subgrid for that DEM; left to tprad's default if None
     """
     forcing_days = skip_days + days
     _write_forcing(folder, forcing_days)
@@ -90,7 +94,7 @@ def configure(
     last_day = START + dt.timedelta(days=forcing_days - 1)
 
     input_tables = {
-        "dem": {"path": str(dem_file(folder))},
+        "dem": {"path": str(dem or dem_file(folder))},
         "forcing": {"format": FORCING_FORMAT, "path": "forcing"},
     }
     if mod06_folder:
@@ -106,6 +110,10 @@ def configure(
         "inputs": input_tables,
         "output": output_table,
     }
+    if not dem:
+        subgrid = False
+    if subgrid is not None:
+        tables["terrain"] = {"subgrid": subgrid}
     if workers:
         tables["compute"] = {"workers": workers}
 

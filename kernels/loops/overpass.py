@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.loops import shadows
 from kernels.loops.instant import Scene, ShortwaveOptions, all_sky
-from kernels.loops.tile import HORIZON_STEP, Ground, GroundLayers
-from kernels.numerics.arrays import BoolArray, FloatArray, FloatOrArray
+from kernels.loops.shadows import Lighting
+from kernels.loops.tile import Ground, GroundLayers
+from kernels.numerics.arrays import FloatArray, FloatOrArray
 from kernels.numerics.jit import as_float32
 from kernels.physics import sun
 from kernels.physics.surface import SKY_MODELS, OpenSky, on_surface, total_flux
@@ -40,6 +42,10 @@ class SunOverCells(NamedTuple):
         """Return the cosine of the beam's angle to each slope's normal, which is negative behind the slope."""
         return self.east * layers.normal_east + self.north * layers.normal_north + self.up * layers.normal_up
 
+    def lighting_of(self, ground: Ground) -> Lighting:
+        """Return how much of the beam reaches each cell, past the terrain."""
+        return shadows.lighting(ground, self.east, self.north, self.up, self.incidence_on(ground.layers))
+
 
 def sun_over(ground: Ground, seconds: NDArray[np.int64]) -> SunOverCells:
     """Return the sun at each cell's own time, which is in whole UTC seconds since 1970."""
@@ -52,29 +58,6 @@ def sun_over(ground: Ground, seconds: NDArray[np.int64]) -> SunOverCells:
     direction, lat, lon = as_float32(direction.T, ground.lat[:, np.newaxis], ground.lon)
     east, north, up = map(np.asarray, sun.seen_from(direction[:, elapsed], lat, lon))
     return SunOverCells(east, north, up, normal_flux.astype(np.float32)[elapsed])
-
-
-def in_sunlight(horizon: np.ndarray, east: FloatOrArray, north: FloatOrArray, up: FloatOrArray) -> BoolArray:
-    """Say where the sun stands above the skyline, which is linear between the horizon's azimuths.
-
-    horizon : the horizon's angles in units of HORIZON_STEP, as (azimuth, *the shape of the rest)
-    east, north, up : the sun's direction
-    """
-    azimuth = np.arctan2(-east, -north) + np.float32(np.pi)  # from north, 0 to 2 pi, and so never negative
-    sectors_per_radian = np.float32(len(horizon) / (2 * np.pi))
-    position = azimuth * sectors_per_radian
-    sector = position.astype(np.int64)
-
-    before = _horizon_towards(horizon, sector)
-    after = _horizon_towards(horizon, sector + 1)
-    skyline = before + (position - sector) * (after - before)
-    return up > np.sin(np.radians(skyline * HORIZON_STEP))
-
-
-def _horizon_towards(horizon: np.ndarray, sector: NDArray[np.int64]) -> FloatArray:
-    """Return each cell's horizon at an azimuth of its own, given by number."""
-    index = sector[np.newaxis] % len(horizon)
-    return np.take_along_axis(horizon, index, axis=0)[0].astype(np.float32)
 
 
 def _level_and_open(layers: GroundLayers) -> GroundLayers:
@@ -95,10 +78,10 @@ def radiate(
     mu = sun_now.up
     if terrain:
         layers = ground.layers
-        is_lit = in_sunlight(ground.horizon, sun_now.east, sun_now.north, mu)
+        lighting = sun_now.lighting_of(ground)
     else:
         layers = _level_and_open(ground.layers)
-        is_lit = np.ones(mu.shape, bool)
+        lighting = Lighting(np.ones(mu.shape, bool), sun_now.incidence_on(layers))
 
     scene = Scene(
         mu=mu,
@@ -113,7 +96,7 @@ def radiate(
         radius=sky.radius,
         ice=sky.ice,
         cloud_fraction=0.0,  # only the longwave reads it, and that is not used here
-        incidence=is_lit * sun_now.incidence_on(layers),
+        incidence=lighting.incidence,
         sky_view=layers.sky_view,
     )
     fluxes = all_sky(scene, sky.white_sky_albedo, options)
@@ -121,7 +104,7 @@ def radiate(
     on_slope = fluxes.direct + fluxes.diffuse + fluxes.reflected
 
     light = OpenSky(fluxes.flat, fluxes.beam * mu, sun_now.normal_flux * mu)
-    level_beam = is_lit * fluxes.beam * mu
+    level_beam = lighting.sunlit * fluxes.beam * mu
     on_sensor = on_surface(SKY_MODELS[options.sky], light, level_beam, layers.sky_view_level, fluxes.albedo)
     return {
         "dsr": on_slope,

@@ -45,11 +45,34 @@ class GroundLayers(NamedTuple):
     """The terrain's maps that the kernels read, each as (row, column)."""
 
     height: Float32Array  # m; a cell whose height is NaN comes out missing
-    normal_east: Float32Array  # the three components of the slope's unit normal
+    # The three components of the slope's unit normal. With sub-grid terrain, they are means by surface area.
+    normal_east: Float32Array
     normal_north: Float32Array
-    normal_up: Float32Array
+    normal_up: Float32Array  # in either case, this is the map's area over the surface's
     sky_view: Float32Array  # the sky view of the slope
     sky_view_level: Float32Array  # the sky view of a levelled sensor
+
+
+class SubgridShade(NamedTuple):
+    """The shade within a tile's cells, as `physics/partial_shade.py` describes it.
+
+    The arrays hold only the azimuths that the sun needs, each in a slot. So does `Ground.horizon`, which is the
+    highest horizon. A table of terms has no slots if no wanted variable rests on it.
+    """
+
+    slots: NDArray[np.uint64]  # the slot of every azimuth; any will do for one at which the sun is far down
+    lowest_horizon: NDArray[np.uint16]  # in units of HORIZON_STEP, as (slot, row, column)
+    incidence_terms: NDArray[np.int8]  # (slot, term, row, column)
+    sunlit_terms: NDArray[np.int8]
+
+    def columns(self, chosen: slice | NDArray[np.bool_]) -> "SubgridShade":
+        """Return a copy of some columns."""
+        return SubgridShade(
+            self.slots,
+            self.lowest_horizon[..., chosen].copy(),
+            self.incidence_terms[..., chosen].copy(),
+            self.sunlit_terms[..., chosen].copy(),
+        )
 
 
 class Ground(NamedTuple):
@@ -58,11 +81,14 @@ class Ground(NamedTuple):
     layers: GroundLayers
     status: NDArray[np.uint16]  # flags, as (row, column)
     horizon: NDArray[np.uint16]  # angles in units of HORIZON_STEP, as (azimuth, row, column)
-    lat: FloatArray  # degrees, for each row
-    lon: FloatArray  # degrees, for each column
+    # The cells' places [degrees]: a latitude for each row and a longitude for each column. The hourly kernel also
+    # takes either as (row, column), for cells that do not form a grid.
+    lat: FloatArray
+    lon: FloatArray
+    subgrid: SubgridShade | None = None
 
     def columns(self, chosen: slice | NDArray[np.bool_]) -> "Ground":
-        """Return a copy of some columns."""
+        """Return a copy of some columns of a grid."""
         layers = [layer[:, chosen].copy() for layer in self.layers]
         return Ground(
             GroundLayers(*layers),
@@ -70,6 +96,7 @@ class Ground(NamedTuple):
             self.horizon[:, :, chosen].copy(),
             self.lat,
             self.lon[chosen].copy(),
+            self.subgrid.columns(chosen) if self.subgrid else None,
         )
 
 

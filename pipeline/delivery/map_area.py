@@ -13,10 +13,13 @@ from pipeline.delivery.reader import ProductReader
 
 
 def surface_ratio(terrain: ProductReader, rows: slice, columns: slice) -> NDArray[np.float64]:
-    """Return 1 / cos(slope), the cells' surface area over their map area, and NaN where the slope is unknown.
+    """Return the cells' surface area over their map area, and NaN where it is unknown.
 
+    That is 1 / cos(slope), unless the terrain has measured it on sub-cells.
     `rows` and `columns` are those of the terrain store, whose rows run from the north.
     """
+    if "surface_ratio" in terrain.variables:
+        return terrain.values("surface_ratio", rows, columns).astype(float)
     slope = np.radians(terrain.values("slope", rows, columns))
     return 1 / np.cos(slope)
 

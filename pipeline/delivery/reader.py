@@ -102,7 +102,8 @@ class ProductReader:
         self._group = store.group()
         settings = self.attrs["tprad_settings"]
         self.grid = Grid(tuple(settings["domain.bounds"]), settings["domain.resolution_arcsec"])
-        self.variables: list[str] = self.attrs["tprad_variables"]
+        # The packed terms of sub-grid terrain mean nothing without the kernels, so they are not handed out.
+        self.variables: list[str] = [name for name in self.attrs["tprad_variables"] if not name.endswith("_terms")]
         self._opened_arrays: dict[str, FinishedArray] = {}
         self._opened_terrain: ProductReader | None = None
 

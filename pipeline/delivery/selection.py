@@ -194,7 +194,7 @@ class Selection:
 
 def _chosen_variables(store: ProductReader, names: Sequence[str]) -> list[str]:
     """Return the names without repeats, or all that can be selected if there are none."""
-    offered = [name for name in store.variables if name != "horizon"]
+    offered = [name for name in store.variables if "azimuth" not in store.dims(name)]
     if not names:
         return offered
     for name in names:

@@ -12,17 +12,17 @@ from kernels.loops import horizon
 from kernels.loops.tile import Physics
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
-from pipeline.core.definitions.methods import Family
+from pipeline.core.definitions.methods import Family, Methods
 from pipeline.core.provenance.names import with_texts_changed
 from pipeline.core.settings import Config
 from pipeline.core.store import versions
 from pipeline.core.store.store import Store
 from pipeline.engine import history, science, store_settings
 from pipeline.engine.store_settings import Settings
-from pipeline.sources import dem, dem_checks, mask
+from pipeline.sources import dem, dem_checks, dem_resolution, mask
+from pipeline.sources.dem_resolution import MAX_MARGIN
 from pipeline.sources.dem_selection import NotHeightsError
 
-MAX_MARGIN = 4000  # the most cells that the horizon search may reach beyond the domain
 LISTED_FILES = 50  # the most files of one role that a store's attributes list; its records list every file
 ANOTHER_VERSION = (
     "Keep it as it is by putting the old settings back, as is due after a rollback, or write a new version beside it "
@@ -38,7 +38,7 @@ class RunContext:
     """
 
     def __init__(self, config: Config, overwrite: bool = False, forget: Sequence[str] = ()) -> None:
-        self.config = science.settled(config)
+        self.config = science.settled(config)  # for the DEM's survey, on which the defaults of a new output rest
         self.overwrite = overwrite
         self.grid = config.domain.grid
         self.folder = config.folder
@@ -51,7 +51,11 @@ class RunContext:
         self.mask = mask.read(config)
         self.dem, dem_readings, self.warnings = self._read_dem(config)
         self.readings = [*dem_readings, *self.mask.readings]  # what was taken for what, and what was left out
-        self.newer_defaults = science.newer_defaults(self.config)
+        self.dem_resolution = dem_resolution.of(self.dem, config.terrain.search_km)
+        defaults = science.defaults_for(self.dem_resolution)
+        self.config = science.settled(config, defaults)
+        self._check_subgrid()
+        self.newer_defaults = science.newer_defaults(self.config, defaults)
         if overwrite and self.newer_defaults:
             self.warnings.append(self.newer_defaults)
 
@@ -82,6 +86,23 @@ class RunContext:
             ) from None
         return checked._replace(warnings=survey_warnings + checked.warnings)
 
+    @property
+    def has_subgrid(self) -> bool:
+        """Whether the terrain is computed at the DEM's resolution."""
+        return self.config.methods["subgrid_terrain"] != "none"
+
+    def _check_subgrid(self) -> None:
+        """Refuse sub-grid terrain that the DEM cannot give."""
+        if not self.has_subgrid or self.dem_resolution.allows_subgrid:
+            return
+        cause = self.dem_resolution.why_no_subgrid(self.grid)
+        if self.config.terrain.subgrid:
+            raise InputError(f"{self.config.file}: terrain.subgrid is true, but {cause}, or remove that key.")
+        raise InputError(
+            f"{self.config.file}: this output has sub-grid terrain, but {cause}, or set terrain.subgrid = false and "
+            "make a new version with `tprad reprocess`."
+        )
+
     def store(self, name: str) -> Store:
         """Return the published store of a product."""
         return Store(self.folder / f"{name}.zarr")
@@ -89,17 +110,7 @@ class RunContext:
     @functools.cached_property
     def padded_window(self) -> Window:
         """The domain with the ground that may shade it, and at least a degree, into which forcing cells may reach."""
-        grid = self.grid
-        search_km = self.config.terrain.search_km
-        rows, columns = horizon.margin(grid.lat(grid.window), grid.step, search_km * 1000)
-        widest = max(rows, columns)
-        if widest > MAX_MARGIN:
-            raise InputError(
-                f"{self.config.file}: terrain.search_km = {search_km:g} reaches {widest:,} cells, above the "
-                f"limit of {MAX_MARGIN:,}. Lower it, or raise domain.resolution_arcsec."
-            )
-        cells_in_a_degree = math.ceil(1 / grid.step)
-        return grid.window.grown(max(rows, cells_in_a_degree), max(columns, cells_in_a_degree))
+        return _padded_window(self.config)
 
     @functools.cached_property
     def physics(self) -> Physics:
@@ -172,3 +183,23 @@ class RunContext:
             "tprad_configuration": json.dumps(without_local_paths),
             "tprad_inputs": json.dumps(summary),
         }
+
+
+def _padded_window(config: Config) -> Window:
+    grid = config.domain.grid
+    search_km = config.terrain.search_km
+    rows, columns = horizon.margin(grid.lat(grid.window), grid.step, search_km * 1000)
+    widest = max(rows, columns)
+    if widest > MAX_MARGIN:
+        raise InputError(
+            f"{config.file}: terrain.search_km = {search_km:g} reaches {widest:,} cells, above the "
+            f"limit of {MAX_MARGIN:,}. Lower it, or raise domain.resolution_arcsec."
+        )
+    cells_in_a_degree = math.ceil(1 / grid.step)
+    return grid.window.grown(max(rows, cells_in_a_degree), max(columns, cells_in_a_degree))
+
+
+def default_methods(config: Config) -> Methods:
+    """Return the methods of a new output from a configuration's DEM."""
+    surveyed, _ = dem.survey(config, _padded_window(config), mask.read(config))
+    return science.defaults_for(dem_resolution.of(surveyed, config.terrain.search_km))

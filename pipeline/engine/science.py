@@ -13,18 +13,29 @@ from pipeline.core.definitions.methods import TOPICS, Family, Methods, of_first_
 from pipeline.core.settings import Config
 from pipeline.core.store import methods_record
 from pipeline.core.store.store import Store, our_stores
+from pipeline.sources.dem_resolution import Resolution
 
 
-def settled(config: Config) -> Config:
-    """Return a configuration with the method of every topic settled for its version's folder."""
+def defaults_for(resolution: Resolution) -> Methods:
+    """Return the methods of a new output from a DEM of some resolution."""
+    if resolution.allows_subgrid:
+        return todays_defaults()
+    return todays_defaults() | {"subgrid_terrain": "none"}
+
+
+def settled(config: Config, defaults: Methods | None = None) -> Config:
+    """Return a configuration with the method of every topic settled for its version's folder.
+
+    `defaults` are the methods of a new output. Callers that make no use of the terrain may leave them out.
+    """
     if config.has_settled_methods:
         return config
-    return following(config, of_folder(config.folder))
+    return following(config, of_folder(config.folder), defaults)
 
 
-def following(config: Config, inherited: Methods | None) -> Config:
-    """Return a configuration that takes the methods it does not name from `inherited`, or else today's defaults."""
-    left_out = inherited or todays_defaults()
+def following(config: Config, inherited: Methods | None, defaults: Methods | None = None) -> Config:
+    """Return a configuration that takes the methods it does not name from `inherited`, or else the defaults."""
+    left_out = inherited or defaults or todays_defaults()
     named = config.named_methods
     if inherited and _names_only_halves_of(config, inherited["longwave"]):
         del named["longwave"]
@@ -87,17 +98,17 @@ def has_other_methods(folder: Path, methods: Methods) -> bool:
     return any(names != {methods[topic]} for topic, names in in_use.items())
 
 
-def newer_defaults(config: Config) -> str | None:
+def newer_defaults(config: Config, defaults: Methods) -> str | None:
     """Return a line on the methods that a settled configuration inherits and that are not today's defaults."""
     named = config.named_methods
     differences = []
     opening = "The defaults differ"
     for name, topic in TOPICS.items():
         method = config.methods[name]
-        if name not in named and method != topic.default:
+        if name not in named and method != defaults[name]:
             shown = method if method in topic.methods else "a pairing of its own"
-            differences.append(f"{name} is {shown}, not {topic.default}")
-            if topic.default != topic.first_release:
+            differences.append(f"{name} is {shown}, not {defaults[name]}")
+            if defaults[name] != topic.first_release:
                 opening = "Newer defaults exist"
     if not differences:
         return None

@@ -59,17 +59,18 @@ def as_run(config: Config) -> dict[str, Any]:
         table, key = topic.key.split(".")
         has_key = key in type(getattr(config, table)).model_fields
         if has_key and name not in named:
-            tables[table][key] = config.methods[name]
+            tables[table][key] = topic.value_naming(config.methods[name])
     return tables
 
 
 def shown(settings: Settings, key: str, unsaid: str = "the default") -> object:
     """Return a setting's value for a message, also where the settings leave it out."""
-    if key in settings:
-        return settings[key]
     for topic in TOPICS.values():
         if topic.key == key:
-            return topic.first_release
+            value = topic.value_naming(settings.get(key, topic.first_release))
+            return str(value).lower() if topic.is_switch else value
+    if key in settings:
+        return settings[key]
     return unsaid
 
 

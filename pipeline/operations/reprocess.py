@@ -16,7 +16,7 @@ from pipeline.core.settings.output import version_name
 from pipeline.core.store import versions
 from pipeline.delivery.selection import time_edges
 from pipeline.engine import science
-from pipeline.engine.context import ANOTHER_VERSION, RunContext
+from pipeline.engine.context import ANOTHER_VERSION, RunContext, default_methods
 from pipeline.engine.stage import TIMELESS
 from pipeline.operations import summary
 from pipeline.operations.plan import Plan
@@ -87,12 +87,12 @@ def choose_target(config: Config, version: str | None, forget: Sequence[str], up
 def _with_methods(target: Config, configured: Config, upgrade: bool) -> Config:
     """Settle a target's methods. It inherits from its own stores, or else the configured or the published version's."""
     if upgrade:
-        return science.following(target, None)
+        return science.following(target, None, default_methods(target))
     for folder in (target.folder, configured.folder, versions.folder(target.root)):
         inherited = science.of_folder(folder)
         if inherited:
             return science.following(target, inherited)
-    return science.following(target, None)
+    return science.following(target, None, default_methods(target))
 
 
 def _first_fitting_version(config: Config) -> Config:

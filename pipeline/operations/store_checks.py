@@ -23,7 +23,7 @@ from pipeline.core.store.store import Store, has_values
 from pipeline.engine.stage import Published
 from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Mapper, Result
-from pipeline.terrain.layers import LAYERS
+from pipeline.terrain import layers
 
 THREADS = 4
 CALLS_AT_ONCE = 16 * THREADS  # a pool would otherwise take all the calls of twenty years at once
@@ -78,7 +78,7 @@ def damaged(store: Store, mark: bool, mapper: Mapper = in_threads) -> list[Fault
 
 def _declared_variables() -> dict[str, Variable]:
     """Return every variable and terrain layer by name. Those of one name have the same range in all products."""
-    variables = {name: layer.variable for name, layer in LAYERS.items()}
+    variables = layers.variables()
     for kind in PRODUCTS.values():
         variables |= kind.variables
     return variables

@@ -15,6 +15,7 @@ from kernels.loops.hourly import kernel
 from kernels.loops.instant import AS_PUBLISHED
 from kernels.loops.overpass import SunOverCells
 from kernels.loops.reference_sky import Optics
+from kernels.loops.shadows import Lighting
 from kernels.loops.tile import WEATHER, Ground, Physics, TileWeather
 from kernels.numerics.arrays import FloatOrArray
 from kernels.numerics.fastmath import missing_with
@@ -31,7 +32,7 @@ from pipeline.engine.product import counts
 from pipeline.engine.stage import Layers, UnitOutput, stacked
 from pipeline.ingest.optics import OpticsReader
 from pipeline.radiation.samples import Sample, Sampler
-from pipeline.terrain.layers import read_ground
+from pipeline.terrain.ground import read_ground
 
 # The air of the cloudless sky, reduced to sea level. The samples set the size of the flux, so it will do everywhere.
 SEA_TEMPERATURE = 295.0  # K
@@ -88,7 +89,7 @@ class _Instant(NamedTuple):
 
 def compute_block(inputs: ExtrapolationInputs, block: Span, tile: Window) -> UnitOutput:
     """Return the means of a block's local days on one tile."""
-    ground = read_ground(inputs.terrain, inputs.grid, tile)
+    ground = read_ground(inputs.terrain, inputs.grid, tile, block)
     days = []
     for day in block.whole_days():
         local_day = _LocalDay(inputs, ground, day, tile)
@@ -187,18 +188,19 @@ class _LocalDay:
         slope_view: FloatOrArray
         level_view: FloatOrArray
         if self._inputs.options.terrain == "simple":
-            is_lit = ~self._behind_neighbours(sun)
+            sunlit = ~self._behind_neighbours(sun)
+            lighting = Lighting(sunlit, sunlit * sun.incidence_on(layers))
             slope_view = (1 + layers.normal_up) / 2
             level_view = 1
         else:
-            is_lit = overpass.in_sunlight(self._ground.horizon, sun.east, sun.north, sun.up)
+            lighting = sun.lighting_of(self._ground)
             slope_view = layers.sky_view
             level_view = layers.sky_view_level
 
-        incidence = np.maximum(sun.incidence_on(layers), 0)
+        incidence = np.maximum(lighting.incidence, 0)
         slope_over_level = incidence / np.maximum(sun.up, daily_curve.LOWEST_MU)
-        level_beam = is_lit * light.beam
-        on_slope = self._flux_on(light, level_beam * slope_over_level, slope_view)
+        level_beam = lighting.sunlit * light.beam
+        on_slope = self._flux_on(light, light.beam * slope_over_level, slope_view)
         return {
             "dsr": on_slope,
             "dsr_map": on_slope / layers.normal_up,

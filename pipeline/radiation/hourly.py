@@ -12,7 +12,7 @@ import numpy as np
 from kernels.loops import flags
 from kernels.loops.flags import FlagSet
 from kernels.loops.hourly import kernel
-from kernels.loops.hourly.variables import HOURLY
+from kernels.loops.hourly.variables import HOURLY, sunlit_surfaces
 from kernels.loops.tile import Ground, Physics
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span
@@ -34,7 +34,7 @@ from pipeline.radiation import optional_flags
 from pipeline.radiation.optional_flags import OptionalFlags
 from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.gridded import catalogue
-from pipeline.terrain.layers import read_ground
+from pipeline.terrain.ground import read_ground
 
 RESAMPLED_VALUES_AT_ONCE = 20_000_000  # bounds the memory of the forcing, once it is interpolated to a tile
 
@@ -82,7 +82,8 @@ class HourlyInputs:
 
     def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
         """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
-        ground = read_ground(self.terrain, self.forcing.source_grid.grid, tile)
+        grid = self.forcing.source_grid.grid
+        ground = read_ground(self.terrain, grid, tile, span, sunlit_surfaces(self.variables))
         resampler = TileResampler(self.forcing, tile)
         ground.layers.height[resampler.outside] = np.nan  # makes the cells beyond the forcing's grid missing
 

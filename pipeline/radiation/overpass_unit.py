@@ -23,7 +23,7 @@ from pipeline.ingest.optics import OpticsReader
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.ingest.swaths import View
 from pipeline.sources.satellite import clouds
-from pipeline.terrain.layers import read_ground
+from pipeline.terrain.ground import read_ground
 
 NO_TIME = -(1 << 31)  # the observation time of a cell that was not seen
 THINNEST_CLOUD = np.float32(0.25)  # g m-2: one packed unit of water path
@@ -81,7 +81,7 @@ def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span
         if not is_seen.any():
             continue
         if ground is None:
-            ground = read_ground(inputs.terrain, inputs.grid, tile)
+            ground = read_ground(inputs.terrain, inputs.grid, tile, block)
 
         # The kernel computes every cell, so those that were not seen borrow a time.
         any_time = view.seconds[is_seen][0]

@@ -57,15 +57,25 @@ def _is_level(store: ProductReader, cell: Cell) -> bool:
         return True
     if store.terrain is None:
         return False
-    slope = store.terrain.values("slope", *cell)
-    return bool(slope <= STEEPEST_LEVEL)
+    return _steepness(store.terrain, cell) <= STEEPEST_LEVEL
+
+
+def _steepness(terrain: ProductReader, cell: Cell) -> float:
+    """Return a cell's slope [degrees]. With sub-grid terrain it is that of a plane with as much surface.
+
+    The mean slope would not do, since the two sides of a valley cancel.
+    """
+    if "surface_ratio" not in terrain.variables:
+        return float(terrain.values("slope", *cell))
+    surface_ratio = terrain.values("surface_ratio", *cell)
+    return float(np.degrees(np.arccos(1 / surface_ratio)))
 
 
 def _why_not_level(store: ProductReader, cell: Cell) -> str:
     """Return a clause that says why a cell does not count as level."""
     if store.terrain is None:
         return store.why_no_terrain
-    slope = float(store.terrain.values("slope", *cell))
+    slope = _steepness(store.terrain, cell)
     if np.isnan(slope):
         return "the terrain has no slope for the station's cell"
     return f"the station's cell slopes by {slope:.1f} degrees"

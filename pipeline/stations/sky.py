@@ -7,8 +7,8 @@ import pandas as pd
 
 from kernels.loops import horizon as horizon_search
 from kernels.loops import reference_sky
-from kernels.loops.overpass import in_sunlight
 from kernels.loops.reference_sky import Optics
+from kernels.loops.shadows import in_sunlight
 from kernels.loops.tile import HORIZON_STEP
 from kernels.numerics import timeline
 from kernels.numerics.arrays import BoolArray

@@ -1,72 +1,27 @@
-"""Defines each layer of terrain.zarr and how it is computed, and reads the layers back for the kernels.
+"""Defines each layer of terrain.zarr, and how it is computed.
 
 To add one, write a function of a `Relief` and append its declaration to LAYERS. For the kernels to
-read it, also give it a field in `GroundLayers` and a value in `read_ground`.
+read it, also give it a field in `GroundLayers` and a value in `ground.read_ground`.
 """
 
-import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from kernels.loops import horizon
-from kernels.loops.tile import FILL, HORIZON_STEP, Ground, GroundLayers
+from kernels.loops.subgrid import CellMeans, ShadeTables
+from kernels.loops.tile import FILL, HORIZON_STEP
 from kernels.loops.variable import Packing, Variable
-from kernels.numerics.arrays import FloatArray
-from kernels.physics.slope import cell_size, gradient, slope_and_aspect, surface_normal
-from pipeline.core.base.grid import Grid, Window
-from pipeline.core.settings.science import TerrainTable
-from pipeline.core.store.store import Store
+from kernels.numerics.arrays import BoolArray
+from kernels.physics.slope import slope_and_aspect
+from pipeline.core.store import template
+from pipeline.core.store.template import Array
+from pipeline.terrain.relief import Relief
 
 MAP = ("lat", "lon")
-
-
-class Relief:
-    """The heights of a tile and its surroundings, with what several layers derive from them.
-
-    `read_heights` returns the heights [m] of a window, with NaN where they are unknown.
-    """
-
-    def __init__(
-        self,
-        grid: Grid,
-        tile: Window,
-        settings: TerrainTable,
-        read_heights: Callable[[Window], np.ndarray],
-    ) -> None:
-        lat = grid.lat(tile)
-        self.tile = tile
-        self.azimuths = settings.azimuths
-        self.search_metres = settings.search_km * 1000
-        self.dx, self.dy = cell_size(lat, grid.step)  # m, for each row
-        self.margins = horizon.margin(lat, grid.step, self.search_metres)
-        self.surroundings = tile.grown(*self.margins)
-        self._heights = read_heights(self.surroundings)
-
-    def heights(self, window: Window) -> FloatArray:
-        """Return the heights [m] of a window within the surroundings."""
-        return self._heights[window.relative_to(self.surroundings).slices]
-
-    @functools.cached_property
-    def rise(self) -> tuple[FloatArray, FloatArray]:
-        """The rise per metre eastward and northward."""
-        with_neighbours = self.heights(self.tile.grown(1, 1))
-        return gradient(with_neighbours, self.dx, self.dy)
-
-    @functools.cached_property
-    def slope_and_aspect(self) -> tuple[FloatArray, FloatArray]:
-        """The slope and the aspect [degrees]."""
-        return slope_and_aspect(*self.rise)
-
-    @functools.cached_property
-    def horizons(self) -> FloatArray:
-        """The horizon's angles [degrees], as (azimuth, row, column)."""
-        return horizon.horizons(self._heights, self.margins, self.dx, self.dy, self.azimuths, self.search_metres)
-
-    def rays_end_on(self, marked: np.ndarray) -> np.ndarray:
-        """Say which cells search for their horizon as far as a marked cell of the surroundings."""
-        return horizon.rays_reach(marked, self.margins, self.dx, self.dy, self.azimuths, self.search_metres)
+BY_AZIMUTH = ("azimuth", *MAP)
+BY_AZIMUTH_AND_TERM = ("azimuth", "term", *MAP)
 
 
 class TerrainLayer(NamedTuple):
@@ -75,15 +30,6 @@ class TerrainLayer(NamedTuple):
     variable: Variable
     compute: Callable[[Relief], np.ndarray]
     dims: tuple[str, ...] = MAP
-
-    def as_stored(self, relief: Relief, is_valid: np.ndarray) -> np.ndarray:
-        """Compute the layer, and return it in its stored type, missing outside the valid cells."""
-        values = self.compute(relief)
-        packing = self.variable.packing
-        if packing is None:
-            return np.where(is_valid, values, np.nan).astype(np.float32)
-        packed = np.rint((values - packing.offset) / packing.step)
-        return np.where(is_valid, packed, FILL).astype(np.uint16)
 
 
 def _elevation(relief: Relief) -> np.ndarray:
@@ -142,24 +88,72 @@ LAYERS = {
     "horizon": TerrainLayer(
         Variable("elevation angle of the horizon", "degree", Packing(HORIZON_STEP), possible_range=(0, 90)),
         _horizon,
-        dims=("azimuth", *MAP),
+        dims=BY_AZIMUTH,
     ),
 }
 
 
-def read_ground(store: Store, grid: Grid, tile: Window) -> Ground:
-    """Return a tile of the terrain as the radiation kernels take it."""
+# With sub-grid terrain the store has these layers too.
+SUBGRID_VARIABLES = {
+    "surface_ratio": Variable("area of the surface over its area on the map", units="1", possible_range=(1, 1000)),
+    "lowest_horizon": Variable(
+        "elevation angle of the lowest horizon within the cell", "degree", Packing(HORIZON_STEP), possible_range=(0, 90)
+    ),
+    "highest_horizon": Variable(
+        "elevation angle above which the sun lights all of the cell",
+        "degree",
+        Packing(HORIZON_STEP),
+        possible_range=(0, 90),
+    ),
+}
+# These are for the kernels alone, and kernels/physics/partial_shade.py explains them.
+TERM_TABLES = {
+    "incidence_terms": "packed Legendre coefficients of the beam on the partly shaded cell",
+    "sunlit_terms": "packed Legendre coefficients of the sunlit share of the partly shaded cell",
+}
 
-    def read(name: str) -> np.ndarray:
-        return store.read(name, *tile.slices)
 
-    east, north, up = surface_normal(read("slope"), read("aspect"))
-    layers = GroundLayers(
-        height=read("elevation"),
-        normal_east=np.asarray(east, np.float32),
-        normal_north=np.asarray(north, np.float32),
-        normal_up=np.asarray(up, np.float32),
-        sky_view=read("sky_view"),
-        sky_view_level=read("sky_view_level"),
-    )
-    return Ground(layers, read("quality"), read("horizon"), grid.lat(tile), grid.lon(tile))
+def variables() -> dict[str, Variable]:
+    """Return the declaration of every layer that a terrain store may have."""
+    return {name: layer.variable for name, layer in LAYERS.items()} | SUBGRID_VARIABLES
+
+
+def arrays(has_subgrid: bool) -> dict[str, Array]:
+    """Return the arrays of a terrain store, other than its flags."""
+    declared = {name: template.variable_array(layer.variable, layer.dims) for name, layer in LAYERS.items()}
+    if not has_subgrid:
+        return declared
+    for name, variable in SUBGRID_VARIABLES.items():
+        dims = BY_AZIMUTH if name.endswith("horizon") else MAP
+        declared[name] = template.variable_array(variable, dims)
+    for name, meaning in TERM_TABLES.items():
+        declared[name] = Array(BY_AZIMUTH_AND_TERM, "int8", 0, {"long_name": meaning, **template.MAPPED})
+    return declared
+
+
+def from_sub_cells(means: CellMeans, tables: ShadeTables) -> dict[str, np.ndarray]:
+    """Return the values of the layers that sub-grid terrain adds, or gives in place of the cell's own."""
+    slope, aspect = slope_and_aspect(means.rise_east, means.rise_north)
+    return {
+        "slope": slope,
+        "aspect": aspect,
+        "sky_view": means.sky_view,
+        "sky_view_level": means.sky_view_level,
+        "surface_ratio": means.surface_ratio,
+        "horizon": tables.mean_horizon,
+        "lowest_horizon": tables.lowest_horizon,
+        "highest_horizon": tables.highest_horizon,
+        "incidence_terms": tables.incidence_terms,
+        "sunlit_terms": tables.sunlit_terms,
+    }
+
+
+def as_stored(name: str, values: np.ndarray, is_valid: BoolArray) -> np.ndarray:
+    """Return a layer in its stored type, missing outside the valid cells."""
+    if name in TERM_TABLES:
+        return values * is_valid
+    packing = variables()[name].packing
+    if packing is None:
+        return np.where(is_valid, values, np.nan).astype(np.float32)
+    packed = np.rint((values - packing.offset) / packing.step)
+    return np.where(is_valid, packed, FILL).astype(np.uint16)

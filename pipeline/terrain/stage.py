@@ -6,11 +6,13 @@
 import functools
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kernels.loops import flags
+from kernels.physics.partial_shade import TERM_COUNT
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
@@ -24,14 +26,19 @@ from pipeline.engine.context import RunContext
 from pipeline.engine.stage import TIMELESS, Published, UnitOutput
 from pipeline.ingest.elevation import TILE, Elevation, read_heights
 from pipeline.sources import dem_interpretation
+from pipeline.sources.dem import Dem
 from pipeline.sources.mask import Mask
-from pipeline.terrain import earlier_reading
+from pipeline.terrain import earlier_reading, layers, reuse, subgrid
 from pipeline.terrain.earlier_reading import SAME_HEIGHT
-from pipeline.terrain.layers import LAYERS, Relief
+from pipeline.terrain.layers import LAYERS
+from pipeline.terrain.relief import Relief
 
 # The bytes that a cell takes on disk, compressed.
 BYTES_OF_MAPS = 16
 BYTES_PER_AZIMUTH = 1.2
+BYTES_PER_AZIMUTH_WITH_SUBGRID = 14.0
+
+MOST_AZIMUTHS_IN_A_CHUNK = 3  # with sub-grid terrain, of which a unit reads only the azimuths of its own days
 
 
 class Terrain(Published):
@@ -46,7 +53,8 @@ class Terrain(Published):
         self.conflict = context.conflict(self.store, context.settings())
         self.start_over = context.overwrite or self.conflict is not None
         # A store without time counts as one day.
-        self.bytes_per_cell_day = BYTES_OF_MAPS + BYTES_PER_AZIMUTH * context.config.terrain.azimuths
+        bytes_per_azimuth = BYTES_PER_AZIMUTH_WITH_SUBGRID if context.has_subgrid else BYTES_PER_AZIMUTH
+        self.bytes_per_cell_day = BYTES_OF_MAPS + bytes_per_azimuth * context.config.terrain.azimuths
 
         self._tile_size = context.config.compute.tile_size
         kept_axes = {} if self.start_over else self.store.axes()
@@ -129,8 +137,12 @@ class Terrain(Published):
         azimuths = context.config.terrain.azimuths
         axes = template.map_axes(context.grid, self._tile_size)
         axes["azimuth"] = Axis.whole(azimuths)
+        if context.has_subgrid:
+            chunk = max(size for size in range(1, MOST_AZIMUTHS_IN_A_CHUNK + 1) if azimuths % size == 0)
+            axes["azimuth"] = Axis(azimuths, azimuths, chunk)
+            axes["term"] = Axis.whole(TERM_COUNT)
 
-        arrays = {name: template.variable_array(layer.variable, layer.dims) for name, layer in LAYERS.items()}
+        arrays = layers.arrays(context.has_subgrid)
         arrays["quality"] = template.flag_array(flags.QUALITY, self.dims)
 
         directions = np.arange(azimuths) * 360 / azimuths
@@ -153,13 +165,41 @@ class Terrain(Published):
         recorded.note_timeless(self.store, self.context.provenance(by_role))
 
     def _fingerprint(self, block: Span) -> str:
-        return fingerprint(self.context.settings(), self.upstream_fingerprints(block))
+        parts: list[object] = [self.context.settings(), self.upstream_fingerprints(block)]
+        if self.context.has_subgrid:
+            parts.append(self.context.dem_resolution.factor)
+        return fingerprint(*parts)
 
     def why_stale(self, block: Span) -> str:
         return "the DEM changed"
 
+    def watched(self, block: Span, tile: Window) -> list[Path]:
+        dem = self._fine_dem(tile)
+        return dem.files + dem.side_files if dem else []
+
+    def _fine_dem(self, tile: Window) -> Dem | None:
+        """Return the rasters that a tile's sub-grid terrain reads, or None without sub-grid terrain."""
+        context = self.context
+        if not context.has_subgrid:
+            return None
+        # The padded window reaches as far beyond the domain as any horizon search does.
+        padded_window = context.padded_window
+        return context.dem.around(tile.grown(-padded_window.top, -padded_window.left))
+
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        return functools.partial(_compute_layers, self._unit_inputs, tile)
+        compute = functools.partial(_compute_layers, self._unit_inputs, self._fine_dem(tile), tile)
+        # A unit that has a record is stale, damaged or forced, and whoever runs it again means it to be computed.
+        if not self._alike_stores or self.store.record(self.unit_name(block, tile)):
+            return compute
+        arrays = list(self.template.arrays)
+        stores = self._alike_stores
+        return functools.partial(reuse.copy_or_compute, stores, arrays, self.fingerprint(block), tile, compute)
+
+    @functools.cached_property
+    def _alike_stores(self) -> list[Store]:
+        if self.context.overwrite:
+            return []
+        return reuse.alike_stores(self.context.config, self.template)
 
     @functools.cached_property
     def _unit_inputs(self) -> "TerrainInputs":
@@ -170,7 +210,15 @@ class Terrain(Published):
             settings=context.config.terrain,
             mask=context.mask,
             dem_footprint=Mask(context.grid, context.dem.footprint),
+            factor=context.dem_resolution.factor,
         )
+
+    def input_readings(self) -> list[str]:
+        if not self.context.has_subgrid:
+            return []
+        factor = self.context.dem_resolution.factor
+        arcsec = self.context.grid.arcsec / factor
+        return [f"The terrain of each cell is the mean of {factor} x {factor} sub-cells of {arcsec:.3g} arcseconds."]
 
     def check_results(self, blocks: list[Span]) -> list[str]:
         notes = list(self.notes([TIMELESS]))
@@ -201,15 +249,28 @@ class TerrainInputs:
     settings: TerrainTable
     mask: Mask
     dem_footprint: Mask
+    factor: int  # the sub-cells along a cell's side, if the terrain is divided
 
 
-def _compute_layers(inputs: TerrainInputs, tile: Window) -> UnitOutput:
-    """Return every layer of one tile with its flags, and counts of its voids and truncated horizons."""
+def _compute_layers(inputs: TerrainInputs, fine_dem: Dem | None, tile: Window) -> UnitOutput:
+    """Return every layer of one tile with its flags, and counts of its voids and truncated horizons.
+
+    With `fine_dem`, the layers are those of sub-grid terrain.
+    """
     heights_of = functools.partial(read_heights, inputs.elevation, inputs.padded_window)
     relief = Relief(inputs.mask.grid, tile, inputs.settings, heights_of)
 
     is_inside = inputs.mask.inside(tile)
     is_void = np.isnan(relief.heights(tile))
+    values = {}
+    if fine_dem:
+        means, tables = subgrid.summarise(fine_dem, inputs.factor, inputs.settings, tile, is_inside & ~is_void)
+        values = layers.from_sub_cells(means, tables)
+        is_void |= np.isnan(means.surface_ratio)
+    for name, layer in LAYERS.items():
+        if name not in values:
+            values[name] = layer.compute(relief)
+
     is_valid = is_inside & ~is_void
     is_beyond_dem = ~inputs.dem_footprint.inside(relief.surroundings)
     is_truncated = relief.rays_end_on(is_beyond_dem)
@@ -219,11 +280,11 @@ def _compute_layers(inputs: TerrainInputs, tile: Window) -> UnitOutput:
     quality[is_truncated] |= flags.HORIZON_TRUNCATED
     quality[~is_inside] = flags.NOT_COMPUTED
 
-    layers = {name: layer.as_stored(relief, is_valid) for name, layer in LAYERS.items()}
-    layers["quality"] = quality
+    stored = {name: layers.as_stored(name, layer_values, is_valid) for name, layer_values in values.items()}
+    stored["quality"] = quality
     notes = {
         "cells": int(is_inside.sum()),
         "voids": int((is_inside & is_void).sum()),
         "truncated": int((is_valid & is_truncated).sum()),
     }
-    return layers, notes
+    return stored, notes

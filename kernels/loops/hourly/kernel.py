@@ -84,7 +84,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
             air.describe_air(strip)
 
         direction = work.sun_direction[hour]
-        lowest_mu, highest_mu = mu_bounds(strip, direction, site, place)
+        lowest_mu, highest_mu = mu_bounds(strip, direction)
         is_day = passes.shortwave and highest_mu > 0.0
         may_be_shaded = lowest_mu < highest_skyline
         if is_day:
@@ -150,7 +150,7 @@ def radiate(
 
     padded = dict(zip(packings, out.values, strict=True))
     padded["quality"] = out.quality
-    columns = len(ground.lon)
+    columns = ground.status.shape[1]
     return {name: values[..., :columns] for name, values in padded.items()}
 
 

@@ -13,8 +13,8 @@ from kernels.numerics.jit import aligned_zeros
 from kernels.physics.sun import STEPS_PER_HOUR
 
 # What does not change from hour to hour, in the order in which it is loaded.
-FIXED = (*GroundLayers._fields, *Optics._fields)
-LONGITUDE = ("sin_lon", "cos_lon")
+POSITION = ("sin_lat", "cos_lat", "sin_lon", "cos_lon")
+FIXED = (*GroundLayers._fields, *Optics._fields, *POSITION)
 
 # The air at the cell's height. Where the forcing lacks it, these hold the defaults.
 AIR = (
@@ -38,7 +38,19 @@ SUN = (
     "sun_east",
     "sun_north",
     "sector",  # the sun's azimuth, counted in the horizon's azimuths
+    "last_sector",
     "skyline",  # the horizon towards the sun, in units of HORIZON_STEP
+)
+
+# With sub-grid terrain, `clearance` is over a cell's highest horizon. These describe the shade below that.
+PARTIAL_SHADE = (
+    "over_lowest",  # the clearance over the cell's lowest horizon
+    "last_over_lowest",
+    "partial_share",  # the share of the step in which the sun is between the two horizons
+    "partial_middle",  # the middle of that share: 0 at the step's start, and 1 at its end
+    "partial_sector",  # the sun's azimuth at that moment
+    "progress",  # these two are explained in `physics/partial_shade.py`
+    "departure",
 )
 
 # The cloudless sky during one of the hour's STEPS_PER_HOUR steps.
@@ -64,7 +76,7 @@ HOUR = (
     "beam_scale",  # the real beam over the cloudless one
 )
 
-LANES = (*WEATHER, *FIXED, *HOURLY, *LONGITUDE, *AIR, *SUN, *STEP, *HOUR)
+LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR)
 FIRST_FIXED = LANES.index(FIXED[0])
 
 
@@ -76,10 +88,15 @@ def _record_type() -> np.dtype:
     edges = STEPS_PER_HOUR + 1
     fields: list[tuple[str, str, tuple[int, ...]]] = [(name, "f4", (WIDTH,)) for name in LANES]
     fields += [
-        ("mu_at_edge", "f4", (edges, WIDTH)),  # these two are kept by Pass.SUN_PATH
+        ("mu_at_edge", "f4", (edges, WIDTH)),  # these five are kept for Pass.SUN_PATH
         ("clearance_at_edge", "f4", (edges, WIDTH)),
+        ("partial_share_in_step", "f4", (STEPS_PER_HOUR, WIDTH)),
+        ("partial_middle_in_step", "f4", (STEPS_PER_HOUR, WIDTH)),
+        ("sunlit_share_in_step", "f4", (STEPS_PER_HOUR, WIDTH)),  # the share of the cell that has the sun in that part
+        ("reach", "f4", (16,)),  # its first element is the longest chord from the middle cell to another
         ("normal_flux", "f4", (16,)),  # its first element is the hour's flux above the atmosphere
         ("status", "u4", (WIDTH,)),
+        ("has_subgrid", "u4", (16,)),  # its first element is 1 with sub-grid terrain
         ("groups", "u4", (16,)),  # here too only the first is used; 16 elements fill a cache line
     ]
     names, types, offsets = [], [], []

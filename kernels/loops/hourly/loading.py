@@ -12,10 +12,12 @@ from kernels.loops.hourly import lanes
 from kernels.loops.hourly.lanes import FIRST_FIXED
 from kernels.loops.hourly.strip import GROUP, WIDTH, Strip, cell_count, padded_to_groups
 from kernels.loops.reference_sky import Optics
-from kernels.loops.tile import HORIZON_STEP, WEATHER, Ground, TileWeather
+from kernels.loops.tile import HORIZON_STEP, WEATHER, Ground, SubgridShade, TileWeather
 from kernels.numerics.arrays import Float32Array
-from kernels.numerics.fastmath import PI, at_most, sin_acute
-from kernels.numerics.jit import aligned_zeros, as_float32, step
+from kernels.numerics.fastmath import PI, at_most, sin_acute, sqrt
+from kernels.numerics.jit import aligned_zeros, step
+
+CHORD_STEP = 1e-5  # the Earth's radii to which a strip's reach is rounded up
 
 
 class Place(NamedTuple):
@@ -31,10 +33,12 @@ class PaddedGround(NamedTuple):
     layers: Float32Array  # the lanes of `lanes.FIXED`, as (lane, row, column)
     status: NDArray[np.uint16]
     horizon: NDArray[np.uint16]
-    sin_lat: Float32Array
-    cos_lat: Float32Array
-    sin_lon: Float32Array
-    cos_lon: Float32Array
+    has_subgrid: bool
+    # The rest is a `SubgridShade`. Without one, each azimuth is its own slot, and the other arrays are empty.
+    slots: NDArray[np.uint64]
+    lowest_horizon: NDArray[np.uint16]
+    incidence_terms: NDArray[np.int8]
+    sunlit_terms: NDArray[np.int8]
 
 
 class StreamedWeather(NamedTuple):
@@ -49,16 +53,31 @@ class StreamedWeather(NamedTuple):
 
 def site_of(ground: Ground, optics: Optics) -> PaddedGround:
     """Lay a tile's terrain and optics out for `load_site`."""
-    optics_maps = [np.broadcast_to(member, ground.status.shape) for member in optics]
-    layers = np.stack([*ground.layers, *optics_maps], dtype=np.float32)
     lat = np.radians(ground.lat)
-    lon = padded_to_groups(np.radians(ground.lon))
+    lon = np.radians(ground.lon)
+    if lat.ndim == 1:
+        lat = lat[:, np.newaxis]
+    position = (np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon))
+    maps = [np.broadcast_to(member, ground.status.shape) for member in (*optics, *position)]
+    layers = np.stack([*ground.layers, *maps], dtype=np.float32)
+
+    shade = ground.subgrid or _no_shade(len(ground.horizon))
     return PaddedGround(
-        padded_to_groups(layers),
-        padded_to_groups(ground.status),
-        padded_to_groups(ground.horizon),
-        *as_float32(np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon)),
+        layers=padded_to_groups(layers),
+        status=padded_to_groups(ground.status),
+        horizon=padded_to_groups(ground.horizon),
+        has_subgrid=ground.subgrid is not None,
+        slots=shade.slots,
+        lowest_horizon=padded_to_groups(shade.lowest_horizon),
+        incidence_terms=padded_to_groups(shade.incidence_terms),
+        sunlit_terms=padded_to_groups(shade.sunlit_terms),
     )
+
+
+def _no_shade(azimuths: int) -> SubgridShade:
+    """Return what stands for the sub-grid terrain of a tile that has none, so that one compiled loop serves all."""
+    no_terms = np.empty((0, 0, 0, 0), np.int8)
+    return SubgridShade(np.arange(azimuths, dtype=np.uint64), np.empty((0, 0, 0), np.uint16), no_terms, no_terms)
 
 
 def streamed(weather: TileWeather, fields: list[str]) -> StreamedWeather:
@@ -73,20 +92,37 @@ def streamed(weather: TileWeather, fields: list[str]) -> StreamedWeather:
 
 
 @step
+def _measure_reach(strip: Strip) -> None:
+    """Write the longest chord of the unit sphere from the strip's middle cell to any other."""
+    middle = cell_count(strip) // 2
+    middle_x = strip.cos_lat[middle] * strip.cos_lon[middle]
+    middle_y = strip.cos_lat[middle] * strip.sin_lon[middle]
+    middle_z = strip.sin_lat[middle]
+
+    # A maximum of integers vectorises, whereas one of floats does not.
+    longest = np.int32(0)
+    for i in range(cell_count(strip)):
+        x = strip.cos_lat[i] * strip.cos_lon[i] - middle_x
+        y = strip.cos_lat[i] * strip.sin_lon[i] - middle_y
+        z = strip.sin_lat[i] - middle_z
+        chord = sqrt(x * x + y * y + z * z)
+        longest = max(longest, np.int32(chord / CHORD_STEP))
+    strip.reach[0] = np.float32(longest + 1) * CHORD_STEP
+
+
+@step
 def load_site(strip: Strip, site: PaddedGround, place: Place) -> None:
-    """Set the strip's length, and load its terrain, optics and longitudes."""
+    """Set the strip's length, and load its terrain, optics and position."""
     row, first = place
     columns_left = site.status.shape[1] - first
     strip.groups[0] = min(columns_left, WIDTH) // GROUP
+    strip.has_subgrid[0] = site.has_subgrid
 
     for layer in range(len(site.layers)):
         for i in range(cell_count(strip)):
             column = np.uint64(first + i)
             strip.lanes[FIRST_FIXED + layer, i] = site.layers[layer, row, column]
-    for i in range(cell_count(strip)):
-        column = np.uint64(first + i)
-        strip.sin_lon[i] = site.sin_lon[column]
-        strip.cos_lon[i] = site.cos_lon[column]
+    _measure_reach(strip)
 
 
 @step

@@ -13,11 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.loops.hourly.loading import PaddedGround, Place
+from kernels.loops.hourly.partial_shade_pass import add_partly_shaded_beam, forget_parts
+from kernels.loops.hourly.skyline import subtract_skyline
 from kernels.loops.hourly.strip import Strip, cell_count
 from kernels.loops.reference_sky import sunlit
-from kernels.loops.tile import HORIZON_STEP
 from kernels.numerics.arrays import Float32Array, FloatOrArray
-from kernels.numerics.fastmath import PI, arctan2, at_least, sin_acute, sqrt, where
+from kernels.numerics.fastmath import at_least, where
 from kernels.numerics.jit import step
 from kernels.physics import atmosphere, clear_air, shortwave, sun
 from kernels.physics.clear_air import GasColumn
@@ -37,20 +38,18 @@ class SunHour(NamedTuple):
 
 
 @step
-def mu_bounds(strip: Strip, direction: Float32Array, site: PaddedGround, place: Place) -> tuple[float, float]:
+def mu_bounds(strip: Strip, direction: Float32Array) -> tuple[float, float]:
     """Return bounds on mu over the strip, for the sun's directions as (edge, 3).
 
-    No cell's mu differs from the middle cell's by more than the chord between their longitudes.
+    No cell's mu differs from the middle cell's by more than the chord between them.
     """
-    last = cell_count(strip) - 1
-    sin_lon = strip.sin_lon[last // 2]
-    cos_lon = strip.cos_lon[last // 2]
-    to_west_end = sqrt((strip.sin_lon[0] - sin_lon) ** 2 + (strip.cos_lon[0] - cos_lon) ** 2)
-    to_east_end = sqrt((strip.sin_lon[last] - sin_lon) ** 2 + (strip.cos_lon[last] - cos_lon) ** 2)
-    margin = max(to_west_end, to_east_end) + ROUNDING_MARGIN
+    middle = cell_count(strip) // 2
+    sin_lat = strip.sin_lat[middle]
+    cos_lat = strip.cos_lat[middle]
+    sin_lon = strip.sin_lon[middle]
+    cos_lon = strip.cos_lon[middle]
+    margin = strip.reach[0] + ROUNDING_MARGIN
 
-    sin_lat = site.sin_lat[place.row]
-    cos_lat = site.cos_lat[place.row]
     lowest = 1.0
     highest = -1.0
     for edge in range(len(direction)):
@@ -64,18 +63,18 @@ def mu_bounds(strip: Strip, direction: Float32Array, site: PaddedGround, place: 
 
 
 @step
-def _move_sun(strip: Strip, direction: Float32Array, site: PaddedGround, place: Place) -> None:
+def _move_sun(strip: Strip, direction: Float32Array) -> None:
     """Move the sun to a direction, and remember where it was. Its clearance does not yet allow for the skyline."""
     x = direction[0]
     y = direction[1]
     z = direction[2]
-    sin_lat = site.sin_lat[place.row]
-    cos_lat = site.cos_lat[place.row]
     for i in range(cell_count(strip)):
         strip.last_mu[i] = strip.mu[i]
         strip.last_incidence[i] = strip.incidence[i]
         strip.last_clearance[i] = strip.clearance[i]
 
+        sin_lat = strip.sin_lat[i]
+        cos_lat = strip.cos_lat[i]
         east, north, up = sun.local_direction(x, y, z, sin_lat, cos_lat, strip.sin_lon[i], strip.cos_lon[i])
         strip.sun_east[i] = east
         strip.sun_north[i] = north
@@ -83,38 +82,6 @@ def _move_sun(strip: Strip, direction: Float32Array, site: PaddedGround, place: 
         strip.clearance[i] = up
         from_the_side = east * strip.normal_east[i] + north * strip.normal_north[i]
         strip.incidence[i] = from_the_side + up * strip.normal_up[i]
-
-
-@step
-def _subtract_skyline(strip: Strip, site: PaddedGround, place: Place) -> None:
-    """Lower the sun's clearance by the horizon in its direction, which is linear between the azimuths."""
-    row, first = place
-    azimuths = len(site.horizon)
-    sectors_per_radian = np.float32(azimuths) / (2.0 * PI)
-    for i in range(cell_count(strip)):
-        from_north = arctan2(-strip.sun_east[i], -strip.sun_north[i]) + PI
-        strip.sector[i] = from_north * sectors_per_radian
-        strip.skyline[i] = 0.0
-
-    first_sector = np.int32(azimuths)
-    last_sector = np.int32(0)
-    for i in range(cell_count(strip)):
-        first_sector = min(first_sector, np.int32(strip.sector[i]))
-        last_sector = max(last_sector, np.int32(strip.sector[i]))
-
-    # A strip sees the sun in few sectors, so weighting the row of each beats looking every cell up.
-    for sector in range(first_sector, last_sector + 2):
-        azimuth = np.uint64(sector % azimuths)
-        position = np.float32(sector)
-        for i in range(cell_count(strip)):
-            column = np.uint64(first + i)
-            distance = abs(strip.sector[i] - position)
-            weight = at_least(1.0 - distance, 0.0)
-            strip.skyline[i] += weight * np.float32(site.horizon[azimuth, row, column])
-
-    radians_per_unit = HORIZON_STEP * PI / 180.0
-    for i in range(cell_count(strip)):
-        strip.clearance[i] -= sin_acute(strip.skyline[i] * radians_per_unit)
 
 
 @step
@@ -208,22 +175,26 @@ def follow_sun(strip: Strip, hour: SunHour, site: PaddedGround, place: Place) ->
     flux_per_step = hour.normal_flux / np.float32(steps)
     strip.normal_flux[0] = hour.normal_flux
     _begin_hour(strip)
+    if site.has_subgrid and hour.keeps_path:
+        forget_parts(strip)
 
     for edge in range(steps + 1):
         if edge > 0 or not hour.is_placed:
-            _move_sun(strip, direction[edge], site, place)
+            _move_sun(strip, direction[edge])
             if hour.may_be_shaded:
-                _subtract_skyline(strip, site, place)
+                subtract_skyline(strip, site, place)
         if hour.keeps_path:
             _keep_edge(strip, edge)
         if edge == 0:
             continue
 
-        _, highest_mu = mu_bounds(strip, direction[edge - 1 : edge + 1], site, place)
+        _, highest_mu = mu_bounds(strip, direction[edge - 1 : edge + 1])
         if highest_mu > 0.0:
             _transmit(strip)
             _add_open_ground(strip, flux_per_step)
             _add_beam_over_skyline(strip)
+            if site.has_subgrid and hour.may_be_shaded:
+                add_partly_shaded_beam(strip, site, place, edge - 1)
 
     for i in range(cell_count(strip)):
         first_pass = strip.clear_total[i]

@@ -21,6 +21,31 @@ def all_sky_dni(strip: Strip, i: int, mu: FloatOrArray) -> FloatOrArray:
     return strip.beam_scale[i] * cloudless
 
 
+@formula
+def _bright_share(strip: Strip, i: int, start: int, share: FloatOrArray, middle: FloatOrArray) -> FloatOrArray:
+    """Return how much of a part of a step has a beam above THRESHOLD [0-1]. The part is given by share and middle."""
+    mu_at_start = strip.mu_at_edge[start, i]
+    mu_change = strip.mu_at_edge[start + 1, i] - mu_at_start
+    first_mu = mu_at_start + (middle - 0.5 * share) * mu_change
+    last_mu = mu_at_start + (middle + 0.5 * share) * mu_change
+
+    first_excess = all_sky_dni(strip, i, first_mu) - THRESHOLD
+    last_excess = all_sky_dni(strip, i, last_mu) - THRESHOLD
+    bright, _ = sun.positive_part(first_excess, last_excess)
+    return bright
+
+
+@step
+def _add_partly_shaded_time(strip: Strip) -> None:
+    """Add the time in which only some sub-cells have the sun, weighted by their share of the cell."""
+    for start in range(STEPS_PER_HOUR):
+        for i in range(cell_count(strip)):
+            share = strip.partial_share_in_step[start, i]
+            bright = _bright_share(strip, i, start, share, strip.partial_middle_in_step[start, i])
+            sunny = share * bright * strip.sunlit_share_in_step[start, i]
+            strip.sunshine_duration[i] += STEP_HOURS * sunny
+
+
 @step
 def sunshine_duration(strip: Strip) -> None:
     """Write the hours in which the sun is over the cell's horizon, and its beam is above THRESHOLD.
@@ -36,12 +61,7 @@ def sunshine_duration(strip: Strip) -> None:
             clearance_at_start = strip.clearance_at_edge[start, i]
             clearance_at_end = strip.clearance_at_edge[start + 1, i]
             in_view, middle = sun.positive_part(clearance_at_start, clearance_at_end)
-            mu_at_start = strip.mu_at_edge[start, i]
-            mu_change = strip.mu_at_edge[start + 1, i] - mu_at_start
-            first_mu = mu_at_start + (middle - 0.5 * in_view) * mu_change
-            last_mu = mu_at_start + (middle + 0.5 * in_view) * mu_change
-
-            first_excess = all_sky_dni(strip, i, first_mu) - THRESHOLD
-            last_excess = all_sky_dni(strip, i, last_mu) - THRESHOLD
-            bright, _ = sun.positive_part(first_excess, last_excess)
+            bright = _bright_share(strip, i, start, in_view, middle)
             strip.sunshine_duration[i] += STEP_HOURS * in_view * bright
+    if strip.has_subgrid[0]:
+        _add_partly_shaded_time(strip)

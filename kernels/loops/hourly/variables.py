@@ -127,3 +127,17 @@ HOURLY: dict[str, Variable] = {
         adds_up=True,
     ),
 }
+
+
+def sunlit_surfaces(names: list[str]) -> set[Surface]:
+    """Return the surfaces whose beam some variables rest on. One with a pass of its own may read that of any."""
+    surfaces: set[Surface] = set()
+    for name in names:
+        variable = HOURLY[name]
+        if not variable.computed_by & (Pass.SHORTWAVE | Pass.SUN_PATH):
+            continue
+        if variable.own_pass or not variable.surface:
+            surfaces |= {"slope", "level"}
+        else:
+            surfaces.add(variable.surface)
+    return surfaces

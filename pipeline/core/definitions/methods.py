@@ -53,6 +53,19 @@ class Topic:
     first_release: str  # the method of any store or methods.json that does not name the topic; it never changes
     default: str  # the method of a new output
     shapes: tuple[Family, ...]  # the families of stores whose values depend on it
+    is_switch: bool = False  # its key is true for the default, and false for the first release's method
+
+    def method_named_by(self, value: str | bool) -> str:
+        """Return the method that a value of its key chooses."""
+        if isinstance(value, str):
+            return value
+        return self.default if value else self.first_release
+
+    def value_naming(self, method: str) -> str | bool:
+        """Return the value of its key that chooses a method."""
+        if self.is_switch:
+            return method != self.first_release
+        return method
 
 
 def _table(*methods: Method) -> dict[str, Method]:
@@ -154,13 +167,14 @@ TOPICS = {
         default="input_or_constant",
         shapes=FLUXES,
     ),
-    # It runs in pipeline/terrain/layers.py.
+    # It runs in pipeline/terrain/subgrid.py. Where the DEM is too coarse, engine/science.py makes "none" the default.
     "subgrid_terrain": Topic(
         "terrain.subgrid",
-        _plain(["none"]),
+        _plain(["none", "cell_means"]),
         first_release="none",
-        default="none",
+        default="cell_means",
         shapes=tuple(Family),
+        is_switch=True,
     ),
 }
 

@@ -122,7 +122,7 @@ class Config(Section):
             table_name, key = topic.key.split(".")
             table = getattr(self, table_name)
             if key in table.model_fields_set:
-                named[name] = getattr(table, key)
+                named[name] = topic.method_named_by(getattr(table, key))
 
         physics = self.physics
         if physics.longwave_clear or physics.longwave_cloudy or physics.longwave_coefficients:

@@ -91,10 +91,11 @@ class Period(Section):
 
 
 class TerrainTable(Section):
-    """The table [terrain]: the search for horizons."""
+    """The table [terrain]: the search for horizons, and whether it runs at the DEM's resolution."""
 
     azimuths: int = Field(default=48, ge=8, le=360)
     search_km: float = Field(default=50.0, ge=0.1, le=200)
+    subgrid: bool | None = None
 
 
 class PhysicsTable(Section):

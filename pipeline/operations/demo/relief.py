@@ -20,12 +20,15 @@ WORLD_LOWEST_METRES = -450
 WORLD_NO_DATA = 255
 CROP_MARGIN_CELLS = 24  # the crop has this many more cells of the world grid, so that filters do not feel its edge
 
-DEM_ARCSEC = 30
+RIDGES_ARCSEC = 30  # the cells on which the ridges are made, which are those of the demo's products
+PIXELS_IN_A_CELL = 3  # along a side; enough for sub-grid terrain
 HIGHEST_METRES = 8800
 RUGGEDNESS_SMOOTHING_CELLS = 12
 RIDGE_SIZES = (1, 2, 4, 8)  # cells; each is also the seed of its pattern
 RIDGE_SIZE_EXPONENT = 0.7  # how a ridge's height grows with its width
 RIDGE_GAIN = 1.7  # the height of the finest ridges, over the relief's rise across one cell
+GULLY_SEED = 16
+GULLY_GAIN = 0.7  # as RIDGE_GAIN, for the folds within a cell
 MEAN_ABSOLUTE_NOISE = 0.8  # the mean of |x| for a standard normal x, so that the ridges add no height on average
 
 
@@ -60,8 +63,10 @@ def _read_world() -> NDArray[np.uint8]:
 
 def write_dem(path: Path) -> None:
     """Write the demo's DEM as a GeoTIFF, in whole metres."""
-    grid = Grid(AREA, DEM_ARCSEC)
-    height = _with_ridges(coarse_relief(grid))
+    relief = coarse_relief(Grid(AREA, RIDGES_ARCSEC))
+    ruggedness = _ruggedness(relief)
+    height = _with_gullies(_with_ridges(relief, ruggedness), ruggedness)
+    grid = Grid(AREA, RIDGES_ARCSEC / PIXELS_IN_A_CELL)
     rows, columns = height.shape
     with rasterio.open(
         path,
@@ -79,12 +84,15 @@ def write_dem(path: Path) -> None:
         raster.update_tags(comment=LABEL)
 
 
-def _with_ridges(relief: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Return the relief [m] with random ridges, which are highest where it is steepest."""
+def _ruggedness(relief: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the relief's rise across one cell [m], smoothed."""
     rise_along_rows, rise_along_columns = np.gradient(relief)
     steepness = np.hypot(rise_along_rows, rise_along_columns)
-    ruggedness = ndimage.gaussian_filter(steepness, RUGGEDNESS_SMOOTHING_CELLS)
+    return ndimage.gaussian_filter(steepness, RUGGEDNESS_SMOOTHING_CELLS)
 
+
+def _with_ridges(relief: NDArray[np.float64], ruggedness: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the relief [m] with random ridges, which are highest where it is most rugged."""
     ridges = np.zeros(relief.shape)
     for size in RIDGE_SIZES:
         noise = smooth_noise(seed=size, shape=relief.shape, size=size)
@@ -92,5 +100,18 @@ def _with_ridges(relief: NDArray[np.float64]) -> NDArray[np.float64]:
         crests = MEAN_ABSOLUTE_NOISE - np.abs(noise)
         ridges += size**RIDGE_SIZE_EXPONENT * crests
 
-    height = relief + RIDGE_GAIN * ruggedness * ridges
-    return np.clip(height, 0, HIGHEST_METRES)
+    return relief + RIDGE_GAIN * ruggedness * ridges
+
+
+def _with_gullies(height: NDArray[np.float64], ruggedness: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return the heights [m] on the DEM's pixels, with random folds that are smaller than a cell."""
+    fine_height = _on_pixels(height)
+    noise = smooth_noise(seed=GULLY_SEED, shape=fine_height.shape, size=1)
+    crests = MEAN_ABSOLUTE_NOISE - np.abs(noise)
+    fine_height += GULLY_GAIN * _on_pixels(ruggedness) * crests
+    return np.clip(fine_height, 0, HIGHEST_METRES)
+
+
+def _on_pixels(values: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Interpolate the cells' values linearly to the DEM's pixels."""
+    return ndimage.zoom(values, PIXELS_IN_A_CELL, order=1, mode="nearest", grid_mode=True)

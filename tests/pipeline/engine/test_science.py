@@ -86,7 +86,7 @@ def recorded(folder):
 
 def test_what_a_store_leaves_unsaid_means_what_it_did_in_the_first_release():
     assert {name: TOPICS[name].first_release for name in FIRST_RELEASE} == FIRST_RELEASE
-    assert tables.TerrainTable().model_dump() == {"azimuths": 48, "search_km": 50}
+    assert tables.TerrainTable().model_dump(exclude_none=True) == {"azimuths": 48, "search_km": 50}
     assert tables.PhysicsTable().model_dump(exclude_none=True) == {"lapse_rate_k_per_km": 6.5}
     assert tables.OverpassTable().model_dump() == {"terrain": True, "multiple_scattering": True, "clear_sky": "li"}
     assert tables.ExtrapolatedTable().model_dump(exclude_none=True) == {

@@ -1,0 +1,112 @@
+"""Reads a tile of terrain.zarr as the radiation kernels take it."""
+
+from collections.abc import Collection
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kernels.loops.tile import Ground, GroundLayers, SubgridShade
+from kernels.loops.variable import Surface
+from kernels.numerics.arrays import BoolArray, FloatArray
+from kernels.physics import sun
+from kernels.physics.partial_shade import TERM_COUNT
+from kernels.physics.slope import surface_normal
+from pipeline.core.base.grid import Grid, Window
+from pipeline.core.base.period import DAY, Span
+from pipeline.core.store.store import Store
+
+ALL_SURFACES: tuple[Surface, ...] = ("slope", "map", "level")
+
+# A step of the hourly kernel may begin before sunrise, so azimuths count from a sun about 6 degrees down.
+LOWEST_MU = -0.1
+HOUR_ANGLES = np.arange(181.0)  # degrees from noon, at which the sun's path is sampled
+ROWS_SAMPLED = 12
+SPARE_DEGREES = 3.0  # widens the sun's range of azimuths by more than sampling can miss
+
+
+def read_ground(
+    store: Store, grid: Grid, tile: Window, span: Span | None = None, surfaces: Collection[Surface] = ALL_SURFACES
+) -> Ground:
+    """Return a tile of the terrain.
+
+    The tables of sub-grid terrain are large. So only the azimuths are read that the sun passes within a day of `span`,
+    if one is given, and only the tables that the fluxes on `surfaces` need.
+    """
+    lat = grid.lat(tile)
+    lon = grid.lon(tile)
+    status = store.read("quality", *tile.slices)
+    axes = store.axes()
+    has_subgrid = "term" in axes
+    layers = _read_layers(store, tile, has_subgrid)
+    if not has_subgrid:
+        return Ground(layers, status, store.read("horizon", *tile.slices), lat, lon)
+
+    azimuths = axes["azimuth"].size
+    is_needed = _passed_by_sun(azimuths, lat, span) if span else np.ones(azimuths, bool)
+    runs = _runs(is_needed)
+
+    def read_table(name: str, *term: slice) -> np.ndarray:
+        parts = [store.read(name, run, *term, *tile.slices) for run in runs]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def read_terms(name: str, is_wanted: bool) -> NDArray[np.int8]:
+        if is_wanted:
+            return read_table(name, slice(None))
+        return np.empty((0, TERM_COUNT, *tile.shape), np.int8)
+
+    slots = np.maximum(np.cumsum(is_needed) - 1, 0)
+    shade = SubgridShade(
+        slots=slots.astype(np.uint64),
+        lowest_horizon=read_table("lowest_horizon"),
+        incidence_terms=read_terms("incidence_terms", "slope" in surfaces or "map" in surfaces),
+        sunlit_terms=read_terms("sunlit_terms", "level" in surfaces),
+    )
+    return Ground(layers, status, read_table("highest_horizon"), lat, lon, shade)
+
+
+def _read_layers(store: Store, tile: Window, has_subgrid: bool) -> GroundLayers:
+    def read(name: str) -> np.ndarray:
+        return store.read(name, *tile.slices)
+
+    normal = np.array(surface_normal(read("slope"), read("aspect")), np.float32)
+    if has_subgrid:
+        # The sub-cells' mean normal is that of the mean plane, shortened by the ratio of their areas.
+        normal /= normal[2] * read("surface_ratio")
+    east, north, up = normal
+    return GroundLayers(
+        height=read("elevation"),
+        normal_east=east,
+        normal_north=north,
+        normal_up=up,
+        sky_view=read("sky_view"),
+        sky_view_level=read("sky_view_level"),
+    )
+
+
+def _passed_by_sun(azimuths: int, lat: FloatArray, span: Span) -> BoolArray:
+    """Say which of the horizon's azimuths the sun needs at some latitudes, within a day of a span.
+
+    Its path is symmetric about the meridian, so one half of it is sampled, and the longitude does not matter.
+    """
+    every_day = np.arange(span.start - DAY, span.stop + 2 * DAY, DAY)
+    direction, _ = sun.ephemeris(every_day)
+    z = np.array([direction[:, 2].min(), direction[:, 2].max()])
+    over_greenwich = np.array([np.sqrt(1 - z**2), 0 * z, z])[..., np.newaxis, np.newaxis]
+    sampled_lat = np.linspace(lat[0], lat[-1], ROWS_SAMPLED)[:, np.newaxis]
+    east, north, up = map(np.asarray, sun.seen_from(over_greenwich, sampled_lat, HOUR_ANGLES))
+
+    from_north = np.degrees(np.arctan2(np.abs(east), north))
+    is_near_horizon = up > min(LOWEST_MU, up.max() + LOWEST_MU)  # in polar night some azimuths are read all the same
+    reached = from_north[is_near_horizon]
+
+    spacing = 360 / azimuths
+    spare = spacing + SPARE_DEGREES
+    directions = spacing * np.arange(azimuths)
+    folded = np.minimum(directions, 360 - directions)
+    return (folded > reached.min() - spare) & (folded < reached.max() + spare)
+
+
+def _runs(is_needed: BoolArray) -> list[slice]:
+    """Return the stretches of consecutive azimuths that are needed."""
+    changes = np.flatnonzero(np.diff(is_needed, prepend=False, append=False))
+    return [slice(int(start), int(stop)) for start, stop in changes.reshape(-1, 2)]

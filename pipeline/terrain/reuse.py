@@ -1,0 +1,40 @@
+"""Lets a new version take its terrain from another one that has the same, since computing it may take an hour."""
+
+from collections.abc import Callable
+
+from pipeline.core.base.errors import RunError
+from pipeline.core.base.grid import Window
+from pipeline.core.settings import Config
+from pipeline.core.store import versions
+from pipeline.core.store.store import DONE, Store
+from pipeline.core.store.template import Template
+from pipeline.engine.stage import UnitOutput
+
+
+def alike_stores(config: Config, template: Template) -> list[Store]:
+    """Return the terrain stores of the output's other versions that have a template's settings and axes."""
+    stores = []
+    for version in versions.existing(config.root):
+        folder = versions.folder(config.root, version)
+        store = Store(folder / "terrain.zarr")
+        if folder != config.folder and store.is_ours() and store.matches(template):
+            stores.append(store)
+    return stores
+
+
+def copy_or_compute(
+    stores: list[Store], arrays: list[str], fingerprint: str, tile: Window, compute: Callable[[], UnitOutput]
+) -> UnitOutput:
+    """Return a tile of the first store that has it whole and under the fingerprint, or else compute it."""
+    for store in stores:
+        record = store.record(tile.name)
+        state, _ = next(store.states([tile.name], arrays, lambda: fingerprint))
+        if state != DONE:
+            continue
+        try:
+            layers = {name: store.read(name, *tile.slices) for name in arrays}
+        except (RunError, FileNotFoundError):
+            continue  # a shard is damaged, or the version is being deleted
+        if store.record(tile.name) == record:  # no other run has written the unit meanwhile
+            return layers, record["notes"]
+    return compute()

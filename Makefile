@@ -8,7 +8,7 @@ NEWEST_PYTHON ?= python3.14
 TRIALS ?= .venv-trials
 UV := $(TRIALS)/uv/bin/uv
 
-.PHONY: demo install test lint benchmark test-versions test-lowest test-newest
+.PHONY: demo install test lint benchmark accuracy test-versions test-lowest test-newest
 
 demo: install
 	$(BIN)/tprad demo
@@ -28,6 +28,10 @@ lint: .venv/.installed-dev
 benchmark: .venv/.installed-dev
 	-$(PIP) -c constraints.txt cython setuptools setuptools_scm spatialnc wheel && $(PIP) --no-build-isolation --no-deps topocalc==0.5.0
 	$(BIN)/python -m benchmarks $(ONLY)
+
+# Prints the tables of docs/accuracy.md from the real files in TPRAD_REAL_DATA.
+accuracy: .venv/.installed-dev
+	$(BIN)/python -m accuracy "$(TPRAD_REAL_DATA)" $(ONLY)
 
 # Both ends of the versions that pyproject.toml allows, without constraints.txt.
 test-versions: test-lowest test-newest

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.loops.instant import Scene, all_sky
+from kernels.loops.instant import Scene, ShortwaveOptions, all_sky
 from kernels.loops.reference_sky import Optics, sunlit
 from kernels.numerics.arrays import FloatArray, FloatOrArray
 from kernels.physics import sun
@@ -43,13 +43,16 @@ def hourly_means(
     air: tuple[FloatOrArray, FloatOrArray, FloatOrArray],
     optics: Optics,
     clouds: CloudWater,
+    clear_sky: str,
 ) -> tuple[FloatArray, FloatArray]:
     """Return the global and the direct flux on level ground [W m-2], or NaN where the clouds are unknown.
 
     starts : the hours' starts [minutes since 1970]
     site : latitude and longitude [degrees], as (row, column)
     air : temperature [K], pressure and vapour pressure [hPa], as (hour, row, column)
+    clear_sky : a name in `clear_skies.CLEAR_SKIES`
     """
+    options = ShortwaveOptions(clear_sky=clear_sky)
     temperature, pressure, vapour = air
     patches = _patches(clouds)
     direction, normal_flux = sun.track(starts, 60)
@@ -78,7 +81,7 @@ def hourly_means(
                 incidence=mu,
                 sky_view=1.0,
             )
-            fluxes = all_sky(scene)
+            fluxes = all_sky(scene, options=options)
             weight = patch.share * sunlit_share
             total += weight * fluxes.flat
             beam += weight * fluxes.direct

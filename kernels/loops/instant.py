@@ -13,6 +13,7 @@ from kernels.numerics.fastmath import at_least, where
 from kernels.numerics.jit import as_float32, formula, loop
 from kernels.physics import atmosphere, clear_air, cloud_optics, longwave, shortwave
 from kernels.physics.clear_air import ClearAir
+from kernels.physics.clear_skies import CLEAR_SKIES, ClearSkyModel, absorbing_water
 from kernels.physics.cloud_optics import CloudLayer
 from kernels.physics.shortwave import Transmittances
 from kernels.physics.surface import SKY_MODELS, OpenSky, SkyModel, on_surface
@@ -44,8 +45,9 @@ class ShortwaveOptions(NamedTuple):
     """The choices within the shortwave model. The defaults are those of Li et al. (2023)."""
 
     multiple_scattering: bool = True
-    yang: bool = False  # use `shortwave.yang_clear_sky` where there is no cloud
+    yang: bool = False  # use `shortwave.yang_clear_sky` where there is no cloud, with Yang's own water vapour
     sky: str = "isotropic"  # a name in SKY_MODELS
+    clear_sky: str = "li2023"  # a name in CLEAR_SKIES
 
 
 AS_PUBLISHED = ShortwaveOptions()
@@ -105,11 +107,11 @@ def _on_open_ground(
     return Transmittances(first_pass.beam, total), albedo
 
 
-def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, bool, bool, Fluxes], None]:
+def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, ClearSkyModel, bool, bool, Fluxes], None]:
     """Return the loop over all cells under one model of the sky. It is compiled when it is first called."""
 
     @loop
-    def radiate_cells(cells: _Cells, multiple_scattering: bool, yang: bool, out: Fluxes) -> None:
+    def radiate_cells(cells: _Cells, model: ClearSkyModel, multiple_scattering: bool, yang: bool, out: Fluxes) -> None:
         # The long passes write to these. The compiler knows that they overlap no input, and so can vectorise.
         unabsorbed = np.empty(BATCH, np.float32)
         air_beam = np.empty(BATCH, np.float32)
@@ -127,6 +129,8 @@ def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, bool, bool, Fluxes], Non
                 cell = np.uint64(first + i)
                 mu = at_least(cells.mu[cell], 0.0)
                 water = atmosphere.precipitable_water(cells.vapour[cell], cells.temperature[cell])
+                use_yang = yang & (cells.water_path[cell] == 0.0)
+                water = where(use_yang, water, absorbing_water(water, model))
                 air = clear_air.along_beam(mu, cells.pressure[cell], water, cells.ozone[cell], cells.turbidity[cell])
                 unabsorbed[i] = air.unabsorbed_by_gases
                 air_beam[i] = air.beam
@@ -136,7 +140,7 @@ def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, bool, bool, Fluxes], Non
             for i in range(size):
                 cell = np.uint64(first + i)
                 mu = cells.mu[cell]
-                water_path = cells.water_path[cell]
+                water_path = model.cloud_depth_scale * cells.water_path[cell]
                 is_ice = cells.ice[cell] > 0.5
                 cloud = cloud_optics.cloud_layer(mu, water_path, cells.radius[cell], is_ice)
                 simpler_cloud = cloud_optics.without_multiple_scattering(cloud)
@@ -196,7 +200,8 @@ def all_sky(scene: Scene, white_sky: FloatOrArray | None = None, options: Shortw
 
     results = np.empty((len(Fluxes._fields), cells.mu.size), np.float32)
     radiate_cells = LOOPS[options.sky]
-    radiate_cells(cells, options.multiple_scattering, options.yang, Fluxes(*results))
+    model = CLEAR_SKIES[options.clear_sky]
+    radiate_cells(cells, model, options.multiple_scattering, options.yang, Fluxes(*results))
     return Fluxes._make(result.reshape(shape) for result in results)
 
 

@@ -11,6 +11,7 @@ from kernels.numerics.arrays import BoolOrArray, Float32Array, FloatArray, Float
 from kernels.numerics.fastmath import at_least, where
 from kernels.numerics.jit import as_float32, formula, loop
 from kernels.physics import longwave, shortwave, sun
+from kernels.physics.clear_skies import CLEAR_SKIES, absorbing_water
 
 
 class Optics(NamedTuple):
@@ -53,7 +54,7 @@ def _add_up_steps(
     direction : the sun's direction at the steps' edges, as (interval, edge, 3)
     orbit : the `_place_in_orbit` of each interval
     vertical : each cell's upward unit vector, in the same Earth-fixed axes, as (3, cell)
-    air : pressure, water and the three members of Optics, as (5, interval, cell)
+    air : pressure, absorbing water and the three members of Optics, as (5, interval, cell)
     """
     up_x = vertical[0]
     up_y = vertical[1]
@@ -107,6 +108,7 @@ def interval_means(
     pressure: FloatArray,
     water: FloatOrArray,
     optics: Optics,
+    method: str = "li2023",
 ) -> Reference:
     """Return the cloudless sky's means over some intervals, each with the shape of `pressure`.
 
@@ -116,8 +118,10 @@ def interval_means(
     length : the length of each interval [minutes]; 0 for instants
     site : latitude and longitude [degrees]
     pressure : [hPa], as (interval, *the site's shape); `water` [cm] and `optics` broadcast to it
+    method : a name in `clear_skies.CLEAR_SKIES`; Long's clear sky does not depend on it
     """
-    air_members = np.broadcast_arrays(pressure, water, *optics)
+    absorbing = absorbing_water(water, CLEAR_SKIES[method])
+    air_members = np.broadcast_arrays(pressure, absorbing, *optics)
     air = np.stack(air_members).reshape(len(air_members), len(starts), -1)
     vertical = _verticals(*site, pressure.shape[1:])
     orbit = _place_in_orbit(starts + length // 2)

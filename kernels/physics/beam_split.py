@@ -4,7 +4,7 @@ A method takes the clear-sky index (the global flux over the cloudless one) and 
 the same time. It returns the beam as a share of the cloudless beam.
 
 To add one, write its formula and append it to BEAM_SPLITS. The configuration key `physics.beam`
-then accepts its name.
+then accepts its name. A method that reads the neighbouring hours runs at ingest too, as `logistic` does.
 """
 
 from collections.abc import Callable
@@ -13,6 +13,9 @@ from typing import NamedTuple
 from kernels.numerics.arrays import FloatOrArray
 from kernels.numerics.fastmath import at_least, clip, sqrt, where
 from kernels.numerics.jit import formula
+from kernels.physics import logistic_beam
+from kernels.physics.logistic_beam import ALONE
+from kernels.physics.sun import SOLAR_CONSTANT
 
 
 class CloudlessSky(NamedTuple):
@@ -61,7 +64,17 @@ def erbs(clear_sky_index: FloatOrArray, cloudless: CloudlessSky) -> FloatOrArray
     return beam / at_least(cloudless.beam, 1e-20)
 
 
+@formula
+def logistic(clear_sky_index: FloatOrArray, cloudless: CloudlessSky) -> FloatOrArray:
+    """Return the beam's share by the fit of `logistic_beam`, for a sample that has no neighbours."""
+    mu = cloudless.above_atmosphere / SOLAR_CONSTANT  # the Earth's distance moves it by 3% at most
+    logit = logistic_beam.logit_of_sample(clear_sky_index, mu, ALONE)
+    cloudless_fraction = cloudless.beam / at_least(cloudless.total, 1e-20)
+    return logistic_beam.beam_share(clear_sky_index, logit, cloudless_fraction)
+
+
 BEAM_SPLITS: dict[str, BeamSplit] = {
     "mueller": mueller,
     "erbs": erbs,
+    "logistic": logistic,
 }

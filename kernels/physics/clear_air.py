@@ -1,6 +1,7 @@
 """The shortwave transmittances of cloudless air, after Yang et al. (2006).
 
 Equation numbers are those of Appendix A in Li et al. (2023). Every transmittance is a share, from 0 to 1.
+The water that they take is that of `clear_skies.absorbing_water`, which depends on the method.
 
 The powers and exponentials are wrapped in `smooth`, which makes them polynomials in compiled loops. Those
 hold for air masses of 1 to 36.6 (the horizon), for 200 to 1190 hPa, and for 50 to 700 Dobson units of ozone.

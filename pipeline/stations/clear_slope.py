@@ -13,7 +13,7 @@ from kernels.physics import atmosphere, sun
 from kernels.physics.slope import surface_normal
 from pipeline.core.base.period import SECONDS_PER_MINUTE
 from pipeline.sources.stations.reading.record import Record
-from pipeline.stations.sky import Horizon, default_optics
+from pipeline.stations.sky import CLEAR_SKY, Horizon, default_optics
 
 # A scene takes its precipitable water as a temperature and a vapour pressure, and any temperature will do for that.
 NOMINAL_TEMPERATURE = 280.0  # K
@@ -70,7 +70,7 @@ class ClearSlope:
             incidence=incidence,
             sky_view=self._sky_view(),
         )
-        fluxes = all_sky(scene, options=ShortwaveOptions(sky=self.sky_model))
+        fluxes = all_sky(scene, options=ShortwaveOptions(sky=self.sky_model, clear_sky=CLEAR_SKY))
         scattered = fluxes.diffuse.astype(float) + fluxes.reflected
         return ClearLight(fluxes.direct.astype(float), scattered)
 

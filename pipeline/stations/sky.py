@@ -15,12 +15,14 @@ from kernels.numerics.arrays import BoolArray
 from kernels.physics import atmosphere, clouds, iqbal, longwave, sun
 from kernels.physics.slope import cell_size
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
+from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings import Config
 from pipeline.sources import dem, dem_checks
 from pipeline.sources.mask import Mask
 from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.running import running_count, running_mean
 
+CLEAR_SKY = TOPICS["clear_sky"].default  # a station has no earlier version whose method it would keep
 ROWS_PER_BATCH = 200_000  # bounds the memory that the cloudless sky of a long record takes
 LIU_WINDOW = 21 * SECONDS_PER_MINUTE  # s; the window of the running means of Liu et al. (2020)
 LONGEST_INSTANT = 120  # s; a row that spans no more than this gets the sky of its middle
@@ -152,7 +154,7 @@ def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray
         starts = start_minutes[rows]
         # The kernel takes arrays of (interval, cell), and a station is one cell.
         air = (pressure[rows, np.newaxis], water[rows, np.newaxis])
-        means = reference_sky.interval_means(starts, row_minutes, (lat, lon), *air, optics)
+        means = reference_sky.interval_means(starts, row_minutes, (lat, lon), *air, optics, CLEAR_SKY)
         _, normal_flux = sun.ephemeris(starts[:, np.newaxis])
         iqbal_sky = iqbal.model_c(means.mu, normal_flux, *air, *optics)
         columns = [means.total, means.beam, means.long, means.mu, iqbal_sky.total]

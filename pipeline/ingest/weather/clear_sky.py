@@ -44,13 +44,22 @@ class ClearSky:
     """The cloudless sky in a frame, under the given air and hourly optics.
 
     It is the costliest part of the weather, so it is computed once for each clock.
+
+    method : a method of the topic `clear_sky`
     """
 
-    def __init__(self, frame: WeatherFrame, air: ForcingAir, optics: Optics) -> None:
+    def __init__(self, frame: WeatherFrame, air: ForcingAir, optics: Optics, method: str = "li2023") -> None:
+        self.method = method
         self._frame = frame
         self._air = air
         self._optics = optics
         self._means_by_clock: dict[tuple[type, Clock], ClearSkyMeans] = {}
+
+    def by_method(self, method: str) -> "ClearSky":
+        """Return the cloudless sky of the same air by some method. For this sky's own method, that is this sky."""
+        if method == self.method:
+            return self
+        return ClearSky(self._frame, self._air, self._optics, method)
 
     def means(self, clock: Clock) -> ClearSkyMeans:
         """Return the cloudless sky for a clock's samples and slots."""
@@ -86,4 +95,4 @@ class ClearSky:
         water = atmosphere.precipitable_water(air.vapour, air.temperature)[hour]
         pressure = air.pressure[hour]
         optics = Optics(*(np.asarray(member)[hour] for member in self._optics))
-        return reference_sky.interval_means(starts, length, (site.lat, site.lon), pressure, water, optics)
+        return reference_sky.interval_means(starts, length, (site.lat, site.lon), pressure, water, optics, self.method)

@@ -15,6 +15,7 @@ from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.period import HOUR
 from pipeline.ingest.weather.air import ForcingAir
+from pipeline.ingest.weather.beam import HourlyIndices, modelled_direct_index
 from pipeline.ingest.weather.clear_sky import ClearSky
 from pipeline.ingest.weather.hourly import (
     Derived,
@@ -40,12 +41,13 @@ class ModelledShortwave(NamedTuple):
 
 
 def model_shortwave(
-    samples: Mapping[str, Samples], frame: WeatherFrame, air: ForcingAir, optics: Optics
+    samples: Mapping[str, Samples], frame: WeatherFrame, air: ForcingAir, optics: Optics, clear_sky: str = "li2023"
 ) -> ModelledShortwave:
     """Return the global and the direct flux that the forcing's clouds would let through.
 
     samples : the samples by role, with the cloud's "cover" [0-1] and its "liquid" and "ice" water paths [g m-2]
     optics : the aerosol, ozone and albedo of each hour
+    clear_sky : a method of the topic `clear_sky`
     """
     cover = hourly_state("cover", samples, frame)
     liquid = hourly_state("liquid", samples, frame)
@@ -56,6 +58,7 @@ def model_shortwave(
         (air.temperature, air.pressure, air.vapour),
         optics,
         cloud_water.CloudWater(cover.values, liquid.values, ice.values),
+        clear_sky,
     )
     quality = combined(cover.quality, liquid.quality, ice.quality)
     return ModelledShortwave(_as_samples(total, frame), _as_samples(direct, frame), quality)
@@ -68,12 +71,15 @@ def _as_samples(hourly: Float32Array, frame: WeatherFrame) -> Samples:
     return Samples(hourly, clock, held=never, clamped=never)
 
 
-def derive_shortwave(total: Samples, direct: Samples | None, frame: WeatherFrame, clear_sky: ClearSky) -> Derived:
-    """Return the fields `clear_sky_index` and `lit_index`, and `direct_index` if there is a direct flux.
+def derive_shortwave(
+    total: Samples, direct: Samples | None, frame: WeatherFrame, clear_sky: ClearSky, beam: str = "mueller"
+) -> Derived:
+    """Return the fields `clear_sky_index` and `lit_index`, and `direct_index` unless the kernel splits the beam.
 
     `lit_index` is the clear-sky index from well-lit samples alone, which stays steady at sunrise and sunset.
 
     total, direct : the global and the direct flux on the horizontal [W m-2]
+    beam : a method of the topic `beam`, for the hours that have no direct flux
     """
     clock = total.clock
     clear = clear_sky.means(clock)
@@ -96,6 +102,11 @@ def derive_shortwave(total: Samples, direct: Samples | None, frame: WeatherFrame
     }
     if direct is not None:
         fields["direct_index"] = resample.grow(_direct_index(direct, frame, clear_sky))
+    if beam == "logistic":
+        indices = HourlyIndices(index, lit_index, is_well_lit=~rests_on_low_sun)
+        modelled = resample.grow(modelled_direct_index(indices, clock, clear_sky))
+        own = fields.get("direct_index", modelled)
+        fields["direct_index"] = np.where(np.isnan(own), modelled, own)
     return Derived(fields, quality)
 
 

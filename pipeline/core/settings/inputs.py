@@ -25,6 +25,12 @@ class DemTable(Section):
     crs: str | None = None
 
 
+class PointsTable(Section):
+    """[inputs.points]: the list of sites for the points product."""
+
+    path: Annotated[Paths, Field(max_length=1)]
+
+
 class Mapping(Section):
     """How the files store one quantity. What is left out comes from the format, or from the file.
 
@@ -143,5 +149,6 @@ class Inputs(Section):
     albedo: Annotated[Satellite, _with_format("mcd43c3", "glass")] | None = None
     ozone: Annotated[Satellite, _with_format("omto3e")] | None = None
     samples: Annotated[Satellite, _with_format("mcd18a1")] | None = None
+    points: PointsTable | None = None
     damaged: Literal["stop", "skip"] | None = None
     accept: Annotated[list[Annotated[str, one_of("check", CHECKS)]], listed] = Field(default=[])

@@ -12,6 +12,7 @@ from pipeline.core.provenance import recorded
 from pipeline.core.provenance.ledger import Entry, Ledger
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings.inputs import Forcing
+from pipeline.core.store import versions
 from pipeline.core.store.store import Store, our_stores
 from pipeline.sources.gridded import archived
 from pipeline.sources.satellite.archive import recognise
@@ -39,7 +40,7 @@ Content = tuple[str, str]
 
 def adopt(folder: Path, manifest: Manifest) -> None:
     """Fill the manifest's ledger with what the stores in a version's folder were made from."""
-    terrain = Store(folder / "terrain.zarr")
+    terrain = Store(folder / ("terrain.zarr" if versions.has_grid(folder) else "points_terrain.zarr"))
     if not terrain.attrs():
         return
     ledger = manifest.ledger

@@ -8,6 +8,8 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+import shapely
+
 from kernels.loops import horizon
 from kernels.loops.tile import Physics
 from pipeline.core.base.errors import InputError
@@ -16,13 +18,17 @@ from pipeline.core.definitions.methods import Family, Methods
 from pipeline.core.provenance.names import with_texts_changed
 from pipeline.core.settings import Config
 from pipeline.core.store import versions
+from pipeline.core.store.point_store import PointStore
 from pipeline.core.store.store import Store
 from pipeline.engine import history, science, store_settings
+from pipeline.engine.places import LIST_KEY
 from pipeline.engine.store_settings import Settings
-from pipeline.sources import dem, dem_checks, dem_resolution, mask
+from pipeline.sources import dem, dem_checks, dem_resolution, point_domain
 from pipeline.sources.dem_resolution import MAX_MARGIN
 from pipeline.sources.dem_selection import NotHeightsError
+from pipeline.sources.mask import Mask
 
+POINT_TERRAIN = "points_terrain"  # the name of the store with the terrain of the listed points
 LISTED_FILES = 50  # the most files of one role that a store's attributes list; its records list every file
 ANOTHER_VERSION = (
     "Keep it as it is by putting the old settings back, as is due after a rollback, or write a new version beside it "
@@ -38,6 +44,9 @@ class RunContext:
     """
 
     def __init__(self, config: Config, overwrite: bool = False, forget: Sequence[str] = ()) -> None:
+        self.points = point_domain.listed_points(config)
+        self._has_points_alone = point_domain.are_alone(config)
+        config = point_domain.fitted(config, self.points)
         self.config = science.settled(config)  # for the DEM's survey, on which the defaults of a new output rest
         self.overwrite = overwrite
         self.grid = config.domain.grid
@@ -48,7 +57,7 @@ class RunContext:
         self.ledger = self.manifest.ledger
         history.forget(config, self.ledger, forget)
 
-        self.mask = mask.read(config)
+        self.mask = point_domain.mask_of(config, self.points)
         self.dem, dem_readings, self.warnings = self._read_dem(config)
         self.readings = [*dem_readings, *self.mask.readings]  # what was taken for what, and what was left out
         self.dem_resolution = dem_resolution.of(self.dem, config.terrain.search_km)
@@ -60,10 +69,19 @@ class RunContext:
             self.warnings.append(self.newer_defaults)
 
     def _check_dem(self, surveyed: dem.Dem, uncovered_cells: int) -> None:
+        """Refuse a DEM that has shrunk, or that misses a point."""
+        self._refuse_shrunken_dem(surveyed, uncovered_cells)
+        if self.points:
+            point_domain.require_dem_at(self.points, surveyed, self.config)
+
+    def _refuse_shrunken_dem(self, surveyed: dem.Dem, uncovered_cells: int) -> None:
         """Refuse a DEM that has shrunk. Other settings call for new stores, which may rest on any DEM."""
         terrain = self.store("terrain")
-        stored_settings = terrain.attrs().get("tprad_settings")
-        if stored_settings != self.settings():
+        settings = self.settings()
+        if self._has_points_alone:
+            terrain = self.store(POINT_TERRAIN)
+            settings |= self.list_setting
+        if terrain.attrs().get("tprad_settings") != settings:
             return
         # A file that the terrain was made from, and that is left out today, is not lost.
         recorded_names = {Path(entry.name).name for entry in self.ledger.entries("dem")}
@@ -74,7 +92,8 @@ class RunContext:
     def _read_dem(self, config: Config) -> dem_checks.Checked:
         """Survey and check the DEM. A refusal of files that a terrain was made from also says what is affected."""
         try:
-            surveyed, survey_warnings = dem.survey(config, self.padded_window, self.mask, self._check_dem)
+            needed_cells = _cells_for_dem(config, self.mask)
+            surveyed, survey_warnings = dem.survey(config, self.padded_window, needed_cells, self._check_dem)
             checked = dem_checks.check(surveyed, config, self.padded_window, self.manifest)
         except NotHeightsError as error:
             recorded = {entry.sha256 for entry in self.ledger.entries("dem")}
@@ -105,7 +124,14 @@ class RunContext:
 
     def store(self, name: str) -> Store:
         """Return the published store of a product."""
-        return Store(self.folder / f"{name}.zarr")
+        path = self.folder / f"{name}.zarr"
+        return PointStore(path) if name.startswith("points") else Store(path)
+
+    @property
+    def list_setting(self) -> Settings:
+        """The setting by which a store of points knows its list."""
+        assert self.points
+        return {LIST_KEY: self.points.identity}
 
     @functools.cached_property
     def padded_window(self) -> Window:
@@ -137,6 +163,11 @@ class RunContext:
         changes = store_settings.changes(stored_settings, settings)
         if not changes or self.overwrite:
             return None
+        if self.points and stored_settings.get(LIST_KEY) != settings.get(LIST_KEY):
+            return (
+                f"{store.path} was made from another list of points: it has {stored_settings.get(LIST_KEY)}, and "
+                f"{self.points.file} has {self.points.identity}. {ANOTHER_VERSION}"
+            )
         if stored_settings.get("domain.mask") == self.mask.first_layer_digest != self.mask.digest:
             return (
                 f"{store.path} was made from the first layer or folder of the mask {self.config.domain.mask} alone, "
@@ -199,7 +230,19 @@ def _padded_window(config: Config) -> Window:
     return grid.window.grown(max(rows, cells_in_a_degree), max(columns, cells_in_a_degree))
 
 
+def _cells_for_dem(config: Config, mask: Mask) -> Mask:
+    """Return the cells that the DEM must cover. Points that are alone need only their own spots, and no cell."""
+    if point_domain.are_alone(config):
+        return Mask(mask.grid, shapely.Polygon())
+    return mask
+
+
 def default_methods(config: Config) -> Methods:
     """Return the methods of a new output from a configuration's DEM."""
-    surveyed, _ = dem.survey(config, _padded_window(config), mask.read(config))
+    points = point_domain.listed_points(config)
+    config = point_domain.fitted(config, points)
+    needed_cells = _cells_for_dem(config, point_domain.mask_of(config, points))
+    surveyed, _ = dem.survey(config, _padded_window(config), needed_cells)
+    if points:
+        point_domain.require_dem_at(points, surveyed, config)
     return science.defaults_for(dem_resolution.of(surveyed, config.terrain.search_km))

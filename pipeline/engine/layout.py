@@ -14,7 +14,8 @@ from pipeline.core.base.intervals import Intervals
 from pipeline.core.base.period import DAY, HOUR, Span
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Axis
-from pipeline.engine.context import RunContext
+from pipeline.engine.context import POINT_TERRAIN, RunContext
+from pipeline.engine.places import Cells, Places, Points
 from pipeline.engine.store_settings import Settings
 from pipeline.sources.gridded.catalogue import FOREVER, Catalogue
 
@@ -39,6 +40,7 @@ class ProductRequest(NamedTuple):
     border: int = 0  # the minutes of forcing that a block reads on either side, within the store's own time
     whole: bool = False  # every unit depends on all the store's time, so a run always covers all of that
     runs_without_air: bool = False  # defaults may stand in if the forcing has no temperature, humidity or pressure
+    at_points: bool = False  # its values are at the listed points, and not on the grid
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,15 @@ class ProductLayout:
     @property
     def name(self) -> str:
         return self.request.name
+
+    @property
+    def places(self) -> Places:
+        """Where the product has values."""
+        context = self.context
+        if not self.request.at_points:
+            return Cells(context.mask)
+        assert context.points
+        return Points(context.points, context.store(POINT_TERRAIN))
 
     @property
     def work(self) -> Path:

@@ -3,6 +3,7 @@
 import functools
 from abc import abstractmethod
 from collections import defaultdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -24,7 +25,7 @@ from pipeline.engine.stage import Notes, Published, Stage, all_files
 
 KEPT_WARNINGS = 50  # the most warnings that a store's attributes keep
 NAMED_CHANGES = 3  # the most changed inputs that are named in the reason why a block is stale
-TIMELESS_ROLES = ("dem", "orography", "mask", "coefficients")
+TIMELESS_ROLES = ("dem", "orography", "mask", "coefficients", "points")
 
 
 class SatelliteInputs(Protocol):
@@ -54,6 +55,7 @@ class ProductStage(Published):
         self.layout = layout
         self.optics = optics
         self.name = store.path.stem
+        self.dims = layout.places.dims
         self.blocks = layout.blocks
         self.conflict = layout.conflict or earlier_readings.conflict(layout)
         self.start_over = layout.start_over
@@ -77,18 +79,18 @@ class ProductStage(Published):
     @functools.cached_property
     def template(self) -> Template:
         layout = self.layout
-        grid = self.context.grid
-        axes = template.map_axes(grid, layout.tile)
+        places = layout.places
+        axes = places.axes(layout.tile)
         axes["time"] = layout.time_axis(layout.request.scale)
 
         edges = np.append(layout.times.starts, layout.times.stops[-1]) + self.shift
-        coordinates = template.map_coordinates(grid) | template.time_coordinates(edges, self.interval)
-        arrays = self.arrays(("time", *self.dims))
+        coordinates = places.coordinates() | template.time_coordinates(edges, self.interval)
+        arrays = places.tied(self.arrays(("time", *self.dims)))
         return Template(axes, arrays, layout.request.settings, coordinates)
 
     @functools.cached_property
     def tiles(self) -> list[Window]:
-        return self.context.mask.tiles(self.layout.tile)
+        return self.layout.places.tiles(self.layout.tile)
 
     def covering(self, span: Span) -> list[Span]:
         return self.layout.blocks_in(span)
@@ -125,7 +127,7 @@ class ProductStage(Published):
             for block in whole_blocks:
                 shard_number = self.place(block).start // steps_in_a_shard
                 unwritten.add(f"{array}/{shard_number}")
-        return Store(self.store.path, frozenset(unwritten))
+        return replace(self.store, unwritten=frozenset(unwritten))
 
     # Its inputs
 
@@ -167,6 +169,7 @@ class ProductStage(Published):
 
     def attrs(self) -> dict[str, Any]:
         return self.context.attrs(self.title, **self._inputs) | {
+            **self.layout.places.attrs(has_time="time" in self.template.axes),
             "coordinates": "time_bounds",
             "tprad_layout": self.layout.stored_layout,
             "tprad_day_offset_hours": -self.shift // HOUR,
@@ -185,7 +188,7 @@ class ProductStage(Published):
         return distinct[-KEPT_WARNINGS:]
 
     def open(self) -> None:
-        vars(self).pop("template", None)  # the ingest may have added to `extra_flags` since the plan
+        vars(self).pop("template", None)  # since the plan, `extra_flags` and the points' terrain may have come
         timeless = {role: paths for role, paths in self._inputs.items() if role in TIMELESS_ROLES}
         hashes = self.context.provenance(timeless)
         # Coefficients that the store inherits still come from the file that an earlier run named.

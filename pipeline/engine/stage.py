@@ -57,7 +57,7 @@ class Stage(ABC):
 
     name: str
     start_over = False  # whether the store is to be replaced, so that its records do not count
-    dims = ("lat", "lon")  # the dimensions that tiles divide
+    dims: tuple[str, ...] = ("lat", "lon")  # the dimensions that tiles divide
     bytes_per_cell_day: float  # its store's size for one cell and day, for the estimate of disk space
 
     def __init__(self, context: RunContext, store: Store, *sources: "Stage") -> None:
@@ -157,7 +157,7 @@ class Stage(ABC):
 
     def _publish(self) -> None:
         attrs = self.attrs()
-        if self.context.config.domain.mask:
+        if self.context.config.domain.mask and not self.is_at_points:
             attrs = attrs | {"tprad_tiles": [tile.name for tile in self.tiles]}
         self.store.publish(self.template, attrs)
 
@@ -176,9 +176,16 @@ class Stage(ABC):
 
     # Its units and their records
 
+    @property
+    def is_at_points(self) -> bool:
+        """Whether its tiles divide the row of listed points, and not a map."""
+        return self.dims == ("point",)
+
     @functools.cached_property
     def readable(self) -> Store:
         """Its store as other stages read it: only the tiles that it has no units for may be absent."""
+        if self.is_at_points:
+            return self.store
         row_axis, column_axis = (self.template.axes[dim] for dim in self.dims)
         whole = Window(0, 0, row_axis.size, column_axis.size)
         all_names = {tile.name for tile in whole.tiles(row_axis.shard, column_axis.shard)}
@@ -203,7 +210,8 @@ class Stage(ABC):
 
     def unit(self, block: Span, tile: Window) -> Unit:
         """Return where a unit writes, and what its record is to say."""
-        region = dict(zip(self.dims, tile.slices, strict=True))
+        slices = tile.slices[-len(self.dims) :]  # points have no rows
+        region = dict(zip(self.dims, slices, strict=True))
         region["time"] = self.place(block)
         return Unit(self.unit_name(block, tile), region, self.fingerprint(block))
 

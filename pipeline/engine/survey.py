@@ -6,6 +6,7 @@ from typing import Any
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY, Span, day_of, label, midnight
+from pipeline.core.base.points import POINTS_IN_A_TILE
 from pipeline.core.settings.config import Config
 from pipeline.engine.context import ANOTHER_VERSION, RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
@@ -95,20 +96,20 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
 def variables_to_keep(context: RunContext, source: str | None) -> list[str]:
     """Return the variables that are asked for, and those that existing means hold and must go on with.
 
-    `source` is what they are means of: the name of an overpass store, or None for the hours.
+    `source` is what they are means of: the name of an overpass store, "points", or None for the hours.
     """
     output = context.config.output
     variables = list(output.variables)
     if context.overwrite:
         return variables
-    for scale in output.mean_scales(of_hours=source is None):
+    for scale in output.mean_scales(of_hours=source in (None, "points")):
         store = context.store(name_of_means(source, scale))
         variables += store.attrs().get("tprad_variables", ())
     return variables
 
 
 def name_of_means(source: str | None, scale: str) -> str:
-    """Return the name of the store with the means of an overpass store, or of the hours if `source` is None."""
+    """Return the name of the store with the means of another store, or of the hours if `source` is None."""
     return f"{source}_{scale}" if source else scale
 
 
@@ -185,6 +186,8 @@ def _check_unit_size(context: RunContext, request: ProductRequest, division: _Di
     config = context.config
     rows, columns = context.grid.window.shape
     cells = min(division.tile, rows) * min(division.tile, columns)
+    if request.at_points:
+        cells = POINTS_IN_A_TILE
     steps_in_a_day = 24 if request.scale == "hourly" else 1
     array_count = variable_count + 1  # with `quality`
     output_layers = division.block_days * steps_in_a_day * array_count

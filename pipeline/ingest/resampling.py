@@ -35,11 +35,13 @@ class TileResampler:
     values_per_day : the size of the largest array that reading one day makes
     """
 
-    def __init__(self, source: IngestedForcing, tile: Window) -> None:
+    def __init__(self, source: IngestedForcing, tile: Window | tuple[FloatArray, FloatArray]) -> None:
+        """In place of a window of the grid, `tile` may be the forcing's rows and columns at any array of places."""
         self._source = source
-        tile_rows, tile_columns = tile.shape
-        known_row, known_column = source.source_grid.positions(tile)
+        is_on_grid = isinstance(tile, Window)
+        known_row, known_column = source.source_grid.positions(tile) if isinstance(tile, Window) else tile
         self.outside = np.isnan(known_row + known_column)
+        tile_rows, tile_columns = self.outside.shape
 
         row = _without_nan(known_row)
         column = _without_nan(known_column)
@@ -47,7 +49,7 @@ class TileResampler:
         row = row - self.window.top
         column = column - self.window.left
 
-        if source.source_grid.rectilinear:
+        if is_on_grid and source.source_grid.rectilinear:
             forcing_rows = self.window.shape[0]
             row_of_line = np.arange(forcing_rows, dtype=float)[:, np.newaxis]
             line_of_tile_row = row[:, 0]

@@ -15,7 +15,6 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.intervals import MONTHS, PERIODS, Intervals
 from pipeline.core.base.period import DAY, Span, day_of
-from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Axis, Coordinate, Template
 from pipeline.engine.layout import ProductLayout
@@ -52,15 +51,15 @@ class Climatology(Averaging):
 
     @functools.cached_property
     def template(self) -> Template:
-        grid = self.context.grid
-        axes = template.map_axes(grid, self.layout.tile)
+        places = self.layout.places
+        axes = places.axes(self.layout.tile)
         axes["period"] = Axis(size=len(PERIODS), shard=len(PERIODS), chunk=1)
 
         names = np.array(list(PERIODS), np.dtypes.StringDType())
         meaning = {"long_name": f"month, season or year, from {self._first_day} to {self._last_day}"}
-        coordinates = template.map_coordinates(grid)
+        coordinates = places.coordinates()
         coordinates["period"] = Coordinate(("period",), names, meaning)
-        arrays = self.arrays(("period", *self.dims))
+        arrays = places.tied(self.arrays(("period", *self.dims)))
         return Template(axes, arrays, self.layout.request.settings, coordinates)
 
     def attrs(self) -> dict[str, Any]:

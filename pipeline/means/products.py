@@ -1,6 +1,7 @@
 """Makes the stages of the four products of means, and chooses what each of them averages.
 
 hours -> daily -> dekadal, monthly -> climatology
+points -> points_daily -> points_dekadal, points_monthly -> points_climatology
 an overpass store -> its daily, dekadal and monthly means -> its climatology
 """
 
@@ -24,6 +25,9 @@ def daily_stages(products: ProductSet) -> list[ProductStage]:
     stages: list[ProductStage] = []
     if output.has_hours:
         stages.append(_days_of_hours(products))
+    if output.has_points:
+        (hours_of_points,) = products.stages_of("points")
+        stages.append(_of_points(products, hours_of_points, "daily"))
     if "daily" in output.products:
         stages += _of_overpasses(products, "daily")
     return stages
@@ -84,13 +88,26 @@ def _spans_all_of(source: ProductLayout, means: ProductLayout) -> bool:
 
 
 def _of_days(products: ProductSet, scale: str) -> list[ProductStage]:
-    """Return the stage that averages the daily means of the hours, if the run has hours."""
+    """Return the stages that average the daily means of the grid's hours and of the points, if the run has them."""
     context = products.context
-    if not context.config.output.has_hours:
+    output = context.config.output
+    if not (output.has_hours or output.has_points):
         return []
-    daily = products.stages_of("daily")[0]
-    layout = _lay_out_after(daily, _request_of_hours(context, scale))
-    return [Means(layout, products, daily)]
+    stages: list[ProductStage] = []
+    for daily in products.stages_of("daily"):
+        if daily.is_at_points:
+            stages.append(_of_points(products, daily, scale))
+        elif not daily.instants:
+            layout = _lay_out_after(daily, _request_of_hours(context, scale))
+            stages.append(Means(layout, products, daily))
+    return stages
+
+
+def _of_points(products: ProductSet, source: ProductStage, scale: str) -> Means:
+    """Return the stage that averages the points' hours, or their days."""
+    (hours,) = products.stages_of("points")
+    request = _request(products.context, hours.layout.request, hours.name, scale)
+    return Means(_lay_out_after(source, request), products, source)
 
 
 def _of_overpasses(products: ProductSet, scale: str) -> list[ProductStage]:
@@ -111,18 +128,18 @@ def _request_of_hours(context: RunContext, scale: str) -> ProductRequest:
 
 
 def _request(context: RunContext, averaged: ProductRequest, source: str | None, scale: str) -> ProductRequest:
-    """Return the request for the means of another request. `source` names an overpass store, or is None."""
+    """Return the request for the means of another request. `source` names its store, or is None for the hours."""
     name = survey.name_of_means(source, scale)
     table = {name: variable for name, variable in averaged.table.items() if name not in NOT_AVERAGED}
     variables = [name for name in survey.variables_to_keep(context, source) if name in table]
 
     keys = []
-    if source is None:
+    if source is None or averaged.at_points:
         keys.append("output.day_offset_hours")
     if scale != "daily":
         keys.append("output.min_coverage")
     settings = averaged.settings | context.settings(*keys)
-    return ProductRequest(name, [context.store(name)], table, variables, scale, settings)
+    return ProductRequest(name, [context.store(name)], table, variables, scale, settings, at_points=averaged.at_points)
 
 
 def _lay_out_after(source: ProductStage, request: ProductRequest) -> ProductLayout:

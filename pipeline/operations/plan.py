@@ -33,6 +33,7 @@ class Plan:
     """The units that must run to bring a scope of the products up to date.
 
     products : the published stages, the terrain first
+    terrain : the terrain of the grid, or that of the points if no product is on the grid
     backlogs : the pending units of those and of the work stages, in the order in which they are to run
     wanted : the blocks of each stage that the scope rests on, as far as anything pending reads them
     """
@@ -41,8 +42,9 @@ class Plan:
         self.context = context
         self.scope = scope or Scope()
         product_set = ProductSet(context)
-        self.terrain = product_set.terrain
-        self.products: list[Published] = [self.terrain, *product_set.requested_stages()]
+        self._terrains = product_set.terrains
+        self.terrain = self._terrains[0]
+        self.products: list[Published] = [*self._terrains, *product_set.requested_stages()]
         self._check_product_names()
 
         self.wanted: dict[Stage, set[Span]] = defaultdict(set)
@@ -71,8 +73,8 @@ class Plan:
         windows = dict.fromkeys(stages, self.scope.window or domain)
         backlogs = {}
         for stage in reversed(stages):
-            # A work store has a grid of its own, so it is never limited to a box.
-            is_limited = isinstance(stage, Published) and windows[stage] != domain
+            # A work store has a grid of its own, and points have none, so neither is limited to a box.
+            is_limited = isinstance(stage, Published) and not stage.is_at_points and windows[stage] != domain
             window = windows[stage] if is_limited else None
             backlog = stage.backlog(sorted(self.wanted[stage]), window, self.scope.forces(stage))
             backlogs[stage] = backlog
@@ -156,7 +158,7 @@ class Plan:
     @property
     def conflict(self) -> str | None:
         """Why some store cannot be continued. A product's reason comes before the terrain's, since it says more."""
-        for stage in [*self.products[1:], self.terrain]:
+        for stage in [*self.products[len(self._terrains) :], *self._terrains]:
             if stage.conflict:
                 return stage.conflict
         return None

@@ -14,6 +14,7 @@ from pipeline.delivery import reader
 from pipeline.delivery.reports.tables import shown
 from pipeline.engine import history
 from pipeline.engine.context import RunContext
+from pipeline.engine.places import LIST_KEY
 from pipeline.operations import revisions, store_checks, verify
 from pipeline.operations.plan import Plan
 
@@ -156,7 +157,7 @@ def _are_alike(first: Store, second: Store) -> bool:
 
 def _domain_of(store: Store) -> dict[str, object]:
     settings = store.attrs()["tprad_settings"]
-    return {key: value for key, value in settings.items() if key.startswith("domain.")}
+    return {key: value for key, value in settings.items() if key.startswith(("domain.", LIST_KEY))}
 
 
 def _valid_values(store: Store) -> int:

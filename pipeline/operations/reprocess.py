@@ -48,6 +48,8 @@ def scope_of(
         span = Span(first, last)
 
     window = None
+    if bounds and not config.output.has_grid:
+        raise InputError("--bounds limits only gridded products, and points are always computed together. Omit it.")
     if bounds:
         grid = config.domain.grid
         window = grid.touched(tuple(bounds)).within(grid.window)
@@ -158,7 +160,7 @@ def mark_forced_units(plan: Plan) -> None:
     for stage in plan.products:
         if not (scope.forces(stage) and stage.store.attrs()):
             continue
-        tiles = [tile for tile in stage.tiles if scope.touches(tile)]
+        tiles = [tile for tile in stage.tiles if stage.is_at_points or scope.touches(tile)]
         for block in scope.blocks(stage):
             for name in stage.unit_names(block, tiles):
                 stage.store.mark(name, "reprocessing was asked for")

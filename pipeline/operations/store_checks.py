@@ -91,7 +91,7 @@ def _value_checks(store: Store) -> dict[str, _ValueCheck]:
     checks = {}
     for name in store.attrs()["tprad_variables"]:
         variable = declared.get(name)
-        if variable and variable.adds_up and store.path.stem != "hourly":
+        if variable and variable.adds_up and store.path.stem not in ("hourly", "points"):
             variable = as_daily_total(variable)
         if not (variable and variable.possible_range):
             continue
@@ -154,7 +154,7 @@ def _impossible_value(store: Store, name: str, key: str, check: _ValueCheck) -> 
 def unfinished(store: Store) -> int:
     """Return how many units of a store's whole time axis have no finished record. It needs no configuration."""
     shard_counts = {dim: math.ceil(axis.size / axis.shard) for dim, axis in store.axes().items()}
-    tile_count = shard_counts["lat"] * shard_counts["lon"]
+    tile_count = shard_counts.get("point") or shard_counts["lat"] * shard_counts["lon"]
     tiles_inside_mask = store.attrs().get("tprad_tiles")
     if tiles_inside_mask is not None:
         tile_count = len(tiles_inside_mask)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from pipeline.core.base.grid import describe
 from pipeline.core.base.period import DAY, day_of
+from pipeline.core.base.points import POINTS_IN_A_TILE
 from pipeline.core.store.store import DONE, MISSING, STALE
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.product import ProductStage
@@ -50,9 +51,8 @@ def as_text(rows: list[Row], last_sentence: str) -> str:
 def of_plan(plan: Plan) -> Report:
     """Report what a run would read and do."""
     rows = _heading(plan) + _inputs(plan)
-    unit_sizes = {(layout.tile, layout.block_days) for layout in _layouts(plan)}
-    for side, days in sorted(unit_sizes):
-        rows.append(("a unit", f"{side} x {side} cells for {days} day(s)"))
+    unit_sizes = {_unit_size(layout) for layout in _layouts(plan)}
+    rows += [("a unit", size) for size in sorted(unit_sizes)]
     rows += [_state(plan, stage) for stage in plan.products]
 
     disk = f"about {_size(plan.bytes_needed)} needed"
@@ -151,6 +151,13 @@ def _layouts(plan: Plan) -> list[ProductLayout]:
     return [stage.layout for stage in plan.products if isinstance(stage, ProductStage)]
 
 
+def _unit_size(layout: ProductLayout) -> str:
+    places = (
+        f"up to {POINTS_IN_A_TILE:,} points" if layout.request.at_points else f"{layout.tile} x {layout.tile} cells"
+    )
+    return f"{places} for {layout.block_days} day(s)"
+
+
 def _heading(plan: Plan) -> list[Row]:
     """Return the rows that every report of a plan begins with."""
     grid = plan.context.grid
@@ -164,8 +171,13 @@ def _heading(plan: Plan) -> list[Row]:
     for layout in layouts:
         variables += layout.variables
 
+    domain = describe(grid.bounds)
+    if plan.context.config.output.has_grid:
+        domain += f"; {width} x {height} cells of {grid.arcsec:g} arcseconds"
+    if plan.context.points:
+        domain += f"; {len(plan.context.points.points):,} point(s)"
     rows = [
-        ("domain", f"{describe(grid.bounds)}; {width} x {height} cells of {grid.arcsec:g} arcseconds"),
+        ("domain", domain),
         ("period", f"{day_of(start)} to {day_of(stop - DAY)} ({length})"),
         ("variables", ", ".join(dict.fromkeys(variables))),
     ]

@@ -29,6 +29,7 @@ from pipeline.engine.stage import Layers, UnitOutput
 from pipeline.engine.store_settings import Settings
 from pipeline.ingest.gridded import Ingest
 from pipeline.ingest.optics import OPTICS_KEYS, OpticsReader
+from pipeline.ingest.point_resampling import PointResampler
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.radiation import optional_flags
 from pipeline.radiation.optional_flags import OptionalFlags
@@ -80,11 +81,15 @@ class HourlyInputs:
     variables: list[str]
     optional_flags: tuple[OptionalFlags, ...]
 
-    def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
-        """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
+    def ground_and_resampler(self, span: Span, tile: Window) -> tuple[Ground, TileResampler | PointResampler]:
+        """Return a tile's terrain for the sun of a span, and what brings the forcing to the tile."""
         grid = self.forcing.source_grid.grid
         ground = read_ground(self.terrain, grid, tile, span, sunlit_surfaces(self.variables))
-        resampler = TileResampler(self.forcing, tile)
+        return ground, TileResampler(self.forcing, tile)
+
+    def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
+        """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
+        ground, resampler = self.ground_and_resampler(span, tile)
         ground.layers.height[resampler.outside] = np.nan  # makes the cells beyond the forcing's grid missing
 
         if self.optics.maps:
@@ -99,9 +104,12 @@ class HourlyInputs:
             first_day = days.whole_days()[0]
             yield part, self._radiate(part, first_day, resampler, ground)
 
-    def _radiate(self, span: Span, day_of_optics: Span, resampler: TileResampler, ground: Ground) -> Layers:
+    def _radiate(
+        self, span: Span, day_of_optics: Span, resampler: TileResampler | PointResampler, ground: Ground
+    ) -> Layers:
         """Return the packed variables and the flags of a span's hours, all under the optics of one day."""
-        optics = self.optics.at(day_of_optics, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
+        lat = ground.lat.reshape(len(ground.status), -1)  # a grid has one latitude for each row
+        optics = self.optics.at(day_of_optics, lat, ground.lon, ground.layers.height)
         if any(is_shortwave(HOURLY[name]) for name in self.variables):
             status = ground.status | (optics.status & flags.COMMON)
             ground = ground._replace(status=status.astype(np.uint16))
@@ -122,7 +130,8 @@ class Hours:
         assert layout.forcing
         self._products = products
         self.ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
-        self.sources = (products.terrain, self.ingest, *products.optics.stages)
+        self._terrain = products.point_terrain if layout.request.at_points else products.terrain
+        self.sources = (self._terrain, self.ingest, *products.optics.stages)
         stored_attrs = {} if layout.start_over else layout.request.stores[0].attrs()
         self._stored_arrays = stored_attrs.get("tprad_variables")
 
@@ -144,7 +153,7 @@ class Hours:
         """Return what a unit needs in order to compute some variables."""
         products = self._products
         return HourlyInputs(
-            terrain=products.terrain.readable,
+            terrain=self._terrain.readable,
             forcing=self.ingest.reader,
             optics=products.optics.reader,
             physics=products.context.physics,
@@ -179,9 +188,12 @@ class Hourly(ProductStage):
         arrays["quality"] = template.flag_array(flags.QUALITY, dims)
         return arrays | self.extra_flag_arrays(dims)
 
+    def unit_inputs(self, tile: Window) -> HourlyInputs:
+        """Return what a unit on a tile takes to its worker."""
+        return self.hours.unit_inputs(self.layout.variables)
+
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        inputs = self.hours.unit_inputs(self.layout.variables)
-        return functools.partial(_compute_block, inputs, block, tile)
+        return functools.partial(_compute_block, self.unit_inputs(tile), block, tile)
 
 
 def _compute_block(inputs: HourlyInputs, block: Span, tile: Window) -> UnitOutput:

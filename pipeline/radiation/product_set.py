@@ -1,12 +1,15 @@
 """Builds the stages of a run's products, so that they share one terrain, one set of optics, and each other's stages."""
 
+import functools
 import pkgutil
 
 from pipeline.core.definitions.products import PRODUCTS
 from pipeline.engine.context import RunContext
 from pipeline.engine.product import ProductStage
+from pipeline.engine.stage import Published
 from pipeline.ingest.elevation import Elevation
 from pipeline.ingest.optics import OpticsInputs
+from pipeline.terrain.points import PointTerrain
 from pipeline.terrain.stage import Terrain
 
 
@@ -18,6 +21,20 @@ class ProductSet:
         self.terrain = Terrain(context, Elevation(context))
         self.optics = OpticsInputs(context)
         self._stages: dict[str, list[ProductStage]] = {}
+
+    @functools.cached_property
+    def point_terrain(self) -> PointTerrain:
+        """The terrain of the listed points."""
+        return PointTerrain(self.context, self.terrain.elevation)
+
+    @property
+    def terrains(self) -> list[Published]:
+        """The stages of terrain that the configured products rest on, that of the grid first."""
+        output = self.context.config.output
+        stages: list[Published] = [self.terrain] if output.has_grid else []
+        if output.has_points:
+            stages.append(self.point_terrain)
+        return stages
 
     def stages_of(self, product: str) -> list[ProductStage]:
         """Return the stages of a product in PRODUCTS, one for each of its stores."""

@@ -220,7 +220,7 @@ def survey(
 
     sources = [raster.source for raster in rasters]
     problem = (
-        f"{dem_selection.name_some(sources)}: the DEM's elevation ({_describe_extent(rasters)}) does not cover "
+        f"{dem_selection.name_some(sources)}: the DEM's elevation ({describe_extent(rasters)}) does not cover "
         f"{uncovered_cells:,} of the {domain_cells:,} cells of the domain ({describe(grid.bounds)})."
     )
     explained = " ".join([problem, *selection.warnings, *selection.remarks])
@@ -256,7 +256,7 @@ def _count_cells(mask: Mask, footprint: shapely.Geometry) -> tuple[int, int]:
     return domain_cells, uncovered_cells
 
 
-def _describe_extent(rasters: list[Raster]) -> str:
+def describe_extent(rasters: list[Raster]) -> str:
     """Return the rasters' bounds in words, without the copies that are shifted by 360 degrees."""
     footprints = [raster.footprint for raster in rasters]
     central = [footprint for footprint in footprints if abs(footprint.centroid.x) <= 180]

@@ -64,6 +64,13 @@ def read_ground(
     return Ground(layers, status, read_table("highest_horizon"), lat, lon, shade)
 
 
+def read_points(store: Store, tile: Window, lat: FloatArray, lon: FloatArray) -> Ground:
+    """Return the terrain of a tile of points, which have these latitudes and longitudes, as one row."""
+    layers = _read_layers(store, tile, has_subgrid=False)
+    status = store.read("quality", *tile.slices)
+    return Ground(layers, status, store.read("horizon", *tile.slices), lat[np.newaxis], lon[np.newaxis])
+
+
 def _read_layers(store: Store, tile: Window, has_subgrid: bool) -> GroundLayers:
     def read(name: str) -> np.ndarray:
         return store.read(name, *tile.slices)

@@ -16,7 +16,7 @@ from kernels.loops.variable import Packing, Variable
 from kernels.numerics.arrays import BoolArray
 from kernels.physics.slope import slope_and_aspect
 from pipeline.core.store import template
-from pipeline.core.store.template import Array
+from pipeline.core.store.template import Array, Coordinate
 from pipeline.terrain.relief import Relief
 
 MAP = ("lat", "lon")
@@ -129,6 +129,12 @@ def arrays(has_subgrid: bool) -> dict[str, Array]:
     for name, meaning in TERM_TABLES.items():
         declared[name] = Array(BY_AZIMUTH_AND_TERM, "int8", 0, {"long_name": meaning, **template.MAPPED})
     return declared
+
+
+def azimuth_coordinate(azimuths: int) -> Coordinate:
+    """Return the directions of the horizon."""
+    directions = np.arange(azimuths) * 360 / azimuths
+    return Coordinate(("azimuth",), directions, {"long_name": "direction, clockwise from north", "units": "degree"})
 
 
 def from_sub_cells(means: CellMeans, tables: ShadeTables) -> dict[str, np.ndarray]:

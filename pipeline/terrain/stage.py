@@ -20,7 +20,7 @@ from pipeline.core.provenance import recorded
 from pipeline.core.settings.science import TerrainTable
 from pipeline.core.store import template
 from pipeline.core.store.store import DONE, Store
-from pipeline.core.store.template import Axis, Coordinate, Template
+from pipeline.core.store.template import Axis, Template
 from pipeline.engine import trace
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import TIMELESS, Published, UnitOutput
@@ -145,10 +145,8 @@ class Terrain(Published):
         arrays = layers.arrays(context.has_subgrid)
         arrays["quality"] = template.flag_array(flags.QUALITY, self.dims)
 
-        directions = np.arange(azimuths) * 360 / azimuths
-        meaning = {"long_name": "direction, clockwise from north", "units": "degree"}
         coordinates = template.map_coordinates(context.grid)
-        coordinates["azimuth"] = Coordinate(("azimuth",), directions, meaning)
+        coordinates["azimuth"] = layers.azimuth_coordinate(azimuths)
         return Template(axes, arrays, context.settings(), coordinates)
 
     @functools.cached_property

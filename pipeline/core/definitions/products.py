@@ -20,6 +20,7 @@ class ProductKind(NamedTuple):
 
 PRODUCTS = {
     "hourly": ProductKind(HOURLY, "pipeline.radiation.hourly:stages"),
+    "points": ProductKind(HOURLY, "pipeline.radiation.points:stages"),
     "overpass": ProductKind(OVERPASS, "pipeline.radiation.overpass:stages"),
     "daily": ProductKind(HOURLY, "pipeline.means.products:daily_stages"),
     "dekadal": ProductKind(HOURLY, "pipeline.means.products:dekadal_stages"),
@@ -29,7 +30,7 @@ PRODUCTS = {
     "budget": ProductKind(BUDGET, "pipeline.means.budget:stages"),
 }
 
-# The products that average the hours, or the overpasses, from the shortest time to the longest.
+# The products that average the hours, the points or the overpasses, from the shortest time to the longest.
 MEANS = ("daily", "dekadal", "monthly", "climatology")
 
 

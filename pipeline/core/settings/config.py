@@ -49,12 +49,15 @@ class Config(Section):
         products = self.output.products
         samples = self.sample_source if "extrapolated" in products else None
         needs_clouds = "overpass" in products or samples == "overpass"
-        needs_forcing = self.output.has_hours or "budget" in products or samples == "forcing"
+        has_hours = self.output.has_hours or self.output.has_points
+        needs_forcing = has_hours or "budget" in products or samples == "forcing"
 
         if samples == "mcd18a1" and not self.inputs.samples:
             raise ValueError('extrapolated.samples needs [inputs.samples], with format = "mcd18a1" and a path; add it')
         if needs_clouds and not self.inputs.clouds:
             raise ValueError('the overpass product needs [inputs.clouds], with format = "mod06" and a path; add it')
+        if self.output.has_points and not self.inputs.points:
+            raise ValueError("the points product needs [inputs.points], with the path of a list of sites; add it")
         if needs_forcing and not self.inputs.forcing:
             raise ValueError("inputs.forcing is missing; add it (`tprad init` writes an example)")
         return self

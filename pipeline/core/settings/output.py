@@ -44,12 +44,22 @@ class Output(Section):
     def has_hours(self) -> bool:
         """Whether hours are computed for the hourly product or its means. The radiation balance is not considered.
 
-        Means that are asked for with the overpass product, and without the hourly one, are of the overpasses.
+        Means that are asked for with the overpasses or the points, and without the hourly product, are of those.
         """
         if "hourly" in self.products:
             return True
         has_means = any(name in MEANS for name in self.products)
-        return has_means and "overpass" not in self.products
+        return has_means and "overpass" not in self.products and not self.has_points
+
+    @property
+    def has_points(self) -> bool:
+        """Whether the points product is asked for."""
+        return "points" in self.products
+
+    @property
+    def has_grid(self) -> bool:
+        """Whether any of the products is on the grid."""
+        return not self.has_points or any(name not in ("points", *MEANS) for name in self.products)
 
     @property
     def warnings(self) -> list[str]:
@@ -86,6 +96,6 @@ class Output(Section):
             homes = [repr(name) for name, kind in PRODUCTS.items() if variable in kind.variables]
             raise ValueError(f"none of the products has {variable!r}; add {' or '.join(homes)}, or drop it")
 
-        if self.has_hours and asked.isdisjoint(HOURLY):
+        if (self.has_hours or self.has_points) and asked.isdisjoint(HOURLY):
             raise ValueError("variables holds nothing of the hourly product; add one, such as 'dsr'")
         return self

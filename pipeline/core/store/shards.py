@@ -98,8 +98,11 @@ class ShardedArray:
         return tuple(position)
 
     def tile_name(self, position: Position) -> str:
-        """Return the name of the tile that a shard covers. Rows and columns are the last two axes."""
-        top = position[-2] * self.shard[-2]
+        """Return the name of the tile that a shard covers. Rows and columns are the last two axes.
+
+        Points count as the columns of one row.
+        """
+        top = 0 if self.dims[-1] == "point" else position[-2] * self.shard[-2]
         left = position[-1] * self.shard[-1]
         return Window(top, left, top, left).name
 

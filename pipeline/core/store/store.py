@@ -265,4 +265,6 @@ def has_values(coordinate: zarr.Array | zarr.Group, values: np.ndarray | None) -
         stored_values = np.asarray(coordinate[...])
     except (ValueError, RuntimeError):
         return False
-    return values is None or np.array_equal(stored_values, values)
+    if values is None:
+        return True
+    return np.array_equal(stored_values, values, equal_nan=values.dtype.kind == "f")

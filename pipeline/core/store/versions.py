@@ -51,7 +51,12 @@ def folder(root: Path, version: str | None = None) -> Path:
 
 
 def has_stores(path: Path) -> bool:
-    """Say whether a folder holds a version, which it does from the moment that its terrain store is made."""
+    """Say whether a folder holds a version, which it does from the moment that a terrain store is made."""
+    return has_grid(path) or (path / "points_terrain.zarr" / "zarr.json").exists()
+
+
+def has_grid(path: Path) -> bool:
+    """Say whether a folder holds the terrain of the grid, on which every gridded product rests."""
     return (path / "terrain.zarr" / "zarr.json").exists()
 
 

@@ -24,7 +24,7 @@ from pipeline.operations.fetch import download
 from pipeline.operations.fetch.dem_tile import Tile
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.listing import FetchListing, MissingFile
-from pipeline.sources import dem, mask
+from pipeline.sources import dem, point_domain
 from pipeline.sources.dem_files import ARCHIVE_NAMES, RASTER_NAMES
 
 BUCKETS = {
@@ -55,7 +55,7 @@ class _Planner:
         self._product = str(config.fetch.dem)
         self._base_url = self._url_of(self._product)
         self._session = requests.Session()
-        self._mask = mask.read(config)
+        self._mask = point_domain.mask_of(config, point_domain.listed_points(config))
         self._listing = FetchListing()
 
     def listing(self) -> FetchListing:
@@ -94,7 +94,11 @@ class _Planner:
         lats = range(math.floor(south) - MARGIN_DEGREES, math.ceil(north) + MARGIN_DEGREES)
         lons = range(math.floor(west) - MARGIN_DEGREES, math.ceil(east) + MARGIN_DEGREES)
         arcsec = ARCSEC[self._product]
-        return [Tile(lat, lon, arcsec) for lat, lon in itertools.product(lats, lons)]
+        tiles = [Tile(lat, lon, arcsec) for lat, lon in itertools.product(lats, lons)]
+        if not point_domain.are_alone(self._config):
+            return tiles
+        # Points may lie far apart, and need nothing of the ground between them.
+        return [tile for tile in tiles if tile.whole_degrees.dwithin(self._mask.outline, MARGIN_DEGREES)]
 
     def _ground_covered_by(self, paths: list[Path]) -> shapely.Geometry:
         """Return the footprint of some rasters, or nothing if a run could not use them."""

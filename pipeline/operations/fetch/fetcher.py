@@ -17,6 +17,7 @@ from pipeline.delivery.reports.tables import Analysis, shown
 from pipeline.operations.fetch import copernicus, era5, era5_orders, granules, merra2, period
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.listing import PATIENCE, FetchListing, MissingFile, UnavailableError
+from pipeline.sources import point_domain
 
 ROLES = ("dem", "forcing", "clouds", "geolocation", "aerosol", "albedo", "ozone", "samples")
 SHOWN_FAILURES = 5  # the most failures that the message lists for one input
@@ -42,6 +43,7 @@ def fetch(config: Config, only: Sequence[str] = (), dry_run: bool = False) -> An
     If anything could not be had, raise an error that names it, once the rest is done: InputError if
     the configuration or the credentials are at fault, and RunError otherwise.
     """
+    config = point_domain.fitted(config, point_domain.listed_points(config))
     outcomes = [_fetch_input(config, role, dry_run) for role in _chosen_roles(config, only)]
 
     notes: list[str] = []

@@ -78,6 +78,10 @@ class SourceGrid:
         """
         lat = self.grid.lat(tile)[:, None]
         lon = self.grid.lon(tile)[None, :]
+        return self.positions_of(lat, lon)
+
+    def positions_of(self, lat: Degrees, lon: Degrees) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+        """Return the `positions` of any places, whose latitudes and longitudes broadcast together."""
         if self.rectilinear:
             lat_spacing, lon_spacing = self.spacing
             row = axes.position_along(self.lat, lat_spacing, lat)

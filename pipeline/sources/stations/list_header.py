@@ -53,14 +53,15 @@ def open_listing(path: Path) -> Listing:
 
 def key_of(heading: str) -> str:
     """Return the field of a Station that a heading stands for, or else the heading in plain form."""
-    plain = _label(heading)
+    plain = label(heading)
     for key, aliases in _ALIASES.items():
         if re.fullmatch(aliases, plain):
             return key
     return plain
 
 
-def _label(heading: str) -> str:
+def label(heading: str) -> str:
+    """Return a heading in lower case, without its unit, and with underscores between its words."""
     name, _ = names.split_unit(heading[: names.MAX_HEADING_CHARACTERS].lstrip("# "))
     return _WORD_BREAK.sub("_", name.strip().lower())
 
@@ -93,8 +94,8 @@ def one_column_each(path: Path, listing: Listing, notes: list[str]) -> list[str]
         columns = [column for column, other in enumerate(keys) if other == key]
         if len(columns) < 2:
             continue
-        labels = {column: _label(listing.headings[column]) for column in columns}
-        merits = {column: (label == key, label != "height") for column, label in labels.items()}
+        labels = {column: label(listing.headings[column]) for column in columns}
+        merits = {column: (text == key, text != "height") for column, text in labels.items()}
         best_merit = max(merits.values())
         best = [column for column in columns if key == "name" or merits[column] == best_merit]
         for column in set(columns) - set(best):

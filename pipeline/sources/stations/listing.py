@@ -2,14 +2,15 @@
 
 import datetime as dt
 import glob
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
-from pipeline.sources.stations.list_header import KEYS, check_header, key_of, one_column_each, open_listing
+from pipeline.sources.stations.list_header import KEYS, Listing, check_header, key_of, one_column_each, open_listing
 from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS, NumberReader
 from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station, parse_assignments
@@ -19,6 +20,14 @@ MAX_LISTED_ROWS = 10  # the most rows that a note names
 PLACE_KEYS = ("lat", "lon", "elevation")
 _TRUE = ("true", "yes", "1", "是")
 _FALSE = ("false", "no", "0", "否")
+
+
+class FilledRow(NamedTuple):
+    """One row of a list."""
+
+    line: int
+    texts: dict[str, str]  # its filled cells, by key
+    decimal: str  # its decimal mark
 
 
 def read(path: Path, needs_files: bool = True, notes: list[str] | None = None) -> list[Station]:
@@ -33,7 +42,22 @@ def read(path: Path, needs_files: bool = True, notes: list[str] | None = None) -
     table = open_listing(path)
     check_header(path, table.keys, needs_files)
     keys = one_column_each(path, table, notes)
-    stations: list[Station] = []
+    known_keys = [key if key in KEYS else "" for key in keys]
+    stations = []
+    for row in filled_rows(path, table, known_keys, "station" if needs_files else "point", notes):
+        if not needs_files:
+            row.texts["files"] = path.name
+        stations.append(_station(path, row.line, row.texts, row.decimal))
+    return stations
+
+
+def filled_rows(path: Path, table: Listing, keys: list[str], kind: str, notes: list[str]) -> Iterator[FilledRow]:
+    """Yield the rows of a list that are neither empty, nor comments, nor its header again.
+
+    `keys` has "" for each column that is not to be read, and `kind` is what a message calls a row.
+    """
+    header = _filled_cells(keys, table.headings)
+    count = 0
     commented_out = []
     for line, cells in table.body:
         texts = _filled_cells(keys, cells)
@@ -44,22 +68,18 @@ def read(path: Path, needs_files: bool = True, notes: list[str] | None = None) -
         surplus = "".join(cells[len(keys) :])
         if surplus.strip():
             raise InputError(f"{path}: line {line} has too many cells. Check its separators and decimal marks.")
-        repeats_header = all(key_of(text) == key for key, text in texts.items()) and len(texts) > 1
+        repeats_header = all(key_of(text) == key_of(header[key]) for key, text in texts.items()) and len(texts) > 1
         if not texts or repeats_header:
             continue
-        if len(stations) == MAX_STATIONS:
+        if count == MAX_STATIONS:
             raise InputError(f"{path}: line {line} is beyond the limit of {MAX_STATIONS:,} rows. Split the list.")
-        if not needs_files:
-            texts["files"] = path.name
-        decimal = _decimal_mark(texts, table.separator)
-        stations.append(_station(path, line, texts, decimal))
+        count += 1
+        yield FilledRow(line, texts, _decimal_mark(texts, table.separator))
 
-    if not stations:
-        kind = "station" if needs_files else "point"
+    if not count:
         raise InputError(f"{path}: it lists no {kind}. Add a row for each. {_left_out(commented_out)}".strip())
     if commented_out:
         notes.append(f"{path}: {_left_out(commented_out)}")
-    return stations
 
 
 def _is_comment(cells: list[str]) -> bool:
@@ -123,11 +143,11 @@ def _with_plain_spaces(name: str) -> str:
 
 
 def _filled_cells(keys: list[str], cells: list[str]) -> dict[str, str]:
-    """Return a row's texts by field, without empty cells and the user's own columns."""
+    """Return a row's texts by field, without empty cells and the columns that have no key."""
     texts = {}
     for key, cell in zip(keys, cells, strict=False):
         text = cell.strip()
-        if text and key in KEYS:
+        if text and key:
             texts[key] = text
     return texts
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.numerics.arrays import Float32Array, FloatArray
+from kernels.numerics.arrays import Float32Array, FloatArray, FloatOrArray
 from kernels.physics.longwave_models import CLOUDY, Scheme
 
 FILL = 65535  # a packed value that is missing
@@ -25,6 +25,7 @@ WEATHER = (
     "cloud",  # the cloud fraction that the longwave models take
     *OPTIONAL_WEATHER,
     "longwave_index",  # the forcing's own longwave over the clear-sky longwave
+    "forcing_cell_albedo",  # the albedo under which the cloudless sky of the indices was computed, or NaN
 )
 
 
@@ -32,7 +33,7 @@ class TileWeather(NamedTuple):
     """The forcing along lines across the tile, interpolated to its columns.
 
     The lines run west to east. Each of the tile's rows lies between two of them, and the kernel
-    interpolates between those.
+    interpolates between those. The last fields of WEATHER may be left out, and then count as NaN.
     """
 
     values: Float32Array  # (field of WEATHER, hour, line, column)
@@ -86,6 +87,8 @@ class Ground(NamedTuple):
     lat: FloatArray
     lon: FloatArray
     subgrid: SubgridShade | None = None
+    # The share of the terrain that emits as snow, as a number or as (row, column). With NaN the albedo tells it.
+    snow_share: FloatOrArray = 0.0
 
     def columns(self, chosen: slice | NDArray[np.bool_]) -> "Ground":
         """Return a copy of some columns of a grid."""
@@ -97,6 +100,7 @@ class Ground(NamedTuple):
             self.lat,
             self.lon[chosen].copy(),
             self.subgrid.columns(chosen) if self.subgrid else None,
+            np.broadcast_to(self.snow_share, self.status.shape)[:, chosen].copy(),
         )
 
 

@@ -27,7 +27,7 @@ from pipeline.ingest.optics import OpticsInputs, OpticsReader
 from pipeline.ingest.orography import Orography
 from pipeline.ingest.resampling import IngestedForcing
 from pipeline.ingest.weather import empty_cells
-from pipeline.sources.gridded import read
+from pipeline.sources.gridded import albedo, read
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
@@ -104,6 +104,8 @@ class Ingest(Stage):
         forcing = self.forcing.during(block)
         span = block.grown(forcing.margin)
         records = {role: self._identity(record, span) for role, record in forcing.series.items()}
+        if albedo.ROLE in records and not forcing.series[albedo.ROLE].fields:
+            del records[albedo.ROLE]  # a feed that gains or loses it leaves the blocks without it as they are
         return fingerprint(
             block,
             self.layout.request.settings,
@@ -155,7 +157,11 @@ class Ingest(Stage):
         self._recent_copies.delete_old()
 
     def input_readings(self) -> list[str]:
-        return gridded_times.readings(self.layout, self.forcing)
+        has_albedo = albedo.ROLE in self.forcing.series
+        return [
+            *gridded_times.readings(self.layout, self.forcing),
+            *albedo.readings(self.context.config, self.layout.forcing_roles, has_albedo),
+        ]
 
     def input_warnings(self) -> list[str]:
         return [

@@ -15,7 +15,7 @@ from pipeline.core.base.period import DAY, HOUR, Span, day_of, label
 from pipeline.engine.layout import ProductLayout
 from pipeline.ingest.weather.hourly import ForcingCells
 from pipeline.sources.gridded import calendars, missing_times
-from pipeline.sources.gridded.catalogue import Catalogue
+from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES, Catalogue
 from pipeline.sources.gridded.header import distinct_stamps
 from pipeline.sources.gridded.quantity_record import MAX_STEP, SOLAR, QuantityRecord
 
@@ -30,7 +30,7 @@ class GapsInTime:
         self._layout = layout
         self._forcing = forcing
         self.by_role = forcing.gaps(layout.read_span)
-        self._required_roles = [role for role in self.by_role if role != "direct"]
+        self._required_roles = [role for role in self.by_role if role not in OPTIONAL_ROLES]
 
     def warnings(self) -> list[str]:
         """Return a warning for the gaps that a run accepts. Roles with the same gaps share one."""
@@ -46,6 +46,12 @@ class GapsInTime:
             messages.append(f"{self._describe(roles[0])} What depends on {names} is flagged.")
         if "direct" in self.by_role:
             messages.append(f"{self._describe('direct')} The beam is modelled there.")
+        if "albedo" in self.by_role:
+            field = self._forcing.series["albedo"].field_near(self.by_role["albedo"][0].start)
+            messages.append(
+                f"{field} has a gap in time from {self.by_role['albedo'][0]}. Nights and short gaps are bridged. "
+                "In longer ones the default albedo stands in, which puts a step into the record, and is flagged."
+            )
         return messages
 
     def errors(self) -> list[str]:

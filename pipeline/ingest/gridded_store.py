@@ -21,6 +21,16 @@ CHUNK = 16  # cells along each side
 _STORED_LABELS = {"humidity_fraction": "saturation", "hours_since_sun": "unlit"}
 STORED_FIELD_LABELS = tuple(_STORED_LABELS.get(field, field) for field in WEATHER)
 
+# The fields that the first release lacked, each with the roles that call for it. A store ends with the last field that
+# its product needs, so a new field leaves the stores of all other products as they are.
+ROLE_OF_LATER_FIELD = {"forcing_cell_albedo": {"albedo", "mapped_albedo"}}
+
+
+def stored_fields(roles: set[str]) -> tuple[str, ...]:
+    """Return the first fields of WEATHER, as far as a product with some roles needs them."""
+    needed = [field for field in WEATHER if field not in ROLE_OF_LATER_FIELD or ROLE_OF_LATER_FIELD[field] & roles]
+    return WEATHER[: WEATHER.index(needed[-1]) + 1]
+
 
 def store_of(layout: ProductLayout, forcing: Catalogue) -> Store:
     """Return the store that holds one gridded input for a product. Each input has its own."""
@@ -66,14 +76,15 @@ def needed_tiles(forcing: Catalogue, side: int) -> list[Window]:
 def template(layout: ProductLayout, forcing: Catalogue, side: int, orography: Template) -> Template:
     """Return the template of a store on the grid of the `orography`, whose units are `side` cells wide."""
     rows, columns = forcing.source_grid.window.shape
+    field_count = len(stored_fields(layout.forcing_roles))
     axes = {
         "y": Axis(rows, side, CHUNK),
         "x": Axis(columns, side, CHUNK),
         "time": layout.time_axis("hourly"),
-        "field": Axis.whole(len(WEATHER)),
+        "field": Axis.whole(field_count),
     }
     arrays = {
-        "weather": Array(("field", "time", *DIMS), "float32", np.nan, {"fields": STORED_FIELD_LABELS}),
+        "weather": Array(("field", "time", *DIMS), "float32", np.nan, {"fields": STORED_FIELD_LABELS[:field_count]}),
         "status": Array(("time", *DIMS), "uint32", 0, {}),
     }
     settings = orography.settings | {"start": layout.axis.start}

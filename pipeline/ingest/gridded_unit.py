@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from kernels.loops.tile import WEATHER
+from kernels.loops.reference_sky import Optics
 from kernels.numerics.arrays import BoolArray
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.errors import InputError
@@ -16,21 +16,22 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
 from pipeline.engine.stage import UnitOutput
-from pipeline.ingest import gridded_warnings, jump_check, sun_check, zero_check
+from pipeline.ingest import gridded_store, gridded_warnings, jump_check, sun_check, zero_check
 from pipeline.ingest.findings import Examined, Finding
 from pipeline.ingest.gridded_gaps import describe_missing
 from pipeline.ingest.gridded_recent import copy_name
 from pipeline.ingest.optics import OpticsReader
 from pipeline.ingest.sun_check import Tally
-from pipeline.ingest.weather import empty_cells
+from pipeline.ingest.weather import albedo, empty_cells
 from pipeline.ingest.weather.air import ForcingAir, derive_air
 from pipeline.ingest.weather.clear_sky import ClearSky, hourly_optics
 from pipeline.ingest.weather.cloud import derive_cloud
 from pipeline.ingest.weather.empty_cells import Coverage, Reach
-from pipeline.ingest.weather.hourly import Derived, ForcingCells, WeatherFrame, merged
+from pipeline.ingest.weather.hourly import Derived, ForcingCells, WeatherFrame, combined, merged
 from pipeline.ingest.weather.longwave import derive_longwave
 from pipeline.ingest.weather.shortwave import derive_shortwave, model_shortwave
 from pipeline.sources.gridded import read
+from pipeline.sources.gridded.albedo import FROM_MAPS
 from pipeline.sources.gridded.catalogue import AIR, Catalogue
 from pipeline.sources.gridded.read import Samples
 from pipeline.sources.gridded.recent import RecentValues
@@ -102,8 +103,11 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
     weather = air.derived
     notes = _counts(samples, air, extent)
     findings = _check_states(samples, forcing, extent)
+    coverage = empty_cells.coverage(samples, forcing, window)
+    optics, of_albedo = _derive_optics(inputs, samples, coverage, extent.frame)
+    weather = merged(weather, of_albedo)
     if "shortwave" in samples or "modelled" in inputs.forcing_roles:
-        sunlight = _derive_sunlight(inputs, samples, air, extent)
+        sunlight = _derive_sunlight(inputs, samples, air, optics, extent)
         weather = merged(weather, sunlight.derived)
         findings += sunlight.findings
         if sunlight.tally is not None:
@@ -113,7 +117,6 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
         weather = merged(weather, longwave)
     notes["findings"] = findings
 
-    coverage = empty_cells.coverage(samples, forcing, window)
     if inputs.reach:
         weather = empty_cells.fill(weather, coverage, extent.frame, inputs.reach.km)
     is_filled = weather.quality.status[-1] & empty_cells.FILLED > 0
@@ -124,7 +127,7 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
         raise InputError(gap)
     notes["gap"] = gap
     recent.save(copy_name(block))
-    return _stored_arrays(weather, extent), notes
+    return _stored_arrays(weather, inputs.forcing_roles, extent), notes
 
 
 def _read(inputs: IngestInputs, recent: RecentValues, span: Span, tile: Window) -> tuple[Window, dict[str, Samples]]:
@@ -188,11 +191,10 @@ def _counts(samples: Mapping[str, Samples], air: ForcingAir, extent: _Extent) ->
     return {"clamped": clamped, "odd_pressure": int(is_odd.sum())}
 
 
-def _derive_sunlight(
-    inputs: IngestInputs, samples: Mapping[str, Samples], air: ForcingAir, extent: _Extent
-) -> _Sunlight:
-    """Derive the shortwave's fields, from the forcing's flux or its cloud water, and the cloud's if they are needed."""
-    frame = extent.frame
+def _derive_optics(
+    inputs: IngestInputs, samples: Mapping[str, Samples], coverage: Mapping[str, Coverage], frame: WeatherFrame
+) -> tuple[Optics, Derived]:
+    """Return the optics of every hour and cell, and the field of their albedo if the product reads that."""
     optics_of_day = functools.partial(
         inputs.optics.cell_means,
         lat=frame.site.lat,
@@ -201,6 +203,21 @@ def _derive_sunlight(
         cell_size=inputs.forcing.source_grid.cell_size,
     )
     optics = hourly_optics(optics_of_day, frame)
+    if "albedo" not in inputs.forcing_roles:
+        fields = {albedo.FIELD: np.asarray(optics.albedo)} if FROM_MAPS in inputs.forcing_roles else {}
+        return optics, Derived(fields, combined())
+
+    derived = albedo.derive_albedo(samples.get("albedo"), frame)
+    if inputs.reach and "albedo" in coverage:  # the cloudless sky needs the albedo that the product will get
+        derived = empty_cells.fill(derived, {"albedo": coverage["albedo"]}, frame, inputs.reach.km)
+    return optics._replace(albedo=derived.fields[albedo.FIELD]), derived
+
+
+def _derive_sunlight(
+    inputs: IngestInputs, samples: Mapping[str, Samples], air: ForcingAir, optics: Optics, extent: _Extent
+) -> _Sunlight:
+    """Derive the shortwave's fields, from the forcing's flux or its cloud water, and the cloud's if they are needed."""
+    frame = extent.frame
     clear_sky = ClearSky(frame, air, optics)
 
     if "modelled" in inputs.forcing_roles:
@@ -265,10 +282,10 @@ def _first_gap(weather: Derived, coverage: Mapping[str, Coverage], inputs: Inges
     return None
 
 
-def _stored_arrays(weather: Derived, extent: _Extent) -> dict[str, np.ndarray]:
+def _stored_arrays(weather: Derived, roles: set[str], extent: _Extent) -> dict[str, np.ndarray]:
     """Return the unit's part of the store's arrays. A field that was not derived is NaN."""
     not_derived = np.broadcast_to(np.float32(np.nan), extent.frame.shape)
-    fields = [weather.fields.get(name, not_derived) for name in WEATHER]
+    fields = [weather.fields.get(name, not_derived) for name in gridded_store.stored_fields(roles)]
     return {
         "weather": np.stack([extent.written(field) for field in fields]),
         "status": extent.written(weather.quality.status),

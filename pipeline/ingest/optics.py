@@ -8,16 +8,23 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops import flags
+from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.reference_sky import Optics
+from kernels.loops.tile import Ground
 from kernels.numerics.arrays import FloatArray, FloatOrArray
 from kernels.physics import atmosphere
 from pipeline.core.base.grid import Grid
 from pipeline.core.base.period import DAY, Span, day_of
+from pipeline.core.definitions.albedo import SNOW_CAPPED, shapes_any
+from pipeline.core.definitions.variables import is_shortwave
 from pipeline.core.settings.inputs import OPTICS
 from pipeline.core.store.store import Store
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import ByDay
+from pipeline.ingest import surface_maps
 from pipeline.ingest.optics_maps import Filled, Maps, Retrieved
+from pipeline.sources.gridded.albedo import comes_from_forcing
+from pipeline.sources.satellite import surface
 from pipeline.sources.satellite.archive import Archive
 
 # The tables of the maps. With [physics], which has the constants, they shape the optics.
@@ -35,6 +42,14 @@ class OpticsAtCells(NamedTuple):
     black_sky: np.ndarray  # the albedo for the direct beam
     white_sky: np.ndarray  # the albedo for diffuse light
     status: NDArray[np.uint32]  # the flags of defaults and of filled gaps
+    snow_share: FloatOrArray = np.nan  # the share of the ground that a satellite saw under snow, or NaN
+
+    def with_albedo(self, albedo: np.ndarray) -> "OpticsAtCells":
+        """Return the optics with the forcing's albedo in place of the default, wherever that is not NaN."""
+        is_known = np.isfinite(albedo)
+        chosen = np.where(is_known, albedo, self.white_sky)
+        status = np.where(is_known, self.status & ~np.uint32(flags.DEFAULT_ALBEDO), self.status)
+        return self._replace(black_sky=chosen, white_sky=chosen, status=status)
 
     @property
     def mean(self) -> Optics:
@@ -60,10 +75,35 @@ class OpticsReader:
 
     constants : by role, in the inputs' own units: aerosol optical depth at 550 nm, Dobson units, albedo
     maps : by role, the store of the daily maps and its grid
+    albedo_from_forcing : whether the ingested forcing has the albedo, for which `at` gives only the default
+    caps_snow : whether snow limits the terrain's emission
+    albedo_format : that of [inputs.albedo], if there is one
     """
 
     constants: dict[str, float] = field(default_factory=dict)
     maps: dict[str, tuple[Store, Grid]] = field(default_factory=dict)
+    albedo_from_forcing: bool = False
+    caps_snow: bool = False
+    albedo_format: str = ""
+
+    def for_hours(self, day: Span, ground: Ground, variables: list[str]) -> tuple[Ground, Optics]:
+        """Return what the hourly kernel takes on one day: the ground with its snow and flags, and the optics."""
+        lat = ground.lat[:, np.newaxis] if ground.lat.ndim == 1 else ground.lat
+        at_cells = self.at(day, lat, ground.lon, ground.layers.height)
+        optics = at_cells.mean
+
+        relevant_flags = 0
+        if any(is_shortwave(HOURLY[name]) for name in variables):
+            relevant_flags = flags.COMMON
+        elif shapes_any(variables, self.caps_snow):
+            relevant_flags = flags.DEFAULT_ALBEDO | flags.OPTICS_FILLED
+        if self.albedo_from_forcing:
+            optics = optics._replace(albedo=np.nan)
+            relevant_flags &= ~flags.DEFAULT_ALBEDO  # the forcing's own status says where it stands in
+
+        status = ground.status | (at_cells.status & relevant_flags)
+        snow_share = at_cells.snow_share if self.caps_snow else 0.0
+        return ground._replace(status=status.astype(np.uint16), snow_share=snow_share), optics
 
     def at(self, day: Span, lat: FloatOrArray, lon: FloatOrArray, height: FloatOrArray) -> OpticsAtCells:
         """Return one day's optics at points whose latitude, longitude [degrees] and height [m] broadcast."""
@@ -80,8 +120,13 @@ class OpticsReader:
             default=atmosphere.default_ozone(height),
             default_flag=flags.DEFAULT_OZONE,
         )
+        of_ground = self._read("albedo", day, lat, lon)
+        snow_share: FloatOrArray = np.nan
+        if self.albedo_format in surface.SNOW_KINDS:
+            mapped_albedo, snow_share = of_ground.layers
+            of_ground = of_ground._replace(layers=[mapped_albedo])
         albedo = _converted(
-            self._read("albedo", day, lat, lon),
+            of_ground,
             factor=1.0,
             default=atmosphere.DEFAULT_ALBEDO,
             default_flag=flags.DEFAULT_ALBEDO,
@@ -92,6 +137,7 @@ class OpticsReader:
             black_sky=albedo.layers[0],
             white_sky=albedo.layers[-1],  # a constant has one layer for both
             status=aerosol.status | ozone.status | albedo.status,
+            snow_share=snow_share,
         )
 
     def cell_means(
@@ -143,6 +189,8 @@ class OpticsReader:
         # The index 0 takes the one day that is read.
         points = (..., 0, row - top, column - left)
         values = store.read("values", *region)[points]
+        if role == "albedo" and self.albedo_format in surface.KINDS:
+            values = surface_maps.PACKING.unpack(values)
         status = store.read("status", *region)[points]
         return _Reading(list(values), status)
 
@@ -174,9 +222,9 @@ class OpticsInputs:
         self.stages: list[Maps] = []
         for role in OPTICS:
             if getattr(config.inputs, role):
-                retrieved = Retrieved(context, Archive(config, role, context.ledger))
+                retrieved, final = _stages_of(context, role)
                 self._retrieved.append(retrieved)
-                self.stages.append(Filled(retrieved) if retrieved.role.days else retrieved)
+                self.stages.append(final)
 
         constants = {}
         for role, key in OPTICS.items():
@@ -184,7 +232,13 @@ class OpticsInputs:
             if constant is not None:
                 constants[role] = constant
         maps = {stage.archive.role: (stage.store, stage.grid) for stage in self.stages}
-        self.reader = OpticsReader(constants, maps)
+        self.reader = OpticsReader(
+            constants,
+            maps,
+            albedo_from_forcing=comes_from_forcing(config),
+            caps_snow=config.methods["terrain_emission"] == SNOW_CAPPED,
+            albedo_format=config.inputs.albedo.format if config.inputs.albedo else "",
+        )
 
     def files(self, span: Span) -> dict[str, list[Path]]:
         """Return, by role, the files that the maps of a span may rest on."""
@@ -194,7 +248,7 @@ class OpticsInputs:
         """Return warnings about files that are not used, and about the days of a span that no file serves."""
         messages = []
         for stage in self._retrieved:
-            messages += stage.archive.warnings
+            messages += stage.archive.warnings + stage.coverage_warnings(span)
         for stage in self._retrieved:
             days = _unserved_days(stage, span)
             if days:
@@ -218,6 +272,16 @@ class OpticsInputs:
                     "or set period.allow_gaps = true to use a flagged default."
                 )
         return messages
+
+
+def _stages_of(context: RunContext, role: str) -> tuple[Retrieved, Maps]:
+    """Return the stage that reads an input's files, and the one whose store holds its final maps."""
+    archive = Archive(context.config, role, context.ledger)
+    if getattr(context.config.inputs, role).format in surface.KINDS:
+        mosaic = surface_maps.Mosaic(context, archive)
+        return mosaic, surface_maps.FilledMosaic(mosaic)
+    retrieved = Retrieved(context, archive)
+    return retrieved, Filled(retrieved) if retrieved.role.days else retrieved
 
 
 def _serving_files(stage: Retrieved, span: Span) -> list[Path]:

@@ -194,6 +194,10 @@ class Retrieved(Maps, damage.ReadsGranules):
     def input_readings(self) -> list[str]:
         return self.archive.readings
 
+    def coverage_warnings(self, span: Span) -> list[str]:
+        """Return warnings about parts of the domain that a span's files leave out. Global maps leave out none."""
+        return []
+
     def faults_now(self, block: Span, path: Path) -> list[str]:
         granules = [granule for granule in self.granules(block) if granule.path == path]
         _, notes = _retrieve(granules, self.grid, self.role, damage.SKIP_ALL)

@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kernels.loops import flags
+from pipeline.core.settings import Config
+from pipeline.sources.gridded import albedo
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of
 from pipeline.core.definitions.methods import Family
@@ -69,9 +71,9 @@ def _request(context: RunContext, overhang: Overhang) -> ProductRequest:
     )
 
 
-def _forcing_roles(variables: list[str]) -> set[str]:
+def _forcing_roles(config: Config, variables: list[str]) -> set[str]:
     """Return the roles to read, which are the same for all variables. "direct" is optional: a forcing may lack it."""
-    return {"shortwave", "direct"}
+    return {"shortwave", "direct"} | albedo.needed_roles(config)
 
 
 class Extrapolated(ProductStage):
@@ -109,7 +111,8 @@ class Extrapolated(ProductStage):
             self._sample_stages = [self._mcd18]
             layout = survey.lay_out(context, request._replace(until=self._mcd18.archive.stop))
         else:
-            layout = survey.lay_out(context, request._replace(roles_for=_forcing_roles))
+            roles_for = functools.partial(_forcing_roles, context.config)
+            layout = survey.lay_out(context, request._replace(roles_for=roles_for))
             assert layout.forcing
             self._ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
             self._sample_stages = [self._ingest]
@@ -192,7 +195,9 @@ class Extrapolated(ProductStage):
             return samples.FromTiles(self._mcd18.store, days_with_files)
         if self._ingest:
             solar_hours = self.context.config.extrapolated.solar_hours
-            return samples.FromForcing(self._ingest.reader, self.layout.axis, solar_hours)
+            has_albedo = bool(albedo.needed_roles(self.context.config))
+            return samples.FromForcing(self._ingest.reader, self.layout.axis, solar_hours, has_albedo)
         utc_days = self._overhang.around(block)
         stores = [stage.readable_during(utc_days) for stage in self._overpasses]
-        return samples.FromOverpasses(stores, self._overpasses[0].layout.axis)
+        has_albedo = albedo.comes_from_forcing(self.context.config)
+        return samples.FromOverpasses(stores, self._overpasses[0].layout.axis, has_albedo)

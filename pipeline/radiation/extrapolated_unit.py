@@ -30,8 +30,8 @@ from pipeline.core.settings.science import ExtrapolatedTable
 from pipeline.core.store.store import Store
 from pipeline.engine.product import counts
 from pipeline.engine.stage import Layers, UnitOutput, stacked
-from pipeline.ingest.optics import OpticsReader
-from pipeline.radiation.samples import Sample, Sampler
+from pipeline.ingest.optics import OpticsAtCells, OpticsReader
+from pipeline.radiation.samples import Sample, Sampler, mean_albedo
 from pipeline.terrain.ground import read_ground
 
 # The air of the cloudless sky, reduced to sea level. The samples set the size of the flux, so it will do everywhere.
@@ -92,10 +92,14 @@ def compute_block(inputs: ExtrapolationInputs, block: Span, tile: Window) -> Uni
     ground = read_ground(inputs.terrain, inputs.grid, tile, block)
     days = []
     for day in block.whole_days():
-        local_day = _LocalDay(inputs, ground, day, tile)
         utc_days = inputs.overhang.around(day).whole_days()
+        samples = list(inputs.sampler(utc_days, day, tile))
+        optics = inputs.optics.at(day, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
+        if inputs.optics.albedo_from_forcing:
+            optics = optics.with_albedo(mean_albedo(samples))
+        local_day = _LocalDay(inputs, ground, optics, day, tile)
         instants = []
-        for sample in inputs.sampler(utc_days, day, tile):
+        for sample in samples:
             instant = local_day.instant_of(sample)
             if instant:
                 instants.append(instant)
@@ -107,14 +111,14 @@ def compute_block(inputs: ExtrapolationInputs, block: Span, tile: Window) -> Uni
 class _LocalDay:
     """One local solar day over a tile."""
 
-    def __init__(self, inputs: ExtrapolationInputs, ground: Ground, day: Span, tile: Window) -> None:
+    def __init__(self, inputs: ExtrapolationInputs, ground: Ground, optics: OpticsAtCells, day: Span, tile: Window) -> None:
         self._inputs = inputs
         self._ground = ground
         self._day = day
         self._tile = tile
         self._lat = ground.lat[:, np.newaxis]
         self._integrates = inputs.options.method == "integrate"
-        self._optics = inputs.optics.at(day, self._lat, ground.lon, ground.layers.height)
+        self._optics = optics
         self._slope = inputs.terrain.read("slope", *tile.slices)
         self._aspect = inputs.terrain.read("aspect", *tile.slices)
         self._declination = daily_curve.declination(day.start // DAY, ground.lon)
@@ -129,7 +133,7 @@ class _LocalDay:
         # The kernel computes every cell, so those without the sample borrow a time.
         any_time = sample.seconds[is_known][0]
         seconds = np.where(is_known, sample.seconds, any_time).astype(np.int64)
-        clear = self._cloudless_at(seconds)
+        clear = self._cloudless_at(seconds, self._optics)
         date, solar_hour = daily_curve.solar_time(seconds, self._ground.lon)
         is_today = date == self._day.start // DAY
         is_usable = is_known & is_today & (clear["mu"] >= daily_curve.LOWEST_MU)
@@ -137,6 +141,9 @@ class _LocalDay:
         cloudless = np.where(is_usable, clear["dsr"], np.nan)
         # Either factor gives W m-2, and is NaN in the cells that cannot use the sample.
         unit = cloudless if sample.relative else 1 + missing_with(cloudless)
+        if sample.relative and sample.albedo is not None:  # the ratio is to a cloudless sky over that albedo
+            reference = self._cloudless_at(seconds, self._optics.with_albedo(sample.albedo))
+            unit = reference["dsr"] + missing_with(cloudless)
         total = sample.total * unit
         clear_sky_index = total / cloudless
         is_cloudy = daily_curve.is_cloudy(clear_sky_index)
@@ -154,9 +161,8 @@ class _LocalDay:
             peaks[name] = daily_curve.peak_flux(flux, solar_hour, self._curve_of(name))
         return _Instant(total, cloudless, status, peaks)
 
-    def _cloudless_at(self, seconds: np.ndarray) -> dict[str, np.ndarray]:
+    def _cloudless_at(self, seconds: np.ndarray, optics: OpticsAtCells) -> dict[str, np.ndarray]:
         """Return the cloudless shortwave on open, level ground at each cell's own time."""
-        optics = self._optics
         height = self._ground.layers.height
         temperature, pressure, vapour = atmosphere.at_height(
             SEA_TEMPERATURE, SEA_LOG_PRESSURE, HUMIDITY_FRACTION, height, self._inputs.physics.lapse_rate

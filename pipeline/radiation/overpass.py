@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kernels.loops import flags
+from pipeline.core.settings import Config
+from pipeline.sources.gridded import albedo
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import OBSERVATION_EPOCH, Span, day_of
 from pipeline.core.definitions.methods import Family
@@ -72,6 +74,8 @@ def _request(context: RunContext, archive: Archive) -> ProductRequest:
         wanted += survey.variables_to_keep(context, source=name)
     if "extrapolated" in requested and config.sample_source == "overpass":
         wanted += SAMPLED_VARIABLES
+        if albedo.comes_from_forcing(config):
+            wanted.append("albedo")
     variables = [name for name in wanted if name in OVERPASS]
 
     keys = ("overpass", "physics", "inputs.forcing", *OPTICS_KEYS)
@@ -82,16 +86,16 @@ def _request(context: RunContext, archive: Archive) -> ProductRequest:
         variables=with_some_shortwave(variables),
         scale="daily",
         settings=context.settings(*keys, family=Family.OVERPASSES),
-        roles_for=_forcing_roles,
+        roles_for=functools.partial(_forcing_roles, config),
         until=archive.stop,
         # A forcing of shortwave alone is no mistake if another product is there to use it.
         runs_without_air=any(name in requested for name in USERS_OF_SHORTWAVE_FORCING),
     )
 
 
-def _forcing_roles(variables: list[str]) -> set[str]:
+def _forcing_roles(config: Config, variables: list[str]) -> set[str]:
     """Return the roles of the forcing that some variables need. Their shortwave comes from the satellite's clouds."""
-    needs: set[str] = set()
+    needs = {albedo.ROLE} if albedo.comes_from_forcing(config) else set()
     for name in variables:
         needs.update(OVERPASS[name].needs)
     return needs - {"shortwave"}

@@ -29,6 +29,7 @@ NO_TIME = -(1 << 31)  # the observation time of a cell that was not seen
 THINNEST_CLOUD = np.float32(0.25)  # g m-2: one packed unit of water path
 DOBSON_PER_CM = 1000
 AIR_FIELDS = [WEATHER.index(name) for name in ("sea_temperature", "sea_log_pressure", "humidity_fraction")]
+ALBEDO_FIELD = WEATHER.index("forcing_cell_albedo")
 DEFAULT_AIR = flags.DEFAULT_TEMPERATURE | flags.DEFAULT_HUMIDITY | flags.DEFAULT_PRESSURE
 
 # These variables describe the scene and are no fluxes, so a lack of them does not raise the flag `missing`.
@@ -56,6 +57,7 @@ class _Air(NamedTuple):
     pressure: FloatOrArray  # hPa
     vapour: FloatOrArray  # hPa
     status: np.ndarray  # the forcing's flags
+    albedo: np.ndarray | None = None  # the forcing's, if that serves
 
     def unless(self, flag: int, values: FloatOrArray) -> np.ndarray:
         """Return values, with NaN where the forcing has a flag."""
@@ -111,6 +113,8 @@ def _radiate(
     """
     air = _air(inputs, ground, day, seconds, tile)
     optics = inputs.optics.at(day, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
+    if air.albedo is not None:
+        optics = optics.with_albedo(air.albedo)
 
     # A cloud so thin that its water path rounds to zero is still not a clear sky.
     rounds_to_clear = (view.phase > clouds.CLEAR) & (view.water_path == 0)
@@ -164,13 +168,14 @@ def _air(inputs: OverpassInputs, ground: Ground, day: Span, seconds: np.ndarray,
         return _default_air(ground, lapse_rate)
 
     resampler = TileResampler(inputs.forcing, tile)
-    fields, status = resampler.at(day, seconds, AIR_FIELDS)
-    sea_temperature, sea_log_pressure, humidity = fields
+    reads_albedo = inputs.optics.albedo_from_forcing
+    fields, status = resampler.at(day, seconds, [*AIR_FIELDS, ALBEDO_FIELD] if reads_albedo else AIR_FIELDS)
+    sea_temperature, sea_log_pressure, humidity = fields[: len(AIR_FIELDS)]
     height = np.where(resampler.outside, np.nan, height)
     temperature, pressure, vapour = atmosphere.at_height(
         sea_temperature, sea_log_pressure, humidity, height, lapse_rate
     )
-    return _Air(temperature, pressure, vapour, status)
+    return _Air(temperature, pressure, vapour, status, albedo=fields[-1] if reads_albedo else None)
 
 
 def _default_air(ground: Ground, lapse_rate: np.float32) -> _Air:

@@ -16,7 +16,7 @@ from pipeline.core.store.store import Store
 from pipeline.engine.stage import ByDay
 from pipeline.ingest.mcd18 import SAMPLE_STEPS
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
-from pipeline.radiation.overpass_unit import NO_TIME
+from pipeline.radiation.overpass_unit import ALBEDO_FIELD, NO_TIME
 from pipeline.sources.satellite import clouds
 
 SECONDS_PER_DEGREE = 240  # the solar time that one degree of longitude makes
@@ -31,6 +31,18 @@ class Sample(NamedTuple):
     direct: np.ndarray | float = np.nan  # its direct part; NaN also where the input has no beam of its own
     relative: bool = False  # if true, the fluxes are not in W m-2 but ratios to those of the cloudless sky
     status: np.ndarray | int = 0
+    albedo: np.ndarray | None = None  # the albedo under which the fluxes were made, if that is not the day's own
+
+
+def mean_albedo(samples: list[Sample]) -> np.ndarray:
+    """Return each cell's mean albedo over the samples that have one there, or NaN."""
+    total = np.zeros(())
+    count = np.zeros(())
+    for sample in samples:
+        if sample.albedo is not None:
+            total = total + np.nan_to_num(sample.albedo)
+            count = count + np.isfinite(sample.albedo)
+    return total / np.where(count > 0, count, np.nan)
 
 
 Sampler = Callable[[list[Span], Span, Window], Iterator[Sample]]
@@ -43,6 +55,7 @@ class FromOverpasses:
 
     stores: list[Store]
     axis: Span
+    has_albedo: bool = False  # whether they were made under the forcing's albedo, and hold it
 
     def __call__(self, utc_days: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
         stored_days = [utc_day for utc_day in utc_days if self.axis.start <= utc_day.start < self.axis.stop]
@@ -61,7 +74,8 @@ class FromOverpasses:
         total = OVERPASS["dsr_flat"].packed_as.unpack(read("dsr_flat"))
         status = read("quality") & flags.COMMON
         status[read("cloud_phase") > clouds.CLEAR] |= flags.ExtrapolationFlags.CLOUDY_SAMPLE
-        return Sample(seconds, total, status=status)
+        albedo = OVERPASS["albedo"].packed_as.unpack(read("albedo")) if self.has_albedo else None
+        return Sample(seconds, total, status=status, albedo=albedo)
 
 
 @dataclass(frozen=True)
@@ -71,6 +85,7 @@ class FromForcing:
     forcing: IngestedForcing
     axis: Span
     solar_hours: list[float]
+    has_albedo: bool = False  # whether its store holds the albedo of its cells
 
     def __call__(self, utc_days: list[Span], day: Span, tile: Window) -> Iterator[Sample]:
         resampler = TileResampler(self.forcing, tile)
@@ -78,17 +93,19 @@ class FromForcing:
         span = Span(max(utc_days[0].start, self.axis.start), min(utc_days[-1].stop, self.axis.stop))
         first_second = 60 * span.start
         last_second = 60 * span.stop
+        wanted_fields = [*INDEX_FIELDS, ALBEDO_FIELD] if self.has_albedo else INDEX_FIELDS
 
         for solar_hour in self.solar_hours:
             seconds = np.broadcast_to(_utc_seconds(day, solar_hour, lon), tile.shape)
-            indices, status = resampler.at(span, seconds - first_second, INDEX_FIELDS)
-            clear_sky_index, direct_index = indices
+            fields, status = resampler.at(span, seconds - first_second, wanted_fields)
+            clear_sky_index, direct_index = fields[: len(INDEX_FIELDS)]
+            albedo = fields[-1] if self.has_albedo else None
 
             is_beyond_span = (seconds < first_second) | (seconds > last_second)
             lacks_shortwave = status & flags.NO_SHORTWAVE > 0
             is_lost = resampler.outside | lacks_shortwave | is_beyond_span
             total = np.where(is_lost, np.nan, clear_sky_index)
-            yield Sample(seconds, total, direct_index, relative=True, status=status & flags.COMMON)
+            yield Sample(seconds, total, direct_index, relative=True, status=status & flags.COMMON, albedo=albedo)
 
 
 def _utc_seconds(day: Span, solar_hour: float, lon: np.ndarray) -> np.ndarray:

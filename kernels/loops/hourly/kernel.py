@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly import air, lanes, loading, shortwave_pass
+from kernels.loops.hourly import air, lanes, loading, shortwave_pass, snow_pass
 from kernels.loops.hourly.adjust import Adjustment, LaneFactors, adjust, lane_factors
 from kernels.loops.hourly.loading import PaddedGround, Place, StreamedWeather
 from kernels.loops.hourly.longwave_pass import radiate_longwave
@@ -47,6 +47,7 @@ class _Passes(NamedTuple):
     shortwave: bool
     longwave: bool
     sun_path: bool
+    snow: bool
     derived_by_day: NDArray[np.int64]  # places in _OWN_PASSES
     derived_by_night: NDArray[np.int64]
     dark_lanes: NDArray[np.uint64]  # the lanes of the variables that are 0 at night
@@ -82,6 +83,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
         air.downscale(strip, methods.lapse_rate)
         if passes.air:
             air.describe_air(strip)
+        snow_pass.choose_albedo(strip)
 
         direction = work.sun_direction[hour]
         lowest_mu, highest_mu = mu_bounds(strip, direction)
@@ -102,6 +104,8 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
 
         if passes.longwave:
             radiate_longwave(strip, methods.longwave, methods.forcing_longwave)
+        if passes.snow:
+            snow_pass.cap_emission(strip)
         adjust(strip, work.adjustment, hour)
         for number in passes.derived_by_day if is_day else passes.derived_by_night:
             _derive(number, strip)
@@ -129,11 +133,11 @@ def radiate(
     """Return packed hourly means and their `quality` by name, each as uint16 of (hour, row, column).
 
     starts : the starts of consecutive hours [minutes since 1970]
-    optics : numbers, or maps of (row, column)
+    optics : numbers, or maps of (row, column); an albedo of NaN stands for the weather's
     packings : the wanted variables of HOURLY, each with the packing that it is to have
     """
     site = loading.site_of(ground, optics)
-    fields = [field for field in WEATHER if physics.reads(field)]
+    fields = [field for field in WEATHER[: len(weather.values)] if physics.reads(field)]
     sun_direction, normal_flux = sun.track(starts, 60)
     out = empty_output(packings, (len(starts), *site.status.shape))
     work = _Work(
@@ -142,7 +146,7 @@ def radiate(
         sun_direction,
         normal_flux,
         _numbered(physics),
-        _passes_for(list(packings)),
+        _passes_for(list(packings), may_have_snow=bool(np.any(ground.snow_share))),
         lane_factors(adjustment, len(starts)),
         out,
     )
@@ -164,7 +168,7 @@ def _numbered(physics: Physics) -> _Methods:
     )
 
 
-def _passes_for(wanted: list[str]) -> _Passes:
+def _passes_for(wanted: list[str], may_have_snow: bool) -> _Passes:
     """Return the passes that some variables rest on."""
     needed = Pass.NONE
     for name in wanted:
@@ -186,6 +190,7 @@ def _passes_for(wanted: list[str]) -> _Passes:
         shortwave=bool(needed & (Pass.SHORTWAVE | Pass.SUN_PATH)),
         longwave=Pass.LONGWAVE in needed,
         sun_path=Pass.SUN_PATH in needed,
+        snow=may_have_snow and Pass.LONGWAVE in needed,
         derived_by_day=np.array(derived_by_day, np.int64),
         derived_by_night=np.array(derived_by_night, np.int64),
         dark_lanes=lanes.numbers_of(dark),

@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from kernels.loops.hourly.strip import WIDTH
 from kernels.loops.hourly.variables import HOURLY
-from kernels.loops.reference_sky import Optics
 from kernels.loops.tile import WEATHER, GroundLayers
 from kernels.numerics.jit import aligned_zeros
 from kernels.physics.sun import STEPS_PER_HOUR
 
 # What does not change from hour to hour, in the order in which it is loaded.
 POSITION = ("sin_lat", "cos_lat", "sin_lon", "cos_lon")
-FIXED = (*GroundLayers._fields, *Optics._fields, *POSITION)
+OPTICS = ("turbidity", "ozone", "own_albedo")  # the members of `reference_sky.Optics`
+FIXED = (*GroundLayers._fields, *OPTICS, "snow_share", *POSITION)
 
 # The air at the cell's height. Where the forcing lacks it, these hold the defaults.
 AIR = (
@@ -74,6 +74,7 @@ HOUR = (
     "clear_slope_beam",
     "brightest",  # the highest transmittance of the beam in any step
     "beam_scale",  # the real beam over the cloudless one
+    "wide_albedo",  # the albedo under which light bounces between the ground and that sky
 )
 
 LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR)
@@ -125,6 +126,6 @@ def numbers_of(names: Iterable[str]) -> NDArray[np.uint64]:
 def new_strip() -> np.ndarray:
     """Return an array of one strip. A variable that no pass writes stays NaN, and so is stored as missing."""
     strips = aligned_zeros(RECORD)
-    for name in HOURLY:
+    for name in (*WEATHER, *HOURLY):
         strips[name] = np.nan
     return strips

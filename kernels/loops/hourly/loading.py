@@ -58,7 +58,7 @@ def site_of(ground: Ground, optics: Optics) -> PaddedGround:
     if lat.ndim == 1:
         lat = lat[:, np.newaxis]
     position = (np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon))
-    maps = [np.broadcast_to(member, ground.status.shape) for member in (*optics, *position)]
+    maps = [np.broadcast_to(member, ground.status.shape) for member in (*optics, ground.snow_share, *position)]
     layers = np.stack([*ground.layers, *maps], dtype=np.float32)
 
     shade = ground.subgrid or _no_shade(len(ground.horizon))

@@ -198,4 +198,4 @@ def follow_sun(strip: Strip, hour: SunHour, site: PaddedGround, place: Place) ->
 
     for i in range(cell_count(strip)):
         first_pass = strip.clear_total[i]
-        strip.clear_total[i] = shortwave.with_reflections(first_pass, CLEAR_SKY_ALBEDO, strip.albedo[i])
+        strip.clear_total[i] = shortwave.with_reflections(first_pass, CLEAR_SKY_ALBEDO, strip.wide_albedo[i])

@@ -126,6 +126,13 @@ HOURLY: dict[str, Variable] = {
         own_pass=sunshine.sunshine_duration,
         adds_up=True,
     ),
+    "albedo": Variable(
+        "albedo with which the terrain reflects",
+        units="1",
+        packing=Packing(step=1e-3),
+        standard_name="surface_albedo",
+        possible_range=(0, 1),
+    ),
 }
 
 

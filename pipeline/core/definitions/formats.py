@@ -74,6 +74,7 @@ _ERA5_NAMES = {
     "cloud_base": "cbh cloud_base_height",
     "cloud_liquid": "tclw total_column_cloud_liquid_water",
     "cloud_ice": "tciw total_column_cloud_ice_water",
+    "albedo": "fal forecast_albedo",
     "elevation": "z geopotential_at_surface orog",
 }
 
@@ -153,6 +154,7 @@ FORMATS = {
             "dlr": "LWdown_f_tavg",
             "precipitation": "Rainf_f_tavg",
             "skin_temperature": "AvgSurfT_inst",
+            "albedo": "Albedo_inst",
             "elevation": "GLDAS_elevation",
         },
         fluxes=TimeConvention("mean", "end"),
@@ -191,6 +193,7 @@ FORMATS = {
             "skin_temperature": "TS TSH",
             "cloud_liquid": "TQL",
             "cloud_ice": "TQI",
+            "albedo": "ALBEDO",
             "elevation": "PHIS",
         },
         fluxes=CENTRED_MEANS,
@@ -222,6 +225,7 @@ FORMATS = {
             "dlr": "GLW",
             "snow_cover": "SNOWC",
             "skin_temperature": "TSK",
+            "albedo": "ALBEDO",
             "elevation": "HGT HGT_M",
         },
         fluxes=INSTANTS,

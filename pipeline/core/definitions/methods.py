@@ -126,10 +126,10 @@ TOPICS = {
         default="interpolate",
         shapes=(Family.HOURS,),
     ),
-    # It runs in kernels/loops/hourly/longwave_pass.py.
+    # It runs in kernels/loops/hourly/longwave_pass.py and snow_pass.py.
     "terrain_emission": Topic(
         "physics.terrain_emission",
-        _plain(["air_temperature"]),
+        _plain(["air_temperature", "snow_capped"]),
         first_release="air_temperature",
         default="air_temperature",
         shapes=(Family.HOURS,),
@@ -159,10 +159,10 @@ TOPICS = {
         default="constant_lapse_rate",
         shapes=FLUXES,
     ),
-    # It runs in pipeline/ingest/optics.py.
+    # It runs in pipeline/ingest/optics.py and weather/albedo.py.
     "albedo": Topic(
         "physics.albedo_source",
-        _plain(["input_or_constant"]),
+        _plain(["input_or_constant", "input_or_forcing"]),
         first_release="input_or_constant",
         default="input_or_constant",
         shapes=FLUXES,

@@ -230,6 +230,14 @@ QUANTITIES = {
         usual_units="mm h-1",
         flux=True,
     ),
+    "albedo": Quantity(
+        units="1",
+        low=-0.01,
+        high=1.01,
+        conversions=_TO_FRACTION | _units("-", "~", "dimensionless", "0-1"),
+        standard_names=("surface_albedo",),
+        usual_units="1",
+    ),
     "snow_cover": Quantity(
         units="1",
         low=-0.01,

@@ -111,6 +111,8 @@ class PhysicsTable(Section):
     night_cloud: Annotated[str, _method_of("night_cloud", "source of night cloud")] | None = None
     forcing_height: Annotated[str, _method_of("forcing_height", "source of the forcing's heights")] | None = None
     empty_cells: Annotated[str, _method_of("empty_cells", "treatment of empty cells")] | None = None
+    terrain_emission: Annotated[str, _method_of("terrain_emission", "emission of the terrain")] | None = None
+    albedo_source: Annotated[str, _method_of("albedo", "source of albedo")] | None = None
     lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
     albedo: float | None = Field(default=None, ge=0, le=0.95)
     aod: float | None = Field(default=None, ge=0, le=5)

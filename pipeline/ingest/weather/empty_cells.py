@@ -83,6 +83,13 @@ _GROUPS = (
         missing_bits=flags.NO_LONGWAVE,
         stand_in_bits=flags.CLOUD_INTERPOLATED,
     ),
+    _Group(
+        fields=("forcing_cell_albedo",),
+        roles=("albedo",),
+        other_roles=(),
+        missing_bits=flags.DEFAULT_ALBEDO,
+        stand_in_bits=flags.OPTICS_FILLED,
+    ),
 )
 # The cloud base and the direct flux are not among them, since they may be missing.
 FILLED_ROLES = frozenset().union(*(group.roles for group in _GROUPS))

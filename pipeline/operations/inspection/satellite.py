@@ -10,7 +10,7 @@ from pipeline.core.base.grid import Grid, describe
 from pipeline.core.base.period import label
 from pipeline.operations.inspection.finding import DOUBT, Finding, as_toml, some_names
 from pipeline.operations.inspection.inventory import Inventory, sample
-from pipeline.sources.satellite import archive, clouds, hdf, optics, swath
+from pipeline.sources.satellite import archive, clouds, hdf, optics, surface, swath
 from pipeline.sources.satellite.archive import Granule
 
 MAX_OPENED = 12  # of more files of one kind than this, only a sample is opened
@@ -25,6 +25,10 @@ _USES = {
     "mod08": ("aerosol", "aerosol optical depth at 550 nm, as daily or monthly maps"),
     "mcd43c3": ("albedo", "black-sky and white-sky shortwave albedo, as daily maps"),
     "glass": ("albedo", "black-sky and white-sky shortwave albedo, as maps"),
+    "mcd43a3": ("albedo", "black-sky and white-sky shortwave albedo, as daily tiles of 500 m"),
+    "mod10a1": ("albedo", "snow cover from the NDSI, and the snow's albedo, as daily tiles of 500 m"),
+    "mod10a2": ("albedo", "the greatest extent of snow in eight days, as tiles of 500 m"),
+    "mod10c1": ("albedo", "snow cover, as daily maps"),
     "omto3e": ("ozone", "the ozone column [DU], as daily maps"),
     "mcd18a1": ("samples", "downward shortwave [W m-2], at the overpass"),
 }
@@ -93,6 +97,10 @@ def _of_format(format_name: str, granules: list[Granule], inventory: Inventory) 
 
 def _extent_of(granule: Granule) -> str:
     """Read a granule as a run does, and return where it lies. Raises InputError if it cannot be used."""
+    if granule.kind in surface.KINDS:
+        seen_share = np.mean(surface.pixels(granule).weight)
+        place = f"the sinusoidal tile {granule.tile}" if granule.tile else "global"
+        return f"{place}, with values for {100 * seen_share:.3g}% of it"
     if granule.tile:
         hdf.read(granule.path, {})
         return f"the sinusoidal tile {granule.tile}"

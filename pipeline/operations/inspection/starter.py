@@ -7,6 +7,7 @@ from pathlib import Path
 
 import shapely
 
+from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import describe
 from pipeline.core.base.period import DAY, Span, day_of
@@ -129,7 +130,7 @@ def _write_planned(draft: _Draft, reading: ForcingReading) -> list[str]:
 def _whole_days_in(plan: Plan) -> list[Span]:
     """Return the stretches of days without a gap in anything that a plan reads, other than the direct flux."""
     (ingest,) = (stage for stage in plan.backlogs if isinstance(stage, Ingest))
-    return whole_days(record for role, record in ingest.forcing.series.items() if role != "direct")
+    return whole_days(record for role, record in ingest.forcing.series.items() if role not in OPTIONAL_ROLES)
 
 
 def _empty_roles(reading: ForcingReading, coverage: Coverage) -> str:

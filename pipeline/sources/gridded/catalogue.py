@@ -14,12 +14,13 @@ from kernels.loops.hourly.variables import HOURLY
 from kernels.numerics import timeline
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY, HOUR, Span, label
+from pipeline.core.definitions.albedo import SNOW_CAPPED, shapes_any
 from pipeline.core.definitions.methods import extra_margin_hours, method
 from pipeline.core.definitions.quantities import HUMIDITIES
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing, GriddedInput
-from pipeline.sources.gridded import heights, missing_times, readings, selection, source_grid
+from pipeline.sources.gridded import albedo, heights, missing_times, readings, selection, source_grid
 from pipeline.sources.gridded.header import Field, one_for_each_grid
 from pipeline.sources.gridded.listing import FieldListing, list_fields
 from pipeline.sources.gridded.quantity_record import QuantityRecord
@@ -38,7 +39,9 @@ ROLES = {
     "liquid": ("cloud_liquid",),
     "ice": ("cloud_ice",),
     "direct": ("dsr_direct",),
+    "albedo": ("albedo",),
 }
+OPTIONAL_ROLES = ("direct", "albedo")  # an input may lack these at any time
 AIR = ("temperature", "humidity", "pressure")  # the roles for which a default can stand in
 FOREVER = 1 << 40  # minutes since 1970: the end of a period that lasts as long as the files do
 
@@ -95,8 +98,8 @@ class Catalogue:
         return replace(self, series=records)
 
     def complete_until(self) -> int:
-        """Return the end of the last day that every record covers, other than the optional direct flux."""
-        ends = [record.reach.stop for role, record in self.series.items() if role != "direct"]
+        """Return the end of the last day that every record covers, other than those of OPTIONAL_ROLES."""
+        ends = [record.reach.stop for role, record in self.series.items() if role not in OPTIONAL_ROLES]
         return min(ends) // DAY * DAY
 
     def gaps(self, span: Span) -> dict[str, list[Span]]:
@@ -113,7 +116,8 @@ def needed_roles(config: Config, variables: list[str]) -> set[str]:
     """Return the roles that some hourly variables cannot do without, under the configured physics.
 
     The set may also hold "cloud" if they need a cloud fraction, "modelled" if the shortwave comes from
-    cloud water, and "direct" if a direct flux is to be used where the input has one.
+    cloud water, and "direct" if a direct flux is to be used where the input has one, and the roles of
+    `albedo.needed_roles`.
     """
     roles: set[str] = set()
     for name in variables:
@@ -143,6 +147,8 @@ def needed_roles(config: Config, variables: list[str]) -> set[str]:
     if shortwave_is_requested:
         roles.update(method(methods, "beam").needs)
         roles.update(method(methods, "clear_sky").needs)
+    if "modelled" in roles or shapes_any(variables, caps_snow=methods["terrain_emission"] == SNOW_CAPPED):
+        roles |= albedo.needed_roles(config)
     return roles
 
 
@@ -165,20 +171,28 @@ def survey(
     """
     if source is None:
         source = GriddedInput.of(config.forcing)
-    required = [role for role in ROLES if role in wanted and role != "direct"]
+    required = [role for role in ROLES if role in wanted and role not in OPTIONAL_ROLES]
     roles = required + [role for role in AIR if role not in required]
     if "direct" in wanted:
         roles.append("direct")
     quantities = {"elevation"}
-    for role in roles:
+    for role in {*roles, *wanted.intersection(OPTIONAL_ROLES)}:
         quantities.update(ROLES[role])
 
     listing = list_fields(config, source, quantities, span, manifest)
     records = _fill_roles(config, source, listing, roles, required, span)
-    records = missing_times.for_roles(records, wanted, mask.grid.bounds)
+    records = missing_times.for_roles(records, wanted - {albedo.ROLE, albedo.FROM_MAPS}, mask.grid.bounds)
     source_cells = _common_grid(records, source, mask, required)
     needed, cells_outside = source_cells.needed(mask)
     warnings = _drop_uncovered(records, source_cells, needed, cells_outside, required, config.period.allow_gaps)
+    if albedo.ROLE in wanted:
+        albedo_record, albedo_warnings = albedo.usable_record(listing, source, span, source_cells)
+        warnings += albedo_warnings
+        if albedo_record is not None:
+            records[albedo.ROLE] = albedo_record
+        elif source.table.mapping(albedo.ROLE).name:
+            selection.refuse_misfits(ROLES[albedo.ROLE], listing, source)
+            raise AbsentError(_absence_message(albedo.ROLE, config, source, listing, span))
 
     defaults = [role for role in AIR if role not in records]
     if defaults:

@@ -110,7 +110,12 @@ def fields(path: Path, source: GriddedInput | Forcing, quantities: set[str], any
                 if any_height and not ranks and quantity not in source.table.variables:
                     ranks = _first_height_variable(dataset)
                 for name, rank in ranks.items():
-                    file_fields.append(_read_field(dataset, file, quantity, name, rank, source))
+                    try:
+                        file_fields.append(_read_field(dataset, file, quantity, name, rank, source))
+                    except InputError:
+                        # A run does without an albedo that is no series of maps, unless it was asked for.
+                        if quantity != "albedo" or quantity in source.table.variables:
+                            raise
     return file_fields
 
 

@@ -132,6 +132,16 @@ _BY_QUANTITY = {
             "lcc mcc hcc cldlow cldmid cldhgh",
         ),
     ),
+    "albedo": (
+        LookAlike("the albedo of the snow alone", r"snow albedo|albedo of (?:the )?snow", "asn snoalb"),
+        LookAlike("the albedo without snow", r"background|snow free|without snow", "albbck"),
+        LookAlike("an albedo above the ground", r"planetary|toa|top of|cloud albedo|single scattering"),
+        LookAlike(
+            "the albedo in a part of the spectrum",
+            r"uv|visible|near ir|near infrared|nir",
+            "aluvp aluvd alnip alnid albvisdr albvisdf albnirdr albnirdf",
+        ),
+    ),
     "cloud_base": (LookAlike("a cloud's top", r"top"),),
     "precipitation": (
         LookAlike("a part of the precipitation", r"convective|large scale|snowfall", "cp lsp sf", unless="total|and"),

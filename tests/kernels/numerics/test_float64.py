@@ -27,6 +27,7 @@ def random_tile(seed, columns, degrees, hours=30, rows=6):
     u, shape = np.random.default_rng(seed).uniform, (rows, columns)
     fields = [u(*RANGES.get(name, (0, 1)), (hours, *shape)) for name in WEATHER]
     fields[WEATHER.index("direct_index")][:, :, ::2] = np.nan
+    fields[WEATHER.index("forcing_cell_albedo")][:] = np.nan
     for name in ("clear_sky_index", "cloud_mean"):
         fields[WEATHER.index(name)][u(size=(hours, *shape)) < 0.02] = np.nan
     weather = TileWeather(np.float32(fields), np.zeros((hours, *shape), "u4"), np.arange(rows), np.zeros(rows, "f4"))

@@ -21,7 +21,7 @@ WEATHER = (
     "humidity_fraction",  # relative humidity, where 1 is saturated
     "clear_sky_index",  # the forcing's global flux over the cloudless one
     "lit_index",  # the clear-sky index of the nearest well-lit interval, which splits beam from diffuse
-    "direct_index",  # the forcing's own beam over the cloudless beam, or NaN
+    "direct_index",  # the forcing's own beam, or that of the split `logistic`, over the cloudless beam; or NaN
     "cloud",  # the cloud fraction that the longwave models take
     *OPTIONAL_WEATHER,
     "longwave_index",  # the forcing's own longwave over the clear-sky longwave
@@ -112,6 +112,7 @@ class Physics(NamedTuple):
     sky: str  # a name in `surface.SKY_MODELS`
     beam: str  # a name in `beam_split.BEAM_SPLITS`
     scheme: Scheme  # the longwave models
+    clear_sky: str = "li2023"  # a name in `clear_skies.CLEAR_SKIES`
 
     def reads(self, field: str) -> bool:
         """Say whether a field of WEATHER plays a part."""

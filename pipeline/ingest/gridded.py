@@ -135,6 +135,8 @@ class Ingest(Stage):
             optics=self._optics,
             forcing_roles=self.layout.forcing_roles,
             lapse_rate=self.context.physics.lapse_rate,
+            clear_sky=config.methods["clear_sky"],
+            beam=config.methods["beam"],
             cover_by_night=config.methods["night_cloud"] == "forcing",
             reach=self._reach,
             allow_gaps=config.period.allow_gaps,

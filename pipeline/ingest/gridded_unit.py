@@ -50,6 +50,8 @@ class IngestInputs:
     optics: OpticsReader
     forcing_roles: set[str]  # the roles that the product needs; see `catalogue.needed_roles`
     lapse_rate: float  # K m-1
+    clear_sky: str  # the methods of these two topics
+    beam: str
     cover_by_night: bool  # whether dark hours take the forcing's cloud cover
     reach: Reach | None  # how far empty cells are filled, or None if they are not
     allow_gaps: bool
@@ -203,14 +205,11 @@ def _derive_optics(
         cell_size=inputs.forcing.source_grid.cell_size,
     )
     optics = hourly_optics(optics_of_day, frame)
-    if "albedo" not in inputs.forcing_roles:
-        fields = {albedo.FIELD: np.asarray(optics.albedo)} if FROM_MAPS in inputs.forcing_roles else {}
-        return optics, Derived(fields, combined())
-
-    derived = albedo.derive_albedo(samples.get("albedo"), frame)
-    if inputs.reach and "albedo" in coverage:  # the cloudless sky needs the albedo that the product will get
-        derived = empty_cells.fill(derived, {"albedo": coverage["albedo"]}, frame, inputs.reach.km)
-    return optics._replace(albedo=derived.fields[albedo.FIELD]), derived
+    if "albedo" in inputs.forcing_roles:
+        derived = albedo.derive_albedo(samples.get("albedo"), frame, coverage.get("albedo"), inputs.reach)
+        return optics._replace(albedo=derived.fields[albedo.FIELD]), derived
+    fields = {albedo.FIELD: np.asarray(optics.albedo)} if FROM_MAPS in inputs.forcing_roles else {}
+    return optics, Derived(fields, combined())
 
 
 def _derive_sunlight(
@@ -218,18 +217,18 @@ def _derive_sunlight(
 ) -> _Sunlight:
     """Derive the shortwave's fields, from the forcing's flux or its cloud water, and the cloud's if they are needed."""
     frame = extent.frame
-    clear_sky = ClearSky(frame, air, optics)
+    clear_sky = ClearSky(frame, air, optics, inputs.clear_sky)
 
     if "modelled" in inputs.forcing_roles:
-        modelled = model_shortwave(samples, frame, air, optics)
+        modelled = model_shortwave(samples, frame, air, optics, inputs.clear_sky)
         total = modelled.total
-        indices = derive_shortwave(total, modelled.direct, frame, clear_sky)
+        indices = derive_shortwave(total, modelled.direct, frame, clear_sky, inputs.beam)
         derived = merged(Derived({}, modelled.quality), indices)
         tally = None
         findings: list[Finding] = []
     else:
         total = samples["shortwave"]
-        derived = derive_shortwave(total, samples.get("direct"), frame, clear_sky)
+        derived = derive_shortwave(total, samples.get("direct"), frame, clear_sky, inputs.beam)
         examined = _examined("shortwave", samples, inputs.forcing, extent)
         tally, findings = _check_shortwave(examined, clear_sky, extent)
 

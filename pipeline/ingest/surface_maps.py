@@ -86,7 +86,8 @@ class Mosaic(Retrieved):
             lacking = sorted(self._needed_tiles - held_tiles)
             if held_tiles and lacking:
                 return [
-                    f"inputs.albedo lacks the tile(s) {', '.join(lacking)} of the domain, first on {day_of(day.start)}. "
+                    f"inputs.albedo lacks the tile(s) {', '.join(lacking)} of the domain, "
+                    f"first on {day_of(day.start)}. "
                     "Other days, cells nearby or the default stand in there, and are flagged."
                 ]
         return []

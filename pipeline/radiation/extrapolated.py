@@ -10,12 +10,11 @@ from collections.abc import Callable
 from pathlib import Path
 
 from kernels.loops import flags
-from pipeline.core.settings import Config
-from pipeline.sources.gridded import albedo
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of
 from pipeline.core.definitions.methods import Family
 from pipeline.core.definitions.variables import EXTRAPOLATED
+from pipeline.core.settings import Config
 from pipeline.core.store import template
 from pipeline.core.store.template import Array
 from pipeline.engine import survey
@@ -30,6 +29,7 @@ from pipeline.radiation import extrapolated_unit, samples
 from pipeline.radiation.extrapolated_unit import ExtrapolationInputs, Overhang
 from pipeline.radiation.product_set import ProductSet
 from pipeline.radiation.samples import Sampler
+from pipeline.sources.gridded import albedo
 
 # Up to this longitude [degrees east or west], a sample between 07:40 and 16:20 solar time lies on the UTC day of
 # its date. Beyond it the neighbouring UTC day is read too. Within it, an earlier or later sample may go unused.

@@ -12,7 +12,7 @@ import numpy as np
 from kernels.loops import flags, overpass
 from kernels.loops.flags import ExtrapolationFlags
 from kernels.loops.hourly import kernel
-from kernels.loops.instant import AS_PUBLISHED
+from kernels.loops.instant import ShortwaveOptions
 from kernels.loops.overpass import SunOverCells
 from kernels.loops.reference_sky import Optics
 from kernels.loops.shadows import Lighting
@@ -111,7 +111,9 @@ def compute_block(inputs: ExtrapolationInputs, block: Span, tile: Window) -> Uni
 class _LocalDay:
     """One local solar day over a tile."""
 
-    def __init__(self, inputs: ExtrapolationInputs, ground: Ground, optics: OpticsAtCells, day: Span, tile: Window) -> None:
+    def __init__(
+        self, inputs: ExtrapolationInputs, ground: Ground, optics: OpticsAtCells, day: Span, tile: Window
+    ) -> None:
         self._inputs = inputs
         self._ground = ground
         self._day = day
@@ -179,7 +181,8 @@ class _LocalDay:
             radius=10.0,  # without water, any radius will do
             ice=0.0,
         )
-        return overpass.radiate(seconds, sky, self._ground, AS_PUBLISHED, terrain=False)
+        options = ShortwaveOptions(clear_sky=self._inputs.physics.clear_sky)
+        return overpass.radiate(seconds, sky, self._ground, options, terrain=False)
 
     def _direct(self, sample: Sample, clear_sky_index: np.ndarray, cloudless: CloudlessSky) -> np.ndarray:
         """Return the beam on open, level ground [W m-2]: the sample's own, or else a modelled one."""

@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from kernels.loops import flags
-from pipeline.core.settings import Config
-from pipeline.sources.gridded import albedo
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import OBSERVATION_EPOCH, Span, day_of
 from pipeline.core.definitions.methods import Family
 from pipeline.core.definitions.variables import OVERPASS, is_shortwave
+from pipeline.core.settings import Config
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array
@@ -26,6 +25,7 @@ from pipeline.ingest.swaths import Swaths
 from pipeline.radiation import overpass_unit
 from pipeline.radiation.overpass_unit import NO_TIME, OverpassInputs
 from pipeline.radiation.product_set import ProductSet
+from pipeline.sources.gridded import albedo
 from pipeline.sources.satellite.archive import PLATFORMS, Archive
 
 SAMPLED_VARIABLES = ("dsr_flat", "cloud_phase")  # what the extrapolated product reads of an overpass

@@ -137,6 +137,7 @@ def _radiate(
         multiple_scattering=switches.multiple_scattering,
         yang=switches.clear_sky == "yang",
         sky=inputs.physics.sky,
+        clear_sky=inputs.physics.clear_sky,
     )
     fluxes = overpass.radiate(seconds + 60 * day.start, sky, ground, options, switches.terrain)
 

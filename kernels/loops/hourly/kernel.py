@@ -21,6 +21,7 @@ from kernels.numerics.arrays import Float32Array
 from kernels.numerics.jit import by_number, loop, step
 from kernels.physics import sun
 from kernels.physics.beam_split import BEAM_SPLITS
+from kernels.physics.clear_skies import CLEAR_SKIES, ClearSkyModel
 from kernels.physics.longwave_models import NumberedScheme
 from kernels.physics.surface import SKY_MODELS
 
@@ -34,6 +35,7 @@ class _Methods(NamedTuple):
     """A `Physics` as compiled code takes it, with each method as its place in its table."""
 
     lapse_rate: np.float32
+    clear_sky: ClearSkyModel
     beam_split: int
     sky_model: int
     longwave: NumberedScheme
@@ -94,7 +96,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
             # that matters in this one.
             is_placed = was_day and (was_shaded or not may_be_shaded)
             sun_hour = SunHour(direction, work.normal_flux[hour], may_be_shaded, is_placed, passes.sun_path)
-            follow_sun(strip, sun_hour, site, place)
+            follow_sun(strip, sun_hour, site, place, methods.clear_sky)
             shortwave_pass.scale_beam(methods.beam_split, strip)
             shortwave_pass.light_surfaces(methods.sky_model, strip)
         elif passes.shortwave:
@@ -161,6 +163,7 @@ def radiate(
 def _numbered(physics: Physics) -> _Methods:
     return _Methods(
         lapse_rate=np.float32(physics.lapse_rate),
+        clear_sky=CLEAR_SKIES[physics.clear_sky],
         beam_split=list(BEAM_SPLITS).index(physics.beam),
         sky_model=list(SKY_MODELS).index(physics.sky),
         longwave=physics.scheme.numbered(),

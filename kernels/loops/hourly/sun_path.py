@@ -22,6 +22,7 @@ from kernels.numerics.fastmath import at_least, where
 from kernels.numerics.jit import step
 from kernels.physics import atmosphere, clear_air, shortwave, sun
 from kernels.physics.clear_air import GasColumn
+from kernels.physics.clear_skies import ClearSkyModel, absorbing_water
 from kernels.physics.cloud_optics import CLEAR_SKY_ALBEDO
 
 ROUNDING_MARGIN = 1e-3  # widens the bounds on mu by more than float32 can err
@@ -142,11 +143,11 @@ def _add_beam_over_skyline(strip: Strip) -> None:
 
 
 @step
-def _begin_hour(strip: Strip) -> None:
+def _begin_hour(strip: Strip, model: ClearSkyModel) -> None:
     """Write the hour's column of gases, and clear its sums."""
     for i in range(cell_count(strip)):
         water = atmosphere.precipitable_water(strip.vapour[i], strip.temperature[i])
-        column = clear_air.gas_column(strip.air_pressure[i], water, strip.ozone[i])
+        column = clear_air.gas_column(strip.air_pressure[i], absorbing_water(water, model), strip.ozone[i])
         strip.mixed_gas_depth[i] = column.mixed_gas_depth
         strip.ozone_depth[i] = column.ozone_depth
         strip.water_transmittance[i] = column.water_transmittance
@@ -168,13 +169,13 @@ def _keep_edge(strip: Strip, edge: int) -> None:
 
 
 @step
-def follow_sun(strip: Strip, hour: SunHour, site: PaddedGround, place: Place) -> None:
+def follow_sun(strip: Strip, hour: SunHour, site: PaddedGround, place: Place, model: ClearSkyModel) -> None:
     """Write the cloudless sky's means over one hour: the lanes of `lanes.HOUR`, except `beam_scale`."""
     direction = hour.direction
     steps = len(direction) - 1
     flux_per_step = hour.normal_flux / np.float32(steps)
     strip.normal_flux[0] = hour.normal_flux
-    _begin_hour(strip)
+    _begin_hour(strip, model)
     if site.has_subgrid and hour.keeps_path:
         forget_parts(strip)
 

@@ -3,8 +3,8 @@
 People extend one output for years, so a method never changes its results. Better physics gets a new
 name and becomes the topic's `default`; a version of the output goes on with the methods that it began with.
 
-The methods of `beam` and `sky` come from the tables beside their formulas, and those of `longwave` from
-`longwave_schemes.PAIRS`. They need no entry here.
+The methods of `clear_sky`, `beam` and `sky` come from the tables beside their formulas, and those of `longwave`
+from `longwave_schemes.PAIRS`. They need no entry here.
 
 For any other topic, docs/architecture.md has the steps, and a comment below says where it runs.
 """
@@ -15,6 +15,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from kernels.physics.beam_split import BEAM_SPLITS
+from kernels.physics.clear_skies import CLEAR_SKIES
 from kernels.physics.surface import SKY_MODELS
 from pipeline.core.definitions import longwave_schemes
 
@@ -89,10 +90,9 @@ TOPICS = {
         default="forcing",
         shapes=(Family.HOURS,),
     ),
-    # Its formulas are in kernels/physics/clear_air.py and shortwave.py. Every loop that has a sun calls them.
     "clear_sky": Topic(
         "physics.clear_sky",
-        _plain(["li2023"]),
+        _plain(CLEAR_SKIES),
         first_release="li2023",
         default="li2023",
         shapes=FLUXES,

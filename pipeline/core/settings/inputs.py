@@ -146,7 +146,9 @@ class Inputs(Section):
     clouds: Annotated[Satellite, _with_format("mod06")] | None = None
     geolocation: Annotated[Satellite, _with_format("mod03")] | None = None
     aerosol: Annotated[Satellite, _with_format("mod04", "mod08")] | None = None
-    albedo: Annotated[Satellite, _with_format("mcd43c3", "glass", "mcd43a3", "mod10a1", "mod10a2", "mod10c1")] | None = None
+    albedo: (
+        Annotated[Satellite, _with_format("mcd43c3", "glass", "mcd43a3", "mod10a1", "mod10a2", "mod10c1")] | None
+    ) = None
     ozone: Annotated[Satellite, _with_format("omto3e")] | None = None
     samples: Annotated[Satellite, _with_format("mcd18a1")] | None = None
     points: PointsTable | None = None

@@ -102,6 +102,7 @@ class PhysicsTable(Section):
     """The table [physics] as the file has it. `Config.methods` says which methods are in effect."""
 
     shortwave: Annotated[str, _method_of("shortwave", "source of shortwave")] | None = None
+    clear_sky: Annotated[str, _method_of("clear_sky", "clear sky")] | None = None
     beam: Annotated[str, _method_of("beam", "beam split")] | None = None
     longwave: Annotated[str, _method_of("longwave", "longwave model")] | None = None
     longwave_clear: Annotated[str, _longwave_half("clear")] | None = None

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import shapely
 
-from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import describe
 from pipeline.core.base.period import DAY, Span, day_of
@@ -24,6 +23,7 @@ from pipeline.operations.inspection.inventory import Inventory
 from pipeline.operations.inspection.kinds import Kind
 from pipeline.operations.plan import Plan
 from pipeline.sources.find import name_some
+from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES
 
 Paths = str | Path | Sequence[str | Path]
 

@@ -23,7 +23,7 @@ class Raster(NamedTuple):
 
 
 def area_means(layers: list[FloatArray], raster: Raster, grid: Grid, window: Window) -> Float64Array:
-    """Return the means of some layers over a window's cells, as (layer, row, column). Beyond the raster they count as 0.
+    """Return the means of some layers over a window's cells, as (layer, row, column). They are 0 beyond the raster.
 
     layers : values without NaN, each as (row, column) of the raster
     """

@@ -16,6 +16,7 @@ from pipeline.sources.satellite import hdf, sinusoidal
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.area_means import Raster, area_means
 from pipeline.sources.satellite.hdf import DamagedError
+from pipeline.sources.satellite.helper import LayerNames
 from pipeline.sources.satellite.mcd18 import TILE_DEGREES
 
 SNOW_KINDS = ("mod10a1", "mod10a2", "mod10c1")
@@ -45,7 +46,7 @@ _MOD10A2_CODES = _by_code({25: 0.0, 200: 1.0}, {37: WATER_ALBEDO, 39: WATER_ALBE
 _MOD10C1_CODES = _by_code({}, _WATER | {107: LAKE_ICE_ALBEDO})
 
 # The layers of each product, by the keys that they are read under.
-_NAMES = {
+_NAMES: dict[str, LayerNames] = {
     "mod10a1": {"main": ("NDSI_Snow_Cover",), "albedo": ("Snow_Albedo_Daily_Tile",)},
     "mod10a2": {"main": ("Maximum_Snow_Extent",)},
     "mod10c1": {"main": ("Day_CMG_Snow_Cover",), "clear": ("Day_CMG_Clear_Index", "Day_CMG_Confidence_Index")},

@@ -12,7 +12,16 @@ from accuracy.tables import Table, with_table
 from pipeline.core.base.errors import InputError
 
 # Each is a module of this package, and is listed with what it reads of the folder. The order is the page's.
-PARTS: dict[str, tuple[str, ...]] = {}
+PARTS: dict[str, tuple[str, ...]] = {
+    "everest": ("dem", "forcing/wfde5", "stations/high"),
+    "heights": ("dem", "forcing/era5/davos", "forcing/merra2", "forcing/wrf", "stations/high"),
+    "clear_sky": ("stations/beam", "stations/high", "stations/minute", "stations/tidy"),
+    "beam_fit": ("stations/beam",),
+    "beam": ("stations/beam", "stations/minute", "stations/tilted", "stations/tidy", "forcing/era5"),
+    "slopes": ("stations/monthly", "stations/tilted"),
+    "numerical": ("dem", "forcing/merra2", "forcing/wfde5", "satellite"),
+    "cloud_scheme": (),
+}
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -53,9 +53,9 @@ class Surroundings(NamedTuple):
     flicker: FloatArray  # the root of the index's mean jump to the hours on either side; NaN without any
 
 
-ALONE = SunTerms(-7.78, 9.43, 3.29, -4.04)
-AMONG_NEIGHBOURS = SunTerms(-9.51, 10.4, 2.73, -3.36)
-NEIGHBOURS = NeighbourTerms(0.89, 7.08, -8.17)
+ALONE = SunTerms(-7.78, 9.42, 3.29, -4.03)
+AMONG_NEIGHBOURS = SunTerms(-9.52, 10.4, 2.73, -3.35)
+NEIGHBOURS = NeighbourTerms(0.89, 7.09, -8.18)
 
 
 @formula

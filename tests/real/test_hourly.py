@@ -10,7 +10,7 @@ import rasterio
 import xarray as xr
 from scipy import ndimage
 
-from kernels.physics import atmosphere, shortwave
+from kernels.physics import atmosphere, clear_skies, shortwave
 from pipeline.core.base.errors import InputError
 from tests import cases
 from tests.cases import flagged, level
@@ -37,8 +37,10 @@ def test_the_whole_plateau(case, real):
     assert steps[383::384].mean() < 1.1 * steps.mean()  # no seams between tiles
 
 
-def test_level_ground_keeps_the_daily_mean_of_merra2(case, real):
-    """Over a level DEM the forcing, which has no heights of its own, stands at the ground's height."""
+def daily_mean_errors(case, real):
+    """Return the shares by which `dsr_flat` misses MERRA-2's daily mean, at the worst cell centre and over the domain.
+
+    Over a level DEM the forcing, which has no heights of its own, stands at the ground's height."""
     case.dem(level, (72, 22, 107, 41), arcsec=900)
     step = 1 / 16  # cell centres that fall on MERRA-2's
     domain = {"bounds": [75 - step / 2, 24 - step / 2, 105 + step / 2, 39 + step / 2], "resolution_arcsec": 225}
@@ -49,8 +51,11 @@ def test_level_ground_keeps_the_daily_mean_of_merra2(case, real):
     daily = got.dsr_flat.mean("time")
     centres = abs(daily.sel(lat=source.lat, lon=source.lon, method="nearest").values / source.values - 1).max()
     whole = abs(daily.mean() / source.mean() - 1).item()
-    print(f"worst centre {centres:.2%}, domain {whole:.2%}")
-    assert max(centres, whole) < 0.02
+    return centres, whole
+
+
+def test_level_ground_keeps_the_daily_mean_of_merra2(case, real):
+    assert max(daily_mean_errors(case, real)) < 0.02
 
 
 def test_wrf_covers_part_of_a_day(case, real):
@@ -113,12 +118,16 @@ def skylines(real, lat, lon, azimuths=360):
     return np.degrees(np.arctan(np.maximum(rise / distance - distance / 2 / 6371e3, 0).max(axis=-1)))
 
 
-@pytest.mark.parametrize("day", [dt.date(2019, 1, 1), dt.date(2019, 6, 21)])
-def test_everest_beam_against_minute_steps(case, real, day):
-    """The reference has pvlib's sun and incidence, and its own horizons; it shares the transmittances. Clouds
+BEAM_DAYS = [dt.date(2019, 1, 1), dt.date(2019, 6, 21)]
+
+
+def everest_beam_errors(case, real, day):
+    """Return the RMSE of `dsr_direct` against minute steps, and its mean by day.
+
+    The reference has pvlib's sun and incidence, and its own horizons; it shares the transmittances. Clouds
     scale each hour's beam by Mueller's form, and at low sun, where an hour has no index of its own, as in the store."""
     case.settings = settings(real, "everest", period={"start": day, "end": day})
-    case.set(physics={"sky": "isotropic"})  # so that the diffuse flux gives the horizontal beam away
+    case.set(physics={"sky": "isotropic", "beam": "mueller"})  # the diffuse flux then gives the level beam away
     got = case.run(output={"variables": ["dsr_direct", "dsr_diffuse", "dsr_flat", "dsr_clear", "pressure"]})
     row, column = np.random.default_rng(0).integers(0, [108, 96], (200, 2)).T
     cells = {"lat": xr.DataArray(row), "lon": xr.DataArray(column)}
@@ -132,6 +141,7 @@ def test_everest_beam_against_minute_steps(case, real, day):
         mu, height, cos_lat = np.cos(np.radians(sun.zenith.values)), site.elevation.item(), np.cos(np.radians(28))
         temperature = atmosphere.default_sea_temperature(cos_lat) - 0.0065 * height
         water = 49.3 * 0.5 * atmosphere.saturation_vapour(temperature) / temperature
+        water = clear_skies.absorbing_water(water, clear_skies.DRY_AIR)
         optics = atmosphere.default_ozone(height), atmosphere.default_turbidity(cos_lat, height), 0.2
         beam = above * shortwave.clear_sky(np.maximum(mu, 0), cell.pressure[0].item(), water, *optics)[0]
         incidence = pvlib.irradiance.aoi_projection(site.slope.item(), site.aspect.item(), sun.zenith, sun.azimuth)
@@ -142,7 +152,12 @@ def test_everest_beam_against_minute_steps(case, real, day):
         expected = clear * np.where(flagged(cell, "low_sun"), stored, np.clip(index - 0.38 * (1 - index), 0, 1) ** 2.5)
         errors.append((cell.dsr_direct.values - expected)[cell.dsr_clear > 0])
     rmse = np.sqrt(np.mean(np.concatenate(errors) ** 2))
-    print(f"RMSE {rmse:.2f} of a mean {got.dsr_direct.where(got.dsr_clear > 0).mean():.0f} W m-2")
+    return rmse, got.dsr_direct.where(got.dsr_clear > 0).mean().item()
+
+
+@pytest.mark.parametrize("day", BEAM_DAYS)
+def test_everest_beam_against_minute_steps(case, real, day):
+    rmse, _ = everest_beam_errors(case, real, day)
     assert rmse < 6
 
 

@@ -41,7 +41,8 @@ def test_a_year_in_one_valley_gives_every_mean(case, real):
     assert image.imread(api.plot(case.set(), kind="seasons")).std() > 0.05
 
 
-def test_the_anisotropic_sky_wins_on_measured_planes(real):
+def plane_errors(real):
+    """Return the RMSE of the isotropic and the anisotropic sky on each plane. Both must be what pvlib gives."""
     rows = pd.read_csv(real / "stations" / "tilted" / "golden_2014-07.csv", index_col=0, parse_dates=True)
     times = rows.index + pd.Timedelta("7h") - pd.Timedelta("7.5min")
     direction, normal_flux = sun.ephemeris(times.as_unit("s").asi8 / 60)
@@ -49,6 +50,7 @@ def test_the_anisotropic_sky_wins_on_measured_planes(real):
         np.array(sun.seen_from(direction.T, 39.74, -105.18)),
         pvlib.solarposition.get_solarposition(times, 39.74, -105.18),
     )
+    by_plane = {}
     for name, (slope, aspect) in PLANES.items():
         normal, errors = np.array(surface_normal(slope, aspect)), []
         beam, flat_beam = rows.I * np.maximum(normal @ towards, 0), rows.I * towards[2]
@@ -61,8 +63,13 @@ def test_the_anisotropic_sky_wins_on_measured_planes(real):
             )
             np.testing.assert_allclose(ours, theirs["poa_global"], atol=0.5)
             errors.append(np.sqrt(((ours - rows[name]) ** 2).mean()))
-        print(name, np.round(errors, 1))
-        assert errors[1] < errors[0]
+        by_plane[name] = errors
+    return by_plane
+
+
+def test_the_anisotropic_sky_wins_on_measured_planes(real):
+    for isotropic, anisotropic in plane_errors(real).values():
+        assert anisotropic < isotropic
 
 
 def test_the_cma_export(real, tmp_path):
@@ -83,7 +90,8 @@ def test_the_cma_export(real, tmp_path):
     assert xr.load_dataset(tmp_path / "a-grid.nc").dsr.sel(lat=27.3, lon=112.7, method="nearest").notnull().mean() > 0.9
 
 
-def test_the_budget_at_haibei_against_its_measured_longwave(real):
+def net_radiation_at_haibei(real):
+    """Return the monthly `net_surface` with the modelled longwave, and with the measured one."""
     path = next((real / "stations" / "monthly").glob("FLX*"))
     # It has no cloud amount. Any stand-in gives both runs the same albedo, which cancels.
     modelled, measured = (
@@ -92,6 +100,9 @@ def test_the_budget_at_haibei_against_its_measured_longwave(real):
         ).table.net_surface
         for own in ({"dlr": "none"}, {})
     )
-    error = modelled - measured
-    print(f"{error.mean():+.1f} / {np.sqrt((error**2).mean()):.1f} in {error.count()} months")
-    assert np.sqrt((error**2).mean()) < 20
+    return modelled, measured
+
+
+def test_the_budget_at_haibei_against_its_measured_longwave(real):
+    modelled, measured = net_radiation_at_haibei(real)
+    assert np.sqrt(((modelled - measured) ** 2).mean()) < 20

@@ -64,13 +64,16 @@ def test_mod05_across_the_date_line(real):
         assert np.linalg.norm(points(fine.lat.flat[pixels], fine.lon.flat[pixels]) - centres, axis=1).max() < 2.6
 
 
-def test_interpolated_geolocation_against_true_scans(real):
+def geolocation_errors(real):
+    """Return the distances [m] of the interpolated pixels from the true ones."""
     with h5py.File(real / "satellite" / "modis_test_data.h5") as file:
         lat, lon = file["lat_1km"][:], file["lon_1km"][:]
     fine = swath.refined(swath.Swath(lat[TIES], lon[TIES], lat[TIES], np.zeros(4)), lat.shape, real)
-    error = pyproj.Geod(ellps="WGS84").inv(fine.lon, fine.lat, lon, lat)[2]
-    print(f"mean {error.mean():.1f} m, worst {error.max():.0f} m")
-    assert error.max() < 250
+    return pyproj.Geod(ellps="WGS84").inv(fine.lon, fine.lat, lon, lat)[2]
+
+
+def test_interpolated_geolocation_against_true_scans(real):
+    assert geolocation_errors(real).max() < 250
 
 
 def test_the_real_cloud_mask_as_mod06_on_its_own_swath(case, real):

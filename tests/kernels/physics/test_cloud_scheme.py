@@ -8,7 +8,7 @@ from farms.farms import farms
 from PythonicDISORT import pydisort
 from rest2.rest2 import rest2, rest2_tuuclr
 
-from kernels.loops.instant import all_sky
+from kernels.loops.instant import ShortwaveOptions, all_sky
 from tests.kernels.physics.test_shortwave import case_p
 
 MU = [0.1, 0.25, 0.5, 0.75, 1.0]
@@ -57,26 +57,34 @@ def solved(mu, path, radius, ice):
     return total
 
 
+def flat(scene, method):
+    return all_sky(scene, options=ShortwaveOptions(clear_sky=method)).flat
+
+
 def cases(ice):
     return np.array(list(itertools.product(MU, PATH, RADIUS[ice])), float).T
+
+
+def less_disort(ice, methods):
+    """Return, for each clear sky, the ratio of cloudy to clear flux less the solver's."""
+    mu, path, radius = cases(ice)
+    clear = {m: solved(m, 0, 10, ice) for m in MU}
+    theirs = [solved(m, p, r, ice) / clear[m] for m, p, r in zip(mu, path, radius, strict=True)]
+    scene = case_p(mu=mu, water_path=path, radius=radius, ice=ice, albedo=0.0)
+    return [flat(scene, method) / flat(scene._replace(water_path=0.0), method) - theirs for method in methods]
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 @pytest.mark.parametrize("ice", [False, True])
 def test_against_disort(ice):
-    mu, path, radius = cases(ice)
-    clear = {m: solved(m, 0, 10, ice) for m in MU}
-    theirs = [solved(m, p, r, ice) / clear[m] for m, p, r in zip(mu, path, radius, strict=True)]
-    scene = case_p(mu=mu, water_path=path, radius=radius, ice=ice, albedo=0.0)
-    error = all_sky(scene).flat / all_sky(scene._replace(water_path=0.0)).flat - theirs
+    (error,) = less_disort(ice, ["li2023"])  # the solver's cloud is uniform, as that method's is
     rms = np.sqrt(np.mean(error**2))
-    print(f"ice {ice}: cloudy over clear flux: bias {error.mean():.3f}, rms {rms:.3f}, worst {abs(error).max():.3f}")
     assert rms < 0.03
     assert abs(error).max() < 0.08
 
 
-@pytest.mark.parametrize(("ice", "spread"), [(False, 45), (True, 60)])
-def test_against_farms(ice, spread):
+def less_farms(ice, methods):
+    """Return, for each clear sky, the flux less that of FARMS [W m-2]."""
     mu, path, radius = (values[:, None] for values in cases(ice))
     depth = (1.66 if ice else 1.60) * path / radius
     mu, path, radius, depth = (values[depth <= 160][:, None] for values in (mu, path, radius, depth))
@@ -87,9 +95,10 @@ def test_against_farms(ice, spread):
         diffuse = rest2_tuuclr(p, albedo, ssa, one, alpha, ozone, w)
         kind = np.full(mu.shape, 7 if ice else 3)
         theirs = farms(depth, kind, radius, zenith, one, diffuse, air.Ruuclr, air.Tddclr, air.Tduclr, albedo)[0]
-    error = all_sky(case_p(mu=mu, water_path=path, radius=radius, ice=ice)).flat - theirs
-    rms = np.sqrt(np.mean(error**2))
-    print(
-        f"ice {ice}: bias {error.mean():.0f}, rms {rms:.0f}, worst {abs(error).max():.0f} W m-2 in {error.size} cases"
-    )
-    assert rms < spread
+    return [flat(case_p(mu=mu, water_path=path, radius=radius, ice=ice), method) - theirs for method in methods]
+
+
+@pytest.mark.parametrize(("ice", "spread"), [(False, 45), (True, 60)])
+def test_against_farms(ice, spread):
+    for error in less_farms(ice, ["li2023", "dry_air"]):
+        assert np.sqrt(np.mean(error**2)) < spread

@@ -52,8 +52,8 @@ def clear_days(place, dates):
     return sun, place.get_clearsky(times, solar_position=sun)
 
 
-@pytest.mark.parametrize("sky", ["haydavies", "isotropic"])
-def test_one_sample_on_liangs_slopes_through_the_year(tmp_path, sky):
+def errors_on_liangs_slopes(tmp_path, sky):
+    """Return, by method, the errors of the daily means from one sample, under one of pvlib's skies."""
     sun, clear = clear_days(CHENGDE, pd.date_range("2019-01-15", periods=12, freq="30D").date)
     errors = {method: [] for method in ("integrate", "tcsm", "sinusoidal")}
     for slope, aspect in SLOPES:
@@ -69,9 +69,12 @@ def test_one_sample_on_liangs_slopes_through_the_year(tmp_path, sky):
                 ).table
                 own += list(got.dsr - flux.values.reshape(12, -1).mean(axis=1))
                 assert not got.quality.str.contains("cloudy").any()
-    print(
-        sky, {method: f"{np.mean(own):+.1f} / {np.sqrt(np.mean(np.square(own))):.1f}" for method, own in errors.items()}
-    )
+    return errors
+
+
+@pytest.mark.parametrize("sky", ["haydavies", "isotropic"])
+def test_one_sample_on_liangs_slopes_through_the_year(tmp_path, sky):
+    errors = errors_on_liangs_slopes(tmp_path, sky)
     assert np.sqrt(np.mean(np.square(errors["integrate"]))) < 8
 
 

@@ -148,6 +148,7 @@ class RunContext:
             sky=config.methods["sky"],
             beam=config.methods["beam"],
             scheme=config.scheme,
+            clear_sky=config.methods["clear_sky"],
         )
 
     def settings(self, *keys: str, family: Family = Family.TERRAIN) -> Settings:

@@ -120,7 +120,9 @@ def _jaisalmer(data: Path) -> Site:
     lat, lon = 27.0, 71.0
     parts = [xr.load_dataset(path) for path in (data / "forcing" / "era5").glob("era5_Jaisalmer*")]
     cell = xr.merge(parts, compat="override").sel(latitude=lat, longitude=lon).to_dataframe()
-    humidity = atmosphere.saturation_vapour(cell["d2m"].to_numpy()) / atmosphere.saturation_vapour(cell["t2m"].to_numpy())
+    humidity = atmosphere.saturation_vapour(cell["d2m"].to_numpy()) / atmosphere.saturation_vapour(
+        cell["t2m"].to_numpy()
+    )
     columns = {
         "total": cell["ssrd"] / HOUR.total_seconds(),
         "direct": cell["avg_sdirswrf"],

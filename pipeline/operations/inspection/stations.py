@@ -13,6 +13,7 @@ from pipeline.sources.stations import listing
 from pipeline.sources.stations.reading import networks, units, unpacking
 from pipeline.sources.stations.reading.networks import flux_towers
 from pipeline.sources.stations.reading.record import Record, read_all
+from pipeline.sources.stations.reading.written_times import AmbiguousDatesError
 from pipeline.sources.stations.station import STAMPS, Station
 
 _PLACE_OPTIONS = {"lat": "LAT", "lon": "LON", "elevation": "METRES"}  # each with what stands for it in a command
@@ -23,6 +24,8 @@ def of_table(path: Path) -> Finding:
     """Return what a station's file, or a list, holds. Raises InputError if it is no table of either."""
     try:
         return _of_record(path)
+    except AmbiguousDatesError as error:
+        return _with_open_date_order(path, error)
     except InputError as error:
         refusal = error
 
@@ -40,6 +43,16 @@ def of_table(path: Path) -> Finding:
     finding.add("columns", some_names([heading for heading in table.all_headings if heading]) or "no header")
     finding.add(DOUBT, refusal)
     finding.command = ["tprad", "station", "check", as_argument(path), "--column", "dsr=HEADING"]
+    return finding
+
+
+def _with_open_date_order(path: Path, error: InputError) -> Finding:
+    """Describe a record whose times cannot be read until its user says how its dates are written."""
+    finding = Finding("station", [path], _format_of(path))
+    finding.add(DOUBT, error)
+    finding.command = ["tprad", "station", "check", as_argument(path), "--date-order", "ORDER"]
+    for key, placeholder in _PLACE_OPTIONS.items():
+        finding.command += [f"--{key}", placeholder]
     return finding
 
 

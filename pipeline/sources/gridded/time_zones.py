@@ -8,19 +8,15 @@ from collections.abc import Hashable, Mapping
 from typing import NamedTuple
 
 from pipeline.core.base.period import HOUR
+from pipeline.sources import zone_words
 
 _ATTRIBUTES = ("timezone", "tz", "utcoffset", "timestandard")  # in lower case, without punctuation
-_BEIJING_MINUTES = 8 * HOUR
-_LARGEST_OFFSET = 14 * HOUR
 _WINTER_DAY = dt.datetime(2021, 1, 15)  # a named zone is taken at its offset on this day
 
 _UNITS_AND_ZONE = re.compile(
     r"(?P<units>.* since +\d+-\d+-\d+(?:[ T_]+\d+(?::\d+(?::\d+(?:\.\d*)?)?)?)?)\s*(?P<zone>.*)"
 )
 _CF_OFFSET = re.compile(r"[+-]\d\d?(:?\d\d)?")  # the one spelling that the libraries apply rightly
-_OFFSET = re.compile(r"(?:^|UTC|GMT)\s*(?P<sign>[+-]?)\s*(?P<hours>\d\d?(?:\.\d+)?)(?::?(?P<minutes>\d\d))?(?!\d)")
-_UNIVERSAL = re.compile(r"^Z$|\b(UTC?|GMT|ZULU|UNIVERSAL|GREENWICH)\b")
-_BEIJING = re.compile(r"\b(BJT|BEIJING|CHINA)\b|北京")
 _LOCAL = re.compile(r"\b(LOCAL|LT|[A-Z]{1,3}[SD]T|NPT|PKT|CET)\b")  # several zones share such names
 
 
@@ -61,15 +57,9 @@ def _parse(text: str) -> Zone | None:
             ahead = zoneinfo.ZoneInfo(text).utcoffset(_WINTER_DAY) or dt.timedelta()
             return Zone(text, ahead // dt.timedelta(minutes=1), is_applied=False)
 
-    capitals = text.upper()
-    if offset := _OFFSET.search(capitals):
-        size = round(HOUR * float(offset["hours"])) + int(offset["minutes"] or 0)
-        minutes = -size if offset["sign"] == "-" else size
-        return Zone(text, minutes if size <= _LARGEST_OFFSET else None, is_applied=False)
-    if _BEIJING.search(capitals):
-        return Zone(text, _BEIJING_MINUTES, is_applied=False)
-    if _UNIVERSAL.search(capitals):
-        return Zone(text, 0, is_applied=False)
-    if _LOCAL.search(capitals):
+    hours = zone_words.hours_ahead(text)
+    if hours is not None:
+        return Zone(text, round(HOUR * hours), is_applied=False)
+    if zone_words.speaks_of_a_zone(text) or _LOCAL.search(text.upper()):
         return Zone(text, None, is_applied=False)
     return None

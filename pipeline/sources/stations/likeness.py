@@ -16,6 +16,9 @@ MOST_ROWS = 50_000  # a longer record is judged by about this many evenly spaced
 # Only the bright edge of a cloud lets through this share of the sunlight above the atmosphere.
 HIGHEST_TRANSMISSION = 0.97
 NEARLY_ALL = 0.9  # of the daylight rows: neither bright clouds nor snow on a sensor last for so many
+# PAR in micromoles is about twice the shortwave, so even in cloudy weather it often passes what no noon can give.
+BEYOND_NOON = 1.15  # times the record's highest flux above the atmosphere
+OFTEN = 0.1  # of the daylight rows
 LEAST_SWAPPED_SECONDS = 12 * SECONDS_PER_HOUR
 # The ground's longwave is about that of a black body at the air's temperature, and the sky's stays below it.
 HIGHEST_EMISSIVITY = 1.015  # days of fog or snowfall reach 1.01
@@ -53,6 +56,8 @@ def _doubt_on_shortwave(record: Record) -> str | None:
     is_too_bright = flux[is_judged][is_sunlit] > HIGHEST_TRANSMISSION * above_atmosphere[is_sunlit]
     if is_sunlit.any() and is_too_bright.mean() > NEARLY_ALL:
         return "is as bright as the sun above the atmosphere, like potential radiation or PAR"
+    if is_sunlit.any() and (flux[is_judged][is_sunlit] > BEYOND_NOON * above_atmosphere.max()).mean() > OFTEN:
+        return "is often brighter than the noon sun above the atmosphere, like PAR"
 
     reflected = record.column("reflected")
     is_daylight = np.isfinite(flux) & (reflected > daylight.BRIGHT) | (flux > daylight.BRIGHT) & np.isfinite(reflected)

@@ -38,4 +38,4 @@ def test_intervals_that_do_not_fit_the_times_are_not_used(tmp_path):
     frame = frame.assign(interval_start=frame.index[0], interval_end=frame.index)
     found = record.read(saved(tmp_path, frame), ["dlr"])
     assert (found.position, found.length) == (0.5, 1800)
-    assert "interval_start and interval_end are not used" in " ".join(found.notes)
+    assert "ends of its intervals are not used" in " ".join(found.notes)

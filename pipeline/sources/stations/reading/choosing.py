@@ -22,6 +22,8 @@ FLAG_ENDING = "_flag"  # after a quantity, it stands for the column of that quan
 
 # In plain form, headings that only a flux tower or an energy balance has. Beside them, G is the soil heat flux.
 _ENERGY_BALANCE = re.compile(r"(le|netrad|rn|rnet|ustar|nee|timestampstart)\d*")
+# The number that ends a heading such as "TA_1".
+_LEVEL = re.compile(r"_\d+$")
 
 
 @dataclass
@@ -169,6 +171,9 @@ def _best(positions: list[int], claims: dict[int, Meaning], columns: Sequence[Co
     all_labels = set(labels.values())
     plain_labels = {names.plain(label) for label in all_labels}
 
+    # At a flux tower "TA" stands for the site, and "TA_1" for one of its levels.
+    is_at_tower = any(column.heading == "TIMESTAMP_START" for column in columns)
+
     merits = {}
     for position, label in labels.items():
         unfilled_label = names.GAP_FILLED.sub(r"\1", label)
@@ -177,7 +182,9 @@ def _best(positions: list[int], claims: dict[int, Meaning], columns: Sequence[Co
         has_corrected_twin = claims[position].name == "dlr" and bool(corrected_labels & plain_labels)
         is_sample = roles.is_sample(columns[position].processing)
         meaning = claims[position]
-        merits[position] = (has_unfilled_twin or has_corrected_twin, meaning.rank, meaning.has_position, is_sample)
+        is_one_level = is_at_tower and _LEVEL.sub("", label) in all_labels - {label}
+        has_better_twin = has_unfilled_twin or has_corrected_twin or is_one_level
+        merits[position] = (has_better_twin, meaning.rank, meaning.has_position, is_sample)
     best_merit = min(merits.values())
     return [position for position in positions if merits[position] == best_merit]
 

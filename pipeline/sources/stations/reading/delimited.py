@@ -6,7 +6,8 @@ import re
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import names, roles, rows, units
+from pipeline.sources import zone_words
+from pipeline.sources.stations.reading import intervals, names, roles, rows, units
 from pipeline.sources.stations.reading.numbers import BLANKS
 from pipeline.sources.stations.reading.table import Header, Table, assemble
 from pipeline.sources.stations.station import Station
@@ -45,13 +46,14 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     if header_row is None:
         header = Header(headings=[""] * len(first_data), units=[])
     else:
-        headings = _headings(head[header_row], first_data, separator)
+        headings = _headings(head[header_row], first_data, separator, station)
         header = _header(headings, head[header_row + 1 : data_row], score)
 
     body = itertools.chain(numbered_head[data_row:], all_rows)
     is_workbook = not separator
     table = assemble(path, header, body, station, wanted, ragged=is_workbook)
-    if head[0][:1] == ["TOA5"]:  # a Campbell logger stamps an interval at its end, and a sample when it is taken
+    # A Campbell logger stamps an interval at its end, and a sample when it is taken. Users often drop its first line.
+    if head[0][:1] in (["TOA5"], ["TOACI1"]) or (header.unit(0) == "TS" and header.processing):
         table.stamp = "centre" if _shortwave_is_sampled(table, header) else "end"
     return table
 
@@ -96,10 +98,10 @@ def _nearest_row_of_same_width(head: list[list[str]], data_row: int) -> int | No
     return None
 
 
-def _headings(header: list[str], first_data: list[str], separator: str) -> list[str]:
+def _headings(header: list[str], first_data: list[str], separator: str, station: Station) -> list[str]:
     """Return one heading for each column of the data.
 
-    If no heading names the date, a first column that holds one is called "time".
+    If no heading names the date, a first column that holds one is called "time", unless the user names it.
     """
     is_spaced = separator == " "
     if is_spaced and header[0] == "#":
@@ -113,8 +115,10 @@ def _headings(header: list[str], first_data: list[str], separator: str) -> list[
 
     meanings = [names.meaning(heading) for heading in headings]
     names_date = any(meaning.name in DATE_MEANINGS for meaning in meanings if meaning)
-    if not names_date and meanings[0] is None and _DATE_START.match(first_data[0]):
-        headings[0] = "time"
+    is_named = headings[0] in station.columns.values()
+    if not names_date and not is_named and meanings[0] is None and _DATE_START.match(first_data[0]):
+        tells_of_clock = intervals.stamp_in(headings[0]) or zone_words.hours_ahead(f"time {headings[0]}") is not None
+        headings[0] = f"time ({headings[0]})" if tells_of_clock else "time"
     return headings
 
 

@@ -1,5 +1,6 @@
 """Gives a station relative humidity, from whichever "measure" of humidity its files have, such as the dew point."""
 
+import numpy as np
 import pandas as pd
 
 from kernels.physics import atmosphere
@@ -11,7 +12,7 @@ MEASURES = ("relative_humidity", *OTHER_MEASURES)  # in order of preference
 
 
 def keep_one_measure(tables: list[Table], station: Station) -> None:
-    """Drop all measures but one from the tables. One whose column the user names is preferred."""
+    """Drop all measures but one from the tables. One that the user names goes first, and an empty one last."""
     available = []
     for measure in MEASURES:
         if any(measure in table.values for table in tables):
@@ -19,11 +20,16 @@ def keep_one_measure(tables: list[Table], station: Station) -> None:
     if not available:
         return
     named_by_hand = [measure for measure in available if measure in station.columns]
-    kept = named_by_hand[0] if named_by_hand else available[0]
+    with_values = [measure for measure in available if _has_values(tables, measure)]
+    kept = (named_by_hand or with_values or available)[0]
     available.remove(kept)
     for table in tables:
         for measure in available:
             table.values.pop(measure, None)
+
+
+def _has_values(tables: list[Table], measure: str) -> bool:
+    return any(np.isfinite(table.values[measure]).any() for table in tables if measure in table.values)
 
 
 def with_relative_humidity(data: pd.DataFrame, elevation: float | None) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 The rows are those of the files with the radiation. A file with another time step is resampled to them.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from pipeline.sources.stations.station import STAMPS, Station
 LONGEST_MEAN = 3600  # seconds: rows further apart are instants, unless the stamp's place is given
 PERIOD_SECONDS = {"day": SECONDS_PER_DAY, "month": 2629800}  # a twelfth of 365.25 days
 SAME_VALUE = 1e-6  # repeats of a row may differ by this much, in tprad's units
+MINUTES_AS_DECIMALS = {0.3: 0.5, 0.45: 0.75}  # as when 5.45 is typed for Nepal's 5:45; and the hours that are meant
 
 
 class Timing(NamedTuple):
@@ -155,7 +157,14 @@ def _hours_ahead(table: Table, station: Station, notes: list[str]) -> float:
         return 0
     if stated is not None:
         return stated
-    return station.utc_offset or 0
+    hours = station.utc_offset or 0
+    meant = MINUTES_AS_DECIMALS.get(round(abs(hours) % 1, 2))
+    if meant:
+        notes.append(
+            f"{table.path}: the UTC offset {hours:g} is read as decimal hours. If its decimals are minutes, "
+            f"give {math.copysign(int(abs(hours)) + meant, hours):g}."
+        )
+    return hours
 
 
 def _by_quantity(files: list[_Converted]) -> dict[str, list[_Converted]]:

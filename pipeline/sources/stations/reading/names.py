@@ -40,6 +40,7 @@ QUANTITIES = {
         f"(airtemp(erature)?|tempair|tair|airt|airtc|ta|thmp|trefk?){_SENSOR}|t2m?",  # "Ta_2m"
         "(平均)?(气温|空气温度)",  # "平均气温"
         "tem|v12001",  # "TEM"
+        "airtf",  # Campbell's, in Fahrenheit
         _ANY_TEMPERATURE,
         _LETTER_T,
     ),
@@ -59,6 +60,7 @@ QUANTITIES = {
         # "Station pressure", "BP"
         "(air|atmos|atmospheric|station|surface|barometric)pressure|press?|prs|pref|baro|bp|pair|pa|ps",
         "(平均)?(本站气压|大?气压)|v10004",  # "本站气压"
+        "psurf|bp(mm|in)hg",  # "Psurf", "BP_mmHg"
         _LETTER_P,
     ),
     "dsr": (
@@ -71,6 +73,8 @@ QUANTITIES = {
         # "Global radiation", "向下短波辐射"
         "global(horizontal)?(radiation|irradiance)?|solar(radiation|rad|irradiance)|slrw|gh|rg|"
         "(太阳)?总辐射|太阳辐射|(向下|下行|入射)短波(辐射)?",
+        "slrkw",  # Campbell's, in kW m-2
+        "slr(mj|kj)(tot)?",  # and its totals, such as "SlrMJ_Tot"
         _ANY_SHORTWAVE,
         _LETTER_G,
     ),

@@ -58,7 +58,8 @@ _OTHER_THINGS = {
         r"(skin|ground|water|snow|ice|road|canopy|leaf|(?<!near )surface) temp(erature)?|地表|水温": "not the air's",
         r"dew ?point|wet ?bulb|sonic|virtual|potential|露点|湿球": "another kind of temperature",
     },
-    "relative_humidity": _NOT_OF_THE_AIR,
+    "relative_humidity": _NOT_OF_THE_AIR
+    | {r"((respect|regards?|relative) to|w ?r ?t( to)?|saturation over) ice": "relative to ice, and not to water"},
     "pressure": {
         r"sea ?level|m?slp|p?msl|qff|qnh|altimeter|海平面": "reduced to sea level",
         r"vapou?r|水汽": "the vapour pressure",

@@ -25,6 +25,7 @@ SCORED_COLUMNS = 500  # a header is known by this many first cells
 MAX_HEAD_CHARACTERS = 100_000  # lines are cut to this length while the separator is being chosen
 SEPARATORS = ("\t", ";", ",", "|", " ")  # in order of preference
 XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+WORKBOOK_SIGNATURES = (ZIP_SIGNATURE, XLS_SIGNATURE)
 # A file is binary if its first few lines have more than a few null characters.
 BINARY_TEST_LINES = 3
 MAX_NULLS = 2
@@ -43,7 +44,7 @@ def read(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tupl
     The separator, and the worksheet unless `sheet` names it, are those under which a row scores
     best as the header. InputError is raised here or while the rows are read, if this is no table.
     """
-    if raw.startswith((ZIP_SIGNATURE, XLS_SIGNATURE)):
+    if raw.startswith(WORKBOOK_SIGNATURES):
         return _workbook_rows(path, raw, score, sheet), ""
 
     first_lines = itertools.islice(lines(path, raw), HEAD_ROWS)

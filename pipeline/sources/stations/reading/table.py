@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
+from pipeline.sources import zone_words
 from pipeline.sources.stations.reading import choosing, flags, intervals, names, roles
 from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS, NumberReader, without_markers
 from pipeline.sources.stations.reading.rows import Row
 from pipeline.sources.stations.reading.time_cells import Times
-from pipeline.sources.stations.reading.time_zones import zone_in
 from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station
 
@@ -112,7 +112,7 @@ def assemble(
     time_column = time_columns[0] if time_columns else 0
     data_rows = _data_rows(table, body, time_column, ragged)
     flag_columns = flags.find(path, header.headings, chosen, station.columns)
-    to_read = chosen | flag_columns | intervals.find(header.headings)
+    to_read = chosen | flag_columns | intervals.find(header.headings, chosen.get("time"))
     lines, values, texts = _read_columns(path, data_rows, to_read, station.decimal)
     table.used_headings = {header.headings[column] for column in to_read.values()}
 
@@ -124,7 +124,7 @@ def assemble(
     for quantity in values:
         _describe_quantity(table, quantity, header, chosen[quantity])
     _describe_clock(table, header, time_columns)
-    intervals.describe(table, lines, texts)
+    intervals.describe(table, lines, texts, station.date_order)
     for name, column in flag_columns.items():
         flags.apply(table, name, header.headings[column], texts[name], is_named=name in station.columns)
     return table
@@ -240,8 +240,6 @@ def _describe_clock(table: Table, header: Header, time_columns: list[int]) -> No
     """Enter the time zone and the stamp's place, where the header of the time columns tells them."""
     labels = [f"{header.headings[column]} {header.unit(column)}" for column in time_columns]
     text = " ".join(labels)
-    table.utc_offset = zone_in(text)
-    if "timestamp_start" in text.lower():
-        table.stamp = "start"
-    elif "timestamp_end" in text.lower():
-        table.stamp = "end"
+    # A heading that begins with a number, such as "24h time", states no offset by that.
+    table.utc_offset = zone_words.hours_ahead(f"time {text}")
+    table.stamp = intervals.stamp_in(text)

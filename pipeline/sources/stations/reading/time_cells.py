@@ -17,8 +17,8 @@ FIRST_YEAR = 1800
 LAST_YEAR = 2200
 
 # These patterns are for text in lower case.
-# Seconds, perhaps with a fraction, such as "07", "07.5" or "07秒".
-_SECOND = r"(?P<second>\d\d?(?:[.,]\d+)?)秒?"
+# Seconds, perhaps with a fraction, such as "07", "07.5", "07秒" or LI-COR's "07:000".
+_SECOND = r"(?P<second>\d\d?(?:[.,]\d+|:\d{3})?)秒?"
 # Minutes and perhaps seconds, such as "30", "30:07" or "30分".
 _MINUTE = rf"(?P<minute>\d\d?)(?:[:分](?:{_SECOND})?)?"
 # Perhaps the half of the day, such as " pm" or "a.m.".
@@ -105,4 +105,4 @@ class CellReader:
 
 def _group_numbers(texts: pd.Series) -> NDArray[np.float64]:
     filled = texts.fillna("0")
-    return filled.str.replace(",", ".").to_numpy(float)
+    return filled.str.replace("[,:]", ".", regex=True).to_numpy(float)

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions.quantities import QUANTITIES, Conversion, Quantity
+from pipeline.sources.stations.reading import names
 from pipeline.sources.stations.reading.table import Table
 
 ZERO_CELSIUS = 273.15  # K
@@ -58,6 +59,15 @@ _UNIT_BY_HEADING = {
     "V13011": "0.1 mm",
     "V14033": "%",
     "V13003": "%",
+}
+# The same for Campbell's loggers, in case a table has lost its row of units. These headings are in plain form.
+_UNIT_BY_LOGGERS_HEADING = {
+    "airtf": "degF",
+    "bpmmhg": "mmHg",
+    "bpinhg": "inHg",
+    "slrkw": "kW m-2",
+    "slrkj": "kJ m-2",
+    "slrmj": "MJ m-2",
 }
 # FLUXNET's vapour pressure deficit, which is in hPa, such as "VPD_F_MDS" or "VPD_PI_1_1_1".
 _FLUXNET_DEFICIT = re.compile(r"VPD(_PI)?(_F(_MDS)?)?(_\d+_\d+_\w+)?")
@@ -171,7 +181,8 @@ def _unit_in_file(table: Table, name: str) -> str | None:
     heading = table.headings[name]
     if not stated and _FLUXNET_DEFICIT.fullmatch(heading):
         return "hPa"
-    return stated or _UNIT_BY_HEADING.get(heading)
+    label = names.plain_label(heading).removesuffix("tot")
+    return stated or _UNIT_BY_HEADING.get(heading) or _UNIT_BY_LOGGERS_HEADING.get(label)
 
 
 def _is_too_hot_for_celsius(values: NDArray[np.float64]) -> bool:

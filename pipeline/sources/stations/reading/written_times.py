@@ -20,7 +20,6 @@ from pipeline.sources.stations.reading.time_cells import (
     CellReader,
     Times,
 )
-from pipeline.sources.stations.reading.time_zones import zone_hours
 
 MONTH_NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 SERIAL_OF_1970 = 25569  # a spreadsheet's number for 1 January 1970
@@ -54,7 +53,15 @@ _DATE = (
 _BEFORE_CLOCK = r"(?:[t_]|,?\s+|(?<=日))"
 # A date, perhaps with a time and a zone, such as "31/01/2024 2:30 pm +08:00".
 _DATE_AND_TIME = re.compile(rf"^{_DATE}(?:{_BEFORE_CLOCK}{CLOCK}{ZONE})?$")
+# An offset at the end of a stamp's zone, such as "+8", "-0330" or "+05:45".
+_OFFSET = re.compile(r"(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?$")
+# A date and then a time without a colon, as EddyPro's biomet files have it: "2024-01-31 1430".
+_DATE_AND_HHMM = re.compile(r"^(\d{4}-\d\d-\d\d \d\d)(\d\d)$")
 _DATE_FIELDS = ["left", "middle", "right"]
+
+
+class AmbiguousDatesError(InputError):
+    """The dates do not show the order of day, month and year."""
 
 
 def read_written(reader: CellReader, cells: pd.Series, date_order: str | None) -> Times:
@@ -75,6 +82,8 @@ def read_written(reader: CellReader, cells: pd.Series, date_order: str | None) -
         texts = texts.str.replace(_POINT_ZERO, "", regex=True)
         texts = texts.str.replace(_COMPACT_MONTH, r"\1-\2", regex=True)
         texts = texts.str.replace(_COMPACT_DATE, _with_separators, regex=True)
+    if _DATE_AND_HHMM.match(first):
+        texts = texts.str.replace(_DATE_AND_HHMM, r"\1:\2", regex=True)
     groups = texts.str.extract(_DATE_AND_TIME)
     return _from_groups(reader, cells, groups, date_order)
 
@@ -139,8 +148,18 @@ def _from_groups(reader: CellReader, cells: pd.Series, groups: pd.DataFrame, dat
 def _seconds_ahead(zones: pd.Series) -> NDArray[np.float64]:
     """Return by how much each row's zone is ahead of UTC; 0 for a row without one."""
     zones = zones.fillna("z")
-    seconds_by_zone = {zone: SECONDS_PER_HOUR * zone_hours(zone) for zone in zones.unique()}
+    seconds_by_zone = {zone: SECONDS_PER_HOUR * _zone_hours(zone) for zone in zones.unique()}
     return zones.map(seconds_by_zone).to_numpy(float)
+
+
+def _zone_hours(zone: str) -> float:
+    """Return the hours by which a zone such as "utc+8" is ahead of UTC; 0 if it has no offset."""
+    offset = _OFFSET.search(zone)
+    if offset is None:
+        return 0.0
+    minutes = int(offset["minutes"] or 0)
+    hours = int(offset["hours"]) + minutes / 60
+    return -hours if offset["sign"] == "-" else hours
 
 
 def _midnights(
@@ -172,7 +191,7 @@ def _midnights(
         date_order = _order_by_values(left[is_year_last], middle[is_year_last], right[is_year_last])
         if date_order is None:
             row = int(np.argmax(is_year_last))
-            raise InputError(
+            raise AmbiguousDatesError(
                 f"{reader.path}: line {reader.lines[row]}: the order of day, month and year in "
                 f"{cells.iloc[row]!r} is ambiguous. Give it with --date-order dmy, mdy or ymd."
             )

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import decoding, delimited, unpacking
+from pipeline.sources.stations.reading import decoding, delimited, names, rows, unpacking
 from pipeline.sources.stations.reading.networks import (
     eddypro,
     flux_towers,
@@ -23,6 +23,7 @@ from pipeline.sources.stations.reading.networks import (
     nrel,
     pangaea,
     promice,
+    promice_text,
     radiation_networks,
     smet,
     toa5,
@@ -70,12 +71,16 @@ TEXT_FORMATS = {
     nrel.TMY3_START: Format("TMY3", nrel.read_tmy3),
     nrel.NSRDB_START: Format("NSRDB", nrel.read_nsrdb),
     nrel.MIDC_START: Format("MIDC", nrel.read_midc),
+    nrel.MIDC_HOURLY_START: Format("MIDC", nrel.read_midc_hours),
     toa5.START: Format("TOA5", toa5.read),
     eddypro.FULL_START: EDDYPRO_FULL,
     eddypro.BIOMET_START: EDDYPRO_BIOMET,
     hobo.START: Format("a HOBO export", hobo.read),
     promice.START: Format("PROMICE", promice.read),
+    promice_text.START: Format("PROMICE's edition 3", promice_text.read),
 }
+# The signatures of the formats that are also read from a workbook.
+_IN_WORKBOOKS = (eddypro.FULL_START, eddypro.BIOMET_START, hobo.START, promice.START)
 
 
 def read_files(station: Station, wanted: set[str]) -> list[Table]:
@@ -121,9 +126,21 @@ def recognise(raw: bytes) -> Format | None:
     return None
 
 
+def _recognise_workbook(path: Path, raw: bytes, station: Station) -> Format | None:
+    """Return the format of a network's file that was saved as a workbook, or None for any other."""
+    score = functools.partial(names.score, by_hand=station.columns)
+    all_rows, _ = rows.read(path, raw, score, station.sheet)
+    lines = [",".join(cells) for _, cells in itertools.islice(all_rows, SIGNATURE_LINES)]
+    start = "\n".join(lines)[:SIGNATURE_BYTES]
+    return next((TEXT_FORMATS[signature] for signature in _IN_WORKBOOKS if signature.match(start)), None)
+
+
 def _read_with_format(path: Path, station: Station, wanted: set[str]) -> tuple[Table, Format | None]:
     unpacked = unpacking.unpack(path, functools.partial(flux_towers.choose_members, path))
-    file_format = recognise(unpacked.raw)
+    if unpacked.raw.startswith(rows.WORKBOOK_SIGNATURES):
+        file_format = _recognise_workbook(path, unpacked.raw, station)
+    else:
+        file_format = recognise(unpacked.raw)
     if file_format is None:
         table = delimited.read(path, unpacked.raw, station, wanted)
     else:

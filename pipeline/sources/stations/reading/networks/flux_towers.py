@@ -7,8 +7,9 @@ import re
 from pathlib import Path, PurePosixPath
 
 from pipeline.core.base.errors import InputError
+from pipeline.sources import zone_words
 from pipeline.sources.stations.reading import rows
-from pipeline.sources.stations.reading.networks import conventions, zones
+from pipeline.sources.stations.reading.networks import conventions
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.reading.unpacking import Choice
 
@@ -113,7 +114,7 @@ def _apply(table: Table, facts: dict[str, list[str]]) -> str:
     if any(len(set(facts.get(variable, ()))) > 1 for variable in _PLACE_VARIABLES):
         words.append("which is the last of several places")
 
-    offsets = {zones.offset_hours(text) for text in facts.get(_ZONE_VARIABLE, ())} - {None}
+    offsets = {zone_words.hours_ahead(text) for text in facts.get(_ZONE_VARIABLE, ())} - {None}
     if len(offsets) == 1:
         (table.utc_offset,) = offsets
         words.append(f"UTC{table.utc_offset:+g}")

@@ -4,7 +4,7 @@ import itertools
 import re
 from pathlib import Path
 
-from pipeline.sources.stations.reading import rows
+from pipeline.sources.stations.reading import delimited, rows
 from pipeline.sources.stations.reading.networks import conventions
 from pipeline.sources.stations.reading.table import Header, Table, assemble
 from pipeline.sources.stations.station import Station
@@ -16,8 +16,8 @@ START = re.compile(
 )
 HEADER_ROWS = 3  # the header is among this many first rows
 
-# The heading of the date, such as "Date Time, GMT+08:00" or "Date".
-_DATE = re.compile(r"Date([ -]Time)?\b.*")
+# The heading of the date, such as "Date Time, GMT+08:00" or "Date", or in another language "Fecha Tiempo, GMT-05:00".
+_DATE = re.compile(r"Date([ -]Time)?\b.*|[^\W\d]+ [^\W\d]+, GMT ?[-+][\d:]+")
 _CLOCK = re.compile(r"Time\b.*")
 # A unit after a comma or in brackets, as in "RH, % (LGR S/N: 1)". Of "°C", the sign is often misencoded.
 _UNIT = re.compile(r"[,(] ?(?:(?P<unit>%|W/m\^?[2²]|mbar|[hk]Pa|in ?Hg|mm ?Hg|psi)|[^\w\s,(]{1,2}(?P<scale>[CF])\b)")
@@ -40,8 +40,10 @@ _COLUMNS = {
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
-    all_rows, _ = rows.read(path, raw, _header_score)
-    header = next(cells for _, cells in itertools.islice(all_rows, HEADER_ROWS) if _header_score(cells))
+    all_rows, _ = rows.read(path, raw, _header_score, station.sheet)
+    header = next((cells for _, cells in itertools.islice(all_rows, HEADER_ROWS) if _header_score(cells)), None)
+    if header is None:  # its user has renamed the date
+        return delimited.read(path, raw, station, wanted)
     headings = [heading.strip() for heading in header]
 
     notes: list[str] = []

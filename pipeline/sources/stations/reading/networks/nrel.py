@@ -7,11 +7,13 @@ and the zone are read here, and pvlib is given a neutral header above the rows.
 import csv
 import itertools
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from pipeline.sources.stations.reading import delimited
 from pipeline.sources.stations.reading.networks import conventions, pvlib_frames, zones
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.station import Station
@@ -25,6 +27,8 @@ TMY3_START = re.compile(r"\d+,.*\nDate \(MM/DD/YYYY\),Time \(HH:MM\),")
 NSRDB_START = re.compile(r"Source,Location ID,.*\n.*\nYear,Month,Day,Hour,Minute,")
 # "DATE (MM/DD/YYYY),MST" or, in a raw file, "Year,DOY,MST", and then headings with units in square brackets.
 MIDC_START = re.compile(rf"(DATE \(MM/DD/YYYY\)|([^,\n]*,)?Year,DOY),({'|'.join(MIDC_HOURS)}),.*\[")
+# The same with "HOUR-MST", in a file of hourly means.
+MIDC_HOURLY_START = re.compile(rf"DATE \(MM/DD/YYYY\),HOUR-({'|'.join(MIDC_HOURS)}),(?!MINUTE).*\[")
 
 _TMY3_FACTS = ("number", "name", "state", "zone", "lat", "lon", "elevation")
 _TMY3_NEUTRAL_SITE = "0,name,state,0,0,0,0\n"
@@ -41,15 +45,19 @@ _TMY3_COLUMNS = {
 _NSRDB_NEUTRAL_SITE = ("Local Time Zone,Time Zone,Latitude,Longitude,Elevation\n", "0,0,0,0,0\n")
 _NSRDB_COLUMNS = {
     "dsr": ("GHI",),
-    "air_temperature": ("Temperature",),
-    "relative_humidity": ("Relative Humidity",),
-    "dew_point": ("Dew Point",),
-    "pressure": ("Pressure",),
+    "air_temperature": ("Temperature", "Tdry"),
+    "relative_humidity": ("Relative Humidity", "RH"),
+    "dew_point": ("Dew Point", "Tdew"),
+    "pressure": ("Pressure", "Pres"),
     "albedo": ("Surface Albedo",),
 }
 
 # Each site names its own instruments. These words mark what is not the plain mean on a level surface.
-_PLAIN = r"(?i)(?!.*(std|tilt|\d-(north|south|east|west)|normal|uv|photo|quantum|\bpar\b|extra|\bmax|\bmin\b|net))"
+# "RG780" is a filter that passes only infrared, and "Avg" begins the headings of hourly files.
+_PLAIN = (
+    r"(?i)(?!.*(std|tilt|\d-(north|south|east|west)|normal|uv|photo|quantum|rg\d{3}|\bpar\b|extra|\bmax|\bmin\b|net))"
+    r"(Avg )?"
+)
 _FLUX = r".*\[W/m\^2\]"
 _MIDC_COLUMNS = {
     "dsr": (
@@ -60,11 +68,11 @@ _MIDC_COLUMNS = {
     "dlr": (f"{_PLAIN}Downwelling IR{_FLUX}",),
     "reflected": (f"{_PLAIN}(Upwelling Shortwave|Upwelling Global|Reflected){_FLUX}",),
     "air_temperature": (
-        r"(Air Temperature|Temperature @ 2m|(Tower )?Dry Bulb Temp) \[.*",
-        r"\w+ Dry Bulb Temp \[.*",
+        r"(Avg )?(Air Temperature|Temperature @ 2m|(Tower )?Dry Bulb Temp) \[.*",
+        r"(Avg )?(?!Avg |Max |Min )\w+ Dry Bulb Temp \[.*",
     ),
-    "relative_humidity": (r"(Rel(ative)? Humidity|Tower RH) \[.*", r"\w+ RH \[.*"),
-    "pressure": (r"(Station|Barometric|Atmospheric) Pressure \[.*",),
+    "relative_humidity": (r"(Avg )?(Rel(ative)? Humidity|Tower RH) \[.*", r"(Avg )?(?!Max |Min )\w+ RH \[.*"),
+    "pressure": (r"(Avg )?(Station|Barometric|Atmospheric) Pressure \[.*",),
 }
 _MIDC_PLACEHOLDER_ZONE = "UTC"  # stands in the header for the zone, of which pvlib knows only some
 
@@ -105,7 +113,8 @@ def read_nsrdb(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Ta
     table.stamp = "centre"  # the values are those of the instant
     table.place = conventions.stated_place({key.lower(): value for key, value in site.items()})
     zones.apply(table, site["Time Zone"], station)  # that of the rows, unlike "Local Time Zone"
-    table.notes.append(f"{path}: NSRDB's values are modelled from satellite images and a reanalysis, not measured.")
+    if site["Source"].lower() != "measured":  # others write their measurements in this layout
+        table.notes.append(f"{path}: NSRDB's values are modelled from satellite images and a reanalysis, not measured.")
     return table
 
 
@@ -128,10 +137,31 @@ def read_midc(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Tab
 
     table = pvlib_frames.as_table(path, frame, _MIDC_COLUMNS, _units_in_headings(frame), station, wanted)
     table.stamp = "end"
+    _apply_midc_zone(table, zone, station)
+    return table
+
+
+def read_midc_hours(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
+    """Return the same of a file of hourly means, which pvlib does not read."""
+    lines = conventions.lines(path, raw)
+    headings = _cells(next(lines))
+    date_heading, hour_heading = headings[:2]
+    notes: list[str] = []
+    columns = conventions.own_columns(path, headings, _MIDC_COLUMNS, station, wanted, notes)
+    told = conventions.with_columns(station, columns | {"date": date_heading, "hour": hour_heading}, only=True)
+    table = delimited.read(path, raw, replace(told, date_order=station.date_order or "mdy"), wanted)
+    table.notes += notes
+    # Hours that are counted from 1 to 24 are named for their ends. Those from 0 leave that open.
+    has_hour_zero = any(line.split(",")[1:2] == ["0"] for line in lines)
+    table.stamp = None if has_hour_zero else "end"
+    _apply_midc_zone(table, hour_heading.removeprefix("HOUR-"), station)
+    return table
+
+
+def _apply_midc_zone(table: Table, zone: str, station: Station) -> None:
     may_be_china = zone == "CST" and station.lon is not None and 0 < station.lon < 180
     if not may_be_china:
         table.utc_offset = MIDC_HOURS[zone]
-    return table
 
 
 def _cells(line: str) -> list[str]:

@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
+from pipeline.sources import zone_words
+from pipeline.sources.stations.reading import roles
 from pipeline.sources.stations.reading.networks import conventions
 from pipeline.sources.stations.reading.rows import Row
 from pipeline.sources.stations.reading.table import Header, Table, assemble
-from pipeline.sources.stations.reading.time_zones import zone_in
 from pipeline.sources.stations.station import Station
 
 START = re.compile(r"/\* DATA DESCRIPTION")
@@ -18,6 +19,8 @@ _UNIT = re.compile(r"\[([^][]*)\]")
 _MARKED_VALUE = re.compile(r"[?/*#<>]-?[\d.]")
 # The description's line on the time, such as "DATE/TIME (Date/Time) * GEOCODE * COMMENT: local time".
 _TIME_PARAMETER = re.compile(r"\(Date/Time\)(.*)")
+# The author's remark on a parameter, which ends its line of the description.
+_COMMENT = re.compile(r"\* COMMENT: (.*)")
 
 _REST = r" \[.*"  # the unit, and perhaps a remark. "SWD std dev [W/m**2]" is another parameter.
 # Only these count, since other short names mislead: "Temp" is that of water.
@@ -59,6 +62,7 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
             table.units[quantity] = unit[1]
         if marked[heading]:
             table.notes.append(f"{path}: left out {marked[heading]:,} value(s) of {heading!r} that it marks as unsure.")
+    table.notes += _doubts(table, description)
     table.place = _place(description)
     if "Baseline Surface Radiation Network" in description:
         table.stamp = "start"
@@ -97,6 +101,19 @@ def _rows(lines: Iterator[tuple[int, str]], headings: list[str], marked: Counter
         yield number, cells
 
 
+def _doubts(table: Table, description: str) -> list[str]:
+    """Return a warning for each column that was read, but that its author's comment calls something else."""
+    doubts = []
+    for quantity, heading in table.headings.items():
+        short_name, _, _ = heading.partition(" [")
+        lines = [line for line in description.splitlines() if f"] ({short_name})" in line]
+        comment = _COMMENT.search(lines[0]) if len(lines) == 1 else None
+        reason = roles.objection(quantity, roles.Column("", description=comment[1])) if comment else None
+        if reason:
+            doubts.append(f"{table.path}: {heading!r} is read as {quantity}, but by its comment {reason}. Check it.")
+    return doubts
+
+
 def _place(description: str) -> dict[str, float]:
     """Return the place of the one event, or else of the coverage. Several events have no common place."""
     before_events, _, events = description.partition("\nEvent(s):")
@@ -117,7 +134,7 @@ def _hours_ahead(description: str, station: Station) -> float | None:
     """Return the offset of "Date/Time", which is UTC unless its author or the user says otherwise."""
     parameter = _TIME_PARAMETER.search(description)
     remark = parameter[1] if parameter else ""
-    stated = zone_in(remark)
+    stated = zone_words.hours_ahead(remark)
     if stated:
         return stated
     if "local" in remark.lower() or station.utc_offset is not None:

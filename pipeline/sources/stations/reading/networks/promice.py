@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipeline.sources.stations.reading import decoding, delimited
+from pipeline.sources.stations.reading import decoding, delimited, rows
 from pipeline.sources.stations.reading.networks import conventions
 from pipeline.sources.stations.reading.table import Table
 from pipeline.sources.stations.station import Station
@@ -29,7 +29,7 @@ _COLUMNS = {
     "skin_temperature": ("t_surf",),
 }
 _UNITS = {"t_u": "degC", "t_l": "degC", "t_surf": "degC", "rh_u": "%", "rh_l": "%", "p_u": "hPa", "p_l": "hPa"}
-_CORRECTED = ("dsr_cor", "usr_cor")
+_CORRECTED = re.compile("[du]sr_cor|Shortwave.*_Cor.*")
 PLACE_COLUMNS = ("lat", "lon", "alt")  # the station's smoothed track
 
 
@@ -40,12 +40,14 @@ def is_promice(headings: Collection[str]) -> bool:
 
 def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     """Return the quantities of `wanted` that the content `raw` holds."""
-    header = next(conventions.lines(path, raw))
-    headings = re.findall(r"\w+", header)
+    all_rows, separator = rows.read(path, raw, is_promice, station.sheet)
+    _, headings = next(all_rows)
     table = read_with(path, headings, lambda told: delimited.read(path, raw, told, wanted), station, wanted)
-    if "," in header and set(PLACE_COLUMNS) <= set(headings):
+    if separator and set(PLACE_COLUMNS) <= set(headings):
         encoding = decoding.guess_encoding(raw)
-        track = pd.read_csv(io.BytesIO(raw), usecols=PLACE_COLUMNS, encoding=encoding, encoding_errors="replace")
+        track = pd.read_csv(
+            io.BytesIO(raw), sep=separator, usecols=PLACE_COLUMNS, encoding=encoding, encoding_errors="replace"
+        )
         medians = track.apply(pd.to_numeric, errors="coerce").median()
         table.place = conventions.stated_place(medians.to_dict())
     return table
@@ -57,16 +59,19 @@ def read_with(
     read_columns: Callable[[Station], Table],
     station: Station,
     wanted: set[str],
+    patterns: conventions.Patterns = _COLUMNS,
 ) -> Table:
     """Return the table that `read_columns` gives for the network's own columns, with the network's timing."""
     notes: list[str] = []
-    columns = conventions.own_columns(path, headings, _COLUMNS, station, wanted, notes)
+    columns = conventions.own_columns(path, headings, patterns, station, wanted, notes)
     table = read_columns(conventions.with_columns(station, columns, only=True))
 
-    if columns.get("dsr") == "dsr_cor" and "dsr" in headings and np.isnan(table.values["dsr"]).all():
-        uncorrected = [heading for heading in headings if heading not in _CORRECTED]
-        table = read_with(path, uncorrected, read_columns, station, wanted)
-        table.notes.append(f"{path}: 'dsr_cor' is empty, so the shortwave is not corrected for the sensor's tilt.")
+    shortwave = columns.get("dsr", "")
+    uncorrected = [heading for heading in headings if not _CORRECTED.fullmatch(heading)]
+    has_uncorrected = any(re.fullmatch(patterns["dsr"][-1], heading) for heading in uncorrected)
+    if _CORRECTED.fullmatch(shortwave) and has_uncorrected and np.isnan(table.values["dsr"]).all():
+        table = read_with(path, uncorrected, read_columns, station, wanted, patterns)
+        table.notes.append(f"{path}: {shortwave!r} is empty, so the shortwave is not corrected for the sensor's tilt.")
         return table
 
     table.notes += notes

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import functools
-import re
 import zoneinfo
 
 import numpy as np
@@ -11,34 +10,10 @@ from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from pipeline.sources import zone_words
 from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS
 from pipeline.sources.stations.reading.table import Table
-from pipeline.sources.stations.reading.time_zones import zone_hours, zone_in
 from pipeline.sources.stations.station import Station
-
-MAX_OFFSET_HOURS = 14
-
-# Hours as a number, such as "8", "-3.5", "UTC+5.75" or "8 hours".
-_HOURS = re.compile(r"(?:utc|gmt)? ?(?P<hours>[-+]?\d\d?(?:\.\d+)?) ?(?:h|hours?)?", re.IGNORECASE)
-# Hours and minutes, such as "+05:45", "-0330" or "0:00".
-_HOURS_AND_MINUTES = re.compile(r"[-+]?\d\d?:\d\d|[-+]\d{4}")
-
-
-def offset_hours(zone: str) -> float | None:
-    """Return the hours ahead of UTC that a text such as "8", "+05:45" or "UTC+8" gives, or None."""
-    text = zone.strip()
-    number = _HOURS.fullmatch(text)
-    if number:
-        hours: float | None = float(number["hours"])
-    elif _HOURS_AND_MINUTES.fullmatch(text):
-        hours = zone_hours(text if text[0] in "-+" else f"+{text}")
-    elif text.upper() == "Z":
-        hours = 0.0
-    else:
-        hours = zone_in(text)
-        if hours == 0 and "local" in text.lower():  # as in "local time, not UTC"
-            return None
-    return hours if hours is not None and abs(hours) <= MAX_OFFSET_HOURS else None
 
 
 def apply(table: Table, zone: str, station: Station, keeps_standard_time: bool = False) -> None:
@@ -51,7 +26,7 @@ def apply(table: Table, zone: str, station: Station, keeps_standard_time: bool =
         return
     name = _zone_names().get(zone.strip().lower()) if zone.strip()[:1].isalpha() else None
     if name is None:
-        table.utc_offset = offset_hours(zone)
+        table.utc_offset = zone_words.hours_ahead(zone)
         if table.utc_offset is None:
             table.notes.append(f"{table.path}: its time zone {zone[:QUOTED_CHARACTERS]!r} gives no offset from UTC.")
         return

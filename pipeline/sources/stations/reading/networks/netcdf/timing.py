@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
+from pipeline.sources import zone_words
 from pipeline.sources.stations.reading.networks import zones
 from pipeline.sources.stations.reading.networks.netcdf.series import SeriesFile
 from pipeline.sources.stations.reading.table import Table
@@ -103,7 +104,7 @@ def _describe_zone(table: Table, file: SeriesFile, station: Station) -> None:
 
     if is_arm(file):
         table.utc_offset = 0.0
-    elif zones.offset_hours(in_units) == 0 and station.utc_offset:
+    elif zone_words.hours_ahead(in_units) == 0 and station.utc_offset:
         table.notes.append(f"{file.path}: the units of its times say UTC, but the given UTC offset is used.")
     elif in_units or on_axis:
         zones.apply(table, in_units or on_axis, station, keeps_standard_time)

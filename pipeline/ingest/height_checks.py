@@ -1,12 +1,12 @@
 """Holds the heights of a forcing's cells against its pressure and against the DEM.
 
-The pressure is the better witness, since it stands on the model's own ground. Heights that agree with it pass
-whatever the DEM says: a peak or a gorge may lie kilometres from the mean of a coarse cell.
+The pressure is the better witness, since it stands on the model's own ground. If the heights agree with it, a DEM
+far from both is at fault, unless it is small: a peak or a gorge may lie kilometres from the mean of a coarse cell.
 
 Arrays are (row, column) on the forcing's cells, in metres, with NaN where they have no value.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ DOUBTFUL_MISFIT = 700.0  # the misfit with the DEM's means of whole cells that i
 IMPOSSIBLE_MISFIT = 2000.0  # the one that is refused
 PEAK_OR_GORGE = 2500.0  # how far a small DEM may lie from its cell before a wrong unit is suspected
 HIGHEST_PEAK = 5000.0  # the most by which a small DEM can lie from its cell
+DEEPEST_GORGE = 3500.0  # the most by which it can lie below
 HARMLESS_MISFIT = 200.0  # below this, no wrong unit is suspected
 NEAR_SEA_LEVEL = 400.0  # a pressure at sea level gives heights within this of zero
 
@@ -39,6 +40,11 @@ _WRONG_UNITS = {
     1000.0: "They look like kilometres",
     FOOT: "They look like feet",
 }
+_WRONG_UNITS_OF_DEM = {
+    1000.0: "They look like kilometres",
+    FOOT: "They look like feet",
+    0.1: "They look like decimetres",
+}
 
 
 class Finding(NamedTuple):
@@ -47,27 +53,31 @@ class Finding(NamedTuple):
     problem: str  # whole sentences
     is_certain: bool  # whether the run is to stop
     blames_pressure: bool = False
+    blames_dem: bool = False
 
 
 def of_orography(stated: FloatArray, by_pressure: FloatArray, dem_means: Callable[[], DemMeans]) -> Finding | None:
     """Return what is wrong with a forcing's `stated` heights or its pressure, or None.
 
     by_pressure : the standard atmosphere's heights for its pressure, all NaN if it has none
-    dem_means : gives the DEM's means, which take time and are asked for only if they are needed
+    dem_means : gives the DEM's means
     """
+    means = dem_means()
     has_pressure = np.isfinite(stated - by_pressure).any()
     if not has_pressure:
-        return _against_dem(stated, dem_means())
+        return _against_dem(stated, means)
 
     offset = float(np.nanmedian(stated - by_pressure))
     scatter = 0.0 if is_level(by_pressure) else _misfit(stated - offset, by_pressure)
     cause = _wrong_unit(stated, by_pressure)
     if abs(offset) <= WEATHER_OFFSET and scatter <= RELIEF_MISFIT:
         # On low ground a wrong unit hides within the weather's offset, but the DEM shows it.
-        finding = _against_dem(stated, dem_means()) if cause else None
-        return finding if finding and finding.is_certain else None
+        finding = _against_dem(stated, means) if cause else None
+        if finding and finding.is_certain:
+            return finding
+        confirmed = np.where(np.isfinite(by_pressure), stated, np.nan)
+        return _of_dem(confirmed, means)
 
-    means = dem_means()
     dem = _ground(means)
     comparison = (
         f"Its heights are {_typical(stated, by_pressure)}, where the forcing's pressure puts the ground at "
@@ -118,6 +128,32 @@ def _against_dem(stated: FloatArray, means: DemMeans) -> Finding | None:
     return Finding(problem, is_certain=False) if misfit > DOUBTFUL_MISFIT else None
 
 
+def _of_dem(confirmed: FloatArray, means: DemMeans) -> Finding | None:
+    """Return what is wrong with the DEM, given heights that the forcing's pressure has `confirmed`, or None."""
+    dem = _ground(means)
+    if np.isnan(confirmed - dem).all():
+        return None
+    is_made_up_plain = np.nanmin(dem) == np.nanmax(dem) and np.nanmax(dem) > 0 and np.isfinite(dem).sum() > 1
+    if is_made_up_plain:
+        return None
+    # Another unit or another layer moves all cells one way. Other relief about the same level may be an experiment.
+    shortfall = float(np.nanmedian(confirmed - dem))
+    misfit = abs(shortfall)
+    cause = _wrong_unit(dem, confirmed, _WRONG_UNITS_OF_DEM)
+    problem = (
+        f"Its heights are {_typical(dem, confirmed)}, where the forcing's heights and its pressure agree on "
+        f"{_typical(confirmed, dem)}. {cause}"
+    ).strip()
+    if means.is_well_covered.any():
+        is_doubtful = misfit > DOUBTFUL_MISFIT
+        is_certain = bool(cause) or misfit > IMPOSSIBLE_MISFIT
+    else:
+        # A peak may be three times as high as its cell, which is no sign of feet.
+        is_doubtful = shortfall > PEAK_OR_GORGE or misfit > HIGHEST_PEAK
+        is_certain = bool(cause) or misfit > DEEPEST_GORGE
+    return Finding(problem, is_certain, blames_dem=True) if is_doubtful else None
+
+
 def _other_relief(scatter: float, witness: str) -> str:
     return (
         f"Its heights scatter by {scatter:,.0f} m about those that {witness} gives, "
@@ -136,18 +172,18 @@ def _wrong_pressure(by_pressure: FloatArray, ground: FloatArray) -> Finding:
     return Finding(problem, is_certain, blames_pressure=True)
 
 
-def _wrong_unit(stated: FloatArray, ground: FloatArray) -> str:
+def _wrong_unit(stated: FloatArray, ground: FloatArray, mistakes: Mapping[float, str] = _WRONG_UNITS) -> str:
     """Return a sentence on a plain mistake that would explain the stated heights, or nothing."""
     misfit = _misfit(stated, ground)
     if misfit <= HARMLESS_MISFIT:
         return ""
     if not np.nan_to_num(stated).any():
         return "They are all zero."
-    best_factor = min(_WRONG_UNITS, key=lambda factor: _misfit(factor * stated, ground))
+    best_factor = min(mistakes, key=lambda factor: _misfit(factor * stated, ground))
     mended_misfit = _misfit(best_factor * stated, ground)
     # Shrinking any heights brings them near low ground, so the mended ones must also fit in proportion.
     limit = min(misfit, _misfit(0 * stated, ground)) / UNIT_GAIN
-    return f"{_WRONG_UNITS[best_factor]}." if mended_misfit < limit else ""
+    return f"{mistakes[best_factor]}." if mended_misfit < limit else ""
 
 
 def _ground(means: DemMeans) -> FloatArray:

@@ -63,7 +63,10 @@ class HeightCheck:
         if finding is None:
             return []
 
-        if finding.blames_pressure:
+        if finding.blames_dem:
+            subject = f"{self.dem.files}: the DEM does not fit the {self.source.key}'s ground."
+            remedy = "Give heights in metres as inputs.dem.path, and no other layer, such as a hillshade."
+        elif finding.blames_pressure:
             subject = f"{self.pressure_name} does not fit the height of the ground."
             remedy = f"Give the pressure at the surface, or leave it out of {self.source.setting('path')}."
         else:
@@ -72,6 +75,9 @@ class HeightCheck:
                 f"Give the {self.source.key}'s own orography as {self.source.setting('elevation')}, or correct "
                 f'its units under {self.source.variables_heading}, as elevation = {{ units = "..." }}.'
             )
+        has_two_witnesses = self.orography_name and self.pressure_name
+        if not has_two_witnesses:
+            remedy += f" Check too that the DEM, {self.dem.files}, holds heights in metres."
         overrule = checks.how_to_overrule(checks.FORCING_HEIGHTS)
         message = f"{subject} {finding.problem} {remedy}{self.consequence} {overrule}"
         if finding.is_certain:

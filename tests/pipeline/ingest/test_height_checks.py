@@ -6,7 +6,7 @@ import pytest
 from pipeline.core.base.errors import InputError
 from pipeline.ingest import height_checks
 from pipeline.ingest.dem_means import DemMeans
-from tests.cases import HEIGHT, LAT, LON, wfde5
+from tests.cases import HEIGHT, LAT, LON, hills, wfde5
 
 SHAPE = (6, 6)
 NO_PRESSURE = np.full(SHAPE, np.nan)
@@ -89,3 +89,34 @@ def test_overruled_heights_are_used_and_their_store_is_not_continued_without_a_w
     np.testing.assert_allclose(got.air_temperature, 270 - 0.0065 * (HEIGHT - HEIGHT / 9.80665), atol=0.05)
     with pytest.raises(InputError, match="tprad reprocess"):
         case.run(inputs={"accept": []}, output={"variables": ["air_temperature", "pressure"]})
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (lambda ground: ground / 1000, "kilometres"),
+        (lambda ground: ground * 0, "all zero"),
+        (lambda ground: ground % 255, "agree on about 4,500 m"),
+    ],
+)
+@pytest.mark.parametrize("whole_cells", [True, False])
+def test_a_dem_far_from_heights_that_the_pressure_confirms_is_refused(mistake, words, whole_cells):
+    ground = 4500 + SLOPE / 3
+    finding = height_checks.of_orography(ground, ground - 40, dem(mistake(ground), whole_cells))
+    assert (finding.is_certain, finding.blames_dem) == (True, True)
+    assert words in finding.problem
+
+
+@pytest.mark.parametrize(("factor", "words"), [(3.281, "feet"), (10, "decimetres")])
+def test_a_low_dem_in_a_smaller_unit_is_refused(factor, words):
+    ground = 600 + SLOPE / 10
+    finding = height_checks.of_orography(ground, ground - 40, dem(factor * ground))
+    assert finding.is_certain
+    assert words in finding.problem
+
+
+def test_a_dem_in_kilometres_stops_the_run_by_its_name(case):
+    case.dem(lambda lat, lon: hills(lat, lon) / 1000)
+    with pytest.raises(InputError, match=r"dem\.tif: the DEM does not fit.*kilometres.*forcing_heights"):
+        case.run()
+    assert not (case.out / "hourly.zarr").exists()

@@ -25,7 +25,7 @@ from pipeline.engine import trace
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import TIMELESS, Published, UnitOutput
 from pipeline.ingest.elevation import TILE, Elevation, read_heights
-from pipeline.sources import dem_interpretation
+from pipeline.sources import dem_interpretation, dem_resolution
 from pipeline.sources.dem import Dem
 from pipeline.sources.mask import Mask
 from pipeline.terrain import earlier_reading, layers, reuse, subgrid
@@ -224,7 +224,8 @@ class Terrain(Published):
         voids = sum(note["voids"] for note in notes)
         truncated = sum(note["truncated"] for note in notes)
 
-        warnings = []
+        factor = self.context.dem_resolution.factor if self.context.has_subgrid else 1
+        warnings = dem_resolution.doubts(self.context.dem, self.context.mask, factor)
         if voids:
             warnings.append(
                 f"{voids:,} of {cells:,} cells are voids in the DEM; their values are missing and flagged dem_void."

@@ -9,6 +9,7 @@ from kernels.loops.subgrid import CellMeans, ShadeTables
 from kernels.numerics.arrays import BoolArray, Float32Array
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.settings.science import TerrainTable
+from pipeline.sources import dem_resolution
 from pipeline.sources.dem import Dem
 from pipeline.terrain.relief import Relief
 
@@ -24,10 +25,17 @@ class FineHeights:
 
     They are read in blocks that are fixed on that grid, so no height depends on the window that asks for it. Only
     the blocks of the last window are kept, most of which the next one needs too.
+
+    A raster that is coarser than the sub-cells counts only where no finer one has a height. Averaging the two would
+    halve the slopes.
     """
 
     def __init__(self, dem: Dem, fine_grid: Grid) -> None:
-        self._dem = Dem(fine_grid, dem.rasters)
+        coarseness = [dem_resolution.coarseness(raster, fine_grid.step) for raster in dem.rasters]
+        self._finest_first = []  # each of these has the rasters of the one before, and the next coarser ones
+        for limit in sorted(set(coarseness)) or [0]:
+            rasters = [raster for raster, own in zip(dem.rasters, coarseness, strict=True) if own <= limit]
+            self._finest_first.append(Dem(fine_grid, tuple(rasters)))
         self._blocks: dict[Window, Float32Array] = {}
 
     def read(self, window: Window) -> Float32Array:
@@ -44,9 +52,18 @@ class FineHeights:
         heights = np.empty(window.shape, np.float32)
         for block in needed:
             if block not in self._blocks:
-                self._blocks[block] = self._dem.heights(block)
+                self._blocks[block] = self._read_block(block)
             overlap = block.within(window)
             heights[overlap.relative_to(window).slices] = self._blocks[block][overlap.relative_to(block).slices]
+        return heights
+
+    def _read_block(self, block: Window) -> Float32Array:
+        finest, *coarser = self._finest_first
+        heights = finest.heights(block)
+        for dem in coarser:
+            is_void = np.isnan(heights)
+            if is_void.any():
+                heights[is_void] = dem.heights(block)[is_void]
         return heights
 
 

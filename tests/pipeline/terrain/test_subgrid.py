@@ -174,3 +174,24 @@ def test_an_output_never_loses_its_subgrid_terrain_unasked(tmp_path):
     case.dem(rough, AROUND, 24)
     with pytest.raises(InputError, match="this output has sub-grid terrain, but the DEM is too coarse"):
         case.plan(terrain={"subgrid": None})
+
+
+@pytest.mark.parametrize("name", ["around.tif", "wide.tif"])
+def test_a_coarse_dem_around_a_fine_one_does_not_smooth_it(tmp_path, name):
+    case = rough_case(tmp_path)
+    expected = case.run(product="terrain")
+    case.dem(rough, name=name)
+    got = case.run(product="terrain", output={"path": "both"})
+    for layer in ("surface_ratio", "sky_view", "slope", "horizon"):
+        same_values(got[layer], expected[layer])
+    assert "coarser" not in case.warnings
+
+
+def test_a_coarse_raster_that_smooths_the_terrain_is_named(tmp_path):
+    case = rough_case(tmp_path)
+    case.dem(rough, (89.98, 29.98, 90.125, 30.22), PIXEL)
+    case.dem(rough, name="wide.tif")
+    assert np.isfinite(case.run().dsr).all()
+    assert "wide.tif is coarser than the terrain's 6 arcseconds, and is all that the DEM has over 25%" in case.warnings
+    case.run(domain={"resolution_arcsec": PIXEL}, output={"path": "fine"})
+    assert "is averaged with finer rasters over 75%" in case.warnings

@@ -1,5 +1,7 @@
 """Places a raster on the Earth, and refuses a coordinate system that cannot be its own."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pyproj
 import rasterio
@@ -35,6 +37,15 @@ def horizontal_crs(declared: rasterio.CRS | None, source: Source, config: Config
             f"Earth. {remedy}, to the system that its coordinates are in, or assign that to the file."
         )
     raise InputError(f"{source}: the DEM declares no coordinate system. {remedy}.")
+
+
+def implied_crs(tags: Mapping[str, str]) -> rasterio.CRS | None:
+    """Return WGS 84 if a netCDF file's `tags` show axes in degrees east and north, which CF takes for enough."""
+    units = {text.lower().replace("degrees", "degree") for key, text in tags.items() if key.endswith("#units")}
+    has_axes = {"degree_east", "degree_north"} <= units
+    # Latitudes and longitudes that are named as coordinates are maps beside the axes of some projection.
+    has_other_axes = any(key.endswith("#coordinates") for key in tags)
+    return rasterio.CRS.from_string(WGS84) if has_axes and not has_other_axes else None
 
 
 def configured_crs(config: Config) -> pyproj.CRS | None:

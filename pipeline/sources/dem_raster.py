@@ -149,6 +149,8 @@ def rasters_of(source: Source, config: Config) -> list[Raster]:
         _check_dataset(dataset, source)
         shape = dataset.shape
         declared_crs = dataset.crs
+        if not declared_crs and not config.inputs.dem.crs:
+            declared_crs = dem_place.implied_crs(dataset.tags())
         transform = dataset.transform
         files = _data_files(dataset, source.path)
         side_files, overrides = _side_files(source, dataset)

@@ -110,9 +110,10 @@ def _read_layer(path: Path, dataset: str, index: int, name: str, with_fields: bo
     features = shapely.from_wkb(stored, on_invalid="fix")
     fields = dict(zip(metadata["fields"], values, strict=True))
 
-    # A truncated shapefile reads as features without a geometry. In KML those are notes.
+    # A truncated shapefile reads as features without a geometry. In these formats they are notes.
     is_kml = dataset.lower().endswith((".kml", ".kmz"))
-    if shapely.is_missing(features).any() and not is_kml:
+    may_lack_geometry = is_kml or dataset.lower().endswith((".geojson", ".json", ".gpkg"))
+    if shapely.is_missing(features).any() and not may_lack_geometry:
         raise InputError(f"{path}: it has features that are damaged or not polygons. {REMEDY}")
     is_area = shapely.get_dimensions(features) == 2
     if is_kml and "icon" in fields:

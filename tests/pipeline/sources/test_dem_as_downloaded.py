@@ -166,3 +166,12 @@ def test_the_configured_system_replaces_a_local_one_and_no_other(tmp_path):
     assert read(tmp_path, crs="EPSG:4326").is_ground()
     save(tmp_path / "dem.tif")
     assert "and not inputs.dem.crs" in read(tmp_path, crs="EPSG:32646").text
+
+
+def test_netcdf_with_axes_in_degrees_needs_no_coordinate_system(tmp_path):
+    centres = PIXEL * (np.arange(120) + 0.5)
+    data = xr.Dataset({"z": (("lat", "lon"), GROUND[::-1])}, {"lat": 30 + centres, "lon": 90 + centres})
+    data.lat.attrs["units"] = "degrees_north"
+    data.lon.attrs["units"] = "degrees_east"
+    data.to_netcdf(tmp_path / "relief.nc")
+    assert read(tmp_path).is_ground()

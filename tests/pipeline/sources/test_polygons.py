@@ -8,7 +8,7 @@ import pytest
 import shapely
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources import mask
+from pipeline.sources import mask, polygons
 
 WEST = shapely.box(90, 30, 90.05, 30.1)
 EAST = shapely.box(90.1, 30, 90.2, 30.1)
@@ -108,3 +108,12 @@ def test_a_store_of_the_first_folder_goes_on_only_if_the_others_add_no_cell(case
     plan = case.plan()
     assert "first layer or folder of the mask basins.kml alone" in plan.conflict
     assert plan.context.mask.inside(plan.context.grid.window).sum() == (6 + 12) * 12
+
+
+def test_a_feature_without_geometry_is_left_out_of_geojson(tmp_path):
+    features = [f'{{"type": "Feature", "geometry": {text}}}' for text in ("null", shapely.to_geojson(WEST))]
+    path = tmp_path / "basins.geojson"
+    path.write_text(f'{{"type": "FeatureCollection", "features": [{", ".join(features)}]}}')
+    (layer,) = polygons.read_layers(path, with_fields=True)
+    assert layer.others == 1
+    assert shapely.equals(layer.polygons, WEST).tolist() == [True]

@@ -16,6 +16,8 @@ from pipeline.sources.mask import Mask
 
 COVERED = 0.99  # the share of a region's area that must have values for its mean to be given
 MAX_LISTED = 10  # the most names that one message lists
+FILLED_CELLS = "forcing_quality"  # the array of flags that a store has if its forcing was filled anywhere
+IS_FILLED = 1  # its only flag
 
 Weights = np.ndarray
 """For each cell of a window, the area by which it counts. A whole cell at the equator has 1."""
@@ -84,15 +86,20 @@ def means(selection: Selection, regions: Mapping[str, Region], clipped: bool = F
     tables = {}
     without_centre = []
     left_out = []
+    with_filled_cells = []
     for name, region in regions.items():
-        table = _region_means(selection, variables, region, area_weights)
+        weighting: Weighting = area_weights
+        table = _region_means(selection, variables, region, weighting)
         if table is None and not clipped:
-            table = _region_means(selection, variables, region, overlap_weights)
+            weighting = overlap_weights
+            table = _region_means(selection, variables, region, weighting)
             without_centre.append(name)
         if table is None:
             left_out.append(name)
-        else:
-            tables[name] = table
+            continue
+        tables[name] = table
+        if share := _filled_share(selection, region, weighting):
+            with_filled_cells.append(f"{name} ({100 * share:.3g}%)")
 
     if left_out and not clipped:
         raise InputError(f"{listed(left_out)}: it covers no area of {selection.store.path}. Use --point for it.")
@@ -103,7 +110,27 @@ def means(selection: Selection, regions: Mapping[str, Region], clipped: bool = F
             f"No cell has its centre in {listed(without_centre)}, "
             "so the cells that overlap count, by the area that they share."
         )
+    if with_filled_cells:
+        selection.notes.append(
+            f"Some of the area of {listed(with_filled_cells)} has a forcing that was filled from neighbouring cells, "
+            f"as {FILLED_CELLS} shows."
+        )
     return tables
+
+
+def _filled_share(selection: Selection, region: Region, weighting: Weighting) -> float:
+    """Return the share of a region's area whose forcing is filled from its neighbours in any selected step."""
+    if FILLED_CELLS not in selection.store.variables:
+        return 0.0
+    area = 0.0
+    filled_area = 0.0
+    for window, weights in _weighted_windows(selection, region, weighting):
+        is_filled = np.zeros(window.shape, bool)
+        for steps in selection.batches(window):
+            is_filled |= (selection.read(FILLED_CELLS, steps, window) == IS_FILLED).any(axis=0)
+        area += weights.sum()
+        filled_area += weights[is_filled].sum()
+    return filled_area / area
 
 
 def _averaged_variables(selection: Selection) -> list[str]:

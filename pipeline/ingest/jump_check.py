@@ -8,6 +8,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from kernels.numerics.arrays import BoolArray, FloatArray
 from pipeline.core.base.period import HOUR, SECONDS_PER_MINUTE
@@ -44,6 +45,9 @@ RANGE_TOLERANCE = 0.25  # a jump within this share of the packing's range is far
 LEAST_SHORTWAVE_JUMP = 250.0  # W m-2
 SHORTWAVE_WRAPPED_SHARE = 0.6  # lower, since the sun's own rise hides a part of the jump
 LEAST_WRAPPED_DAYS = 2  # on a single day, a storm at noon looks the same
+LEAST_CLIPPED_FLUX = 250.0  # W m-2
+LEAST_CLIPPED_MINUTES = 3 * HOUR
+LEAST_CLIPPED_SAMPLES = 3  # two samples on either side of noon may well be equal
 MAX_DEW_POINT_EXCESS = 5.0  # K
 MAX_PACKED_BYTES = 2
 
@@ -127,10 +131,29 @@ def _unexplained_differences(values: FloatArray, height: FloatArray, limits: _Li
 
 
 def of_shortwave(examined: Examined, clear: FloatArray) -> list[Finding]:
-    """Find shortwave that falls by its packing's range before noon, and rises by it after noon.
+    """Find shortwave that has overflowed its packing. `clear` is the cloudless flux of each sample [W m-2]."""
+    return _wrapped_noons(examined, clear) or _clipped_noons(examined)
 
-    clear : the cloudless flux of each sample [W m-2]
-    """
+
+def _clipped_noons(examined: Examined) -> list[Finding]:
+    """Find shortwave that stays at its highest value for hours, on several days, as if it was cut off there."""
+    values = examined.values
+    is_highest = (values == np.fmax.reduce(values, axis=0)) & (values > LEAST_CLIPPED_FLUX)
+    least_samples = max(LEAST_CLIPPED_MINUTES // examined.samples.clock.step, LEAST_CLIPPED_SAMPLES)
+    if is_highest.sum(axis=0).max() < least_samples * LEAST_WRAPPED_DAYS:
+        return []
+    is_level = ndimage.binary_opening(is_highest, np.ones((least_samples, 1, 1), bool))
+    days = (_changes(is_level.astype(np.float32)) > 0).sum(axis=0)
+    at = examined.first(is_level & (days >= LEAST_WRAPPED_DAYS))
+    if not at:
+        return []
+    fault = f"stays at {values[at]:.0f} W m-2 for hours on several days, and never exceeds that"
+    advice = "It may be cut off at the limit of its packing. Download the files again, or merge them unpacked."
+    return [examined.finding(FORCING_JUMPS, "clipped", False, at, fault, advice)]
+
+
+def _wrapped_noons(examined: Examined, clear: FloatArray) -> list[Finding]:
+    """Find shortwave that falls by its packing's range before noon, and rises by it after noon."""
     change = _changes(examined.values)
     is_against_sun = (np.abs(change) > LEAST_SHORTWAVE_JUMP) & (change * _changes(clear) < 0)
     if not is_against_sun.any():

@@ -95,6 +95,7 @@ def test_wrong_values_are_refused_before_any_product(case, data, check, words):
         (lambda: with_sun(SUN * (HOUR != 6)), "though the sun is up"),
         (lambda: with_air(WARMTH - 25 * (HOUR > 10)), "jumps by"),
         (lambda: with_air(270 + IS_CELL + 0 * CYCLE), "stuck"),
+        (lambda: with_sun(np.minimum(SUN, 600)), "stays at 600 W m-2"),
     ],
 )
 def test_doubtful_values_are_warned_about(case, data, words):
@@ -113,6 +114,8 @@ def test_doubtful_values_are_warned_about(case, data, words):
         pytest.param(lambda: tight(with_sun(SUN * np.where(IS_TODAY, 0.03, 1)), "SWdown"), id="dark day"),
         pytest.param(lambda: tight(with_sun(SUN * np.where(HOUR % 24 > 6, 0.04, 1)), "SWdown"), id="afternoon storms"),
         pytest.param(lambda: wfde5(Tair=(np.round(WARMTH - 273), "degC")), id="thaw"),
+        pytest.param(lambda: with_air(270 + 9 * np.exp(-((HOUR - 18) ** 2) / 30) + 0 * CYCLE), id="foehn at night"),
+        pytest.param(lambda: wfde5(Qair=(0.0053, "1")), id="fog"),
     ],
 )
 def test_real_weather_passes_in_silence(case, data):

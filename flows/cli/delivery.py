@@ -70,7 +70,7 @@ def _add_extract(commands: Commands) -> None:
         type=float,
         action="append",
         metavar=("LAT", "LON"),
-        help="repeatable",
+        help="repeatable; default: all points of the points product",
     )
     places.add_argument("--points", metavar="FILE", help="a table with name, lat and lon")
     _add_polygons(parser)

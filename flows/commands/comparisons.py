@@ -5,7 +5,9 @@ from pathlib import Path
 
 from pipeline.core.base import storage
 from pipeline.core.settings.load import load_config
-from pipeline.delivery import reader
+from pipeline.delivery import opening
+from pipeline.delivery.point_reader import PointReader
+from pipeline.delivery.reader import Sampling
 from pipeline.delivery.reports.overwriting import input_files
 from pipeline.delivery.reports.results import Output, report
 from pipeline.delivery.reports.tables import REPORT_TYPES, Analysis, require_file_type, shown
@@ -27,7 +29,8 @@ def validate(
     stations : a Station, several, or the path of a list of them
     output : a .html or .csv file, or a folder, for a report with CSV files of the scores and of the
         matched pairs; by default nothing is written
-    product : which of the source's stores to score; by default the hourly one, or else the first
+    product : which of the source's stores to score; by default a station's own point if the points
+        product has one within 50 m, and else the hourly store, or else the first
     keep : the checks whose failing values still count, of "limits", "stuck", "spike" and "snow"
 
     The table has the scores. Fluxes are in W m-2, and bias is the product minus the station.
@@ -36,15 +39,28 @@ def validate(
     from pipeline.stations.validate import Validation  # matplotlib is slow to import
 
     require_file_type(output, REPORT_TYPES)
-    store = reader.open_product(source, product)
+    store = opening.open_product(source, product)
     records, station_notes, inputs = checked(stations, (), ["dlr"], keep)
     config = None
     if Path(source).is_file():
         config = load_config(source)
-    validation = Validation(store, records, config)
+    points = None
+    if not product and not isinstance(store, PointReader):
+        points = opening.hours_of_points(source)
+    if points and store.sampling is not Sampling.MEAN:
+        # The scores of hours cannot be pooled with those of overpasses or of clear days, so one store serves all.
+        sites = [observations.record.site for observations in records]
+        has_a_station = any(points.cell(lat, lon) for lat, lon, _ in sites)
+        store = points if has_a_station else store
+        points = None
+    validation = Validation(store, records, config, points)
 
     notes = store.notes + validation.notes + station_notes
-    lead = f"{store.path}. Hourly shortwave counts daylight only, and a day counts only if all of it is paired."
+    scored = str(store.path)
+    if points:
+        notes = points.notes + notes
+        scored += f", and {points.path} for the stations that it lists"
+    lead = f"{scored}. Hourly shortwave counts daylight only, and a day counts only if all of it is paired."
     files = report(
         output,
         name="validation",
@@ -87,7 +103,7 @@ def compare(
     from pipeline.delivery.comparison import compare as comparing  # matplotlib is slow to import
 
     require_file_type(output, REPORT_TYPES)
-    store = reader.open_product(source, product)
+    store = opening.open_map(source, product, "compared with a grid")
     if isinstance(other, str | Path):
         other = [other]
     paths = [storage.parse(path) for path in other]

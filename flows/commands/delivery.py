@@ -5,9 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.delivery import areas, reader
+from pipeline.delivery import areas, opening, point_series
 from pipeline.delivery import extract as extracting
 from pipeline.delivery import regions as regional
+from pipeline.delivery.point_reader import PointReader
+from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import tables
 from pipeline.delivery.reports.overwriting import input_files, require_no_input
 from pipeline.delivery.reports.results import Output, by_row
@@ -20,6 +22,7 @@ Points = Mapping[str, Sequence[float]] | Sequence[Sequence[float]] | str | Path
 """Latitudes and longitudes, with or without names, or the path of a table with name, lat and lon."""
 
 MAX_SHOWN_ROWS = 48  # the most rows that are printed of series that go to no file
+_GIVE_PLACES = "Give either points (--point LAT LON, or --points FILE) or --polygons FILE."
 
 
 def extract(
@@ -40,7 +43,8 @@ def extract(
     source : a configuration, an output folder or one store
     output : a .csv or .nc file, or a folder for a CSV file of each place; by default nothing is written
     points : pairs of latitude and longitude [degrees], as a list or by name, or the path of a table
-        with name, lat and lon; each gets the values of the cell that holds it
+        with name, lat and lon; each gets the values of the cell that holds it, or those of the points
+        product if that lists them all; by default all the points of that product
     polygons : instead of points, a shapefile, GeoPackage or GeoJSON file; over them, the fluxes on
         the slope are given per unit map area
     name_field : the field that names the polygons; those of one name are joined
@@ -54,20 +58,26 @@ def extract(
     Raises InputError for a place, a variable or a period that the store does not have.
     """
     tables.require_file_type(output, CSV_TYPES + NETCDF_TYPES)
-    if bool(points) == bool(polygons):
-        raise InputError("Give either points (--point LAT LON, or --points FILE) or --polygons FILE.")
+    if points and polygons:
+        raise InputError(_GIVE_PLACES)
     inputs = input_files(source, polygons)
     if isinstance(points, str | Path):
         inputs += input_files(points)
     require_no_input(output, inputs)
 
-    store = reader.open_product(source, product)
-    selection = Selection(store, variables, start, end, allow_unfinished)
     notes: list[str] = []
+    places = _named_points(points, notes)
+    if polygons:
+        store = opening.open_map(source, product, "averaged over polygons")
+    else:
+        store = _store_for_places(source, product, places, variables, notes)
+    selection = Selection(store, variables, start, end, allow_unfinished)
     if polygons:
         series = areas.means(selection, regional.chosen(polygons, name_field, notes))
+    elif isinstance(store, PointReader):
+        series = point_series.tables(selection, point_series.numbers_of(store, places, notes))
     else:
-        series = extracting.at_points(selection, _named_points(points, notes))
+        series = extracting.at_points(selection, places)
 
     notes += extracting.notes_on(selection, series)
     text = f"{selection.step_count:,} row(s) for {len(series):,} place(s)"
@@ -81,6 +91,33 @@ def extract(
         file = netcdf.write_series(selection, series, Path(output))
         return replace(analysis, files=(file,))
     return by_row(series, notes, output, inputs, text, key="name")
+
+
+def _store_for_places(
+    source: str | Path,
+    product: str | None,
+    places: Mapping[str, Sequence[float]],
+    variables: Sequence[str],
+    notes: list[str],
+) -> ProductReader:
+    """Return the store to take series from. If none is named, the points serve where they have all that is asked."""
+    store = opening.open_product(source, product)
+    if isinstance(store, PointReader):
+        return store
+    listed = None if product else opening.hours_of_points(source)
+    if not places:
+        if not listed:
+            raise InputError(_GIVE_PLACES)
+        return listed
+    if not listed or not set(variables) <= set(listed.variables):
+        return store
+    if all(listed.cell(lat, lon) for lat, lon in places.values()):
+        notes.append(
+            f"Every place is a listed point, so the series come from {listed.path}. "
+            f"`--product {store.path.stem}` gives those of the grid's cells."
+        )
+        return listed
+    return store
 
 
 def _named_points(points: Points, notes: list[str]) -> dict[str, Sequence[float]]:
@@ -139,7 +176,7 @@ def export(
     from pipeline.delivery import export as exporting  # its libraries are slow to import
 
     require_no_input(output, input_files(source))
-    store = reader.open_product(source, product)
+    store = opening.open_map(source, product, "exported as one")
     selection = Selection(store, variables, start, end, allow_unfinished)
     return exporting.export(selection, bounds, Path(output))
 

@@ -30,7 +30,8 @@ def plot(
     output : by default a PNG file beside the store
     product : one of a configuration's stores, such as "overpass_terra"
     kind : "map", "seasons", "terrain" (the flux without and with the terrain's effects) or "series"
-    point : the latitude and longitude of a series
+    point : the latitude and longitude of a series; a store of points is always drawn as series, by default
+        those of its first eight points
     """
     from pipeline.delivery.reports import maps
 

@@ -121,7 +121,7 @@ def _as_code_block(text: str) -> str:
 def _leave_map(report: Report) -> None:
     from pipeline.delivery.reports import maps
 
-    output_folder = report.stores["terrain"].parent
+    output_folder = next(iter(report.stores.values())).parent
     first_store = reader.stores(output_folder)[0]
     with tempfile.TemporaryDirectory(prefix="tprad-") as scratch:
         picture = maps.quick_look(first_store, Path(scratch) / "map.jpg")

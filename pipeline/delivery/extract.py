@@ -10,6 +10,8 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.period import OBSERVATION_EPOCH
 from pipeline.delivery.selection import Selection
 
+MAX_GAP_NOTES = 50  # the most places that get a note of their own on their gaps
+
 
 def at_points(selection: Selection, points: Mapping[str, Sequence[float]]) -> dict[str, pd.DataFrame]:
     """Return the table `at_point` for each of some named pairs of latitude and longitude."""
@@ -59,9 +61,13 @@ def _require_inside_mask(selection: Selection, name: str, window: Window) -> Non
 def notes_on(selection: Selection, series: Mapping[str, pd.DataFrame]) -> list[str]:
     """Return the notes on a selection that has been read, and one for each place whose series has gaps."""
     notes = selection.all_notes()
+    gap_notes = []
     for name, table in series.items():
         has_gap = table.isna().any(axis=1)
         gap_count = int(has_gap.sum())
         if gap_count:
-            notes.append(f"{name}: {gap_count:,} of {selection.step_count:,} rows have missing values.")
+            gap_notes.append(f"{name}: {gap_count:,} of {selection.step_count:,} rows have missing values.")
+    notes += gap_notes[:MAX_GAP_NOTES]
+    if len(gap_notes) > MAX_GAP_NOTES:
+        notes.append(f"{len(gap_notes) - MAX_GAP_NOTES:,} more places have missing values.")
     return notes

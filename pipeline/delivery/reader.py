@@ -13,7 +13,7 @@ from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.variable import Surface
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.grid import Grid, describe
+from pipeline.core.base.grid import Grid, Window, describe
 from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import HOUR, Span
 from pipeline.core.base.spelling import unknown_name
@@ -24,8 +24,16 @@ from pipeline.core.store.finished import FinishedArray
 from pipeline.core.store.store import Store
 
 # A command that is given no product takes the store of the lowest rank.
-_PRODUCT_RANKS = {"hourly": 0, "climatology": 2, "terrain": 3}
+_PRODUCT_RANKS = {
+    "hourly": 0,
+    "climatology": 2,
+    "points": 3,
+    "points_climatology": 5,
+    "terrain": 6,
+    "points_terrain": 7,
+}
 _OTHER_PRODUCTS_RANK = 1
+_MEANS_OF_POINTS_RANK = 4
 
 _FILLS_OF_COUNTS_AND_FLAGS = (0, 1)  # what an unwritten count and an unwritten quality read as
 # A "measure" is a variable that can be averaged. These are a time, a class and a direction, which cannot.
@@ -66,13 +74,8 @@ def _candidates(source: Path, follow: bool) -> list[Path]:
 
 
 def _rank(path: Path) -> int:
-    return _PRODUCT_RANKS.get(path.stem, _OTHER_PRODUCTS_RANK)
-
-
-def open_product(source: str | Path, product: str | None = None) -> "ProductReader":
-    """Return a reader of the first of the `stores` that a source and a product mean."""
-    paths = stores(source, product)
-    return ProductReader(paths[0])
+    otherwise = _MEANS_OF_POINTS_RANK if path.stem.startswith("points_") else _OTHER_PRODUCTS_RANK
+    return _PRODUCT_RANKS.get(path.stem, otherwise)
 
 
 class Sampling(enum.Enum):
@@ -106,6 +109,11 @@ class ProductReader:
         self.variables: list[str] = [name for name in self.attrs["tprad_variables"] if not name.endswith("_terms")]
         self._opened_arrays: dict[str, FinishedArray] = {}
         self._opened_terrain: ProductReader | None = None
+
+    @property
+    def window(self) -> Window:
+        """All its cells."""
+        return self.grid.window
 
     @functools.cached_property
     def _terrain_beside(self) -> "ProductReader | None":
@@ -222,8 +230,11 @@ class ProductReader:
         is_count_or_flags = self.array(name).fill_value in _FILLS_OF_COUNTS_AND_FLAGS
         return not is_count_or_flags and name not in _NOT_MEASURES
 
-    def cell(self, lat: float, lon: float) -> tuple[int, int] | None:
-        """Return the row and column that hold a point [degrees], or None if it is outside the domain."""
+    def cell(self, lat: float, lon: float, name: str | None = None) -> tuple[int, int] | None:
+        """Return the row and column that hold a point [degrees], or None if it is outside the domain.
+
+        The point's `name` matters only to a store of points.
+        """
         west, south, east, north = self.grid.bounds
         lon = float(self.grid.wrap(np.array(lon)))
         if not (south <= lat <= north and west <= lon <= east):
@@ -234,6 +245,10 @@ class ProductReader:
         row_count, column_count = self.grid.window.shape
         return min(row, row_count - 1), min(column, column_count - 1)
 
+    def outside_clause(self, lat: float, lon: float) -> str:
+        """Return the words, from the verb on, that say that a place has no `cell`."""
+        return "is outside the domain"
+
     def _finished_array(self, name: str) -> FinishedArray:
         """Return a variable's reader. It is kept, since it remembers the unfinished and stale units that it met."""
         if name not in self._opened_arrays:
@@ -243,13 +258,17 @@ class ProductReader:
             self._opened_arrays[name] = FinishedArray(Store(self.path), name, shape, starts)
         return self._opened_arrays[name]
 
+    def _stored_index(self, index: tuple[slice | int, ...]) -> tuple[slice | int, ...]:
+        """Return an index as the stored array takes it."""
+        return index
+
     def examine(self, name: str, *index: slice | int) -> None:
         """Look at the units of a part of a variable, so that `notes` covers them before any value is read."""
-        self._finished_array(name).unfinished(*index)
+        self._finished_array(name).unfinished(*self._stored_index(index))
 
     def require(self, name: str, *index: slice | int, otherwise: str = "") -> None:
         """Raise InputError if a part of a variable is not finished. `otherwise` continues the message's remedy."""
-        reasons = self._finished_array(name).unfinished(*index)
+        reasons = self._finished_array(name).unfinished(*self._stored_index(index))
         if reasons:
             unit = next(iter(reasons))
             raise InputError(
@@ -258,7 +277,7 @@ class ProductReader:
 
     def read(self, name: str, *index: slice | int) -> np.ndarray:
         """Return a part of a variable as it is stored, with the fill value where it is not finished."""
-        return self._finished_array(name).read(*index)
+        return self._finished_array(name).read(*self._stored_index(index))
 
     def values(self, name: str, *index: slice | int) -> np.ndarray:
         """Return a part of a variable in its unit, with NaN where there is no value.

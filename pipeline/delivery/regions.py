@@ -11,7 +11,7 @@ import shapely
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.intervals import MONTHS
-from pipeline.delivery import areas, reader
+from pipeline.delivery import areas, opening, reader
 from pipeline.delivery.areas import Region
 from pipeline.delivery.reader import ProductReader, Sampling
 from pipeline.delivery.selection import Selection
@@ -53,8 +53,9 @@ def chosen(polygons: str | Path | None, field: str | None = None, notes: list[st
 
 def open_monthly(source: str | Path, product: str | None) -> ProductReader:
     """Return a reader of the source's first store that has a step for each month. Raises InputError if none has."""
+    opening.open_map(source, product, "averaged over regions")
     for path in reader.stores(source, product):
-        if path.stem == "budget" or path.stem.endswith("monthly"):
+        if path.stem == "budget" or (path.stem.endswith("monthly") and not opening.holds_points(path)):
             return ProductReader(path)
     raise InputError(f'{source}: regional tables need the product "budget" or "monthly". Add it, and run again.')
 

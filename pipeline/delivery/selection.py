@@ -204,11 +204,11 @@ def _chosen_variables(store: ProductReader, names: Sequence[str]) -> list[str]:
 
 
 def _leading_axis(store: ProductReader) -> str | None:
-    """Return the axis that comes before the rows and the columns, if there is one."""
-    dims = store.dims("quality")
-    if len(dims) == 3:
-        return dims[0]
-    return None
+    """Return the axis that comes before the rows and the columns, or the points, if there is one."""
+    first_dim = store.dims("quality")[0]
+    if first_dim in ("lat", "point"):
+        return None
+    return first_dim
 
 
 def time_edges(text: str) -> tuple[int, int]:

@@ -54,9 +54,9 @@ class StationMatcher:
         store = self._store
         record = observations.record
         lat, lon, _ = record.site
-        cell = store.cell(lat, lon)
+        cell = store.cell(lat, lon, observations.name)
         if cell is None:
-            self.notes.append(f"{observations.name} is outside the domain, and was left out.")
+            self.notes.append(f"{observations.name} {store.outside_clause(lat, lon)}, and was left out.")
             return []
 
         row_times = _row_intervals(record)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
@@ -10,6 +11,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import describe
 from pipeline.core.base.period import label
 from pipeline.core.settings import Config
+from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader, Sampling
 from pipeline.delivery.reports import charts
 from pipeline.delivery.reports.page import PageSection
@@ -29,8 +31,16 @@ class Validation:
     notes : what was left out, and what stands in for what
     """
 
-    def __init__(self, store: ProductReader, records: list[Observations], config: Config | None) -> None:
+    def __init__(
+        self,
+        store: ProductReader,
+        records: list[Observations],
+        config: Config | None,
+        points: PointReader | None = None,
+    ) -> None:
         """Pair and score the stations. With a `config` that has a forcing, that forcing is scored on the same rows.
+
+        A station that is among the `points` is paired with its point, and with `store` only if that gives no pair.
 
         Raises InputError if the store holds means at overpass time, or if no station has a pair.
         """
@@ -46,9 +56,14 @@ class Validation:
         matcher = StationMatcher(store, config)
         parts = []
         for observations in records:
-            parts += [pairs for pairs in matcher.pairs(observations) if len(pairs)]
+            paired = _paired_with_point(points, observations, config, notes) if points else []
+            if not paired:
+                paired = _paired(matcher, observations)
+            if paired and isinstance(store, PointReader):
+                notes.append(_note_on_point(store, observations))
+            parts += paired
         if not parts:
-            raise InputError(_why_no_pairs(store, records, matcher.refusals))
+            raise InputError(_why_no_pairs(store, records, matcher))
 
         notes += matcher.notes + matcher.refusals
         self.notes = list(dict.fromkeys(notes))
@@ -84,11 +99,49 @@ class Validation:
         return sections
 
 
-def _why_no_pairs(store: ProductReader, records: list[Observations], refusals: list[str]) -> str:
-    """Return the message for stations of which none has a pair. `refusals` are those of the `StationMatcher`."""
-    if refusals:
+def _paired(matcher: StationMatcher, observations: Observations) -> list[pd.DataFrame]:
+    return [pairs for pairs in matcher.pairs(observations) if len(pairs)]
+
+
+def _paired_with_point(
+    points: PointReader, observations: Observations, config: Config | None, notes: list[str]
+) -> list[pd.DataFrame]:
+    """Return a station's pairs with its own point, if it has any, and add to `notes` what it is compared with."""
+    lat, lon, _ = observations.record.site
+    instead = "so it is compared with its cell of the grid"
+    if not points.cell(lat, lon):
+        notes.append(f"{observations.name} {points.outside_clause(lat, lon)}, {instead}.")
+        return []
+    matcher = StationMatcher(points, config)
+    paired = _paired(matcher, observations)
+    if paired:
+        notes += [_note_on_point(points, observations), *matcher.notes, *matcher.refusals]
+    else:
+        notes += [f"{observations.name} has no pair with its point in {points.path}, {instead}.", *matcher.refusals]
+    return paired
+
+
+def _note_on_point(points: PointReader, observations: Observations) -> str:
+    """Return the sentence that says which point a station is compared with."""
+    lat, lon, elevation = observations.record.site
+    cell = points.cell(lat, lon, observations.name)
+    assert cell
+    _, number = cell
+    distance = points.distances(lat, lon)[number]
+    point_elevation = float(np.asarray(points.array("elevation")[number]))
+    return (
+        f"{observations.name} ({elevation:,.0f} m high) is compared with the point {points.names[number]!r} "
+        f"({point_elevation:,.0f} m high, {distance:,.0f} m away) of {points.path}."
+    )
+
+
+def _why_no_pairs(store: ProductReader, records: list[Observations], matcher: StationMatcher) -> str:
+    """Return the message for stations of which none has a pair."""
+    if matcher.refusals:
         # As many as one station can have are enough to show the remedy.
-        return " ".join(refusals[: len(QUANTITIES)])
+        return " ".join(matcher.refusals[: len(QUANTITIES)])
+    if isinstance(store, PointReader) and matcher.notes:
+        return f"{matcher.notes[0]} No station has a pair. Check their places and periods against the list of points."
     place = describe(store.grid.bounds)
     start = label(store.times.starts[0])
     stop = label(store.times.stops[-1])

@@ -9,7 +9,7 @@ import pandas as pd
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.formats import FORMATS
-from pipeline.delivery import reader
+from pipeline.delivery import opening
 from pipeline.delivery.comparison import counterparts
 from pipeline.delivery.comparison.counterparts import VariablePair
 from pipeline.delivery.comparison.other_product import OtherProduct
@@ -96,8 +96,8 @@ def _open_other_run(paths: list[Path], product: str) -> ProductReader:
         formats = ", ".join(FORMATS)
         raise InputError(f"{path}: say what kind of product this is with --format ({formats}).")
     if path.suffix == ".zarr":
-        return reader.open_product(path)
-    return reader.open_product(path, product)
+        return opening.open_map(path, None, "compared with a grid")
+    return opening.open_map(path, product, "compared with a grid")
 
 
 def _score_pairs(pairs: Iterable[VariablePair], notes: list[str]) -> list[Comparison]:

@@ -18,7 +18,8 @@ from pipeline.core.base.period import HOURS_PER_DAY
 from pipeline.core.base.scores import SCORE_SUM_COUNT
 from pipeline.core.provenance import recorded
 from pipeline.core.store.store import Store
-from pipeline.delivery import reader
+from pipeline.delivery import opening, reader
+from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import charts, page, tables
 from pipeline.delivery.reports.page import PageSection
@@ -65,7 +66,7 @@ def write(old: Path, new: Path) -> tuple[pd.DataFrame, Path]:
             change = _VariableChange(versions, name)
             row = change.row()
             rows.append(row)
-            if row["values"] and name.startswith(_MAPPED_PREFIXES):
+            if row["values"] and name.startswith(_MAPPED_PREFIXES) and not isinstance(versions.new, PointReader):
                 map_sections.append(change.section())
 
     table = pd.DataFrame(rows)
@@ -91,7 +92,7 @@ def _shared_products(old: Path, new: Path) -> Iterator[_Versions]:
     for new_path in reader.stores(new, follow=False):
         old_path = old / new_path.name
         if Store(old_path).attrs():
-            yield _Versions(ProductReader(old_path), ProductReader(new_path))
+            yield _Versions(opening.open_store(old_path), opening.open_store(new_path))
 
 
 def _changed_settings(versions: _Versions) -> list[_SettingChange]:
@@ -141,10 +142,11 @@ def _inputs_section(changes: list[tuple[str, str]]) -> PageSection:
 def _comparable_variables(versions: _Versions) -> list[str]:
     """Return the variables that both versions have and that can be averaged, unlike flags or counts.
 
-    There are none if the grids differ, or if the product has no time axis.
+    There are none if the grids or the lists of points differ, or if the product has no time axis.
     """
     old, new = versions
-    if old.grid != new.grid or new.dims("quality")[0] != "time":
+    has_same_places = new.has_list_of(old) if isinstance(new, PointReader) else old.grid == new.grid
+    if not has_same_places or new.dims("quality")[0] != "time":
         return []
     in_both = [name for name in new.variables if name in old.variables]
     return [name for name in in_both if new.is_measure(name)]
@@ -154,7 +156,7 @@ def _sampled_steps(versions: _Versions) -> list[tuple[slice, slice]]:
     """Return slices of steps in the old store, each with the same times in the new: about MAX_STEPS, evenly spread."""
     old, new = versions
     _, old_steps, new_steps = np.intersect1d(old.times.starts, new.times.starts, return_indices=True)
-    run_length = HOURS_PER_DAY if new.path.stem == "hourly" else 1
+    run_length = HOURS_PER_DAY if new.path.stem in ("hourly", "points") else 1
     runs_apart = max(math.ceil(len(new_steps) / MAX_STEPS), 1)
     stride = run_length * runs_apart
     runs = []
@@ -177,13 +179,14 @@ class _VariableChange:
         self._largest_change = 0.0
         self._unpaired_count = 0
         # Each cell's sums and count take only the times at which both versions have a value there.
-        shape = self._grid.window.shape
+        window = versions.new.window
+        shape = window.shape
         self._old_sums = np.zeros(shape, np.float32)
         self._new_sums = np.zeros(shape, np.float32)
         self._pair_counts = np.zeros(shape, np.float32)
 
         runs = _sampled_steps(versions)
-        for tile in self._grid.window.tiles(TILE_SIDE):
+        for tile in window.tiles(TILE_SIDE):
             for old_steps, new_steps in runs:
                 old = versions.old.values(name, old_steps, *tile.slices)
                 new = versions.new.values(name, new_steps, *tile.slices)

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Sequence
 from pathlib import Path
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from pipeline.core.base import storage
@@ -11,7 +12,8 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import day_of
 from pipeline.core.base.spelling import unknown_name
 from pipeline.core.store.store import Store
-from pipeline.delivery import extract
+from pipeline.delivery import extract, opening, point_series
+from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import charts, map_figure, map_layers
 from pipeline.delivery.reports.tables import as_file_stem, replacing
@@ -22,6 +24,8 @@ KINDS = ("map", "series", "seasons", "terrain")
 DPI = 160
 QUICK_LOOK_DPI = 70
 SERIES_SIZE = (11, 4)  # inches
+MAX_LINES = 8  # the most listed points that are drawn together
+_SERIES_TAKES_POINT = "A series, and only that, takes --point LAT LON."
 
 _LAYERS_BY_KIND = {
     "map": map_layers.single,
@@ -59,7 +63,14 @@ def draw(
         for note in selection.notes:
             _log.warning(note)
 
-    if point:
+    if isinstance(store, PointReader):
+        if kind not in ("map", "series"):
+            raise store.no_map_error(f"drawn with --kind {kind}")
+        kind = "series"
+        figure, caption = _draw_listed_points(store, name, time, point)
+    elif kind == "series":
+        if not point:
+            raise InputError(_SERIES_TAKES_POINT)
         figure, caption = _draw_series(store, name, time, point)
     else:
         figure, caption = _draw_maps(store, name, time, kind)
@@ -73,15 +84,21 @@ def draw(
 
 
 def quick_look(path: Path, output: Path) -> Path:
-    """Draw a small map of a store's first variable, on its last day or step, and return `output`."""
-    store = ProductReader(path)
+    """Draw a small map of a store's first variable, on its last day or step, and return `output`.
+
+    A store of points gets that day's series.
+    """
+    store = opening.open_store(path)
     name = store.variables[0]
     last_day = None
     if store.dims("quality")[0] == "time":
         last_start = store.times.starts[-1] + store.day_offset
         last_day = str(day_of(last_start))
-    content = map_layers.single(store, name, last_day)
-    figure = map_figure.draw(store, name, content)
+    if isinstance(store, PointReader):
+        figure, _ = _draw_listed_points(store, name, last_day, None)
+    else:
+        content = map_layers.single(store, name, last_day)
+        figure = map_figure.draw(store, name, content)
     figure.savefig(output, dpi=QUICK_LOOK_DPI, bbox_inches="tight")
     return output
 
@@ -93,9 +110,8 @@ def _check_request(output: Path | None, kind: str, point: Sequence[float] | None
         raise InputError(f"{output}: cannot write that kind of picture. End the name in {choices}.")
     if kind not in KINDS:
         raise InputError(unknown_name("kind", kind, KINDS))
-    is_series = kind == "series"
-    if is_series != bool(point):
-        raise InputError("A series, and only that, takes --point LAT LON.")
+    if point and kind != "series":
+        raise InputError(_SERIES_TAKES_POINT)
 
 
 def _rank_for_seasons(path: Path) -> int:
@@ -116,7 +132,7 @@ def _find_variable(paths: list[Path], variable: str | None) -> tuple[ProductRead
     name = variable or next(iter(first_store_of))
     if name not in first_store_of:
         raise InputError(f"{paths[0].parent}: {unknown_name('variable', name, first_store_of)}")
-    return ProductReader(first_store_of[name]), name
+    return opening.open_store(first_store_of[name]), name
 
 
 def _draw_series(store: ProductReader, name: str, time: str | None, point: Sequence[float]) -> tuple[Figure, str]:
@@ -127,6 +143,28 @@ def _draw_series(store: ProductReader, name: str, time: str | None, point: Seque
     caption = f"at {point[0]:g} N, {point[1]:g} E"
     title = f"{store.path.stem} {caption}"
     figure = charts.lines({title: series}, map_figure.unit_label(store, name))
+    figure.set_size_inches(SERIES_SIZE)
+    return figure, caption
+
+
+def _draw_listed_points(
+    store: PointReader, name: str, time: str | None, place: Sequence[float] | None
+) -> tuple[Figure, str]:
+    """Return the figure of the listed point at a place, or of the first points, and the words that say which."""
+    selection = Selection(store, [name], time, time, allow_unfinished=True)
+    if not selection.axis:
+        raise InputError(f"{store.path} has one {name} for each point. `tprad extract` gives those as a table.")
+    chosen = point_series.numbers_of(store, {"The point": place} if place else {}, notes=[])
+    numbers = {store.names[number]: number for number in list(chosen.values())[:MAX_LINES]}
+    tables = point_series.tables(selection, numbers)
+    lines = pd.DataFrame({point: table.set_index(selection.axis)[name] for point, table in tables.items()})
+
+    caption = "at the listed points"
+    if place:
+        caption = f"at {place[0]:g} N, {place[1]:g} E"
+    elif len(chosen) > MAX_LINES:
+        caption = f"at the first {MAX_LINES} of {len(chosen):,} points"
+    figure = charts.lines({f"{name} {caption}": lines}, map_figure.unit_label(store, name))
     figure.set_size_inches(SERIES_SIZE)
     return figure, caption
 

@@ -1,0 +1,67 @@
+"""Reads series from a store of points, for `tprad extract` and `tprad plot`."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pipeline.core.base.errors import InputError
+from pipeline.core.base.grid import Window
+from pipeline.delivery.point_reader import PointReader
+from pipeline.delivery.selection import Selection
+
+MAX_VALUES = 300_000_000  # the most that are extracted at once, which bounds the memory
+
+
+def numbers_of(store: PointReader, places: Mapping[str, Sequence[float]], notes: list[str]) -> dict[str, int]:
+    """Return, by name, the number of the listed point at each place; without places, those of all points.
+
+    `notes` gets a sentence on the places that have another name in the list.
+    Raises InputError for a place that is no listed point.
+    """
+    if not places:
+        return {name: number for number, name in enumerate(store.names)}
+    numbers = {}
+    for name, (lat, lon) in places.items():
+        cell = store.cell(lat, lon, name)
+        if cell is None:
+            raise InputError(
+                f"{name} (latitude {lat:g}, longitude {lon:g}) {store.outside_clause(lat, lon)}. Give a listed place, "
+                "or none for all of them, or choose a gridded product with --product."
+            )
+        _, numbers[name] = cell
+    renamed = [f"{name} is {store.names[number]!r}" for name, number in numbers.items() if name != store.names[number]]
+    if renamed:
+        more = f", and so on for {len(renamed) - 1:,} more" if len(renamed) > 1 else ""
+        notes.append(f"In the list of points, {renamed[0]}{more}.")
+    return numbers
+
+
+def tables(selection: Selection, numbers: Mapping[str, int]) -> dict[str, pd.DataFrame]:
+    """Return a table for each named point, with the columns of `extract.at_point`."""
+    store = selection.store
+    assert isinstance(store, PointReader)
+    value_count = selection.step_count * len(numbers) * len(selection.variables)
+    if value_count > MAX_VALUES:
+        raise InputError(
+            f"{store.path}: that is {value_count:,} values, above the limit of {MAX_VALUES:,} for one extract. "
+            "Choose fewer points or variables or a shorter period, or open the store with xarray."
+        )
+    chosen = np.array(list(numbers.values()))
+    window = Window(0, int(chosen.min()), 1, int(chosen.max()) + 1)
+    selection.require_finished(window)
+
+    columns = {}
+    for variable in selection.variables:
+        parts = [
+            selection.read(variable, steps, window)[:, 0, chosen - window.left] for steps in selection.batches(window)
+        ]
+        columns[variable] = np.concatenate(parts)
+
+    lat, lon = store.positions
+    series = {}
+    for place, (name, number) in enumerate(numbers.items()):
+        values = {variable: column[:, place] for variable, column in columns.items()}
+        table = pd.DataFrame({"lat": lat[number], "lon": lon[number]} | values)
+        series[name] = selection.labelled(table)
+    return series

@@ -14,6 +14,7 @@ FORCING_HEIGHTS = "forcing_heights"  # the heights of the forcing's cells fit ne
 FORCING_JUMPS = "forcing_jumps"  # values jump as they do when their packing has overflowed
 FORCING_ZEROS = "forcing_zeros"  # days or cells have no shortwave though the sun is up
 FORCING_DAYLIGHT = "forcing_daylight"  # the shortwave's daily cycle or its amount does not fit the sun
+POINT_LIST = "point_list"  # a listed point's elevation does not fit the DEM, or its angles look like radians
 UNUSUAL_SETTINGS = "unusual_settings"  # a setting looks as if it were given in another unit
 
 CHECKS = (
@@ -27,6 +28,7 @@ CHECKS = (
     FORCING_JUMPS,
     FORCING_ZEROS,
     FORCING_DAYLIGHT,
+    POINT_LIST,
     UNUSUAL_SETTINGS,
 )
 

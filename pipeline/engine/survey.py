@@ -4,9 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+from kernels.loops.hourly.variables import HOURLY
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY, Span, day_of, label, midnight
 from pipeline.core.base.points import POINTS_IN_A_TILE
+from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.config import Config
 from pipeline.engine.context import ANOTHER_VERSION, RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
@@ -100,12 +102,22 @@ def variables_to_keep(context: RunContext, source: str | None) -> list[str]:
     """
     output = context.config.output
     variables = list(output.variables)
+    if source is None and _albedo_is_of_other_products(context.config):
+        variables = [name for name in variables if name != "albedo"]
     if context.overwrite:
         return variables
     for scale in output.mean_scales(of_hours=source in (None, "points")):
         store = context.store(name_of_means(source, scale))
         variables += store.attrs().get("tprad_variables", ())
     return variables
+
+
+def _albedo_is_of_other_products(config: Config) -> bool:
+    """Say whether "albedo" among the variables keeps its first meaning, in which the hours do not store it."""
+    has_first_method = config.methods["albedo"] == TOPICS["albedo"].first_release
+    has_other_home = not {"overpass", "budget"}.isdisjoint(config.output.products)
+    has_other_hourly_variable = any(name in HOURLY and name != "albedo" for name in config.output.variables)
+    return has_first_method and has_other_home and has_other_hourly_variable
 
 
 def name_of_means(source: str | None, scale: str) -> str:
@@ -151,7 +163,7 @@ def _times_without_forcing(layout: ProductLayout) -> list[Span]:
     gaps = []
     with_margin = layout.read_span.grown(forcing.margin)
     for role, spans in forcing.gaps(with_margin).items():
-        if role != "direct":  # a modelled beam stands in for it
+        if role not in catalogue.OPTIONAL_ROLES:  # something else stands in for those
             gaps += spans
     return gaps
 

@@ -17,7 +17,6 @@ from kernels.loops.tile import Ground, Physics
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span
 from pipeline.core.definitions.methods import Family
-from pipeline.core.definitions.variables import is_shortwave
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array
@@ -108,15 +107,10 @@ class HourlyInputs:
         self, span: Span, day_of_optics: Span, resampler: TileResampler | PointResampler, ground: Ground
     ) -> Layers:
         """Return the packed variables and the flags of a span's hours, all under the optics of one day."""
-        lat = ground.lat.reshape(len(ground.status), -1)  # a grid has one latitude for each row
-        optics = self.optics.at(day_of_optics, lat, ground.lon, ground.layers.height)
-        if any(is_shortwave(HOURLY[name]) for name in self.variables):
-            status = ground.status | (optics.status & flags.COMMON)
-            ground = ground._replace(status=status.astype(np.uint16))
-
+        ground, optics = self.optics.for_hours(day_of_optics, ground, self.variables)
         weather = resampler.read(span)
         packings = {name: HOURLY[name].packed_as for name in self.variables}
-        layers = kernel.radiate(span.hours, weather, ground, optics.mean, self.physics, packings)
+        layers = kernel.radiate(span.hours, weather, ground, optics, self.physics, packings)
         for option in self.optional_flags:
             values = option.compute(weather, ground)
             layers[option.flag_set.array_name] = values.astype(option.flag_set.dtype)

@@ -131,7 +131,7 @@ TOPICS = {
         "physics.terrain_emission",
         _plain(["air_temperature", "snow_capped"]),
         first_release="air_temperature",
-        default="air_temperature",
+        default="snow_capped",
         shapes=(Family.HOURS,),
     ),
     # It runs in pipeline/ingest/orography.py.
@@ -164,7 +164,7 @@ TOPICS = {
         "physics.albedo_source",
         _plain(["input_or_constant", "input_or_forcing"]),
         first_release="input_or_constant",
-        default="input_or_constant",
+        default="input_or_forcing",
         shapes=FLUXES,
     ),
     # It runs in pipeline/terrain/subgrid.py. Where the DEM is too coarse, engine/science.py makes "none" the default.

@@ -14,6 +14,7 @@ from pipeline.engine.context import RunContext
 from pipeline.operations.plan import Plan
 from pipeline.sources import find
 from pipeline.sources.satellite.archive import recognise
+from pipeline.sources.satellite.surface import MOD10A2_DAYS
 
 _ANY_NAME = "."  # an expression that every file's name matches
 
@@ -72,7 +73,8 @@ def _dated_files(entries: Iterable[Entry]) -> list[_DatedFile]:
         granule = recognise(Path(entry.name))
         if granule:
             day = day_of(granule.start)
-            files.append(_DatedFile(entry.name, day, day))
+            further_days = MOD10A2_DAYS - 1 if granule.kind == "mod10a2" else 0
+            files.append(_DatedFile(entry.name, day, day + dt.timedelta(days=further_days)))
     return files
 
 

@@ -83,7 +83,7 @@ class _Planner:
         self._day_of_outdated = self._outdated_files()
         self._lacking_days = {
             quantity: self._holdings.lacking(quantity, self._days, ignored=self._day_of_outdated)
-            for quantity in needs.quantities(config) & names.keys()
+            for quantity in needs.quantities(config, self._holdings.quantities) & names.keys()
         }
         self._customary = self._customary_quantities()
         self._months = self._months_to_plan(last)
@@ -131,7 +131,7 @@ class _Planner:
         customary = set(CUSTOMARY)
         if "budget" in self._config.output.products:
             customary.add("snow_cover")
-        held = {field.quantity for field in self._holdings.fields}
+        held = self._holdings.quantities
         if held & {"dsr", "air_temperature"}:
             customary &= held
         return customary & self._dataset.variables.keys()

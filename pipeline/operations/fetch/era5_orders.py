@@ -37,6 +37,7 @@ _SHARED_VARIABLES = {
     "dlr": Era5Variable("surface_thermal_radiation_downwards", "strd"),
     "precipitation": Era5Variable("total_precipitation", "tp"),
     "skin_temperature": Era5Variable("skin_temperature", "skt"),
+    "albedo": Era5Variable("forecast_albedo", "fal"),
 }
 _ERA5_VARIABLES = _SHARED_VARIABLES | {
     "elevation": Era5Variable("geopotential", "z"),

@@ -49,6 +49,11 @@ class Holdings:
         self._seen: set[Path] = set()
         self.read_new_files()
 
+    @property
+    def quantities(self) -> set[str]:
+        """The quantities that any of the files has."""
+        return {field.quantity for field in self.fields}
+
     def read_new_files(self) -> None:
         """Add the fields of the files that have not been read yet. One that cannot be read holds nothing."""
         for path in self._folder.files(container.NETCDF_NAME_PATTERN):

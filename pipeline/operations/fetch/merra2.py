@@ -22,7 +22,7 @@ from pipeline.sources.gridded import header
 VERSION = "5.12.4"
 STAMP_MINUTE = 30  # an hour's mean is stamped at its middle
 VARIABLES_OF_COLLECTION = {
-    "M2T1NXRAD": ("SWGDN", "LWGAB", "CLDTOT"),
+    "M2T1NXRAD": ("SWGDN", "LWGAB", "CLDTOT", "ALBEDO"),
     "M2T1NXSLV": ("T2M", "QV2M", "PS", "TS", "TQL", "TQI"),
     "M2T1NXFLX": ("PRECTOTCORR", "PRECTOT", "TLML", "QLML", "TSH"),
     "M2T1NXLND": ("FRSNO",),
@@ -37,9 +37,11 @@ def list_missing(config: Config, folder: InputFolder, first: dt.date, last: dt.d
 
     Raise InputError if a run could not read them together with the files that are there.
     """
-    quantities = needs.quantities(config) & FORMATS["merra2"].names.keys()
-    names = {quantity: header.names_of(quantity, config.forcing)[0] for quantity in quantities}
+    candidates = needs.quantities(config) & FORMATS["merra2"].names.keys()
+    names = {quantity: header.names_of(quantity, config.forcing)[0] for quantity in candidates}
     holdings = Holdings(config, folder, names, STAMP_MINUTE)
+    quantities = candidates & needs.quantities(config, holdings.quantities)
+    names = {quantity: names[quantity] for quantity in quantities}
     listing = FetchListing(notes=holdings.notes, tidying=[holdings.remember])
     days = period.days_between(first, last)
     lacking = _lacking_by_collection(holdings, names, days)

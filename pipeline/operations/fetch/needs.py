@@ -1,25 +1,33 @@
 """Works out which quantities of the forcing the products use, so that a fetch knows what to ask for."""
 
+from collections.abc import Collection
+
 from kernels.loops.hourly.variables import HOURLY
 from pipeline.core.settings import Config
 from pipeline.engine import science
 from pipeline.means.monthly_weather import RADIATED
-from pipeline.sources.gridded import catalogue, snow
+from pipeline.sources.gridded import albedo, catalogue, snow
 
 # Every product uses these where the forcing has them.
 AIR_ROLES = {"temperature", "humidity", "pressure"}
 BUDGET_QUANTITIES = {"precipitation", "cloud_cover", "skin_temperature"}
 
 
-def quantities(config: Config) -> set[str]:
+def quantities(config: Config, held: Collection[str] = ()) -> set[str]:
     """Return the quantities without which a product is refused, lacks a variable, or rests on a default.
 
     Every kind of humidity is among them. A provider's module takes the one that it offers.
+
+    held : the quantities that the forcing's files have. A forcing that has done without an albedo gets none, unless
+        the configuration names it, since that would change the days that are stored.
     """
     config = science.settled(config)
     needed: set[str] = set()
     for role in _roles(config):
         needed.update(catalogue.ROLES.get(role, ()))
+    does_without_albedo = "albedo" not in held and not {"dsr", "air_temperature"}.isdisjoint(held)
+    if does_without_albedo and "albedo" not in config.forcing.variables:
+        needed.discard("albedo")
     if "budget" in config.output.products:
         needed |= BUDGET_QUANTITIES
     if snow.is_derived(config):
@@ -38,5 +46,7 @@ def _roles(config: Config) -> set[str]:
     roles = catalogue.needed_roles(config, variables) | AIR_ROLES
     if "extrapolated" in products and config.sample_source == "forcing":
         roles |= catalogue.needed_roles(config, ["dsr_flat"])
+    if "overpass" in products:
+        roles |= albedo.needed_roles(config)
     roles.discard("direct")  # A run splits the shortwave itself where there is no direct flux.
     return roles

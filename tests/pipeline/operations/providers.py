@@ -39,6 +39,7 @@ ERA5 = {
     "total_column_cloud_ice_water": ("tciw", 0.02, "kg m**-2"),
     "snow_depth": ("sd", 0.005, "m of water equivalent"),
     "snow_density": ("rsn", 200, "kg m**-3"),
+    "forecast_albedo": ("fal", 0.6, "(0 - 1)"),
     "snow_cover": ("snowc", 25, "%"),
 }
 # By collection: the part of a file's name that tells it, and some of its variables.
@@ -74,6 +75,7 @@ def merra2_dataset(collection, day):
     variables = dict(MERRA2[collection][1])
     if "SWGDN" in variables:
         variables["SWGDN"] = (sunshine(times - pd.Timedelta(minutes=30), 60, lat, lon), "W m-2")
+        variables["ALBEDO"] = (np.where(variables["SWGDN"][0] > 1, 0.6, np.nan), "1")
     return gridded(times, variables, lat, lon)
 
 
@@ -99,7 +101,7 @@ class Provider(ThreadingHTTPServer):
         self.job_status = lambda request: "successful"
         self.make_tile = lambda path: CONTENT
         self.tile_list = None
-        self.hours_of_granules = ["0430"]
+        self.hours_of_granules = ["0430"]  # or their tiles
         self.refusals = {}  # a status, by an expression for the path and the query
         self.silences = None  # an expression for the requests that get no answer
         self.is_cutting = False

@@ -16,7 +16,7 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
 from pipeline.engine.stage import UnitOutput
-from pipeline.ingest import gridded_store, gridded_warnings, jump_check, sun_check, zero_check
+from pipeline.ingest import air_check, gridded_store, gridded_warnings, jump_check, sun_check, zero_check
 from pipeline.ingest.findings import Examined, Finding
 from pipeline.ingest.gridded_gaps import describe_missing
 from pipeline.ingest.gridded_recent import copy_name
@@ -253,7 +253,7 @@ def _check_states(samples: Mapping[str, Samples], forcing: Catalogue, extent: _E
         findings += zero_check.of_state(state) + jump_check.of_state(state)
     if _humidity_quantity(forcing) == "dew_point" and "temperature" in examined:
         findings += jump_check.of_dew_point(examined["humidity"], examined["temperature"])
-    return findings
+    return findings + air_check.of_air(examined)
 
 
 def _check_shortwave(shortwave: Examined, clear_sky: ClearSky, extent: _Extent) -> tuple[Tally, list[Finding]]:

@@ -78,7 +78,7 @@ def list_missing(
 
 
 def _is_of_another_tile(name: str, needed_tiles: set[str]) -> bool:
-    """Say whether a file of albedo or snow lies beside the domain. A search finds those too, by their rough outlines."""
+    """Say whether a file of albedo or snow lies beside the domain. A search by outline finds those too."""
     granule = archive.recognise(Path(name))
     if granule is None or granule.kind not in surface.KINDS or not granule.tile:
         return False

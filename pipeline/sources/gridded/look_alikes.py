@@ -58,24 +58,25 @@ _OF_FLUXES = (
         "a net flux",
         r"net|absorbed|[sl]wnet|rnet|netrad",
         "ssr str ssrc strc msnswrf msnlwrf avg_snswrf avg_snlwrf swgnt lwgnt swland lwland gsw rss rls rsns rlns rn "
-        "nswrs nlwrs sns snl",
+        "nswrs nlwrs sns snl fsns flns fsa fira asob_s athb_s sob_s thb_s sobs_rad thbs_rad srads trads swn lwn",
     ),
     LookAlike(
         "an upward flux",
         r"up|upwards?|upwelling|outgoing|reflected|emitted",
-        "rsus rlus swup lwup swupb lwupb uswrf ulwrf lwgem olr rsut rlut ssru stru swout lwout",
+        "rsus rlus swup lwup swupb lwupb uswrf ulwrf lwgem olr rsut rlut ssru stru swout lwout "
+        "fsus flus fsr fire acswupb aclwupb aswdifu_s swu lwu",
         unless="down|downwards?|downwelling|incoming",
     ),
     LookAlike(
         "a flux under a clear sky",
         r"clear ?sky|clr|clrsky|cloud ?free|cloudless|pristine",
         "ssrdc strdc cdir rsdscs rldscs swgdnclr lwgabclr swdnbc lwdnbc swdownc msdwswrfcs msdwlwrfcs msdrswrfcs "
-        "avg_sdswrfcs avg_sdlwrfcs avg_sdirswrfcs sisc sidc csdsf csdlf",
+        "avg_sdswrfcs avg_sdlwrfcs avg_sdirswrfcs sisc sidc csdsf csdlf fsdsc fldsc acswdnbc aclwdnbc",
     ),
     LookAlike(
         "a flux at the top of the atmosphere",
         r"toa|top|extra ?terrestrial",
-        "tisr tsr ttr rsdt swtdn swtnt swdnt lwdnt mtdwswrf avg_tdswrf",
+        "tisr tsr ttr rsdt swtdn swtnt swdnt lwdnt mtdwswrf avg_tdswrf solin fsnt flnt acswdnt asod_t",
         unless="canopy",
     ),
     LookAlike("a flux of heat", r"(?:sensible|latent|ground|soil) heat", "sshf slhf hfss hfls hfx lh grdflx"),

@@ -95,6 +95,9 @@ def test_wrong_values_are_refused_before_any_product(case, data, check, words):
         (lambda: with_sun(SUN * (HOUR != 6)), "though the sun is up"),
         (lambda: with_air(WARMTH - 25 * (HOUR > 10)), "jumps by"),
         (lambda: with_air(270 + IS_CELL + 0 * CYCLE), "stuck"),
+        (lambda: with_air(np.roll(WARMTH, 8, axis=0)), "warmest day after day at about 22:00"),
+        (lambda: with_air(np.roll(WARMTH, -8, axis=0)), "warmest day after day at about 06:00"),
+        (lambda: wfde5(Qair=(0.02, "1")), "relative humidity of 40"),
         (lambda: with_sun(np.minimum(SUN, 600)), "stays at 600 W m-2"),
     ],
 )

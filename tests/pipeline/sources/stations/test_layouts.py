@@ -181,6 +181,24 @@ def test_a_networks_file_is_the_same_in_a_workbook(tmp_path, network, as_workboo
     assert_true(read(tmp_path, IN_WORKBOOKS[network], as_workbook), "dsr", "air_temperature")
 
 
+@pytest.mark.parametrize(
+    "own_columns",
+    [
+        {"time": STARTS, "t_u": CELSIUS, "rh_u": 50},
+        {"#": 1, "Date Time, GMT+00:00": CENTRES, "Air temperature (degF)": 1.8 * CELSIUS + 32},
+        {
+            "DATE (MM/DD/YYYY)": (ENDS - pd.Timedelta("7h")).strftime("%m/%d/%Y"),
+            "MST": (ENDS - pd.Timedelta("7h")).strftime("%H:%M"),
+            "Ta [degC]": CELSIUS,
+        },
+    ],
+    ids=["PROMICE", "HOBO", "MIDC"],
+)
+def test_columns_that_a_user_has_renamed_or_added_are_read(tmp_path, own_columns):
+    found = read(tmp_path, text(own_columns | {"G": 0.1 * TRUTH.dsr, "SWin": TRUTH.dsr, "LW_down": TRUTH.dlr}))
+    assert_true(found, "dsr", "dlr", "air_temperature")
+
+
 def test_inspect_asks_for_the_order_of_ambiguous_dates(tmp_path):
     (tmp_path / "record.csv").write_text(text({"time": CENTRES.strftime("%m/%d/%y %H:%M")} | SUN))
     (command,) = tprad.inspect(tmp_path / "record.csv").table.command

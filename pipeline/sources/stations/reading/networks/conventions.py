@@ -7,11 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.sources.stations.reading import humidity, names, rows
+from pipeline.sources.stations.reading import humidity, names, roles, rows
 from pipeline.sources.stations.reading.numbers import LOW_MARKERS
 from pipeline.sources.stations.station import Station
 
 LISTED_NAMES = 4  # the most columns that a message names
+# The quantities that are also known by their usual headings, since users rename and add columns.
+_RENAMED = ("dsr", "dlr", "air_temperature", "relative_humidity", "pressure")
 
 Patterns = Mapping[str, Sequence[str]]
 """By quantity, regular expressions for a whole heading, in order of preference."""
@@ -54,6 +56,22 @@ def own_columns(
         if losers:
             notes.append(f"{path}: for {quantity}, {best[0]!r} goes before {listed(dict.fromkeys(losers))}.")
     return columns
+
+
+def with_usual_headings(patterns: Patterns, headings: Iterable[str]) -> Patterns:
+    """Return a format's patterns, followed by those of some headings that plainly name a quantity in any table."""
+    usual: dict[str, list[str]] = {}
+    for heading in headings:
+        meaning = names.meaning(heading)
+        if meaning is None or meaning.is_vague or meaning.name not in _RENAMED:
+            continue
+        if not roles.objection(meaning.name, roles.Column(heading)):
+            usual.setdefault(meaning.name, []).append(re.escape(heading))
+
+    extended = dict(patterns)
+    for quantity, expressions in usual.items():
+        extended[quantity] = (*patterns.get(quantity, ()), "|".join(expressions))
+    return extended
 
 
 def is_spare_humidity(quantity: str, chosen: Mapping[str, str]) -> bool:

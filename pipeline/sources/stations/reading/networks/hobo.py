@@ -4,7 +4,7 @@ import itertools
 import re
 from pathlib import Path
 
-from pipeline.sources.stations.reading import delimited, rows
+from pipeline.sources.stations.reading import delimited, rows, units
 from pipeline.sources.stations.reading.networks import conventions
 from pipeline.sources.stations.reading.table import Header, Table, assemble
 from pipeline.sources.stations.station import Station
@@ -48,17 +48,20 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
 
     notes: list[str] = []
     candidates = _without_other_thermometers(path, headings, notes)
-    columns = conventions.own_columns(path, candidates, _COLUMNS, station, wanted, notes)
+    renamed = [heading for heading in candidates if "," not in heading and not _serial(heading)]
+    patterns = conventions.with_usual_headings(_COLUMNS, renamed)
+    columns = conventions.own_columns(path, candidates, patterns, station, wanted, notes)
     told = conventions.with_columns(station, columns | _time_columns(headings), only=True)
     # Rows end early where they have no event, such as "Logged".
     table = assemble(path, Header(headings, []), all_rows, told, wanted, ragged=True)
 
     table.notes += notes
-    table.units = {}
+    # What ends a heading in brackets is mostly a serial number, and no unit.
+    table.units = {quantity: unit for quantity, unit in table.units.items() if units.is_known(unit)}
     for quantity, heading in table.headings.items():
-        unit = _UNIT.search(heading)
-        if unit:
-            table.units[quantity] = unit["unit"] or f"deg{unit['scale']}"
+        match = _UNIT.search(heading)
+        if match:
+            table.units[quantity] = match["unit"] or f"deg{match['scale']}"
     return table
 
 

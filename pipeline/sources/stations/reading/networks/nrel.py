@@ -135,7 +135,8 @@ def read_midc(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Tab
         frame = frame.iloc[:, 1:]
     frame = frame.tz_localize(None).rename(columns={_MIDC_PLACEHOLDER_ZONE: zone})
 
-    table = pvlib_frames.as_table(path, frame, _MIDC_COLUMNS, _units_in_headings(frame), station, wanted)
+    patterns = conventions.with_usual_headings(_MIDC_COLUMNS, headings)
+    table = pvlib_frames.as_table(path, frame, patterns, _units_in_headings(frame), station, wanted)
     table.stamp = "end"
     _apply_midc_zone(table, zone, station)
     return table
@@ -147,7 +148,8 @@ def read_midc_hours(path: Path, raw: bytes, station: Station, wanted: set[str]) 
     headings = _cells(next(lines))
     date_heading, hour_heading = headings[:2]
     notes: list[str] = []
-    columns = conventions.own_columns(path, headings, _MIDC_COLUMNS, station, wanted, notes)
+    patterns = conventions.with_usual_headings(_MIDC_COLUMNS, headings)
+    columns = conventions.own_columns(path, headings, patterns, station, wanted, notes)
     told = conventions.with_columns(station, columns | {"date": date_heading, "hour": hour_heading}, only=True)
     table = delimited.read(path, raw, replace(told, date_order=station.date_order or "mdy"), wanted)
     table.notes += notes

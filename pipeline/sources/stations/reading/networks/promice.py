@@ -63,7 +63,8 @@ def read_with(
 ) -> Table:
     """Return the table that `read_columns` gives for the network's own columns, with the network's timing."""
     notes: list[str] = []
-    columns = conventions.own_columns(path, headings, patterns, station, wanted, notes)
+    all_patterns = conventions.with_usual_headings(patterns, headings)
+    columns = conventions.own_columns(path, headings, all_patterns, station, wanted, notes)
     table = read_columns(conventions.with_columns(station, columns, only=True))
 
     shortwave = columns.get("dsr", "")

@@ -13,7 +13,7 @@ from pipeline.sources.stations.station import Station
 
 START = re.compile(r" *Year +MonthOfYear .*AirTemperature\(C\)")
 
-# "RelativeHumidity(%)" is over ice in frost, so it is not taken. The specific humidity holds in any weather.
+_OVER_ICE = "RelativeHumidity(%)"  # in frost, so it is not taken. The specific humidity holds in any weather.
 _COLUMNS = {
     "air_temperature": (r"AirTemperature\(C\)",),
     "relative_humidity": (r"RelativeHumidity_wrtWater\(%\)",),
@@ -49,7 +49,8 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
     def read_columns(told: Station) -> Table:
         return delimited.read(path, raw, conventions.with_columns(told, time_columns), wanted)
 
-    table = promice.read_with(path, headings, read_columns, station, wanted, _COLUMNS)
+    candidates = [heading for heading in headings if heading != _OVER_ICE]
+    table = promice.read_with(path, candidates, read_columns, station, wanted, _COLUMNS)
     if "minute" in time_columns:  # the logger's own rows, and not the network's hourly means
         table.stamp = None
     table.place = _place(raw, headings)

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 HOUR = pd.Timedelta(hours=1)
-PARAMETERS = {"z": 129, "t": 130, "sp": 134, "t2m": 167, "d2m": 168, "ssrd": 169, "strd": 175}
+PARAMETERS = {"z": 129, "t": 130, "sp": 134, "t2m": 167, "d2m": 168, "ssrd": 169, "strd": 175, "asn": 32, "fal": 243}
 TOTALS = ("ssrd", "strd")
 MISSING = 1e20
 

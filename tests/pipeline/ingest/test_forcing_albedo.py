@@ -8,6 +8,7 @@ import pytest
 from pipeline.core.base.errors import InputError
 from tests import granules
 from tests.cases import DAY, HEIGHT, LAT, LON, flagged, gridded, hills, hours, sunshine, wfde5
+from tests.grib_files import encoded
 
 SIGMA = 5.670374419e-8
 NEW = {"albedo_source": "input_or_forcing", "terrain_emission": "snow_capped"}
@@ -146,3 +147,30 @@ def test_the_overpass_and_the_extrapolated_day_take_it_too(case, samples):
     assert day.dsr.notnull().all()
     np.testing.assert_allclose(day.dsr, constant.dsr, atol=0.11)
     np.testing.assert_allclose(instant.dsr, case.open("overpass_terra").dsr, atol=0.11)
+
+
+def test_fal_is_read_from_grib(case):
+    times = hours(-1, 25)
+    variables = {"t2m": (270, "K"), "fal": (0.6, "(0 - 1)"), "asn": (0.88, "(0 - 1)")}
+    case.clear("forcing")
+    dataset = gridded(times, variables, dims=("valid_time", "latitude", "longitude"))
+    (case.folder / "forcing" / "era5.grib").write_bytes(encoded(dataset))
+    out = case.run(forcing={"format": "era5"}, output={"variables": ["albedo"]})
+    np.testing.assert_allclose(out.albedo, 0.6, atol=1e-6)
+
+
+def test_cf_gives_it_by_its_standard_name_to_the_grid_and_to_points(case):
+    dataset = gridded(hours(), {"air_temperature": (270, "K"), "alb": (0.2 + 0.5 * (LON - 90) * np.ones((1, 1, 1)), "1")})
+    dataset["alb"] = dataset.alb.clip(0.1).assign_attrs(standard_name="surface_albedo", units="1")
+    case.forcing(dataset)
+    (case.folder / "sites.csv").write_text("name,lat,lon\nhut,30.1,90.12\n")
+    output = {"products": ["hourly", "points"], "variables": ["albedo"]}
+    out = case.run(forcing={"format": "cf"}, inputs={"points": {"path": "sites.csv"}}, output=output)
+    assert abs(out.albedo - (0.2 + 0.5 * (out.lon - 90))).max() < 6e-4
+    np.testing.assert_allclose(case.open("points").albedo, 0.26, atol=6e-4)
+
+
+def test_an_old_output_s_hours_do_not_gain_the_albedo_of_its_overpasses(case):
+    granules.mod06(case)
+    out = case.run(physics=FIRST, output={"products": ["hourly", "overpass"], "variables": ["dsr", "albedo"]})
+    assert "albedo" not in out and "albedo" in case.open("overpass_terra")

@@ -26,6 +26,7 @@ WEATHER = (
     *OPTIONAL_WEATHER,
     "longwave_index",  # the forcing's own longwave over the clear-sky longwave
     "forcing_cell_albedo",  # the albedo under which the cloudless sky of the indices was computed, or NaN
+    "cloud_weight",  # see `Clouds.weight`
 )
 
 
@@ -118,6 +119,6 @@ class Physics(NamedTuple):
         """Say whether a field of WEATHER plays a part."""
         if field == "longwave_index":
             return self.forcing_longwave
-        if field in OPTIONAL_WEATHER:
+        if field in (*OPTIONAL_WEATHER, "cloud_weight"):
             return field in CLOUDY[self.scheme.cloudy.model].reads
         return True

@@ -23,7 +23,7 @@ STORED_FIELD_LABELS = tuple(_STORED_LABELS.get(field, field) for field in WEATHE
 
 # The fields that the first release lacked, each with the roles that call for it. A store ends with the last field that
 # its product needs, so a new field leaves the stores of all other products as they are.
-ROLE_OF_LATER_FIELD = {"forcing_cell_albedo": {"albedo", "mapped_albedo"}}
+ROLE_OF_LATER_FIELD = {"forcing_cell_albedo": {"albedo", "mapped_albedo"}, "cloud_weight": {"sky_longwave"}}
 
 
 def stored_fields(roles: set[str]) -> tuple[str, ...]:

@@ -1,6 +1,7 @@
 """Reads a flux of another gridded product for `tprad compare`, and finds the interval that each value stands for."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Grid
 from pipeline.core.base.intervals import Cube
 from pipeline.core.base.period import DAY, HOUR, Span
+from pipeline.core.base.spelling import unknown_name
+from pipeline.core.definitions import checks
 from pipeline.core.definitions.formats import FORMATS
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing
@@ -21,14 +24,19 @@ from pipeline.sources.gridded.raw import RawQuantity
 _REMEDY = "Give the source's hourly files, or daily means in W m-2 with time bounds as --format cf."
 # A field's interval is its start from the stamp, and its length [minutes]. Instants have this one.
 _INSTANT = (0, 0)
+_CHECKS = (checks.FORCING_IDENTITY,)  # those that can refuse another product's files
 
 
 class OtherProduct(NamedTuple):
-    """Files in one of the forcing formats, whose stamps are `utc_offset` hours ahead of UTC."""
+    """Files in one of the forcing formats, whose stamps are `utc_offset` hours ahead of UTC.
+
+    `accept` names the checks that are overruled, as `inputs.accept` does for a run.
+    """
 
     paths: list[Path]
     format: str
     utc_offset: float
+    accept: Sequence[str] = ()
 
     def read(self, quantity: str, grid: Grid, span: Span) -> tuple[Cube, list[str]]:
         """Return a quantity around a grid and a span of time, in UTC, with notes on how it was read.
@@ -38,10 +46,7 @@ class OtherProduct(NamedTuple):
         # The files are read by their own clock, so that a daily or monthly value stays with its own date.
         ahead = round(HOUR * self.utc_offset)
         local_span = Span(span.start + ahead, span.stop + ahead)
-        patterns = [str(path) for path in self.paths]
-        forcing = Forcing.model_construct(format=self.format, path=patterns)
-        config = Config.for_place(grid.bounds, grid.arcsec, "", forcing)
-        source = RawQuantity(config, quantity, local_span)
+        source = self._find(quantity, grid, local_span)
         cube = source.cube()
 
         first_field = source.fields[0]
@@ -59,6 +64,24 @@ class OtherProduct(NamedTuple):
         if wrong_zone := time_doubts.wrong_zone(first_field, ahead, "--utc-offset"):
             notes.append(wrong_zone)
         return alignment.shifted(cube, shift - ahead), notes
+
+    def _find(self, quantity: str, grid: Grid, span: Span) -> RawQuantity:
+        """Find a quantity in the files. A refusal says how this command overrules it, and not how a run would."""
+        for name in self.accept:
+            if name not in _CHECKS:
+                raise InputError(unknown_name("check", name, _CHECKS))
+        patterns = [str(path) for path in self.paths]
+        forcing = Forcing.model_construct(format=self.format, path=patterns)
+        config = Config.for_place(grid.bounds, grid.arcsec, "", forcing)
+        inputs = config.inputs.model_copy(update={"accept": list(self.accept)})
+        try:
+            return RawQuantity(config.model_copy(update={"inputs": inputs}), quantity, span)
+        except InputError as error:
+            for name in _CHECKS:
+                problem, in_a_run, _ = str(error).partition(checks.how_to_overrule(name))
+                if in_a_run:
+                    raise InputError(f"{problem}If that is as it should be, add --accept {name}.") from None
+            raise
 
     @property
     def _flux_timing(self) -> str | None:

@@ -200,3 +200,16 @@ def mountain(air: Air, coefficients: CoefficientValues) -> FloatOrArray:
     excess_bars = 0.001 * (pressure - MOUNTAIN_PRESSURE)
     factor = a + b * excess_bars
     return factor * dilley_obrien_form(air.temperature, air.vapour, DILLEY_OBRIEN)
+
+
+@formula
+def highland(air: Air, coefficients: CoefficientValues) -> FloatOrArray:
+    """(a + b (p - 650) / 1000) times Dilley and O'Brien's flux, at any pressure p
+
+    This is the form of `mountain`, carried on down to sea level. a is the factor at 650 hPa, and b is its rise for
+    1000 hPa.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    excess_bars = 0.001 * (air.pressure - MOUNTAIN_PRESSURE)
+    return (a + b * excess_bars) * dilley_obrien_form(air.temperature, air.vapour, DILLEY_OBRIEN)

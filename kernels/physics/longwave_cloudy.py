@@ -15,7 +15,7 @@ skip c, the cloud fraction, and e, the vapour pressure of the clear-sky models. 
 from typing import NamedTuple
 
 from kernels.numerics.arrays import Broadcast, CoefficientValues, FloatOrArray
-from kernels.numerics.fastmath import at_most, exp, power
+from kernels.numerics.fastmath import NAN, at_most, exp, power
 from kernels.numerics.jit import formula
 
 MEAN_HOURS = 3  # the hours over which `Clouds.mean` is taken
@@ -33,6 +33,7 @@ class Clouds(NamedTuple):
     humidity: Broadcast  # the relative humidity, 0 to 1
     warmth: Broadcast  # K by which the air is warmer than its mean over the day around
     base: Broadcast  # the height of the clouds' base [km above the ground]
+    weight: Broadcast = NAN  # how far the clouds raise the emission from clear to overcast, 0 to 1; see `cloud_weight`
 
 
 @formula
@@ -202,3 +203,26 @@ def mountain_cloudy(
     weight = 1.0 / (1.0 + exp(-by_day - by_night))
     overcast = j * black
     return clear + weight * (overcast - clear)
+
+
+@formula
+def highland_cloudy(
+    clear: FloatOrArray,
+    black: FloatOrArray,
+    clouds: Clouds,
+    coefficients: CoefficientValues,
+) -> FloatOrArray:
+    """L0 (1 - N) + N d B, where the odds of N are those of the cloud weight times a (1 - u) + b u
+
+    This is tprad's own model, whose `Clouds.weight` comes from a network. The odds of N are N / (1 - N), and u is
+    as in `mountain_cloudy`. a and b are 1 unless a local fit finds more or less cloud by day and at night. d is the
+    emissivity of an overcast sky.
+    """
+    a = coefficients[0]
+    b = coefficients[1]
+    d = coefficients[2]
+    hours = clouds.hours_since_sun
+    odds_factor = a + (b - a) * hours / (hours + HALF_NIGHT_HOURS)
+    raised = odds_factor * clouds.weight
+    weight = raised / (raised + 1.0 - clouds.weight)
+    return clear + weight * (d * black - clear)

@@ -8,7 +8,7 @@ Stations and the grid then both have it. The sets of coefficients are named for 
     long2021   Long et al. (2021)
     liu2020    the fits of Liu et al. (2020) to summer days
     zhu2017    Zhu et al. (2017)
-    tprad      this project's fit to seven stations between 2540 and 6464 m
+    tprad      this project's fits to stations, which docs/longwave.md describes
 """
 
 from collections.abc import Callable
@@ -25,6 +25,7 @@ from kernels.physics.longwave_clear import (
     brunt,
     brutsaert,
     dilley_obrien,
+    highland,
     idso,
     idso_jackson,
     iziomon,
@@ -38,6 +39,7 @@ from kernels.physics.longwave_cloudy import (
     Clouds,
     cloud_base,
     crawford_duchon,
+    highland_cloudy,
     jacobs,
     konzelmann_cloudy,
     lhomme,
@@ -56,7 +58,7 @@ class LongwaveModel(NamedTuple):
     form: Callable[..., Broadcast]
     sets: dict[str, tuple[float, ...]]  # the coefficients by the set's name; the first set is the default
     threshold: float = CLEAR_BELOW  # for a cloudy model: the cloud fraction under which the clear one holds
-    reads: tuple[str, ...] = ()  # those of the grid's `tile.OPTIONAL_WEATHER` fields that it needs
+    reads: tuple[str, ...] = ()  # those of the grid's optional `tile.WEATHER` fields that it needs
 
 
 # Compiled loops know a model by its place in its table.
@@ -141,6 +143,7 @@ CLEAR = {
         },
     ),
     "mountain": LongwaveModel(mountain, {"tprad": (0.9812, 0.2332)}),
+    "highland": LongwaveModel(highland, {"tprad": (0.95, 0.2)}),
 }
 
 CLOUDY = {
@@ -183,6 +186,12 @@ CLOUDY = {
         threshold=ALWAYS_CLOUDY,
         reads=("cloud_mean", "hours_since_sun", "warmth"),
     ),
+    "highland": LongwaveModel(
+        highland_cloudy,
+        {"tprad": (1.0, 1.0, 0.98)},
+        threshold=ALWAYS_CLOUDY,
+        reads=("hours_since_sun", "cloud_weight"),
+    ),
 }
 
 
@@ -223,6 +232,11 @@ class Scheme(NamedTuple):
         model = CLOUDY[self.cloudy.model]
         cloudy = model.form(clear, black, clouds, self.cloudy.coefficients)
         return where(clouds.fraction < model.threshold, clear, cloudy)
+
+    @property
+    def takes_cloud_weight(self) -> bool:
+        """Whether the cloudy model reads `Clouds.weight`."""
+        return "cloud_weight" in CLOUDY[self.cloudy.model].reads
 
     def numbered(self) -> NumberedScheme:
         """Return the scheme in numbers and float32 arrays, for compiled code."""

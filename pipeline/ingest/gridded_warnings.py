@@ -14,7 +14,7 @@ from pipeline.engine.layout import ProductLayout
 from pipeline.ingest import findings, sun_check
 from pipeline.ingest.weather.empty_cells import Reach
 from pipeline.ingest.weather.hourly import ForcingCells
-from pipeline.sources.gridded.catalogue import Catalogue
+from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES, Catalogue
 from pipeline.sources.gridded.header import Field
 
 Notes = Sequence[Mapping[str, Any]]
@@ -30,7 +30,7 @@ _NEW_VERSION = "If stored days rest on such values, make a new version with `tpr
 
 def stalled_feed(context: RunContext, forcing: Catalogue) -> list[str]:
     """Return a warning if the files of the quantity that ends first, and so holds the period back, stopped coming."""
-    required = [record for role, record in forcing.series.items() if role != "direct"]
+    required = [record for role, record in forcing.series.items() if role not in OPTIONAL_ROLES]
     shortest = min(required, key=lambda record: record.reach.stop)
     newest_field = max(shortest.fields, key=lambda field: field.stamps[-1])
     end = shortest.last + shortest.length

@@ -30,7 +30,7 @@ LEAST_ROWS = 30  # the fewest rows that a fit takes
 FULL_WEIGHT_ROWS = 300  # stations count alike, except that one with fewer rows counts for less
 MAX_ROWS = 40_000  # the most rows of one station in one fit
 
-# The clear sky of `mountain` has two coefficients: a level a, and a change with height b (the "height term").
+# The clear skies of `mountain` and `highland` have a level a, and a change with height b (the "height term").
 LEAST_PRESSURE_SPAN = 100.0  # hPa, about 1,300 m; b is fitted only if the stations differ by this much
 LOWEST_HEIGHT_TERM = 0.0  # the b at which thin air has no effect
 HIGHEST_HEIGHT_TERM = 0.7  # three times the default b
@@ -73,26 +73,29 @@ def fit(rows: pd.DataFrame, start: Scheme) -> tuple[Scheme, list[str]]:
 
     The clear model is fitted first, on the clear rows, and is held while the cloudy one is fitted.
     """
-    clear, clear_notes = _fit_clear(rows[rows["clear"]], start.clear)
+    clear, clear_notes = _fit_clear(rows[rows["clear"]], start)
     cloudy, cloudy_notes = _fit_cloudy(rows, clear, start.cloudy)
     return Scheme(clear, cloudy), clear_notes + cloudy_notes
 
 
-def _fit_clear(rows: pd.DataFrame, start: Choice) -> tuple[Choice, list[str]]:
-    """Return a fitted clear-sky model, and notes on how it was constrained."""
-    form = CLEAR[start.model].form
+def _fit_clear(rows: pd.DataFrame, start: Scheme) -> tuple[Choice, list[str]]:
+    """Return the fitted clear-sky model of a pairing, and notes on how it was constrained."""
+    form = CLEAR[start.clear.model].form
 
     def open_sky(coefficients: np.ndarray, inputs: ModelInputs) -> np.ndarray:
-        return form(inputs.air, coefficients)
+        clear_flux = form(inputs.air, coefficients)
+        if start.takes_cloud_weight:  # that weight allows for the thin clouds of rows that count as clear
+            return start.all_sky(clear_flux, inputs.black_body, inputs.clouds)
+        return clear_flux
 
-    problem = _Problem("clear", start, open_sky, longwave_limits.clear_fault)
-    if start.model == "mountain":
+    problem = _Problem("clear", start.clear, open_sky, longwave_limits.clear_fault)
+    if start.clear.model in ("mountain", "highland"):
         return _fit_mountain_clear(problem, rows)
     return _solve(problem, rows, ALL_COEFFICIENTS)
 
 
 def _fit_mountain_clear(problem: _Problem, rows: pd.DataFrame) -> tuple[Choice, list[str]]:
-    """Fit the clear sky of `mountain`. Its change with height is fitted only if the stations' heights settle it."""
+    """Fit the clear sky of `mountain` or `highland`, and its change with height if the stations' heights settle it."""
     span = _pressure_span(rows)
     if span < LEAST_PRESSURE_SPAN:
         reason = (

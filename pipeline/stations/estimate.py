@@ -7,10 +7,12 @@ second is a copy of the record without its faulty values.
 import numpy as np
 import pandas as pd
 
+from kernels.numerics.arrays import BoolArray
 from kernels.numerics.fastmath import missing_with
 from kernels.physics.longwave_models import Scheme
 from pipeline.core.base.errors import InputError
 from pipeline.sources.stations import quality
+from pipeline.stations import cloud_signs
 from pipeline.stations.marks import quality_column
 from pipeline.stations.observations import Observations
 
@@ -43,14 +45,21 @@ def estimate(observations: Observations, scheme: Scheme, reference: str) -> pd.D
             "18 hours."
         )
 
+    cloud_fraction = observations.clouds.fraction
+    if scheme.takes_cloud_weight:
+        cloud_fraction = observations.cloud_at_any_sun.fraction
+    has_only_low_sun = cloud_signs.has_only_low_sun(record, observations.is_lit, observations.sky) & np.isfinite(dlr)
+    if needs_clouds and has_only_low_sun.any():
+        observations.notes.append(_low_sun_note(observations.name, int(has_only_low_sun.sum()), scheme))
+
     columns = {
         "time": observations.times,
         "dlr": dlr,
         "dlr_clear": scheme.clear_sky(observations.air),
-        "cloud_fraction": observations.clouds.fraction,
+        "cloud_fraction": cloud_fraction,
         "dsr_clear": observations.sky["clear"].to_numpy(),
         "dsr_reference": observations.sky[reference].to_numpy(),
-        "quality": _quality_of_estimate(observations, dlr),
+        "quality": _quality_of_estimate(observations, dlr, has_only_low_sun),
     }
     return pd.DataFrame(columns | observations.intervals)
 
@@ -70,7 +79,15 @@ def cleaned(observations: Observations) -> pd.DataFrame:
     return data.assign(quality=quality_column(marks, len(data)), **observations.intervals)
 
 
-def _quality_of_estimate(observations: Observations, dlr: np.ndarray) -> pd.Categorical:
+def _low_sun_note(name: str, row_count: int, scheme: Scheme) -> str:
+    """Return a note on the rows whose cloud fraction rests on a low sun alone."""
+    opening = f"{name}: {row_count:,} rows are marked low_sun, since only a sun under 10 degrees shows their clouds."
+    if scheme.takes_cloud_weight:
+        return f"{opening} Their longwave is less certain."
+    return f"{opening} This model may take an overcast sky for clear there; --model highland allows for a low sun."
+
+
+def _quality_of_estimate(observations: Observations, dlr: np.ndarray, has_only_low_sun: BoolArray) -> pd.Categorical:
     """Return the faults of each row's inputs, and what was assumed or is doubtful in its longwave `dlr`."""
     marks = {}
     for (test, quantity), is_faulty in observations.faults.items():
@@ -78,6 +95,7 @@ def _quality_of_estimate(observations: Observations, dlr: np.ndarray) -> pd.Cate
             marks[f"{quantity}_{test}"] = is_faulty
     marks["default_pressure"] = np.isnan(observations.record.column("pressure"))
     marks["cloud_interpolated"] = observations.clouds.hours_since_sun > 0
+    marks["low_sun"] = has_only_low_sun
     marks["above_black_body"] = dlr > observations.black_body
     marks["missing"] = np.isnan(dlr)
     return quality_column(marks, len(dlr))

@@ -49,11 +49,12 @@ def usable_rows(records: list[Observations], start: Scheme) -> pd.DataFrame:
     measured : the longwave at the sensor [W m-2]
     start, long2021 : the estimates [W m-2] of the pairing `start`, and of that of Long et al. (2021)
     """
-    tables = [_usable_rows_of_station(observations, start) for observations in records]
+    tables = [rows_of_station(observations, start) for observations in records]
     return pd.concat(tables, ignore_index=True)
 
 
-def _usable_rows_of_station(observations: Observations, start: Scheme) -> pd.DataFrame:
+def rows_of_station(observations: Observations, start: Scheme) -> pd.DataFrame:
+    """Return the part of `usable_rows` that one station gives, indexed by the numbers of its rows."""
     model_inputs = observations.air._asdict() | observations.clouds._asdict()
     rows = pd.DataFrame(model_inputs).assign(
         station=observations.name,

@@ -4,11 +4,12 @@ import functools
 from collections.abc import Collection, Container, Sequence
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from kernels.numerics.arrays import BoolArray, Float64Array
 from kernels.numerics.fastmath import missing_with
-from kernels.physics import longwave
+from kernels.physics import cloud_weight, longwave
 from kernels.physics.longwave_cloudy import MEAN_HOURS
 from kernels.physics.longwave_models import Air, Clouds, Scheme
 from pipeline.core.base.errors import InputError
@@ -17,7 +18,7 @@ from pipeline.core.base.spelling import unknown_name
 from pipeline.sources.stations import clock, likeness, quality
 from pipeline.sources.stations.reading import intervals, record
 from pipeline.sources.stations.station import Station
-from pipeline.stations import sky
+from pipeline.stations import cloud_signs, sky
 from pipeline.stations.running import running_mean
 
 AIR = ("air_temperature", "relative_humidity")
@@ -122,11 +123,7 @@ class Observations:
 
         A record without shortwave gives its own column of cloud fraction instead.
         """
-        if "dsr" in self.record.data:
-            fraction, hours_since_sun = sky.cloud_fraction(self.record, self.sky, is_lit, self._reference)
-        else:
-            fraction = self.record.column("cloud_fraction")
-            hours_since_sun = np.zeros(len(is_lit))
+        fraction, hours_since_sun = self._cloud_fraction(self.sky, is_lit)
         mean = running_mean(fraction, self.record.centres, SECONDS_PER_HOUR * MEAN_HOURS)
         return Clouds(
             fraction=fraction,
@@ -135,7 +132,23 @@ class Observations:
             humidity=self.record.column("relative_humidity"),
             warmth=sky.warmth(self.record),
             base=self.record.column("cloud_base") / METRES_PER_KM,
+            weight=cloud_weight.from_signs(self.signs),
         )
+
+    @functools.cached_property
+    def cloud_at_any_sun(self) -> sky.CloudFraction:
+        """The cloud fraction behind the cloud weight. It differs from that of `clouds` only under a low sun."""
+        return self._cloud_fraction(cloud_signs.sky_for_low_sun(self.record, self.sky), self.is_lit)
+
+    @functools.cached_property
+    def signs(self) -> cloud_weight.Signs:
+        """The input of the network that gives the cloud weight."""
+        return cloud_signs.of_rows(self.record, self.sky, self.cloud_at_any_sun)
+
+    def _cloud_fraction(self, cloudless: pd.DataFrame, is_lit: BoolArray) -> sky.CloudFraction:
+        if "dsr" in self.record.data:
+            return sky.cloud_fraction(self.record, cloudless, is_lit, self._reference)
+        return sky.CloudFraction(self.record.column("cloud_fraction"), np.zeros(len(is_lit)))
 
     def at_sensor(self, open_sky: np.ndarray) -> np.ndarray:
         """Return what the sensor gets [W m-2] of an open sky's longwave: with the terrain's, if there is a DEM."""

@@ -41,6 +41,7 @@ def _cloudy_pass(form: Callable[..., FloatOrArray]) -> Step:
                 at_most(strip.humidity_fraction[i], 1.0),
                 strip.warmth[i],
                 strip.cloud_base[i],
+                strip.cloud_weight[i],
             )
             black_body = longwave.black_body(strip.air_temperature[i])
             strip.dlr_flat[i] = form(strip.dlr_clear[i], black_body, clouds, coefficients)

@@ -106,6 +106,7 @@ def _under_trial_clouds(
         humidity=HUMIDITIES,
         warmth=0.0,
         base=CLOUD_BASE,
+        weight=fraction,
     )
     flux = CLOUDY[cloudy.model].form(clear, black_body, clouds, cloudy.coefficients)
     # The flux of a model that ignores the clouds lacks their axis.

@@ -25,6 +25,7 @@ TABLES = {"clear": CLEAR, "cloudy": CLOUDY}
 PAIRS = {
     "mountain": ("mountain", "mountain"),
     "long2021": ("dilley_obrien", "lhomme"),
+    "highland": ("highland", "highland"),
 }
 DEFAULT = "mountain"
 # A half that is not named, tprad's own model, and no cloudy model at all.
@@ -71,7 +72,8 @@ def resolve(
     """Return the pairing of a coefficient `file`, or else of a `pair` in PAIRS, with either half replaced.
 
     `clear` and `cloudy` are names for `choice`. Without a file or a pair, a paper's model gets its other half from
-    "long2021" (Long et al. 2021), any other model gets it from "mountain", and no name at all gives the default.
+    "long2021" (Long et al. 2021), a half of "highland" from that pair, and any other model from "mountain". No name
+    at all gives the default.
 
     Raises InputError for an unknown name, or a file that `load` refuses.
     """
@@ -188,6 +190,8 @@ def _pair_to_complete(clear: str | None, cloudy: str | None) -> str:
     """
     if not (clear or cloudy):
         return DEFAULT
+    if "highland" in (clear, cloudy):
+        return "highland"
     if clear in _NOT_FROM_PAPERS and cloudy in _NOT_FROM_PAPERS:
         return "mountain"
     return "long2021"

@@ -1,7 +1,7 @@
 """Cloud fraction from the shortwave, and the other fields that the cloudy longwave models read.
 
 By day, cloud fraction is one minus the ratio of the horizontal shortwave to the clear sky of Long et al. (2021),
-eqs. A1-A4. See "Longwave" in docs/methods.md.
+eqs. A1-A4. See docs/longwave.md.
 """
 
 from collections.abc import Mapping
@@ -13,8 +13,10 @@ from kernels.numerics import resample, timeline
 from kernels.numerics.arrays import BoolArray, FloatArray
 from kernels.numerics.timeline import Clock
 from kernels.physics import clouds, longwave
+from kernels.physics.cloud_weight import HIGH_SUN_MU, low_sun_reference
 from kernels.physics.longwave_cloudy import HIGHEST_BASE, MEAN_HOURS
-from pipeline.core.base.period import HOUR
+from pipeline.core.base.period import DAY, HOUR
+from pipeline.ingest.weather import cloud_weight
 from pipeline.ingest.weather.air import ForcingAir
 from pipeline.ingest.weather.clear_sky import ClearSky
 from pipeline.ingest.weather.hourly import (
@@ -41,6 +43,7 @@ def derive_cloud(
     air: ForcingAir,
     clear_sky: ClearSky,
     cover_by_night: bool,
+    sky_roles: set[str] | None = None,
 ) -> Derived:
     """Return the fields `cloud`, `cloud_mean`, `hours_since_sun` and `warmth`, and `cloud_base` if there is one.
 
@@ -48,16 +51,28 @@ def derive_cloud(
     lacks_shortwave : the hours that have no clear-sky index
     samples : the forcing's samples by role, of which the cloud's "cover" [0-1] and "base" [m] are read
     cover_by_night : whether dark hours take the forcing's cloud cover, in place of the interpolated fraction
+    sky_roles : None unless the field `cloud_weight` is wanted, and then those of `sky.SKY_ROLES` that the
+        forcing has at any time. With that field, the cloud fraction holds under a low sun and in the polar night.
     """
     clock = shortwave.clock
     tells_of_cloud = clear_sky.is_well_lit(clock) & np.isfinite(shortwave.values)
     is_dark = timeline.touched(~tells_of_cloud, clock, frame.hours)
 
-    cloud = _cloud_from_shortwave(shortwave, tells_of_cloud, frame, clear_sky)
+    # `long` is the clear sky of Long et al. (2021), and no longwave.
+    reference = clear_sky.means(clock).by_sample.long
+    if sky_roles is not None:
+        reference = _for_low_sun(clock, frame, air, clear_sky)
+    fraction = longwave.cloud_fraction(shortwave.values, np.maximum(reference, LEAST_REFERENCE))
+    cloud = _by_day_and_night(fraction, shortwave, tells_of_cloud, frame)
+
     qualities = []
     if cover_by_night:
         cloud, cover_quality = _with_cover(cloud, is_dark & ~lacks_shortwave, samples, frame)
         qualities.append(cover_quality)
+    if sky_roles is not None:
+        of_forcing = cloud_weight.forcing_clouds(samples, frame, air)
+        cloud = np.where(np.isnan(cloud) & ~lacks_shortwave, of_forcing.fraction, cloud)
+        is_dark = is_dark | cloud_weight.is_lost(of_forcing, sky_roles)
     qualities.append(_cloud_quality(cloud, is_dark))
 
     fields = {
@@ -68,6 +83,11 @@ def derive_cloud(
     }
     if "base" in samples:
         fields["cloud_base"] = _cloud_base(samples["base"], frame)
+    if sky_roles is not None:
+        mu = timeline.by_hour(clear_sky.means(clock).by_slot.mu, clock)
+        seen_cloud = hourly_means(np.where(tells_of_cloud, fraction, np.nan), clock, frame)
+        fields["cloud_weight"] = cloud_weight.blended(fields, air, cloud_weight.Daylight(mu, seen_cloud), of_forcing)
+        qualities.append(flagged(flags.LOW_SUN, np.isfinite(seen_cloud) & _has_only_low_sun(mu)))
     for name, values in fields.items():
         fields[name] = resample.grow(values.astype(np.float32))
     return Derived(fields, combined(*qualities))
@@ -80,14 +100,25 @@ def warmth(air: ForcingAir) -> FloatArray:
     return clouds.hourly_warmth(temperature)
 
 
-def _cloud_from_shortwave(
-    shortwave: Samples, tells_of_cloud: BoolArray, frame: WeatherFrame, clear_sky: ClearSky
+def _for_low_sun(clock: Clock, frame: WeatherFrame, air: ForcingAir, clear_sky: ClearSky) -> FloatArray:
+    """Return Long's clear sky [W m-2] by sample, raised where the sun is low."""
+    sky = clear_sky.means(clock).by_sample
+    pressure = air.pressure[frame.hour_of(clock.starts)]
+    days = clock.starts[:, np.newaxis, np.newaxis] / DAY
+    return low_sun_reference(sky.long, sky.mu, pressure, days)
+
+
+def _has_only_low_sun(mu: FloatArray) -> BoolArray:
+    """Say for which hours the sun stays under 10 degrees throughout the day around."""
+    is_high = mu >= HIGH_SUN_MU
+    return timeline.running_sum(is_high.astype(np.float32), clouds.DAY_WINDOW_HOURS) == 0
+
+
+def _by_day_and_night(
+    fraction: FloatArray, shortwave: Samples, tells_of_cloud: BoolArray, frame: WeatherFrame
 ) -> FloatArray:
-    """Return the hourly cloud fraction [0-1] by day and night, with NaN where the shortwave is missing."""
+    """Return the hourly cloud fraction [0-1] from that of the well-lit samples; NaN where the shortwave is missing."""
     clock = shortwave.clock
-    # `long` is the clear sky of Long et al. (2021), and no longwave.
-    reference = np.maximum(clear_sky.means(clock).by_sample.long, LEAST_REFERENCE)
-    fraction = longwave.cloud_fraction(shortwave.values, reference)
     last_seen, next_seen = timeline.neighbours(fraction, tells_of_cloud, clock.step)
     fraction = clouds.night_cloud(last_seen, next_seen)
     is_present = np.isfinite(shortwave.with_ends())

@@ -68,14 +68,14 @@ def test_iqbal_check_values(air, expected):
     assert iqbal.model_c(mu, 1361, pressure, water, aod * 0.55**1.3, ozone, 0.2) == pytest.approx(expected, abs=0.02)
 
 
-def test_the_default_lies_between_clear_and_black_and_rises_with_cloud():
-    u, default = np.random.default_rng(0).uniform, longwave_schemes.resolve()
+def test_mountain_lies_between_clear_and_black_and_rises_with_cloud():
+    u, mountain = np.random.default_rng(0).uniform, longwave_schemes.resolve("mountain")
     temperature, humidity = u(235, 295, 5000), u(0.02, 1, 5000)
     air = Air(
         temperature, humidity * 6.11 * np.exp(17.6 * (temperature - 273) / (temperature - 30)), u(330, 1000, 5000)
     )
-    clear, black = default.clear_sky(air), 5.670374419e-8 * temperature**4
+    clear, black = mountain.clear_sky(air), 5.670374419e-8 * temperature**4
     clouds = Clouds(0, u(0, 0.9, 5000), u(0, 18, 5000), humidity, u(-15, 15, 5000), np.nan)
-    got = default.all_sky(clear, black, clouds)
+    got = mountain.all_sky(clear, black, clouds)
     assert ((clear <= got) & (got < black)).all()
-    assert (default.all_sky(clear, black, clouds._replace(mean=clouds.mean + 0.1)) >= got).all()
+    assert (mountain.all_sky(clear, black, clouds._replace(mean=clouds.mean + 0.1)) >= got).all()

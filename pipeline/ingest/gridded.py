@@ -19,7 +19,7 @@ from pipeline.core.store.template import Template
 from pipeline.engine import survey
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Stage, UnitOutput
-from pipeline.ingest import gridded_store, gridded_times, gridded_unit, gridded_warnings
+from pipeline.ingest import gridded_store, gridded_times, gridded_unit, gridded_warnings, low_sun
 from pipeline.ingest.elevation import Elevation
 from pipeline.ingest.gridded_gaps import GapsInTime, StoredGaps, first_noted_gap
 from pipeline.ingest.gridded_recent import RecentCopies
@@ -27,7 +27,7 @@ from pipeline.ingest.optics import OpticsInputs, OpticsReader
 from pipeline.ingest.orography import Orography
 from pipeline.ingest.resampling import IngestedForcing
 from pipeline.ingest.weather import empty_cells
-from pipeline.sources.gridded import albedo, read
+from pipeline.sources.gridded import albedo, read, sky
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
@@ -104,8 +104,9 @@ class Ingest(Stage):
         forcing = self.forcing.during(block)
         span = block.grown(forcing.margin)
         records = {role: self._identity(record, span) for role, record in forcing.series.items()}
-        if albedo.ROLE in records and not forcing.series[albedo.ROLE].fields:
-            del records[albedo.ROLE]  # a feed that gains or loses it leaves the blocks without it as they are
+        for role in (albedo.ROLE, *sky.SKY_ROLES):
+            if role in records and not forcing.series[role].fields:
+                del records[role]  # a feed that gains or loses it leaves the blocks without it as they are
         return fingerprint(
             block,
             self.layout.request.settings,
@@ -170,6 +171,7 @@ class Ingest(Stage):
             *gridded_times.warnings(self.layout, self.forcing),
             *self._gaps_in_time.warnings(),
             *gridded_warnings.stalled_feed(self.context, self.forcing),
+            *low_sun.warnings(self.layout, self.forcing),
             *gridded_warnings.unphysical_fit(self.layout),
             *gridded_warnings.stored_despite_warning(self.layout),
         ]
@@ -183,7 +185,7 @@ class Ingest(Stage):
             return wrong_times
         if self.context.config.period.allow_gaps:
             return []
-        return self._gaps_in_time.errors() or self._stored_gaps.errors()
+        return self._gaps_in_time.errors() or low_sun.errors(self.layout, self.forcing) or self._stored_gaps.errors()
 
     def check_first_unit(self, block: Span, tile: Window) -> None:
         """Read a unit's samples, so that wrong physical units are found before anything is started."""

@@ -14,7 +14,7 @@ from kernels.numerics.arrays import BoolArray
 from pipeline.core.base.period import DAY, HOUR, Span, day_of, label
 from pipeline.engine.layout import ProductLayout
 from pipeline.ingest.weather.hourly import ForcingCells
-from pipeline.sources.gridded import calendars, missing_times
+from pipeline.sources.gridded import calendars, missing_times, sky
 from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES, Catalogue
 from pipeline.sources.gridded.header import distinct_stamps
 from pipeline.sources.gridded.quantity_record import MAX_STEP, SOLAR, QuantityRecord
@@ -46,6 +46,7 @@ class GapsInTime:
             messages.append(f"{self._describe(roles[0])} What depends on {names} is flagged.")
         if "direct" in self.by_role:
             messages.append(f"{self._describe('direct')} The beam is modelled there.")
+        messages += [f"{self._describe(role)} {sky.WITHOUT_IT}" for role in sky.SKY_ROLES if role in self.by_role]
         if "albedo" in self.by_role:
             field = self._forcing.series["albedo"].field_near(self.by_role["albedo"][0].start)
             messages.append(
@@ -195,7 +196,8 @@ def describe_missing(
     if role == "cloud":
         return (
             f"{source} has no sunlit value near {place} to take cloud fraction from. "
-            'Set physics.night_cloud or physics.longwave to "forcing", or set period.allow_gaps = true.'
+            'Give the forcing\'s longwave with physics.longwave = "highland" or "forcing", or its cloud cover with '
+            'physics.night_cloud = "forcing", or set period.allow_gaps = true.'
         )
     return (
         f"{source} has missing values, first for {place}. Replace the file, leave that area out "

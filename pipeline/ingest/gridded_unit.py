@@ -35,6 +35,7 @@ from pipeline.sources.gridded.albedo import FROM_MAPS
 from pipeline.sources.gridded.catalogue import AIR, Catalogue
 from pipeline.sources.gridded.read import Samples
 from pipeline.sources.gridded.recent import RecentValues
+from pipeline.sources.gridded.sky import SKY_ROLES
 
 # The cells that are read around a tile. Gaps in the air are filled from one cell away, and gaps in the
 # indices that rest on the air from one more.
@@ -234,7 +235,10 @@ def _derive_sunlight(
 
     if "cloud" in inputs.forcing_roles:
         lacks_shortwave = derived.quality.missing["shortwave"]
-        cloud = derive_cloud(total, lacks_shortwave, samples, frame, air, clear_sky, inputs.cover_by_night)
+        sky_roles = None
+        if "sky_longwave" in inputs.forcing_roles:
+            sky_roles = SKY_ROLES.keys() & {*samples, *inputs.forcing.lapsed}
+        cloud = derive_cloud(total, lacks_shortwave, samples, frame, air, clear_sky, inputs.cover_by_night, sky_roles)
         derived = merged(derived, cloud)
     return _Sunlight(derived, tally, findings)
 
@@ -246,7 +250,7 @@ def _examined(role: str, samples: Mapping[str, Samples], forcing: Catalogue, ext
 
 def _check_states(samples: Mapping[str, Samples], forcing: Catalogue, extent: _Extent) -> list[Finding]:
     """Return the findings on the quantities that do not follow the sun."""
-    roles = [role for role in (*AIR, "longwave") if role in samples]
+    roles = [role for role in (*AIR, "longwave", "sky_longwave") if role in samples]
     examined = {role: _examined(role, samples, forcing, extent) for role in roles}
     findings = []
     for state in examined.values():

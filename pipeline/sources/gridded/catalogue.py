@@ -20,7 +20,7 @@ from pipeline.core.definitions.quantities import HUMIDITIES
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing, GriddedInput
-from pipeline.sources.gridded import albedo, heights, missing_times, readings, selection, source_grid
+from pipeline.sources.gridded import albedo, heights, missing_times, readings, selection, sky, source_grid
 from pipeline.sources.gridded.header import Field, one_for_each_grid
 from pipeline.sources.gridded.listing import FieldListing, list_fields
 from pipeline.sources.gridded.quantity_record import QuantityRecord
@@ -40,8 +40,9 @@ ROLES = {
     "ice": ("cloud_ice",),
     "direct": ("dsr_direct",),
     "albedo": ("albedo",),
+    **{role: (quantity,) for role, quantity in sky.SKY_ROLES.items()},
 }
-OPTIONAL_ROLES = ("direct", "albedo")  # an input may lack these at any time
+OPTIONAL_ROLES = ("direct", "albedo", *sky.SKY_ROLES)  # an input may lack these at any time
 AIR = ("temperature", "humidity", "pressure")  # the roles for which a default can stand in
 FOREVER = 1 << 40  # minutes since 1970: the end of a period that lasts as long as the files do
 
@@ -66,6 +67,7 @@ class Catalogue:
     elevation_on_disk: tuple[Field, ...] = ()  # heights on disk, which may stand in for equal archived ones
     extra_margin: int = 0  # the minutes that the chosen methods read beyond the usual margin
     left_out: tuple[str, ...] = ()  # sentences on the variables and files that are not used
+    lapsed: frozenset[str] = frozenset()  # those of `sky.SKY_ROLES` that the files hold, but not usably for the period
 
     @property
     def settings(self) -> Forcing:
@@ -144,6 +146,10 @@ def needed_roles(config: Config, variables: list[str]) -> set[str]:
             roles.add("modelled")
         elif shortwave_is_requested:
             roles.add("direct")
+    if "cloud" in roles and config.scheme.takes_cloud_weight:
+        roles.add("sky_longwave")
+        if "cover" not in roles:
+            roles.add("sky_cover")
     if shortwave_is_requested:
         roles.update(method(methods, "beam").needs)
         roles.update(method(methods, "clear_sky").needs)
@@ -193,6 +199,9 @@ def survey(
         elif source.table.mapping(albedo.ROLE).name:
             selection.refuse_misfits(ROLES[albedo.ROLE], listing, source)
             raise AbsentError(_absence_message(albedo.ROLE, config, source, listing, span))
+    of_sky = sky.find(wanted, listing, source, span, source_cells)
+    records |= missing_times.for_roles(of_sky.by_role, wanted, mask.grid.bounds)
+    warnings += of_sky.warnings
 
     defaults = [role for role in AIR if role not in records]
     if defaults:
@@ -218,6 +227,7 @@ def survey(
         elevation_on_disk=heights.first_for_each_area(heights_on_disk),
         extra_margin=HOUR * extra_margin_hours(config.methods),
         left_out=tuple(readings.left_out(listing, [*used, *elevation], source)),
+        lapsed=of_sky.lapsed,
     )
     return catalogue, warnings
 

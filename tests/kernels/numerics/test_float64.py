@@ -17,7 +17,7 @@ from tests.kernels.physics.test_shortwave import random_scene
 
 BOUND = 0.05  # W m-2, and for the hours that includes their packing
 PACKINGS = dict.fromkeys(("dsr", "dsr_direct", "dsr_level", "dsr_flat", "dsr_clear", "dlr", "dlr_clear"), Packing(0.03))
-PHYSICS = Physics(0.0065, False, "anisotropic", "mueller", longwave_schemes.resolve())
+PHYSICS = Physics(0.0065, False, "anisotropic", "mueller", longwave_schemes.resolve("mountain"))
 RANGES = {"sea_temperature": (270, 305), "sea_log_pressure": (6.88, 6.95), "humidity_fraction": (0.02, 1.1)}
 RANGES |= {"clear_sky_index": (0, 1.1), "lit_index": (0.1, 1.2), "hours_since_sun": (0, 9), "warmth": (-8, 8)}
 
@@ -65,6 +65,7 @@ def test_the_grid_gives_each_cloudy_model_all_that_it_reads(model):
     f = dict(zip(WEATHER, np.float64(weather.values), strict=True))
     humidity = np.minimum(f["humidity_fraction"], 1)
     clouds = Clouds(f["cloud"], f["cloud_mean"], f["hours_since_sun"], humidity, f["warmth"], f["cloud_base"])
+    clouds = clouds._replace(weight=f["cloud_weight"])
     expected = chosen.all_sky(clear, 5.670374419e-8 * temperature**4, clouds)
     np.testing.assert_allclose(flat, expected, atol=BOUND, rtol=0)
 

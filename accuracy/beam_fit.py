@@ -62,6 +62,15 @@ def rows_of(site: Site) -> pd.DataFrame:
     return pd.DataFrame(columns, dtype=float).dropna()
 
 
+def _keeping_the_clear_beam(index_weight: float, index_mu_weight: float) -> SunTerms:
+    """Return the terms with which a lone sample of index 1 has the cloudless beam, under any sun.
+
+    Left free, they would take a few per cent from a cloudless noon, since some hours of that index have broken cloud.
+    """
+    logit_of_clear = -np.log(logistic_beam.HIGHEST_GAIN - 1)
+    return SunTerms(logit_of_clear - index_weight, index_weight, -index_mu_weight, index_mu_weight)
+
+
 def fitted(rows_by_site: Sequence[pd.DataFrame]) -> Fit:
     """Return the coefficients for some results of `rows_of`. The search starts from zeros."""
     rows = {name: column.to_numpy() for name, column in pd.concat(rows_by_site).items()}
@@ -70,11 +79,11 @@ def fitted(rows_by_site: Sequence[pd.DataFrame]) -> Fit:
     own_count = len(SunTerms._fields)
 
     def logit_alone(coefficients: np.ndarray) -> np.ndarray:
-        return logistic_beam.logit_of_sample(index, rows["mu"], SunTerms(*coefficients[:own_count]))
+        return logistic_beam.logit_of_sample(index, rows["mu"], _keeping_the_clear_beam(*coefficients))
 
     def logit_among_neighbours(coefficients: np.ndarray) -> np.ndarray:
-        terms = NeighbourTerms(*coefficients[own_count:])
-        return logit_alone(coefficients) + logistic_beam.logit_of_neighbours(index, around, terms)
+        own = logistic_beam.logit_of_sample(index, rows["mu"], SunTerms(*coefficients[:own_count]))
+        return own + logistic_beam.logit_of_neighbours(index, around, NeighbourTerms(*coefficients[own_count:]))
 
     def best(logit_of: Callable[[np.ndarray], np.ndarray], count: int) -> list[float]:
         def errors(coefficients: np.ndarray) -> np.ndarray:
@@ -83,9 +92,9 @@ def fitted(rows_by_site: Sequence[pd.DataFrame]) -> Fit:
 
         return least_squares(errors, np.zeros(count)).x.round(DECIMALS).tolist()
 
-    alone = best(logit_alone, own_count)
+    alone = _keeping_the_clear_beam(*best(logit_alone, count=2))
     together = best(logit_among_neighbours, own_count + len(NeighbourTerms._fields))
-    return Fit(SunTerms(*alone), SunTerms(*together[:own_count]), NeighbourTerms(*together[own_count:]))
+    return Fit(SunTerms(*np.round(alone, DECIMALS).tolist()), SunTerms(*together[:own_count]), NeighbourTerms(*together[own_count:]))
 
 
 def tables(data: Path, scratch: Path) -> list[Table]:

@@ -45,7 +45,7 @@ def run(
 
     lat, lon = site.lat, site.lon
     case = Case(tempfile.mkdtemp(dir=scratch))
-    case.forcing(gridded(samples.index, arrays, lat + FORCING_OFFSETS, lon + FORCING_OFFSETS))
+    case.forcing(gridded(samples.index.to_numpy(), arrays, lat + FORCING_OFFSETS, lon + FORCING_OFFSETS))
     dem_bounds = (lon - DEM_REACH, lat - DEM_REACH, lon + DEM_REACH, lat + DEM_REACH)
     case.dem(lambda y, x: np.full(np.broadcast(y, x).shape, site.height), dem_bounds)
     product = case.run(

@@ -12,19 +12,20 @@ CLOUDS = {  # a, d2, d3, k1, k2, k3, e1, e2, e3
 }
 
 
-def shortwave(mu, p, w, ozone_du, aod, black, white=None, path=0.0, radius=10.0, ice=False, yang=False):
-    """Beam and global transmittance."""
+def shortwave(mu, p, w, ozone_du, aod, black, white=None, path=0.0, radius=10.0, ice=False, yang=False, dry_air=False):
+    """Beam and global transmittance, by the clear sky `li2023` or else `dry_air`."""
     m = 1 / (mu + 0.15 * (np.degrees(np.arcsin(mu)) + 3.885) ** -1.253)
     mc, u = m * p / 1013, np.minimum(m * aod * 0.55**1.3, 15)
     t_r = np.exp(-0.008735 * mc * (0.547 + 0.014 * mc - 0.00038 * mc**2 + 4.6e-6 * mc**3) ** -4.08)
     t_a = np.exp(-u * (0.6777 + 0.1464 * u - 0.00626 * u**2) ** -1.3)
     gas = np.exp(-0.0117 * mc**0.3139 - 0.0365 * (m * ozone_du / 1000) ** 0.7136)
-    gas = gas * np.minimum(1, 0.909 - 0.036 * np.log(m * w))
+    vapour = 0.88 - 0.036 * np.log(m * (w + 0.06)) if dry_air and not yang else 0.909 - 0.036 * np.log(m * w)
+    gas = gas * np.minimum(1, vapour)
     if yang:
         beam = np.maximum(0, gas * t_r * t_a - 0.013)
         return beam, beam + 0.5 * (gas * (1 - t_r * t_a) + 0.013)
     a, d2, d3, k1, k2, k3, e1, e2, e3 = (np.where(ice, i, w) for w, i in zip(*CLOUDS.values(), strict=True))
-    x = path / radius
+    x = path / radius * (0.84 if dry_air else 1)
     t_cld, t_ms = np.exp(-a * x / mu), np.exp(-x / (1 + d2 * x + d3 * np.cbrt(x)))
     down = (1 - t_cld) * (1 + k3 * x / mu * (k1 + k2 * mu)) / (1 + k3 * x / mu)
     forward = 0.364 + 0.632 * mu - 0.245 * mu**2

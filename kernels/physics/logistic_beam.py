@@ -7,7 +7,7 @@ With k the clear-sky index, the beam's share of the cloudless beam is
 but the diffuse fraction is at least 0.8 of the cloudless sky's. So the beam follows the cloudless one into thin air.
 
 z tells an hour of broken cloud, which has much beam, from one of thin, even cloud with the same k, by the hours
-around it. A sample without neighbours has a shorter z of its own.
+around it. A sample without neighbours has a shorter z of its own, which gives the cloudless beam at k = 1.
 
 The index is that of the clear sky `dry_air`. `python -m accuracy FOLDER beam_fit` fits the coefficients again.
 """
@@ -53,7 +53,7 @@ class Surroundings(NamedTuple):
     flicker: FloatArray  # the root of the index's mean jump to the hours on either side; NaN without any
 
 
-ALONE = SunTerms(-7.78, 9.42, 3.29, -4.03)
+ALONE = SunTerms(-6.18, 7.38, 0.56, -0.56)
 AMONG_NEIGHBOURS = SunTerms(-9.52, 10.4, 2.73, -3.35)
 NEIGHBOURS = NeighbourTerms(0.89, 7.09, -8.18)
 

@@ -14,6 +14,7 @@ import xarray as xr
 
 from flows import api
 from pipeline.core.base.errors import InputError
+from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.load import load_config
 from pipeline.delivery.reader import ProductReader
 from tests.cases import DAY, Case, same_values
@@ -90,13 +91,15 @@ def test_released_stores_open_whole_verify_and_need_no_work(released):
     assert released.product_files() == before
 
 
-def test_released_stores_extend_to_what_a_fresh_run_gives(released):
+def test_released_stores_extend_to_what_a_fresh_run_gives(released, monkeypatch):
     last_day = released.extend()
     released.run(product="terrain", period={"end": last_day})
     assert "terrain" not in released.computed
     assert api.verify(released.set()).complete
     extended = released.stores()
 
+    for topic in TOPICS.values():
+        monkeypatch.setattr(topic, "default", topic.first_release)
     released.run(product="terrain", output={"path": "fresh"})
     for name, fresh in released.stores().items():
         assert_within_the_upgrade_margin(extended[name], fresh)

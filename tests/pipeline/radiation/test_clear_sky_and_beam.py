@@ -9,6 +9,7 @@ import xarray as xr
 
 from kernels.numerics import timeline
 from kernels.physics import logistic_beam
+from pipeline.core.definitions import longwave_schemes
 from tests.cases import DAY, LAT, LON, hills, hours, same_values, sunshine, wfde5
 
 NEW = {"clear_sky": "dry_air", "beam": "logistic"}
@@ -96,6 +97,13 @@ def test_blocks_and_tiles_do_not_show_in_the_beam(case, monkeypatch):
     case.set(compute={"block_days": 1})
     xr.testing.assert_equal(run(case, "pieces"), whole)
     assert case.computed["ingest"] == 6
+
+
+def test_a_coefficient_file_gives_the_same_longwave_under_either_clear_sky(case):
+    case.forcing(wfde5(SWdown=(flickering(hours()), "W m-2")))
+    (case.folder / "fit.toml").write_text(longwave_schemes.as_toml(longwave_schemes.resolve("long2021"), {}))
+    old, new = (run(case, sky, clear_sky=sky, longwave_coefficients="fit.toml") for sky in ("li2023", "dry_air"))
+    same_values(old.dlr, new.dlr)
 
 
 def test_the_neighbours_lie_within_the_usual_margin():

@@ -17,7 +17,7 @@ WATER = plain.water(0.002, 616, 270)
 
 def expected(got, **sky):
     mu, azimuth, above = plain.sun(got.observation_time.values, got.lat.values[:, None], got.lon.values)
-    beam, total = plain.shortwave(mu, 616, WATER, 280, 0.1, **{"black": 0.2} | sky)
+    beam, total = plain.shortwave(mu, 616, WATER, 280, 0.1, **{"black": 0.2, "dry_air": True} | sky)
     return above * beam, above * mu * total, mu, azimuth
 
 
@@ -32,6 +32,13 @@ def test_a_uniform_cloud_over_level_ground(case, phase, path, radius):
     assert (flagged(got, "phase_undetermined") == (phase == 4)).all()
     assert not (flagged(got, "missing") | flagged(got, "out_of_range") | flagged(got, "default_aerosol")).any()
     assert (abs(got.observation_time - np.datetime64(f"{DAY}T04:30:03")) <= np.timedelta64(3, "s")).all()
+
+
+def test_the_first_clear_sky_keeps_its_clouds(case):
+    mod06(case, 2, 100, 10)
+    got = overpass(case, "dsr_clear", physics=CONSTANTS | {"clear_sky": "li2023"})
+    np.testing.assert_allclose(got.dsr, expected(got, path=100, dry_air=False)[1], rtol=1e-3)
+    np.testing.assert_allclose(got.dsr_clear, expected(got, dry_air=False)[1], rtol=1e-3)
 
 
 def test_yangs_clear_sky_and_blue_sky_albedo(case):
@@ -168,7 +175,8 @@ def test_without_weather_it_runs_on_flagged_defaults(case):
     assert flagged(alone, "default_humidity").all()
     mu, _, above = plain.sun(alone.observation_time.values, alone.lat.values[:, None], alone.lon.values)
     aod = (0.025 + 0.1 * 0.7485) * np.exp(-2.8) / 0.55**1.3
-    total = plain.shortwave(mu, 616.4, 49.3 * 0.5 * 4.71 / 269.6, 278, aod, 0.2, path=100)[1]  # the documented defaults
+    defaults = (616.4, 49.3 * 0.5 * 4.71 / 269.6, 278, aod, 0.2)  # as they are documented
+    total = plain.shortwave(mu, *defaults, path=100, dry_air=True)[1]
     np.testing.assert_allclose(alone.dsr, above * mu * total, rtol=2e-3)
 
 

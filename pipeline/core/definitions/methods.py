@@ -94,14 +94,14 @@ TOPICS = {
         "physics.clear_sky",
         _plain(CLEAR_SKIES),
         first_release="li2023",
-        default="li2023",
+        default="dry_air",
         shapes=FLUXES,
     ),
     "beam": Topic(
         "physics.beam",
         _plain(BEAM_SPLITS),
         first_release="mueller",
-        default="mueller",
+        default="logistic",
         shapes=(Family.HOURS, Family.EXTRAPOLATED),
     ),
     "sky": Topic(

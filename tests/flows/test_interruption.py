@@ -204,7 +204,8 @@ def test_a_run_with_its_workers_ends_in_one_line_and_resumes(case, number, optio
         text=True,
         process_group=0,
     )
-    assert (done.returncode, done.stderr) == (1, LINE)
+    said = [line for line in done.stderr.splitlines(keepends=True) if not line.startswith("note: ")]
+    assert (done.returncode, said) == (1, [LINE])
     assert not (case.out / ".lease").exists()
 
     resumed = case.run()

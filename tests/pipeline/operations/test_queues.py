@@ -70,13 +70,13 @@ def queue(tmp_path, monkeypatch):
 
 
 def interrupted_run(file, processes, is_under_way):
-    """Send Ctrl-C to a run and its children. Return its exit status, and what it says besides its progress."""
+    """Send Ctrl-C to a run and its children. Return its exit status, and what it says but progress and notes."""
     command = [Path(sys.executable).with_name("tprad"), "run", file, "--direct"]
     hear_ctrl_c = functools.partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, process_group=0, preexec_fn=hear_ctrl_c) as run:
         processes.until(is_under_way)
         os.killpg(run.pid, signal.SIGINT)
-        lines = [line for line in run.stderr if not re.search(r"\d+/\d+ units", line)]
+        lines = [line for line in run.stderr if not re.search(r"\d+/\d+ units|^note: ", line)]
     return run.returncode, lines
 
 

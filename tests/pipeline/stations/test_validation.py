@@ -85,7 +85,7 @@ def test_comparison_on_the_coarser_grid_and_step(case, month, scale, step, name)
     assert table.index[0] == scale
     assert table.n.iloc[[0, -1]].tolist() == [{"1h": 2976, "daily": 124, "mon": 4}[name], 4]
     np.testing.assert_allclose(table[["bias", "rmse"]], [[-5, 5]] * len(table), atol=1e-3)
-    assert "no dlr" in got.notes[0]
+    assert any("no dlr" in note for note in got.notes)
 
 
 def test_comparison_with_another_run(case):

@@ -6,13 +6,28 @@ import tempfile
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks import delivery, grib, horizons, hourly, inputs, kernel, overpass, planning, scaling, stations, subgrid
+from benchmarks import (
+    delivery,
+    grib,
+    horizons,
+    hourly,
+    inputs,
+    kernel,
+    overpass,
+    planning,
+    points,
+    scaling,
+    stations,
+    subgrid,
+)
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "kernel": kernel.run,
     "horizons": horizons.run,
     "hourly": hourly.run,
     "subgrid": subgrid.run,
+    "points": points.run,
+    "scattered-points": points.run_scattered,
     "scaling": scaling.run,
     "month": scaling.run_month,
     "planning": planning.run,

@@ -32,7 +32,7 @@ DAYS_TO_JUNE = 160
 
 def run(folder: Path) -> None:
     """Print the cost of one degree's terrain, what follows for the plateau, and what it adds to the hours."""
-    dem_folder = _write_tiles(folder / "dem_90m")
+    dem_folder = write_tiles(folder / "dem_90m")
     warm_up = inputs.configure(folder, "warm_subgrid", 1, ONE_DEGREE.north_west_corner(0.1, 0.1), dem=dem_folder)
     time_stages(warm_up)
 
@@ -70,7 +70,7 @@ def _hourly_cost(config_file: Path) -> float:
         return time_stages(config_file).hourly_cost(DAYS)
 
 
-def _write_tiles(dem_folder: Path) -> Path:
+def write_tiles(dem_folder: Path) -> Path:
     """Write a GeoTIFF for each degree of DEM_AREA, and return their folder."""
     dem_folder.mkdir(exist_ok=True)
     heights = _one_tile()

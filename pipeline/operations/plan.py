@@ -152,6 +152,8 @@ class Plan:
             warnings += stage.input_warnings()
         config = self.context.config
         of_settings = unit_hints.warnings(config) + config.output.warnings
+        if config.inputs.points and not config.output.has_points:
+            of_settings.append("[inputs.points] is not used. Add 'points' to output.products for its series.")
         warnings = of_settings + self.context.warnings + self.context.ledger.warnings + warnings
         return list(dict.fromkeys(warnings))
 

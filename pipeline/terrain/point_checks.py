@@ -12,8 +12,6 @@ from pipeline.sources.stations import point_list
 from pipeline.terrain import point_relief
 from pipeline.terrain.point_relief import GroundAtPoint
 
-POINT_LIST = "point_list"  # the name of the checks that can be wrong
-
 # A listed elevation may differ from the DEM's by half a pixel's width, as on a slope of 45 degrees, and by this [m]:
 DOUBTFUL_DIFFERENCE = 150
 WRONG_DIFFERENCE = 1000
@@ -30,11 +28,11 @@ class Findings(NamedTuple):
 def of_list(config: Config, points: PointList) -> Findings:
     """Return what the list shows without the DEM."""
     findings = Findings([], [])
-    if POINT_LIST not in config.inputs.accept:
+    if checks.POINT_LIST not in config.inputs.accept:
         for key in point_list.angles_like_radians(points):
             findings.warnings.append(
                 f"{points.file}: every {key} is so small that it may be in radians, but it is taken as degrees. "
-                f"{checks.how_to_overrule(POINT_LIST)}"
+                f"{checks.how_to_overrule(checks.POINT_LIST)}"
             )
 
     per_map_area = [name for name in config.output.variables if name in HOURLY and HOURLY[name].surface == "map"]
@@ -66,7 +64,7 @@ def against_dem(config: Config, points: PointList, dem: Dem) -> Findings:
             "Add the aspect."
         )
 
-    if POINT_LIST not in config.inputs.accept:
+    if checks.POINT_LIST not in config.inputs.accept:
         findings.errors.extend(_misfits(points, pairs, WRONG_DIFFERENCE))
         findings.warnings.extend(_misfits(points, pairs, DOUBTFUL_DIFFERENCE))
     return findings
@@ -84,5 +82,5 @@ def _misfits(points: PointList, pairs: list[tuple[Point, GroundAtPoint]], allowe
     return [
         f"{points.file}: {name_points([point for point, _ in misfits])} far from the DEM's ground: {first.name!r} has "
         f"an elevation of {first.elevation:,.0f} m, and the DEM has {ground.height:,.0f} m. Check the position, and "
-        f"that the elevation is in metres. {checks.how_to_overrule(POINT_LIST)}"
+        f"that the elevation is in metres. {checks.how_to_overrule(checks.POINT_LIST)}"
     ]

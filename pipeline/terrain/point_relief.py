@@ -1,8 +1,9 @@
 """Finds the DEM's own cell for each point, and the slope and the horizon there."""
 
+import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -119,8 +120,16 @@ class PointRelief(Relief):
     in that: it may lie below the DEM's ground, from where the next cells would hide the sky.
     """
 
-    def __init__(self, point: Point, grid: Grid, cell: Window, settings: TerrainTable, fine: FineHeights) -> None:
-        super().__init__(grid, cell, settings, fine.read)
+    def __init__(
+        self,
+        point: Point,
+        grid: Grid,
+        cell: Window,
+        settings: TerrainTable,
+        read_heights: Callable[[Window], np.ndarray],
+    ) -> None:
+        """`read_heights` must return an array of the relief's own, since the point's cell is raised in it."""
+        super().__init__(grid, cell, settings, read_heights)
         ground = self.heights(cell)
         self.is_void = bool(np.isnan(ground).all())
         self.elevation = ground.copy() if point.elevation is None else np.full((1, 1), point.elevation)
@@ -151,8 +160,13 @@ def reliefs(dem: Dem, points: tuple[Point, ...], settings: TerrainTable) -> Iter
             fine = FineHeights(dem, grid)
         margins = horizon.margin(grid.lat(cluster.window), grid.step, settings.search_km * 1000)
         surroundings = cluster.window.grown(*margins)
+        read_heights = functools.partial(_copy_of_part, fine.read(surroundings), surroundings)
         is_beyond_dem = ~Mask(grid, footprint).inside(surroundings)
         for index, cell in cluster.cells.items():
-            relief = PointRelief(points[index], grid, cell, settings, fine)
+            relief = PointRelief(points[index], grid, cell, settings, read_heights)
             is_truncated = relief.rays_end_on(is_beyond_dem[relief.surroundings.relative_to(surroundings).slices])
             yield index, relief, bool(is_truncated.all())
+
+
+def _copy_of_part(values: np.ndarray, whole: Window, part: Window) -> np.ndarray:
+    return values[part.relative_to(whole).slices].copy()

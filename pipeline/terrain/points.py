@@ -12,7 +12,7 @@ from kernels.loops import flags
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
-from pipeline.core.base.points import Point, name_points
+from pipeline.core.base.points import POINTS_IN_A_TILE, Point, name_points
 from pipeline.core.provenance import recorded
 from pipeline.core.settings.science import TerrainTable
 from pipeline.core.store import template
@@ -54,7 +54,9 @@ class PointTerrain(Published):
     def template(self) -> Template:
         places = Points(self.points, terrain=None)
         azimuths = self.context.config.terrain.azimuths
-        axes = places.axes(tile_side=1) | {"azimuth": Axis.whole(azimuths)}
+        # Every unit of the hours reads a whole tile, so that is one chunk.
+        point_axis = Axis(len(self.points.points), POINTS_IN_A_TILE, POINTS_IN_A_TILE)
+        axes = {"point": point_axis, "azimuth": Axis.whole(azimuths)}
         arrays = {}
         for name, layer in LAYERS.items():
             variable = layer.variable

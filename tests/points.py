@@ -28,3 +28,8 @@ class PointCase(Case):
 
     def run(self, product="points", **options):
         return super().run(product=product, **options)
+
+    def open(self, product="points", **options):
+        """Points get their names as labels."""
+        dataset = super().open(product, **options)
+        return dataset.assign_coords(point=dataset.name.values) if "point" in dataset.dims else dataset

@@ -88,7 +88,6 @@ class Points(Places):
         lon_attrs = {"standard_name": "longitude", "long_name": "longitude", "units": "degrees_east"}
         height_attrs = {"standard_name": "height", "long_name": "height above the ground", "units": "m"}
         coordinates = {
-            "point": Coordinate(self.dims, names, {"long_name": "name of the point"}),
             "name": Coordinate(self.dims, names, name_attrs),
             "lat": Coordinate(self.dims, lat, lat_attrs),
             "lon": Coordinate(self.dims, lon, lon_attrs),

@@ -16,7 +16,7 @@ def configured(folder, dem, forcing, start, end, variables):
     case.set(
         inputs={"dem": {"path": dem}},
         forcing=forcing,
-        period={"start": start, "end": end},
+        period={"start": start, "end": end, "allow_gaps": forcing["format"] == "wrf"},
         output={"variables": variables},
         compute={"block_days": 32},
     )
@@ -33,8 +33,9 @@ def configured(folder, dem, forcing, start, end, variables):
             dt.date(2020, 1, 15),
             (46.774, 9.867),
         ),
+        ("dem/plateau_30s.tif", ("wrf", "forcing/wrf"), dt.date(2005, 9, 21), (30.0, 87.0)),
     ],
-    ids=["Nam Co", "Davos"],
+    ids=["Nam Co", "Davos", "WRF"],
 )
 def test_points_equal_the_cells_of_a_run_at_the_dems_resolution(real, tmp_path, dem, forcing, day, place):
     side = 6

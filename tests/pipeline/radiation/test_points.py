@@ -2,7 +2,9 @@ import datetime as dt
 
 import numpy as np
 import pandas as pd
+import pyproj
 import pytest
+import rasterio
 import xarray as xr
 
 from kernels.loops.hourly.variables import HOURLY
@@ -10,7 +12,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.settings.load import load_config
 from pipeline.ingest import point_resampling
 from pipeline.operations import verify
-from tests.cases import BOUNDS, DAY, EVERYTHING, HEIGHT, LAT, LON, flagged, hills, hours, wfde5
+from tests.cases import BOUNDS, DAY, EVERYTHING, HEIGHT, LAT, LON, flagged, hills, hours, wfde5, write_raster
 from tests.points import CELLS, PointCase, listed
 
 
@@ -60,6 +62,22 @@ def test_a_point_equals_its_cell_of_a_run_at_a_fine_dems_resolution(case):
     domain = {"bounds": [90.1005, 30.1005, 90.1205, 30.1205], "resolution_arcsec": 3.6}
     grid = case.run("hourly", domain=domain, output={"products": ["hourly"], "path": "fine"})
     assert_points_equal_cells(points, grid)
+
+
+def test_a_projected_dem_gives_the_slope_of_its_plane(case):
+    case.clear("dem")
+    east, north = pyproj.Transformer.from_crs(4326, 32646, always_xy=True).transform(93.0, 30.1)
+    southward = np.arange(200)[:, None] * 30.0 + np.zeros(200)
+    corner = rasterio.Affine(30, 0, east - 3000, 0, -30, north + 3000)
+    write_raster(case.folder / "dem" / "utm.tif", 4600 - 0.2 * southward, corner, "EPSG:32646")
+    case.forcing(wfde5(lon=LON + 3))
+    case.list("name,lat,lon\non the central meridian,30.1,93\n")
+    points = case.run(terrain={"search_km": 2})
+    assert points.elevation.item() == pytest.approx(4003, abs=4)  # half a cell of an arcsecond is 3 m
+    assert points.slope.item() == pytest.approx(np.degrees(np.arctan(0.2)), abs=0.4)
+    assert points.aspect.item() == pytest.approx(180, abs=0.5)
+    assert not flagged(points, "horizon_truncated").any()
+    assert flagged(case.run(terrain={"search_km": 4}, output={"path": "far"}), "horizon_truncated").all()
 
 
 def test_a_point_does_not_depend_on_the_others_or_on_the_division(case, monkeypatch):

@@ -100,5 +100,6 @@ def _add_compare(commands: Commands) -> None:
     parser.add_argument("other", metavar="OTHER", nargs="+", help="another run's configuration or store, or files")
     parser.add_argument("--format", help="the format of those files, as for a forcing: era5, cmfd, ceres, ...")
     parser.add_argument("--utc-offset", type=float, metavar="H", help="hours by which their clock is ahead of UTC")
+    parser.add_argument("--accept", action="append", metavar="CHECK", help="overrule a check that refuses them")
     add_variables(parser, "repeatable")
     parser.add_argument("-o", "--output", metavar="OUT", help=REPORT_OUTPUT)

@@ -83,6 +83,7 @@ def compare(
     variables: Sequence[str] = (),
     product: str | None = None,
     utc_offset: float = 0.0,
+    accept: Sequence[str] = (),
 ) -> Analysis:
     """Score a product against another run or another gridded product, on the coarser grid and time step of the two.
 
@@ -96,6 +97,7 @@ def compare(
         or the shortwave and the longwave that are most like another product's
     product : which of the source's stores to score; by default the hourly one, or else the first
     utc_offset : the hours by which the stamps of the other product's files are ahead of UTC
+    accept : ["forcing_identity"] takes a variable although its file calls it something else
 
     The table has the scores by variable, time scale and season. Fluxes are in W m-2, and bias is
     the source minus the other. Raises InputError if the two have nothing that compares.
@@ -107,7 +109,7 @@ def compare(
     if isinstance(other, str | Path):
         other = [other]
     paths = [storage.parse(path) for path in other]
-    findings = comparing.compare(store, paths, format, variables, utc_offset)
+    findings = comparing.compare(store, paths, format, variables, utc_offset, accept)
 
     table = findings.table
     files = report(

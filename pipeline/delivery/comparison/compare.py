@@ -54,6 +54,7 @@ def compare(
     format: str | None,
     variables: Sequence[str],
     utc_offset: float,
+    accept: Sequence[str] = (),
 ) -> Findings:
     """Score a store against another run, or against the files of another product.
 
@@ -61,6 +62,7 @@ def compare(
     format : the forcing format of those files
     variables : the store's variables to score; `counterparts` chooses them if there are none
     utc_offset : the hours by which the stamps of those files are ahead of UTC
+    accept : the checks of those files that are overruled
 
     Raises InputError if the two have nothing that compares.
     """
@@ -69,7 +71,7 @@ def compare(
     if format:
         if format not in FORMATS:
             raise InputError(unknown_name("format", format, FORMATS))
-        other_product = OtherProduct(paths, format, utc_offset)
+        other_product = OtherProduct(paths, format, utc_offset, accept)
         pairs = counterparts.with_product(store, other_product, variables, notes)
     else:
         other_run = _open_other_run(paths, store.path.stem)

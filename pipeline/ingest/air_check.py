@@ -90,13 +90,11 @@ def _warmth_at_night(temperature: Examined) -> list[Finding]:
 
 def _supersaturation(humidity: Examined, temperature: Examined) -> list[Finding]:
     """Find far more vapour than air of the same time can hold. The standard atmosphere's pressure is close enough."""
-    _, own, other = np.intersect1d(humidity.samples.clock.starts, temperature.samples.clock.starts, return_indices=True)
     pressure = atmosphere.standard_pressure(humidity.site.height)
-    vapour = np.asarray(atmosphere.vapour_pressure(humidity.values[own], pressure))
-    saturated = np.asarray(atmosphere.saturation_vapour(temperature.values[other]))
-    saturation = np.zeros(humidity.values.shape, np.float32)
-    saturation[own] = np.where(vapour - saturated > LEAST_EXCESS, vapour / saturated, 0)
-    at = humidity.first(saturation > MOST_SATURATION)
+    vapour = np.asarray(atmosphere.vapour_pressure(humidity.values, pressure))
+    saturated = np.asarray(atmosphere.saturation_vapour(temperature.at_times_of(humidity)))
+    saturation = vapour / saturated
+    at = humidity.first((saturation > MOST_SATURATION) & (vapour - saturated > LEAST_EXCESS))
     if not at:
         return []
     fault = f"gives a relative humidity of {saturation[at]:.0%}"

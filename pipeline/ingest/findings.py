@@ -48,6 +48,13 @@ class Examined(NamedTuple):
         """The quantity's units with a space before them, or nothing for a fraction."""
         return f" {QUANTITIES[self.record.quantity].units}".removesuffix(" 1")
 
+    def at_times_of(self, other: "Examined") -> FloatArray:
+        """Return the values at the times of another role's samples, with NaN where there are none."""
+        _, own, theirs = np.intersect1d(self.samples.clock.starts, other.samples.clock.starts, return_indices=True)
+        values = np.full(other.values.shape, np.nan, np.float32)
+        values[theirs] = self.values[own]
+        return values
+
     def first(self, is_faulty: BoolArray) -> tuple[int, int, int] | None:
         """Return the sample, row and column of the first fault within the block and the cells that are read."""
         if not is_faulty.any():

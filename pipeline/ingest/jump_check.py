@@ -171,11 +171,7 @@ def _wrapped_noons(examined: Examined, clear: FloatArray) -> list[Finding]:
 
 def of_dew_point(dew_point: Examined, temperature: Examined) -> list[Finding]:
     """Find a dew point far above the temperature of the same time."""
-    _, own, other = np.intersect1d(
-        dew_point.samples.clock.starts, temperature.samples.clock.starts, return_indices=True
-    )
-    excess = np.zeros(dew_point.values.shape, np.float32)
-    excess[own] = dew_point.values[own] - temperature.values[other]
+    excess = dew_point.values - temperature.at_times_of(dew_point)
     at = dew_point.first(excess > MAX_DEW_POINT_EXCESS)
     if not at:
         return []

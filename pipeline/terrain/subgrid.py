@@ -88,9 +88,8 @@ def summarise(
         means, tables = subgrid.sum_up(relief.horizons, *relief.rise, factor)
         for tile_map, piece_map in zip(tile_means, means, strict=True):
             tile_map[rows, columns] = piece_map
-        tile_table: np.ndarray
-        for tile_table, piece_table in zip(tile_tables, tables, strict=True):
-            tile_table[..., rows, columns] = piece_table
+        for name in ShadeTables._fields:
+            getattr(tile_tables, name)[..., rows, columns] = getattr(tables, name)
     return tile_means, tile_tables
 
 

@@ -159,7 +159,7 @@ def test_shortwave_on_the_slope_meets_a_coarse_cell_per_unit_map_area(default, d
     product = write_product(tmp_path, hour_ends(default), ssrd=(3600 * received, JOULES))
     result = api.compare(default.out, product, format="era5")
     assert overall(result, "hourly").rmse.item() < 0.05
-    assert "per unit map area" in result.notes[0]
+    assert "per unit map area" in " ".join(result.notes)
 
 
 def test_longwave_with_the_terrains_emission_counts_only_under_open_sky(case, tmp_path):
@@ -259,3 +259,17 @@ def test_values_that_are_not_means_of_their_steps_are_refused(detailed, tmp_path
 def test_absorbed_longwave_is_named_as_such(detailed, tmp_path):
     product = write_product(tmp_path, hours(0, 95, shift=30), LWGAB=(230, "W m-2"))
     assert "that the ground absorbs" in " ".join(api.compare(detailed.out, product, format="merra2").notes)
+
+
+def test_a_variable_that_is_called_something_else_is_compared_once_that_is_accepted(detailed, tmp_path):
+    flux = coarse(detailed.open().dsr_flat).values
+    data = gridded(hour_ends(detailed), {"ssrd": (3600 * flux, JOULES)}, COARSE_LAT, COARSE_LON)
+    data.ssrd.attrs["long_name"] = "net shortwave"
+    product = tmp_path / "product.nc"
+    data.to_netcdf(product)
+    with pytest.raises(InputError, match=r"a net flux.*add --accept forcing_identity\.$"):
+        api.compare(detailed.out, product, format="era5")
+    with pytest.raises(InputError, match="forcing_identity"):
+        api.compare(detailed.out, product, format="era5", accept=["identity"])
+    result = api.compare(detailed.out, product, format="era5", accept=["forcing_identity"])
+    assert overall(result, "hourly").rmse.item() < 0.05

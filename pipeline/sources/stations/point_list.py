@@ -33,6 +33,7 @@ _RANGES = {
     "height": (0, 500, "metres above the ground. If it is above sea level, call the column elevation"),
 }
 _COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "WSW", "W", "WNW", "NW", "NNW")
+_NOT_PLAIN = re.compile(r"[\x00-\x1f\x7f\N{NO-BREAK SPACE}]+")
 NO_ASPECT = -1  # what GIS programs write for level ground
 DECIMALS = 9  # kept of a longitude that is moved by a whole turn, so that 270.1 and -89.9 are the same place
 LEAST_RADIANS = 3  # the fewest angles from which a column is suspected to be in radians
@@ -49,13 +50,18 @@ def read(path: Path) -> PointList:
 
     points: dict[str, Point] = {}
     for row in listing.filled_rows(path, table, keys, "point", notes):
-        name = row.texts.get("name", f"point {len(points) + 1}").replace("\N{NO-BREAK SPACE}", " ")
+        name = _plain_name(row.texts.get("name", "")) or f"point {len(points) + 1}"
         if name in points:
             raise InputError(f"{path}: line {row.line}: two points are named {name!r}. Give each its own name.")
         points[name] = _point(path, name, row)
 
     notes.append(_reading(path, table, keys, len(points)))
     return PointList(path, tuple(points.values()), tuple(notes))
+
+
+def _plain_name(text: str) -> str:
+    """Return a name without no-break spaces, and without control characters, which netCDF cannot always hold."""
+    return _NOT_PLAIN.sub(" ", text).strip()
 
 
 def _own_column(heading: str) -> tuple[str, str] | None:

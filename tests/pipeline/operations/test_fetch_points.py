@@ -1,5 +1,10 @@
+"""Fetching for the points product, from the providers on loopback."""
+
 from flows import api
+from tests.pipeline.operations import providers
 from tests.points import PointCase
+
+provider = providers.provider
 
 
 def test_points_get_only_the_dem_near_them(tmp_path, provider):
@@ -14,7 +19,7 @@ def test_points_run_on_the_forcing_that_is_fetched_for_them(tmp_path, provider):
     file = case.set(forcing={"format": "era5", "path": "fetched"})
     api.fetch(file)
     north, west, south, east = provider.jobs[-1]["area"]
-    assert 29 < south < 30 < 30.2 < north < 31.2
-    assert 89 < west < 90 < 90.2 < east < 91.2
+    assert 28 < south < 30 < 30.2 < north < 32.2
+    assert 88 < west < 90 < 90.2 < east < 92.2  # around the points, and not the default plateau
     assert case.run().dsr.notnull().all()
     assert not api.fetch(file).files

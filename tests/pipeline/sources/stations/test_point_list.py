@@ -63,3 +63,7 @@ def test_angles_in_radians_are_noticed(read):
     in_radians = read(header + "30,90,0.2,3.14\n30,91,0.4,1.57\n30,92,0.6,0\n")
     assert point_list.angles_like_radians(in_radians) == ["slope", "aspect"]
     assert not point_list.angles_like_radians(read(header + "30,90,0.5,3.5\n30,91,0,180\n"))
+
+
+def test_a_name_loses_its_control_characters(read):
+    assert read('name,lat,lon\n"Camp\nII\0",30,90\n').points == (Point("Camp II", 30, 90),)

@@ -160,7 +160,9 @@ def test_fal_is_read_from_grib(case):
 
 
 def test_cf_gives_it_by_its_standard_name_to_the_grid_and_to_points(case):
-    dataset = gridded(hours(), {"air_temperature": (270, "K"), "alb": (0.2 + 0.5 * (LON - 90) * np.ones((1, 1, 1)), "1")})
+    dataset = gridded(
+        hours(), {"air_temperature": (270, "K"), "alb": (0.2 + 0.5 * (LON - 90) * np.ones((1, 1, 1)), "1")}
+    )
     dataset["alb"] = dataset.alb.clip(0.1).assign_attrs(standard_name="surface_albedo", units="1")
     case.forcing(dataset)
     (case.folder / "sites.csv").write_text("name,lat,lon\nhut,30.1,90.12\n")
@@ -174,3 +176,14 @@ def test_an_old_output_s_hours_do_not_gain_the_albedo_of_its_overpasses(case):
     granules.mod06(case)
     out = case.run(physics=FIRST, output={"products": ["hourly", "overpass"], "variables": ["dsr", "albedo"]})
     assert "albedo" not in out and "albedo" in case.open("overpass_terra")
+
+
+def test_a_cloudless_day_over_snow_has_the_beam_of_one_over_bare_ground(case):
+    """The forcing is 1 / (1 - 0.086 albedo) times that over black ground, as in eq. 2 of Li et al. (2023)."""
+    beams = []
+    for albedo in (0.2, 0.8):
+        flux = 1.09 * sunshine(hours() - dt.timedelta(hours=1), 60) / (1 - 0.086 * albedo)
+        era5(case, ssrd=(3600 * flux, "J m**-2"), fal=(albedo, "(0 - 1)"))
+        beams.append(case.run(overwrite=True, output={"variables": ["dsr_direct"]}).dsr_direct.mean().item())
+    assert beams[0] > 150
+    assert beams[1] == pytest.approx(beams[0], rel=0.01)

@@ -14,6 +14,13 @@ HORIZON_STEP = 0.01  # degrees per packed unit
 # The fields that only some cloudy longwave models read. `longwave_cloudy.Clouds` explains them.
 OPTIONAL_WEATHER = ("cloud_mean", "hours_since_sun", "warmth", "cloud_base")
 
+# The fields of the forcing's own columns. Each is NaN throughout, or nowhere.
+COLUMN_WEATHER = (
+    "water_ratio",  # the water vapour column over the one that the air at the ground suggests
+    "sea_turbidity",  # Angstrom's beta, reduced to sea level
+    "sea_ozone",  # cm, reduced to sea level
+)
+
 # The fields of the ingested forcing. Work stores hold them by position, so the order is fixed.
 WEATHER = (
     "sea_temperature",  # K, reduced to sea level
@@ -27,6 +34,7 @@ WEATHER = (
     "longwave_index",  # the forcing's own longwave over the clear-sky longwave
     "forcing_cell_albedo",  # the albedo under which the cloudless sky of the indices was computed, or NaN
     "cloud_weight",  # see `Clouds.weight`
+    *COLUMN_WEATHER,
 )
 
 
@@ -41,6 +49,8 @@ class TileWeather(NamedTuple):
     status: NDArray[np.uint32]  # the flags of the nearest forcing cell, as (hour, line, column)
     line: NDArray[np.int64]  # for each row, the line before it
     weight: Float32Array  # for each row, the weight of the line after it
+    # From pressure levels: the `profile.FIELDS` at each cell's own height, as (row, column, hour, field).
+    cell_air: Float32Array | None = None
 
 
 class GroundLayers(NamedTuple):

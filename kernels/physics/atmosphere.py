@@ -28,6 +28,7 @@ DEFAULT_OZONE = 0.29  # cm at sea level
 EQUATOR_WARMTH = 30.0  # K by which the default temperature at the equator's sea level is above freezing
 OZONE_LAPSE = 3e-6  # cm per m: the troposphere holds about 3 Dobson units a km
 AEROSOL_LAPSE = 0.0007  # per m (Yang et al. 2006)
+AEROSOL_SCALE_HEIGHT = 2900.0  # m, of a given optical depth (Gueymard and Thevenard 2009)
 TURBIDITY_PER_AOD = 0.55**1.3  # Angstrom's beta for an aerosol optical depth (AOD) of 1 at 550 nm
 
 
@@ -152,6 +153,12 @@ def default_turbidity(cos_lat: FloatOrArray, height: FloatOrArray) -> FloatOrArr
     """
     at_sea_level = 0.025 + 0.1 * cos_lat * cos_lat
     return at_sea_level * exp(-AEROSOL_LAPSE * height)
+
+
+@formula
+def aerosol_thinning(height: FloatOrArray) -> FloatOrArray:
+    """Return the aerosol's optical depth above a height [m], as a share of that above sea level."""
+    return exp(height * (-1.0 / AEROSOL_SCALE_HEIGHT))
 
 
 @formula

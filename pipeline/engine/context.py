@@ -26,6 +26,7 @@ from pipeline.engine.store_settings import Settings
 from pipeline.sources import dem, dem_checks, dem_resolution, point_domain
 from pipeline.sources.dem_resolution import MAX_MARGIN
 from pipeline.sources.dem_selection import NotHeightsError
+from pipeline.sources.gridded import columns
 from pipeline.sources.mask import Mask
 
 POINT_TERRAIN = "points_terrain"  # the name of the store with the terrain of the listed points
@@ -61,7 +62,7 @@ class RunContext:
         self.dem, dem_readings, self.warnings = self._read_dem(config)
         self.readings = [*dem_readings, *self.mask.readings]  # what was taken for what, and what was left out
         self.dem_resolution = dem_resolution.of(self.dem, config.terrain.search_km)
-        defaults = science.defaults_for(self.dem_resolution)
+        defaults = science.defaults_for(self.dem_resolution) | columns.defaults_for(config, self.manifest)
         self.config = science.settled(config, defaults)
         self._check_subgrid()
         self.newer_defaults = science.newer_defaults(self.config, defaults)
@@ -239,11 +240,12 @@ def _cells_for_dem(config: Config, mask: Mask) -> Mask:
 
 
 def default_methods(config: Config) -> Methods:
-    """Return the methods of a new output from a configuration's DEM."""
+    """Return the methods of a new output from a configuration's DEM and forcing."""
     points = point_domain.listed_points(config)
     config = point_domain.fitted(config, points)
     needed_cells = _cells_for_dem(config, point_domain.mask_of(config, points))
     surveyed, _ = dem.survey(config, _padded_window(config), needed_cells)
     if points:
         point_domain.require_dem_at(points, surveyed, config)
-    return science.defaults_for(dem_resolution.of(surveyed, config.terrain.search_km))
+    for_dem = science.defaults_for(dem_resolution.of(surveyed, config.terrain.search_km))
+    return for_dem | columns.defaults_for(config, history.open_manifest(config))

@@ -72,7 +72,7 @@ def _latest_manifest_path(config: Config) -> Path | None:
 def sources(config: Config, ledger: Ledger) -> dict[str, list[str]]:
     """Return, by role, the format and then the relative paths of each configured input that has time."""
     by_role = {}
-    for role in ("forcing", *GRANULE_ROLES):
+    for role in ("forcing", "pressure_levels", *GRANULE_ROLES):
         table = getattr(config.inputs, role)
         if table:
             paths = [ledger.names.in_text(path) for path in table.path]

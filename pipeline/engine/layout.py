@@ -60,6 +60,7 @@ class ProductLayout:
     forcing_roles: set[str]  # what it reads of the forcing; `catalogue.needed_roles` explains them
     forcing: Catalogue | None
     warnings: list[str]
+    levels: Catalogue | None = None  # the pressure levels, if they shape the product
 
     @property
     def name(self) -> str:

@@ -12,9 +12,10 @@ from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.config import Config
 from pipeline.engine.context import ANOTHER_VERSION, RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
-from pipeline.sources.gridded import archived, catalogue
+from pipeline.sources.gridded import archived, catalogue, level_catalogue
 from pipeline.sources.gridded.catalogue import FOREVER, Catalogue, NoWeatherError
 
+LEVELS_SETTING = "inputs.pressure_levels.format"  # a product rests on the pressure levels if its settings have this
 MAX_UNIT_BYTES = 680_000_000  # every variable fits with the default tile and block
 MAX_TILES = 200_000  # the whole plateau has 126,225 of the smallest size
 MAX_UNITS = 4_000_000  # of one product in one period; twenty years of the whole plateau have 120,000
@@ -73,8 +74,11 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
     span = division.in_whole_blocks(Span(start, stop), request.whole)
     _check_unit_count(context, division, Span(start, stop if config.period.end else start + DAY))
     forcing, warnings = _survey_forcing(context, request, forcing_roles, division.with_border(span, request))
+    levels = None
+    if LEVELS_SETTING in request.settings:
+        levels = level_catalogue.survey(config, context.mask, division.with_border(span, request), context.manifest)
     if not config.period.end:
-        stop = _end_of_inputs(config, request, forcing)
+        stop = min(_end_of_inputs(config, request, gridded) for gridded in (forcing, levels))
         _check_unit_count(context, division, Span(start, stop))
         span = division.in_whole_blocks(Span(start, stop), request.whole)
 
@@ -92,6 +96,7 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
         forcing_roles,
         forcing,
         warnings,
+        levels,
     )
 
 

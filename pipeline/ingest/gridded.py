@@ -27,7 +27,7 @@ from pipeline.ingest.optics import OpticsInputs, OpticsReader
 from pipeline.ingest.orography import Orography
 from pipeline.ingest.resampling import IngestedForcing
 from pipeline.ingest.weather import empty_cells
-from pipeline.sources.gridded import albedo, read, sky
+from pipeline.sources.gridded import albedo, columns, read, sky
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
@@ -104,7 +104,7 @@ class Ingest(Stage):
         forcing = self.forcing.during(block)
         span = block.grown(forcing.margin)
         records = {role: self._identity(record, span) for role, record in forcing.series.items()}
-        for role in (albedo.ROLE, *sky.SKY_ROLES):
+        for role in (albedo.ROLE, *sky.SKY_ROLES, *columns.COLUMNS):
             if role in records and not forcing.series[role].fields:
                 del records[role]  # a feed that gains or loses it leaves the blocks without it as they are
         return fingerprint(

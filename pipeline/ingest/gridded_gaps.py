@@ -16,6 +16,7 @@ from pipeline.engine.layout import ProductLayout
 from pipeline.ingest.weather.hourly import ForcingCells
 from pipeline.sources.gridded import calendars, missing_times, sky
 from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES, Catalogue
+from pipeline.sources.gridded.columns import COLUMNS
 from pipeline.sources.gridded.header import distinct_stamps
 from pipeline.sources.gridded.quantity_record import MAX_STEP, SOLAR, QuantityRecord
 
@@ -43,10 +44,13 @@ class GapsInTime:
         messages = []
         for roles in roles_by_gaps.values():
             names = ", ".join(roles)
-            messages.append(f"{self._describe(roles[0])} What depends on {names} is flagged.")
+            messages.append(f"{self.describe(roles[0])} What depends on {names} is flagged.")
         if "direct" in self.by_role:
-            messages.append(f"{self._describe('direct')} The beam is modelled there.")
-        messages += [f"{self._describe(role)} {sky.WITHOUT_IT}" for role in sky.SKY_ROLES if role in self.by_role]
+            messages.append(f"{self.describe('direct')} The beam is modelled there.")
+        messages += [f"{self.describe(role)} {sky.WITHOUT_IT}" for role in sky.SKY_ROLES if role in self.by_role]
+        for role, column in COLUMNS.items():
+            if role in self.by_role:
+                messages.append(f"{self.describe(role)} {column.stand_in}")
         if "albedo" in self.by_role:
             field = self._forcing.series["albedo"].field_near(self.by_role["albedo"][0].start)
             messages.append(
@@ -57,9 +61,9 @@ class GapsInTime:
 
     def errors(self) -> list[str]:
         """Return a refusal for each role with gaps, for a run that does not allow them."""
-        return [f"{self._describe(role)} {self._remedy(role)}" for role in self._required_roles]
+        return [f"{self.describe(role)} {self._remedy(role)}" for role in self._required_roles]
 
-    def _describe(self, role: str) -> str:
+    def describe(self, role: str) -> str:
         """Return a sentence that names a role's first gap, and counts the others."""
         first, *others = self.by_role[role]
         field = self._forcing.series[role].field_near(first.start)
@@ -130,9 +134,11 @@ class StoredGaps:
     """The ledger's entries on missing values, in the blocks of a product that were made while gaps were allowed.
 
     `fingerprint_of` gives a block's present fingerprint. An entry made under another one does not count.
+    `name` sets the entries of a further input apart from those of the product's forcing.
     """
 
-    def __init__(self, layout: ProductLayout, fingerprint_of: Callable[[Span], str]) -> None:
+    def __init__(self, layout: ProductLayout, fingerprint_of: Callable[[Span], str], name: str = "") -> None:
+        self._name = name or layout.name
         self._layout = layout
         self._ledger = layout.context.ledger
         self._fingerprint_of = fingerprint_of
@@ -156,7 +162,7 @@ class StoredGaps:
         return []
 
     def _key(self, block: Span) -> str:
-        return f"{self._layout.name} {day_of(block.start)}"
+        return f"{self._name} {day_of(block.start)}"
 
 
 def first_noted_gap(notes: Iterable[Mapping[str, Any]]) -> str | None:

@@ -12,6 +12,7 @@ from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.layout import ProductLayout
 from pipeline.sources.gridded.catalogue import Catalogue
+from pipeline.sources.gridded.columns import COLUMNS
 
 DIMS = ("y", "x")
 VALUES_AT_ONCE = 3_000_000  # the most values in each of the few dozen arrays that a unit holds
@@ -23,7 +24,11 @@ STORED_FIELD_LABELS = tuple(_STORED_LABELS.get(field, field) for field in WEATHE
 
 # The fields that the first release lacked, each with the roles that call for it. A store ends with the last field that
 # its product needs, so a new field leaves the stores of all other products as they are.
-ROLE_OF_LATER_FIELD = {"forcing_cell_albedo": {"albedo", "mapped_albedo"}, "cloud_weight": {"sky_longwave"}}
+ROLE_OF_LATER_FIELD = {
+    "forcing_cell_albedo": {"albedo", "mapped_albedo"},
+    "cloud_weight": {"sky_longwave"},
+    **{column.field: {role} for role, column in COLUMNS.items()},
+}
 
 
 def stored_fields(roles: set[str]) -> tuple[str, ...]:

@@ -26,6 +26,7 @@ from pipeline.ingest.weather import albedo, empty_cells
 from pipeline.ingest.weather.air import ForcingAir, derive_air
 from pipeline.ingest.weather.clear_sky import ClearSky, hourly_optics
 from pipeline.ingest.weather.cloud import derive_cloud
+from pipeline.ingest.weather.columns import derive_columns
 from pipeline.ingest.weather.empty_cells import Coverage, Reach
 from pipeline.ingest.weather.hourly import Derived, ForcingCells, WeatherFrame, combined, merged
 from pipeline.ingest.weather.longwave import derive_longwave
@@ -108,7 +109,8 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
     findings = _check_states(samples, forcing, extent)
     coverage = empty_cells.coverage(samples, forcing, window)
     optics, of_albedo = _derive_optics(inputs, samples, coverage, extent.frame)
-    weather = merged(weather, of_albedo)
+    air, optics, of_columns = derive_columns(samples, inputs.forcing_roles, extent.frame, air, optics)
+    weather = merged(weather, of_albedo, of_columns)
     if "shortwave" in samples or "modelled" in inputs.forcing_roles:
         sunlight = _derive_sunlight(inputs, samples, air, optics, extent)
         weather = merged(weather, sunlight.derived)

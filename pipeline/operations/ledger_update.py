@@ -3,12 +3,15 @@
 from pathlib import Path
 
 from pipeline.core.base.period import Span
+from pipeline.core.definitions.levels import ON_LEVELS
 from pipeline.core.provenance.ledger import Entry, Ledger
+from pipeline.core.settings.inputs import LEVELS_KEY
 from pipeline.engine import history
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import Stage
 from pipeline.operations.plan import Plan
 from pipeline.sources.gridded import archived
+from pipeline.sources.gridded.header_cache import Item
 from pipeline.sources.satellite.archive import recognise
 
 
@@ -44,19 +47,29 @@ def _enter_dem(context: RunContext) -> None:
 
 
 def _enter_forcing(context: RunContext, files_of_heights: list[Path]) -> None:
-    """Enter the forcing's files near the period and those of its heights, each with a copy of its header."""
+    """Enter the gridded files near the period and those of the forcing's heights, each with a copy of its header."""
     ledger = context.ledger
     surveyed_heights = [path for path in files_of_heights if path in ledger.surveyed]
     current_digests = set()
     for path in ledger.nearby.union(surveyed_heights):
-        entry = _enter(context, "forcing", path)
-        archived.remember(entry, ledger.surveyed[path], context.config.forcing, context.manifest)
-        current_digests.add(entry.sha256)
+        for role, items in _items_by_role(ledger.surveyed[path]).items():
+            entry = _enter(context, role, path)
+            archived.remember(entry, items, getattr(context.config.inputs, role), context.manifest)
+            current_digests.add(entry.sha256)
     _drop_replaced(ledger)
 
     # A ledger that was rebuilt from the stores' records may have entries without a header. Those give way.
-    headless = [entry for entry in ledger.entries("forcing") if not entry.header]
+    headless = [entry for entry in ledger.entries("forcing") + ledger.entries(LEVELS_KEY) if not entry.header]
     ledger.remove([entry for entry in headless if entry.sha256 in current_digests])
+
+
+def _items_by_role(items: list[Item]) -> dict[str, list[Item]]:
+    """Return a file's variables by the input that reads them. One file may serve the forcing and the levels."""
+    by_role: dict[str, list[Item]] = {}
+    for item in items:
+        role = LEVELS_KEY if item["quantity"] in ON_LEVELS else "forcing"
+        by_role.setdefault(role, []).append(item)
+    return by_role
 
 
 def _drop_replaced(ledger: Ledger) -> None:

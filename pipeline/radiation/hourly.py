@@ -13,7 +13,7 @@ from kernels.loops import flags
 from kernels.loops.flags import FlagSet
 from kernels.loops.hourly import kernel
 from kernels.loops.hourly.variables import HOURLY, sunlit_surfaces
-from kernels.loops.tile import Ground, Physics
+from kernels.loops.tile import Ground, Physics, TileWeather
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span
 from pipeline.core.definitions.methods import Family
@@ -24,11 +24,13 @@ from pipeline.engine import survey
 from pipeline.engine.context import RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
 from pipeline.engine.product import ProductStage, counts
-from pipeline.engine.stage import Layers, UnitOutput
+from pipeline.engine.stage import Layers, Stage, UnitOutput
 from pipeline.engine.store_settings import Settings
 from pipeline.ingest.gridded import Ingest
 from pipeline.ingest.optics import OPTICS_KEYS, OpticsReader
 from pipeline.ingest.point_resampling import PointResampler
+from pipeline.ingest.profile_reader import IngestedProfiles, ProfileResampler
+from pipeline.ingest.profiles import Profiles
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.radiation import optional_flags
 from pipeline.radiation.optional_flags import OptionalFlags
@@ -53,7 +55,7 @@ def stages(products: ProductSet) -> list[ProductStage]:
 
 def settings(context: RunContext) -> Settings:
     """Return the settings of every store that rests on the hours."""
-    return context.settings("physics", "inputs.forcing", *OPTICS_KEYS, family=Family.HOURS)
+    return context.settings("physics", "inputs.forcing", "inputs.pressure_levels", *OPTICS_KEYS, family=Family.HOURS)
 
 
 def request(context: RunContext, name: str, variables: list[str]) -> ProductRequest:
@@ -79,6 +81,7 @@ class HourlyInputs:
     physics: Physics
     variables: list[str]
     optional_flags: tuple[OptionalFlags, ...]
+    profiles: IngestedProfiles | None = None
 
     def ground_and_resampler(self, span: Span, tile: Window) -> tuple[Ground, TileResampler | PointResampler]:
         """Return a tile's terrain for the sun of a span, and what brings the forcing to the tile."""
@@ -90,25 +93,30 @@ class HourlyInputs:
         """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
         ground, resampler = self.ground_and_resampler(span, tile)
         ground.layers.height[resampler.outside] = np.nan  # makes the cells beyond the forcing's grid missing
+        values_per_day = resampler.values_per_day
+        levels = None
+        if self.profiles:
+            levels = ProfileResampler(self.profiles, ground)
+            values_per_day = max(values_per_day, levels.values_per_day)
 
         if self.optics.maps:
             days_at_once = 1  # the maps change from day to day
         else:
-            days_that_fit = RESAMPLED_VALUES_AT_ONCE // resampler.values_per_day
+            days_that_fit = RESAMPLED_VALUES_AT_ONCE // values_per_day
             days_at_once = int(np.clip(days_that_fit, 1, most_days))
 
         first_midnight = span.start // DAY * DAY
         for days in Span(first_midnight, span.stop).split(days_at_once * DAY):
             part = Span(max(days.start, span.start), days.stop)
             first_day = days.whole_days()[0]
-            yield part, self._radiate(part, first_day, resampler, ground)
+            weather = resampler.read(part)
+            if levels:
+                weather = levels.added_to(weather, part)
+            yield part, self._radiate(part, first_day, weather, ground)
 
-    def _radiate(
-        self, span: Span, day_of_optics: Span, resampler: TileResampler | PointResampler, ground: Ground
-    ) -> Layers:
+    def _radiate(self, span: Span, day_of_optics: Span, weather: TileWeather, ground: Ground) -> Layers:
         """Return the packed variables and the flags of a span's hours, all under the optics of one day."""
         ground, optics = self.optics.for_hours(day_of_optics, ground, self.variables)
-        weather = resampler.read(span)
         packings = {name: HOURLY[name].packed_as for name in self.variables}
         layers = kernel.radiate(span.hours, weather, ground, optics, self.physics, packings)
         for option in self.optional_flags:
@@ -125,7 +133,10 @@ class Hours:
         self._products = products
         self.ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
         self._terrain = products.point_terrain if layout.request.at_points else products.terrain
-        self.sources = (self._terrain, self.ingest, *products.optics.stages)
+        self.sources: list[Stage] = [self._terrain, self.ingest, *products.optics.stages]
+        self._profiles = Profiles.if_any(layout, products.terrain.elevation)
+        if self._profiles:
+            self.sources.append(self._profiles)
         stored_attrs = {} if layout.start_over else layout.request.stores[0].attrs()
         self._stored_arrays = stored_attrs.get("tprad_variables")
 
@@ -153,6 +164,7 @@ class Hours:
             physics=products.context.physics,
             variables=variables,
             optional_flags=self._optional_flags,
+            profiles=self._profiles.reader if self._profiles else None,
         )
 
 

@@ -21,11 +21,12 @@ from pipeline.engine.product import ProductStage
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
 from pipeline.ingest.gridded import Ingest
 from pipeline.ingest.optics import OPTICS_KEYS
+from pipeline.ingest.profiles import Profiles
 from pipeline.ingest.swaths import Swaths
 from pipeline.radiation import overpass_unit
 from pipeline.radiation.overpass_unit import NO_TIME, OverpassInputs
 from pipeline.radiation.product_set import ProductSet
-from pipeline.sources.gridded import albedo
+from pipeline.sources.gridded import albedo, columns
 from pipeline.sources.satellite.archive import PLATFORMS, Archive
 
 SAMPLED_VARIABLES = ("dsr_flat", "cloud_phase")  # what the extrapolated product reads of an overpass
@@ -50,11 +51,12 @@ def stages(products: ProductSet) -> list[ProductStage]:
     ingest = None
     if layout.forcing:
         ingest = Ingest(layout, layout.forcing, products.terrain.elevation, None)
+    profiles = Profiles.if_any(layout, products.terrain.elevation)
     all_swaths = [Swaths(context, platform, archive, geolocation) for platform in PLATFORMS]
     coverage = _Coverage(layout, archive, all_swaths)
 
     by_platform = zip(layout.request.stores, all_swaths, strict=True)
-    return [Overpass(layout, store, products, swaths, ingest, coverage) for store, swaths in by_platform]
+    return [Overpass(layout, store, products, swaths, ingest, profiles, coverage) for store, swaths in by_platform]
 
 
 def with_some_shortwave(variables: list[str]) -> list[str]:
@@ -78,7 +80,7 @@ def _request(context: RunContext, archive: Archive) -> ProductRequest:
             wanted.append("albedo")
     variables = [name for name in wanted if name in OVERPASS]
 
-    keys = ("overpass", "physics", "inputs.forcing", *OPTICS_KEYS)
+    keys = ("overpass", "physics", "inputs.forcing", "inputs.pressure_levels", *OPTICS_KEYS)
     return ProductRequest(
         "overpass",
         stores=[context.store(name) for name in store_names],
@@ -96,6 +98,7 @@ def _request(context: RunContext, archive: Archive) -> ProductRequest:
 def _forcing_roles(config: Config, variables: list[str]) -> set[str]:
     """Return the roles of the forcing that some variables need. Their shortwave comes from the satellite's clouds."""
     needs = {albedo.ROLE} if albedo.comes_from_forcing(config) else set()
+    needs |= columns.needed_roles(config)
     for name in variables:
         needs.update(OVERPASS[name].needs)
     return needs - {"shortwave"}
@@ -157,16 +160,18 @@ class Overpass(ProductStage):
         products: ProductSet,
         swaths: Swaths,
         ingest: Ingest | None,
+        profiles: Profiles | None,
         coverage: _Coverage,
     ) -> None:
         sources: list[Stage] = [products.terrain, swaths]
-        if ingest:
-            sources.append(ingest)
+        self._weather_stages: list[Stage] = [stage for stage in (ingest, profiles) if stage]
+        sources += self._weather_stages
         sources += products.optics.stages
         super().__init__(layout, store, products.optics, *sources)
         self._products = products
         self._swaths = swaths
         self._ingest = ingest
+        self._profiles = profiles
         self._coverage = coverage
         self.bytes_per_cell_day = BYTES_OF_TIME_AND_QUALITY + BYTES_PER_VARIABLE * len(layout.variables)
 
@@ -194,8 +199,8 @@ class Overpass(ProductStage):
         daily_stages = [self._swaths, *self._products.optics.stages]
         for day in observed_days:
             needed += [(stage, day) for stage in daily_stages]
-        if observed_days and self._ingest:
-            needed.append((self._ingest, block))
+        if observed_days:
+            needed += [(stage, block) for stage in self._weather_stages]
         return needed
 
     def input_warnings(self) -> list[str]:
@@ -228,6 +233,8 @@ class Overpass(ProductStage):
             physics=context.physics,
             switches=context.config.overpass,
             variables=self.layout.variables,
+            column_roles=columns.needed_roles(context.config),
+            profiles=self._profiles.reader if self._profiles else None,
         )
         observed_days = self._swaths.covering(block)
         return functools.partial(overpass_unit.compute_block, inputs, observed_days, block, tile)

@@ -7,6 +7,7 @@ import numpy as np
 
 from kernels.loops import flags, overpass
 from kernels.loops.flags import OverpassFlags
+from kernels.loops.hourly.aloft import DEFAULT_AIR
 from kernels.loops.instant import ShortwaveOptions
 from kernels.loops.tile import FILL, WEATHER, Ground, Physics
 from kernels.numerics.arrays import FloatOrArray
@@ -19,9 +20,11 @@ from pipeline.core.store.store import Store
 from pipeline.engine.product import counts
 from pipeline.engine.stage import UnitOutput
 from pipeline.ingest import swaths
-from pipeline.ingest.optics import OpticsReader
+from pipeline.ingest.optics import OpticsAtCells, OpticsReader
+from pipeline.ingest.profile_reader import IngestedProfiles, ProfileResampler
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.ingest.swaths import View
+from pipeline.sources.gridded.columns import COLUMNS
 from pipeline.sources.satellite import clouds
 from pipeline.terrain.ground import read_ground
 
@@ -30,7 +33,6 @@ THINNEST_CLOUD = np.float32(0.25)  # g m-2: one packed unit of water path
 DOBSON_PER_CM = 1000
 AIR_FIELDS = [WEATHER.index(name) for name in ("sea_temperature", "sea_log_pressure", "humidity_fraction")]
 ALBEDO_FIELD = WEATHER.index("forcing_cell_albedo")
-DEFAULT_AIR = flags.DEFAULT_TEMPERATURE | flags.DEFAULT_HUMIDITY | flags.DEFAULT_PRESSURE
 
 # These variables describe the scene and are no fluxes, so a lack of them does not raise the flag `missing`.
 DESCRIPTIVE = ("cloud_water_path", "cloud_radius", "albedo")
@@ -48,6 +50,8 @@ class OverpassInputs:
     physics: Physics
     switches: OverpassTable
     variables: list[str]
+    column_roles: set[str]  # the columns that come from the forcing
+    profiles: IngestedProfiles | None
 
 
 class _Air(NamedTuple):
@@ -115,6 +119,13 @@ def _radiate(
     optics = inputs.optics.at(day, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
     if air.albedo is not None:
         optics = optics.with_albedo(air.albedo)
+    columns = _columns(inputs, day, seconds, tile)
+    optics = _with_columns(optics, columns, ground.layers.height)
+    column_vapour = air.vapour * columns.get("water", 1.0)  # the kernel takes the water vapour column from it
+    if inputs.profiles:
+        of_forcing = air
+        air = _with_levels(of_forcing, ProfileResampler(inputs.profiles, ground), day, seconds)
+        column_vapour = column_vapour * air.temperature / of_forcing.temperature
 
     # A cloud so thin that its water path rounds to zero is still not a clear sky.
     rounds_to_clear = (view.phase > clouds.CLEAR) & (view.water_path == 0)
@@ -123,7 +134,7 @@ def _radiate(
     sky = overpass.Sky(
         temperature=air.temperature,
         pressure=air.pressure,
-        vapour=air.vapour,
+        vapour=column_vapour,
         ozone=optics.ozone,
         turbidity=optics.turbidity,
         black_sky_albedo=optics.black_sky,
@@ -177,6 +188,42 @@ def _air(inputs: OverpassInputs, ground: Ground, day: Span, seconds: np.ndarray,
         sea_temperature, sea_log_pressure, humidity, height, lapse_rate
     )
     return _Air(temperature, pressure, vapour, status, albedo=fields[-1] if reads_albedo else None)
+
+
+def _columns(inputs: OverpassInputs, day: Span, seconds: np.ndarray, tile: Window) -> dict[str, FloatOrArray]:
+    """Return, by role, the fields of the columns that come from the forcing, at each cell's second of the day."""
+    if not (inputs.forcing and inputs.column_roles):
+        return {}
+    roles = sorted(inputs.column_roles)
+    positions = [WEATHER.index(COLUMNS[role].field) for role in roles]
+    fields, _ = TileResampler(inputs.forcing, tile).at(day, seconds, positions)
+    return dict(zip(roles, fields, strict=True))
+
+
+def _with_columns(optics: OpticsAtCells, columns: dict[str, FloatOrArray], height: np.ndarray) -> OpticsAtCells:
+    """Return the optics with the forcing's aerosol and ozone, if any, whose flags are among those of its air."""
+    if "aerosol" in columns:
+        turbidity = columns["aerosol"] * atmosphere.aerosol_thinning(height)
+        status = optics.status & ~np.uint32(flags.DEFAULT_AEROSOL)
+        optics = optics._replace(turbidity=np.asarray(turbidity), status=status)
+    if "ozone" in columns:
+        ozone = columns["ozone"] - atmosphere.OZONE_LAPSE * height
+        optics = optics._replace(ozone=ozone, status=optics.status & ~np.uint32(flags.DEFAULT_OZONE))
+    return optics
+
+
+def _with_levels(air: _Air, levels: ProfileResampler, day: Span, seconds: np.ndarray) -> _Air:
+    """Return the air from the pressure levels. Where they have a gap, the given air stays, and is flagged."""
+    (temperature, log_pressure, humidity), status_of_levels = levels.at(day, seconds)
+    is_known = np.isfinite(temperature + air.temperature)
+    vapour = humidity * atmosphere.saturation_vapour(temperature)
+    with_pressure = air.status & ~np.uint32(flags.DEFAULT_PRESSURE | flags.NO_PRESSURE)
+    return air._replace(
+        temperature=np.where(is_known, temperature, air.temperature),
+        pressure=np.where(is_known, np.exp(log_pressure), air.pressure),
+        vapour=np.where(is_known, vapour, air.vapour),
+        status=np.where(is_known, with_pressure | status_of_levels, air.status | DEFAULT_AIR),
+    )
 
 
 def _default_air(ground: Ground, lapse_rate: np.float32) -> _Air:

@@ -4,6 +4,7 @@
 
     resample   loading.py                             the terrain and the forcing, into the strip
     radiate    air.py, sun_path.py, shortwave_pass.py and longwave_pass.py
+               aloft.py                               the forcing's columns, and the air from pressure levels
                skyline.py, partial_shade_pass.py      the shadows, for sun_path.py
                snow_pass.py                           the albedo, and the emission of snow
     adjust     adjust.py                              a correction of the fluxes, if one is given

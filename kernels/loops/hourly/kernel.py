@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly import air, lanes, loading, shortwave_pass, snow_pass
+from kernels.loops.hourly import air, aloft, lanes, loading, shortwave_pass, snow_pass
 from kernels.loops.hourly.adjust import Adjustment, LaneFactors, adjust, lane_factors
+from kernels.loops.hourly.aloft import Aloft
 from kernels.loops.hourly.loading import PaddedGround, Place, StreamedWeather
 from kernels.loops.hourly.longwave_pass import radiate_longwave
 from kernels.loops.hourly.pack import PackedHours, empty_output, pack
@@ -60,6 +61,7 @@ class _Work(NamedTuple):
 
     site: PaddedGround
     weather: StreamedWeather
+    aloft: Aloft
     sun_direction: Float32Array  # (hour, edge of a step, 3)
     normal_flux: Float32Array  # for each hour
     methods: _Methods
@@ -83,6 +85,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
     for hour in range(first_hour, stop_hour):
         loading.load_weather(strip, work.weather, site, hour, place)
         air.downscale(strip, methods.lapse_rate)
+        aloft.apply(strip, work.aloft, hour, place)
         if passes.air:
             air.describe_air(strip)
         snow_pass.choose_albedo(strip)
@@ -138,6 +141,8 @@ def radiate(
     optics : numbers, or maps of (row, column); an albedo of NaN stands for the weather's
     packings : the wanted variables of HOURLY, each with the packing that it is to have
     """
+    known_aloft = Aloft.of(weather)
+    ground = ground._replace(status=ground.status & ~np.uint16(known_aloft.replaced_flags))
     site = loading.site_of(ground, optics)
     fields = [field for field in WEATHER[: len(weather.values)] if physics.reads(field)]
     sun_direction, normal_flux = sun.track(starts, 60)
@@ -145,6 +150,7 @@ def radiate(
     work = _Work(
         site,
         loading.streamed(weather, fields),
+        known_aloft,
         sun_direction,
         normal_flux,
         _numbered(physics),

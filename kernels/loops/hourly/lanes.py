@@ -21,6 +21,10 @@ AIR = (
     "temperature",  # K
     "air_pressure",  # hPa
     "vapour",  # hPa
+    "water_scale",  # the water vapour column over the one that the three lanes above suggest
+    "level_temperature",  # these three are the `profile.FIELDS`, with pressure levels
+    "level_log_pressure",
+    "level_humidity",
     "unknown_humidity",  # NaN where the forcing has no humidity, else 0
     "mixed_gas_depth",  # the three members of `clear_air.GasColumn`
     "ozone_depth",
@@ -128,4 +132,5 @@ def new_strip() -> np.ndarray:
     strips = aligned_zeros(RECORD)
     for name in (*WEATHER, *HOURLY):
         strips[name] = np.nan
+    strips["water_scale"] = 1.0
     return strips

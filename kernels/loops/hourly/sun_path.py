@@ -146,7 +146,7 @@ def _add_beam_over_skyline(strip: Strip) -> None:
 def _begin_hour(strip: Strip, model: ClearSkyModel) -> None:
     """Write the hour's column of gases, and clear its sums."""
     for i in range(cell_count(strip)):
-        water = atmosphere.precipitable_water(strip.vapour[i], strip.temperature[i])
+        water = strip.water_scale[i] * atmosphere.precipitable_water(strip.vapour[i], strip.temperature[i])
         column = clear_air.gas_column(strip.air_pressure[i], absorbing_water(water, model), strip.ozone[i])
         strip.mixed_gas_depth[i] = column.mixed_gas_depth
         strip.ozone_depth[i] = column.ozone_depth

@@ -100,7 +100,7 @@ def _ceres_names(*stems: str) -> str:
 
 FORMATS = {
     "era5": Format(
-        names=_ERA5_NAMES | _ERA5_SNOW_NAMES,
+        names=_ERA5_NAMES | _ERA5_SNOW_NAMES | {"water_column": "tcwv total_column_water_vapour"},
         fluxes=TimeConvention("accumulation", "end"),
         interval=60,
         spacing=(0.25, 0.25),
@@ -194,6 +194,9 @@ FORMATS = {
             "cloud_liquid": "TQL",
             "cloud_ice": "TQI",
             "albedo": "ALBEDO",
+            "water_column": "TQV",
+            "aod": "TOTEXTTAU",
+            "ozone_column": "TO3",
             "elevation": "PHIS",
         },
         fluxes=CENTRED_MEANS,

@@ -159,6 +159,29 @@ TOPICS = {
         default="constant_lapse_rate",
         shapes=FLUXES,
     ),
+    # These three run in pipeline/ingest/weather/columns.py and kernels/loops/hourly/aloft.py. A new output gets the
+    # method "forcing" in place of the default where its forcing has the variable; see sources/gridded/columns.py.
+    "water_column": Topic(
+        "physics.water_source",
+        _table(Method("surface_humidity"), Method("forcing", needs=("water",))),
+        first_release="surface_humidity",
+        default="surface_humidity",
+        shapes=(Family.HOURS, Family.OVERPASSES),
+    ),
+    "aerosol": Topic(
+        "physics.aerosol_source",
+        _table(Method("input_or_constant"), Method("forcing", needs=("aerosol",))),
+        first_release="input_or_constant",
+        default="input_or_constant",
+        shapes=(Family.HOURS, Family.OVERPASSES),
+    ),
+    "ozone": Topic(
+        "physics.ozone_source",
+        _table(Method("input_or_constant"), Method("forcing", needs=("ozone",))),
+        first_release="input_or_constant",
+        default="input_or_constant",
+        shapes=(Family.HOURS, Family.OVERPASSES),
+    ),
     # It runs in pipeline/ingest/optics.py and weather/albedo.py.
     "albedo": Topic(
         "physics.albedo_source",

@@ -3,13 +3,16 @@
 import functools
 import re
 import unicodedata
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
-from kernels.physics.atmosphere import GRAVITY
+from kernels.physics.atmosphere import GRAVITY, SEA_LEVEL_PRESSURE, STANDARD_COOLING, STANDARD_EXPONENT
 from pipeline.core.base.period import SECONDS_PER_DAY
+from pipeline.core.definitions.levels import ON_LEVELS
 
 _ZERO_CELSIUS = 273.15  # K
+_DOBSON_PER_KG_M2 = 1 / 2.1415e-5  # of ozone
+_LEVEL_HEIGHT_SPREAD = 1500.0  # m by which a pressure level may lie from its height in the standard atmosphere
 
 _PUNCTUATION = re.compile(r"[\s*^._(){}]")  # files put these in units as they please
 _DEGREES = re.compile(r"degrees?|\N{DEGREE SIGN}")
@@ -38,6 +41,7 @@ class Quantity:
     standard_names : its names in the CF conventions
     usual_units : the units assumed for formats that may leave them out
     flux : whether it follows a format's time convention for fluxes, or that for states
+    is_signed : whether a negative value is real; otherwise it is taken for zero
     """
 
     units: str
@@ -47,6 +51,7 @@ class Quantity:
     standard_names: tuple[str, ...]
     usual_units: str
     flux: bool = False
+    is_signed: bool = False
 
     def conversion(self, units: str) -> Conversion | None:
         """Return the conversion from `units`, however they are spelt, or None if there is none."""
@@ -121,7 +126,25 @@ _TO_SNOW_MASS = {
     **_units("kg m-2"),
 }
 
-QUANTITIES = {
+
+class _Quantities(dict[str, Quantity]):
+    """The quantities at the surface. Those on pressure levels can be looked up too, but are not listed."""
+
+    def __missing__(self, name: str) -> Quantity:
+        kind, level = ON_LEVELS[name]
+        if kind == "geopotential":
+            height = (1 - (level / SEA_LEVEL_PRESSURE) ** (1 / STANDARD_EXPONENT)) / STANDARD_COOLING
+            low = round(height - _LEVEL_HEIGHT_SPREAD)
+            high = round(height + _LEVEL_HEIGHT_SPREAD)
+            return replace(self["elevation"], low=low, high=high, usual_units="m2 s-2", is_signed=True)
+        if kind == "relative_humidity":  # aloft it is over ice, and ERA5's overshoots at both ends
+            return replace(self[kind], low=-0.3, high=2.5)
+        if kind == "specific_humidity":
+            return replace(self[kind], low=-1e-3)
+        return self[kind]
+
+
+_AT_THE_SURFACE = {
     "air_temperature": Quantity(
         units="K",
         low=170,
@@ -286,7 +309,32 @@ QUANTITIES = {
         standard_names=("surface_altitude", "surface_geopotential"),
         usual_units="m",
     ),
+    "water_column": Quantity(
+        units="cm",
+        low=-0.05,
+        high=13,
+        conversions=_units("kg m-2", "mm", scale=0.1) | _units("cm", "g cm-2"),
+        standard_names=("atmosphere_mass_content_of_water_vapor",),
+        usual_units="kg m-2",
+    ),
+    "aod": Quantity(
+        units="1",
+        low=-0.05,
+        high=100,
+        conversions=_units("1"),
+        standard_names=("atmosphere_optical_thickness_due_to_ambient_aerosol_particles",),
+        usual_units="1",
+    ),
+    "ozone_column": Quantity(
+        units="DU",
+        low=50,
+        high=800,
+        conversions=_units("DU", "Dobson", "Dobsons", "Dobson units") | _units("kg m-2", scale=_DOBSON_PER_KG_M2),
+        standard_names=("atmosphere_mass_content_of_ozone",),
+        usual_units="DU",
+    ),
 }
+QUANTITIES = _Quantities(_AT_THE_SURFACE)
 
 # The quantities that can give the humidity, in order of preference.
 HUMIDITIES = ("specific_humidity", "mixing_ratio", "dew_point", "relative_humidity")

@@ -9,10 +9,12 @@ from pipeline.core.base.period import HOUR
 from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.checks import CHECKS
 from pipeline.core.definitions.formats import FORMATS, Format, Stamp, Timing
+from pipeline.core.definitions.levels import KINDS, ON_LEVELS
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.section import Location, Paths, Section, listed, one_of
 
 FORCING_KEY = "forcing"
+LEVELS_KEY = "pressure_levels"
 
 # Each input of the optics, and the key under [physics] that gives a constant in its place.
 OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}
@@ -72,6 +74,21 @@ class Forcing(Section):
     def mapping(self, quantity: str) -> Mapping:
         """Return what the table says of a quantity, which may be nothing."""
         return self.variables.get(quantity, _EMPTY_MAPPING)
+
+
+_LevelQuantityName = Annotated[str, one_of("quantity", [*KINDS, *ON_LEVELS])]
+
+
+class PressureLevels(Forcing):
+    """[inputs.pressure_levels]. A key of `variables` is one of KINDS, or one quantity such as air_temperature_500."""
+
+    format: Annotated[str, one_of("format", ["era5"])]
+    elevation: None = None
+    variables: dict[_LevelQuantityName, _MappingOrName] = Field(default={})
+
+    def mapping(self, quantity: str) -> Mapping:
+        """Return what the table says of a quantity's own level, or else of all levels."""
+        return self.variables.get(quantity) or super().mapping(ON_LEVELS[quantity].kind)
 
 
 @dataclass(frozen=True)
@@ -143,6 +160,7 @@ class Inputs(Section):
 
     dem: DemTable
     forcing: Forcing | None = None
+    pressure_levels: PressureLevels | None = None
     clouds: Annotated[Satellite, _with_format("mod06")] | None = None
     geolocation: Annotated[Satellite, _with_format("mod03")] | None = None
     aerosol: Annotated[Satellite, _with_format("mod04", "mod08")] | None = None

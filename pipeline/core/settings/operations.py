@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from pipeline.core.definitions.levels import LEVELS
 from pipeline.core.settings.section import Location, Section, listed
 
 # These names go into job scripts and commands, so they may hold nothing that a shell would act on.
@@ -59,6 +60,13 @@ class Fetch(Section):
     dem: Literal["copernicus90", "copernicus30"] | None = None
     dem_url: str | None = None  # the address of a mirror of the DEM
     wait_minutes: float = Field(default=120.0, gt=0)  # the longest wait for one Climate Data Store job
+    pressure_levels: list[int] = Field(default=[])  # hPa; those to get, beside any that the input has already
+
+    @model_validator(mode="after")
+    def _levels_exist(self) -> Self:
+        if not set(LEVELS).issuperset(self.pressure_levels):
+            raise ValueError(f"pressure_levels must be among {list(LEVELS)}, in hPa")
+        return self
 
     @model_validator(mode="after")
     def _url_is_plain(self) -> Self:

@@ -114,6 +114,9 @@ class PhysicsTable(Section):
     empty_cells: Annotated[str, _method_of("empty_cells", "treatment of empty cells")] | None = None
     terrain_emission: Annotated[str, _method_of("terrain_emission", "emission of the terrain")] | None = None
     albedo_source: Annotated[str, _method_of("albedo", "source of albedo")] | None = None
+    water_source: Annotated[str, _method_of("water_column", "source of water vapour")] | None = None
+    aerosol_source: Annotated[str, _method_of("aerosol", "source of aerosol")] | None = None
+    ozone_source: Annotated[str, _method_of("ozone", "source of ozone")] | None = None
     lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
     albedo: float | None = Field(default=None, ge=0, le=0.95)
     aod: float | None = Field(default=None, ge=0, le=5)

@@ -12,7 +12,7 @@ import numpy as np
 
 from kernels.loops import flags
 from kernels.numerics import resample
-from kernels.numerics.arrays import BoolArray, Float32Array, FloatArray
+from kernels.numerics.arrays import BoolArray, Float32Array, FloatArray, FloatOrArray
 from kernels.physics import atmosphere
 from pipeline.ingest.weather.hourly import Derived, ForcingCells, Quality, WeatherFrame, combined, flagged, hourly_state
 from pipeline.sources.gridded.read import Samples
@@ -29,6 +29,17 @@ class ForcingAir(NamedTuple):
     vapour: Float32Array  # vapour pressure, in hPa
     odd_pressure: BoolArray  # where the forcing's pressure does not fit the cell's height
     derived: Derived
+    water_ratio: FloatOrArray = 1.0  # the forcing's water vapour column over the one that this air suggests
+
+    @property
+    def column_vapour(self) -> FloatArray:
+        """The vapour pressure [hPa] at the ground that suggests the true column."""
+        return self.water_ratio * self.vapour
+
+    @property
+    def water(self) -> FloatArray:
+        """The water vapour column [cm]."""
+        return np.asarray(atmosphere.precipitable_water(self.column_vapour, self.temperature))
 
 
 class _Given(NamedTuple):

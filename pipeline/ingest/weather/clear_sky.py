@@ -11,7 +11,7 @@ from kernels.loops.reference_sky import Optics, Reference
 from kernels.numerics import timeline
 from kernels.numerics.arrays import BoolArray
 from kernels.numerics.timeline import Clock
-from kernels.physics import atmosphere, sun
+from kernels.physics import sun
 from pipeline.core.base.period import DAY, HOUR, Span
 from pipeline.ingest.weather.air import ForcingAir
 from pipeline.ingest.weather.hourly import WeatherFrame
@@ -92,7 +92,7 @@ class ClearSky:
         air = self._air
         site = self._frame.site
         hour = self._frame.hour_of(starts)
-        water = atmosphere.precipitable_water(air.vapour, air.temperature)[hour]
+        water = air.water[hour]
         pressure = air.pressure[hour]
         optics = Optics(*(np.asarray(member)[hour] for member in self._optics))
         return reference_sky.interval_means(starts, length, (site.lat, site.lon), pressure, water, optics, self.method)

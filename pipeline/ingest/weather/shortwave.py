@@ -55,7 +55,7 @@ def model_shortwave(
     total, direct = cloud_water.hourly_means(
         frame.hours,
         (frame.site.lat, frame.site.lon),
-        (air.temperature, air.pressure, air.vapour),
+        (air.temperature, air.pressure, air.column_vapour),
         optics,
         cloud_water.CloudWater(cover.values, liquid.values, ice.values),
         clear_sky,

@@ -32,8 +32,8 @@ class _Area(NamedTuple):
 class Coverage:
     """Judges fields by their headers, as a run does. The provider stamps each hour at `stamp_minute`."""
 
-    def __init__(self, config: Config, stamp_minute: int) -> None:
-        spacing = FORMATS[config.forcing.format].spacing
+    def __init__(self, config: Config, format_name: str, stamp_minute: int) -> None:
+        spacing = FORMATS[format_name].spacing
         assert spacing, "every format that has a provider states its spacing"
         west, south, east, north = config.domain.grid.bounds
         lat_spacing, lon_spacing = spacing

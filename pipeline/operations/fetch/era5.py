@@ -1,4 +1,4 @@
-"""Fetches what the forcing lacks of ERA5 or ERA5-Land from the Climate Data Store ("the Store").
+"""Fetches what the forcing or the pressure levels lack of ERA5 or ERA5-Land from the Climate Data Store ("the Store").
 
 A final month is one file. The newest months are preliminary (ERA5T), and come as a file a day, so that a nightly
 update changes no old file; they give way to the month's file once that is final. What existing files lack, in
@@ -16,10 +16,11 @@ import requests
 from pipeline.core.base import storage
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.settings import Config
+from pipeline.core.settings.inputs import LEVELS_KEY
 from pipeline.operations.fetch import needs, period, preliminary
 from pipeline.operations.fetch.cds import ClimateDataStore
 from pipeline.operations.fetch.download import download
-from pipeline.operations.fetch.era5_orders import DATASETS, Order, area_around
+from pipeline.operations.fetch.era5_orders import DATASETS, PRESSURE_LEVELS, Era5Dataset, Order, area_around
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.holdings import Holdings
 from pipeline.operations.fetch.listing import FetchListing, MissingFile
@@ -31,7 +32,7 @@ FINAL_DAYS = 100  # a month counts as final this long after its end
 STAMP_MINUTE = 0  # ERA5's times are whole hours
 NAME_HASH_DIGITS = 8  # the length of the hash in a further file's name; preliminary.py expects just this many
 # A forcing that is fetched from scratch gets these quantities, whether the products need them or not.
-CUSTOMARY = {"dsr", "dlr", "dsr_direct", "cloud_cover", "elevation"}
+CUSTOMARY = {"dsr", "dlr", "dsr_direct", "cloud_cover", "elevation", "water_column"}
 
 
 def list_missing(
@@ -46,11 +47,15 @@ def list_missing(
     Days that the Store does not have are left out. Raise InputError if a run could not read the
     fetched files together with those that are there.
     """
-    dataset = DATASETS[config.forcing.format]
+    dataset = _dataset_of(config, folder)
     newest_day = today - dt.timedelta(days=DELAY_DAYS)
     first = max(first, dataset.first_whole_day)
     last = min(last, newest_day)
     return _Planner(config, folder, first, last, today).listing()
+
+
+def _dataset_of(config: Config, folder: InputFolder) -> Era5Dataset:
+    return PRESSURE_LEVELS if folder.role == LEVELS_KEY else DATASETS[config.forcing.format]
 
 
 class _Planner:
@@ -71,8 +76,8 @@ class _Planner:
         self._folder = folder
         self._today = today
         self._days = period.days_between(first, last)
-        self._format = config.forcing.format
-        self._dataset = DATASETS[self._format]
+        self._format = "era5-levels" if folder.role == LEVELS_KEY else config.forcing.format  # it begins files' names
+        self._dataset = _dataset_of(config, folder)
         self._store = ClimateDataStore(config.fetch.wait_minutes)
 
         variables = self._dataset.variables
@@ -83,7 +88,7 @@ class _Planner:
         self._day_of_outdated = self._outdated_files()
         self._lacking_days = {
             quantity: self._holdings.lacking(quantity, self._days, ignored=self._day_of_outdated)
-            for quantity in needs.quantities(config, self._holdings.quantities) & names.keys()
+            for quantity in self._needed_quantities() & names.keys()
         }
         self._customary = self._customary_quantities()
         self._months = self._months_to_plan(last)
@@ -100,6 +105,11 @@ class _Planner:
                 for day in _days_of_month(month):
                     self._plan_preliminary_day(day)
         return self._listing
+
+    def _needed_quantities(self) -> set[str]:
+        if self._folder.role == LEVELS_KEY:
+            return needs.on_levels(self._config, set(self._holdings.quantities))
+        return needs.quantities(self._config, self._holdings.quantities)
 
     def _preliminary_files(self) -> dict[Path, dt.date]:
         """Return the day of each preliminary file that has been read."""
@@ -192,7 +202,10 @@ class _Planner:
         order = Order(quantities, sorted(days), area_around(self._config, unreplaced))
         stem = f"{self._format}_{month:%Y-%m}"
         is_whole = "air_temperature" in lacking and order.days == month_days
-        self._list_order(order, stem, is_whole, replaced=outdated)
+        *earlier_parts, last_part = order.parts()
+        for part in earlier_parts:
+            self._list_order(part, stem, is_whole, replaced=[])
+        self._list_order(last_part, stem, is_whole, replaced=outdated)
 
     def _unreplaced_fields(self, paths: list[Path]) -> list[Field]:
         """Return the fields of some preliminary files that the final files do not wholly hold."""
@@ -234,7 +247,8 @@ class _Planner:
         """Have the Store make a file, download and check it, and remove the files that it replaces."""
         request = order.as_request(self._dataset)
         url = self._store.prepare(self._dataset.name, request, target)
-        expected = self._lacking_on(order.days)
+        lacking = self._lacking_on(order.days)
+        expected = {quantity: days for quantity, days in lacking.items() if quantity in order.quantities}
         check = functools.partial(self._holdings.check_download, target, expected)
         with requests.Session() as session:
             download(session, url, target, check=check)

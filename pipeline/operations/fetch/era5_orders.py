@@ -3,13 +3,15 @@
 import datetime as dt
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from pipeline.core.definitions.levels import KINDS, ON_LEVELS
 from pipeline.core.settings import Config
 from pipeline.sources.gridded.header import Field
 
 MARGIN_DEGREES = 1  # an order reaches this far beyond the domain's bounds, once those are rounded outwards
+MOST_MAPS_ON_LEVELS = 10_000  # in one request, since the Store limits what it converts to netCDF
 COORDINATE_DECIMALS = 3  # a file's coordinates are rounded, so that an error in their last digit adds no degree
 
 
@@ -46,6 +48,7 @@ _ERA5_VARIABLES = _SHARED_VARIABLES | {
     "cloud_liquid": Era5Variable("total_column_cloud_liquid_water", "tclw"),
     "cloud_ice": Era5Variable("total_column_cloud_ice_water", "tciw"),
     "cloud_base": Era5Variable("cloud_base_height", "cbh"),
+    "water_column": Era5Variable("total_column_water_vapour", "tcwv"),
     "snow_water": Era5Variable("snow_depth", "sd"),
     "snow_density": Era5Variable("snow_density", "rsn"),
 }
@@ -63,6 +66,12 @@ DATASETS = {  # by the forcing's format
         variables=_LAND_VARIABLES,
     ),
 }
+PRESSURE_LEVELS = DATASETS["era5"]._replace(
+    name="reanalysis-era5-pressure-levels",
+    variables={
+        quantity: Era5Variable(KINDS[kind].in_request, KINDS[kind].in_file) for quantity, (kind, _) in ON_LEVELS.items()
+    },
+)
 
 
 class Area(NamedTuple):
@@ -82,11 +91,28 @@ class Order:
     days: list[dt.date]
     area: Area
 
+    def parts(self) -> list["Order"]:
+        """Return the order itself, or several if it asks for too many maps on pressure levels."""
+        quantities_at_once = MOST_MAPS_ON_LEVELS // (24 * len(self.days))
+        if not self._levels or len(self.quantities) <= quantities_at_once:
+            return [self]
+        parts = []
+        for kind in KINDS:
+            of_kind = sorted(quantity for quantity in self.quantities if ON_LEVELS[quantity].kind == kind)
+            for first in range(0, len(of_kind), quantities_at_once):
+                parts.append(replace(self, quantities=set(of_kind[first : first + quantities_at_once])))
+        return parts
+
+    @property
+    def _levels(self) -> list[int]:
+        """The pressure levels of its quantities [hPa], ascending."""
+        return sorted({ON_LEVELS[quantity].level for quantity in self.quantities & ON_LEVELS.keys()})
+
     def as_request(self, dataset: Era5Dataset) -> dict[str, object]:
         """Return the request that the Store takes. Its hash is a part of some files' names."""
         variable_names = []
         for quantity, variable in dataset.variables.items():
-            if quantity in self.quantities:
+            if quantity in self.quantities and variable.in_request not in variable_names:
                 variable_names.append(variable.in_request)
         first_day = self.days[0]
         request: dict[str, object] = {
@@ -102,6 +128,8 @@ class Order:
         }
         if dataset.product_type:
             request["product_type"] = [dataset.product_type]
+        if self._levels:
+            request["pressure_level"] = [str(level) for level in self._levels]
         return request
 
 

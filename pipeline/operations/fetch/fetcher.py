@@ -19,7 +19,7 @@ from pipeline.operations.fetch.folder import InputFolder
 from pipeline.operations.fetch.listing import PATIENCE, FetchListing, MissingFile, UnavailableError
 from pipeline.sources import point_domain
 
-ROLES = ("dem", "forcing", "clouds", "geolocation", "aerosol", "albedo", "ozone", "samples")
+ROLES = ("dem", "forcing", "pressure_levels", "clouds", "geolocation", "aerosol", "albedo", "ozone", "samples")
 SHOWN_FAILURES = 5  # the most failures that the message lists for one input
 
 

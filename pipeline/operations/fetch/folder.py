@@ -19,6 +19,7 @@ class InputFolder:
     def __init__(self, config: Config, role: str) -> None:
         self._config = config
         self._patterns: list[str] = getattr(config.inputs, role).path
+        self.role = role
         self.key = f"inputs.{role}.path"
         self.path = config.locate(self._patterns[0])
         if glob.has_magic(self.path.name):

@@ -14,6 +14,7 @@ from pipeline.core.provenance.ledger import Ledger
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.provenance.names import Names
 from pipeline.core.settings import Config
+from pipeline.core.settings.inputs import GriddedInput
 from pipeline.operations.fetch.coverage import Coverage
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.sources.gridded import container, header
@@ -23,7 +24,7 @@ from pipeline.sources.gridded.quantity_record import NEARBY
 
 
 class Holdings:
-    """The headers of the forcing's files.
+    """The headers of the files of the forcing, or of the pressure levels.
 
     `names` gives each quantity's variable in the provider's files, which stamp each hour at
     `stamp_minute`. `notes` gains a line for each file that cannot be read.
@@ -39,11 +40,12 @@ class Holdings:
         self._config = config
         self._folder = folder
         self._names = names
+        self._source = GriddedInput(folder.role, getattr(config.inputs, folder.role))
         self._work = config.folder / "work"
         empty_ledger = Ledger(config.folder, Names(config))  # only the files on disk count
         self._cache = Manifest(self._work / "fetch.json", empty_ledger)
-        self._headers = Headers(self._cache, config.forcing, set(names))
-        self._coverage = Coverage(config, stamp_minute)
+        self._headers = Headers(self._cache, self._source, set(names))
+        self._coverage = Coverage(config, self._source.table.format, stamp_minute)
         self.fields: list[Field] = []
         self.notes: list[str] = []
         self._seen: set[Path] = set()
@@ -105,10 +107,10 @@ class Holdings:
 
     def refuse_mismatch(self, quantities: Collection[str], days: Sequence[dt.date]) -> None:
         """Raise InputError if a run would misread or refuse the provider's files of these quantities."""
-        forcing = self._config.forcing
+        forcing = self._source.table
         if forcing.utc_offset_hours:
             raise InputError(
-                f"{self._config.file}: inputs.forcing.utc_offset_hours would shift the times of "
+                f"{self._config.file}: {self._source.setting('utc_offset_hours')} would shift the times of "
                 "fetched files, which are in UTC. Fetch into another folder, with a configuration "
                 "that does not set it."
             )
@@ -116,7 +118,7 @@ class Holdings:
             provided_name = self._names[quantity]
             if provided_name not in header.names_of(quantity, forcing):
                 raise InputError(
-                    f"{self._config.file}: inputs.forcing.variables gives {quantity} another name "
+                    f"{self._config.file}: {self._source.setting('variables')} gives {quantity} another name "
                     f"than '{provided_name}', which fetched files have, so no run would read them. "
                     "Add the missing days yourself, or fetch into another folder without that name."
                 )
@@ -139,7 +141,7 @@ class Holdings:
         `target` is the path that the download is to get, by which messages name it.
         """
         try:
-            fields = header.fields(draft, self._config.forcing, set(lacking))
+            fields = header.fields(draft, self._source, set(lacking))
         except InputError:
             raise RunError(
                 f"{target}: the provider sent a file that cannot be read as forcing, "

@@ -23,8 +23,9 @@ VERSION = "5.12.4"
 STAMP_MINUTE = 30  # an hour's mean is stamped at its middle
 VARIABLES_OF_COLLECTION = {
     "M2T1NXRAD": ("SWGDN", "LWGAB", "CLDTOT", "ALBEDO"),
-    "M2T1NXSLV": ("T2M", "QV2M", "PS", "TS", "TQL", "TQI"),
+    "M2T1NXSLV": ("T2M", "QV2M", "PS", "TS", "TQL", "TQI", "TQV", "TO3"),
     "M2T1NXFLX": ("PRECTOTCORR", "PRECTOT", "TLML", "QLML", "TSH"),
+    "M2T1NXAER": ("TOTEXTTAU",),
     "M2T1NXLND": ("FRSNO",),
 }
 _DAY_IN_NAME = re.compile(r"\.(\d{8})\.")  # as in MERRA2_400.tavg1_2d_rad_Nx.20210310.nc4

@@ -3,13 +3,15 @@
 from collections.abc import Collection
 
 from kernels.loops.hourly.variables import HOURLY
+from pipeline.core.definitions.levels import LEVELS, ON_LEVELS, OnLevel
 from pipeline.core.settings import Config
 from pipeline.engine import science
 from pipeline.means.monthly_weather import RADIATED
-from pipeline.sources.gridded import albedo, catalogue, snow
+from pipeline.sources.gridded import albedo, catalogue, columns, snow
 
 # Every product uses these where the forcing has them.
 AIR_ROLES = {"temperature", "humidity", "pressure"}
+FETCHED_LEVELS = {level for level in LEVELS if level >= 300}  # hPa; they reach above Everest
 BUDGET_QUANTITIES = {"precipitation", "cloud_cover", "skin_temperature"}
 
 
@@ -37,6 +39,19 @@ def quantities(config: Config, held: Collection[str] = ()) -> set[str]:
     return needed
 
 
+def on_levels(config: Config, held: set[str]) -> set[str]:
+    """Return the quantities to fetch for [inputs.pressure_levels], whose files have the quantities `held`.
+
+    Files keep their levels and their kind of humidity, since a change would put a step into the products' series.
+    """
+    held_kinds = {ON_LEVELS[quantity].kind for quantity in held}
+    held_levels = {ON_LEVELS[quantity].level for quantity in held}
+    has_only_relative = "relative_humidity" in held_kinds and "specific_humidity" not in held_kinds
+    humidity = "relative_humidity" if has_only_relative else "specific_humidity"
+    levels = held_levels.union(config.fetch.pressure_levels) or FETCHED_LEVELS
+    return {OnLevel(kind, level).quantity for kind in ("geopotential", "air_temperature", humidity) for level in levels}
+
+
 def _roles(config: Config) -> set[str]:
     """Return the roles of the forcing, such as "humidity", that the products' fluxes need."""
     products = config.output.products
@@ -48,5 +63,6 @@ def _roles(config: Config) -> set[str]:
         roles |= catalogue.needed_roles(config, ["dsr_flat"])
     if "overpass" in products:
         roles |= albedo.needed_roles(config)
+    roles |= columns.needed_roles(config)
     roles.discard("direct")  # A run splits the shortwave itself where there is no direct flux.
     return roles

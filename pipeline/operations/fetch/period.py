@@ -10,8 +10,9 @@ def margin(role: str) -> dt.timedelta:
     """Return how far an input is fetched beyond each end of the period.
 
     The forcing gets a day, since a night's clouds are taken from the daylight on either side of it.
+    So do the pressure levels, whose next instant closes the period's last hour.
     """
-    if role == "forcing":
+    if role in ("forcing", "pressure_levels"):
         return dt.timedelta(days=1)
     return dt.timedelta(0)
 

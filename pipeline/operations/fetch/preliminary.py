@@ -72,7 +72,7 @@ def _is_replaced(field: Field, final_fields: Collection[Field]) -> bool:
     """Tell whether each time of a field is in a final field of its name that has all its cells."""
     remaining = field.stamps
     for final in final_fields:
-        if final.name != field.name:
+        if (final.name, final.quantity) != (field.name, field.quantity):
             continue
         # A field of heights may have no times at all, and then only its cells matter.
         if remaining.size and not np.isin(remaining, final.stamps).any():

@@ -10,9 +10,11 @@ import xarray as xr
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions.formats import FORMATS
+from pipeline.core.definitions.levels import KINDS
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.operations.inspection.probe import Bounds
 from pipeline.sources.gridded import container, coordinates, time_stamps
+from pipeline.sources.gridded import levels as pressure_levels
 from pipeline.sources.gridded.grib.suitability import FORMAT_ATTRIBUTE
 
 GENERIC = "cf"
@@ -20,6 +22,7 @@ ERA5 = "era5"
 ERA5_LAND = "era5-land"  # it has ERA5's names, so `era5_or_land` tells the two apart
 SPACING_TOLERANCE = 0.02  # the share by which the cells of one grid may differ
 TELLING_ATTRIBUTES = ("title", "source", "filename", "description", "comment")  # in lower case
+_NAMES_ON_LEVELS = {kind.in_file for kind in KINDS.values()}
 
 # The names that CMIP, CORDEX, ISIMIP and CM SAF give, in lower case. Those of the formats count too.
 _COMMON_NAMES = {
@@ -54,6 +57,7 @@ class Contents:
     spacing: tuple[float, float] = (0, 0)  # degrees of latitude and longitude; 0 for an axis of one point
     has_several_times: bool = False
     has_time_bounds: bool = False
+    has_pressure_levels: bool = False  # whether it has one of ERA5's variables on such levels
 
 
 def look_into(path: Path) -> Contents:
@@ -74,12 +78,14 @@ def _enter_variables(contents: Contents, dataset: xr.Dataset) -> None:
         if variable.dims not in levels_by_dims:
             levels_by_dims[variable.dims] = _enter_grid(contents, dataset, variable)
         levels = levels_by_dims[variable.dims]
+        is_on_pressure_levels = name in _NAMES_ON_LEVELS and bool(pressure_levels.of_variable(variable))
+        contents.has_pressure_levels |= is_on_pressure_levels
         if levels:
             contents.variables[str(name)] = Variable(
                 units=str(variable.attrs.get("units", "")).strip(),
                 standard_name=str(variable.attrs.get("standard_name", "")),
                 stated_format=str(variable.attrs.get(FORMAT_ATTRIBUTE, "")),
-                has_levels=levels > 1,
+                has_levels=levels > 1 or is_on_pressure_levels,
             )
 
 

@@ -67,6 +67,7 @@ class SortedArrays:
 
     data_sets: list[DataSet] = field(default_factory=list)
     heights: list[Path] = field(default_factory=list)  # those of a forcing whose weather is not among the files
+    pressure_levels: list[Path] = field(default_factory=list)
     rasters: list[Path] = field(default_factory=list)
     stations: list[Path] = field(default_factory=list)
 
@@ -82,6 +83,11 @@ def sort_out(paths: list[Path], faults: dict[Path, str]) -> SortedArrays:
     stands_for = _with_unopened([path for path in paths if path not in faults], opened)
 
     result = SortedArrays()
+    for path, contents in list(opened.items()):
+        if contents.has_pressure_levels:
+            result.pressure_levels += stands_for[path]
+            if all(variable.has_levels for variable in contents.variables.values()):
+                del opened[path]
     of_heights = [contents for contents in opened.values() if _holds_only_heights(contents)]
     for contents in opened.values():
         if _is_station(contents):

@@ -12,7 +12,16 @@ from pipeline.core.settings.load import load_config
 from pipeline.core.store import versions
 from pipeline.core.store.store import Store
 from pipeline.delivery.reports.tables import Analysis
-from pipeline.operations.inspection import gridded, gridded_finding, inventory, kinds, satellite, stations, terrain
+from pipeline.operations.inspection import (
+    gridded,
+    gridded_finding,
+    inventory,
+    kinds,
+    levels,
+    satellite,
+    stations,
+    terrain,
+)
 from pipeline.operations.inspection.finding import (
     DOUBT,
     MAX_ROWS_OF_A_LABEL,
@@ -66,6 +75,7 @@ def _findings(files: Inventory) -> list[Finding]:
     findings += _one_by_one(by_kind[Kind.VECTOR], terrain.of_polygons, files)
     findings += [gridded_finding.of_data_set(data_set, files) for data_set in arrays.data_sets[:MAX_GROUPS]]
     findings += _not_described([path for data_set in arrays.data_sets[MAX_GROUPS:] for path in data_set.paths])
+    findings += [levels.of_files(arrays.pressure_levels, files)] if arrays.pressure_levels else []
     findings += _one_by_one(arrays.heights, _of_forcing_heights, files)
     findings += satellite.findings(by_kind[Kind.HDF], files)
     findings += _one_by_one(tables, stations.of_table, files)

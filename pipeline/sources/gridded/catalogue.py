@@ -20,7 +20,7 @@ from pipeline.core.definitions.quantities import HUMIDITIES
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing, GriddedInput
-from pipeline.sources.gridded import albedo, heights, missing_times, readings, selection, sky, source_grid
+from pipeline.sources.gridded import albedo, columns, heights, missing_times, readings, selection, sky, source_grid
 from pipeline.sources.gridded.header import Field, one_for_each_grid
 from pipeline.sources.gridded.listing import FieldListing, list_fields
 from pipeline.sources.gridded.quantity_record import QuantityRecord
@@ -41,8 +41,9 @@ ROLES = {
     "direct": ("dsr_direct",),
     "albedo": ("albedo",),
     **{role: (quantity,) for role, quantity in sky.SKY_ROLES.items()},
+    **{role: (column.quantity,) for role, column in columns.COLUMNS.items()},
 }
-OPTIONAL_ROLES = ("direct", "albedo", *sky.SKY_ROLES)  # an input may lack these at any time
+OPTIONAL_ROLES = ("direct", "albedo", *sky.SKY_ROLES, *columns.COLUMNS)  # an input may lack these at any time
 AIR = ("temperature", "humidity", "pressure")  # the roles for which a default can stand in
 FOREVER = 1 << 40  # minutes since 1970: the end of a period that lasts as long as the files do
 
@@ -141,6 +142,7 @@ def needed_roles(config: Config, variables: list[str]) -> set[str]:
 
     if "shortwave" in roles:
         roles.remove("shortwave")
+        roles |= columns.needed_roles(config)
         roles.update(method(methods, "shortwave").needs)
         if "shortwave" not in roles:
             roles.add("modelled")
@@ -181,13 +183,16 @@ def survey(
     roles = required + [role for role in AIR if role not in required]
     if "direct" in wanted:
         roles.append("direct")
+    column_roles = [role for role in columns.COLUMNS if role in wanted]
+    roles += column_roles
     quantities = {"elevation"}
     for role in {*roles, *wanted.intersection(OPTIONAL_ROLES)}:
         quantities.update(ROLES[role])
 
     listing = list_fields(config, source, quantities, span, manifest)
     records = _fill_roles(config, source, listing, roles, required, span)
-    records = missing_times.for_roles(records, wanted - {albedo.ROLE, albedo.FROM_MAPS}, mask.grid.bounds)
+    of_optics = {albedo.ROLE, albedo.FROM_MAPS, *column_roles}
+    records = missing_times.for_roles(records, wanted - of_optics, mask.grid.bounds)
     source_cells = _common_grid(records, source, mask, required)
     needed, cells_outside = source_cells.needed(mask)
     warnings = _drop_uncovered(records, source_cells, needed, cells_outside, required, config.period.allow_gaps)
@@ -203,6 +208,7 @@ def survey(
     records |= missing_times.for_roles(of_sky.by_role, wanted, mask.grid.bounds)
     warnings += of_sky.warnings
 
+    warnings += [columns.absence_warning(role, source) for role in column_roles if role not in records]
     defaults = [role for role in AIR if role not in records]
     if defaults:
         warnings.append(
@@ -248,7 +254,7 @@ def _fill_roles(
         elif role in required or is_named:
             selection.refuse_misfits(ROLES[role], listing, source)
             raise AbsentError(_absence_message(role, config, source, listing, span))
-    if set(records) <= {"direct"}:
+    if set(records) <= set(OPTIONAL_ROLES):
         raise NoWeatherError(_absence_message("temperature", config, source, listing, span))
     return records
 

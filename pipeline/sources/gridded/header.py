@@ -1,7 +1,7 @@
 """Finds out which variables one file of gridded weather holds, from its header and coordinates alone."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +11,15 @@ from numpy.typing import NDArray
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import Span
 from pipeline.core.definitions.formats import FORMATS
+from pipeline.core.definitions.levels import KINDS, ON_LEVELS
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import Forcing, GriddedInput
-from pipeline.sources.gridded import container, coordinates, identity, time_stamps
+from pipeline.sources.gridded import container, coordinates, identity, levels, time_stamps
 from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.coordinates import SpaceDims
 from pipeline.sources.gridded.grib import suitability
 from pipeline.sources.gridded.identity import Identity
+from pipeline.sources.gridded.levels import LevelPlace
 from pipeline.sources.gridded.time_stamps import TimeBounds, TimeFacts
 
 # The usual names of the ground's height, in lower case.
@@ -58,6 +60,7 @@ class Field:
     interval: TimeBounds | None  # the time that each value stands for, if the file states it
     time_facts: TimeFacts  # what else the file says of its times
     identity: Identity  # what the file says of the variable, as far as that bears on its use
+    level: LevelPlace | None = None  # for a quantity on a pressure level, if the variable has several
 
     @property
     def grid_id(self) -> tuple[int, int]:
@@ -91,6 +94,8 @@ def names_of(quantity: str, table: Forcing) -> list[str]:
     configured_name = table.mapping(quantity).name
     if configured_name:
         return [configured_name]
+    if quantity in ON_LEVELS:
+        return [KINDS[ON_LEVELS[quantity].kind].in_file]
     usual_names = FORMATS[table.format].names.get(quantity, "")
     return usual_names.split()
 
@@ -105,13 +110,14 @@ def fields(path: Path, source: GriddedInput | Forcing, quantities: set[str], any
     file_fields = []
     for file in container.sources(path, source.key):
         with container.opened(file) as dataset:
-            for quantity in sorted(quantities):
+            file_fields += _fields_on_levels(dataset, file, quantities & ON_LEVELS.keys(), source)
+            for quantity in sorted(quantities - ON_LEVELS.keys()):
                 ranks = _ranks_by_name(dataset, quantity, source.table)
                 if any_height and not ranks and quantity not in source.table.variables:
                     ranks = _first_height_variable(dataset)
                 for name, rank in ranks.items():
                     try:
-                        file_fields.append(_read_field(dataset, file, quantity, name, rank, source))
+                        file_fields.append(_read_field(dataset, file, quantity, dataset[name], rank, source))
                     except InputError:
                         # A run does without an albedo that is no series of maps, unless it was asked for.
                         if quantity != "albedo" or quantity in source.table.variables:
@@ -173,11 +179,30 @@ def _first_height_variable(dataset: xr.Dataset) -> dict[str, int]:
     return {}
 
 
+def _fields_on_levels(dataset: xr.Dataset, file: SourceFile, quantities: set[str], source: GriddedInput) -> list[Field]:
+    """Return a field for each quantity of ON_LEVELS that a dataset has. A variable's grid and times are read once."""
+    first_of_variable: dict[str, Field] = {}
+    file_fields = []
+    for quantity in sorted(quantities):
+        (name,) = names_of(quantity, source.table)
+        places = levels.of_variable(dataset[name]) if name in dataset.variables else {}
+        on_level = ON_LEVELS[quantity]
+        if on_level.level not in places:
+            continue
+        place = places[on_level.level]
+        if name not in first_of_variable:
+            layer = dataset[name].isel({place.dim: place.position}) if place else dataset[name]
+            first_of_variable[name] = _read_field(dataset, file, quantity, layer, 0, source)
+        stated = levels.examine(dataset[name], on_level)
+        file_fields.append(replace(first_of_variable[name], quantity=quantity, identity=stated, level=place))
+    return file_fields
+
+
 def _read_field(
-    dataset: xr.Dataset, file: SourceFile, quantity: str, name: str, rank: int, source: GriddedInput
+    dataset: xr.Dataset, file: SourceFile, quantity: str, variable: xr.DataArray, rank: int, source: GriddedInput
 ) -> Field:
-    """Return the field of the variable `name`, in the dataset that was opened from `file`."""
-    variable = dataset[name]
+    """Return the field of a variable, in the dataset that was opened from `file`."""
+    name = str(variable.name)
     where = _describe(file, name, quantity)
     suitability.require_suitable(variable.attrs, quantity, source, where)
     time = time_stamps.find_coordinate(dataset, variable)

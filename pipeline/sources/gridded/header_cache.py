@@ -14,6 +14,7 @@ from pipeline.sources.gridded import header
 from pipeline.sources.gridded.container import SourceFile
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.identity import Identity
+from pipeline.sources.gridded.levels import LevelPlace
 from pipeline.sources.gridded.time_stamps import TimeBounds, TimeFacts
 
 HASH_DIGITS = 12  # the digits that are kept of a hash of settings
@@ -66,6 +67,7 @@ class Headers:
             interval=TimeBounds(*interval) if interval else None,
             time_facts=TimeFacts.from_json(item.get("time_facts", {})),
             identity=Identity(**item.get("identity", {})),
+            level=LevelPlace(*item["level"]) if "level" in item else None,
         )
 
     def _read_items(self, path: Path) -> list[Item]:
@@ -92,6 +94,8 @@ class Headers:
         }
         if any(field.identity):
             item["identity"] = field.identity._asdict()
+        if field.level:
+            item["level"] = list(field.level)
         return item
 
     def _coordinate(self, key: str) -> NDArray[np.float64]:

@@ -71,11 +71,11 @@ def examine(dataset: xr.Dataset, name: str, quantity: str) -> Identity:
     if (quantity, name) not in _KNOWN_STAND_INS:
         misfit = (
             _by_description(variable, quantity)
-            or _by_other_attributes(variable, quantity)
+            or by_other_attributes(variable, quantity)
             or _by_level(variable, quantity)
             or _by_name(variable, quantity)
         )
-    return Identity(misfit, _member(variable), _quality_flags(dataset, variable))
+    return Identity(misfit, member_of(variable), _quality_flags(dataset, variable))
 
 
 def level_coordinate(variable: xr.DataArray) -> str | None:
@@ -124,7 +124,7 @@ def _meaning_of(description: str, quantity: str) -> str:
     return ""
 
 
-def _by_other_attributes(variable: xr.DataArray, quantity: str) -> str:
+def by_other_attributes(variable: xr.DataArray, quantity: str) -> str:
     """Return how a variable's coded attributes contradict a quantity, or nothing."""
     attrs = {key: str(value) for key, value in variable.attrs.items()}
     if _STATISTIC.search(attrs.get("cell_methods", "")):
@@ -198,7 +198,7 @@ def _are_distinct(quantity: str, other: str) -> bool:
     return quantity != other and {quantity, other} != _MASS_RATIOS
 
 
-def _member(variable: xr.DataArray) -> str:
+def member_of(variable: xr.DataArray) -> str:
     """Return the one member of an ensemble that a variable is of. ERA5 calls its only run number 0."""
     for name, coordinate in variable.coords.items():
         if is_ensemble(str(name)) and coordinate.size == 1:

@@ -143,6 +143,15 @@ _BY_QUANTITY = {
             "aluvp aluvd alnip alnid albvisdr albvisdf albnirdr albnirdf",
         ),
     ),
+    "water_column": (LookAlike("a column with the clouds' water", r"liquid|ice|cloud|total column water$", "tcw"),),
+    "aod": (
+        LookAlike(
+            "a part of the aerosol's optical depth",
+            r"scattering|absorption|absorbing|dust|sea salt|carbon|so4|sul(?:f|ph)ate|angstrom",
+            "totscatau totangstr duexttau ssexttau bcexttau ocexttau suexttau",
+        ),
+        LookAlike("an optical depth at another wavelength than 550 nm", r"(?!5[45]\d)\d{3,4} ?nm"),
+    ),
     "cloud_base": (LookAlike("a cloud's top", r"top"),),
     "precipitation": (
         LookAlike("a part of the precipitation", r"convective|large scale|snowfall", "cp lsp sf", unless="total|and"),

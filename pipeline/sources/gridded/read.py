@@ -74,7 +74,7 @@ def samples(catalogue: Catalogue, role: str, window: Window, span: Span, reader:
     own_stamps = stamps[record.earlier_stamps :]
     values[np.isin(own_stamps, record.dark)] = 0
 
-    is_negative = values < 0
+    is_negative = (values < 0) & (not QUANTITIES[record.quantity].is_signed)
     is_bridged = np.isin(own_stamps, record.bridged)[:, None, None]
     if record.quantity in catalogue.source.format.screened:
         lowest, highest = catalogue.source.format.screened[record.quantity]

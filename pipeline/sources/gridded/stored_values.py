@@ -17,6 +17,9 @@ def read(field: Field, steps: Index, rows: Index, columns: Index) -> NDArray[np.
     column_runs = np.split(columns, np.flatnonzero(is_jump) + 1)
     with container.opened(field.source) as dataset:
         variable = dataset[field.name].variable
+        if field.level:
+            dim, position = field.level
+            variable = variable.isel({dim: slice(position, position + 1)})
         parts = [_read_box(variable, field, (steps, rows, run)) for run in column_runs]
         return np.concatenate(parts, axis=2, dtype=float)
 

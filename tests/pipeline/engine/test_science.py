@@ -29,6 +29,9 @@ FIRST_RELEASE = {
     "forcing_height": "orography_or_dem",
     "empty_cells": "missing",
     "downscaling": "constant_lapse_rate",
+    "water_column": "surface_humidity",
+    "aerosol": "input_or_constant",
+    "ozone": "input_or_constant",
     "albedo": "input_or_constant",
     "subgrid_terrain": "none",
 }

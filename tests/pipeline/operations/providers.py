@@ -37,6 +37,7 @@ ERA5 = {
     "skin_temperature": ("skt", 272, "K"),
     "total_column_cloud_liquid_water": ("tclw", 0.05, "kg m**-2"),
     "total_column_cloud_ice_water": ("tciw", 0.02, "kg m**-2"),
+    "total_column_water_vapour": ("tcwv", 3.0, "kg m**-2"),
     "snow_depth": ("sd", 0.005, "m of water equivalent"),
     "snow_density": ("rsn", 200, "kg m**-3"),
     "forecast_albedo": ("fal", 0.6, "(0 - 1)"),
@@ -47,6 +48,7 @@ MERRA2 = {
     "M2T1NXRAD": ("rad", {"SWGDN": (None, "W m-2"), "LWGAB": (225, "W m-2"), "CLDTOT": (0.5, "1"), "TS": (272, "K")}),
     "M2T1NXSLV": ("slv", {"T2M": (270, "K"), "QV2M": (0.002, "kg kg-1"), "PS": (61600, "Pa"), "TS": (272, "K")}),
     "M2T1NXFLX": ("flx", {"PRECTOTCORR": (5e-6, "kg m-2 s-1"), "TLML": (268, "K"), "QLML": (0.002, "1")}),
+    "M2T1NXAER": ("aer", {"TOTEXTTAU": (0.1, "1")}),
     "M2T1NXLND": ("lnd", {"FRSNO": (0.25, "1")}),
 }
 

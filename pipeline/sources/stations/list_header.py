@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.spelling import unknown_name
+from pipeline.sources.stations import list_units
 from pipeline.sources.stations.reading import names, rows, unpacking
 from pipeline.sources.stations.station import Station
 
@@ -22,8 +23,8 @@ _ALIASES = {
     "files": "file|path|文件名?",  # such as "file" or "文件名"
     "name": "station|site|id|station_id|站名|站点|区?站号",  # such as "site" or "区站号"
     "lat": "latitude|纬度",
-    "lon": "longitude|long|经度",
-    "elevation": "altitude|alt|height|海拔(高度)?",  # such as "alt" or "海拔高度"
+    "lon": "longitude|long|lng|经度",
+    "elevation": "elev|altitude|alt|height|海拔(高度)?",  # such as "alt" or "海拔高度"
     "utc_offset": "utc_offset_hours|time_?zone|tz|时区",  # such as "timezone"
 }
 # What stands between the words of a heading, as in "UTC offset" and "fix-clock".
@@ -47,7 +48,8 @@ def open_listing(path: Path) -> Listing:
     for _, cells in itertools.islice(body, MAX_LINES_ABOVE_HEADER):
         if _count_keys(cells) > 1:
             keys = [key_of(cell) for cell in cells]
-            return Listing(keys, body, separator, cells)
+            headings, body = list_units.below_header(path, keys, cells, body)
+            return Listing(keys, body, separator, headings)
     return Listing([], body, separator, [])
 
 

@@ -17,7 +17,8 @@ def shapes_any(names: Iterable[str], caps_snow: bool) -> bool:
     """
     for name in names:
         variable = HOURLY[name]
-        sees_terrain = Pass.LONGWAVE in variable.computed_by and variable.surface not in (None, "flat")
+        may_see_terrain = variable.surface not in (None, "flat") or variable.own_pass is not None
+        sees_terrain = may_see_terrain and Pass.LONGWAVE in variable.computed_by
         if name == "albedo" or is_shortwave(variable) or (caps_snow and sees_terrain):
             return True
     return False

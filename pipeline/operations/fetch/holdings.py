@@ -148,6 +148,8 @@ class Holdings:
                 "which was not kept. Fetch again later."
             ) from None
         for quantity, days in sorted(lacking.items()):
+            if quantity == "albedo" and len(lacking) > 1:
+                continue  # a run does without it, so its lack is no reason to lose the rest
             name = self._names[quantity]
             delivered = [field for field in fields if field.name == name]
             still_lacking = self._coverage.lacking_days(delivered, sorted(days))

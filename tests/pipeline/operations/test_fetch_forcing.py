@@ -268,7 +268,7 @@ def test_era5_land_is_asked_for_its_own_snow_cover(case, provider, monkeypatch):
     forcing = {"format": "era5-land", "path": "land"}
     fetch_preliminary(case, monkeypatch, forcing=forcing, output={"products": ["budget"]})
     asked = {providers.ERA5[name][0] for name in provider.jobs[-1]["variable"]}
-    assert asked == {"t2m", "d2m", "sp", "ssrd", "strd", "tp", "skt", "snowc"}
+    assert asked == {"t2m", "d2m", "sp", "ssrd", "strd", "tp", "skt", "snowc", "fal"}
     assert not fetch_preliminary(case, monkeypatch)
 
 

@@ -91,7 +91,7 @@ def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
 
 
 def _add_longwave_models(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", help="a pair: mountain (the default) or long2021")
+    parser.add_argument("--model", help="a pair: highland (the default), mountain or long2021")
     parser.add_argument("--clear", metavar="NAME[:SET]", help="a clear-sky model, such as dilley_obrien:liu2020")
     parser.add_argument("--cloudy", metavar="NAME[:SET]", help="a cloudy-sky model, such as lhomme, or none")
 

@@ -45,7 +45,7 @@ def station_estimate(
 
     stations : one `Station`, several, or the path of a station list
     output : a CSV file, or a folder for one file a station; None writes nothing
-    model : a pair of models: "mountain" (the default) or "long2021"
+    model : a pair of models: "highland" (the default), "mountain" or "long2021"
     clear, cloudy : a model that replaces that half of the pair, as "name" or "name:set". Without `model`, a paper's
         model is paired with the other half of "long2021". The cloudy model "none" gives the clear sky.
     coefficients : a file from `station_calibrate`, whose pair takes the place of `model`

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from accuracy import everest
 from flows import api
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import longwave_schemes
@@ -13,21 +14,21 @@ from pipeline.stations.calibrate import calibrate
 from pipeline.stations.loading import checked
 from pipeline.stations.observations import MEASURED
 from tests.cases import hours, level, wfde5
-from tests.real.places import settings
 from tests.real.stations import high
 
 LONGS_PAIR = [(19.7, 30.1), (0.8, 20.9), (0, 35.6), (-14.8, 26), (-17.6, 31.6), (2.4, 25.5), (-13.5, 28.6)]
 
 
-def test_longs_pair_and_the_default_with_one_station_left_out(real, tmp_path):
-    got = api.station_calibrate(high(real), tmp_path / "fit.toml", folds="sites")
+def test_longs_pair_and_mountain_with_one_station_left_out(real, tmp_path):
+    got = api.station_calibrate(high(real), tmp_path / "fit.toml", model="mountain", folds="sites")
     print(got)
     published = got.table.query("rows == 'day' and model == 'long2021' and station != '(mean)'")
     np.testing.assert_allclose(published[["bias", "rmse"]], LONGS_PAIR, atol=1.5)
     mean = got.table.query("station == '(mean)'").set_index(["rows", "model"]).rmse
     assert mean["day", "fitted"] <= 0.85 * mean["day", "long2021"]
     assert mean["night", "fitted"] <= 0.75 * mean["night", "long2021"]
-    for fitted, shipped in zip(longwave_schemes.load(tmp_path / "fit.toml"), longwave_schemes.resolve(), strict=True):
+    mountain = longwave_schemes.resolve("mountain")
+    for fitted, shipped in zip(longwave_schemes.load(tmp_path / "fit.toml"), mountain, strict=True):
         assert fitted.coefficients == pytest.approx(shipped.coefficients, rel=0.01)
 
 
@@ -67,11 +68,12 @@ def test_screening_keeps_the_cloudless_day_and_none_of_the_overcast_one(real):
 
 
 @pytest.mark.parametrize("name", ["qiq0124.dat.gz", "bsrn-pay0616.dat.gz", "surfrad-slv16001.dat"])
-def test_the_default_at_low_stations_that_it_has_not_seen(real, name):
+def test_the_clear_skies_at_low_stations(real, name):
     got = api.station_rank(Station(real / "stations" / "minute" / name)).table.query("station == '(mean)'")
     rmse = got.set_index(["rows", "clear", "cloudy"]).rmse.sort_index()
     print(rmse["night", "mountain", "mountain"], rmse["night", "dilley_obrien", "lhomme"])
     assert rmse["clear", "mountain", "none"] < 20
+    assert rmse["clear", "highland", "none"] < 20
 
 
 def test_messy_files_say_what_they_lack(real):
@@ -94,12 +96,7 @@ def test_a_daily_ceres_file_is_compared_day_by_day(case, real):
     assert row.bias == pytest.approx(ours - source.mean().item(), abs=0.05)
 
 
-def test_everest_against_its_stations(case, real):
-    period = {"start": dt.date(2019, 4, 1), "end": dt.date(2019, 11, 30)}
-    case.settings = settings(real, "everest", period=period, compute={"block_days": 32})
-    case.run(output={"variables": ["dsr_level"]})
-    got = api.validate(case.set(), high(real)[1:3])
-    print(got)
-    table = got.table.query("season == 'all' and sky == 'all' and scale == 'hourly'").set_index(["station", "source"])
-    for name in ("Phortse", "Camp II"):
-        assert table.rmse[name, "product"] < table.rmse[name, "forcing"] < 260
+def test_everest_against_its_stations(real, tmp_path):
+    rmse = everest.validated(real, tmp_path).rmse
+    for name in everest.STATIONS:
+        assert rmse["hourly", name, "product"] < rmse["hourly", name, "forcing"] < 260

@@ -27,7 +27,7 @@ PAIRS = {
     "long2021": ("dilley_obrien", "lhomme"),
     "highland": ("highland", "highland"),
 }
-DEFAULT = "mountain"
+DEFAULT = "highland"
 # A half that is not named, tprad's own model, and no cloudy model at all.
 _NOT_FROM_PAPERS = (None, "mountain", "none")
 # What `describe` writes, such as "clear brunt [0.52, 0.065]; cloudy none []".

@@ -13,6 +13,8 @@ from pipeline.core.base.errors import InputError
 
 # Each is a module of this package, and is listed with what it reads of the folder. The order is the page's.
 PARTS: dict[str, tuple[str, ...]] = {
+    "longwave_stations": ("dem", "stations/high", "stations/minute", "stations/tidy"),
+    "longwave_grid": ("dem", "stations/high", "stations/minute", "stations/tidy"),
     "everest": ("dem", "forcing/wfde5", "stations/high"),
     "heights": ("dem", "forcing/era5/davos", "forcing/merra2", "forcing/wrf", "stations/high"),
     "clear_sky": ("stations/beam", "stations/high", "stations/minute", "stations/tidy"),

@@ -94,7 +94,11 @@ def fitted(rows_by_site: Sequence[pd.DataFrame]) -> Fit:
 
     alone = _keeping_the_clear_beam(*best(logit_alone, count=2))
     together = best(logit_among_neighbours, own_count + len(NeighbourTerms._fields))
-    return Fit(SunTerms(*np.round(alone, DECIMALS).tolist()), SunTerms(*together[:own_count]), NeighbourTerms(*together[own_count:]))
+    return Fit(
+        SunTerms(*np.round(alone, DECIMALS).tolist()),
+        SunTerms(*together[:own_count]),
+        NeighbourTerms(*together[own_count:]),
+    )
 
 
 def tables(data: Path, scratch: Path) -> list[Table]:

@@ -35,7 +35,7 @@ def _run(scratch: Path, configuration: Settings, method: str) -> Case:
 
 
 def _heights(case: Case) -> np.ndarray:
-    return case.open("work/orography")["height"].to_numpy()
+    return case.open("work/hourly/orography")["height"].to_numpy()
 
 
 def _from_air_alone(case: Case) -> np.ndarray:

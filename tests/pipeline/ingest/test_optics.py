@@ -119,7 +119,9 @@ def test_shortwave_from_the_forcings_cloud_water(case, cover, liquid, ice):
         pd.date_range(f"{DAY} 00:00:30", periods=1440, freq="min"), cell.lat.item(), cell.lon.item()
     )
     air = np.maximum(mu, 1e-6), 616, plain.water(0.002, 616, 270), 280, 0.1, 0.2
-    cloudy = plain.shortwave(*air, path=(liquid + ice) / (cover or 1), radius=30 if ice else 10, ice=ice > 0, dry_air=True)
+    cloudy = plain.shortwave(
+        *air, path=(liquid + ice) / (cover or 1), radius=30 if ice else 10, ice=ice > 0, dry_air=True
+    )
     fluxes = above * air[0] * ((1 - cover) * np.array(plain.shortwave(*air, dry_air=True)) + cover * np.array(cloudy))
     np.testing.assert_allclose([cell.dsr_direct, cell.dsr], fluxes.reshape(2, 24, 60).mean(-1), atol=1.5)
     assert not flagged(got, "missing").any()

@@ -48,7 +48,7 @@ class ClearSky:
     method : a method of the topic `clear_sky`
     """
 
-    def __init__(self, frame: WeatherFrame, air: ForcingAir, optics: Optics, method: str = "li2023") -> None:
+    def __init__(self, frame: WeatherFrame, air: ForcingAir, optics: Optics, method: str) -> None:
         self.method = method
         self._frame = frame
         self._air = air

@@ -41,7 +41,7 @@ class ModelledShortwave(NamedTuple):
 
 
 def model_shortwave(
-    samples: Mapping[str, Samples], frame: WeatherFrame, air: ForcingAir, optics: Optics, clear_sky: str = "li2023"
+    samples: Mapping[str, Samples], frame: WeatherFrame, air: ForcingAir, optics: Optics, clear_sky: str
 ) -> ModelledShortwave:
     """Return the global and the direct flux that the forcing's clouds would let through.
 
@@ -72,7 +72,7 @@ def _as_samples(hourly: Float32Array, frame: WeatherFrame) -> Samples:
 
 
 def derive_shortwave(
-    total: Samples, direct: Samples | None, frame: WeatherFrame, clear_sky: ClearSky, beam: str = "mueller"
+    total: Samples, direct: Samples | None, frame: WeatherFrame, clear_sky: ClearSky, beam: str
 ) -> Derived:
     """Return the fields `clear_sky_index` and `lit_index`, and `direct_index` unless the kernel splits the beam.
 

@@ -7,7 +7,12 @@ from pipeline.core.definitions.levels import LEVELS, ON_LEVELS, OnLevel
 from pipeline.core.settings import Config
 from pipeline.engine import science
 from pipeline.means.monthly_weather import RADIATED
+<<<<<<< ours
 from pipeline.sources.gridded import albedo, catalogue, columns, snow
+=======
+from pipeline.sources.gridded import albedo, catalogue, snow
+from pipeline.sources.gridded.sky import SKY_ROLES
+>>>>>>> theirs
 
 # Every product uses these where the forcing has them.
 AIR_ROLES = {"temperature", "humidity", "pressure"}
@@ -21,13 +26,17 @@ def quantities(config: Config, held: Collection[str] = ()) -> set[str]:
     Every kind of humidity is among them. A provider's module takes the one that it offers.
 
     held : the quantities that the forcing's files have. A forcing that has done without an albedo gets none, unless
-        the configuration names it, since that would change the days that are stored.
+        the configuration names it, since that would change the days that are stored. The same holds for the
+        quantities of SKY_ROLES.
     """
     config = science.settled(config)
     needed: set[str] = set()
+    is_begun = not {"dsr", "air_temperature"}.isdisjoint(held)
     for role in _roles(config):
-        needed.update(catalogue.ROLES.get(role, ()))
-    does_without_albedo = "albedo" not in held and not {"dsr", "air_temperature"}.isdisjoint(held)
+        does_without = is_begun and role in SKY_ROLES and SKY_ROLES[role] not in {*held, *config.forcing.variables}
+        if not does_without:
+            needed.update(catalogue.ROLES.get(role, ()))
+    does_without_albedo = is_begun and "albedo" not in held
     if does_without_albedo and "albedo" not in config.forcing.variables:
         needed.discard("albedo")
     if "budget" in config.output.products:

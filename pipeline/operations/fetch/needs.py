@@ -7,12 +7,8 @@ from pipeline.core.definitions.levels import LEVELS, ON_LEVELS, OnLevel
 from pipeline.core.settings import Config
 from pipeline.engine import science
 from pipeline.means.monthly_weather import RADIATED
-<<<<<<< ours
 from pipeline.sources.gridded import albedo, catalogue, columns, snow
-=======
-from pipeline.sources.gridded import albedo, catalogue, snow
 from pipeline.sources.gridded.sky import SKY_ROLES
->>>>>>> theirs
 
 # Every product uses these where the forcing has them.
 AIR_ROLES = {"temperature", "humidity", "pressure"}

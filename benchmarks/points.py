@@ -58,7 +58,7 @@ def run_scattered(folder: Path) -> None:
     """Print the cost for points all over the domain, for which every unit reads the whole forcing."""
     config_file = inputs.configure(folder, "scattered", SCATTERED_DAYS, inputs.WHOLE, product="points")
     tables = tomlkit.parse(config_file.read_text())
-    tables["inputs"]["points"] = {"path": _write_list(folder / "scattered.csv", inputs.WHOLE)}  # type: ignore[index]
+    tables["inputs"]["points"] = {"path": _write_list(folder / "scattered.csv", inputs.WHOLE)}
     config_file.write_text(tomlkit.dumps(tables))
     shutil.rmtree(time_stages(config_file).context.store("points").path)
 

@@ -10,7 +10,8 @@ from pipeline.core.base.grid import Window
 from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.selection import Selection
 
-MAX_VALUES = 300_000_000  # the most that are extracted at once, which bounds the memory
+MAX_VALUES = 100_000_000  # the most in the tables of one extract, which bounds the memory
+LABEL_COLUMNS = 4  # the name, the time, the latitude and the longitude
 
 
 def numbers_of(store: PointReader, places: Mapping[str, Sequence[float]], notes: list[str]) -> dict[str, int]:
@@ -41,10 +42,10 @@ def tables(selection: Selection, numbers: Mapping[str, int]) -> dict[str, pd.Dat
     """Return a table for each named point, with the columns of `extract.at_point`."""
     store = selection.store
     assert isinstance(store, PointReader)
-    value_count = selection.step_count * len(numbers) * len(selection.variables)
+    value_count = selection.step_count * len(numbers) * (LABEL_COLUMNS + len(selection.variables))
     if value_count > MAX_VALUES:
         raise InputError(
-            f"{store.path}: that is {value_count:,} values, above the limit of {MAX_VALUES:,} for one extract. "
+            f"{store.path}: the table would have {value_count:,} values, above the limit of {MAX_VALUES:,} for one extract. "
             "Choose fewer points or variables or a shorter period, or open the store with xarray."
         )
     chosen = np.array(list(numbers.values()))

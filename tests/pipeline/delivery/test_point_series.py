@@ -5,6 +5,7 @@ import xarray as xr
 
 from flows import api
 from pipeline.core.base.errors import InputError
+from pipeline.delivery import point_series
 from pipeline.delivery.reports import maps
 from tests.cases import BOUNDS, hills
 from tests.points import CELLS, PointCase, listed
@@ -66,6 +67,13 @@ def test_extract_prefers_the_points_if_they_have_every_place(with_grid):
     np.testing.assert_allclose(longwave(points=[CELLS["a"]]), of_point, atol=1e-3)
     assert (longwave(points=[CELLS["a"]], product="hourly") > of_point + 1).all()
     assert (longwave(points=[CELLS["a"], CELLS["b"]]) > of_point + 1).all()
+
+
+def test_an_extract_that_is_too_large_is_refused(alone, monkeypatch):
+    monkeypatch.setattr(point_series, "MAX_VALUES", 3 * 24 * 5)
+    assert len(api.extract(alone.set(), variables=["dsr"]).table) == 3 * 24
+    with pytest.raises(InputError, match="above the limit"):
+        api.extract(alone.set())
 
 
 def test_an_unfinished_unit_is_refused(tmp_path):

@@ -12,6 +12,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.settings.load import load_config
 from pipeline.ingest import point_resampling
 from pipeline.operations import verify
+from tests import granules
 from tests.cases import BOUNDS, DAY, EVERYTHING, HEIGHT, LAT, LON, flagged, hills, hours, wfde5, write_raster
 from tests.points import CELLS, PointCase, listed
 
@@ -62,6 +63,25 @@ def test_a_point_equals_its_cell_of_a_run_at_a_fine_dems_resolution(case):
     domain = {"bounds": [90.1005, 30.1005, 90.1205, 30.1205], "resolution_arcsec": 3.6}
     grid = case.run("hourly", domain=domain, output={"products": ["hourly"], "path": "fine"})
     assert_points_equal_cells(points, grid)
+
+
+def test_maps_of_albedo_and_filled_forcing_cells_reach_the_points(case):
+    case.dem(hills)
+    forcing = varied()
+    for name in ("SWdown", "LWdown", "Tair", "Qair", "PSurf"):
+        forcing[name].loc[{"lat": 30.0, "lon": 90.0}] = np.nan
+    case.forcing(forcing)
+    granules.mcd43c3(
+        case,
+        lambda lat, lon: np.where(lat > 30.1, 0.8, 0.1),
+        lambda lat, lon: np.where(lon > 90.1, 0.7, 0.2),
+        rows=1800,
+    )
+    output = {"products": ["hourly", "points"], "variables": ["dsr", "dlr", "albedo"]}
+    points = case.run(domain={"bounds": BOUNDS}, output=output)
+    np.testing.assert_allclose(points.albedo[6], [0.75, 0.15, 0.5], atol=0.005)
+    assert points.forcing_quality[0].values.tolist() == [0, 1, 0]
+    assert_points_equal_cells(points, case.open("hourly"))
 
 
 def test_a_projected_dem_gives_the_slope_of_its_plane(case):

@@ -28,7 +28,7 @@ class Sample(NamedTuple):
 
     seconds: np.ndarray  # UTC since 1970
     total: np.ndarray  # the global flux on open, level ground [W m-2]
-    direct: np.ndarray | float = np.nan  # its direct part; NaN where the input has none and the split is left to the unit
+    direct: np.ndarray | float = np.nan  # its direct part; NaN where the split is left to the unit
     relative: bool = False  # if true, the fluxes are not in W m-2 but ratios to those of the cloudless sky
     status: np.ndarray | int = 0
     albedo: np.ndarray | None = None  # the albedo under which the fluxes were made, if that is not the day's own

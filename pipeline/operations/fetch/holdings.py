@@ -15,6 +15,7 @@ from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.provenance.names import Names
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
+from pipeline.operations.fetch import needs
 from pipeline.operations.fetch.coverage import Coverage
 from pipeline.operations.fetch.folder import InputFolder
 from pipeline.sources.gridded import container, header
@@ -147,9 +148,10 @@ class Holdings:
                 f"{target}: the provider sent a file that cannot be read as forcing, "
                 "which was not kept. Fetch again later."
             ) from None
-        for quantity, days in sorted(lacking.items()):
-            if quantity == "albedo" and len(lacking) > 1:
-                continue  # a run does without it, so its lack is no reason to lose the rest
+        # The lack of what a run can do without is no reason to lose the rest.
+        required = lacking.keys() - needs.dispensable(self._config) or lacking.keys()
+        for quantity in sorted(required):
+            days = lacking[quantity]
             name = self._names[quantity]
             delivered = [field for field in fields if field.name == name]
             still_lacking = self._coverage.lacking_days(delivered, sorted(days))

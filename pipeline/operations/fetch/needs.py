@@ -44,6 +44,11 @@ def quantities(config: Config, held: Collection[str] = ()) -> set[str]:
     return needed
 
 
+def dispensable(config: Config) -> set[str]:
+    """Return the quantities that a new forcing gets, and that one which has begun without them does not."""
+    return quantities(config) - quantities(config, held={"dsr"})
+
+
 def on_levels(config: Config, held: set[str]) -> set[str]:
     """Return the quantities to fetch for [inputs.pressure_levels], whose files have the quantities `held`.
 

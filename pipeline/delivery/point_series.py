@@ -45,7 +45,7 @@ def tables(selection: Selection, numbers: Mapping[str, int]) -> dict[str, pd.Dat
     value_count = selection.step_count * len(numbers) * (LABEL_COLUMNS + len(selection.variables))
     if value_count > MAX_VALUES:
         raise InputError(
-            f"{store.path}: the table would have {value_count:,} values, above the limit of {MAX_VALUES:,} for one extract. "
+            f"{store.path}: the table would have {value_count:,} values, above the limit of {MAX_VALUES:,}. "
             "Choose fewer points or variables or a shorter period, or open the store with xarray."
         )
     chosen = np.array(list(numbers.values()))

@@ -1,7 +1,6 @@
 """Brings the profiles from pressure levels to the cells of a tile, each at its own height."""
 
 import itertools
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,17 +10,7 @@ from kernels.loops.tile import Ground, TileWeather
 from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.physics import profile
 from pipeline.core.base.period import HOURS_PER_DAY, SECONDS_PER_HOUR, Span
-from pipeline.core.store.store import Store
-from pipeline.sources.gridded.source_grid import SourceGrid
-
-
-@dataclass(frozen=True)
-class IngestedProfiles:
-    """The store of the profiles, with its place and time. It is small enough to be sent with a unit."""
-
-    store: Store
-    source_grid: SourceGrid
-    origin: int  # the start of its time axis, in minutes since 1970
+from pipeline.ingest.resampling import IngestedForcing
 
 
 class ProfileResampler:
@@ -31,7 +20,7 @@ class ProfileResampler:
     A cell without a height gets values that mean nothing.
     """
 
-    def __init__(self, source: IngestedProfiles, ground: Ground) -> None:
+    def __init__(self, source: IngestedForcing, ground: Ground) -> None:
         height = ground.layers.height
         lat = ground.lat.reshape(len(height), -1)  # a grid has one latitude for each row
         self._source = source

@@ -20,7 +20,7 @@ from pipeline.ingest import gridded_store, gridded_warnings, profile_unit
 from pipeline.ingest.elevation import Elevation, read_heights
 from pipeline.ingest.gridded_gaps import GapsInTime, StoredGaps, first_noted_gap
 from pipeline.ingest.gridded_recent import RecentCopies
-from pipeline.ingest.profile_reader import IngestedProfiles
+from pipeline.ingest.resampling import IngestedForcing
 from pipeline.sources.gridded import archived, level_catalogue, read
 from pipeline.sources.gridded.catalogue import Catalogue
 
@@ -59,9 +59,9 @@ class Profiles(Stage):
         return cls(layout, layout.levels, elevation) if layout.levels else None
 
     @property
-    def reader(self) -> IngestedProfiles:
+    def reader(self) -> IngestedForcing:
         """What a product's unit needs in order to read the store."""
-        return IngestedProfiles(self.readable, self.levels.source_grid, self.layout.axis.start)
+        return IngestedForcing(self.readable, self.levels.source_grid, self.layout.axis.start)
 
     @functools.cached_property
     def template(self) -> Template:

@@ -29,7 +29,7 @@ from pipeline.engine.store_settings import Settings
 from pipeline.ingest.gridded import Ingest
 from pipeline.ingest.optics import OPTICS_KEYS, OpticsReader
 from pipeline.ingest.point_resampling import PointResampler
-from pipeline.ingest.profile_reader import IngestedProfiles, ProfileResampler
+from pipeline.ingest.profile_reader import ProfileResampler
 from pipeline.ingest.profiles import Profiles
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.radiation import optional_flags
@@ -81,7 +81,7 @@ class HourlyInputs:
     physics: Physics
     variables: list[str]
     optional_flags: tuple[OptionalFlags, ...]
-    profiles: IngestedProfiles | None = None
+    profiles: IngestedForcing | None = None
 
     def ground_and_resampler(self, span: Span, tile: Window) -> tuple[Ground, TileResampler | PointResampler]:
         """Return a tile's terrain for the sun of a span, and what brings the forcing to the tile."""

@@ -21,7 +21,7 @@ from pipeline.engine.product import counts
 from pipeline.engine.stage import UnitOutput
 from pipeline.ingest import swaths
 from pipeline.ingest.optics import OpticsAtCells, OpticsReader
-from pipeline.ingest.profile_reader import IngestedProfiles, ProfileResampler
+from pipeline.ingest.profile_reader import ProfileResampler
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.ingest.swaths import View
 from pipeline.sources.gridded.columns import COLUMNS
@@ -51,7 +51,7 @@ class OverpassInputs:
     switches: OverpassTable
     variables: list[str]
     column_roles: set[str]  # the columns that come from the forcing
-    profiles: IngestedProfiles | None
+    profiles: IngestedForcing | None
 
 
 class _Air(NamedTuple):

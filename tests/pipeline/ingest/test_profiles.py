@@ -97,12 +97,12 @@ def test_a_level_below_the_sea_keeps_its_height(case):
 
 
 def test_the_shortwave_keeps_the_forcings_mean_and_the_longwave_follows_the_air(case):
-    case.set(output={"variables": ["dsr_flat", "dlr_clear"]})
+    case.set(output={"variables": ["dsr_flat", "dlr_clear", "dlr_flat"]})
     without = case.run()
     levels.give(case, levels.dataset())  # 9 K warmer than the forcing, and nearly three times as moist
     got = case.run(output={"path": "with"})
     np.testing.assert_allclose(got.dsr_flat, without.dsr_flat, atol=0.5, rtol=0.002)
-    assert (got.dlr_clear > without.dlr_clear + 25).all()
+    assert (got.dlr_clear > without.dlr_clear + 25).all() and (got.dlr_flat > without.dlr_flat + 25).all()
 
 
 def test_levels_cannot_join_a_store_that_began_without_them(hilly):
@@ -206,3 +206,15 @@ def test_inspect_gives_the_table_and_names_a_wide_layer(case):
     (row,) = api.inspect(path.parent).table.itertuples()
     assert row.kind == "pressure levels" and row.configuration.startswith("[inputs.pressure_levels]")
     assert row.doubts == "There is no level between 1000 and 700 hPa. Add some if the terrain lies there."
+
+
+def test_means_over_subgrid_terrain_have_the_air_of_the_cells_mean_height(case):
+    case.dem(hills, bounds=(89.95, 29.95, 90.1, 30.1), arcsec=10)
+    levels.give(case, levels.dataset())
+    got = case.run(
+        product="daily",
+        domain={"bounds": [90.0, 30.0, 90.05, 30.05]},
+        terrain={"subgrid": True, "search_km": 2},
+        output={"products": ["daily"], "variables": AIR},
+    )
+    assert_air(got, heights(case))

@@ -21,6 +21,7 @@ from pathlib import Path
 import numpy as np
 
 from flows import api
+from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS
 from tests import cases, granules
 from tests.cases import DAY, EVERYTHING, Case
@@ -173,6 +174,7 @@ def main():
     if arguments.first_methods:
         for topic in TOPICS.values():
             topic.default = topic.first_release
+        longwave_schemes.DEFAULT = TOPICS["longwave"].first_release  # that of the station commands
 
     logging.getLogger("tprad").setLevel(logging.ERROR)
     runs = [run for run in RUNS if not arguments.only or run.__name__ in arguments.only]

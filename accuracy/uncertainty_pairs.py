@@ -143,7 +143,7 @@ def _satellite_site(name: str, place: Place, quarters: pd.DataFrame, scratch: Pa
 
 def _satellite_sites(data: Path, scratch: Path) -> list[pd.DataFrame]:
     rows = pd.read_csv(data / "satellite" / "fy4b_ssi_qiqihar.txt", sep="\t")
-    rows.index = pd.to_datetime(rows["Time"]) - QUARTER
+    rows.index = pd.DatetimeIndex(rows["Time"], name="time") - QUARTER
     tables = [_satellite_site("Qiqihar", QIQIHAR, rows.rename(columns={"yH": "measured", "xP": "dsr"}), scratch)]
 
     folder = data / "stations" / "beam"

@@ -1,0 +1,33 @@
+"""Chooses the figures of a run's uncertainty."""
+
+from collections.abc import Mapping, Sequence
+
+from kernels.physics.uncertainty import Correlation, Figures, FigureSet, LongwaveFigures, ShortwaveFigures
+from pipeline.core.definitions import uncertainty_figures as fitted
+
+STAND_IN = "mountain"  # a longwave method without figures of its own takes those of this one
+
+# By the name of each variable that is a standard deviation: how its errors hang together in time.
+CORRELATIONS = {f"{quantity}_uncertainty": Correlation(*shares) for quantity, shares in fitted.CORRELATIONS.items()}
+
+
+def general_numbers(quantity: str, longwave: str) -> tuple[float, ...]:
+    """Return the figures of "dsr" or "dlr" that hold at any site, under a longwave method."""
+    if quantity == "dsr":
+        return fitted.SHORTWAVE
+    return fitted.LONGWAVE.get(longwave, fitted.LONGWAVE[STAND_IN])
+
+
+def figures(longwave: str, own: Mapping[str, Sequence[float]] | None = None) -> Figures:
+    """Return the figures under a longwave method. `own` has those of an adjustment, for "dsr", "dlr" or both."""
+    general = {quantity: general_numbers(quantity, longwave) for quantity in ("dsr", "dlr")}
+    return Figures(_as_set(general), _as_set({**general, **(own or {})}))
+
+
+def _as_set(numbers: Mapping[str, Sequence[float]]) -> FigureSet:
+    per_source = len(ShortwaveFigures._fields)
+    return FigureSet(
+        reanalysis=ShortwaveFigures(*numbers["dsr"][:per_source]),
+        satellite=ShortwaveFigures(*numbers["dsr"][per_source:]),
+        longwave=LongwaveFigures(*numbers["dlr"]),
+    )

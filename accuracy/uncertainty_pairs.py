@@ -76,13 +76,14 @@ def _case(series: pd.DataFrame, place: Place, forcing_height: float, scratch: Pa
 
 
 def _hours_at(case: cases.Case, place: Place, variables: list[str], longwave: str = "highland") -> pd.DataFrame:
-    """Run a case, and return the hours of a place's cell by their starts, with `mu` at their middles."""
+    """Run a case, and return the hours of a place's cell by their starts, with its `lon` and their `mu`."""
     lat, lon, _ = place
-    product = case.run(physics={"longwave": longwave}, output={"path": f"{variables[0]}_{longwave}", "variables": variables})
+    output = {"path": f"{variables[0]}_{longwave}", "variables": variables}
+    product = case.run(physics={"longwave": longwave}, output=output)
     hours = product[variables].sel(lat=lat, lon=lon, method="nearest").to_dataframe()[variables]
     starts = pd.DatetimeIndex(hours.index).floor("h")
     mu = cases.cos_zenith(starts + 2 * QUARTER, np.array([lat]), np.array([lon])).ravel()
-    return hours.set_axis(starts).assign(mu=mu)
+    return hours.set_axis(starts).assign(mu=mu, lon=lon)
 
 
 def _paired(hours: pd.DataFrame, measured: pd.Series, station: str, source: str) -> pd.DataFrame:

@@ -11,6 +11,9 @@ import numpy as np
 from kernels.loops import flags
 from kernels.loops.flags import FlagSet
 from kernels.loops.tile import FILL
+from kernels.physics.uncertainty import Correlation
+from pipeline.core.base.period import DAY, HOUR
+from pipeline.core.definitions.uncertainty import CORRELATIONS
 from pipeline.engine.stage import Layers
 
 # A mean decides these flags for itself, and takes over all other flags of its layers.
@@ -48,6 +51,14 @@ class _Sums:
         half = self.valid_layers // 2
         return (self.total + half) // np.maximum(self.valid_layers, 1)
 
+    def deviation_of_mean(self, correlation: Correlation, step: int) -> np.ndarray:
+        """Return the standard deviation of a mean in packed units, if the layers are those of its hours or days."""
+        mean_of_hours = self.total / np.maximum(self.valid_layers, 1)
+        if step == DAY:
+            mean_of_hours /= correlation.remaining(days=1)
+        days = self.valid_layers * (step / DAY)
+        return np.rint(mean_of_hours * correlation.remaining(days))
+
 
 class MeanAccumulator:
     """The mean of packed layers over one tile.
@@ -55,7 +66,11 @@ class MeanAccumulator:
     It sums the packed integers, so no result depends on the order or the grouping of its layers.
     """
 
-    def __init__(self, variables: list[str], shape: tuple[int, ...], extra_flags: Sequence[FlagSet] = ()) -> None:
+    def __init__(
+        self, variables: list[str], shape: tuple[int, ...], extra_flags: Sequence[FlagSet] = (), step: int = HOUR
+    ) -> None:
+        """`step` is the time step of the layers [minutes]."""
+        self._step = step
         self._sums = {name: _Sums(shape) for name in variables}
         self._quality = np.zeros(shape, np.uint32)
         self._is_computed = np.zeros(shape, bool)
@@ -85,7 +100,9 @@ class MeanAccumulator:
         for name, sums in self._sums.items():
             needed = math.inf if name in withheld else max(least_share * expected - ROUNDING, 1)
             has_enough = sums.valid_layers >= needed
-            layers[name] = np.where(has_enough, sums.rounded_mean(), FILL).astype(np.uint16)
+            correlation = CORRELATIONS.get(name)
+            mean = sums.deviation_of_mean(correlation, self._step) if correlation else sums.rounded_mean()
+            layers[name] = np.where(has_enough, mean, FILL).astype(np.uint16)
             layers[count_name(name)] = sums.samples
             quality |= np.uint32(flags.INCOMPLETE) * (sums.valid_layers < expected)
             quality |= np.uint32(flags.MISSING) * ~has_enough

@@ -60,7 +60,7 @@ def average(inputs: MeanInputs, tile: Window) -> UnitOutput:
     """Return the mean over each target on one tile."""
     accumulators = {}
     for target in inputs.targets:
-        accumulators[target] = MeanAccumulator(inputs.variables, tile.shape, inputs.extra_flags)
+        accumulators[target] = MeanAccumulator(inputs.variables, tile.shape, inputs.extra_flags, inputs.step)
 
     for part, layers in inputs.parts(inputs.available, tile, DAYS_AT_ONCE[inputs.step]):
         for target, accumulator in accumulators.items():

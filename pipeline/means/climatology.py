@@ -14,7 +14,8 @@ from kernels.loops.variable import Packing
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.intervals import MONTHS, PERIODS, Intervals
-from pipeline.core.base.period import DAY, Span, day_of
+from pipeline.core.base.period import DAY, HOURS_PER_DAY, Span, day_of
+from pipeline.core.definitions.uncertainty import CORRELATIONS
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Axis, Coordinate, Template
 from pipeline.engine.layout import ProductLayout
@@ -156,6 +157,7 @@ def _means_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> tup
     """Return one variable's mean in packed units, and its count of samples, for every period.
 
     A season weights the climatologies of its months by their lengths, so an extra January does not tilt it.
+    A standard deviation is taken back to the mean of its hours', averaged, and brought to that of the period's mean.
     """
     shape = (len(MONTHS), *tile.shape)
     total = np.zeros(shape)  # the sum of each month's value times its days
@@ -163,14 +165,18 @@ def _means_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> tup
     years = np.zeros(shape)
     samples = np.zeros(shape)
     lengths = inputs.months.lengths // DAY
+    correlation = CORRELATIONS.get(name)
     for step, start in enumerate(inputs.months.starts):
         month = _calendar_month(start)
         values = inputs.layer(name, step, tile)
         is_valid = values != FILL
+        count = inputs.layer(count_name(name), step, tile)
+        if correlation:
+            values = values / correlation.remaining(count / HOURS_PER_DAY)
         total[month] += is_valid * (lengths[step] * values.astype(float))
         days[month] += is_valid * lengths[step]
         years[month] += is_valid
-        samples[month] += is_valid * inputs.layer(count_name(name), step, tile)
+        samples[month] += is_valid * count
     for month in inputs.unfinished.get(name, ()):
         total[month] = np.nan
 
@@ -178,7 +184,14 @@ def _means_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> tup
         total_in_a_year = total / years
         days_in_a_year = days / years
         means = _sum_over_periods(total_in_a_year) / _sum_over_periods(days_in_a_year)
+        if correlation:
+            means *= correlation.remaining(_equivalent_days(days_in_a_year, samples / HOURS_PER_DAY))
     return means, _sum_over_periods(samples).astype(np.uint32)
+
+
+def _equivalent_days(weights: np.ndarray, days: np.ndarray) -> np.ndarray:
+    """Return, for each period, how many days of equal weight would average out as much as its months' days do."""
+    return _sum_over_periods(weights) ** 2 / _sum_over_periods(weights**2 / days)
 
 
 def _sum_over_periods(by_month: np.ndarray) -> np.ndarray:

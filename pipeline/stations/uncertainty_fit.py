@@ -53,7 +53,7 @@ def fit(quantity: str, pairs: pd.DataFrame, days: np.ndarray, start: Sequence[fl
 
     days : the weight of each pair, in days of independent evidence
     """
-    terms = np.column_stack([deviations(quantity, unit, pairs) for unit in np.diag(start)])
+    terms = np.column_stack([deviations(quantity, alone, pairs) for alone in np.diag(start).tolist()])
     log_errors = np.log(np.abs(pairs["error"].to_numpy(float)) + LEAST_ERROR)
 
     def cost_and_gradient(moves: np.ndarray) -> tuple[float, np.ndarray]:

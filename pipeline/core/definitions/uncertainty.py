@@ -11,10 +11,10 @@ STAND_IN = "mountain"  # a longwave method without figures of its own takes thos
 CORRELATIONS = {f"{quantity}_uncertainty": Correlation(*shares) for quantity, shares in fitted.CORRELATIONS.items()}
 
 
-def general_numbers(quantity: str, longwave: str) -> tuple[float, ...]:
+def general_numbers(quantity: str, longwave: str, second_source: str = "satellite") -> tuple[float, ...]:
     """Return the figures of "dsr" or "dlr" that hold at any site, under a longwave method."""
     if quantity == "dsr":
-        return fitted.SHORTWAVE
+        return fitted.SHORTWAVE["reanalysis"] + fitted.SHORTWAVE[second_source]
     return fitted.LONGWAVE.get(longwave, fitted.LONGWAVE[STAND_IN])
 
 

@@ -78,6 +78,7 @@ class Variable:
     own_pass: Step | None = None  # a pass that runs after those, and only when the variable is wanted
     # It is an amount in the hour, and not a mean. The products of days and longer hold its daily total.
     adds_up: bool = False
+    deviation_of: str | None = None  # it is the standard deviation of the variable of this name
 
     @property
     def packed_as(self) -> Packing:

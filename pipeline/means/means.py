@@ -80,6 +80,8 @@ class Averaging(ProductStage):
             is_daily = self.layout.request.scale == "daily"
             method = "time: sum" if is_daily else "time: mean (of the daily sums)"
         long_name = variable.long_name
+        if variable.deviation_of:
+            method = "time: mean (the deviation of the mean, with errors that are correlated in time)"
         if self.instants:
             method = "time: mean (of the values at overpass time)"
             long_name += ", mean at overpass time"

@@ -14,8 +14,10 @@ from kernels.loops.flags import FlagSet
 from kernels.loops.hourly import kernel
 from kernels.loops.hourly.variables import HOURLY, sunlit_surfaces
 from kernels.loops.tile import Ground, Physics, TileWeather
+from kernels.physics.uncertainty import Figures
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span
+from pipeline.core.definitions import uncertainty
 from pipeline.core.definitions.methods import Family
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
@@ -82,6 +84,7 @@ class HourlyInputs:
     variables: list[str]
     optional_flags: tuple[OptionalFlags, ...]
     profiles: IngestedForcing | None = None
+    uncertainty: Figures | None = None
 
     def ground_and_resampler(self, span: Span, tile: Window) -> tuple[Ground, TileResampler | PointResampler]:
         """Return a tile's terrain for the sun of a span, and what brings the forcing to the tile."""
@@ -118,7 +121,9 @@ class HourlyInputs:
         """Return the packed variables and the flags of a span's hours, all under the optics of one day."""
         ground, optics = self.optics.for_hours(day_of_optics, ground, self.variables)
         packings = {name: HOURLY[name].packed_as for name in self.variables}
-        layers = kernel.radiate(span.hours, weather, ground, optics, self.physics, packings)
+        layers = kernel.radiate(
+            span.hours, weather, ground, optics, self.physics, packings, uncertainty=self.uncertainty
+        )
         for option in self.optional_flags:
             values = option.compute(weather, ground)
             layers[option.flag_set.array_name] = values.astype(option.flag_set.dtype)
@@ -165,6 +170,7 @@ class Hours:
             variables=variables,
             optional_flags=self._optional_flags,
             profiles=self._profiles.reader if self._profiles else None,
+            uncertainty=uncertainty.figures(products.context.config.methods["longwave"]),
         )
 
 

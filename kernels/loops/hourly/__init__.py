@@ -8,6 +8,7 @@
                skyline.py, partial_shade_pass.py      the shadows, for sun_path.py
                snow_pass.py                           the albedo, and the emission of snow
     adjust     adjust.py                              a correction of the fluxes, if one is given
+               uncertainty_pass.py                    the standard deviations of the corrected fluxes
     derive     derived.py, sunshine.py                the variables that have a pass of their own
     pack       pack.py                                the wanted variables, out of the strip
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly import air, aloft, lanes, loading, shortwave_pass, snow_pass
+from kernels.loops.hourly import air, aloft, lanes, loading, shortwave_pass, snow_pass, uncertainty_pass
 from kernels.loops.hourly.adjust import Adjustment, LaneFactors, adjust, lane_factors
 from kernels.loops.hourly.aloft import Aloft
 from kernels.loops.hourly.loading import PaddedGround, Place, StreamedWeather
@@ -25,6 +25,7 @@ from kernels.physics.beam_split import BEAM_SPLITS
 from kernels.physics.clear_skies import CLEAR_SKIES, ClearSkyModel
 from kernels.physics.longwave_models import NumberedScheme
 from kernels.physics.surface import SKY_MODELS
+from kernels.physics.uncertainty import Figures
 
 HOURS_AT_ONCE = 24  # so few that their weather stays in the processor's cache from one row to the next
 
@@ -67,6 +68,7 @@ class _Work(NamedTuple):
     methods: _Methods
     passes: _Passes
     adjustment: LaneFactors
+    deviations: uncertainty_pass.Deviations
     out: PackedHours
 
 
@@ -112,6 +114,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
         if passes.snow:
             snow_pass.cap_emission(strip)
         adjust(strip, work.adjustment, hour)
+        uncertainty_pass.estimate(strip, work.deviations, direction, is_day)
         for number in passes.derived_by_day if is_day else passes.derived_by_night:
             _derive(number, strip)
         pack(strip, work.out, hour, place)
@@ -134,12 +137,14 @@ def radiate(
     physics: Physics,
     packings: Mapping[str, Packing],
     adjustment: Adjustment | None = None,
+    uncertainty: Figures | None = None,
 ) -> dict[str, np.ndarray]:
     """Return packed hourly means and their `quality` by name, each as uint16 of (hour, row, column).
 
     starts : the starts of consecutive hours [minutes since 1970]
     optics : numbers, or maps of (row, column); an albedo of NaN stands for the weather's
     packings : the wanted variables of HOURLY, each with the packing that it is to have
+    uncertainty : the figures of the standard deviations, which are missing without them
     """
     known_aloft = Aloft.of(weather)
     ground = ground._replace(status=ground.status & ~np.uint16(known_aloft.replaced_flags))
@@ -156,6 +161,7 @@ def radiate(
         _numbered(physics),
         _passes_for(list(packings), may_have_snow=bool(np.any(ground.snow_share))),
         lane_factors(adjustment, len(starts)),
+        uncertainty_pass.deviations_for(packings, uncertainty),
         out,
     )
     _radiate_tile(lanes.new_strip(), work)

@@ -81,7 +81,14 @@ HOUR = (
     "wide_albedo",  # the albedo under which light bounces between the ground and that sky
 )
 
-LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR)
+# The weights [0-1] with which the uncertainty blends its figures. Each is 0 unless a pass writes it.
+BLEND = (
+    "satellite_share",  # of the satellite in the hour's shortwave
+    "shortwave_reach",  # of an adjustment's correction at the cell
+    "longwave_reach",
+)
+
+LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR, *BLEND)
 FIRST_FIXED = LANES.index(FIXED[0])
 
 

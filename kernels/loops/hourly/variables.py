@@ -136,11 +136,28 @@ HOURLY: dict[str, Variable] = {
 }
 
 
+def _deviation(flux: str, step: float) -> Variable:
+    """Declare a flux's standard deviation. It is known to a tenth at best, and a coarse step compresses well."""
+    return replace(
+        HOURLY[flux],
+        long_name=f"standard deviation of {flux} about a good station's measurement",
+        packing=Packing(step),
+        standard_name=f"{HOURLY[flux].standard_name} standard_error",
+        possible_range=(0, 3500),
+        surface=None,
+        deviation_of=flux,
+    )
+
+
+HOURLY["dsr_uncertainty"] = _deviation("dsr_level", step=1.0)
+HOURLY["dlr_uncertainty"] = _deviation("dlr_level", step=0.25)
+
+
 def sunlit_surfaces(names: list[str]) -> set[Surface]:
     """Return the surfaces whose beam some variables rest on. One with a pass of its own may read that of any."""
     surfaces: set[Surface] = set()
     for name in names:
-        variable = HOURLY[name]
+        variable = HOURLY[HOURLY[name].deviation_of or name]
         if not variable.computed_by & (Pass.SHORTWAVE | Pass.SUN_PATH):
             continue
         if variable.own_pass or not variable.surface:

@@ -16,7 +16,7 @@ def shapes_any(names: Iterable[str], caps_snow: bool) -> bool:
     caps_snow : whether the terrain's emission does, by the method SNOW_CAPPED
     """
     for name in names:
-        variable = HOURLY[name]
+        variable = HOURLY[HOURLY[name].deviation_of or name]
         may_see_terrain = variable.surface not in (None, "flat") or variable.own_pass is not None
         sees_terrain = may_see_terrain and Pass.LONGWAVE in variable.computed_by
         if name == "albedo" or is_shortwave(variable) or (caps_snow and sees_terrain):

@@ -1,18 +1,22 @@
 """What holds for the hourly kernel whatever its physics. test_float64.py checks its values."""
 
+import functools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from kernels.loops.hourly import kernel
 from kernels.loops.hourly.adjust import Adjustment
-from kernels.loops.hourly.kernel import radiate
 from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
+from pipeline.core.definitions.uncertainty import figures
 from tests.kernels.numerics.test_float64 import PHYSICS, random_tile
 
 EVERY_PACKING = {name: variable.packing for name, variable in HOURLY.items()}
+radiate = functools.partial(kernel.radiate, uncertainty=figures("mountain"))
 
 
 @pytest.fixture(scope="module")
@@ -45,6 +49,8 @@ def test_an_adjustment_scales_the_all_sky_fluxes_and_nothing_else(tile, together
     adjusted = radiate(*tile, PHYSICS, EVERY_PACKING, Adjustment(shares, shares / 2))
     factors = {"dsr": 1 + shares, "dlr": 1 + shares / 2}
     for name, packing in EVERY_PACKING.items():
+        if HOURLY[name].deviation_of:
+            continue  # it follows the corrected sky
         if name[:3] not in factors or name.endswith("_clear"):
             np.testing.assert_array_equal(adjusted[name], together[name])
             continue

@@ -20,6 +20,7 @@ from benchmarks import (
     scaling,
     stations,
     subgrid,
+    uncertainty,
 )
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
@@ -28,6 +29,7 @@ BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "hourly": hourly.run,
     "subgrid": subgrid.run,
     "levels": levels.run,
+    "uncertainty": uncertainty.run,
     "points": points.run,
     "scattered-points": points.run_scattered,
     "scaling": scaling.run,

@@ -149,6 +149,12 @@ def _averaged_variables(selection: Selection) -> list[str]:
             f"The means of {on_slope} are per unit map area, like dsr_map and dlr_map: "
             "times a region's area on the map, they give the power that it receives."
         )
+    deviations = ", ".join(filter(store.is_deviation, measures))
+    if deviations:
+        selection.notes.append(
+            f"The means of {deviations} are those of the cells' standard deviations. That is an upper bound for the "
+            "deviation of a region's mean, which it reaches only if all cells err together."
+        )
     return measures
 
 

@@ -210,6 +210,10 @@ class ProductReader:
         """Return whether a variable is an amount, such as a duration, and not a mean."""
         return name in HOURLY and HOURLY[name].adds_up
 
+    def is_deviation(self, name: str) -> bool:
+        """Return whether a variable is a standard deviation, whose plain mean exceeds the deviation of a mean."""
+        return name in HOURLY and HOURLY[name].deviation_of is not None
+
     def is_amount_per_hour(self, name: str) -> bool:
         """Return whether a variable is an amount in each hour. Every longer product holds the amount per day."""
         if not self.adds_up(name) or "time_bounds" not in self._group:

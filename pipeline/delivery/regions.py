@@ -85,6 +85,8 @@ def tabulate(
     notes = notes_on_polygons + selection.all_notes()
     for name in filter(store.adds_up, selection.variables):
         notes.append(f"{name} is in {store.unit(name)}, not the total of the month.")
+    for name in filter(store.is_deviation, selection.variables):
+        notes.append(f"{name} is the mean deviation of single months, also in the year. See the climatology.")
     if uses_paper_regions:
         notes.append("The paper's regions count only as far as they lie in the domain.")
     if is_at_overpass:

@@ -16,7 +16,7 @@ from pipeline.core.settings import Config
 from pipeline.delivery.reader import ProductReader, Sampling
 from pipeline.sources.gridded.raw import RawQuantity
 from pipeline.sources.stations.reading.record import Record
-from pipeline.stations import sensors, time_scales
+from pipeline.stations import coverage, sensors, time_scales
 from pipeline.stations.observations import Observations
 from pipeline.stations.sensors import Cell
 from pipeline.stations.sky import well_lit
@@ -92,6 +92,9 @@ class StationMatcher:
                 "forcing": self._forcing(observations, quantity, common_times),
             }
             values = pd.DataFrame(flux_columns | sky_columns)
+            deviations = coverage.of_hours(store, quantity, variable, steps, cell)
+            if deviations is not None:
+                values[coverage.COLUMN] = intervals.mean(deviations, product_times, common_times)
             _blank_unpaired(values)
             matched = Matched(values, common_times)
             for table in time_scales.pairs_by_scale(matched, quantity, self._has_overpasses, store.day_offset):

@@ -8,6 +8,7 @@ import pandas as pd
 from pipeline.core.base import intervals
 from pipeline.core.base.intervals import Intervals
 from pipeline.core.base.period import DAY, HOUR, SECONDS_PER_MINUTE
+from pipeline.stations import coverage
 
 SOURCES = ("product", "forcing")  # the two estimates that are scored against a station
 AROUND_OVERPASS = 15  # minutes on either side, over which the station is averaged
@@ -32,7 +33,8 @@ def pairs_by_scale(finest: Matched, quantity: str, are_overpasses: bool, day_off
     are_overpasses : whether the intervals lie around a satellite's overpasses
     day_offset : by how much the clock of the product's days is ahead of UTC [minutes]
 
-    Each table has the columns `measured`, the SOURCES, `scale`, `time`, `season` and `sky`.
+    Each table has the columns `measured`, the SOURCES, `scale`, `time`, `season` and `sky`; and the standard
+    deviation of the product at that scale, if `finest` has that of its hours.
     """
     length = finest.times.lengths.max()
     values = finest.values
@@ -42,7 +44,7 @@ def pairs_by_scale(finest: Matched, quantity: str, are_overpasses: bool, day_off
     by_scale = {_name_of_scale(length, are_overpasses): Matched(values, finest.times)}
     if length <= DAY:
         by_scale.update(_calendar_means(finest, are_overpasses, day_offset))
-    return [_labelled_pairs(matched, scale, day_offset) for scale, matched in by_scale.items()]
+    return [_labelled_pairs(matched, quantity, scale, day_offset) for scale, matched in by_scale.items()]
 
 
 def _name_of_scale(length: float, are_overpasses: bool) -> str:
@@ -86,7 +88,7 @@ def _calendar(scale: str, times: Intervals, day_offset: int) -> Intervals:
     return Intervals(local.starts - day_offset, local.stops - day_offset)
 
 
-def _labelled_pairs(matched: Matched, scale: str, day_offset: int) -> pd.DataFrame:
+def _labelled_pairs(matched: Matched, quantity: str, scale: str, day_offset: int) -> pd.DataFrame:
     """Return the intervals that have both a measurement and the product, with their scale, time, season and sky.
 
     The time is the start of an interval, or the moment of an overpass.
@@ -97,7 +99,11 @@ def _labelled_pairs(matched: Matched, scale: str, day_offset: int) -> pd.DataFra
         minutes = minutes + AROUND_OVERPASS
     sky_edges = [-np.inf, *SKIES.values()]
     sky = pd.cut(values["cloud"], sky_edges, labels=list(SKIES))
-    return values[["measured", *SOURCES]].assign(
+    fluxes = values[["measured", *SOURCES]]
+    if coverage.COLUMN in values:
+        lengths = matched.times.lengths[values.index]
+        fluxes = fluxes.assign(**{coverage.COLUMN: coverage.of_means(quantity, values[coverage.COLUMN], lengths)})
+    return fluxes.assign(
         scale=scale,
         time=np.rint(SECONDS_PER_MINUTE * minutes).astype("datetime64[s]"),
         season=intervals.seasons(minutes + day_offset),

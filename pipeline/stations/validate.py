@@ -15,6 +15,7 @@ from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader, Sampling
 from pipeline.delivery.reports import charts
 from pipeline.delivery.reports.page import PageSection
+from pipeline.stations import coverage
 from pipeline.stations.matching import QUANTITIES, StationMatcher
 from pipeline.stations.observations import Observations
 from pipeline.stations.time_scales import SOURCES
@@ -26,7 +27,8 @@ LEAST_DAILY_PAIRS = 3  # with fewer daily pairs than this, the time series is dr
 class Validation:
     """The scores of a store against stations.
 
-    pairs : every measured mean with its estimates [W m-2], at every scale, in PAIR_COLUMNS
+    pairs : every measured mean with its estimates [W m-2], at every scale, in PAIR_COLUMNS; and with the product's
+        standard deviation, if the store has it
     table : the scores by variable, scale, station, season, sky and source; "(all)" and "all" pool the others
     notes : what was left out, and what stands in for what
     """
@@ -66,8 +68,10 @@ class Validation:
             raise InputError(_why_no_pairs(store, records, matcher))
 
         notes += matcher.notes + matcher.refusals
+        self.pairs = pd.concat(parts, ignore_index=True).filter([*PAIR_COLUMNS, coverage.COLUMN])
+        if coverage.COLUMN in self.pairs:
+            notes.append(coverage.NOTE)
         self.notes = list(dict.fromkeys(notes))
-        self.pairs = pd.concat(parts, ignore_index=True)[PAIR_COLUMNS]
         self.table = _score(self.pairs)
 
     @property
@@ -160,6 +164,8 @@ def _score(pairs: pd.DataFrame) -> pd.DataFrame:
                 labels = {"variable": variable, "scale": scale, "station": station, **conditions}
                 for source in SOURCES:
                     statistics = scores.score(group[source], group["measured"])
+                    if source == "product":
+                        statistics |= coverage.shares(group)
                     rows.append({**labels, "source": source, **statistics})
     table = pd.DataFrame(rows).query("n > 0")
     return table.sort_values("variable", ascending=False, kind="stable", ignore_index=True)
@@ -197,10 +203,18 @@ def _course_figure(pairs: pd.DataFrame, sources: list[str], finest_scale: str) -
     daily_pairs = (pairs["scale"] == "daily").sum()
     scale = "daily" if daily_pairs >= LEAST_DAILY_PAIRS else finest_scale
     scale_pairs = pairs[pairs["scale"] == scale]
-    panels = {}
+    courses = {}
     for station, station_pairs in scale_pairs.groupby("station", sort=False):
-        course = station_pairs.set_index("time")[["measured", *sources]]
+        course = station_pairs.set_index("time").filter(["measured", *sources, coverage.COLUMN])
         if scale == "daily":
             course = course.asfreq("D")  # so that the lines break at missing days
-        panels[f"{station}, {scale}"] = course
-    return charts.lines(panels)
+        courses[f"{station}, {scale}"] = course
+    figure = charts.lines({title: course[["measured", *sources]] for title, course in courses.items()})
+
+    for axes, course in zip(figure.axes, courses.values(), strict=False):
+        if coverage.COLUMN in course and course[coverage.COLUMN].notna().any():
+            lowest = course["product"] - course[coverage.COLUMN]
+            highest = course["product"] + course[coverage.COLUMN]
+            axes.fill_between(course.index, lowest, highest, color="C1", alpha=0.25, linewidth=0)
+            axes.set_title(f"{axes.get_title()}, with one standard deviation")
+    return figure

@@ -127,6 +127,8 @@ def with_run(
             notes.append(f"The two grids differ, so {name} is averaged over areas, and counts per unit map area.")
             yield VariablePair(_per_map_area(store, name), _per_map_area(other, counterpart))
         else:
+            if store.is_deviation(name):
+                notes.append(f"The means of {name} are plain means of deviations, not the deviations of means.")
             yield VariablePair(ours, other.cube(counterpart))
 
 

@@ -23,6 +23,8 @@ STEPS_AT_ONCE = 24  # the steps in one read, which bounds the memory
 
 DEGREES_PER_HOUR = 15  # the longitude through which the Earth turns in an hour
 
+PLAIN_MEAN = "(a mean of deviations, which exceeds the deviation of the mean)"
+
 _log = logging.getLogger("tprad")
 
 
@@ -98,6 +100,8 @@ def seasons(store: ProductReader, name: str, time: str | None) -> MapContent:
         layers = _whole_seasons(store, name, steps)
         if selection.notes:  # the steps are not exactly the time that was asked for
             when = _dates(store, steps[0], steps[-1])
+        if store.is_deviation(name):
+            when = f"{when} {PLAIN_MEAN}".strip()
 
     has_values = any(np.isfinite(values).any() for values in layers.values())
     if not has_values:
@@ -147,6 +151,8 @@ def _layer(store: ProductReader, name: str, time: str | None) -> tuple[np.ndarra
         # Several hours are always whole days, of which an amount is shown as the daily products hold it.
         if store.is_amount_per_hour(name) and len(candidate.steps) > 1:
             return HOURS_PER_DAY * values, f"total per day, {candidate.when}"
+        if store.is_deviation(name) and len(candidate.steps) > 1:
+            return values, f"{candidate.when} {PLAIN_MEAN}"
         return values, candidate.when
     raise InputError(
         f"{store.path}: {name} has no complete values for {time or 'any time'}. "

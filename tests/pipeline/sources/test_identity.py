@@ -150,6 +150,7 @@ def test_the_run_says_what_it_takes_and_what_it_leaves_out(case):
         "cell_methods 'time: maximum' say that it is a statistic other than the mean; "
         f"{case.folder / 'forcing' / 'spare.nc'}, with no needed variable at the surface.",
         "The heights of the forcing's cells come from the DEM's mean over each cell, since it has no orography.",
+        "The albedo is the flagged default of 0.2, since the forcing gives none.",
     ]
 
 

@@ -5,6 +5,7 @@
 
 from pathlib import Path
 
+from flows.commands.adjusting import adjust
 from flows.commands.campaigns import reprocess, verify, versions
 from flows.commands.comparisons import compare, validate
 from flows.commands.daily_and_budget import station_budget, station_daily
@@ -24,6 +25,7 @@ __all__ = [
     "RunError",
     "Station",
     "TpradError",
+    "adjust",
     "compare",
     "demo",
     "export",

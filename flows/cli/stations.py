@@ -1,4 +1,4 @@
-"""The arguments of the commands that read station records: `tprad station` and `tprad validate`."""
+"""The arguments of the commands that read station records: `tprad station`, `validate` and `adjust`."""
 
 import argparse
 import dataclasses
@@ -16,7 +16,7 @@ ASSIGNED_FIELDS = {"columns": "--column", "units": "--unit"}
 
 
 def add_commands(commands: Commands) -> None:
-    """Add `station` with its tools, and `validate`."""
+    """Add `station` with its tools, `validate` and `adjust`."""
     tools = Commands(commands.add("station", "analyse station records"), "tool")
     _add_check(tools)
     _add_estimate(tools)
@@ -26,6 +26,7 @@ def add_commands(commands: Commands) -> None:
     _add_daily(tools)
     _add_budget(tools)
     _add_validate(commands)
+    _add_adjust(commands)
 
 
 def with_station_gathered(options: dict[str, Any]) -> dict[str, Any]:
@@ -191,4 +192,11 @@ def _add_validate(commands: Commands) -> None:
     parser = commands.add("validate", "score a product against stations")
     add_source(parser)
     _add_stations(parser, REPORT_OUTPUT)
+    _add_keep(parser)
+
+
+def _add_adjust(commands: Commands) -> None:
+    parser = commands.add("adjust", "learn a product's systematic errors at stations")
+    add_source(parser)
+    _add_stations(parser, "a .toml file for physics.adjustment; a report goes beside it")
     _add_keep(parser)

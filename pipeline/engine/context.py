@@ -20,7 +20,7 @@ from pipeline.core.settings import Config
 from pipeline.core.store import versions
 from pipeline.core.store.point_store import PointStore
 from pipeline.core.store.store import Store
-from pipeline.engine import history, science, store_settings
+from pipeline.engine import adjustment, history, science, store_settings
 from pipeline.engine.places import LIST_KEY
 from pipeline.engine.store_settings import Settings
 from pipeline.sources import dem, dem_checks, dem_resolution, point_domain
@@ -49,6 +49,7 @@ class RunContext:
         self._has_points_alone = point_domain.are_alone(config)
         config = point_domain.fitted(config, self.points)
         self.config = science.settled(config)  # for the DEM's survey, on which the defaults of a new output rest
+        self.adjustment = adjustment.configured(config)
         self.overwrite = overwrite
         self.grid = config.domain.grid
         self.folder = config.folder

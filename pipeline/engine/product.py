@@ -14,11 +14,13 @@ from kernels.loops.flags import FlagSet
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import HOUR, Span
+from pipeline.core.definitions import adjustment
 from pipeline.core.provenance import recorded
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Template
 from pipeline.engine import earlier_readings, outside, survey, trace
+from pipeline.engine.adjustment import doubts_about_fit
 from pipeline.engine.context import LISTED_FILES
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Notes, Published, Stage, all_files
@@ -133,6 +135,8 @@ class ProductStage(Published):
 
     def input_warnings(self) -> list[str]:
         warnings = list(self.layout.warnings)
+        if self.context.adjustment:
+            warnings += doubts_about_fit(self.context.config, self.context.adjustment, self.layout.request.settings)
         if self.optics:
             warnings += self.optics.input_warnings(self.layout.span)
         return warnings
@@ -151,9 +155,9 @@ class ProductStage(Published):
 
     def coefficient_files(self) -> list[str]:
         """Return the files of fitted coefficients that shape its values, as the configuration names them."""
-        uses_longwave = "physics.longwave" in self.layout.request.settings
-        file = self.context.config.physics.longwave_coefficients
-        return [file] if uses_longwave and file else []
+        physics = self.context.config.physics
+        by_setting = {"physics.longwave": physics.longwave_coefficients, adjustment.SETTING: physics.adjustment}
+        return [file for key, file in by_setting.items() if file and key in self.layout.request.settings]
 
     @functools.cached_property
     def _inputs(self) -> dict[str, list[Path]]:
@@ -174,7 +178,15 @@ class ProductStage(Published):
             "tprad_layout": self.layout.stored_layout,
             "tprad_day_offset_hours": -self.shift // HOUR,
             "tprad_warnings": self._warnings_to_keep(),
+            **self._record_of_fit(),
         }
+
+    def _record_of_fit(self) -> dict[str, str]:
+        """Return the attribute that holds the whole fit, if one shapes the store."""
+        fit = self.context.adjustment
+        if fit and adjustment.SETTING in self.layout.request.settings:
+            return {adjustment.ATTRIBUTE: fit.model_dump_json(exclude_defaults=True)}
+        return {}
 
     def _warnings_to_keep(self) -> list[str]:
         """Return the latest warnings of this run, and of earlier ones if any of their units stay."""

@@ -8,7 +8,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.definitions import longwave_schemes
+from pipeline.core.definitions import adjustment, longwave_schemes
 from pipeline.core.definitions.methods import TOPICS, Family, Methods, of_first_release, todays_defaults
 from pipeline.core.settings import Config
 from pipeline.core.store import methods_record
@@ -89,7 +89,16 @@ def record(folder: Path, methods: Methods) -> list[str]:
                 f"run, and {others[0]!r} in others. Give each choice an output.version of its own."
             )
     methods_record.write(folder, to_record)
-    return warnings
+    return warnings + _mixed_fits(folder)
+
+
+def _mixed_fits(folder: Path) -> list[str]:
+    """Return a warning if the stores of a version that rest on the hours differ in their adjustment."""
+    all_settings = [store.attrs()["tprad_settings"] for store in our_stores(folder)]
+    fits = {settings.get(adjustment.SETTING) for settings in all_settings if "physics.longwave" in settings}
+    if len(fits) < 2:
+        return []
+    return [f"{folder} holds stores that differ in {adjustment.SETTING}. Give each choice an output.version."]
 
 
 def has_other_methods(folder: Path, methods: Methods) -> bool:

@@ -17,7 +17,7 @@ SCIENCE_VERSION = 5
 
 # The longwave counts by its coefficients, whichever of these keys has chosen them.
 LONGWAVE_KEYS = ("physics.longwave_clear", "physics.longwave_cloudy", "physics.longwave_coefficients")
-PATH_ENDINGS = (".path", "forcing.elevation")
+PATH_ENDINGS = (".path", "forcing.elevation", "physics.adjustment")
 
 Settings = dict[str, Any]
 """Values that JSON can hold, under dotted keys such as "terrain.azimuths"."""

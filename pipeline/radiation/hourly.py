@@ -12,12 +12,14 @@ import numpy as np
 from kernels.loops import flags
 from kernels.loops.flags import FlagSet
 from kernels.loops.hourly import kernel
+from kernels.loops.hourly.adjust import Adjustment
 from kernels.loops.hourly.variables import HOURLY, sunlit_surfaces
 from kernels.loops.tile import Ground, Physics, TileWeather
 from kernels.physics.uncertainty import Figures
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span
-from pipeline.core.definitions import uncertainty
+from pipeline.core.definitions import adjustment, uncertainty
+from pipeline.core.definitions.adjustment import Fit
 from pipeline.core.definitions.methods import Family
 from pipeline.core.store import template
 from pipeline.core.store.store import Store
@@ -35,6 +37,7 @@ from pipeline.ingest.profile_reader import ProfileResampler
 from pipeline.ingest.profiles import Profiles
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.radiation import optional_flags
+from pipeline.radiation.adjustment import TileAdjustment
 from pipeline.radiation.optional_flags import OptionalFlags
 from pipeline.radiation.product_set import ProductSet
 from pipeline.sources.gridded import catalogue
@@ -57,7 +60,11 @@ def stages(products: ProductSet) -> list[ProductStage]:
 
 def settings(context: RunContext) -> Settings:
     """Return the settings of every store that rests on the hours."""
-    return context.settings("physics", "inputs.forcing", "inputs.pressure_levels", *OPTICS_KEYS, family=Family.HOURS)
+    keys = ("physics", "inputs.forcing", "inputs.pressure_levels", *OPTICS_KEYS)
+    of_hours = context.settings(*keys, family=Family.HOURS)
+    if context.adjustment:
+        of_hours[adjustment.SETTING] = context.adjustment.identity
+    return of_hours
 
 
 def request(context: RunContext, name: str, variables: list[str]) -> ProductRequest:
@@ -85,6 +92,7 @@ class HourlyInputs:
     optional_flags: tuple[OptionalFlags, ...]
     profiles: IngestedForcing | None = None
     uncertainty: Figures | None = None
+    fit: Fit | None = None
 
     def ground_and_resampler(self, span: Span, tile: Window) -> tuple[Ground, TileResampler | PointResampler]:
         """Return a tile's terrain for the sun of a span, and what brings the forcing to the tile."""
@@ -96,6 +104,7 @@ class HourlyInputs:
         """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
         ground, resampler = self.ground_and_resampler(span, tile)
         ground.layers.height[resampler.outside] = np.nan  # makes the cells beyond the forcing's grid missing
+        corrections = TileAdjustment(self.fit, ground)
         values_per_day = resampler.values_per_day
         levels = None
         if self.profiles:
@@ -115,14 +124,16 @@ class HourlyInputs:
             weather = resampler.read(part)
             if levels:
                 weather = levels.added_to(weather, part)
-            yield part, self._radiate(part, first_day, weather, ground)
+            yield part, self._radiate(part, first_day, weather, ground, corrections.during(part.hours))
 
-    def _radiate(self, span: Span, day_of_optics: Span, weather: TileWeather, ground: Ground) -> Layers:
+    def _radiate(
+        self, span: Span, day_of_optics: Span, weather: TileWeather, ground: Ground, corrections: Adjustment
+    ) -> Layers:
         """Return the packed variables and the flags of a span's hours, all under the optics of one day."""
         ground, optics = self.optics.for_hours(day_of_optics, ground, self.variables)
         packings = {name: HOURLY[name].packed_as for name in self.variables}
         layers = kernel.radiate(
-            span.hours, weather, ground, optics, self.physics, packings, uncertainty=self.uncertainty
+            span.hours, weather, ground, optics, self.physics, packings, corrections, self.uncertainty
         )
         for option in self.optional_flags:
             values = option.compute(weather, ground)
@@ -162,6 +173,8 @@ class Hours:
     def unit_inputs(self, variables: list[str]) -> HourlyInputs:
         """Return what a unit needs in order to compute some variables."""
         products = self._products
+        fit = products.context.adjustment
+        own_figures = fit.uncertainty if fit else None
         return HourlyInputs(
             terrain=self._terrain.readable,
             forcing=self.ingest.reader,
@@ -169,8 +182,9 @@ class Hours:
             physics=products.context.physics,
             variables=variables,
             optional_flags=self._optional_flags,
+            fit=fit,
             profiles=self._profiles.reader if self._profiles else None,
-            uncertainty=uncertainty.figures(products.context.config.methods["longwave"]),
+            uncertainty=uncertainty.figures(products.context.config.methods["longwave"], own_figures),
         )
 
 

@@ -59,7 +59,7 @@ class StationMatcher:
             self.notes.append(f"{observations.name} {store.outside_clause(lat, lon)}, and was left out.")
             return []
 
-        row_times = _row_intervals(record)
+        row_times = row_intervals(record)
         steps = store.times.touching(row_times.starts[0], row_times.stops[-1])
         if not len(store.times.part(steps).starts):
             self.notes.append(f"{observations.name} has no rows in the product's period, and was left out.")
@@ -184,7 +184,7 @@ def _row_minutes(record: Record) -> float:
     return seconds / SECONDS_PER_MINUTE
 
 
-def _row_intervals(record: Record) -> Intervals:
+def row_intervals(record: Record) -> Intervals:
     """Return the interval of each row [minutes since 1970], cut short where it would overlap the next."""
     width = _row_minutes(record)
     starts = record.centres / SECONDS_PER_MINUTE - width / 2

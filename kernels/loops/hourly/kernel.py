@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly import air, aloft, lanes, loading, shortwave_pass, snow_pass, uncertainty_pass
-from kernels.loops.hourly.adjust import Adjustment, LaneFactors, adjust, lane_factors
+from kernels.loops.hourly import adjust, air, aloft, lanes, loading, shortwave_pass, snow_pass, uncertainty_pass
+from kernels.loops.hourly.adjust import NO_ADJUSTMENT, Adjustment
 from kernels.loops.hourly.aloft import Aloft
 from kernels.loops.hourly.loading import PaddedGround, Place, StreamedWeather
 from kernels.loops.hourly.longwave_pass import radiate_longwave
@@ -67,7 +67,7 @@ class _Work(NamedTuple):
     normal_flux: Float32Array  # for each hour
     methods: _Methods
     passes: _Passes
-    adjustment: LaneFactors
+    adjustment: Adjustment
     deviations: uncertainty_pass.Deviations
     out: PackedHours
 
@@ -79,6 +79,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
     methods = work.methods
     passes = work.passes
     loading.load_site(strip, site, place)
+    adjust.load_reach(strip, work.adjustment, place)
     highest_skyline = loading.highest_skyline(strip, site, place)
 
     was_day = False
@@ -103,6 +104,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
             sun_hour = SunHour(direction, work.normal_flux[hour], may_be_shaded, is_placed, passes.sun_path)
             follow_sun(strip, sun_hour, site, place, methods.clear_sky)
             shortwave_pass.scale_beam(methods.beam_split, strip)
+            adjust.correct_shortwave(strip, work.adjustment.shortwave, hour, place)
             shortwave_pass.light_surfaces(methods.sky_model, strip)
         elif passes.shortwave:
             shortwave_pass.darken(strip, passes.dark_lanes)
@@ -113,7 +115,8 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
             radiate_longwave(strip, methods.longwave, methods.forcing_longwave)
         if passes.snow:
             snow_pass.cap_emission(strip)
-        adjust(strip, work.adjustment, hour)
+        if passes.longwave:
+            adjust.correct_longwave(strip, work.adjustment.longwave, hour, place)
         uncertainty_pass.estimate(strip, work.deviations, direction, is_day)
         for number in passes.derived_by_day if is_day else passes.derived_by_night:
             _derive(number, strip)
@@ -136,7 +139,7 @@ def radiate(
     optics: Optics,
     physics: Physics,
     packings: Mapping[str, Packing],
-    adjustment: Adjustment | None = None,
+    adjustment: Adjustment = NO_ADJUSTMENT,
     uncertainty: Figures | None = None,
 ) -> dict[str, np.ndarray]:
     """Return packed hourly means and their `quality` by name, each as uint16 of (hour, row, column).
@@ -160,7 +163,7 @@ def radiate(
         normal_flux,
         _numbered(physics),
         _passes_for(list(packings), may_have_snow=bool(np.any(ground.snow_share))),
-        lane_factors(adjustment, len(starts)),
+        adjustment,
         uncertainty_pass.deviations_for(packings, uncertainty),
         out,
     )

@@ -88,7 +88,10 @@ BLEND = (
     "longwave_reach",
 )
 
-LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR, *BLEND)
+# The sky that a correction from stations rests on, and the change that it makes.
+ADJUSTING = ("corrected_sky", "change")
+
+LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR, *BLEND, *ADJUSTING)
 FIRST_FIXED = LANES.index(FIXED[0])
 
 

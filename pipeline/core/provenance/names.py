@@ -120,6 +120,7 @@ def _configured_paths(config: Config) -> list[list[str]]:
         forcing.elevation if forcing else None,
         config.domain.mask,
         config.physics.longwave_coefficients,
+        config.physics.adjustment,
         config.budget.coefficients,
         config.output.path,
     ]

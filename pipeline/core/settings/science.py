@@ -117,6 +117,7 @@ class PhysicsTable(Section):
     water_source: Annotated[str, _method_of("water_column", "source of water vapour")] | None = None
     aerosol_source: Annotated[str, _method_of("aerosol", "source of aerosol")] | None = None
     ozone_source: Annotated[str, _method_of("ozone", "source of ozone")] | None = None
+    adjustment: Location | None = None  # a file from `tprad adjust`
     lapse_rate_k_per_km: float = Field(default=6.5, ge=0, le=10)
     albedo: float | None = Field(default=None, ge=0, le=0.95)
     aod: float | None = Field(default=None, ge=0, le=5)

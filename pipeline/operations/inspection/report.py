@@ -141,6 +141,8 @@ def _of_own(path: Path) -> Finding:
     content = read_toml(path, "configuration")
     if "format_version" in content:
         table, key = ("budget", "coefficients") if "budget" in content else ("physics", "longwave_coefficients")
+        if "learnt_from" in content:
+            key = "adjustment"
         finding = Finding("coefficients", [path])
         finding.configuration = [f"[{table}]", f"{key} = {as_toml(as_argument(path))}"]
         return finding

@@ -8,7 +8,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kernels.loops.hourly import kernel
-from kernels.loops.hourly.adjust import Adjustment
 from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
@@ -35,27 +34,6 @@ def test_a_variable_has_the_same_bits_alone_as_with_all_the_others(tile, togethe
     np.testing.assert_array_equal(alone, together[name])
     assert np.mean(alone != FILL) > 0.8
     assert len(np.unique(alone)) > 10
-
-
-def test_a_zero_adjustment_changes_no_bit(tile, together):
-    zeros = np.zeros(len(tile[0]))
-    adjusted = radiate(*tile, PHYSICS, EVERY_PACKING, Adjustment(zeros, zeros))
-    for name, values in together.items():
-        np.testing.assert_array_equal(adjusted[name], values)
-
-
-def test_an_adjustment_scales_the_all_sky_fluxes_and_nothing_else(tile, together):
-    shares = np.linspace(-0.2, 0.0, len(tile[0]))
-    adjusted = radiate(*tile, PHYSICS, EVERY_PACKING, Adjustment(shares, shares / 2))
-    factors = {"dsr": 1 + shares, "dlr": 1 + shares / 2}
-    for name, packing in EVERY_PACKING.items():
-        if HOURLY[name].deviation_of:
-            continue  # it follows the corrected sky
-        if name[:3] not in factors or name.endswith("_clear"):
-            np.testing.assert_array_equal(adjusted[name], together[name])
-            continue
-        expected = packing.unpack(together[name]) * factors[name[:3]][:, None, None]
-        np.testing.assert_allclose(packing.unpack(adjusted[name]), expected, rtol=0, atol=0.101, err_msg=name)
 
 
 @settings(derandomize=True, max_examples=50, deadline=None)

@@ -100,6 +100,12 @@ class BudgetFlags:
     CLOUD_FROM_SHORTWAVE = OF_BUDGET.declare("cloud_from_shortwave", bit=17)
 
 
+# With a second source of shortwave, the hours and their means have this array too. At night no flag is set.
+SHORTWAVE_SOURCE = FlagSet("shortwave_source")
+FROM_SATELLITE = SHORTWAVE_SOURCE.declare("from_satellite", bit=0)
+FROM_FORCING = SHORTWAVE_SOURCE.declare("from_forcing", bit=1)
+DISTRUSTED_OVER_SNOW = SHORTWAVE_SOURCE.declare("distrusted_over_snow", bit=2)
+
 # The status of the ingested forcing has the common flags and these, which say that a forcing cell
 # lacks an input. They stay in the work store: the kernels turn them into missing values.
 FIELD_STATUS = FlagSet("status")

@@ -37,6 +37,22 @@ WEATHER = (
     *COLUMN_WEATHER,
 )
 
+# The fields that a second source of shortwave gives: its share [0-1], and some of WEATHER, blended with the forcing's.
+FINE_SKY = ("satellite_share", "clear_sky_index", "direct_index", "cloud", "cloud_mean", "cloud_weight")
+
+
+class FineSky(NamedTuple):
+    """The sky of a second source of shortwave, on lines of its own that run as those of a `TileWeather` do.
+
+    Only the hours in which that source has a share are held, each in a slot. The last fields may be left out.
+    """
+
+    values: Float32Array  # (field of FINE_SKY, slot, line, column)
+    slot_of_hour: NDArray[np.int64]  # -1 for an hour without one
+    sources: NDArray[np.uint16]  # the flags of SHORTWAVE_SOURCE, as (hour, line, column)
+    line: NDArray[np.int64]
+    weight: Float32Array
+
 
 class TileWeather(NamedTuple):
     """The forcing along lines across the tile, interpolated to its columns.
@@ -51,6 +67,7 @@ class TileWeather(NamedTuple):
     weight: Float32Array  # for each row, the weight of the line after it
     # From pressure levels: the `profile.FIELDS` at each cell's own height, as (row, column, hour, field).
     cell_air: Float32Array | None = None
+    fine_sky: FineSky | None = None
 
 
 class GroundLayers(NamedTuple):

@@ -19,6 +19,7 @@ from pipeline.sources.satellite.archive import recognise
 
 # The table under [inputs] to which each kind of granule belongs.
 ROLE_OF_KIND = {
+    **dict.fromkeys(("himawari_l2", "himawari_l3", "himawari_clp", "fy4"), "shortwave"),
     "mod06": "clouds",
     "mod03": "geolocation",
     "mod04": "aerosol",

@@ -15,8 +15,8 @@ from pipeline.core.store import versions
 from pipeline.core.store.store import Store
 from pipeline.engine import adoption
 
-# The inputs that come as satellite files.
-GRANULE_ROLES = ("clouds", "geolocation", "aerosol", "ozone", "albedo", "samples")
+# The inputs that come as satellite files, or may.
+GRANULE_ROLES = ("clouds", "geolocation", "aerosol", "ozone", "albedo", "samples", "shortwave")
 
 
 def open_manifest(config: Config) -> Manifest:

@@ -1,5 +1,7 @@
 """Resamples the ingested forcing to scattered points."""
 
+from typing import Any
+
 import numpy as np
 
 from kernels.loops.tile import TileWeather
@@ -33,7 +35,7 @@ class PointResampler:
         parts = [patch.read(span) for patch in self._patches]
         if len(parts) == 1:
             return parts[0]
-        joined = {}
+        joined: dict[str, Any] = {}
         for name, first in parts[0]._asdict().items():
             is_by_point = np.ndim(first) > 1
             if is_by_point:

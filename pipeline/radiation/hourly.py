@@ -36,11 +36,12 @@ from pipeline.ingest.point_resampling import PointResampler
 from pipeline.ingest.profile_reader import ProfileResampler
 from pipeline.ingest.profiles import Profiles
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
+from pipeline.ingest.shortwave import blend
+from pipeline.ingest.shortwave.reader import SkyResampler
 from pipeline.radiation import optional_flags
 from pipeline.radiation.adjustment import TileAdjustment
 from pipeline.radiation.optional_flags import OptionalFlags
 from pipeline.radiation.product_set import ProductSet
-from pipeline.sources.gridded import catalogue
 from pipeline.terrain.ground import read_ground
 
 RESAMPLED_VALUES_AT_ONCE = 20_000_000  # bounds the memory of the forcing, once it is interpolated to a tile
@@ -60,7 +61,7 @@ def stages(products: ProductSet) -> list[ProductStage]:
 
 def settings(context: RunContext) -> Settings:
     """Return the settings of every store that rests on the hours."""
-    keys = ("physics", "inputs.forcing", "inputs.pressure_levels", *OPTICS_KEYS)
+    keys = ("physics", "inputs.forcing", "inputs.pressure_levels", "inputs.shortwave", *OPTICS_KEYS)
     of_hours = context.settings(*keys, family=Family.HOURS)
     if context.adjustment:
         of_hours[adjustment.SETTING] = context.adjustment.identity
@@ -76,7 +77,7 @@ def request(context: RunContext, name: str, variables: list[str]) -> ProductRequ
         variables=variables,
         scale="hourly",
         settings=settings(context),
-        roles_for=functools.partial(catalogue.needed_roles, context.config),
+        roles_for=functools.partial(blend.needed_roles, context.config),
     )
 
 
@@ -91,6 +92,7 @@ class HourlyInputs:
     variables: list[str]
     optional_flags: tuple[OptionalFlags, ...]
     profiles: IngestedForcing | None = None
+    fine_sky: IngestedForcing | None = None  # the blend with [inputs.shortwave]
     uncertainty: Figures | None = None
     fit: Fit | None = None
 
@@ -110,6 +112,10 @@ class HourlyInputs:
         if self.profiles:
             levels = ProfileResampler(self.profiles, ground)
             values_per_day = max(values_per_day, levels.values_per_day)
+        satellite = None
+        if self.fine_sky:
+            satellite = SkyResampler(self.fine_sky, ground)
+            values_per_day = max(values_per_day, satellite.values_per_day)
 
         if self.optics.maps:
             days_at_once = 1  # the maps change from day to day
@@ -124,6 +130,8 @@ class HourlyInputs:
             weather = resampler.read(part)
             if levels:
                 weather = levels.added_to(weather, part)
+            if satellite:
+                weather = satellite.added_to(weather, part)
             yield part, self._radiate(part, first_day, weather, ground, corrections.during(part.hours))
 
     def _radiate(
@@ -137,7 +145,7 @@ class HourlyInputs:
         )
         for option in self.optional_flags:
             values = option.compute(weather, ground)
-            layers[option.flag_set.array_name] = values.astype(option.flag_set.dtype)
+            layers[option.flag_set.array_name] = values.astype(option.flag_set.dtype, copy=False)
         return layers
 
 
@@ -153,6 +161,9 @@ class Hours:
         self._profiles = Profiles.if_any(layout, products.terrain.elevation)
         if self._profiles:
             self.sources.append(self._profiles)
+        self._blend = blend.Blend.if_any(self.ingest, products.terrain.elevation, products.optics)
+        if self._blend:
+            self.sources.append(self._blend)
         stored_attrs = {} if layout.start_over else layout.request.stores[0].attrs()
         self._stored_arrays = stored_attrs.get("tprad_variables")
 
@@ -184,6 +195,7 @@ class Hours:
             optional_flags=self._optional_flags,
             fit=fit,
             profiles=self._profiles.reader if self._profiles else None,
+            fine_sky=self._blend.reader if self._blend else None,
             uncertainty=uncertainty.figures(products.context.config.methods["longwave"], own_figures),
         )
 

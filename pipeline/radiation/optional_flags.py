@@ -47,9 +47,27 @@ def _filled_cells(weather: TileWeather, ground: Ground) -> np.ndarray:
 FILLED_CELLS = OptionalFlags(FORCING_QUALITY, _fills_empty_cells, _filled_cells)
 
 
+def _has_second_shortwave(config: Config) -> bool:
+    return config.inputs.shortwave is not None
+
+
+def _shortwave_sources(weather: TileWeather, ground: Ground) -> np.ndarray:
+    """Flag which sources have served the computed cells."""
+    sky = weather.fine_sky
+    if sky is None:  # none of the variables rests on the shortwave
+        return np.zeros((len(weather.status), *ground.status.shape), np.uint16)
+    nearest_line = np.minimum(sky.line + (sky.weight >= 0.5), sky.sources.shape[1] - 1)
+    sources = sky.sources.take(nearest_line, axis=1)
+    sources[:, ground.status & flags.NOT_COMPUTED > 0] = 0
+    return sources
+
+
+SHORTWAVE_SOURCES = OptionalFlags(flags.SHORTWAVE_SOURCE, _has_second_shortwave, _shortwave_sources)
+
+
 def switched_on(config: Config, has_filled_cells: bool) -> tuple[OptionalFlags, ...]:
     """Return the arrays of flags that a configuration asks for, and FILLED_CELLS only for a product that has any."""
-    options = list(OPTIONAL_FLAGS)
+    options = [*OPTIONAL_FLAGS, SHORTWAVE_SOURCES]
     if has_filled_cells:
         options.append(FILLED_CELLS)
     return tuple(option for option in options if option.is_on(config))

@@ -3,6 +3,7 @@
 `kernel.radiate` is the way in. It walks over strips of cells, and takes each strip and hour through passes:
 
     resample   loading.py                             the terrain and the forcing, into the strip
+               fine_sky.py                            the sky of a second source of shortwave
     radiate    air.py, sun_path.py, shortwave_pass.py and longwave_pass.py
                aloft.py                               the forcing's columns, and the air from pressure levels
                skyline.py, partial_shade_pass.py      the shadows, for sun_path.py

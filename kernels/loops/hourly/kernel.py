@@ -6,9 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly import adjust, air, aloft, lanes, loading, shortwave_pass, snow_pass, uncertainty_pass
+from kernels.loops.hourly import (
+    adjust,
+    air,
+    aloft,
+    fine_sky,
+    lanes,
+    loading,
+    shortwave_pass,
+    snow_pass,
+    uncertainty_pass,
+)
 from kernels.loops.hourly.adjust import NO_ADJUSTMENT, Adjustment
 from kernels.loops.hourly.aloft import Aloft
+from kernels.loops.hourly.fine_sky import LoadableSky
 from kernels.loops.hourly.loading import PaddedGround, Place, StreamedWeather
 from kernels.loops.hourly.longwave_pass import radiate_longwave
 from kernels.loops.hourly.pack import PackedHours, empty_output, pack
@@ -63,6 +74,7 @@ class _Work(NamedTuple):
     site: PaddedGround
     weather: StreamedWeather
     aloft: Aloft
+    fine_sky: LoadableSky
     sun_direction: Float32Array  # (hour, edge of a step, 3)
     normal_flux: Float32Array  # for each hour
     methods: _Methods
@@ -87,6 +99,7 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
     stop_hour = min(first_hour + HOURS_AT_ONCE, len(work.sun_direction))
     for hour in range(first_hour, stop_hour):
         loading.load_weather(strip, work.weather, site, hour, place)
+        fine_sky.apply(strip, work.fine_sky, hour, place)
         air.downscale(strip, methods.lapse_rate)
         aloft.apply(strip, work.aloft, hour, place)
         if passes.air:
@@ -159,6 +172,7 @@ def radiate(
         site,
         loading.streamed(weather, fields),
         known_aloft,
+        LoadableSky.of(weather.fine_sky, len(starts)),
         sun_direction,
         normal_flux,
         _numbered(physics),

@@ -1,9 +1,9 @@
 """The tables under [inputs]: where each input's files are, and how to read them."""
 
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from pipeline.core.base.period import HOUR
 from pipeline.core.base.spelling import unknown_name
@@ -15,6 +15,8 @@ from pipeline.core.settings.section import Location, Paths, Section, listed, one
 
 FORCING_KEY = "forcing"
 LEVELS_KEY = "pressure_levels"
+SHORTWAVE_KEY = "shortwave"
+SCAN_FORMATS = ("himawari", "fy4")  # the formats of [inputs.shortwave] that have a file for each scan
 
 # Each input of the optics, and the key under [physics] that gives a constant in its place.
 OPTICS = {"aerosol": "aod", "ozone": "ozone_du", "albedo": "albedo"}
@@ -91,6 +93,21 @@ class PressureLevels(Forcing):
         return self.variables.get(quantity) or super().mapping(ON_LEVELS[quantity].kind)
 
 
+class Shortwave(Forcing):
+    """[inputs.shortwave]: a second source of shortwave, which rules where it has good values."""
+
+    format: Annotated[str, one_of("format", [*SCAN_FORMATS, *FORMATS])]
+    elevation: None = None
+    variables: dict[Annotated[str, one_of("quantity", ["dsr", "dsr_direct"])], _MappingOrName] = Field(default={})
+
+    @model_validator(mode="after")
+    def _scans_state_their_own_facts(self) -> Self:
+        says_more_than_names = any(mapping.model_fields_set - {"name"} for mapping in self.variables.values())
+        if self.format in SCAN_FORMATS and (self.utc_offset_hours or says_more_than_names):
+            raise ValueError(f"{self.format} has fixed times and units; keep only format, path and variables' names")
+        return self
+
+
 @dataclass(frozen=True)
 class GriddedInput:
     """One input of gridded weather: a table, and the key under [inputs] at which it stands.
@@ -161,6 +178,7 @@ class Inputs(Section):
     dem: DemTable
     forcing: Forcing | None = None
     pressure_levels: PressureLevels | None = None
+    shortwave: Shortwave | None = None
     clouds: Annotated[Satellite, _with_format("mod06")] | None = None
     geolocation: Annotated[Satellite, _with_format("mod03")] | None = None
     aerosol: Annotated[Satellite, _with_format("mod04", "mod08")] | None = None

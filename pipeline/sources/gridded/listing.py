@@ -7,7 +7,7 @@ from typing import NamedTuple
 from pipeline.core.base.period import Span
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
-from pipeline.core.settings.inputs import GriddedInput
+from pipeline.core.settings.inputs import SHORTWAVE_KEY, GriddedInput
 from pipeline.sources.gridded import archived, header, misfits, time_stamps
 from pipeline.sources.gridded.grib import finding
 from pipeline.sources.gridded.header import Field
@@ -52,7 +52,10 @@ def list_fields(
 
     manifest.ledger.note_listing(source.key, paths)
     headers = Headers(manifest, source, quantities)
-    on_disk = _survey_files(paths_to_open, headers, surroundings, manifest)
+    if source.key == SHORTWAVE_KEY:  # its stage enters its files in the ledger, since they may be the forcing's too
+        on_disk = [headers.field(path, item) for path in paths_to_open for item in headers.items(path)]
+    else:
+        on_disk = _survey_files(paths_to_open, headers, surroundings, manifest)
     archive = archived.ArchivedFiles(source, config.domain.grid, manifest, headers, paths, _by_quantity(on_disk))
     fields = on_disk + archive.fields(quantities, surroundings)
     fields.sort(key=lambda field: str(field.source.path))

@@ -27,6 +27,10 @@ _DAY = r"\.A(?P<year>\d{4})(?P<day>\d{3})"
 _DAY_AND_TIME = _DAY + r"\.(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)\."
 _TILE = r"\.(?P<tile>h\d\dv\d\d)"
 _SUFFIX = r"\.(hdf|he5|h5|hdf4)$"
+_NETCDF_SUFFIX = r"\.nc4?$"
+_DATE = r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)"
+_TIME = r"(?P<hour>[01]\d|2[0-3])(?P<minute>[0-5]\d)"
+_HIMAWARI = r"H0[89]_" + _DATE + "_" + _TIME
 _ANY_DATED_PRODUCT = _DAY + r"\."
 _NEAR_REAL_TIME = ".NRT"
 
@@ -45,6 +49,11 @@ KINDS = {
     "mcd18a1": "MCD18A1" + _DAY + _TILE,
     "glass": r"GLASS02[AB]\d\d\.V\d+" + _DAY,
     "omto3e": r"OMTO3e_(?P<year>\d{4})m(?P<month>\d\d)(?P<day>\d\d)",
+    # With a small r, the product is that of Japan alone.
+    "himawari_l2": _HIMAWARI + "_(?-i:RFL)",
+    "himawari_l3": _HIMAWARI + "_1H_(?-i:RFL)",
+    "himawari_clp": _HIMAWARI + "_L2CLP",
+    "fy4": r"(?P<tile>FY4[AB])-_AGRI--_N_[A-Z]{4}_\d{4}E_L2-_SSI-_MULT_NOM_" + _DATE + _TIME + r"\d\d_\d{14}_4000M",
 }
 
 
@@ -53,6 +62,7 @@ class GranuleFormat(NamedTuple):
 
     kinds: tuple[str, ...]  # the kinds of file that it takes
     example: str  # a typical file name, for messages
+    suffix: str = _SUFFIX  # an expression for the end of its files' names
 
 
 FORMATS = {
@@ -69,6 +79,14 @@ FORMATS = {
     "mcd18a1": GranuleFormat(("mcd18a1",), "MCD18A1.A2024001.h25v05.062.2024010093022.hdf"),
     "glass": GranuleFormat(("glass",), "GLASS02B06.V40.A2020001.2021150.hdf"),
     "omto3e": GranuleFormat(("omto3e",), "OMI-Aura_L3-OMTO3e_2024m0101_v003-2024m0103t020506.he5"),
+    "himawari": GranuleFormat(
+        ("himawari_l2", "himawari_l3", "himawari_clp"), "H09_20240101_0430_RFL021_FLDK.02801_02401.nc", _NETCDF_SUFFIX
+    ),
+    "fy4": GranuleFormat(
+        ("fy4",),
+        "FY4B-_AGRI--_N_DISK_1050E_L2-_SSI-_MULT_NOM_20240401040000_20240401041459_4000M_V0001.NC",
+        _NETCDF_SUFFIX,
+    ),
 }
 
 
@@ -89,7 +107,7 @@ class Granule:
     kind: str  # one of KINDS
     platform: str  # empty unless Terra or Aqua
     path: Path
-    tile: str = ""  # its tile of the sinusoidal grid, such as "h25v05"; empty for a swath or a global map
+    tile: str = ""  # its tile of the sinusoidal grid, such as "h25v05", or which FY-4 it is of; otherwise empty
 
     @property
     def slot(self) -> Slot:
@@ -160,7 +178,7 @@ class Archive:
         file_format = FORMATS[table.format]
         # Once files may have been archived, a pattern that finds nothing is a warning and no error.
         pattern_warnings = ledger.warnings if ledger.entries(role) else None
-        paths = find.find(config, f"inputs.{role}.path", table.path, _SUFFIX, pattern_warnings)
+        paths = find.find(config, f"inputs.{role}.path", table.path, file_format.suffix, pattern_warnings)
 
         listed, strays = _sort_out(paths, file_format)
         on_disk = {granule.slot: granule for granule in listed}  # of several versions, the newest wins
@@ -229,14 +247,14 @@ def _start_of(granule: Granule) -> int:
 
 
 def _sort_out(paths: list[Path], file_format: GranuleFormat) -> tuple[list[Granule], list[Path]]:
-    """Return the granules of a format, older versions first, and the HDF files that have no producer's name.
+    """Return the granules of a format, older versions first, and the files of its type that have no producer's name.
 
     The files of other products may share a folder with these, and are in neither list.
     """
     granules = []
     strays = []
     for path in paths:
-        if not re.search(_SUFFIX, path.name, re.IGNORECASE):
+        if not re.search(file_format.suffix, path.name, re.IGNORECASE):
             continue
         granule = recognise(path)
         if granule is None:

@@ -1,0 +1,1 @@
+"""Reads [inputs.shortwave], in any of its formats, as views of the sky on one regular grid."""

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from accuracy import uncertainty_fit, uncertainty_pairs
 from accuracy.longwave_records import SITE_OF_NEIGHBOURS
 from accuracy.tables import Table
-from accuracy.uncertainty_fit import SCALES, quantity_of
+from accuracy.uncertainty_fit import NOT_FITTED, SCALES, quantity_of
 from pipeline.stations.uncertainty_fit import usable
 
+MEAN = "mean of stations"
 TITLES = {
     "reanalysis": "shortwave, reanalysis",
     "satellite": "shortwave, satellite",
@@ -19,14 +19,6 @@ TITLES = {
     "mountain": "longwave, `mountain`",
     "forcing": "longwave, `forcing`",
 }
-
-
-def _shown(error: pd.Series, deviation: pd.Series) -> str:
-    """Return the percentages within one and two deviations, and the number of errors."""
-    if error.empty:
-        return ""
-    within_one, within_two = (100 * np.mean(error.abs() <= multiple * deviation) for multiple in (1, 2))
-    return f"{within_one:.0f} / {within_two:.0f} ({len(error):,})"
 
 
 def _left_out(pairs: pd.DataFrame, source: str, station: str) -> tuple[pd.DataFrame, uncertainty_fit.Fitted]:
@@ -45,23 +37,50 @@ def _left_out(pairs: pd.DataFrame, source: str, station: str) -> tuple[pd.DataFr
     return pd.concat(years), fitted
 
 
-def coverage(pairs: pd.DataFrame) -> Table:
-    """Return a row for each source and station."""
-    rows = []
-    for source, title in TITLES.items():
+def _shares(error: pd.Series, deviation: pd.Series) -> dict[str, float]:
+    sizes = error.abs()
+    return {"one": (sizes <= deviation).mean(), "two": (sizes <= 2 * deviation).mean(), "count": len(error)}
+
+
+def coverage(pairs: pd.DataFrame) -> pd.DataFrame:
+    """Return the shares of the errors within `one` and `two` deviations, and their `count`.
+
+    The index is source, station and scale. The station MEAN has the mean shares of those that the figures rest on.
+    """
+    rows = {}
+    for source in TITLES:
         quantity = quantity_of(source)
-        for station in pairs.loc[pairs["source"] == source, "station"].unique():
+        stations = list(pairs.loc[pairs["source"] == source, "station"].unique())
+        for station in stations:
             hours, fitted = _left_out(pairs, source, station)
             paired = usable(quantity, hours)
-            cells = [f"{paired['deviation'].mean():.0f}", _shown(paired["error"], paired["deviation"])]
+            rows[source, station, "hourly"] = _shares(paired["error"], paired["deviation"])
             for scale in SCALES:
                 means = uncertainty_fit.means(hours, scale)
                 remaining = fitted.correlations[quantity].remaining(means["days"].to_numpy())
-                cells.append(_shown(means["error"], means["deviation"] * remaining))
-            rows.append([title, station, *cells])
-    return Table("uncertainty", ["flux and source", "station", "mean hourly sigma", "hourly", *SCALES], rows)
+                rows[source, station, scale] = _shares(means["error"], means["deviation"] * remaining)
+
+        in_the_fit = [station for station in stations if station not in NOT_FITTED[quantity]]
+        if len(in_the_fit) > 1:
+            for scale in ("hourly", *SCALES):
+                shares = pd.DataFrame([rows[source, station, scale] for station in in_the_fit])
+                rows[source, MEAN, scale] = dict(shares.mean()) | {"count": shares["count"].sum()}
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def _shown(one: float, two: float, count: float) -> str:
+    return f"{100 * one:.0f} / {100 * two:.0f} ({count:,.0f})" if count else ""
+
+
+def as_table(shares: pd.DataFrame) -> Table:
+    """Return the result of `coverage` with a row for each source and station."""
+    rows = []
+    for (source, station), by_scale in shares.groupby(level=[0, 1], sort=False):
+        rows.append([TITLES[source], station, *(_shown(*row) for row in by_scale.to_numpy())])
+    return Table("uncertainty", ["flux and source", "station", "hourly", *SCALES], rows)
 
 
 def tables(data: Path, scratch: Path) -> list[Table]:
     """Return the table of "The uncertainty"."""
-    return [coverage(uncertainty_fit.with_fy4(uncertainty_pairs.all_pairs(data, scratch)))]
+    pairs = uncertainty_fit.with_fy4(uncertainty_pairs.all_pairs(data, scratch))
+    return [as_table(coverage(pairs))]

@@ -78,10 +78,16 @@ def learn(quantity: str, pairs: pd.DataFrame, longwave: str) -> tuple[float, ...
     pairs : hourly rows with `error`, the product less the station. For "dsr" they also have `dsr_level`, `dsr_flat`,
         `dsr_clear` and perhaps `satellite_share`; for "dlr", `dlr_flat`, `dlr_clear`, `air_temperature` and `mu`
     longwave : the product's longwave method, whose general figures are the start
+
+    Without `satellite_share`, the sources cannot be told apart, and both get the figures of all the pairs.
     """
     pairs = usable(quantity, pairs)
     if len(pairs) < LEAST_PAIRS:
         return None
     pairs_in_a_day = HOURS_PER_DAY / 2 if quantity == "dsr" else HOURS_PER_DAY
     days = np.full(len(pairs), 1 / pairs_in_a_day)
-    return fit(quantity, pairs, days, general_numbers(quantity, longwave))
+    figures = fit(quantity, pairs, days, general_numbers(quantity, longwave))
+    if quantity == "dsr" and "satellite_share" not in pairs:
+        of_all_pairs = figures[: len(ShortwaveFigures._fields)]
+        return of_all_pairs + of_all_pairs
+    return figures

@@ -22,10 +22,12 @@ def test_it_finds_the_deviation_of_normal_errors_and_leaves_an_unseen_source():
     pairs = shortwave_pairs(random)
     true = np.interp(pairs.dsr_flat / pairs.dsr_clear, [0.3, 0.75, 1], [0.05, 0.15, 0.03]) * pairs.dsr_clear
     true += 0.5 * np.sqrt(pairs.dsr_clear)
-    numbers = learn("dsr", pairs.assign(error=random.normal(0, true)), "highland")
+    pairs["error"] = random.normal(0, true)
+    numbers = learn("dsr", pairs.assign(satellite_share=0), "highland")
     np.testing.assert_allclose(deviations("dsr", numbers, pairs), true, rtol=0.15)
     assert numbers[4:] == general_numbers("dsr", "highland")[4:]
     assert is_valid("dsr", numbers)
+    assert learn("dsr", pairs, "highland") == 2 * numbers[:4]
 
 
 def test_it_tells_night_from_day_and_covers_long_tails():

@@ -17,9 +17,15 @@ from pipeline.sources.stations.reading.numbers import NumberReader
 # The headings of the columns that a station list lacks, as expressions for the whole of a heading in lower case.
 _HEADINGS = {
     "slope": "(slope|tilt|inclination)(_angle)?|坡度",
-    "aspect": "aspect|azimuth|exposition|坡向",
+    "aspect": "(slope_)?(aspect|azimuth)|exposition|坡向",
     "height": "((sensor|mast|instrument)_)?height(_above(_the)?_ground|_agl)?|agl|mast|离地高度",
 }
+# Further headings of the elevation, such as "elev_m" and "height_asl". They serve where no column has a usual one.
+_SEA_LEVEL = "m?_?am?sl|msl"
+_ELEVATION = re.compile(
+    f"(elevation|elev|altitude|alt)_(m|metres|meters|{_SEA_LEVEL})|(height_)?({_SEA_LEVEL})|(地面)?高程"
+)
+_ELEVATION_IN_OTHER_UNITS = re.compile("(elevation|elev|altitude|alt)_(ft|feet|km)")
 _UNIT_ENDING = "(_(?P<unit>m|cm|ft|feet|deg|degrees?|rad|radians?|pct|percent|%))?"
 _DEGREES = ("", "deg", "degree", "degrees", "°", "o", "度", "deg from n", "degrees from north")
 _UNITS = {"slope": _DEGREES, "aspect": _DEGREES, "height": ("", "m", "metres", "meters", "m agl", "m a.g.l.", "米")}
@@ -43,7 +49,7 @@ def read(path: Path) -> PointList:
     """Return the points of a list. Raises InputError for a faulty header or row, and for a name that occurs twice."""
     notes: list[str] = []
     table = list_header.open_listing(path)
-    table = table._replace(keys=[_key_of(heading) for heading in table.headings])
+    table = table._replace(keys=_keys_of(path, table.headings))
     _check_header(path, table)
     keys = list_header.one_column_each(path, table, notes)
     keys = [key if key in Point._fields else "" for key in keys]
@@ -82,6 +88,17 @@ def _key_of(heading: str) -> str:
     key, unit = own
     is_above_sea = key == "height" and re.search(r"a\.?m?\.?s\.?l|msl|sea", unit)
     return "elevation" if is_above_sea else key
+
+
+def _keys_of(path: Path, headings: list[str]) -> list[str]:
+    """Return what each column stands for. Raises InputError if the only elevation is not in metres."""
+    keys = [_key_of(heading) for heading in headings]
+    if "elevation" not in keys:
+        keys = ["elevation" if _ELEVATION.fullmatch(key) else key for key in keys]
+    for key, heading in zip(keys, headings, strict=True):
+        if "elevation" not in keys and _ELEVATION_IN_OTHER_UNITS.fullmatch(key):
+            raise InputError(f"{path}: the column {heading!r} is not in metres. Convert it.")
+    return keys
 
 
 def _check_header(path: Path, table: Listing) -> None:

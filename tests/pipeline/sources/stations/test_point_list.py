@@ -20,11 +20,22 @@ def read(tmp_path):
         "name,lat,lon,elevation,slope,aspect,height\nA,30.5,-89.9,4700,12.5,225,2\n",
         "Site;Latitude;Longitude;Altitude (m);Slope (°);Aspect;Height above ground (m)\nA;30,5;270,1;4700;12,5;sw;2\n",
         "站名,纬度,经度,海拔,坡度,坡向,离地高度\nA,30.5,-89.9,4700,12.5°,225,2\n",
-        "name,file,lat,lon,height (m a.s.l.),slope_deg,aspect_deg,height_agl\nA,a.csv,30.5,-89.9,4700,12.5,225,2\n",
+        "name,file,lat,lon,height (m a.s.l.),slope_deg,slope_aspect,height_agl\nA,a.csv,30.5,-89.9,4700,12.5,225,2\n",
     ],
 )
 def test_the_columns_are_found_however_they_are_headed(read, text):
     assert read(text).points == (Point("A", 30.5, -89.9, 4700, 12.5, 225, 2),)
+
+
+@pytest.mark.parametrize(
+    "heading", ["elev_m", "Elevation_m", "altitude_masl", "alt m asl", "masl", "height_asl", "高程"]
+)
+def test_an_elevation_may_have_its_unit_in_the_heading(read, heading):
+    assert read(f"name,lat,lon,{heading},elev_ft\nA,30,90,4700,15420\n").points == (Point("A", 30, 90, 4700),)
+
+
+def test_the_usual_heading_of_the_elevation_comes_first(read):
+    assert read("name,lat,lon,alt,masl\nA,30,90,4700,4650\n").points == (Point("A", 30, 90, 4700),)
 
 
 def test_what_is_left_empty_comes_from_the_dem(read):
@@ -48,6 +59,7 @@ def test_what_is_left_empty_comes_from_the_dem(read):
         ("name,lat,lon,slope_pct\nA,30,90,20\n", "not in degrees"),
         ("name,lat,lon,aspect [rad]\nA,30,90,2\n", "not in degrees"),
         ("name,lat,lon,height (ft)\nA,30,90,20\n", "not in metres"),
+        ("name,lat,lon,elev_ft\nA,30,90,15420\n", "not in metres"),
         ("name,lat,lon,slope,tilt\nA,30,90,20,0\n", "several columns"),
         ("name,lat,lon,aspekt\nA,30,90,20\n", "aspect"),
         pytest.param("lat,lon\n" + "30,90\n" * 10_001, "limit of 10,000", id="too long"),

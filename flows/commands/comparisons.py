@@ -7,11 +7,12 @@ from pipeline.core.base import storage
 from pipeline.core.settings.load import load_config
 from pipeline.delivery import opening
 from pipeline.delivery.point_reader import PointReader
-from pipeline.delivery.reader import Sampling
+from pipeline.delivery.reader import ProductReader, Sampling
 from pipeline.delivery.reports.overwriting import input_files
 from pipeline.delivery.reports.results import Output, report
 from pipeline.delivery.reports.tables import REPORT_TYPES, Analysis, require_file_type, shown
 from pipeline.stations.loading import Stations, checked
+from pipeline.stations.observations import Observations
 
 
 def validate(
@@ -55,7 +56,7 @@ def validate(
         points = None
     validation = Validation(store, records, config, points)
 
-    notes = store.notes + validation.notes + station_notes
+    notes = store.notes + validation.notes + _notes_on_points(source, points or store, records) + station_notes
     scored = str(store.path)
     if points:
         notes = points.notes + notes
@@ -72,6 +73,14 @@ def validate(
         inputs=inputs + input_files(source),
     )
     return Analysis(validation.table, tuple(notes), files, shown(validation.headline))
+
+
+def _notes_on_points(source: str | Path, store: ProductReader, records: list[Observations]) -> list[str]:
+    """Return a note if a station's point is in doubt, or if the grid is scored although the station has a point."""
+    places = {observations.name: observations.record.site[:2] for observations in records}
+    if isinstance(store, PointReader):
+        return store.notes_on_choice(places)
+    return opening.notes_on_unused_points(source, store, places.values())
 
 
 def compare(

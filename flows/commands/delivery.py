@@ -78,6 +78,7 @@ def extract(
         series = point_series.tables(selection, point_series.numbers_of(store, places, notes))
     else:
         series = extracting.at_points(selection, places)
+        notes += opening.notes_on_unused_points(source, store, places.values())
 
     notes += extracting.notes_on(selection, series)
     text = f"{selection.step_count:,} row(s) for {len(series):,} place(s)"

@@ -1,6 +1,7 @@
 """Reads the stores of the points product."""
 
 import functools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pyproj
@@ -51,6 +52,22 @@ class PointReader(ProductReader):
         if not near:
             return None
         return 0, min(near, key=lambda number: (self.names[number] != name, distances[number]))
+
+    def notes_on_choice(self, places: Mapping[str, Sequence[float]]) -> list[str]:
+        """Return a note on the first place where several points are equally near, and none has the place's name."""
+        for name, (lat, lon) in places.items():
+            cell = self.cell(lat, lon, name)
+            if cell is None or self.names[cell[1]] == name:
+                continue
+            distances = self.distances(lat, lon)
+            rivals = np.flatnonzero(distances == distances.min())
+            if len(rivals) > 1:
+                first, second = (self.names[number] for number in rivals[:2])
+                return [
+                    f"{name} has {len(rivals):,} points at one spot, whose slopes or heights may differ. The first, "
+                    f"{first!r}, was taken. To get another, such as {second!r}, give the place that name."
+                ]
+        return []
 
     def outside_clause(self, lat: float, lon: float) -> str:
         """Return the words, from the verb on, that say that a place is no listed point."""

@@ -35,6 +35,7 @@ def numbers_of(store: PointReader, places: Mapping[str, Sequence[float]], notes:
     if renamed:
         more = f", and so on for {len(renamed) - 1:,} more" if len(renamed) > 1 else ""
         notes.append(f"In the list of points, {renamed[0]}{more}.")
+    notes += store.notes_on_choice(places)
     return numbers
 
 

@@ -21,6 +21,7 @@ from pipeline.engine.context import RunContext
 from pipeline.engine.stage import Backlog, Published, Stage
 from pipeline.operations.scope import Scope, names_of
 from pipeline.radiation.product_set import ProductSet
+from pipeline.sources import point_domain
 from pipeline.sources.satellite.hdf import REMEDY
 
 LISTED_ARCHIVED = 5  # the most archived files that a refusal names
@@ -151,9 +152,7 @@ class Plan:
         for stage in self.backlogs:
             warnings += stage.input_warnings()
         config = self.context.config
-        of_settings = unit_hints.warnings(config) + config.output.warnings
-        if config.inputs.points and not config.output.has_points:
-            of_settings.append("[inputs.points] is not used. Add 'points' to output.products for its series.")
+        of_settings = unit_hints.warnings(config) + config.output.warnings + point_domain.warnings(config)
         warnings = of_settings + self.context.warnings + self.context.ledger.warnings + warnings
         return list(dict.fromkeys(warnings))
 

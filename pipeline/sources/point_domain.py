@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import ARCSEC_PER_DEGREE, Grid, describe
 from pipeline.core.base.points import PointList, name_points, positions
+from pipeline.core.definitions.products import MEANS
 from pipeline.core.settings import Config
 from pipeline.core.settings.science import MAX_CELLS, Domain
 from pipeline.core.store import versions
@@ -34,6 +35,25 @@ def listed_points(config: Config) -> PointList | None:
 def are_alone(config: Config) -> bool:
     """Say whether the points are all that a version is asked for, and it holds no gridded product."""
     return not config.output.has_grid and not versions.has_grid(config.folder)
+
+
+def warnings(config: Config) -> list[str]:
+    """Return a warning if the list is not used, or if the points have taken the means from a grid that has some."""
+    output = config.output
+    if not output.has_points:
+        unused = "[inputs.points] is not used. Add 'points' to output.products for its series."
+        return [unused] if config.inputs.points else []
+    if output.has_hours:
+        return []
+    asked = [f"{name}.zarr" for name in output.products if name in MEANS]
+    left_behind = [name for name in asked if (config.folder / name / "zarr.json").exists()]
+    if not left_behind:
+        return []
+    return [
+        f"This run does not extend the grid's {', '.join(left_behind)}: with 'points' and without 'hourly' in "
+        "output.products, the means are those of the points. Add 'hourly' to get both, or run the points from a "
+        "second configuration."
+    ]
 
 
 def fitted(config: Config, points: PointList | None) -> Config:

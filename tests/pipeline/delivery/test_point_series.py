@@ -142,3 +142,33 @@ def test_reprocess_gives_a_longer_list_a_new_version(tmp_path):
     api.reprocess(case.set(physics={"albedo": 0.6}), direct=True)
     changes = pd.read_csv(case.out.with_name("v3") / "differences.csv").set_index(["product", "variable"])
     assert changes.loc[("points", "dsr"), "values"] == 4 * 24
+
+
+def test_a_mean_of_points_alone_answers_to_its_name_in_the_configuration(alone):
+    table = api.extract(alone.set(), product="daily").table
+    np.testing.assert_allclose(table.dsr, alone.open("points").dsr.mean("time"), atol=0.06)
+
+
+def test_a_listed_place_that_gets_the_grids_cell_is_told_so(with_grid, tmp_path):
+    def is_told(analysis):
+        return any("`--product points` gives the points' own" in note for note in analysis.notes)
+
+    config = with_grid.set()
+    station = station_at(with_grid, tmp_path, "a", *CELLS["a"])
+    assert is_told(api.extract(config, points=[CELLS["a"], CELLS["b"]]))
+    assert is_told(api.validate(config, station, product="hourly", keep=["stuck"]))
+    assert not is_told(api.extract(config, points=[CELLS["b"]]))
+    assert not is_told(api.validate(config, station, keep=["stuck"]))
+
+
+def test_a_choice_among_points_at_one_spot_is_said(tmp_path):
+    case = PointCase(tmp_path)
+    case.list("name,lat,lon,slope,aspect\nwall,30.1,90.1,70,0\na,30.1,90.1,,\n")
+    stored = case.run(output={"variables": VARIABLES})
+    unnamed = api.extract(case.set(), points=[(30.1, 90.1)])
+    assert "The first, 'wall', was taken. To get another, such as 'a'" in unnamed.notes[1]
+    named = api.extract(case.set(), points={"a": (30.1, 90.1)})
+    np.testing.assert_allclose(named.table.dsr, stored.dsr.sel(point="a"), atol=1e-3)
+    assert not named.notes
+    scored = api.validate(case.set(), station_at(case, tmp_path / "s", "s", 30.1, 90.1), keep=["stuck"])
+    assert "s has 2 points at one spot" in "\n".join(scored.notes)

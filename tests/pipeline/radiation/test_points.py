@@ -236,3 +236,16 @@ def test_a_lone_point_outside_the_forcing_is_named(case):
     case.list("name,lat,lon\nDavos,46.8,9.8\n")
     with pytest.raises(InputError, match=r"'Davos'.* outside the forcing"):
         case.run()
+
+
+def test_points_that_take_the_means_from_a_grid_say_so(tmp_path):
+    def is_warned(products):
+        warnings = case.plan(output={"products": products}).warnings
+        return any("does not extend the grid's daily.zarr" in warning for warning in warnings)
+
+    case = PointCase(tmp_path)
+    case.set(domain={"bounds": BOUNDS})
+    assert not is_warned(["daily", "points"])
+    case.run(product="daily", output={"products": ["daily"]})
+    assert is_warned(["daily", "points"])
+    assert not is_warned(["daily", "points", "hourly"])

@@ -185,7 +185,6 @@ class Hours:
         """Return what a unit needs in order to compute some variables."""
         products = self._products
         fit = products.context.adjustment
-        own_figures = fit.uncertainty if fit else None
         return HourlyInputs(
             terrain=self._terrain.readable,
             forcing=self.ingest.reader,
@@ -196,8 +195,17 @@ class Hours:
             fit=fit,
             profiles=self._profiles.reader if self._profiles else None,
             fine_sky=self._blend.reader if self._blend else None,
-            uncertainty=uncertainty.figures(products.context.config.methods["longwave"], own_figures),
+            uncertainty=self._uncertainty_figures(),
         )
+
+    def _uncertainty_figures(self) -> Figures:
+        context = self._products.context
+        longwave = context.config.methods["longwave"]
+        own_figures = context.adjustment.uncertainty if context.adjustment else None
+        second_source = context.config.inputs.shortwave
+        if second_source:
+            return uncertainty.figures(longwave, own_figures, second_source.format)
+        return uncertainty.figures(longwave, own_figures)
 
 
 class Hourly(ProductStage):

@@ -9,6 +9,7 @@ import xarray as xr
 from pipeline.core.definitions import uncertainty_figures as fitted
 from tests import cases
 from tests.cases import Case
+from tests.pipeline.ingest import test_second_shortwave as second
 
 BOTH = ["dsr_uncertainty", "dlr_uncertainty"]
 SMALL = {"bounds": [90.0, 30.0, 90.05, 30.05]}
@@ -30,13 +31,30 @@ def hills(tmp_path_factory):
     return case.run(output={"variables": fluxes + BOTH})
 
 
-def test_the_shortwave_has_the_documented_form(hills):
-    *shares, low_sun = fitted.SHORTWAVE["reanalysis"]
-    lit = hills.where(hills.dsr_flat > 20)
+def assert_documented_form(lit, source):
+    *shares, low_sun = fitted.SHORTWAVE[source]
     share = np.interp(lit.dsr_flat / lit.dsr_clear, [0.3, 0.75, 1], shares)
     expected = (share * lit.dsr_clear + low_sun * np.sqrt(lit.dsr_clear)) * (0.15 + 0.85 * lit.dsr_level / lit.dsr_flat)
     np.testing.assert_allclose(lit.dsr_uncertainty, expected, atol=0.7)
+
+
+def test_the_shortwave_has_the_documented_form_in_sun_and_shade(hills):
+    lit = hills.where(hills.dsr_flat > 20)
+    assert_documented_form(lit, "reanalysis")
     assert (lit.dsr_level / lit.dsr_flat).min() < 0.5
+
+
+@pytest.mark.parametrize("form, source", [("cf", "satellite"), ("himawari", "fy4")])
+def test_each_hour_has_the_figures_of_the_source_that_served_it(case, form, source):
+    if form == "cf":
+        morning = cases.hours(3, 6, step=30)
+        second.write(case, second.dull(morning), morning)
+    else:
+        second.write_scans(case, first=3, last=6)
+    variables = ["dsr_level", "dsr_flat", "dsr_clear", "dsr_uncertainty"]
+    hours = case.run(inputs={"shortwave": {"format": form, "path": "satellite"}}, output={"variables": variables})
+    assert_documented_form(hours.isel(time=4), source)
+    assert_documented_form(hours.isel(time=9), "reanalysis")
 
 
 def test_the_shortwave_is_certain_at_night_and_the_longwave_is_not(hills):

@@ -16,6 +16,7 @@ PARTS: dict[str, tuple[str, ...]] = {
     "longwave_stations": ("dem", "stations/high", "stations/minute", "stations/tidy"),
     "longwave_grid": ("dem", "stations/high", "stations/minute", "stations/tidy"),
     "everest": ("dem", "forcing/wfde5", "stations/high"),
+    "adjusting": ("dem", "forcing/wfde5", "stations/high", "stations/tidy"),
     "air": ("dem", "forcing/era5/davos", "forcing/merra2", "forcing/wrf", "stations/high", "stations/tidy"),
     "heights": ("dem", "forcing/era5/davos", "forcing/merra2", "forcing/wrf", "stations/high"),
     "clear_sky": ("stations/beam", "stations/high", "stations/minute", "stations/tidy"),

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
-from accuracy import longwave_fit
+from accuracy import longwave_fit, station_cell
 from accuracy.tables import Score, Table, score
 from kernels.physics import cloud_weight
 from pipeline.ingest.weather import cloud_weight as blend
@@ -19,18 +19,6 @@ from tests import cases
 
 BLENDS = list(itertools.product((0.4, 0.6), (0.0, 0.15, 0.3)))  # the choices of the forcing's share and shortfall
 KINDS = ("day", "night")
-# The columns of a series, with their units
-FIELDS = {
-    "dsr": "W m-2",
-    "dlr": "W m-2",
-    "air_temperature": "K",
-    "specific_humidity": "kg kg-1",
-    "pressure": "hPa",
-    "cloud_cover": "1",
-}
-OFFSETS = np.array([-0.25, 0.0, 0.25])  # degrees from the station to the forcing's cells
-HALF_DOMAIN = 1 / 120  # degrees
-LEAST_SUNLIGHT = 50.0  # W m-2 from a clear sky; under less, a sample's shortwave is not carried to other hours
 
 Scores = dict[str, Score]  # by the kind of hours
 
@@ -41,13 +29,12 @@ class Pair:
     def __init__(self, data: Path, site: dict[str, Any], folder: Path) -> None:
         self.name = site["name"].title()
         self._place = (np.array([site["lat"]]), np.array([site["lon"]]))
-        series = _read(data / "stations" / "tidy" / f"{site['name']}_era5.csv.gz")
-        measured = _read(data / "stations" / "tidy" / f"{site['name']}.csv.gz")["dlr"]
+        series = station_cell.read(data / "stations" / "tidy" / f"{site['name']}_era5.csv.gz")
+        measured = station_cell.read(data / "stations" / "tidy" / f"{site['name']}.csv.gz")["dlr"]
         self._measured = measured.reindex(series.index).dropna()
         self.raw = self._scores(series["dlr"])
         self._run_count = 0
-        folder.mkdir(parents=True)
-        self._case = self._laid_out(cases.Case(folder), site, self._by_hour(series))
+        self._case = station_cell.laid_out(site, series, folder)
 
     def run(self, longwave: str) -> Scores:
         """Return the scores of a longwave method."""
@@ -63,37 +50,6 @@ class Pair:
         paired = estimated.reindex(times)
         is_of_kind = {"day": is_day, "night": ~is_day}
         return {kind: score(paired[is_of_kind[kind]], self._measured[is_of_kind[kind]]) for kind in KINDS}
-
-    def _by_hour(self, series: pd.DataFrame) -> pd.DataFrame:
-        """Fill the hours that a series lacks. Its shortwave is interpolated as a share of a clear sky's."""
-        hourly = series.asfreq("h")
-        clear = cases.sunshine(hourly.index, 60, *self._place).ravel()
-        share = (hourly["dsr"] / np.maximum(clear, 1)).where(clear > LEAST_SUNLIGHT)
-        shortwave = hourly["dsr"].fillna(share.interpolate(limit_direction="both") * clear)
-        return hourly.interpolate().assign(dsr=shortwave)
-
-    @staticmethod
-    def _laid_out(case: cases.Case, site: dict[str, Any], hourly: pd.DataFrame) -> cases.Case:
-        lat, lon = site["lat"], site["lon"]
-        fields = {name: (hourly[name].to_numpy()[:, None, None], FIELDS[name]) for name in FIELDS if name in hourly}
-        fields["elevation"] = (np.full((len(OFFSETS), len(OFFSETS)), site["forcing_elevation"]), "m")
-        case.forcing(cases.gridded(hourly.index, fields, lat + OFFSETS, lon + OFFSETS))
-        case.dem(lambda y, x: site["elevation"] + 0 * (y + x), (lon - 0.2, lat - 0.2, lon + 0.2, lat + 0.2))
-        variables = {name: {"name": name, "timing": "mean", "stamp": "start"} for name in FIELDS if name in hourly}
-        variables["elevation"] = {"name": "elevation"}
-        one_day = pd.Timedelta("1D")
-        case.set(
-            forcing={"format": "cf", "variables": variables},
-            domain={"bounds": [lon - HALF_DOMAIN, lat - HALF_DOMAIN, lon + HALF_DOMAIN, lat + HALF_DOMAIN]},
-            period={"start": (hourly.index[0] + one_day).date(), "end": (hourly.index[-1] - one_day).date()},
-            terrain={"search_km": 1},
-            compute={"block_days": 32},
-        )
-        return case
-
-
-def _read(file: Path) -> pd.DataFrame:
-    return pd.read_csv(file, parse_dates=["time"], index_col="time").tz_localize(None)
 
 
 def pairs(data: Path, scratch: Path) -> list[Pair]:

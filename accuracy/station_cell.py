@@ -1,15 +1,15 @@
 """Lays out a run at a station: a reanalysis's series on a small forcing grid, over level ground at its height."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pipeline.sources.stations.station import Station
 from tests import cases
 
 # The columns that a series may have, with their units
-UNITS = {
+FIELDS = {
     "dsr": "W m-2",
     "dlr": "W m-2",
     "air_temperature": "K",
@@ -17,41 +17,43 @@ UNITS = {
     "pressure": "hPa",
     "cloud_cover": "1",
 }
-FORCING_OFFSETS = np.array([-0.25, 0.0, 0.25])  # degrees from the station
-HALF_CELL = 1 / 240  # degrees
-DEM_REACH = 0.2  # degrees
+OFFSETS = np.array([-0.25, 0.0, 0.25])  # degrees from the station to the forcing's cells
+HALF_DOMAIN = 1 / 120  # degrees
+LEAST_SUNLIGHT = 50.0  # W m-2 from a clear sky; under less, a sample's shortwave is not carried to other hours
 
 
-class StationCell:
-    """A site of stations/tidy, and a case whose one cell is centred on it."""
+def read(file: Path) -> pd.DataFrame:
+    """Return a table of stations/tidy by the starts of its hours."""
+    return pd.read_csv(file, parse_dates=["time"], index_col="time").tz_localize(None)
 
-    def __init__(self, data: Path, name: str, forcing: str, folder: Path) -> None:
-        tidy = data / "stations" / "tidy"
-        sites = pd.read_csv(tidy / "sites.csv").set_index(["name", "forcing"])
-        site = sites.loc[name, forcing]
-        lat, lon, height = float(site["lat"]), float(site["lon"]), float(site["elevation"])
-        self.station = Station(tidy / f"{name}.csv.gz", lat, lon, height, name=name.title(), stamp="start")
 
-        series = pd.read_csv(tidy / f"{name}_{forcing}.csv.gz", parse_dates=["time"], index_col="time")
-        series = series.tz_localize(None).asfreq("h")
-        quantities = [quantity for quantity in UNITS if quantity in series]
-        fields = {quantity: (series[quantity].to_numpy()[:, None, None], UNITS[quantity]) for quantity in quantities}
-        fields["elevation"] = (np.full((len(FORCING_OFFSETS),) * 2, site["forcing_elevation"]), "m")
-        variables = {quantity: {"name": quantity, "timing": "mean", "stamp": "start"} for quantity in quantities}
-        variables["elevation"] = {"name": "elevation"}
+def laid_out(site: dict[str, Any], series: pd.DataFrame, folder: Path) -> cases.Case:
+    """Return a case in a new folder, of four cells around a site of stations/tidy."""
+    lat, lon = site["lat"], site["lon"]
+    hourly = _by_hour(series, lat, lon)
+    folder.mkdir(parents=True)
+    case = cases.Case(folder)
+    fields = {name: (hourly[name].to_numpy()[:, None, None], FIELDS[name]) for name in FIELDS if name in hourly}
+    fields["elevation"] = (np.full((len(OFFSETS), len(OFFSETS)), site["forcing_elevation"]), "m")
+    case.forcing(cases.gridded(hourly.index, fields, lat + OFFSETS, lon + OFFSETS))
+    case.dem(lambda y, x: site["elevation"] + 0 * (y + x), (lon - 0.2, lat - 0.2, lon + 0.2, lat + 0.2))
+    variables = {name: {"name": name, "timing": "mean", "stamp": "start"} for name in FIELDS if name in hourly}
+    variables["elevation"] = {"name": "elevation"}
+    one_day = pd.Timedelta("1D")
+    case.set(
+        forcing={"format": "cf", "variables": variables},
+        domain={"bounds": [lon - HALF_DOMAIN, lat - HALF_DOMAIN, lon + HALF_DOMAIN, lat + HALF_DOMAIN]},
+        period={"start": (hourly.index[0] + one_day).date(), "end": (hourly.index[-1] - one_day).date()},
+        terrain={"search_km": 1},
+        compute={"block_days": 32},
+    )
+    return case
 
-        folder.mkdir(parents=True)
-        self.case = cases.Case(folder)
-        self.case.forcing(cases.gridded(series.index, fields, lat + FORCING_OFFSETS, lon + FORCING_OFFSETS))
-        dem_bounds = (lon - DEM_REACH, lat - DEM_REACH, lon + DEM_REACH, lat + DEM_REACH)
-        self.case.dem(lambda y, x: height + 0 * (y + x), dem_bounds)
-        one_day = pd.Timedelta("1D")
-        first_day = (series.index[0] + one_day).date()
-        last_day = (series.index[-1] - one_day).date()
-        self.case.set(
-            forcing={"format": "cf", "variables": variables},
-            domain={"bounds": [lon - HALF_CELL, lat - HALF_CELL, lon + HALF_CELL, lat + HALF_CELL]},
-            period={"start": first_day, "end": last_day, "allow_gaps": True},
-            terrain={"search_km": 1},
-            compute={"block_days": 32},
-        )
+
+def _by_hour(series: pd.DataFrame, lat: float, lon: float) -> pd.DataFrame:
+    """Fill the hours that a series lacks. Its shortwave is interpolated as a share of a clear sky's."""
+    hourly = series.asfreq("h")
+    clear = cases.sunshine(hourly.index, 60, np.array([lat]), np.array([lon])).ravel()
+    share = (hourly["dsr"] / np.maximum(clear, 1)).where(clear > LEAST_SUNLIGHT)
+    shortwave = hourly["dsr"].fillna(share.interpolate(limit_direction="both") * clear)
+    return hourly.interpolate().assign(dsr=shortwave)

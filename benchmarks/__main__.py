@@ -7,6 +7,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import (
+    adjustment,
     delivery,
     grib,
     horizons,
@@ -30,6 +31,7 @@ BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "subgrid": subgrid.run,
     "levels": levels.run,
     "uncertainty": uncertainty.run,
+    "adjustment": adjustment.run,
     "points": points.run,
     "scattered-points": points.run_scattered,
     "scaling": scaling.run,

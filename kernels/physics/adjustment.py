@@ -60,21 +60,21 @@ class SkyMeasure(NamedTuple):
     """How the sky is measured for one quantity."""
 
     unit: float  # the step of the sky that a coefficient is for: about its standard deviation
-    is_seasonal: bool  # it has a yearly course of its own, so no slope holds in a season that was not seen
+    holding_days: float  # how far beyond the months that were seen the slope against it holds in full
 
 
-SKY_MEASURES = {"dsr": SkyMeasure(1 / 3, is_seasonal=False), "dlr": SkyMeasure(40.0, is_seasonal=True)}
+# The longwave has a yearly course of its own: a flux that means overcast in winter is a clear sky in summer.
+SKY_MEASURES = {"dsr": SkyMeasure(1 / 3, holding_days=np.inf), "dlr": SkyMeasure(40.0, holding_days=45.0)}
 
 
-def season_seen(year_share: Float64Array, months: Sequence[int]) -> Float64Array:
-    """Return 1 at the times of year [0-1] that lie in some months [1-12], falling to 0 over SEASON_FADE_DAYS."""
-    seen = np.zeros(len(year_share))
+def _days_outside(year_share: Float64Array, months: Sequence[int]) -> Float64Array:
+    """Return the days from some times of year [0-1] to the nearest of some months [1-12], or less than 0 within one."""
+    days = np.full(len(year_share), DAYS_PER_YEAR)
     for month in months:
         middle = (month - 0.5) / MONTHS
         years_from_middle = np.abs((year_share - middle + 0.5) % 1 - 0.5)
-        days_outside = (years_from_middle - 0.5 / MONTHS) * DAYS_PER_YEAR
-        seen = np.maximum(seen, np.clip(1 - days_outside / SEASON_FADE_DAYS, 0, 1))
-    return seen
+        days = np.minimum(days, (years_from_middle - 0.5 / MONTHS) * DAYS_PER_YEAR)
+    return days
 
 
 def terms_in_time(starts: np.ndarray, lon: float, months: Sequence[int], measure: SkyMeasure) -> Float64Array:
@@ -87,15 +87,16 @@ def terms_in_time(starts: np.ndarray, lon: float, months: Sequence[int], measure
     days = (starts + 30) / MINUTES_PER_DAY
     hour_angle = 2 * np.pi * (days % 1 + lon / 360 - 0.5)
     year_share = days / DAYS_PER_YEAR % 1
-    seen = season_seen(year_share, months)
+    days_outside = _days_outside(year_share, months)
+    season_holds = np.clip(1 - days_outside / SEASON_FADE_DAYS, 0, 1)
+    slope_holds = np.clip(1 - (days_outside - measure.holding_days) / SEASON_FADE_DAYS, 0, 1)
     one = np.ones(len(days))
-    factors = {"one": one, "sine": np.sin(hour_angle), "cosine": np.cos(hour_angle), "sky": one}
+    factors = {"one": one, "sine": np.sin(hour_angle), "cosine": np.cos(hour_angle), "sky": slope_holds}
 
     columns = []
     for term in TERMS:
         column = factors[term.factor] * np.cos(2 * np.pi * (term.cycles * year_share - term.lag))
-        depends_on_season = term.cycles > 0 or (term.factor == "sky" and measure.is_seasonal)
-        columns.append(column * seen if depends_on_season else column)
+        columns.append(column * season_holds if term.cycles else column)
     return np.stack(columns, axis=-1)
 
 

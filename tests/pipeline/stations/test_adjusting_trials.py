@@ -69,7 +69,7 @@ def test_a_season_that_was_not_seen_gets_only_the_part_without_season():
 
     fit = trials.learn([made_up("dlr", error)]).fit
     changes = change(made_up("dlr", constant(0), days=365), fit)
-    unseen = changes["2019-05-20":"2019-11-10"]
+    unseen = changes["2019-07-03":"2019-10-01"]
     assert unseen.groupby(unseen.index.hour).std().max() < 1e-4
     assert unseen.mean() == pytest.approx(10, abs=2)
     assert changes["2019-03"].mean() - changes["2019-01"].mean() > 12

@@ -24,6 +24,7 @@ PARTS: dict[str, tuple[str, ...]] = {
     "beam": ("stations/beam", "stations/minute", "stations/tilted", "stations/tidy", "forcing/era5"),
     "slopes": ("stations/monthly", "stations/tilted"),
     "uncertainty": ("dem", "forcing/wfde5", "satellite", "stations/beam", "stations/high", "stations/tidy"),
+    "overpass_fade": ("stations/tidy",),
     "numerical": ("dem", "forcing/merra2", "forcing/wfde5", "satellite"),
     "cloud_scheme": (),
 }

@@ -41,7 +41,7 @@ MONTH_DAYS = 31
 
 def run(folder: Path) -> None:
     """Print the times of one granule's steps, on one core and over the whole domain."""
-    granule_file = _write_granules(folder, days=1)
+    granule_file = write_granules(folder, days=1)
     warm_up = _configure(folder, "warm-overpass", 1, inputs.TENTH)
     time_stages(warm_up)
     with one_core():
@@ -61,7 +61,7 @@ def run(folder: Path) -> None:
 
 def run_memory(folder: Path) -> None:
     """Print the memory of the largest worker over a month with a granule a day."""
-    _write_granules(folder, MONTH_DAYS)
+    write_granules(folder, MONTH_DAYS)
     with peak_memory() as peaks:
         config_file = _configure(folder, "overpass", MONTH_DAYS, inputs.WHOLE)
         api.run(config_file, direct=True)
@@ -94,7 +94,7 @@ def _time_reading_and_geolocating(path: Path) -> tuple[float, float]:
     return best_seconds(read, REPEATS), best_seconds(geolocate, REPEATS)
 
 
-def _write_granules(folder: Path, days: int) -> Path:
+def write_granules(folder: Path, days: int) -> Path:
     """Give each of some days from START a granule, and return the first one's path. The others are links to it."""
     granule_folder = folder / GRANULE_FOLDER
     granule_folder.mkdir(exist_ok=True)

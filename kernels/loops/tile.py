@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.loops.seen_sky import SeenSkies
 from kernels.numerics.arrays import Float32Array, FloatArray, FloatOrArray
 from kernels.physics.longwave_models import CLOUDY, Scheme
 
@@ -68,6 +69,7 @@ class TileWeather(NamedTuple):
     # From pressure levels: the `profile.FIELDS` at each cell's own height, as (row, column, hour, field).
     cell_air: Float32Array | None = None
     fine_sky: FineSky | None = None
+    overpasses: SeenSkies | None = None  # those of MODIS that correct the hours
 
 
 class GroundLayers(NamedTuple):

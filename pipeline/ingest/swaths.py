@@ -1,4 +1,4 @@
-"""Puts the MODIS clouds of one platform, Terra or Aqua, on the products' grid, for the overpass product.
+"""Puts the MODIS clouds of one platform, Terra or Aqua, on the products' grid, for the overpasses and the hours.
 
 There is one layer a day. Of a cell's sunlit views it keeps the one nearest nadir, which is straight down.
 """
@@ -25,7 +25,7 @@ from pipeline.engine.stage import ByDay, UnitOutput
 from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
 from pipeline.sources.satellite import clouds, gridding, swath
-from pipeline.sources.satellite.archive import Archive, Granule
+from pipeline.sources.satellite.archive import PLATFORMS, Archive, Granule
 
 # Every tile reads a day's granules anew, so the tiles are large: at 30 arcseconds the Tibetan Plateau is one.
 TILE_ROWS = 2048
@@ -84,8 +84,8 @@ class Swaths(damage.ReadsGranules):
     def __init__(self, context: RunContext, platform: str, archive: Archive, geolocation: Archive | None) -> None:
         super().__init__(context, Store(context.work / f"clouds_{platform}.zarr"))
         self.name = f"{platform} clouds"
-        self._platform = platform
-        self._archive = archive
+        self.platform = platform
+        self.archive = archive
         self._geolocation = geolocation
         self.pairs = functools.cache(self._pairs_of)
 
@@ -95,13 +95,13 @@ class Swaths(damage.ReadsGranules):
             for granule in self._of_platform(self._geolocation, day):
                 geolocation_by_start[granule.start] = granule
         pairs = []
-        for granule in self._of_platform(self._archive, day):
+        for granule in self._of_platform(self.archive, day):
             if swath.in_view(granule, self.context.grid, self.context.manifest):
                 pairs.append(GranulePair(granule, geolocation_by_start.get(granule.start)))
         return pairs
 
     def _of_platform(self, archive: Archive, day: Span) -> list[Granule]:
-        return [granule for granule in archive.during(day) if granule.platform == self._platform]
+        return [granule for granule in archive.during(day) if granule.platform == self.platform]
 
     def covering(self, span: Span) -> list[Span]:
         return [day for day in span.whole_days() if self.pairs(day)]
@@ -154,11 +154,41 @@ class Swaths(damage.ReadsGranules):
 
     def input_readings(self) -> list[str]:
         of_geolocation = self._geolocation.readings if self._geolocation else []
-        return self._archive.readings + of_geolocation
+        return self.archive.readings + of_geolocation
 
     def input_warnings(self) -> list[str]:
-        newest = self._archive.granules[-1]
+        newest = self.archive.granules[-1]
         return feeds.stall_warnings(self.context, "clouds", newest.path, newest.start)
+
+
+def of_both_platforms(context: RunContext) -> list[Swaths]:
+    """Return the stages of Terra and of Aqua, in the order of PLATFORMS."""
+    config = context.config
+    archive = Archive(config, "clouds", context.ledger)
+    geolocation = None
+    if config.inputs.geolocation:
+        geolocation = Archive(config, "geolocation", context.ledger)
+    return [Swaths(context, platform, archive, geolocation) for platform in PLATFORMS]
+
+
+def coverage_errors(all_swaths: list[Swaths], span: Span) -> list[str]:
+    """Return a refusal if no granule of either platform sees the domain during a span, unless gaps are allowed."""
+    first = all_swaths[0]
+    if first.context.config.period.allow_gaps:
+        return []
+    if any(swaths.covering(span) for swaths in all_swaths):
+        return []
+
+    granules = first.archive.during(span)
+    if granules:
+        cause = "has a sunlit pixel in the domain"
+    else:
+        granules = first.archive.granules
+        cause = f"is of the period ({span})"
+    return [
+        f"{granules[0].path}: neither this nor any other granule of inputs.clouds {cause}. "
+        "Add daytime granules, correct domain.bounds or the period, or set period.allow_gaps = true."
+    ]
 
 
 def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:

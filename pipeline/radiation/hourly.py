@@ -30,12 +30,14 @@ from pipeline.engine.layout import ProductLayout, ProductRequest
 from pipeline.engine.product import ProductStage, counts
 from pipeline.engine.stage import Layers, Stage, UnitOutput
 from pipeline.engine.store_settings import Settings
+from pipeline.ingest import seen_skies
 from pipeline.ingest.gridded import Ingest
 from pipeline.ingest.optics import OPTICS_KEYS, OpticsReader
 from pipeline.ingest.point_resampling import PointResampler
 from pipeline.ingest.profile_reader import ProfileResampler
 from pipeline.ingest.profiles import Profiles
 from pipeline.ingest.resampling import IngestedForcing, TileResampler
+from pipeline.ingest.seen_skies import PlatformReader
 from pipeline.ingest.shortwave import blend
 from pipeline.ingest.shortwave.reader import SkyResampler
 from pipeline.radiation import optional_flags
@@ -63,6 +65,8 @@ def settings(context: RunContext) -> Settings:
     """Return the settings of every store that rests on the hours."""
     keys = ("physics", "inputs.forcing", "inputs.pressure_levels", "inputs.shortwave", *OPTICS_KEYS)
     of_hours = context.settings(*keys, family=Family.HOURS)
+    if context.config.corrects_hours:
+        of_hours["inputs.clouds.correct_hours"] = True
     if context.adjustment:
         of_hours[adjustment.SETTING] = context.adjustment.identity
     return of_hours
@@ -95,6 +99,7 @@ class HourlyInputs:
     fine_sky: IngestedForcing | None = None  # the blend with [inputs.shortwave]
     uncertainty: Figures | None = None
     fit: Fit | None = None
+    overpasses: tuple[PlatformReader, ...] = ()
 
     def ground_and_resampler(self, span: Span, tile: Window) -> tuple[Ground, TileResampler | PointResampler]:
         """Return a tile's terrain for the sun of a span, and what brings the forcing to the tile."""
@@ -132,6 +137,7 @@ class HourlyInputs:
                 weather = levels.added_to(weather, part)
             if satellite:
                 weather = satellite.added_to(weather, part)
+            weather = seen_skies.added_to(weather, self.overpasses, part, tile)
             yield part, self._radiate(part, first_day, weather, ground, corrections.during(part.hours))
 
     def _radiate(
@@ -164,6 +170,8 @@ class Hours:
         self._blend = blend.Blend.if_any(self.ingest, products.terrain.elevation, products.optics)
         if self._blend:
             self.sources.append(self._blend)
+        self.sources += products.overpass_skies
+        self._read_span = layout.read_span
         stored_attrs = {} if layout.start_over else layout.request.stores[0].attrs()
         self._stored_arrays = stored_attrs.get("tprad_variables")
 
@@ -181,6 +189,10 @@ class Hours:
         """The arrays of flags that the hours have beside `quality`."""
         return tuple(option.flag_set for option in self._optional_flags)
 
+    @functools.cached_property
+    def _overpasses(self) -> tuple[PlatformReader, ...]:
+        return tuple(skies.reader(self._read_span) for skies in self._products.overpass_skies)
+
     def unit_inputs(self, variables: list[str]) -> HourlyInputs:
         """Return what a unit needs in order to compute some variables."""
         products = self._products
@@ -196,6 +208,7 @@ class Hours:
             profiles=self._profiles.reader if self._profiles else None,
             fine_sky=self._blend.reader if self._blend else None,
             uncertainty=self._uncertainty_figures(),
+            overpasses=self._overpasses,
         )
 
     def _uncertainty_figures(self) -> Figures:

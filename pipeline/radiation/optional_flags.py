@@ -11,6 +11,7 @@ import numpy as np
 
 from kernels.loops import flags
 from kernels.loops.flags import FlagSet
+from kernels.loops.seen_sky import OVERPASS_CORRECTION
 from kernels.loops.tile import Ground, TileWeather
 from pipeline.core.settings import Config
 from pipeline.ingest.weather import empty_cells
@@ -65,9 +66,29 @@ def _shortwave_sources(weather: TileWeather, ground: Ground) -> np.ndarray:
 SHORTWAVE_SOURCES = OptionalFlags(flags.SHORTWAVE_SOURCE, _has_second_shortwave, _shortwave_sources)
 
 
+def _corrects_hours(config: Config) -> bool:
+    return config.corrects_hours
+
+
+def _correcting_platforms(weather: TileWeather, ground: Ground) -> np.ndarray:
+    """Flag the platforms whose overpasses have a weight in the computed cells."""
+    rows, columns = ground.status.shape
+    if weather.overpasses is None:
+        return np.zeros((len(weather.status), rows, columns), np.uint16)
+    platforms = weather.overpasses.flags_by_cell()[..., :columns]
+    platforms[:, ground.status & flags.NOT_COMPUTED > 0] = 0
+    if weather.fine_sky:
+        sources = _shortwave_sources(weather, ground)
+        platforms *= sources & (flags.FROM_SATELLITE | flags.FROM_FORCING) != flags.FROM_SATELLITE
+    return platforms
+
+
+CORRECTING_PLATFORMS = OptionalFlags(OVERPASS_CORRECTION, _corrects_hours, _correcting_platforms)
+
+
 def switched_on(config: Config, has_filled_cells: bool) -> tuple[OptionalFlags, ...]:
     """Return the arrays of flags that a configuration asks for, and FILLED_CELLS only for a product that has any."""
-    options = [*OPTIONAL_FLAGS, SHORTWAVE_SOURCES]
+    options = [*OPTIONAL_FLAGS, SHORTWAVE_SOURCES, CORRECTING_PLATFORMS]
     if has_filled_cells:
         options.append(FILLED_CELLS)
     return tuple(option for option in options if option.is_on(config))

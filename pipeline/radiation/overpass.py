@@ -22,7 +22,7 @@ from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
 from pipeline.ingest.gridded import Ingest
 from pipeline.ingest.optics import OPTICS_KEYS
 from pipeline.ingest.profiles import Profiles
-from pipeline.ingest.swaths import Swaths
+from pipeline.ingest.swaths import Swaths, coverage_errors
 from pipeline.radiation import overpass_unit
 from pipeline.radiation.overpass_unit import NO_TIME, OverpassInputs
 from pipeline.radiation.product_set import ProductSet
@@ -41,18 +41,14 @@ BYTES_PER_VARIABLE = 1.5
 def stages(products: ProductSet) -> list[ProductStage]:
     """Return the stages of Terra's and Aqua's overpasses, which share their layout and their weather."""
     context = products.context
-    config = context.config
-    archive = Archive(config, "clouds", context.ledger)
-    geolocation = None
-    if config.inputs.geolocation:
-        geolocation = Archive(config, "geolocation", context.ledger)
+    all_swaths = products.swaths
+    archive = all_swaths[0].archive
 
     layout = survey.lay_out(context, _request(context, archive))
     ingest = None
     if layout.forcing:
         ingest = Ingest(layout, layout.forcing, products.terrain.elevation, None)
     profiles = Profiles.if_any(layout, products.terrain.elevation)
-    all_swaths = [Swaths(context, platform, archive, geolocation) for platform in PLATFORMS]
     coverage = _Coverage(layout, archive, all_swaths)
 
     by_platform = zip(layout.request.stores, all_swaths, strict=True)
@@ -116,22 +112,7 @@ class _Coverage:
     all_swaths: list[Swaths]
 
     def input_errors(self) -> list[str]:
-        span = self.layout.span
-        if self.layout.context.config.period.allow_gaps:
-            return []
-        if any(swaths.covering(span) for swaths in self.all_swaths):
-            return []
-
-        granules = self.archive.during(span)
-        if granules:
-            cause = "has a sunlit pixel in the domain"
-        else:
-            granules = self.archive.granules
-            cause = f"is of the period ({span})"
-        return [
-            f"{granules[0].path}: neither this nor any other granule of inputs.clouds {cause}. "
-            "Add daytime granules, correct domain.bounds or the period, or set period.allow_gaps = true."
-        ]
+        return coverage_errors(self.all_swaths, self.layout.span)
 
     def input_warnings(self, swaths: Swaths) -> list[str]:
         span = self.layout.span

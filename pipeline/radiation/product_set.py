@@ -9,6 +9,8 @@ from pipeline.engine.product import ProductStage
 from pipeline.engine.stage import Published
 from pipeline.ingest.elevation import Elevation
 from pipeline.ingest.optics import OpticsInputs
+from pipeline.ingest.seen_skies import OverpassSkies
+from pipeline.ingest.swaths import Swaths, of_both_platforms
 from pipeline.terrain.points import PointTerrain
 from pipeline.terrain.stage import Terrain
 
@@ -26,6 +28,18 @@ class ProductSet:
     def point_terrain(self) -> PointTerrain:
         """The terrain of the listed points."""
         return PointTerrain(self.context, self.terrain.elevation)
+
+    @functools.cached_property
+    def swaths(self) -> list[Swaths]:
+        """The gridded clouds of Terra and of Aqua."""
+        return of_both_platforms(self.context)
+
+    @functools.cached_property
+    def overpass_skies(self) -> list[OverpassSkies]:
+        """The skies by which each platform corrects the hours. There are none unless that is asked for."""
+        if not self.context.config.corrects_hours:
+            return []
+        return [OverpassSkies(gridded, self.swaths) for gridded in self.swaths]
 
     @property
     def terrains(self) -> list[Published]:

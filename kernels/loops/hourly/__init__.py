@@ -6,6 +6,7 @@
                fine_sky.py                            the sky of a second source of shortwave
     radiate    air.py, sun_path.py, shortwave_pass.py and longwave_pass.py
                aloft.py                               the forcing's columns, and the air from pressure levels
+               overpass_pass.py                       the correction by the overpasses of MODIS
                skyline.py, partial_shade_pass.py      the shadows, for sun_path.py
                snow_pass.py                           the albedo, and the emission of snow
     adjust     adjust.py                              a correction of the fluxes, if one is given

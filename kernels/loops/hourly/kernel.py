@@ -13,6 +13,7 @@ from kernels.loops.hourly import (
     fine_sky,
     lanes,
     loading,
+    overpass_pass,
     shortwave_pass,
     snow_pass,
     uncertainty_pass,
@@ -27,6 +28,7 @@ from kernels.loops.hourly.strip import WIDTH, Strip
 from kernels.loops.hourly.sun_path import SunHour, follow_sun, mu_bounds
 from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.reference_sky import Optics
+from kernels.loops.seen_sky import SeenSkies
 from kernels.loops.tile import WEATHER, Ground, Physics, TileWeather
 from kernels.loops.variable import Packing, Pass
 from kernels.numerics.arrays import Float32Array
@@ -75,6 +77,7 @@ class _Work(NamedTuple):
     weather: StreamedWeather
     aloft: Aloft
     fine_sky: LoadableSky
+    overpasses: SeenSkies
     sun_direction: Float32Array  # (hour, edge of a step, 3)
     normal_flux: Float32Array  # for each hour
     methods: _Methods
@@ -105,6 +108,9 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
         if passes.air:
             air.describe_air(strip)
         snow_pass.choose_albedo(strip)
+        is_near_overpass = overpass_pass.is_reached(work.overpasses, hour)
+        if is_near_overpass:
+            overpass_pass.correct_clouds(strip, work.overpasses, hour, place)
 
         direction = work.sun_direction[hour]
         lowest_mu, highest_mu = mu_bounds(strip, direction)
@@ -117,6 +123,8 @@ def _radiate_strip(strip: Strip, work: _Work, place: Place, first_hour: int) -> 
             sun_hour = SunHour(direction, work.normal_flux[hour], may_be_shaded, is_placed, passes.sun_path)
             follow_sun(strip, sun_hour, site, place, methods.clear_sky)
             shortwave_pass.scale_beam(methods.beam_split, strip)
+            if is_near_overpass:
+                overpass_pass.correct_shortwave(strip)
             adjust.correct_shortwave(strip, work.adjustment.shortwave, hour, place)
             shortwave_pass.light_surfaces(methods.sky_model, strip)
         elif passes.shortwave:
@@ -173,6 +181,7 @@ def radiate(
         loading.streamed(weather, fields),
         known_aloft,
         LoadableSky.of(weather.fine_sky, len(starts)),
+        weather.overpasses or SeenSkies.none(len(starts)),
         sun_direction,
         normal_flux,
         _numbered(physics),

@@ -88,10 +88,22 @@ BLEND = (
     "longwave_reach",
 )
 
+# What the overpasses around the hour saw, as means by their odds. `overpass_pass` explains those.
+SEEN = (
+    "albedo_under_cloud",
+    "trust_in_cloud",  # it is less than 1 over snow
+    "seen_weight",  # one overpass's weight, and then its odds
+    "seen_odds",
+    "seen_share",  # the overpasses' joint share in the hour's sky
+    "seen_index",
+    "seen_beam",
+    "seen_cloud_weight",
+)
+
 # The sky that a correction from stations rests on, and the change that it makes.
 ADJUSTING = ("corrected_sky", "change")
 
-LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR, *BLEND, *ADJUSTING)
+LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR, *SEEN, *BLEND, *ADJUSTING)
 FIRST_FIXED = LANES.index(FIXED[0])
 
 

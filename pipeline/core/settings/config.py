@@ -58,6 +58,11 @@ class Config(Section):
             raise ValueError('the overpass product needs [inputs.clouds], with format = "mod06" and a path; add it')
         if self.output.has_points and not self.inputs.points:
             raise ValueError("the points product needs [inputs.points], with the path of a list of sites; add it")
+        if self.output.has_points and self.corrects_hours:
+            raise ValueError(
+                "inputs.clouds.correct_hours works on the grid's cells, and not at points; "
+                "remove it, or make the points in an output of their own"
+            )
         if needs_forcing and not self.inputs.forcing:
             raise ValueError("inputs.forcing is missing; add it (`tprad init` writes an example)")
         return self
@@ -107,6 +112,11 @@ class Config(Section):
         if self.inputs.clouds:
             return "overpass"
         return "forcing"
+
+    @property
+    def corrects_hours(self) -> bool:
+        """Whether the overpasses of MODIS correct the hours."""
+        return bool(self.inputs.clouds and self.inputs.clouds.correct_hours)
 
     @property
     def skip_damaged(self) -> bool:

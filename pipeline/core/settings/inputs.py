@@ -161,6 +161,12 @@ class Satellite(Section):
     path: Paths
 
 
+class Clouds(Satellite):
+    """[inputs.clouds]. With `correct_hours`, each overpass corrects the forcing's sky in the hours around it."""
+
+    correct_hours: bool | None = None
+
+
 def _with_format(*formats: str) -> AfterValidator:
     """Return a validator that refuses a satellite input in any other format than these."""
 
@@ -179,7 +185,7 @@ class Inputs(Section):
     forcing: Forcing | None = None
     pressure_levels: PressureLevels | None = None
     shortwave: Shortwave | None = None
-    clouds: Annotated[Satellite, _with_format("mod06")] | None = None
+    clouds: Annotated[Clouds, _with_format("mod06")] | None = None
     geolocation: Annotated[Satellite, _with_format("mod03")] | None = None
     aerosol: Annotated[Satellite, _with_format("mod04", "mod08")] | None = None
     albedo: (

@@ -192,6 +192,9 @@ def added_to(weather: TileWeather, readers: tuple[PlatformReader, ...], span: Sp
     if not values:
         return weather
     skies = SeenSkies(
-        np.stack(values), np.array(first_middles, np.int64), np.stack(reaches, axis=1), np.array(platform_flags, np.uint16)
+        np.stack(values),
+        np.array(first_middles, np.int64),
+        np.stack(reaches, axis=1),
+        np.array(platform_flags, np.uint16),
     )
     return weather._replace(overpasses=skies)

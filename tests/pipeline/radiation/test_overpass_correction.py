@@ -10,6 +10,7 @@ from pipeline.ingest import seen_skies
 from pipeline.operations.demo.granule import scans
 from tests import cases, granules
 from tests.cases import DAY
+from tests.scans import write_cf
 
 CLEAR, LIQUID, ICE = 1, 2, 3
 WIDE = scans(*granules.OVERHEAD, 8)
@@ -119,6 +120,18 @@ def test_a_cloud_over_snow_has_half_the_weight(case):
     instant = case.open("overpass_terra").squeeze()
     seen = (instant.dsr_flat / instant.dsr_clear).values
     np.testing.assert_allclose(index(hours)[4], (plain[4] + seen) / 2, atol=0.008)
+
+
+def test_a_second_source_of_shortwave_keeps_the_hours_that_it_rules(case):
+    times = cases.hours(0, 5, step=30)
+    write_cf(case.folder / "satellite" / "sis.nc", times, cases.sunshine(times, 0), cases.LAT, cases.LON)
+    case.set(inputs={"shortwave": {"format": "cf", "path": "satellite"}})
+    granule(case, path=300)
+    plain, hours = uncorrected(case), case.run()
+    cases.same_values(hours[VARIABLES].isel(time=3), plain[VARIABLES].isel(time=3))
+    assert not served(hours, "terra")[3].any()
+    assert (index(hours)[7] < index(plain)[7] - 0.1).all()
+    assert served(hours, "terra")[7].all()
 
 
 def test_failed_retrievals_keep_the_forcing(case):

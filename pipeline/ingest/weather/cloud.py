@@ -27,8 +27,10 @@ from pipeline.ingest.weather.hourly import (
     combined,
     flagged,
     hourly_means,
+    hourly_indices,
     hourly_state,
 )
+from pipeline.ingest.weather.shortwave import as_hourly_samples
 from pipeline.sources.gridded.read import Samples
 
 LEAST_REFERENCE = 1e-6  # W m-2: keeps the ratio to the clear sky finite at night, where it is not used
@@ -57,6 +59,9 @@ def derive_cloud(
     clock = shortwave.clock
     tells_of_cloud = clear_sky.is_well_lit(clock) & np.isfinite(shortwave.values)
     is_dark = timeline.touched(~tells_of_cloud, clock, frame.hours)
+    if sky_roles is not None and clock.step > HOUR:
+        shortwave, tells_of_cloud = _by_the_hour(shortwave, tells_of_cloud, frame, clear_sky)
+        clock = shortwave.clock
 
     # `long` is the clear sky of Long et al. (2021), and no longwave.
     reference = clear_sky.means(clock).by_sample.long
@@ -98,6 +103,24 @@ def warmth(air: ForcingAir) -> FloatArray:
     is_stand_in = air.derived.quality.status & flags.NO_TEMPERATURE
     temperature = np.where(is_stand_in, np.nan, air.temperature)
     return clouds.hourly_warmth(temperature)
+
+
+def _by_the_hour(
+    shortwave: Samples, tells_of_cloud: BoolArray, frame: WeatherFrame, clear_sky: ClearSky
+) -> tuple[Samples, BoolArray]:
+    """Return samples that are hours apart as hourly means, and which of those tell of cloud.
+
+    The cloud weight was fitted to stations' hours. Their last sunlit one has a low sun, at which Long's clear sky is
+    too dark and the cloud fraction too small. A longer sample lacks that dip, and would make the night too cloudy.
+    """
+    clock = shortwave.clock
+    clear = clear_sky.means(clock)
+    is_well_lit = clear_sky.is_well_lit(clock)
+    index, _ = hourly_indices(shortwave, frame, clear.by_sample.total, clear.by_slot.total, is_well_lit)
+    hourly = as_hourly_samples(index * timeline.by_hour(clear.by_slot.total, clock), frame)
+
+    is_near_sample = _hours_since_sun(tells_of_cloud, clock, frame) <= clock.step / HOUR
+    return hourly, clear_sky.is_well_lit(hourly.clock) & is_near_sample & np.isfinite(index)
 
 
 def _for_low_sun(clock: Clock, frame: WeatherFrame, air: ForcingAir, clear_sky: ClearSky) -> FloatArray:

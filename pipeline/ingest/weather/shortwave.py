@@ -61,10 +61,10 @@ def model_shortwave(
         clear_sky,
     )
     quality = combined(cover.quality, liquid.quality, ice.quality)
-    return ModelledShortwave(_as_samples(total, frame), _as_samples(direct, frame), quality)
+    return ModelledShortwave(as_hourly_samples(total, frame), as_hourly_samples(direct, frame), quality)
 
 
-def _as_samples(hourly: Float32Array, frame: WeatherFrame) -> Samples:
+def as_hourly_samples(hourly: FloatArray, frame: WeatherFrame) -> Samples:
     """Return hourly means as samples, none of which is held or clamped."""
     clock = Clock(first=int(frame.hours[0]), step=HOUR, length=HOUR, size=len(frame.hours))
     never = np.zeros((clock.size, 1, 1), bool)

@@ -113,11 +113,11 @@ class Fit(_Table):
 
 
 def science_of(settings: Mapping[str, Any]) -> dict[str, str]:
-    """Return those of a store's settings on which its errors depend: the physics, and the formats of the inputs."""
+    """Return those of a store's settings on which its errors depend: the physics, and the kinds of input."""
     science = {}
     for key, value in settings.items():
-        is_format = key.startswith("inputs.") and key.endswith(".format")
-        if is_format or (key.startswith("physics.") and key != SETTING):
+        names_a_source = key.startswith("inputs.") and key.endswith((".format", ".correct_hours"))
+        if names_a_source or (key.startswith("physics.") and key != SETTING):
             science[key] = str(value)
     return science
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from kernels.loops import flags
 from kernels.numerics.arrays import BoolArray, Float64Array
 from kernels.physics import adjustment, longwave, sun
 from pipeline.core.base import intervals
@@ -54,6 +55,7 @@ class Pairs:
     ceiling : the flux above the atmosphere, or the air's black-body emission, which may be unknown [W m-2]
     mu : the cosine of the sun's zenith angle at mid-hour
     clear : the cloudless flux [W m-2]
+    satellite_share : for the shortwave alone: 1 where [inputs.shortwave] has served, and a half in a blend
     air_temperature : for the longwave alone [K]; like `clear`, it is the station's if the store lacks it
     """
 
@@ -230,8 +232,23 @@ class _CellReader:
         mean_mu = np.mean(sunlit_mu[:, 1:] + sunlit_mu[:, :-1], axis=1) / 2
         has_light = hours[["open", "product"]].min(axis=1) > LEAST_CLEAR_FLUX
         view = (hours["product"] / hours["open"]).where(has_light, 1.0)
-        above_atmosphere = normal_flux * mean_mu
-        return hours.assign(sky=hours["open"] / clear, scale=clear, view=view, ceiling=above_atmosphere, clear=clear)
+        return hours.assign(
+            sky=hours["open"] / clear,
+            scale=clear,
+            view=view,
+            ceiling=normal_flux * mean_mu,
+            clear=clear,
+            satellite_share=self._satellite_share(),
+        )
+
+    def _satellite_share(self) -> np.ndarray | float:
+        name = flags.SHORTWAVE_SOURCE.array_name
+        if name not in self._store.variables:
+            return 0.0
+        sources = self._store.read(name, self._steps, *self._cell)
+        has_satellite = sources & flags.FROM_SATELLITE > 0
+        has_forcing = sources & flags.FROM_FORCING > 0
+        return has_satellite * np.where(has_forcing, 0.5, 1.0)
 
     def _is_unshaded(self, east: np.ndarray, north: np.ndarray, mu: np.ndarray) -> BoolArray:
         """Say in which hours neither the cell's skyline nor the station's own hides the sun."""

@@ -50,8 +50,8 @@ def fitted(pairs: Pairs) -> StationFit:
     printable = "".join(character if character.isprintable() else " " for character in site.name)
     return StationFit(
         name=printable[:MAX_NAME_CHARACTERS],
-        lat=float(site.lat),
-        lon=float(site.lon),
+        lat=round(float(site.lat), DECIMALS),
+        lon=round(float(site.lon), DECIMALS),
         height=round(float(site.height), 1),
         months=months,
         sky=np.round([lowest, mean, highest], DECIMALS).tolist(),

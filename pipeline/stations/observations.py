@@ -52,12 +52,14 @@ class Observations:
         optional: Sequence[str] = (),
         removing: Collection[str] = quality.TESTS,
         reference: str = "long",
+        clear_sky: str = sky.CLEAR_SKY,
     ) -> None:
         """Read and check a station's files.
 
         required, optional : quantities to read, besides the air and the shortwave, which are read if they are there
         removing : the quality tests whose failing values are removed
         reference : the clear sky behind the cloud fraction, one of REFERENCES
+        clear_sky : the method of tprad's own cloudless shortwave
 
         Raises InputError if a required quantity is lacking, or if the rows have no time of day.
         """
@@ -77,7 +79,7 @@ class Observations:
         self.name = self.record.name
         self.notes = self.record.notes
 
-        self.sky = sky.cloudless(self.record)
+        self.sky = sky.cloudless(self.record, clear_sky)
         self.horizon = sky.horizon(self.record)
         if self.horizon:
             self.notes.append(f"{self.name}: the DEM gives a level sky view of {self.horizon.sky_view:.3f}.")

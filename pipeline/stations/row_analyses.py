@@ -14,7 +14,7 @@ from pipeline.delivery.reports.overwriting import input_files
 from pipeline.delivery.reports.tables import shown
 from pipeline.sources.stations import quality
 from pipeline.sources.stations.station import Station
-from pipeline.stations import estimate, screen
+from pipeline.stations import estimate, screen, sky
 from pipeline.stations.extrapolate import Extrapolation, Options
 from pipeline.stations.loading import Stations, listed
 from pipeline.stations.observations import AIR, Observations, distinct, require_new, with_model_inputs
@@ -63,9 +63,10 @@ def estimate_stations(
     unphysical in other air, a note says so.
     """
     required = with_model_inputs(AIR, scheme)
+    clear_sky = sky.clear_sky_beside(scheme)
 
     def analyse(station: Station) -> _StationResult:
-        observations = Observations(station, required, ["cloud_fraction"], CERTAIN_FAULTS, reference)
+        observations = Observations(station, required, ["cloud_fraction"], CERTAIN_FAULTS, reference, clear_sky)
         table = estimate.estimate(observations, scheme, reference)
         summary = {
             "station": observations.name,

@@ -13,6 +13,7 @@ from kernels.loops.tile import HORIZON_STEP
 from kernels.numerics import timeline
 from kernels.numerics.arrays import BoolArray
 from kernels.physics import atmosphere, clouds, iqbal, longwave, sun
+from kernels.physics.longwave_models import Scheme
 from kernels.physics.slope import cell_size
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 from pipeline.core.definitions.methods import TOPICS
@@ -85,12 +86,22 @@ def horizon(record: Record) -> Horizon | None:
     return Horizon(packed, sky_view)
 
 
-def cloudless(record: Record) -> pd.DataFrame:
+def clear_sky_beside(scheme: Scheme) -> str:
+    """Return the method of the clear-sky shortwave that goes with some longwave models.
+
+    The models of the first release, and its coefficient files, keep the clear sky that they came with.
+    """
+    if "highland" in (scheme.clear.model, scheme.cloudy.model):
+        return CLEAR_SKY
+    return TOPICS["clear_sky"].first_release
+
+
+def cloudless(record: Record, clear_sky: str = CLEAR_SKY) -> pd.DataFrame:
     """Return the air and the cloudless sky at each row, with the record's index.
 
     The columns of the sky are float32 means over each row's interval, on open, level ground:
 
-    clear, beam : tprad's global and direct flux [W m-2]
+    clear, beam : tprad's global and direct flux [W m-2], by the method `clear_sky`
     long : the clear sky of Long et al. (2021) [W m-2]
     iqbal : Iqbal's model C at the mean mu [W m-2]
     mu : the cosine of the sun's zenith angle, 0 at night
@@ -108,7 +119,7 @@ def cloudless(record: Record) -> pd.DataFrame:
     vapour = record.column("relative_humidity") * atmosphere.saturation_vapour(temperature)
     water = _precipitable_water(record, vapour, temperature)
 
-    sky = _cloudless_shortwave(record, pressure, water)
+    sky = _cloudless_shortwave(record, pressure, water, clear_sky)
     return sky.assign(temperature=temperature, vapour=vapour, pressure=pressure, water=water)
 
 
@@ -139,7 +150,7 @@ def _precipitable_water(record: Record, vapour: np.ndarray, temperature: np.ndar
     return water.ffill().bfill().fillna(default_water).to_numpy()
 
 
-def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray) -> pd.DataFrame:
+def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray, clear_sky: str) -> pd.DataFrame:
     """Return the sky's columns of `cloudless`."""
     lat, lon, _ = record.site
     optics = default_optics(record)
@@ -154,7 +165,7 @@ def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray
         starts = start_minutes[rows]
         # The kernel takes arrays of (interval, cell), and a station is one cell.
         air = (pressure[rows, np.newaxis], water[rows, np.newaxis])
-        means = reference_sky.interval_means(starts, row_minutes, (lat, lon), *air, optics, CLEAR_SKY)
+        means = reference_sky.interval_means(starts, row_minutes, (lat, lon), *air, optics, clear_sky)
         _, normal_flux = sun.ephemeris(starts[:, np.newaxis])
         iqbal_sky = iqbal.model_c(means.mu, normal_flux, *air, *optics)
         columns = [means.total, means.beam, means.long, means.mu, iqbal_sky.total]

@@ -16,7 +16,7 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.period import Span
 from pipeline.core.store.store import Store
 from pipeline.engine.stage import UnitOutput
-from pipeline.ingest import air_check, gridded_store, gridded_warnings, jump_check, sun_check, zero_check
+from pipeline.ingest import air_check, gridded_store, gridded_warnings, jump_check, lost_sky, sun_check, zero_check
 from pipeline.ingest.findings import Examined, Finding
 from pipeline.ingest.gridded_gaps import describe_missing
 from pipeline.ingest.gridded_recent import copy_name
@@ -94,7 +94,7 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
 
     The notes count the `clamped` values by role, those of `odd_pressure`, and the `filled` cells. They hold the sums
     of the sun check as `daylight`, the other checks' `findings`, and as `gap` a message about the first missing
-    value, or None.
+    value, or None. If the forcing's optional longwave or cloud cover has missing values, `lost_sky` counts them.
 
     Raises InputError if values are missing and gaps are not allowed.
     """
@@ -108,6 +108,8 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
     notes = _counts(samples, air, extent)
     findings = _check_states(samples, forcing, extent)
     coverage = empty_cells.coverage(samples, forcing, window)
+    if lost_values := lost_sky.counts(samples, forcing, coverage, span, extent.counted):
+        notes["lost_sky"] = lost_values
     optics, of_albedo = _derive_optics(inputs, samples, coverage, extent.frame)
     air, optics, of_columns = derive_columns(samples, inputs.forcing_roles, extent.frame, air, optics)
     weather = merged(weather, of_albedo, of_columns)
@@ -259,6 +261,8 @@ def _check_states(samples: Mapping[str, Samples], forcing: Catalogue, extent: _E
         findings += zero_check.of_state(state) + jump_check.of_state(state)
     if _humidity_quantity(forcing) == "dew_point" and "temperature" in examined:
         findings += jump_check.of_dew_point(examined["humidity"], examined["temperature"])
+    if "water" in samples:
+        findings += zero_check.of_vapour(_examined("water", samples, forcing, extent))
     return findings + air_check.of_air(examined)
 
 

@@ -16,6 +16,7 @@ from pipeline.ingest.weather.empty_cells import Reach
 from pipeline.ingest.weather.hourly import ForcingCells
 from pipeline.sources.gridded.catalogue import OPTIONAL_ROLES, Catalogue
 from pipeline.sources.gridded.header import Field
+from pipeline.sources.gridded.sky import WITHOUT_IT
 
 Notes = Sequence[Mapping[str, Any]]
 """The notes of some ingest units."""
@@ -121,6 +122,9 @@ def doubtful_values(forcing: Catalogue, notes: Notes) -> list[str]:
         clamped = sum(note["clamped"].get(role, 0) for note in notes)
         if clamped:
             messages.append(f"{record.fields[0]}: {clamped:,} slightly negative values were set to zero.")
+        lost = sum(note.get("lost_sky", {}).get(role, 0) for note in notes)
+        if lost:
+            messages.append(f"{record.fields[0]} has {lost:,} missing values, counted over all its files. {WITHOUT_IT}")
 
     odd_pressures = sum(note["odd_pressure"] for note in notes)
     if odd_pressures:

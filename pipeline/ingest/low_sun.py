@@ -1,6 +1,7 @@
 """Says before a run where the sun is too low for the shortwave to tell of the clouds, and nothing else does."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kernels.physics import sun
 from kernels.physics.cloud_weight import HIGH_SUN_MU
@@ -9,13 +10,16 @@ from pipeline.engine.layout import ProductLayout
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.sky import SKY_ROLES
 
+Days = NDArray[np.int64]
+"""The starts of some days, in minutes since 1970."""
+
 
 def warnings(layout: ProductLayout, forcing: Catalogue) -> list[str]:
     """Return a warning if the clouds of some days rest on a sun that stays under 10 degrees."""
-    days = _days_under(layout, HIGH_SUN_MU)
-    if not days or _forcing_tells(forcing):
+    days = _days_under(layout, HIGH_SUN_MU, _outermost_latitudes(layout))
+    if not len(days) or _forcing_tells(forcing):
         return []
-    opening = f"{days} the sun stays under 10 degrees in some of the domain"
+    opening = f"{_in_words(days)} the sun stays under 10 degrees in some of the domain"
     if _allows_for_low_sun(layout):
         return [
             f"{opening}, and the forcing has neither longwave nor cloud cover. So the clouds and the longwave are "
@@ -32,17 +36,19 @@ def errors(layout: ProductLayout, forcing: Catalogue) -> list[str]:
     config = layout.context.config
     if config.period.allow_gaps or config.methods["night_cloud"] == "forcing":
         return []
-    if _allows_for_low_sun(layout) and forcing.series.keys() & {*SKY_ROLES, "cover"}:
-        return []
-    days = _days_under(layout, 0.0)
-    if not days:
+    # The clouds are found on the forcing's cells, and a sun that only grazes the horizon shows none.
+    days = _days_under(layout, sun.LOWEST_WELL_LIT_MU, _outermost_cells(forcing))
+    if _allows_for_low_sun(layout):
+        days = _beyond_forcings_clouds(days, forcing)
+    if not len(days):
         return []
     remedy = 'Set physics.longwave = "highland" or "forcing", with a forcing that has longwave'
     if _allows_for_low_sun(layout):
-        remedy = "Add the longwave or the cloud cover to the forcing"
+        remedy = "Add the longwave or the cloud cover of those days to the forcing"
     return [
-        f"{days} the sun does not rise in some of the domain, so there is no sunlit value to take cloud fraction "
-        f"from. {remedy}, or set period.allow_gaps = true to get flagged missing values."
+        f"{_in_words(days)} the sun does not rise, or only by about a degree, in some of the domain. So there is no "
+        f"sunlit value to take cloud fraction from. {remedy}, or set period.allow_gaps = true to get flagged missing "
+        "values."
     ]
 
 
@@ -54,17 +60,34 @@ def _forcing_tells(forcing: Catalogue) -> bool:
     return any(role in forcing.series for role in SKY_ROLES)
 
 
-def _days_under(layout: ProductLayout, mu: float) -> str:
-    """Return words on the days whose noon sun stays under some mu at an edge of the domain, or "" if none matters."""
-    if "cloud" not in layout.forcing_roles:
-        return ""
+def _days_under(layout: ProductLayout, mu: float, latitudes: tuple[float, float]) -> Days:
+    """Return the days whose noon sun stays under some mu at either latitude, if the product needs their clouds."""
     starts = np.arange(layout.span.start, layout.span.stop, DAY)
+    if "cloud" not in layout.forcing_roles:
+        return starts[:0]
     direction, _ = sun.ephemeris(starts + DAY // 2)
     declination = np.arcsin(direction[:, 2, np.newaxis])
-    is_under = (np.cos(np.radians(_outermost_latitudes(layout)) - declination) < mu).any(axis=1)
-    if not is_under.any():
-        return ""
-    return f"On {is_under.sum():,} of the days, first on {day_of(int(starts[is_under][0]))},"
+    is_under = (np.cos(np.radians(latitudes) - declination) < mu).any(axis=1)
+    return starts[is_under]
+
+
+def _beyond_forcings_clouds(days: Days, forcing: Catalogue) -> Days:
+    """Return those of some days that lie wholly before or after the forcing's longwave and its cloud cover."""
+    for role in forcing.series.keys() & {*SKY_ROLES, "cover"}:
+        reach = forcing.series[role].reach
+        days = days[(days + DAY <= reach.start) | (days >= reach.stop)]
+    return days
+
+
+def _in_words(days: Days) -> str:
+    return f"On {len(days):,} of the days, first on {day_of(int(days[0]))},"
+
+
+def _outermost_cells(forcing: Catalogue) -> tuple[float, float]:
+    """Return the least and the greatest latitude [degrees] of the forcing's cells that the product needs."""
+    lat, _ = forcing.source_grid.centres(forcing.source_grid.window)
+    needed_lat = lat[forcing.needed]
+    return float(needed_lat.min()), float(needed_lat.max())
 
 
 def _outermost_latitudes(layout: ProductLayout) -> tuple[float, float]:

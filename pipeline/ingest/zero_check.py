@@ -44,11 +44,16 @@ def of_state(examined: Examined) -> list[Finding]:
     quantity = examined.record.quantity
     zeros = []
     if quantity in ("specific_humidity", "mixing_ratio", "relative_humidity"):
-        is_zero = (examined.values == 0) & ~examined.samples.clamped
-        zeros = _zeros(examined, is_zero, LEAST_DRY_MINUTES, "is exactly zero")
+        zeros = of_vapour(examined)
     if quantity in ("air_temperature", "dew_point"):
         zeros = _zeros_in_celsius(examined)
     return zeros or _stuck(examined)
+
+
+def of_vapour(examined: Examined) -> list[Finding]:
+    """Find zeros in a humidity or in the water vapour column."""
+    is_zero = (examined.values == 0) & ~examined.samples.clamped
+    return _zeros(examined, is_zero, LEAST_DRY_MINUTES, "is exactly zero")
 
 
 def _zeros(examined: Examined, is_zero: BoolArray, least_minutes: int, fault: str) -> list[Finding]:

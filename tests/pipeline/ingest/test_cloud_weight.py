@@ -134,3 +134,37 @@ def test_the_plan_refuses_a_polar_night_of_which_nothing_tells(case, method, lon
         run(case, forcing, method, **tables)
     tables["period"]["allow_gaps"] = True
     assert run(case, forcing, method, **tables).dlr_flat.isnull().all()
+
+
+def test_the_plan_refuses_a_sun_that_only_grazes_the_horizon(case):
+    """At the solstice the noon sun is 90 - 23.44 - latitude degrees high: 0.3 here, and 2.1 for the look-alike."""
+    forcing, tables = far_north(case, 66.25, sky=0.5)
+    with pytest.raises(InputError, match="only by about a degree"):
+        run(case, forcing, **tables)
+    forcing, tables = far_north(case, 64.5, sky=0.5)
+    assert run(case, forcing, **tables).dlr_flat.notnull().all()
+
+
+def test_missing_values_in_the_forcings_longwave_are_warned_of(case):
+    forcing = wfde5()
+    forcing.LWdown[24 + NOON : 24 + NOON + 3] = np.nan
+    assert flagged(run(case, forcing), "cloud_interpolated")[NOON + 1]
+    assert "'LWdown' (dlr) has 3 missing values" in case.warnings
+
+
+def test_a_cell_without_any_weather_is_not_taken_for_a_lost_longwave(case):
+    forcing = wfde5()
+    for name in ("SWdown", "LWdown", "Tair", "Qair", "PSurf"):
+        forcing[name][:, 2, 2] = np.nan
+    run(case, forcing)
+    assert "filled from neighbours" in case.warnings
+    assert "into the longwave" not in case.warnings
+
+
+def test_the_plan_refuses_a_polar_night_after_the_forcings_longwave_has_ended(case):
+    forcing, tables = far_north(case, 79, sky=0, longwave=285)
+    case.forcing(forcing.drop_vars("LWdown"))
+    case.forcing(forcing[["LWdown"]].isel(time=slice(40)), "longwave.nc")
+    tables["period"]["end"] = WINTER + dt.timedelta(1)
+    with pytest.raises(InputError, match="first on 2023-12-22, the sun does not rise"):
+        case.run(**tables)

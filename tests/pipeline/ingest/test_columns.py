@@ -127,3 +127,12 @@ def test_the_descriptions_of_real_files_pass(merra2):
     merra2.forcing(columns, "columns.nc")
     merra2.run()
     assert methods(merra2) == ["forcing"] * 3
+
+
+def test_a_water_column_of_zero_is_refused_and_a_very_dry_one_is_not(merra2):
+    merra2.forcing(gridded(TIMES, {"TQV": (0.2, "kg m-2")}), "columns.nc")
+    merra2.run(output={"path": "dry"})
+    assert "zero" not in merra2.warnings
+    merra2.forcing(gridded(TIMES, {"TQV": (0.0, "kg m-2")}), "columns.nc")
+    with pytest.raises(InputError, match=r"'TQV'.* is exactly zero"):
+        merra2.run(output={"path": "zero"})

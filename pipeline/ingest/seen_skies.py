@@ -13,6 +13,7 @@ from kernels.loops.hourly.strip import padded_to_groups
 from kernels.loops.seen_sky import OVERPASS_CORRECTION, REACH_SECONDS, SEEN_SKY, SeenSkies
 from kernels.loops.tile import TileWeather
 from kernels.numerics.arrays import BoolArray, FloatArray
+from kernels.numerics.jit import as_float32
 from kernels.physics import sun
 from kernels.physics.clear_skies import CLEAR_SKIES
 from pipeline.core.base.grid import Grid, Window
@@ -134,8 +135,8 @@ def _mu_at(seconds: NDArray[np.int64], day: Span, grid: Grid, tile: Window) -> F
     is_used = np.bincount(seconds.ravel()) > 0
     directions, _ = sun.ephemeris(day.start + np.flatnonzero(is_used) / SECONDS_PER_MINUTE)
     position_of_second = np.cumsum(is_used) - 1
-    direction = directions.T[:, position_of_second[seconds]]
-    _, _, up = sun.seen_from(direction, grid.lat(tile)[:, np.newaxis], grid.lon(tile))
+    directions, lat, lon = as_float32(directions.T, grid.lat(tile)[:, np.newaxis], grid.lon(tile))
+    _, _, up = sun.seen_from(directions.take(position_of_second[seconds], axis=1), lat, lon)
     return np.asarray(up, np.float32)
 
 
@@ -144,8 +145,8 @@ def _trust_near_edges(seconds: FloatArray, margin: int) -> FloatArray:
 
     It follows from the share of the cells around that the same orbit saw, so a lone unseen pixel leaves no crater.
     """
-    minutes = seconds // SECONDS_PER_MINUTE
-    seen_minutes = np.unique(minutes[np.isfinite(minutes)])
+    minutes = np.floor(seconds / SECONDS_PER_MINUTE)
+    seen_minutes = np.flatnonzero(np.bincount(minutes[np.isfinite(minutes)].astype(np.int64)))
     trust = np.zeros(seconds.shape, np.float32)
     if not seen_minutes.size:
         return trust

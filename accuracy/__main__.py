@@ -17,6 +17,7 @@ PARTS: dict[str, tuple[str, ...]] = {
     "longwave_grid": ("dem", "stations/high", "stations/minute", "stations/tidy"),
     "everest": ("dem", "forcing/wfde5", "stations/high"),
     "adjusting": ("dem", "forcing/wfde5", "stations/high", "stations/tidy"),
+    "satellite": ("satellite", "stations/beam"),
     "air": ("dem", "forcing/era5/davos", "forcing/merra2", "forcing/wrf", "stations/high", "stations/tidy"),
     "heights": ("dem", "forcing/era5/davos", "forcing/merra2", "forcing/wrf", "stations/high"),
     "clear_sky": ("stations/beam", "stations/high", "stations/minute", "stations/tidy"),

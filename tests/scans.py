@@ -21,7 +21,7 @@ def himawari_axes(west=88.5, east=92.0, south=28.5, north=31.5):
     return np.arange(round(north * 20), round(south * 20) - 1, -1) / 20, np.arange(west * 20, east * 20 + 1) / 20
 
 
-def write_himawari(folder, time, values, axes, level="L2", width="02801"):
+def write_himawari(folder, time, values, axes, level="L2", width="02801", chunks=None):
     """`values` are W m-2, or km for the level "CLP", and NaN where missing."""
     stamp = f"{time:%Y%m%d_%H%M}"
     name, variable, scale = {
@@ -34,7 +34,7 @@ def write_himawari(folder, time, values, axes, level="L2", width="02801"):
         for dim, axis in zip(("latitude", "longitude"), axes, strict=True):
             file.createDimension(dim, len(axis))
             file.createVariable(dim, "f4", dim)[:] = axis
-        layer = file.createVariable(variable, "i2", ("latitude", "longitude"), zlib=True, complevel=1)
+        layer = file.createVariable(variable, "i2", ("latitude", "longitude"), zlib=True, chunksizes=chunks)
         layer.set_auto_maskandscale(False)
         layer.setncatts({"scale_factor": np.float32(scale), "add_offset": np.float32(0)})
         layer.setncatts({"missing_value": np.int16(-32768), "units": "km" if level == "CLP" else "W/m^2"})

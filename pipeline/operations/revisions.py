@@ -14,6 +14,7 @@ READ_ONLY_BY = {
     "clouds": ("overpass", "extrapolated"),
     "geolocation": ("overpass", "extrapolated"),
     "samples": ("extrapolated",),
+    "shortwave": ("hourly", "daily", "dekadal", "monthly", "climatology", "points", "budget"),
 }
 
 

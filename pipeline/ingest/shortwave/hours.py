@@ -4,6 +4,7 @@ A flux is never interpolated itself, but as its ratio to a plain shape of the cl
 weather, so the result holds whatever the forcing.
 """
 
+import functools
 import math
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -31,6 +32,15 @@ LEAST_RISE = 1e-4  # a weight that would rise by less stays as it is
 SHAPE_FLUX = 1150.0  # W m-2
 SHAPE_DEPTH = 0.045
 TINY = np.float32(1e-12)
+SUN_PLACES_IN_A_MINUTE = 4
+
+
+@functools.lru_cache(maxsize=1)
+def _sun_directions(day_number: int) -> np.ndarray:
+    """Return the sun's Earth-fixed directions through a day since 1970, as (time, 3)."""
+    minutes = np.arange(DAY * SUN_PLACES_IN_A_MINUTE) / SUN_PLACES_IN_A_MINUTE
+    directions, _ = sun.ephemeris(DAY * day_number + minutes)
+    return directions
 
 
 class PlainSky:
@@ -45,7 +55,8 @@ class PlainSky:
 
     def at(self, minute: float) -> tuple[Float32Array, Float32Array]:
         """Return the cosine of the zenith angle, which is 0 at night, and the cloudless flux [W m-2]."""
-        (x, y, z), _ = sun.ephemeris(minute)
+        day_number, minute_of_day = divmod(minute, DAY)
+        x, y, z = _sun_directions(int(day_number))[int(minute_of_day * SUN_PLACES_IN_A_MINUTE)]
         towards_meridian = (x * np.cos(self._lon) + y * np.sin(self._lon)).astype(np.float32)
         mu = np.maximum(self._cos_lat * towards_meridian + self._sin_lat * np.float32(z), 0)
         if not mu.any():
@@ -107,7 +118,7 @@ def of_day(views: Iterable[View], cells: SourceGrid, day: Span, starts: list[int
     fields = np.zeros((len(FIELDS), HOURS_PER_DAY, *sky.shape), np.float32)
     fields[FIELDS.index("beam_fraction")] = np.nan
     for number, start in enumerate(day.hours):
-        near = [of_view for of_view in ratios if _may_bear_on(of_view, int(start))]
+        near = [of_view for of_view in ratios if _may_bear_on(of_view, int(start), cadence)]
         if near:
             fields[:, number] = _hour(near, sky, int(start), cadence, cells.spacing)
     return fields
@@ -136,8 +147,8 @@ def _cadence(day: Span, starts: list[int], shortest_step: int, slot: int) -> _Ca
     return _Cadence(step, earliest, earliest + DAY - step, slot)
 
 
-def _may_bear_on(view: _Ratios, hour: int) -> bool:
-    reach = 4 * HOUR  # half the longest step, and the fade
+def _may_bear_on(view: _Ratios, hour: int, cadence: _Cadence) -> bool:
+    reach = FADE_MINUTES if view.length else FADE_MINUTES + max(cadence.step, LEAST_HOLD)
     return view.start - reach < hour + HOUR and view.start + view.length + reach > hour
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
-from pipeline.core.base.period import Span
+from pipeline.core.base.period import DAY, Span
 from pipeline.core.settings.inputs import SHORTWAVE_KEY, GriddedInput, Shortwave
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import UnitOutput
@@ -22,6 +22,7 @@ from pipeline.sources.shortwave import gridded
 from pipeline.sources.shortwave.view import Lattice, View
 
 CHECKED_STRIDE = 3  # the check against the sun takes every third row and column
+FEWEST_DOUBTED_DAYS = 4
 
 
 class SeenGridded(seen.Seen):
@@ -82,7 +83,13 @@ class SeenGridded(seen.Seen):
         tallies = {}
         for day in blocks:
             tallies[day] = sun_check.added(note["daylight"] for note in self.notes([day]) if note["daylight"])
-        found = sun_check.findings(tallies, self._catalogue.series["shortwave"], SHORTWAVE_KEY)
+        record = self._catalogue.series["shortwave"]
+        by_day = sun_check.findings(tallies, record, SHORTWAVE_KEY)
+        # A satellite sees darker days than a model makes, so only several together raise a doubt about the amount.
+        found = [finding for finding in by_day if finding["refuses"] or finding["kind"] != "amount"]
+        if len(blocks) >= FEWEST_DOUBTED_DAYS:
+            as_if_in_a_row = Span(blocks[0].start, blocks[0].start + len(blocks) * DAY)
+            found += sun_check.findings({as_if_in_a_row: sun_check.added(tallies.values())}, record, SHORTWAVE_KEY)
         return findings.judge(found, self.context.config.inputs.accept) + self.unserved_warnings(blocks)
 
     def enter_findings(self, blocks: list[Span]) -> None:

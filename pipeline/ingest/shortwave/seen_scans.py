@@ -30,7 +30,7 @@ class SeenScans(seen.Seen, damage.ReadsGranules):
         self.lattice = scans.lattice(table.format, self.context.grid)
 
     def _granules_of(self, day: Span) -> list[Granule]:
-        return scans.in_use(self._table.format, self._archive.during(day))
+        return scans.in_use(self._table.format, self._archive.during(day), self.context.grid)
 
     def has_files(self, day: Span) -> bool:
         return bool(self._granules(day))

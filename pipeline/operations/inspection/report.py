@@ -19,6 +19,7 @@ from pipeline.operations.inspection import (
     kinds,
     levels,
     satellite,
+    scans,
     stations,
     terrain,
 )
@@ -67,7 +68,8 @@ def inspect(paths: str | Path | Sequence[str | Path]) -> Analysis:
 
 def _findings(files: Inventory) -> list[Finding]:
     by_kind = kinds.sort_out(files)
-    arrays = gridded.sort_out(by_kind[Kind.ARRAYS], files.faults)
+    of_scans, other_arrays = scans.set_apart(by_kind[Kind.ARRAYS], files)
+    arrays = gridded.sort_out(other_arrays, files.faults)
     rasters = sorted(by_kind[Kind.RASTER] + arrays.rasters, key=str)
     tables = sorted(by_kind[Kind.TABLE] + arrays.stations, key=str)
 
@@ -78,6 +80,7 @@ def _findings(files: Inventory) -> list[Finding]:
     findings += [levels.of_files(arrays.pressure_levels, files)] if arrays.pressure_levels else []
     findings += _one_by_one(arrays.heights, _of_forcing_heights, files)
     findings += satellite.findings(by_kind[Kind.HDF], files)
+    findings += of_scans
     findings += _one_by_one(tables, stations.of_table, files)
     findings += _one_by_one(by_kind[Kind.OWN], _of_own, files)
 

@@ -194,3 +194,11 @@ def test_a_damaged_scan_is_named_or_skipped(case):
     assert damaged.name in case.warnings
     np.testing.assert_allclose(brightness(product)[5:7], 400, rtol=0.005)
     assert case.plan().complete
+
+
+def test_a_scan_of_the_night_is_not_opened(case):
+    write_scans(case, 6, 6)
+    case.run(inputs=HIMAWARI, output=VARIABLES)
+    (at_night,) = write_scans(case, 18, 18)
+    at_night.write_bytes(b"")
+    assert case.plan().complete

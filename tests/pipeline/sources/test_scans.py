@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline.core.base.errors import InputError
+from pipeline.operations.inspection import report
 from pipeline.sources.shortwave import fy4
 from tests import scans
 from tests.cases import hours, sunshine
@@ -113,3 +114,15 @@ def test_files_of_another_product_are_refused(case):
     scans.write_fy4(case.folder / "satellite", TIMES[2], {"SSI": np.ones(lat.shape)}, corner)
     with pytest.raises(InputError, match=r"no file of inputs\.shortwave is named like H09_"):
         run(case, "himawari")
+
+
+def test_inspect_gives_the_table_of_each_satellite_and_names_a_damaged_scan(tmp_path):
+    corner, lat, _ = around_domain(104.7)
+    scans.write_fy4(tmp_path / "fy4", TIMES[0], {"SSI": np.full(lat.shape, 500)}, corner)
+    axes = scans.himawari_axes()
+    *_, damaged = [scans.write_himawari(tmp_path / "h", time, np.full((61, 71), 500.0), axes) for time in TIMES]
+    damaged.write_bytes(damaged.read_bytes()[:3000])
+    table = report.inspect(tmp_path).table.set_index("format")
+    assert table.configuration["himawari"].startswith('[inputs.shortwave]\nformat = "himawari"')
+    assert table.configuration["fy4"].startswith('[inputs.shortwave]\nformat = "fy4"')
+    assert damaged.name in table.doubts[""]

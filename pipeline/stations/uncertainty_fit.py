@@ -72,12 +72,13 @@ def fit(quantity: str, pairs: pd.DataFrame, days: np.ndarray, start: Sequence[fl
     return tuple(float(f"{figure:.{DIGITS}g}") for figure in np.exp(best.x) * start)
 
 
-def learn(quantity: str, pairs: pd.DataFrame, longwave: str) -> tuple[float, ...] | None:
+def learn(quantity: str, pairs: pd.DataFrame, longwave: str, second_format: str = "cf") -> tuple[float, ...] | None:
     """Return the figures of "dsr" or "dlr" at a user's stations, or None if their pairs are too few.
 
     pairs : hourly rows with `error`, the product less the station. For "dsr" they also have `dsr_level`, `dsr_flat`,
         `dsr_clear` and perhaps `satellite_share`; for "dlr", `dlr_flat`, `dlr_clear`, `air_temperature` and `mu`
     longwave : the product's longwave method, whose general figures are the start
+    second_format : the format of its [inputs.shortwave], likewise
 
     Without `satellite_share`, the sources cannot be told apart, and both get the figures of all the pairs.
     """
@@ -86,7 +87,7 @@ def learn(quantity: str, pairs: pd.DataFrame, longwave: str) -> tuple[float, ...
         return None
     pairs_in_a_day = HOURS_PER_DAY / 2 if quantity == "dsr" else HOURS_PER_DAY
     days = np.full(len(pairs), 1 / pairs_in_a_day)
-    figures = fit(quantity, pairs, days, general_numbers(quantity, longwave))
+    figures = fit(quantity, pairs, days, general_numbers(quantity, longwave, second_format))
     if quantity == "dsr" and "satellite_share" not in pairs:
         of_all_pairs = figures[: len(ShortwaveFigures._fields)]
         return of_all_pairs + of_all_pairs

@@ -62,7 +62,7 @@ def adjust(
         outcomes[quantity] = outcome
         notes += outcome.notes
         hours += map(_table_of_hours, of_quantity, outcome.left_out)
-        figures = remaining.figures(of_quantity, outcome, pairing.longwave_method(stores[0]))
+        figures = remaining.figures(of_quantity, outcome, stores[0])
         if figures:
             uncertainty[quantity] = list(figures)
     fit = Fit(

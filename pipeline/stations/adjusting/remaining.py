@@ -2,20 +2,23 @@
 
 import pandas as pd
 
+from pipeline.delivery.reader import ProductReader
 from pipeline.stations import uncertainty_fit
-from pipeline.stations.adjusting.pairs import Pairs
+from pipeline.stations.adjusting.pairs import Pairs, longwave_method
 from pipeline.stations.adjusting.trials import Outcome
 
 
-def figures(stations: list[Pairs], outcome: Outcome, longwave: str) -> tuple[float, ...] | None:
-    """Return one quantity's figures under a longwave method, or None if the pairs are too few.
+def figures(stations: list[Pairs], outcome: Outcome, store: ProductReader) -> tuple[float, ...] | None:
+    """Return one quantity's figures for a store's science, or None if the pairs are too few.
 
     The errors are those of left-out times, or of the unadjusted product where a correction was declined.
     """
     tables = []
     for pairs, left_out, is_kept in zip(stations, outcome.left_out, outcome.kept, strict=True):
         tables.append(_errors(pairs.with_product(left_out) if is_kept else pairs))
-    return uncertainty_fit.learn(stations[0].quantity, pd.concat(tables, ignore_index=True), longwave)
+    errors = pd.concat(tables, ignore_index=True)
+    second_format = store.attrs["tprad_settings"].get("inputs.shortwave.format", "cf")
+    return uncertainty_fit.learn(stations[0].quantity, errors, longwave_method(store), second_format)
 
 
 def _errors(pairs: Pairs) -> pd.DataFrame:

@@ -17,6 +17,9 @@ LEAST_MU = 0.2  # under a lower sun, a sensor's cosine error hides these faults
 LEAST_DAYS_OF_HOUR = 12
 SHADED_INDEX = 0.45
 SUNNY_INDEX = 0.85
+# A deep valley has no sunny hour to compare with. There, most hours that the product has as clear are dark.
+LEAST_CLEAR_HOURS = 20
+MOST_SHARE_DARK = 0.4
 
 # Lean: clear mornings and clear afternoons differ, or the flux nears that above the atmosphere.
 SIDEWAYS_MU = (0.25, 0.65)
@@ -40,7 +43,7 @@ def without_shade(pairs: Pairs, notes: list[str]) -> Pairs:
             f"the product lacks. Those {is_shaded.sum():,} hours were left out. A finer DEM may show that shade."
         )
     sunlit = pairs.where(~is_shaded)
-    for fault in filter(None, (_lean(sunlit), _excess(sunlit), _snow(sunlit))):
+    for fault in filter(None, (_darkness(sunlit), _lean(sunlit), _excess(sunlit), _snow(sunlit))):
         notes.append(
             f"{name}: {fault}. A sensor's fault is learnt as an error of the product, and spread around the station. "
             "Check the record, and leave out what is faulty."
@@ -60,6 +63,17 @@ def _is_shaded(pairs: Pairs) -> BoolArray:
     brightest = by_hour.transform("max").where(by_hour.transform("count") >= LEAST_DAYS_OF_HOUR)
     brightest_of_month = brightest.groupby(months).transform("max")
     return ((brightest < SHADED_INDEX) & (brightest_of_month > SUNNY_INDEX)).to_numpy()
+
+
+def _darkness(pairs: Pairs) -> str | None:
+    index_when_clear = _measured_index(pairs)[pairs.hours["sky"] > SUNNY_INDEX].dropna()
+    is_dark = index_when_clear < SHADED_INDEX
+    if len(is_dark) < LEAST_CLEAR_HOURS or is_dark.mean() <= MOST_SHARE_DARK:
+        return None
+    return (
+        f"its dsr is dark in {is_dark.mean():.0%} of the hours that the product has as clear, as with a sensor that "
+        "is covered, or in a shade that the DEM lacks"
+    )
 
 
 def _lean(pairs: Pairs) -> str | None:

@@ -11,7 +11,10 @@ import pytest
 import tprad
 from flows.cli import entry
 from pipeline.core.definitions import adjustment
-from tests import cases
+from pipeline.delivery.opening import open_product
+from pipeline.stations.adjusting import pairs
+from pipeline.stations.observations import Observations
+from tests import cases, scans
 
 DAYS = 21
 FIRST = dt.date(2021, 3, 1)
@@ -129,6 +132,17 @@ def test_the_uncertainty_at_the_station_is_that_of_its_remaining_errors(case):
     own = at_station(case.run(output={"variables": ["dsr_uncertainty"], "version": "v3"}))
     general = at_station(case.run(physics={"adjustment": None}, output={"version": "v4"}))
     assert 0 < own.dsr_uncertainty.max() < 0.5 * general.dsr_uncertainty.max()
+
+
+def test_the_pairs_know_in_which_hours_a_satellite_has_served(learnt, tmp_path, monkeypatch):
+    case = cases.Case(tmp_path)
+    times = cases.hours(3, 6, step=30)
+    scans.write_cf(tmp_path / "satellite" / "sis.nc", times, 0.5 * cases.sunshine(times, 0), cases.LAT, cases.LON)
+    case.run(inputs={"shortwave": {"format": "cf", "path": "satellite"}}, output={"variables": ["dsr_level"]})
+    monkeypatch.setattr(pairs, "LEAST_DAYS", 1)
+    (paired,) = pairs.of_station(open_product(case.out), Observations(learnt.station, ["dsr"]), [])
+    share = paired.hours["satellite_share"].set_axis(paired.times.hour)
+    assert (share[4], share[9]) == (1, 0)
 
 
 def test_the_command_refuses_a_station_without_enough_pairs(learnt, tmp_path, capsys):

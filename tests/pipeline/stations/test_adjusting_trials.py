@@ -110,7 +110,8 @@ def solar_hour(times):
     ("error", "words"),
     [
         (lambda times, product: -0.1 * product, None),
-        (lambda times, product: np.where(solar_hour(times) > 14, -0.8 * product, 0), "a shade"),
+        (lambda times, product: np.where(solar_hour(times) > 14, -0.8 * product, 0), "never that of sunshine"),
+        (lambda times, product: -0.7 * product, "is dark in 100%"),
         (lambda times, product: 0.03 * (solar_hour(times) - 12) * product, "clearest mornings"),
         (lambda times, product: 0.25 * product, "top of the atmosphere"),
         (lambda times, product: np.where(times.day < 6, -0.9 * product, 0), "under snow"),
@@ -121,4 +122,4 @@ def test_each_fault_of_a_sensor_is_warned_of_and_a_plain_bias_is_not(error, word
     pairs = made_up("dsr", error, noise=3)
     kept = sensor_faults.without_shade(pairs, notes)
     assert (words in notes[0]) if words else not notes
-    assert (len(kept.hours) < len(pairs.hours)) == (words == "a shade")
+    assert (len(kept.hours) < len(pairs.hours)) == (words == "never that of sunshine")

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterator
 from importlib import resources
 from pathlib import Path
-from typing import Any
+from typing import Any, get_origin
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -118,12 +118,18 @@ def _in_words(key: str, fault: ErrorDetails) -> str:
     return f"{key} is {value}, but {clause}{', written without quotes' if is_quoted else ''}"
 
 
+def _takes_a_value(table: str, key: str) -> bool:
+    """Say whether a table's key takes a value, and not a table of names that the user chooses."""
+    field = Section.tables[table].model_fields[key]
+    return get_origin(field.annotation) is not dict
+
+
 def _other_home(key: str, fault: ErrorDetails) -> str:
     """Return a sentence on where else a key belongs that is a table here and a value there, or the reverse."""
     tables = Section.keys_by_table()
-    table, _, name = key.rpartition(".")
+    name = key.rpartition(".")[2]
     if fault["type"] in _NOT_A_TABLE:
-        homes = [f"[{home}]" for home in misplaced.homes_of_setting(name, tables) if home != table]
+        homes = [f"[{home}]" for home in misplaced.homes_of_setting(name, tables) if _takes_a_value(home, name)]
         if homes:
             return f"As a value, '{name}' belongs under {' or '.join(homes)}"
     elif isinstance(fault["input"], dict) and fault["type"].endswith(("_type", "literal_error")):

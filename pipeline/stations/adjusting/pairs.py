@@ -18,8 +18,8 @@ from pipeline.core.definitions.adjustment import QUANTITIES, QuantityFit
 from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader
 from pipeline.radiation.adjustment import lines, weights
-from pipeline.stations import matching, sensors
-from pipeline.stations.observations import Observations
+from pipeline.stations import matching, sensors, sky
+from pipeline.stations.observations import AIR, Observations
 from pipeline.stations.sensors import Cell
 
 LEAST_DAYS = 14  # of pairs; fewer cannot be both learnt from and scored
@@ -227,7 +227,7 @@ class _CellReader:
 
     def _with_sunlight(self, hours: pd.DataFrame, normal_flux: np.ndarray, mu: np.ndarray) -> pd.DataFrame:
         """Add the shortwave's columns, given `mu` at the edges of each hour's steps."""
-        clear = self._stored("dsr_clear", self._of_station(self._observations.sky["clear"].to_numpy()))
+        clear = self._cloudless_shortwave()
         sunlit_mu = np.maximum(mu, 0)
         mean_mu = np.mean(sunlit_mu[:, 1:] + sunlit_mu[:, :-1], axis=1) / 2
         has_light = hours[["open", "product"]].min(axis=1) > LEAST_CLEAR_FLUX
@@ -240,6 +240,17 @@ class _CellReader:
             clear=clear,
             satellite_share=self._satellite_share(),
         )
+
+    def _cloudless_shortwave(self) -> np.ndarray:
+        """Return the store's `dsr_clear`, or else the station's: under the default air where the product has that."""
+        if "dsr_clear" in self._store.variables:
+            return self._stored("dsr_clear", np.nan)
+        record = self._observations.record
+        without_air = replace(record, data=record.data.drop(columns=list(AIR), errors="ignore"))
+        under_default_air = self._of_station(sky.cloudless(without_air)["clear"].to_numpy())
+        under_own_air = self._of_station(self._observations.sky["clear"].to_numpy())
+        has_default_air = self._store.read("quality", self._steps, *self._cell) & flags.DEFAULT_HUMIDITY > 0
+        return np.where(has_default_air, under_default_air, under_own_air)
 
     def _satellite_share(self) -> np.ndarray | float:
         name = flags.SHORTWAVE_SOURCE.array_name

@@ -85,8 +85,8 @@ class SeenGridded(seen.Seen):
             tallies[day] = sun_check.added(note["daylight"] for note in self.notes([day]) if note["daylight"])
         record = self._catalogue.series["shortwave"]
         by_day = sun_check.findings(tallies, record, SHORTWAVE_KEY)
-        # A satellite sees darker days than a model makes, so only several together raise a doubt about the amount.
-        found = [finding for finding in by_day if finding["refuses"] or finding["kind"] != "amount"]
+        # A satellite sees darker and more lopsided days than a model makes, so only several together raise a doubt.
+        found = [finding for finding in by_day if finding["refuses"]]
         if len(blocks) >= FEWEST_DOUBTED_DAYS:
             as_if_in_a_row = Span(blocks[0].start, blocks[0].start + len(blocks) * DAY)
             found += sun_check.findings({as_if_in_a_row: sun_check.added(tallies.values())}, record, SHORTWAVE_KEY)

@@ -34,18 +34,25 @@ _USES = {
 }
 
 
+def recognised(paths: list[Path], inventory: Inventory) -> dict[Path, Granule | None]:
+    """Return the granule that each file's name describes, if any. A date that does not exist is entered as a fault."""
+    granules = {}
+    for path in paths:
+        try:
+            granules[path] = archive.recognise(path)
+        except InputError as error:
+            inventory.faults[path] = str(error)
+    return granules
+
+
 def findings(paths: list[Path], inventory: Inventory) -> list[Finding]:
     """Return a finding for each format among some HDF files, and enter the unreadable ones in the inventory."""
     by_format = defaultdict(list)
     strays = []
-    for path in paths:
-        try:
-            granule = archive.recognise(path)
-        except InputError as error:
-            inventory.faults[path] = str(error)
-            continue
-        if granule:
-            by_format[granule.kind.partition("_")[0]].append(granule)
+    for path, granule in recognised(paths, inventory).items():
+        format_name = granule.kind.partition("_")[0] if granule else ""
+        if granule and format_name in _USES:
+            by_format[format_name].append(granule)
         else:
             strays.append(path)
 

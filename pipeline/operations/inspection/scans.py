@@ -11,6 +11,7 @@ from pipeline.core.base.period import label
 from pipeline.core.settings.inputs import SCAN_FORMATS, SHORTWAVE_KEY
 from pipeline.operations.inspection.finding import DOUBT, Finding, as_toml
 from pipeline.operations.inspection.inventory import Inventory, sample
+from pipeline.operations.inspection.satellite import recognised
 from pipeline.sources.satellite import archive
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.shortwave import fy4, himawari
@@ -30,12 +31,7 @@ def set_apart(paths: list[Path], inventory: Inventory) -> tuple[list[Finding], l
     """Return a finding for each satellite among some netCDF files, and the files that are no scans."""
     granules = []
     others = []
-    for path in paths:
-        try:
-            granule = archive.recognise(path)
-        except InputError as error:
-            inventory.faults[path] = str(error)
-            continue
+    for path, granule in recognised(paths, inventory).items():
         if granule and granule.kind in _CONTENT_OF_KIND:
             granules.append(granule)
         else:

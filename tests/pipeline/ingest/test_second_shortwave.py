@@ -202,3 +202,14 @@ def test_a_scan_of_the_night_is_not_opened(case):
     (at_night,) = write_scans(case, 18, 18)
     at_night.write_bytes(b"")
     assert case.plan().complete
+
+
+def test_one_dark_day_raises_no_doubt_but_several_late_ones_do(case):
+    case.forcing(wfde5(hours(-24, 120)))
+    write(case, dull(brightness=120))
+    case.run(inputs=CF, output=VARIABLES)
+    assert not case.warnings
+    times = hours(0, 95.5, step=30)
+    write(case, dull(times - pd.Timedelta(minutes=35), 900), times)
+    case.run(period={"end": DAY + dt.timedelta(3)})
+    assert "hours late" in case.warnings

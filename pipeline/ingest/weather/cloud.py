@@ -26,8 +26,8 @@ from pipeline.ingest.weather.hourly import (
     WeatherFrame,
     combined,
     flagged,
-    hourly_means,
     hourly_indices,
+    hourly_means,
     hourly_state,
 )
 from pipeline.ingest.weather.shortwave import as_hourly_samples

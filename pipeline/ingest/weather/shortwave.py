@@ -11,7 +11,7 @@ import numpy as np
 from kernels.loops import cloud_water, flags
 from kernels.loops.reference_sky import Optics
 from kernels.numerics import resample, timeline
-from kernels.numerics.arrays import Float32Array, FloatArray
+from kernels.numerics.arrays import FloatArray
 from kernels.numerics.timeline import Clock
 from pipeline.core.base.period import HOUR
 from pipeline.ingest.weather.air import ForcingAir

@@ -62,17 +62,17 @@ class SeenSkies(NamedTuple):
     values: NDArray[np.uint16]  # packed, as (overpass, field of SEEN_SKY, row, column), with the columns padded
     first_middle: NDArray[np.int64]  # for each overpass, the seconds from its day's start to the first hour's middle
     reaches: BoolArray  # whether an overpass may bear on an hour, as (hour, overpass)
-    flags: NDArray[np.uint16]  # for each overpass, its platform's flag of OVERPASS_CORRECTION
+    flags: NDArray[np.uint8]  # for each overpass, its platform's flag of OVERPASS_CORRECTION
 
     @classmethod
     def none(cls, hour_count: int) -> "SeenSkies":
         """Return what stands for the overpasses of hours that have none."""
         no_values = np.empty((0, 0, 0, 0), np.uint16)
-        return cls(no_values, np.empty(0, np.int64), np.empty((hour_count, 0), bool), np.empty(0, np.uint16))
+        return cls(no_values, np.empty(0, np.int64), np.empty((hour_count, 0), bool), np.empty(0, np.uint8))
 
-    def flags_by_cell(self) -> NDArray[np.uint16]:
+    def flags_by_cell(self) -> NDArray[np.uint8]:
         """Return the flags of the overpasses that have a weight, as (hour, row, padded column)."""
-        by_cell = np.zeros((len(self.reaches), *self.values.shape[2:]), np.uint16)
+        by_cell = np.zeros((len(self.reaches), *self.values.shape[2:]), np.uint8)
         for number, (packed_time, trust, *_) in enumerate(self.values):
             flag = self.flags[number] * (trust > 0)
             earliest = SECONDS_STEP * int(packed_time.min(initial=np.iinfo(np.uint16).max, where=trust > 0))

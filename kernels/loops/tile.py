@@ -50,7 +50,7 @@ class FineSky(NamedTuple):
 
     values: Float32Array  # (field of FINE_SKY, slot, line, column)
     slot_of_hour: NDArray[np.int64]  # -1 for an hour without one
-    sources: NDArray[np.uint16]  # the flags of SHORTWAVE_SOURCE, as (hour, line, column)
+    sources: NDArray[np.uint8]  # the flags of SHORTWAVE_SOURCE, as (hour, line, column)
     line: NDArray[np.int64]
     weight: Float32Array
 

@@ -196,6 +196,6 @@ def added_to(weather: TileWeather, readers: tuple[PlatformReader, ...], span: Sp
         np.stack(values),
         np.array(first_middles, np.int64),
         np.stack(reaches, axis=1),
-        np.array(platform_flags, np.uint16),
+        np.array(platform_flags, np.uint8),
     )
     return weather._replace(overpasses=skies)

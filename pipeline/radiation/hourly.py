@@ -151,7 +151,7 @@ class HourlyInputs:
         )
         for option in self.optional_flags:
             values = option.compute(weather, ground)
-            layers[option.flag_set.array_name] = values.astype(option.flag_set.dtype, copy=False)
+            layers[option.flag_set.array_name] = values.astype(option.working_dtype, copy=False)
         return layers
 
 

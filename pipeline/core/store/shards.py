@@ -33,7 +33,7 @@ ABSENT = 2**64 - 1  # what the index holds for a chunk beyond the array's edge
 CRC_BYTES = 4
 INDEX_DTYPE = "<u8"
 INDEX_BYTES_PER_CHUNK = 16
-ARRAYS_OF_FLAGS = ("quality", "status", "overpass_correction")
+ARRAYS_OF_FLAGS = ("quality", "status", "overpass_correction", "shortwave_source")
 
 _SHUFFLES = {"noshuffle": blosc.NOSHUFFLE, "shuffle": blosc.SHUFFLE, "bitshuffle": blosc.BITSHUFFLE}
 

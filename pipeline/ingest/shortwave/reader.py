@@ -41,7 +41,7 @@ class SkyResampler:
         if self._points:
             at_points = self._points.read(span)
             every_hour = np.arange(len(span.hours))
-            sources = at_points.status.astype(np.uint16)
+            sources = at_points.status.astype(np.uint8)
             sky = FineSky(at_points.values, every_hour, sources, at_points.line, at_points.weight)
             return weather._replace(fine_sky=sky)
 
@@ -51,7 +51,7 @@ class SkyResampler:
         sky = FineSky(
             values=self._stencil.linear(values[:, has_share]),
             slot_of_hour=np.where(has_share, np.cumsum(has_share) - 1, -1),
-            sources=self._stencil.nearest(self._source.store.read("status", *region)),
+            sources=self._stencil.nearest(self._source.store.read("status", *region).astype(np.uint8)),
             line=self._line,
             weight=self._weight,
         )

@@ -7,7 +7,6 @@ from collections.abc import Callable
 from pathlib import Path
 
 from benchmarks import (
-    adjustment,
     delivery,
     grib,
     horizons,
@@ -15,15 +14,14 @@ from benchmarks import (
     inputs,
     kernel,
     levels,
+    observed,
     overpass,
-    overpass_hours,
     planning,
     points,
     satellite,
     scaling,
     stations,
     subgrid,
-    uncertainty,
 )
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
@@ -32,10 +30,8 @@ BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "hourly": hourly.run,
     "subgrid": subgrid.run,
     "levels": levels.run,
-    "overpass-hours": overpass_hours.run,
     "satellite": satellite.run,
-    "uncertainty": uncertainty.run,
-    "adjustment": adjustment.run,
+    "observed": observed.run,
     "points": points.run,
     "scattered-points": points.run_scattered,
     "scaling": scaling.run,

@@ -1,9 +1,7 @@
-"""Measures the reading of generated full-disk scans of Himawari, and what they add to the cost of the hours."""
+"""Measures the reading of generated full-disk scans of Himawari."""
 
-import shutil
 import time
 import tracemalloc
-from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -12,38 +10,27 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks import inputs
-from benchmarks.inputs import SMALL, TENTH
-from benchmarks.measure import BYTES_PER_MB, one_core, show
+from benchmarks.inputs import SMALL
+from benchmarks.measure import BYTES_PER_MB, show
 from benchmarks.running import plan_of
-from flows.terminal import console
-from pipeline.operations.runner import Runner, in_turn
 from tests import scans
 
 DAYS = 4
-REPEATS = 3  # the quickest counts; the first also computes the terrain
 SCANS_IN_A_DAY = 144
 CHUNK = 256  # pixels along each side of what a file compresses as one
-TABLE = '\n[inputs.shortwave]\nformat = "himawari"\npath = "scans"\n'
-OWN_STAGES = ("shortwave", "blend")
+SCAN_FOLDER = "scans"
+TABLE = f'\n[inputs.shortwave]\nformat = "himawari"\npath = "{SCAN_FOLDER}"\n'
 
 
 def run(folder: Path) -> None:
-    """Print the reading's cost, and that of the hours over a tenth of the domain."""
-    _write_scans(folder / "scans")
+    """Print the reading's cost and its memory."""
+    write_scans(folder)
     of_one_day = _with_scans(folder, "one_day_of_scans", 1, SMALL)
     show("a day's ingest of 3 x 2 degrees / reading its disks whole", _window_over_whole(of_one_day), "times")
     one_day = _peak_bytes(of_one_day)
     all_days = _peak_bytes(_with_scans(folder, "days_of_scans", DAYS, SMALL))
     show("memory for reading one day", one_day / BYTES_PER_MB, "MB")
     show(f"  for {DAYS} days / for one", all_days / one_day, "times", at_most=1.1)
-
-    configs = [inputs.configure(folder, "without_scans", DAYS, TENTH), _with_scans(folder, "with_scans", DAYS, TENTH)]
-    first_run = _cpu_seconds(configs[1])
-    runs = [[_cpu_seconds(config)["hourly"] for config in configs] for _ in range(REPEATS)]
-    without, with_scans = np.min(runs, axis=0)
-    show("the hourly stage, with scans / without", with_scans / without, "times", at_most=1.5)
-    for name in OWN_STAGES:
-        show(f"  the stage '{name}' / the hourly stage without", first_run[name] / without, "times")
 
 
 def _with_scans(folder: Path, name: str, days: int, bounds: inputs.Bounds) -> Path:
@@ -52,12 +39,15 @@ def _with_scans(folder: Path, name: str, days: int, bounds: inputs.Bounds) -> Pa
     return config_file
 
 
-def _write_scans(folder: Path) -> None:
-    """Write one full disk of noise, and link it under the name of every scan."""
+def write_scans(folder: Path) -> None:
+    """Write one full disk of noise, and link it under the name of every scan, unless they are there."""
+    if (folder / SCAN_FOLDER).exists():
+        return
     axes = scans.himawari_axes(west=70, east=210, south=-60, north=60)
-    flux = np.random.default_rng(0).uniform(100, 300, [len(axis) for axis in axes])
+    shape = [len(axis) for axis in axes]
+    flux = np.random.default_rng(0).uniform(30, 100, shape)  # W m-2, which is possible at any time of day
     first, *others = pd.date_range(inputs.START, periods=DAYS * SCANS_IN_A_DAY, freq="10min")
-    path = scans.write_himawari(folder, first, flux, axes, chunks=(CHUNK, CHUNK))
+    path = scans.write_himawari(folder / SCAN_FOLDER, first, flux, axes, chunks=(CHUNK, CHUNK))
     for moment in others:
         path.with_name(path.name.replace(f"{first:%Y%m%d_%H%M}", f"{moment:%Y%m%d_%H%M}")).hardlink_to(path)
 
@@ -91,17 +81,3 @@ def _peak_bytes(config_file: Path) -> int:
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     return peak
-
-
-def _cpu_seconds(config_file: Path) -> dict[str, float]:
-    """Return the processor's time for each stage of a run, after deleting the hours of an earlier one."""
-    shutil.rmtree(config_file.with_suffix("") / "hourly.zarr", ignore_errors=True)
-    runner = Runner(plan_of(config_file), console.Silent())
-    seconds: dict[str, float] = defaultdict(float)
-    with one_core():
-        for step in runner.steps():
-            started = time.process_time()
-            step.run(in_turn)
-            seconds[step.name.split()[0]] += time.process_time() - started
-    runner.finish()
-    return seconds

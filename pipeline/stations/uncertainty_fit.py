@@ -22,6 +22,7 @@ PULL_TO_START = 0.4  # the cost of moving a figure by a factor of e, in that of 
 SOFTNESS = 0.05  # rounds the corner of the cost, in the logarithm of an error
 LEAST_ERROR = 1e-3  # W m-2; keeps that logarithm finite
 WIDEST_MOVE = 3.0  # a figure stays within this many factors of e from its start
+ANY_TEMPERATURE = 273.0  # K; under a sky without clouds, the deviation does not depend on it
 DIGITS = 3  # the significant digits of a figure
 
 
@@ -92,3 +93,15 @@ def learn(quantity: str, pairs: pd.DataFrame, longwave: str, second_format: str 
         of_all_pairs = figures[: len(ShortwaveFigures._fields)]
         return of_all_pairs + of_all_pairs
     return figures
+
+
+def learn_longwave_for_any_sky(pairs: pd.DataFrame, longwave: str) -> tuple[float, ...] | None:
+    """Return what `learn` does for pairs whose cloudiness is unknown: one figure for the day and one for the night."""
+    as_if_clear = pairs.assign(dlr_clear=pairs["dlr_flat"], air_temperature=ANY_TEMPERATURE)
+    numbers = learn("dlr", as_if_clear, longwave)
+    if not numbers:
+        return None
+    figures = LongwaveFigures(*numbers)
+    day = figures.clear_day
+    night = figures.clear_night
+    return tuple(LongwaveFigures(day, day, day, night, night, night))

@@ -15,12 +15,14 @@ from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.physics import sun
 from pipeline.core.base.period import DAY, HOUR, HOURS_PER_DAY, Span
 from pipeline.sources.gridded.source_grid import SourceGrid
-from pipeline.sources.shortwave.view import Lattice, View
+from pipeline.sources.shortwave.view import Lattice, View, highest_flux
 
 FIELDS = ("weight", "total", "beam_fraction")
 
 LEAST_MU = math.sin(math.radians(10))  # a view under a lower sun is not used
 FADED_MU = math.sin(math.radians(5))  # by this sun, the forcing has taken over
+LEAST_RATIO = 0.002  # of the cloudless flux; no cloud is so dark
+MOST_BEAM_FRACTION = 1.1  # a direct flux above this part of the global one is not on the horizontal
 FADE_MINUTES = 30
 FADE_DEGREES = 0.4  # interpolation to the products' cells adds at most 0.1
 LEAST_HOLD = 15  # minutes for which an instant has its full weight on either side, which bridges one lost scan
@@ -125,14 +127,15 @@ def of_day(views: Iterable[View], cells: SourceGrid, day: Span, starts: list[int
 
 
 def _ratios(view: View, sky: PlainSky) -> _Ratios:
-    """Return a view's ratios. A flux of 0 under a high sun is no good value, but a gap that is not declared."""
+    """Return a view's ratios. A flux of about 0, or above what the sun gives, is a gap that is not declared."""
     mu, cloudless = sky.during(view.start, view.length)
-    is_good = (mu >= LEAST_MU) & (view.total > 0)
+    is_good = (mu >= LEAST_MU) & (view.total > LEAST_RATIO * cloudless) & (view.total <= highest_flux(mu))
     cloudless = np.maximum(cloudless, TINY)
     total = np.where(is_good, view.total / cloudless, np.float32(0))
     if view.direct is None:
         return _Ratios(view.start, view.length, total, None)
-    direct = np.where(is_good & (view.direct >= 0), np.minimum(view.direct / cloudless, total), np.float32(-1))
+    has_direct = is_good & (view.direct >= 0) & (view.direct <= MOST_BEAM_FRACTION * view.total)
+    direct = np.where(has_direct, np.minimum(view.direct / cloudless, total), np.float32(-1))
     return _Ratios(view.start, view.length, total, direct)
 
 

@@ -8,6 +8,7 @@ import pyproj
 import xarray as xr
 from numpy.typing import NDArray
 
+from kernels.numerics.arrays import Float32Array
 from pipeline.sources.gridded.source_grid import SourceGrid
 from pipeline.sources.satellite.archive import Granule
 from pipeline.sources.satellite.hdf import DamagedError
@@ -22,6 +23,7 @@ SATELLITE_HEIGHT = 35785863.0  # m
 EQUATORIAL_RADIUS = 6378137.0  # m
 POLAR_RADIUS = 6356752.3  # m
 USABLE_QUALITIES = (0, 1)  # values of DQF
+MOST_MISFIT_OF_PARTS = 0.02  # of the global flux
 OFF_THE_DISK = -1e6  # the row and column of a place that the satellite cannot see
 
 Indices = tuple[NDArray[np.int64], NDArray[np.int64]]
@@ -63,14 +65,20 @@ class Reader:
             if "DQF" in dataset.variables:
                 quality = scan_files.pixels(scan_files.image(dataset, "DQF", path), rows, columns)
                 total[~np.isin(quality, USABLE_QUALITIES)] = np.nan
+            total = scan_files.as_flux(total, self._total_name, path)
+
+            def flux(name: str) -> Float32Array:
+                stored = scan_files.pixels(scan_files.image(dataset, name, path), rows, columns)
+                return scan_files.as_flux(stored, name, path)
 
             direct = None
             if self._direct_name or "DirSSI" in dataset.variables:
-                name = self._direct_name or "DirSSI"
-                stored = scan_files.pixels(scan_files.image(dataset, name, path), rows, columns)
-                direct = scan_files.as_flux(stored, name, path)
-        total = scan_files.as_flux(total, self._total_name, path)
-        return View(granule.start + scan_files.SCAN_DELAY, 0, total, direct)
+                direct = flux(self._direct_name or "DirSSI")
+                if not self._direct_name and "DifSSI" in dataset.variables:
+                    direct = _on_horizontal(direct, total, flux("DifSSI"))
+        view = View(granule.start + scan_files.SCAN_DELAY, 0, total, direct)
+        scan_files.require_possible_under_sun(view, self._cells, path)
+        return view
 
     def _indices(self, dataset: xr.Dataset, layer: xr.Variable, path: Path) -> Indices:
         """Return the cells' rows and columns in a file."""
@@ -82,6 +90,15 @@ class Reader:
         first_row = _first_index(dataset, "begin_line_number", row_count, path)
         first_column = _first_index(dataset, "begin_pixel_number", column_count, path)
         return rows - first_row, columns - first_column
+
+
+def _on_horizontal(direct: Float32Array, total: Float32Array, diffuse: Float32Array) -> Float32Array:
+    """Return the direct flux, or the global less the diffuse one where the parts do not add up.
+
+    That holds whether a file's direct flux is on the horizontal or faces the sun.
+    """
+    rest = np.maximum(total - diffuse, 0)
+    return np.where(np.abs(direct - rest) > MOST_MISFIT_OF_PARTS * total, rest, direct)
 
 
 def _satellite_lon(dataset: xr.Dataset, path: Path) -> float:

@@ -47,8 +47,11 @@ def read(granule: Granule, cells: SourceGrid, name: str | None) -> View:
     name = name or "SWR"
     flux = scan_files.as_flux(_in_cells(granule.path, name, cells), name, granule.path)
     if granule.kind == HOURLY_MEANS:
-        return View(granule.start, HOUR, flux)
-    return View(granule.start + scan_files.SCAN_DELAY, 0, flux)
+        view = View(granule.start, HOUR, flux)
+    else:
+        view = View(granule.start + scan_files.SCAN_DELAY, 0, flux)
+    scan_files.require_possible_under_sun(view, cells, granule.path)
+    return view
 
 
 def cloud_heights(granule: Granule, cells: SourceGrid) -> Float32Array:

@@ -10,14 +10,19 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from kernels.numerics.arrays import Float32Array
+from kernels.physics import sun
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings.inputs import SHORTWAVE_KEY
 from pipeline.sources.gridded import container
+from pipeline.sources.gridded.source_grid import SourceGrid
 from pipeline.sources.satellite.hdf import MAX_IMPOSSIBLE_SHARE, DamagedError
+from pipeline.sources.shortwave.view import View, highest_flux
 
 SCAN_DELAY = 3  # minutes from the start of a scan, which runs southward, until it passes 30 degrees north
 HIGHEST_FLUX = 1500.0  # W m-2
 LEAST_CODE = 65000.0  # from here up, a value is a code for space or for a low sun
+CHECKED_STRIDE = 4  # the check against the sun takes every fourth row and column
+LEAST_CHECKED_CELLS = 10  # fewer may all be strays
 
 _REMEDY_OF_CONTAINER = re.compile(r"\. (Download it again|Check its permissions).*", re.DOTALL)
 
@@ -74,3 +79,19 @@ def as_flux(values: Float32Array, name: str, path: Path) -> Float32Array:
     if np.count_nonzero(is_impossible) > MAX_IMPOSSIBLE_SHARE * np.count_nonzero(is_number):
         raise DamagedError(path, f"most of '{name}' is above the possible {HIGHEST_FLUX:g} W m-2")
     return np.where((values >= 0) & (values <= HIGHEST_FLUX), values, np.float32(np.nan))
+
+
+def require_possible_under_sun(view: View, cells: SourceGrid, path: Path) -> None:
+    """Raise DamagedError if most of a view is brighter than the sun allows at the time that its file is named for."""
+    flux = view.total[::CHECKED_STRIDE, ::CHECKED_STRIDE]
+    value_count = np.count_nonzero(np.isfinite(flux))
+    if value_count < LEAST_CHECKED_CELLS:
+        return
+    (direction,), _ = sun.ephemeris(np.array([view.start + view.length / 2]))
+    _, _, mu = sun.seen_from(direction, cells.lat[::CHECKED_STRIDE, np.newaxis], cells.lon[::CHECKED_STRIDE])
+    if np.count_nonzero(flux > highest_flux(np.asarray(mu))) > MAX_IMPOSSIBLE_SHARE * value_count:
+        raise DamagedError(
+            path,
+            f"its shortwave of about {np.nanmedian(flux):.0f} W m-2 is more than the sun gives at the time in its "
+            "name. If the files were renamed to local time, restore their names, which are in UTC",
+        )

@@ -6,12 +6,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.numerics.arrays import Float32Array, Float64Array
+from kernels.numerics.arrays import Float32Array, Float64Array, FloatArray
 from pipeline.core.base.grid import Grid, Window
 from pipeline.sources.gridded.source_grid import SourceGrid
 
 BORDER = 2  # the lattice's cells around the domain
 DECIMALS = 8  # of a degree, to which the lattice's coordinates are rounded
+HIGHEST_SOLAR_FLUX = 1410.0  # W m-2 above the atmosphere, when the sun is nearest
+FLUX_MARGIN = 100.0  # W m-2, for twilight and for the minutes that a scan takes
 
 
 class View(NamedTuple):
@@ -21,6 +23,11 @@ class View(NamedTuple):
     length: int  # minutes; 0 for an instant
     total: Float32Array  # (row, column)
     direct: Float32Array | None = None
+
+
+def highest_flux(mu: FloatArray) -> FloatArray:
+    """Return the most that a view can show [W m-2], for the cosine of the sun's zenith angle."""
+    return HIGHEST_SOLAR_FLUX * np.maximum(mu, 0) + FLUX_MARGIN
 
 
 class LatticeAxis(NamedTuple):

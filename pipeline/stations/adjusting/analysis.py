@@ -62,7 +62,7 @@ def adjust(
         outcomes[quantity] = outcome
         notes += outcome.notes
         hours += map(_table_of_hours, of_quantity, outcome.left_out)
-        figures = remaining.figures(of_quantity, outcome, stores[0])
+        figures = remaining.figures(of_quantity, outcome, stores[0], notes)
         if figures:
             uncertainty[quantity] = list(figures)
     fit = Fit(
@@ -124,6 +124,7 @@ def _paired(stores: list[ProductReader], observations: Observations, notes: list
         by_quantity |= new
     if not by_quantity:
         notes += reasons
+    by_quantity = {name: pairs for name, pairs in by_quantity.items() if sensor_faults.is_comparable(pairs, notes)}
     if "dsr" in by_quantity:
         by_quantity["dsr"] = sensor_faults.without_shade(by_quantity["dsr"], notes)
     return [pairs for pairs in by_quantity.values() if pairs.days >= LEAST_DAYS]

@@ -8,8 +8,10 @@ from pipeline.stations.adjusting.pairs import Pairs, longwave_method
 from pipeline.stations.adjusting.trials import Outcome
 
 
-def figures(stations: list[Pairs], outcome: Outcome, store: ProductReader) -> tuple[float, ...] | None:
-    """Return one quantity's figures for a store's science, or None if the pairs are too few.
+def figures(
+    stations: list[Pairs], outcome: Outcome, store: ProductReader, notes: list[str]
+) -> tuple[float, ...] | None:
+    """Return one quantity's figures for a store's science, or None with a note if the pairs are too few.
 
     The errors are those of left-out times, or of the unadjusted product where a correction was declined.
     """
@@ -18,7 +20,21 @@ def figures(stations: list[Pairs], outcome: Outcome, store: ProductReader) -> tu
         tables.append(_errors(pairs.with_product(left_out) if is_kept else pairs))
     errors = pd.concat(tables, ignore_index=True)
     second_format = store.attrs["tprad_settings"].get("inputs.shortwave.format", "cf")
-    return uncertainty_fit.learn(stations[0].quantity, errors, longwave_method(store), second_format)
+    quantity = stations[0].quantity
+    learnt = uncertainty_fit.learn(quantity, errors, longwave_method(store), second_format)
+    if not learnt and quantity == "dlr":
+        learnt = uncertainty_fit.learn_longwave_for_any_sky(errors, longwave_method(store))
+        if learnt:
+            notes.append(
+                "dlr_uncertainty is learnt by day and night, but not by sky, since the stations lack the air. To learn "
+                "it by sky, add dlr_clear and air_temperature to output.variables."
+            )
+    if not learnt:
+        notes.append(
+            f"{quantity}_uncertainty keeps its general figures, since fewer than {uncertainty_fit.LEAST_PAIRS} hours "
+            "can be learnt from."
+        )
+    return learnt
 
 
 def _errors(pairs: Pairs) -> pd.DataFrame:

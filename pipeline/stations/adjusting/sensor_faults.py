@@ -1,4 +1,4 @@
-"""Looks for a pyranometer's own faults, which a regression would take for errors of the product.
+"""Looks for a sensor's own faults, which a regression would take for errors of the product.
 
 Clouds only dim the sun, apart from moments at their edges. So the brightest hours of a record show the sensor under a
 clear sky, whatever the product says.
@@ -31,6 +31,30 @@ MOST_SHARE_TOO_BRIGHT = 0.05
 # Snow: whole days are dark at the sensor and clear in the product.
 COVERED_INDEX = 0.25
 LEAST_COVERED_DAYS = 3
+
+# Another quantity or unit: the means of the station and the product differ by more than clouds can explain.
+# The first limit raises a doubt, and beyond the second the record is left out.
+SHORTWAVE_FACTORS = (1.7, 4.0)
+LONGWAVE_DIFFERENCES = (50.0, 100.0)  # W m-2
+
+
+def is_comparable(pairs: Pairs, notes: list[str]) -> bool:
+    """Say whether a station can have measured the product's quantity at all, and note any doubt of that."""
+    measured = pairs.hours["measured"].mean()
+    product = pairs.hours["product"].mean()
+    if pairs.quantity == "dsr":
+        is_doubtful, is_wrong = (not product / factor <= measured <= product * factor for factor in SHORTWAVE_FACTORS)
+        causes = "the reflected flux, another unit, or a covered or shaded sensor"
+    else:
+        is_doubtful, is_wrong = (abs(measured - product) > limit for limit in LONGWAVE_DIFFERENCES)
+        causes = "the upward flux, another unit, or a sensor's offset"
+    if is_doubtful:
+        outcome = "It was left out" if is_wrong else "That is learnt as an error of the product"
+        notes.append(
+            f"{pairs.site.name}: its {pairs.quantity} averages {measured:.0f} W m-2 where the product has "
+            f"{product:.0f}, as with {causes}. {outcome}. Check the column and its unit."
+        )
+    return not is_wrong
 
 
 def without_shade(pairs: Pairs, notes: list[str]) -> Pairs:

@@ -96,7 +96,10 @@ def _try_station(pairs: Pairs) -> _StationTrial:
     subject = f"{pairs.site.name}: the correction of {pairs.quantity}"
     notes = []
     if not is_kept:
-        notes.append(f"{subject} is declined, since it changes the RMSE of left-out {kind} by {-gain:+z.1f}%.")
+        notes.append(
+            f"{subject} is declined, since it changes the RMSE of left-out {kind} by {-gain:+z.1f}%, where a fall of "
+            f"{LEAST_GAIN_PERCENT:g}% is needed."
+        )
 
     days_by_year = pairs.times.normalize().unique().year.value_counts()
     if kind != "years" and np.count_nonzero(days_by_year >= LEAST_DAYS_OF_YEAR) > 1:

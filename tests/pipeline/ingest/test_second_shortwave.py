@@ -213,3 +213,46 @@ def test_one_dark_day_raises_no_doubt_but_several_late_ones_do(case):
     write(case, dull(times - pd.Timedelta(minutes=35), 900), times)
     case.run(period={"end": DAY + dt.timedelta(3)})
     assert "hours late" in case.warnings
+
+
+def test_scans_that_are_named_in_local_time_are_refused(case):
+    axes = scans.himawari_axes()
+    for time in hours(2, 4):
+        flux = scans.daylight(time, *axes, 900)
+        scans.write_himawari(case.folder / "satellite", time + pd.Timedelta(hours=8), flux, axes)
+    with pytest.raises(InputError, match=r"H09_20210310_1[12]00.*more than the sun gives.*local time"):
+        case.run(inputs=HIMAWARI, output=VARIABLES)
+
+
+def test_the_brightest_sky_is_kept_from_sunrise_to_sunset(case):
+    write_scans(case, 0, 13, step=30, level=1300)
+    product = case.run(inputs=HIMAWARI, output=VARIABLES)
+    np.testing.assert_allclose(brightness(product)[2:11], 1300, rtol=0.01)
+
+
+@pytest.mark.parametrize("stray", [0.05, 1490])
+def test_a_pixel_that_no_sky_can_give_takes_its_neighbours_sky(case, stray):
+    axes = scans.himawari_axes()
+    for time in hours(2, 4, step=30):
+        flux = scans.daylight(time + scans.SCAN_DELAY, *axes, 400)
+        flux[axes[0] == 30.1, axes[1] == 90.1] = stray
+        scans.write_himawari(case.folder / "satellite", time, flux, axes)
+    hour = brightness(case.run(inputs=HIMAWARI, output=VARIABLES))[3]
+    an_eighth_from_the_forcing = 400 + 600 / 8
+    assert 395 < hour.min() < hour.max() < an_eighth_from_the_forcing
+
+
+def test_a_direct_flux_above_the_global_one_is_not_used(case):
+    write(case, dull())
+    split = case.run(inputs=CF, output=VARIABLES).isel(NOON)
+    write(case, dull(), direct=1.4 * dull())
+    same_values(case.run().isel(NOON), split)
+
+
+def test_the_beam_of_fy4_is_on_the_horizontal_even_if_its_direct_flux_faces_the_sun(case):
+    parts = {"SSI": 600.0, "DirSSI": 450.0, "DifSSI": 240.0}
+    layers = {name: np.full((100, 100), flux) for name, flux in parts.items()}
+    for time in hours(5, 7, step=30):
+        scans.write_fy4(case.folder / "satellite", time, layers, corner=(555, 995))
+    product = case.run(inputs={"shortwave": {"format": "fy4", "path": "satellite"}}, output=VARIABLES)
+    np.testing.assert_allclose((product.dsr_direct / product.dsr_flat)[6], 0.6, atol=0.005)

@@ -1,12 +1,14 @@
 """What is learnt, declined and warned of, on made-up pairs whose true errors are known."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from pipeline.core.definitions.adjustment import QuantityFit
 from pipeline.radiation.adjustment import weights
-from pipeline.stations.adjusting import regression, sensor_faults, trials
+from pipeline.stations.adjusting import regression, remaining, sensor_faults, trials
 from pipeline.stations.adjusting.pairs import Pairs, Site
 from tests import cases
 
@@ -123,3 +125,30 @@ def test_each_fault_of_a_sensor_is_warned_of_and_a_plain_bias_is_not(error, word
     kept = sensor_faults.without_shade(pairs, notes)
     assert (words in notes[0]) if words else not notes
     assert (len(kept.hours) < len(pairs.hours)) == (words == "never that of sunshine")
+
+
+@pytest.mark.parametrize(
+    ("quantity", "error", "words"),
+    [
+        ("dsr", lambda times, product: -0.3 * product, None),
+        ("dsr", lambda times, product: -0.5 * product, "is learnt as an error"),
+        ("dsr", lambda times, product: -0.8 * product, "was left out"),
+        ("dlr", constant(-35), None),
+        ("dlr", constant(70), "is learnt as an error"),
+        ("dlr", constant(130), "was left out"),
+    ],
+)
+def test_another_quantity_or_unit_is_not_learnt_as_a_bias(quantity, error, words):
+    notes = []
+    assert sensor_faults.is_comparable(made_up(quantity, error), notes) == (words != "was left out")
+    assert (words in notes[0]) if words else not notes
+
+
+def test_the_longwaves_uncertainty_is_learnt_at_a_station_without_air():
+    pairs = made_up("dlr", constant(20), noise=6)
+    pairs = Pairs(HERE, "dlr", pairs.hours.assign(clear=np.nan, air_temperature=np.nan))
+    store = SimpleNamespace(attrs={"tprad_settings": {"physics.longwave": "highland"}})
+    notes = []
+    figures = remaining.figures([pairs], trials.learn([pairs]), store, notes)
+    np.testing.assert_allclose(figures, 6, rtol=0.12)
+    assert "not by sky" in notes[0]

@@ -13,6 +13,7 @@ import numpy as np
 import tomlkit
 import xarray as xr
 
+from pipeline.core.definitions import checks
 from pipeline.operations import demo
 
 HOURS_PER_DAY = 24
@@ -93,7 +94,8 @@ def configure(
     first_day = START + dt.timedelta(days=skip_days)
     last_day = START + dt.timedelta(days=forcing_days - 1)
 
-    input_tables = {
+    input_tables: dict[str, object] = {
+        "accept": [checks.FORCING_ZEROS, checks.FORCING_DAYLIGHT],  # a January day does not fit the sun of June
         "dem": {"path": str(dem or dem_file(folder))},
         "forcing": {"format": FORCING_FORMAT, "path": "forcing"},
     }

@@ -124,8 +124,10 @@ def _profile_first_block(stage: Hourly) -> dict[str, float]:
 
 def _show_other_ways(stage: Hourly, folder: Path) -> None:
     """Print the costs of plain xarray, and of GRASS if it is installed."""
-    xarray_cost, difference = whole_job.time_xarray(stage)
-    show("the same physics in xarray and NumPy, without writing", xarray_cost, UNIT)
+    config_file = inputs.configure(folder, "plain", 1, inputs.SMALL, physics=whole_job.PLAIN_PHYSICS)
+    plain_run = time_stages(config_file)
+    xarray_cost, difference = whole_job.time_xarray(hourly_stage(Plan(plain_run.context)))
+    show("the first release's physics in xarray, without writing", xarray_cost, UNIT)
     show("  its largest difference from the store, packed to 0.1", difference, "W m-2", at_most=0.1)
 
     grass_cost = whole_job.time_grass(stage.context, folder)

@@ -78,6 +78,7 @@ def configure(
     mod06_folder: str | None = None,
     dem: Path | None = None,
     subgrid: bool | None = None,
+    physics: dict[str, str] | None = None,
 ) -> Path:
     """Write a configuration and the forcing that it needs, and return the configuration's path.
 
@@ -88,6 +89,7 @@ def configure(
     mod06_folder : the name of a folder of MODIS cloud files (MOD06) within `folder`
     dem : a DEM in place of the usual one, which is read without sub-grid terrain
     subgrid : the value of terrain.subgrid for that DEM; left to tprad's default if None
+    physics : the table [physics]
     """
     forcing_days = skip_days + days
     _write_forcing(folder, forcing_days)
@@ -116,6 +118,8 @@ def configure(
         subgrid = False
     if subgrid is not None:
         tables["terrain"] = {"subgrid": subgrid}
+    if physics:
+        tables["physics"] = physics
     if workers:
         tables["compute"] = {"workers": workers}
 

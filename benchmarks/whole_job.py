@@ -24,6 +24,13 @@ from pipeline.radiation.hourly import Hourly
 from tests.plain import hour as plain_hour
 
 COMPARED_VARIABLES = ["dsr", "dlr"]
+# The methods that `plain_hour` states.
+PLAIN_PHYSICS = {
+    "clear_sky": "li2023",
+    "beam": "mueller",
+    "longwave": "mountain",
+    "terrain_emission": "air_temperature",
+}
 STEP_EDGES = np.array([0, 15, 30, 45, 60])  # minutes into an hour
 MIDDLE_EDGE = 2
 
@@ -37,7 +44,7 @@ def time_xarray(stage: Hourly) -> tuple[float, float]:
     """Return the cost of tprad's physics in plain xarray [ns a cell-hour], and its largest difference [W m-2].
 
     It computes the first day of a finished stage from the ingested forcing, in float64, and writes nothing.
-    The difference is from that stage's store.
+    The difference is from that stage's store, which must have been made with PLAIN_PHYSICS.
     """
     terrain = _load_terrain(stage.context)
     lat = terrain.lat.values
@@ -50,7 +57,8 @@ def time_xarray(stage: Hourly) -> tuple[float, float]:
         starts = stage.blocks[0].hours[:HOURS_PER_DAY]
         for hour, start in enumerate(starts):
             weather = coarse_weather[:, hour].interp(lat=lat, lon=lon)
-            fields = fixed_fields | dict(zip(WEATHER, weather.values, strict=True))
+            stored_fields = WEATHER[: len(weather)]  # the store ends with the last field that its methods read
+            fields = fixed_fields | dict(zip(stored_fields, weather.values, strict=True))
             directions, normal_fluxes = sun.ephemeris(start + STEP_EDGES)
             normal_flux = normal_fluxes[MIDDLE_EDGE]
             fluxes = plain_hour(directions, normal_flux, lat, lon, terrain.horizon.values, fields)

@@ -58,7 +58,7 @@ def _above_zero(before, after):
 
 
 def hour(directions, above, lat, lon, horizon, f):
-    """One hour's means with the default physics, on cells of (row, column).
+    """One hour's means with the first release's physics, on cells of (row, column).
 
     `directions` are the sun's at the edges of the steps, fixed to the Earth, and `above` is its flux. `horizon` is in
     degrees by azimuth. `f` has the weather, the ground and the optics, by the kernels' names.

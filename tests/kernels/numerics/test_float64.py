@@ -6,7 +6,7 @@ import pytest
 from kernels.loops.hourly import kernel as hourly
 from kernels.loops.instant import Scene, all_sky
 from kernels.loops.reference_sky import Optics
-from kernels.loops.tile import WEATHER, Ground, GroundLayers, Physics, TileWeather
+from kernels.loops.tile import COLUMN_WEATHER, FILL, WEATHER, Ground, GroundLayers, Physics, TileWeather
 from kernels.loops.variable import Packing
 from kernels.physics import sun
 from kernels.physics.longwave_models import CLOUDY, Clouds
@@ -20,6 +20,7 @@ PACKINGS = dict.fromkeys(("dsr", "dsr_direct", "dsr_level", "dsr_flat", "dsr_cle
 PHYSICS = Physics(0.0065, False, "anisotropic", "mueller", longwave_schemes.resolve("mountain"))
 RANGES = {"sea_temperature": (270, 305), "sea_log_pressure": (6.88, 6.95), "humidity_fraction": (0.02, 1.1)}
 RANGES |= {"clear_sky_index": (0, 1.1), "lit_index": (0.1, 1.2), "hours_since_sun": (0, 9), "warmth": (-8, 8)}
+RANGES |= {"water_ratio": (0.3, 3), "sea_turbidity": (0.01, 0.5), "sea_ozone": (0.15, 0.5)}
 
 
 def random_tile(seed, columns, degrees, hours=30, rows=6):
@@ -43,6 +44,8 @@ def random_tile(seed, columns, degrees, hours=30, rows=6):
 @pytest.mark.parametrize(("seed", "columns", "degrees"), [(0, 400, 1 / 120), (1, 70, 1 / 1200), (2, 359, 1), (3, 1, 1)])
 def test_hourly_means(seed, columns, degrees):
     starts, weather, ground, optics = random_tile(seed, columns, degrees)
+    for name in COLUMN_WEATHER:  # the plain formulas take the water from the air, and the rest from the optics
+        weather.values[WEATHER.index(name)] = np.nan
     got = hourly.radiate(starts, weather, ground, optics, PHYSICS, PACKINGS)
     fixed = dict(zip((*GroundLayers._fields, *Optics._fields), np.float64([*ground.layers, *optics]), strict=True))
     for n, start in enumerate(starts):
@@ -50,7 +53,8 @@ def test_hourly_means(seed, columns, degrees):
         directions, above = sun.ephemeris(start + np.arange(0, 61, 15))
         expected = plain.hour(directions, above[2], ground.lat, ground.lon, ground.horizon / 100, fields)
         for name, packing in PACKINGS.items():
-            np.testing.assert_allclose(packing.unpack(got[name][n]), expected[name], atol=BOUND, rtol=0, err_msg=name)
+            storable = np.where(expected[name] < packing.step * FILL, expected[name], np.nan)
+            np.testing.assert_allclose(packing.unpack(got[name][n]), storable, atol=BOUND, rtol=0, err_msg=name)
 
 
 @pytest.mark.parametrize("model", CLOUDY)

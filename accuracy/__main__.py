@@ -65,7 +65,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.page and not options.page.is_file():
         parser.error(f"{options.page} is not a file")
 
-    logging.getLogger("tprad").setLevel(logging.ERROR)
     data = options.folder.resolve()
     status = 0
     for part in options.parts or PARTS:
@@ -82,4 +81,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 if __name__ == "__main__":
+    logging.getLogger("tprad").setLevel(logging.ERROR)  # the runs' warnings would bury the tables
     sys.exit(main())

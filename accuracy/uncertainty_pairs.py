@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from accuracy import everest
+from accuracy import everest, station_cell
 from accuracy.longwave_records import DEM
 from pipeline.sources.stations.station import Station
 from pipeline.stations.observations import Observations
@@ -33,10 +33,6 @@ QUARTER = pd.Timedelta("15min")
 QIQIHAR = (47.796, 124.485, 170.0)
 
 Place = tuple[float, float, float]  # latitude, longitude and height
-
-
-def _read(file: Path) -> pd.DataFrame:
-    return pd.read_csv(file, parse_dates=["time"], index_col="time").tz_localize(None)
 
 
 def _clear_sky(hours: pd.Index, place: Place) -> np.ndarray:
@@ -99,8 +95,8 @@ def _tidy_sites(data: Path, scratch: Path) -> list[pd.DataFrame]:
     for site in pd.read_csv(tidy / "sites.csv").query("forcing in ('era5', 'wfde5')").to_dict("records"):
         name = site["name"]
         place = (site["lat"], site["lon"], site["elevation"])
-        series = _read(tidy / f"{name}_{site['forcing']}.csv.gz")
-        measured = _read(tidy / f"{name}.csv.gz")
+        series = station_cell.read(tidy / f"{name}_{site['forcing']}.csv.gz")
+        measured = station_cell.read(tidy / f"{name}.csv.gz")
         case = _case(series, place, site["forcing_elevation"], scratch)
         if name in UNDER_THE_DEM:
             case.set(inputs={"dem": {"path": data / DEM}})
@@ -149,7 +145,8 @@ def _satellite_sites(data: Path, scratch: Path) -> list[pd.DataFrame]:
 
     folder = data / "stations" / "beam"
     for site in pd.read_csv(folder / "sites.csv").to_dict("records"):
-        rows = _read(folder / f"{site['name']}.csv.gz").rename(columns={"dsr": "measured", "dsr_nsrdb": "dsr"})
+        series = station_cell.read(folder / f"{site['name']}.csv.gz")
+        rows = series.rename(columns={"dsr": "measured", "dsr_nsrdb": "dsr"})
         place = (site["lat"], site["lon"], site["elevation"])
         tables.append(_satellite_site(site["name"].replace("_", " ").title(), place, rows, scratch))
     return tables

@@ -7,11 +7,9 @@ files, in `means/monthly_forcing.py`.
 import functools
 import itertools
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
-from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
@@ -21,18 +19,18 @@ from pipeline.engine.layout import ProductLayout
 from pipeline.engine.stage import Stage, UnitOutput
 from pipeline.ingest import gridded_store, gridded_times, gridded_unit, gridded_warnings, low_sun
 from pipeline.ingest.elevation import Elevation
-from pipeline.ingest.gridded_gaps import GapsInTime, StoredGaps, first_noted_gap
+from pipeline.ingest.gridded_gaps import StoredGaps
 from pipeline.ingest.gridded_recent import RecentCopies
+from pipeline.ingest.gridded_stage import GriddedStage
 from pipeline.ingest.optics import OpticsInputs, OpticsReader
 from pipeline.ingest.orography import Orography
-from pipeline.ingest.resampling import IngestedForcing
 from pipeline.ingest.weather import empty_cells
 from pipeline.sources.gridded import albedo, columns, read, sky
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 
 
-class Ingest(Stage):
+class Ingest(GriddedStage):
     """The stage that turns the files of a gridded input into the WEATHER fields of one product.
 
     layout : the layout of the product, whose time axis and blocks the store shares
@@ -41,7 +39,6 @@ class Ingest(Stage):
     optics : the aerosol, ozone and albedo if the product takes its shortwave from the input, else None
     """
 
-    dims = gridded_store.DIMS
     bytes_per_cell_day = 24 * 18.0  # hours, times the bytes of a cell-hour
 
     def __init__(
@@ -54,12 +51,10 @@ class Ingest(Stage):
         self._orography = Orography(layout, forcing, elevation)
         self._maps = optics.stages if optics else []
         self._optics = optics.reader if optics else OpticsReader()
-        super().__init__(layout.context, gridded_store.store_of(layout, forcing), self._orography, *self._maps)
+        super().__init__(layout, forcing, self._orography, *self._maps)
         name = "ingest" if layout.name == "hourly" else f"{layout.name} weather"
         self.name = gridded_store.for_input(name, forcing, separator=" ")
-        self.layout = layout
         self.forcing = forcing
-        self._gaps_in_time = GapsInTime(layout, forcing)
         self._stored_gaps = StoredGaps(layout, self.fingerprint)
         self._tile_side = gridded_store.tile_side(layout, forcing)
         fills_empty_cells = layout.context.config.methods["empty_cells"] == "neighbours"
@@ -71,18 +66,9 @@ class Ingest(Stage):
         """The input's gaps in time, for each role that has any."""
         return self._gaps_in_time.by_role
 
-    @property
-    def reader(self) -> IngestedForcing:
-        """What a product's unit needs in order to read the store."""
-        return IngestedForcing(self.readable, self.forcing.source_grid, self.layout.axis.start)
-
     @functools.cached_property
     def template(self) -> Template:
         return gridded_store.template(self.layout, self.forcing, self._tile_side, self._orography.template)
-
-    @functools.cached_property
-    def tiles(self) -> list[Window]:
-        return gridded_store.needed_tiles(self.forcing, self._tile_side)
 
     @functools.cached_property
     def _recent_copies(self) -> RecentCopies:
@@ -91,14 +77,8 @@ class Ingest(Stage):
             grid = fingerprint(grid, self._reach.cells)
         return RecentCopies(self.layout, self.forcing, grid, self._maps)
 
-    def covering(self, span: Span) -> list[Span]:
-        return self.layout.days_in(span)
-
     def upstream_blocks(self, block: Span) -> list[tuple[Stage, Span]]:
         return super().upstream_blocks(block.grown(self.forcing.margin))
-
-    def place(self, block: Span) -> slice:
-        return block.place(self.layout.axis.start)
 
     def _fingerprint(self, block: Span) -> str:
         forcing = self.forcing.during(block)
@@ -146,19 +126,6 @@ class Ingest(Stage):
         recent = self._recent_copies.of_unit(block, tile)
         return functools.partial(gridded_unit.ingest, inputs, recent, block, tile)
 
-    def reads(self, block: Span) -> dict[str, list[Path]]:
-        return {self.forcing.source.key: self.forcing.during(block).files}
-
-    def watched(self, block: Span, tile: Window) -> list[Path]:
-        """Return no files, since the forcing's reader checks each one as it opens it."""
-        return []
-
-    def lacks(self, block: Span, tiles: list[Window]) -> list[Path]:
-        return self._recent_copies.lacking_files(block, tiles)
-
-    def tidy(self) -> None:
-        self._recent_copies.delete_old()
-
     def input_readings(self) -> list[str]:
         has_albedo = albedo.ROLE in self.forcing.series
         return [
@@ -199,17 +166,10 @@ class Ingest(Stage):
     def check_results(self, blocks: list[Span]) -> list[str]:
         notes_by_block = {block: list(self.notes([block])) for block in blocks}
         notes = list(itertools.chain.from_iterable(notes_by_block.values()))
-        gap = first_noted_gap(notes)
-        if gap and not self.context.config.period.allow_gaps:  # it was ingested while gaps were allowed
-            raise InputError(gap)
+        self._refuse_noted_gap(notes)
         self.has_filled_cells = any(note.get("filled") for note in notes)
         return [
             *gridded_warnings.implausible_values(self.layout, self.forcing, notes_by_block),
             *gridded_warnings.doubtful_values(self.forcing, notes),
             *gridded_warnings.filled_cells(self.forcing, notes_by_block, self._reach),
         ]
-
-    def enter_findings(self, blocks: list[Span]) -> None:
-        for block in blocks:
-            gap = first_noted_gap(self.notes([block]))
-            self._stored_gaps.enter(block, gap)

@@ -3,24 +3,22 @@
 import functools
 import math
 from collections.abc import Callable
-from pathlib import Path
 
 import numpy as np
 
 from kernels.physics import profile
-from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import HOURS_PER_DAY, Span
 from pipeline.core.definitions.levels import ON_LEVELS
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine.layout import ProductLayout
-from pipeline.engine.stage import Stage, UnitOutput
+from pipeline.engine.stage import UnitOutput
 from pipeline.ingest import gridded_store, gridded_warnings, profile_unit
 from pipeline.ingest.elevation import Elevation, read_heights
-from pipeline.ingest.gridded_gaps import GapsInTime, StoredGaps, first_noted_gap
+from pipeline.ingest.gridded_gaps import StoredGaps
 from pipeline.ingest.gridded_recent import RecentCopies
-from pipeline.ingest.resampling import IngestedForcing
+from pipeline.ingest.gridded_stage import GriddedStage
 from pipeline.sources.gridded import archived, level_catalogue, read
 from pipeline.sources.gridded.catalogue import Catalogue
 
@@ -29,27 +27,23 @@ NODES_IN_CHUNK = 3
 SCANNED_SIDE = 1024  # the product cells along a side of what is read at once to find the terrain's range
 
 
-class Profiles(Stage):
+class Profiles(GriddedStage):
     """The stage that turns [inputs.pressure_levels] into the profiles of one product.
 
     `elevation` only tells which heights the levels must span. The profiles do not depend on it.
     """
 
-    dims = gridded_store.DIMS
     bytes_per_cell_day = HOURS_PER_DAY * len(profile.FIELDS) * len(profile.NODES) * 3.0
 
     def __init__(self, layout: ProductLayout, levels: Catalogue, elevation: Elevation) -> None:
-        super().__init__(layout.context, gridded_store.store_of(layout, levels), elevation)
+        super().__init__(layout, levels, elevation)
         self.name = "profiles" if layout.name == "hourly" else f"{layout.name} profiles"
-        self.layout = layout
         self.levels = levels
         self._elevation = elevation
-        self._gaps_in_time = GapsInTime(layout, levels)
         self._stored_gaps = StoredGaps(layout, self.fingerprint, f"{layout.name} profiles")
 
         cells = levels.source_grid
         self._grid = fingerprint(cells.lat.tolist(), cells.lon.tolist())
-        self._recent_copies = RecentCopies(layout, levels, self._grid, maps=())
         longest_side = math.isqrt(COLUMNS_AT_ONCE // (HOURS_PER_DAY * layout.block_days))
         self._tile_side = max(1, longest_side // gridded_store.CHUNK) * gridded_store.CHUNK
 
@@ -57,11 +51,6 @@ class Profiles(Stage):
     def if_any(cls, layout: ProductLayout, elevation: Elevation) -> "Profiles | None":
         """Return the stage of a product, or None if it has no pressure levels."""
         return cls(layout, layout.levels, elevation) if layout.levels else None
-
-    @property
-    def reader(self) -> IngestedForcing:
-        """What a product's unit needs in order to read the store."""
-        return IngestedForcing(self.readable, self.levels.source_grid, self.layout.axis.start)
 
     @functools.cached_property
     def template(self) -> Template:
@@ -81,14 +70,8 @@ class Profiles(Stage):
         return Template(axes, arrays, {"grid": self._grid, "start": self.layout.axis.start})
 
     @functools.cached_property
-    def tiles(self) -> list[Window]:
-        return gridded_store.needed_tiles(self.levels, self._tile_side)
-
-    def covering(self, span: Span) -> list[Span]:
-        return self.layout.days_in(span)
-
-    def place(self, block: Span) -> slice:
-        return block.place(self.layout.axis.start)
+    def _recent_copies(self) -> RecentCopies:
+        return RecentCopies(self.layout, self.levels, self._grid, maps=())
 
     def _fingerprint(self, block: Span) -> str:
         """Return a hash of the settings and, for each quantity, of its timing, its nearby ends and its files."""
@@ -124,19 +107,6 @@ class Profiles(Stage):
         )
         return functools.partial(profile_unit.derive, inputs, self._recent_copies.of_unit(block, tile), block, tile)
 
-    def reads(self, block: Span) -> dict[str, list[Path]]:
-        return {self.levels.source.key: self.levels.during(block).files}
-
-    def watched(self, block: Span, tile: Window) -> list[Path]:
-        """Return no files, since the reader checks each one as it opens it."""
-        return []
-
-    def lacks(self, block: Span, tiles: list[Window]) -> list[Path]:
-        return self._recent_copies.lacking_files(block, tiles)
-
-    def tidy(self) -> None:
-        self._recent_copies.delete_old()
-
     def input_readings(self) -> list[str]:
         return [level_catalogue.taken(self.levels.series), *self.levels.left_out]
 
@@ -169,12 +139,6 @@ class Profiles(Stage):
 
     def check_results(self, blocks: list[Span]) -> list[str]:
         notes = list(self.notes(blocks))
-        gap = first_noted_gap(notes)
-        if gap and not self.context.config.period.allow_gaps:  # it was ingested while gaps were allowed
-            raise InputError(gap)
+        self._refuse_noted_gap(notes)
         doubts = [note["doubt"] for note in notes if note["doubt"]]
         return doubts[:1]
-
-    def enter_findings(self, blocks: list[Span]) -> None:
-        for block in blocks:
-            self._stored_gaps.enter(block, first_noted_gap(self.notes([block])))

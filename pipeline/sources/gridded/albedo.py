@@ -7,7 +7,6 @@ from pipeline.core.definitions.albedo import INPUT_OR_FORCING
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources.gridded import selection
-from pipeline.sources.gridded.header import one_for_each_grid
 from pipeline.sources.gridded.listing import FieldListing
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 from pipeline.sources.gridded.source_grid import SourceGrid
@@ -36,9 +35,7 @@ def usable_record(
 ) -> tuple[QuantityRecord | None, list[str]]:
     """Return the record of the albedo on the grid of the other quantities, or None, and a warning if it is unusable."""
     try:
-        record = selection.best_record((ROLE,), listing, source, span)
-        for field in one_for_each_grid(record.fields if record else ()):
-            cells.indices(field)
+        record = selection.record_on_grid(ROLE, listing, source, span, cells)
     except InputError as error:
         if ROLE in source.table.variables:
             raise

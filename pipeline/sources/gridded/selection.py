@@ -8,9 +8,10 @@ from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import FORCING_KEY, GriddedInput
 from pipeline.sources import find
 from pipeline.sources.gridded import header, misfits
-from pipeline.sources.gridded.header import Field
+from pipeline.sources.gridded.header import Field, one_for_each_grid
 from pipeline.sources.gridded.listing import SAMPLE_FILES, FieldListing
 from pipeline.sources.gridded.quantity_record import NEARBY, QuantityRecord, assemble
+from pipeline.sources.gridded.source_grid import SourceGrid
 
 
 def best_record(
@@ -100,3 +101,15 @@ def format_warnings(record: QuantityRecord, source: GriddedInput) -> list[str]:
             advice = warning.replace(f"inputs.{FORCING_KEY}.", f"inputs.{source.key}.")
             warnings.append(f"{field}: {advice}")
     return warnings
+
+
+def record_on_grid(
+    quantity: str, listing: FieldListing, source: GriddedInput, span: Span, cells: SourceGrid
+) -> QuantityRecord | None:
+    """Return a quantity's `best_record`. Raises InputError if any of its files is on another grid than `cells`."""
+    record = best_record((quantity,), listing, source, span)
+    if record is None:
+        return None
+    for field in one_for_each_grid(record.fields):
+        cells.indices(field)
+    return record

@@ -7,7 +7,6 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import Span
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources.gridded import selection
-from pipeline.sources.gridded.header import one_for_each_grid
 from pipeline.sources.gridded.listing import FieldListing
 from pipeline.sources.gridded.quantity_record import QuantityRecord
 from pipeline.sources.gridded.source_grid import SourceGrid
@@ -39,9 +38,7 @@ def find(
         if role not in wanted:
             continue
         try:
-            record = selection.best_record((quantity,), listing, source, span)
-            for field in one_for_each_grid(record.fields if record else ()):
-                cells.indices(field)
+            record = selection.record_on_grid(quantity, listing, source, span, cells)
         except InputError as error:
             if quantity in source.table.variables:
                 raise

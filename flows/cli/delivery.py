@@ -1,4 +1,4 @@
-"""The arguments of the commands that read the products: plot, extract, export, regions and compare."""
+"""The arguments of the commands that read the products: extract, export, regions and compare."""
 
 import argparse
 
@@ -9,7 +9,6 @@ REPORT_OUTPUT = "an .html file or a folder; CSV goes beside it"
 
 def add_commands(commands: Commands) -> None:
     """Add the commands, in the order in which --help lists them."""
-    _add_plot(commands)
     _add_extract(commands)
     _add_export(commands)
     _add_regions(commands)
@@ -32,31 +31,6 @@ def _add_polygons(parser: argparse.ArgumentParser) -> None:
 
 def _add_allow_unfinished(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--allow-unfinished", action="store_true", help="read what is not finished as missing")
-
-
-def _add_plot(commands: Commands) -> None:
-    parser = commands.add("plot", "draw maps with hill shading, or a series")
-    add_source(parser)
-    parser.add_argument(
-        "-v", "--variable", help="a variable of any product or of the terrain; default: the store's first"
-    )
-    parser.add_argument(
-        "-t",
-        "--time",
-        help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or JJA",
-    )
-    parser.add_argument(
-        "--kind",
-        choices=["map", "series", "seasons", "terrain"],
-        help="terrain shows the flux before and after it",
-    )
-    parser.add_argument("--point", nargs=2, type=float, metavar=("LAT", "LON"), help="draw the series there")
-    parser.add_argument(
-        "-o",
-        "--output",
-        metavar="FILE",
-        help="a .png, .pdf, .svg or .jpg file; default: beside the store",
-    )
 
 
 def _add_extract(commands: Commands) -> None:

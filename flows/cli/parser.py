@@ -3,7 +3,7 @@
 import argparse
 from importlib import metadata
 
-from flows.cli import delivery, operations, stations
+from flows.cli import delivery, operations, pictures, stations
 from flows.cli.commands import Commands
 
 
@@ -21,6 +21,7 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"tprad {metadata.version('tprad')}")
     commands = Commands(parser, "command")
     operations.add_commands(commands)
+    pictures.add_commands(commands)
     delivery.add_commands(commands)
     stations.add_commands(commands)
     return parser

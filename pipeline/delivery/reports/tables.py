@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
+from pipeline.delivery.reports import notebook
 from pipeline.delivery.reports.overwriting import require_no_input
 
 CSV_TYPES = (".csv", ".txt", ".dat")
@@ -44,7 +45,7 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 @dataclass(frozen=True)
 class Analysis:
-    """The result of an analysis. `str()` gives the text that the command prints."""
+    """The result of an analysis. `str()` gives the text that the command prints, and a notebook shows the table."""
 
     table: pd.DataFrame  # the main result, as its CSV file has it
     notes: tuple[str, ...]  # what was read, assumed and removed
@@ -58,6 +59,10 @@ class Analysis:
         for path in self.files:
             lines.append(f"Wrote {path}")
         return "\n".join(lines)
+
+    def _repr_html_(self) -> str:
+        written = [f"Wrote {path}" for path in self.files]
+        return notebook.table_as_html(self.table, [*self.notes, *written])
 
 
 def require_file_type(output: str | Path | None, types: Sequence[str]) -> None:

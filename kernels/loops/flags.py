@@ -115,3 +115,5 @@ NO_LONGWAVE = FIELD_STATUS.declare("no_longwave", bit=18)
 NO_TEMPERATURE = FIELD_STATUS.declare("no_temperature", bit=19)
 NO_HUMIDITY = FIELD_STATUS.declare("no_humidity", bit=20)
 NO_PRESSURE = FIELD_STATUS.declare("no_pressure", bit=21)
+NO_WIND = FIELD_STATUS.declare("no_wind", bit=23)  # bit 22 marks the cells that the ingest has filled
+NO_PRECIPITATION = FIELD_STATUS.declare("no_precipitation", bit=24)

@@ -22,6 +22,12 @@ COLUMN_WEATHER = (
     "sea_ozone",  # cm, reduced to sea level
 )
 
+# The fields that no kernel reads. The products store them as the forcing gives them.
+PASSED_WEATHER = (
+    "forcing_wind",  # m s-1
+    "forcing_precipitation",  # mm in the hour
+)
+
 # The fields of the ingested forcing. Work stores hold them by position, so the order is fixed.
 WEATHER = (
     "sea_temperature",  # K, reduced to sea level
@@ -36,6 +42,7 @@ WEATHER = (
     "forcing_cell_albedo",  # the albedo under which the cloudless sky of the indices was computed, or NaN
     "cloud_weight",  # see `Clouds.weight`
     *COLUMN_WEATHER,
+    *PASSED_WEATHER,
 )
 
 # The fields that a second source of shortwave gives: its share [0-1], and some of WEATHER, blended with the forcing's.
@@ -150,4 +157,4 @@ class Physics(NamedTuple):
             return self.forcing_longwave
         if field in (*OPTIONAL_WEATHER, "cloud_weight"):
             return field in CLOUDY[self.scheme.cloudy.model].reads
-        return True
+        return field not in PASSED_WEATHER

@@ -14,7 +14,7 @@ Surface = Literal["slope", "map", "level", "flat"]
 """What receives a flux: the cell's slope, per unit of its own area or of map area; a levelled sensor
 under the cell's horizon; or open, level ground."""
 
-Need = Literal["shortwave", "longwave", "cloud", "temperature", "humidity"]
+Need = Literal["shortwave", "longwave", "cloud", "temperature", "humidity", "wind", "precipitation"]
 """What a variable needs of the forcing."""
 
 
@@ -79,6 +79,9 @@ class Variable:
     # It is an amount in the hour, and not a mean. The products of days and longer hold its daily total.
     adds_up: bool = False
     deviation_of: str | None = None  # it is the standard deviation of the variable of this name
+    # It is this field of `tile.PASSED_WEATHER`, interpolated to the cells. The kernel has no part in it.
+    passed_from: str | None = None
+    comment: str | None = None  # what its users must know beside its name
 
     @property
     def packed_as(self) -> Packing:
@@ -93,6 +96,8 @@ class Variable:
         attrs: dict[str, object] = {"long_name": self.long_name, "units": self.units}
         if self.standard_name:
             attrs["standard_name"] = self.standard_name
+        if self.comment:
+            attrs["comment"] = self.comment
         if self.packing:
             attrs["scale_factor"] = self.packing.step
             attrs["_FillValue"] = FILL

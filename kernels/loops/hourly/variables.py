@@ -152,6 +152,30 @@ def _deviation(flux: str, step: float) -> Variable:
 HOURLY["dsr_uncertainty"] = _deviation("dsr_level", step=1.0)
 HOURLY["dlr_uncertainty"] = _deviation("dlr_level", step=0.25)
 
+NOT_CORRECTED = "The forcing's own value, interpolated to the cell. It is not corrected for terrain or height."
+
+HOURLY["wind_speed"] = Variable(
+    "wind speed of the forcing, not corrected for terrain",
+    units="m s-1",
+    packing=Packing(step=0.01),
+    standard_name="wind_speed",
+    possible_range=(0, 220),
+    needs=("wind",),
+    passed_from="forcing_wind",
+    comment=NOT_CORRECTED,
+)
+# It has no packing, since 16 bits cannot hold both a cloudburst and the drizzle that makes up a dry month's total.
+HOURLY["precipitation"] = Variable(
+    "precipitation of the forcing, rain and snow as water, not corrected for terrain",
+    units="mm",
+    standard_name="lwe_thickness_of_precipitation_amount",
+    possible_range=(0, 1000),
+    needs=("precipitation",),
+    adds_up=True,
+    passed_from="forcing_precipitation",
+    comment=NOT_CORRECTED,
+)
+
 
 def sunlit_surfaces(names: list[str]) -> set[Surface]:
     """Return the surfaces whose beam some variables rest on. One with a pass of its own may read that of any."""

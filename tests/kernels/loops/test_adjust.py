@@ -9,7 +9,9 @@ from kernels.loops.hourly.variables import HOURLY
 from kernels.physics import sun
 from tests.kernels.numerics.test_float64 import PHYSICS, random_tile
 
-PACKINGS = {name: variable.packing for name, variable in HOURLY.items() if not variable.deviation_of}
+PACKINGS = {
+    name: variable.packing for name, variable in HOURLY.items() if not (variable.deviation_of or variable.passed_from)
+}
 STARTS, WEATHER, GROUND, OPTICS = random_tile(6, 130, 1 / 3)
 SHAPE = GROUND.status.shape
 SIGMA = 5.670374419e-8

@@ -14,7 +14,7 @@ from kernels.loops.variable import Packing
 from pipeline.core.definitions.uncertainty import figures
 from tests.kernels.numerics.test_float64 import PHYSICS, random_tile
 
-EVERY_PACKING = {name: variable.packing for name, variable in HOURLY.items()}
+EVERY_PACKING = {name: variable.packing for name, variable in HOURLY.items() if not variable.passed_from}
 radiate = functools.partial(kernel.radiate, uncertainty=figures("mountain"))
 
 
@@ -28,7 +28,7 @@ def together(tile):
     return radiate(*tile, PHYSICS, EVERY_PACKING)
 
 
-@pytest.mark.parametrize("name", HOURLY)
+@pytest.mark.parametrize("name", EVERY_PACKING)
 def test_a_variable_has_the_same_bits_alone_as_with_all_the_others(tile, together, name):
     alone = radiate(*tile, PHYSICS, {name: EVERY_PACKING[name]})[name]
     np.testing.assert_array_equal(alone, together[name])

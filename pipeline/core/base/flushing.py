@@ -2,6 +2,7 @@
 
 import errno
 import os
+import sys
 from pathlib import Path
 
 # The errors with which some network file systems decline to flush a folder, since they do so by themselves.
@@ -15,7 +16,9 @@ def flush_file(path: Path) -> None:
 
 
 def flush_names(folder: Path) -> None:
-    """Put a folder's list of names on the disk."""
+    """Put a folder's list of names on the disk. Windows has no way to ask for that."""
+    if sys.platform == "win32":
+        return
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         os.fsync(descriptor)

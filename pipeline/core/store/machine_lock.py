@@ -1,16 +1,18 @@
 """The operating system's lock on an output folder, which dies with the process that holds it."""
 
 import contextlib
-import fcntl
 import os
 from collections.abc import Iterator
 from pathlib import Path
+
+import filelock
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 
 FILE_NAME = ".lock"
 FILE_MODE = 0o666  # before the umask, so that the users who share a folder can all open the file
+NOT_THROUGH_A_LINK = getattr(os, "O_NOFOLLOW", 0)  # Windows lacks this flag
 
 
 @contextlib.contextmanager
@@ -27,21 +29,21 @@ def held(folder: Path, if_taken: Exception) -> Iterator[bool]:
     with contextlib.ExitStack() as cleanup:
         cleanup.callback(os.close, descriptor)
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except (BlockingIOError, PermissionError):
-            raise if_taken from None
+            is_acquired = filelock.lock_descriptor(descriptor, blocking=False)
         except OSError:  # Lustre, NFS and FUSE each have their own code for a mount without locks.
             locked = False
         else:
+            if not is_acquired:
+                raise if_taken
             locked = True
             # Closing is not enough, since a forked child may share the descriptor.
-            cleanup.callback(fcntl.flock, descriptor, fcntl.LOCK_UN)
+            cleanup.callback(filelock.unlock_descriptor, descriptor)
         yield locked
 
 
 def _open_lock_file(folder: Path) -> int:
     """Return a descriptor of the folder's lock file, making both if need be."""
-    flags = os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW
+    flags = os.O_RDWR | os.O_CREAT | NOT_THROUGH_A_LINK
     try:
         folder.mkdir(parents=True, exist_ok=True)
         return os.open(folder / FILE_NAME, flags, FILE_MODE)

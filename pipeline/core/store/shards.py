@@ -247,12 +247,12 @@ def _opened(path: Path) -> Iterator[ByteReader]:
         return
 
     with path.open("rb", buffering=0) as stream:
-        descriptor = stream.fileno()
-        file_size = os.fstat(descriptor).st_size
+        file_size = os.fstat(stream.fileno()).st_size
 
         def read_from_disk(offset: int, length: int) -> bytes:
             if offset < 0:
                 offset = max(file_size + offset, 0)
-            return os.pread(descriptor, length, offset)
+            stream.seek(offset)
+            return stream.read(length)
 
         yield read_from_disk

@@ -5,7 +5,6 @@ tag holds the server's ETag or date for the file, which tells a later try whethe
 """
 
 import contextlib
-import fcntl
 import functools
 import os
 import re
@@ -16,6 +15,7 @@ from collections.abc import Callable, Iterator
 from http import HTTPStatus
 from pathlib import Path
 
+import filelock
 import requests
 
 from pipeline.core.base import storage
@@ -101,7 +101,7 @@ def _held_part(shared: Path) -> Iterator[Path]:
         stack.callback(lock_path.unlink, missing_ok=True)
         part = shared
         try:
-            fcntl.flock(lock, fcntl.LOCK_EX)
+            filelock.lock_descriptor(lock.fileno())
         except OSError:
             random_digits = uuid.uuid4().hex[:PART_HASH_DIGITS]
             part = shared.with_suffix(f".{random_digits}.part")

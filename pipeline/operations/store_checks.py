@@ -1,7 +1,6 @@
 """Reads every stored shard back, and marks the units whose checksums or values are wrong."""
 
 import functools
-import hashlib
 import itertools
 import math
 import operator
@@ -18,6 +17,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import RunError
 from pipeline.core.definitions.products import PRODUCTS
 from pipeline.core.definitions.variables import as_daily_total
+from pipeline.core.store import checksums
 from pipeline.core.store.shards import ShardedArray
 from pipeline.core.store.store import Store, has_values
 from pipeline.engine.stage import Published
@@ -118,7 +118,7 @@ def _fault_of(store: Store, checks: dict[str, _ValueCheck], unit: str) -> str | 
     for name, shard in shards.items():
         try:
             content = (store.path / name / shard["key"]).read_bytes()
-            if hashlib.sha256(content).hexdigest() != shard["sha256"]:
+            if not checksums.matches(content, shard):
                 harm = "truncated" if len(content) < shard["bytes"] else "altered"
                 return f"its shard of {name} is {harm}"
             if name in checks:

@@ -75,6 +75,17 @@ def test_every_name_argument_flag_and_key_of_the_release_is_still_there():
     assert [words for words in added_arguments if f"{' '.join(words[:3])} may be left out" not in today] == []
 
 
+def test_a_changed_byte_is_found_by_the_checksum_of_a_released_record(tmp_path):
+    released = Released(tmp_path, "weather")
+    shard = next(path for path in (released.out / "hourly.zarr/quality/c").rglob("*") if path.is_file())
+    content = bytearray(shard.read_bytes())
+    content[20] ^= 1
+    shard.write_bytes(content)
+
+    (problem,) = api.verify(released.folder / "tprad.toml").problems
+    assert "its shard of quality is altered" in problem
+
+
 def test_released_stores_open_whole_verify_and_need_no_work(released):
     for name, dataset in released.stores().items():
         stored = ProductReader(released.out / f"{name}.zarr")

@@ -10,7 +10,7 @@ from pathlib import Path
 from pipeline.core.base import storage
 from pipeline.core.base.json_files import JsonTable, parse_json, write_json
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it differs from 1 only in the checksum; see checksums.py
 FOLDER = "records/units"
 _RECORD_OF_A_UNIT = "r*.json"  # a tile's name begins with "r", unlike the lists of inputs beside it
 

@@ -1,6 +1,5 @@
 """A Zarr 3 store that is laid out first and then filled, shard by shard, by units that may safely run twice."""
 
-import hashlib
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import zarr
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.json_files import JsonTable, read_json, write_json
-from pipeline.core.store import attributes, completion, metadata, record_files
+from pipeline.core.store import attributes, checksums, completion, metadata, record_files
 from pipeline.core.store.shards import ShardedArray
 from pipeline.core.store.template import Axis, Coordinate, Template
 
@@ -197,8 +196,7 @@ class Store:
             key = array.key(positions[name])
             content = array.encode(values[name])
             storage.write(array.path / key, content, durable=True)
-            checksum = hashlib.sha256(content).hexdigest()
-            shards[name] = {"key": key, "bytes": len(content), "sha256": checksum}
+            shards[name] = {"key": key, **checksums.entry(content)}
         record = {"fingerprint": unit.fingerprint, "shards": shards, "notes": notes or {}}
         self.note(unit.name, record)
 

@@ -89,6 +89,57 @@ class Stencil:
         return by_point.reshape(*leading_shape, *self._points_shape)
 
 
+@loop
+def _between_columns(
+    lines: Float32Array, first_points: NDArray[np.int64], right: Float32Array, out: Float32Array
+) -> None:
+    """Fill `out` (line, point) from `lines` (line, column), with the arrays of a `RowStencil`."""
+    last_column = lines.shape[1] - 1
+    for line in range(len(lines)):
+        for column in range(last_column + 1):
+            start = lines[line, column]
+            end = lines[line, min(column + 1, last_column)]
+            # Unsigned indices spare the compiler a check for negative ones, so that it can vectorise the loop.
+            for point in range(np.uint64(first_points[column]), np.uint64(first_points[column + 1])):
+                out[line, point] = blend(start, end, right[point])
+
+
+class RowStencil:
+    """Carries each row of a grid to some positions along it. It gives what a `Stencil` would, several times as fast.
+
+    `column` holds the positions, in ascending order and within the grid's `column_count` columns.
+    """
+
+    def __init__(self, column: np.ndarray, column_count: int) -> None:
+        left = column.astype(np.int64)
+        # The points between a column and the next are consecutive. These are the first of them, and then their end.
+        self._first_points = np.searchsorted(left, np.arange(column_count + 1))
+        (self._right,) = as_float32(column - left)
+        self._nearest_column = _nearest_index(column)
+
+    def linear(self, values: np.ndarray) -> Float32Array:
+        """Return `values` (..., column) interpolated to the points, which replace the columns."""
+        *leading_shape, column_count = values.shape
+        (lines,) = as_float32(values.reshape(-1, column_count))
+        out = np.empty((len(lines), self._right.size), np.float32)
+        _between_columns(lines, self._first_points, self._right, out)
+        return out.reshape(*leading_shape, self._right.size)
+
+    def nearest(self, values: np.ndarray) -> np.ndarray:
+        """Return `values` (..., column) of the column that each point lies in, in their own dtype."""
+        return values.take(self._nearest_column, axis=-1)
+
+
+def stencil_along_rows(column: np.ndarray, shape: tuple[int, int]) -> Stencil | RowStencil:
+    """Return what carries every row of a grid of some shape to the same positions along it."""
+    row_count, column_count = shape
+    is_ascending = np.all(np.diff(column) >= 0)
+    if is_ascending:
+        return RowStencil(column, column_count)
+    every_row = np.arange(row_count, dtype=float)[:, np.newaxis]
+    return Stencil(every_row, column, shape)
+
+
 def _nearest_index(position: np.ndarray) -> NDArray[np.int64]:
     """Return the nearest whole number; a half goes up."""
     return np.floor(position + 0.5).astype(np.int64)

@@ -247,6 +247,8 @@ def counts(quality: np.ndarray) -> Notes:
     is_inside_mask = quality[0] & flags.NOT_COMPUTED == 0
     values = len(quality) * int(np.count_nonzero(is_inside_mask))
     missing = 0
-    for layer in quality:  # one at a time, which needs no copy of the whole
-        missing += int(np.count_nonzero(layer & flags.MISSING))
+    ever_raised = np.bitwise_or.reduce(quality, axis=0)
+    if np.any(ever_raised & flags.MISSING):
+        for layer in quality:  # one at a time, which needs no copy of the whole
+            missing += int(np.count_nonzero(layer & flags.MISSING))
     return {"values": values, "missing": missing}

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from kernels.loops.tile import WEATHER, TileWeather
 from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.numerics.jit import as_float32
-from kernels.numerics.resample import Stencil, blend
+from kernels.numerics.resample import RowStencil, Stencil, blend, stencil_along_rows
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import HOUR, HOURS_PER_DAY, SECONDS_PER_HOUR, Span
 from pipeline.core.store.store import Store
@@ -49,18 +49,19 @@ class TileResampler:
         row = row - self.window.top
         column = column - self.window.left
 
+        self._stencil: Stencil | RowStencil
         if is_on_grid and source.source_grid.rectilinear:
-            forcing_rows = self.window.shape[0]
-            row_of_line = np.arange(forcing_rows, dtype=float)[:, np.newaxis]
+            self._stencil = stencil_along_rows(column[0], self.window.shape)
+            line_count = self.window.shape[0]
             line_of_tile_row = row[:, 0]
         else:
-            row_of_line = row
+            self._stencil = Stencil(row, column, self.window.shape)
+            line_count = len(row)
             line_of_tile_row = np.arange(tile_rows, dtype=float)
-        self._stencil = Stencil(row_of_line, column, self.window.shape)
         self._line = line_of_tile_row.astype(np.int64)
         (self._weight,) = as_float32(line_of_tile_row % 1)
 
-        points_on_lines = len(row_of_line) * tile_columns
+        points_on_lines = line_count * tile_columns
         self.values_per_day = HOURS_PER_DAY * len(WEATHER) * max(points_on_lines, self.window.size)
 
     def read(self, span: Span) -> TileWeather:

@@ -10,6 +10,7 @@ import numpy as np
 
 from kernels.loops import flags
 from kernels.loops.flags import FlagSet
+from kernels.loops.packed_sums import sum_of_valid
 from kernels.loops.tile import FILL
 from kernels.physics.uncertainty import Correlation
 from pipeline.core.base.period import DAY, HOUR
@@ -36,10 +37,8 @@ class _Sums:
 
     def add(self, values: np.ndarray, samples: np.ndarray | None) -> None:
         """Add packed layers. If they are means themselves, `samples` has their counts."""
-        gaps = (values == FILL).sum(axis=0, dtype=np.uint32)
-        valid_layers = len(values) - gaps
-        # Summing everything and taking the gaps out again is quicker than masking them.
-        self.total += values.sum(axis=0, dtype=np.uint32) - FILL * gaps
+        total, valid_layers = sum_of_valid(values)
+        self.total += total
         self.valid_layers += valid_layers
         if samples is None:
             self.samples += valid_layers

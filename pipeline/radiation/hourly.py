@@ -4,6 +4,7 @@ The means and the radiation balance use `Hours` to compute the same hours withou
 """
 
 import functools
+import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -15,6 +16,7 @@ from kernels.loops.hourly import kernel
 from kernels.loops.hourly.adjust import Adjustment
 from kernels.loops.hourly.variables import HOURLY, sunlit_surfaces
 from kernels.loops.tile import Ground, Physics, TileWeather
+from kernels.numerics.arrays import BoolArray
 from kernels.physics.uncertainty import Figures
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span
@@ -44,7 +46,7 @@ from pipeline.radiation import optional_flags
 from pipeline.radiation.adjustment import TileAdjustment
 from pipeline.radiation.optional_flags import OptionalFlags
 from pipeline.radiation.product_set import ProductSet
-from pipeline.terrain.ground import read_ground
+from pipeline.terrain.ground import recall_ground
 
 RESAMPLED_VALUES_AT_ONCE = 20_000_000  # bounds the memory of the forcing, once it is interpolated to a tile
 
@@ -89,6 +91,7 @@ def request(context: RunContext, name: str, variables: list[str]) -> ProductRequ
 class HourlyInputs:
     """What a unit takes to its worker in order to compute hours."""
 
+    run: str  # a text that no other run has
     terrain: Store
     forcing: IngestedForcing
     optics: OpticsReader
@@ -104,13 +107,14 @@ class HourlyInputs:
     def ground_and_resampler(self, span: Span, tile: Window) -> tuple[Ground, TileResampler | PointResampler]:
         """Return a tile's terrain for the sun of a span, and what brings the forcing to the tile."""
         grid = self.forcing.source_grid.grid
-        ground = read_ground(self.terrain, grid, tile, span, sunlit_surfaces(self.variables))
+        ground = recall_ground(self.run, self.terrain, grid, tile, span, sunlit_surfaces(self.variables))
         return ground, TileResampler(self.forcing, tile)
 
     def parts(self, span: Span, tile: Window, most_days: int) -> Iterator[tuple[Span, Layers]]:
         """Yield the packed hours of a span with their time, at most `most_days` UTC days at once."""
         ground, resampler = self.ground_and_resampler(span, tile)
-        ground.layers.height[resampler.outside] = np.nan  # makes the cells beyond the forcing's grid missing
+        if resampler.outside.any():
+            ground = _without_heights(ground, resampler.outside)
         corrections = TileAdjustment(self.fit, ground)
         values_per_day = resampler.values_per_day
         levels = None
@@ -155,12 +159,19 @@ class HourlyInputs:
         return layers
 
 
+def _without_heights(ground: Ground, cells: BoolArray) -> Ground:
+    """Return the ground with NaN for the heights of some cells, which makes them missing."""
+    height = np.where(cells, np.float32(np.nan), ground.layers.height)
+    return ground._replace(layers=ground.layers._replace(height=height))
+
+
 class Hours:
     """The stages that hours are computed from, for a product that stores them or averages them."""
 
     def __init__(self, layout: ProductLayout, products: ProductSet) -> None:
         assert layout.forcing
         self._products = products
+        self._run = uuid.uuid4().hex
         self.ingest = Ingest(layout, layout.forcing, products.terrain.elevation, products.optics)
         self._terrain = products.point_terrain if layout.request.at_points else products.terrain
         self.sources: list[Stage] = [self._terrain, self.ingest, *products.optics.stages]
@@ -198,6 +209,7 @@ class Hours:
         products = self._products
         fit = products.context.adjustment
         return HourlyInputs(
+            run=self._run,
             terrain=self._terrain.readable,
             forcing=self.ingest.reader,
             optics=products.optics.reader,

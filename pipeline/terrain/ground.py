@@ -1,5 +1,6 @@
 """Reads a tile of terrain.zarr as the radiation kernels take it."""
 
+import functools
 from collections.abc import Collection
 
 import numpy as np
@@ -32,17 +33,50 @@ def read_ground(
     The tables of sub-grid terrain are large. So only the azimuths are read that the sun passes within a day of `span`,
     if one is given, and only the tables that the fluxes on `surfaces` need.
     """
+    return _read_tile(store, grid, tile, _needed_azimuths(store, grid, tile, span), surfaces)
+
+
+def recall_ground(
+    run: str, store: Store, grid: Grid, tile: Window, span: Span, surfaces: Collection[Surface]
+) -> Ground:
+    """Return what `read_ground` would, from memory if this process's last call asked for the same.
+
+    A worker gets several blocks of one tile in a row. `run` is any text that no other run uses, since a worker may
+    outlive a run, and the terrain may have changed by the next. The caller must not alter the arrays.
+    """
+    return _last_tile(run, store, grid, tile, _needed_azimuths(store, grid, tile, span), frozenset(surfaces))
+
+
+@functools.lru_cache(maxsize=1)
+def _last_tile(
+    run: str, store: Store, grid: Grid, tile: Window, needed: tuple[bool, ...], surfaces: frozenset[Surface]
+) -> Ground:
+    return _read_tile(store, grid, tile, needed, surfaces)
+
+
+def _needed_azimuths(store: Store, grid: Grid, tile: Window, span: Span | None) -> tuple[bool, ...]:
+    """Say for each azimuth whether its sub-grid tables are to be read. The answer is empty if the store has none."""
+    axes = store.axes()
+    if "term" not in axes:
+        return ()
+    azimuths = axes["azimuth"].size
+    if not span:
+        return (True,) * azimuths
+    return tuple(_passed_by_sun(azimuths, grid.lat(tile), span).tolist())
+
+
+def _read_tile(
+    store: Store, grid: Grid, tile: Window, needed: tuple[bool, ...], surfaces: Collection[Surface]
+) -> Ground:
     lat = grid.lat(tile)
     lon = grid.lon(tile)
     status = store.read("quality", *tile.slices)
-    axes = store.axes()
-    has_subgrid = "term" in axes
+    has_subgrid = bool(needed)
     layers = _read_layers(store, tile, has_subgrid)
     if not has_subgrid:
         return Ground(layers, status, store.read("horizon", *tile.slices), lat, lon)
 
-    azimuths = axes["azimuth"].size
-    is_needed = _passed_by_sun(azimuths, lat, span) if span else np.ones(azimuths, bool)
+    is_needed = np.array(needed)
     runs = _runs(is_needed)
 
     def read_table(name: str, *term: slice) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 
 from kernels.loops.tile import FINE_SKY, FineSky, Ground, TileWeather
 from kernels.numerics.jit import as_float32
-from kernels.numerics.resample import Stencil
+from kernels.numerics.resample import stencil_along_rows
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import HOURS_PER_DAY, Span
 from pipeline.ingest.point_resampling import PointResampler
@@ -30,8 +30,7 @@ class SkyResampler:
         row, column = source.source_grid.positions_of(lat, lon)
         self._window = Window(int(row.min()), int(column.min()), int(row.max()) + 2, int(column.max()) + 2)
         line_count, _ = self._window.shape
-        lines = np.arange(line_count, dtype=float)[:, np.newaxis]
-        self._stencil = Stencil(lines, column - self._window.left, self._window.shape)
+        self._stencil = stencil_along_rows(column - self._window.left, self._window.shape)
         self._line = row.astype(np.int64) - self._window.top
         (self._weight,) = as_float32(row % 1)
         self.values_per_day = HOURS_PER_DAY * len(FINE_SKY) * max(line_count * len(lon), self._window.size)

@@ -9,13 +9,14 @@ from pathlib import Path
 from pipeline.core.base.period import Span
 from pipeline.core.provenance import recorded
 from pipeline.core.provenance.names import with_texts_changed, without_folders
+from pipeline.core.store import description
 from pipeline.core.store.store import Store
 from pipeline.delivery.reports.tables import beside, replacing
 from pipeline.delivery.selection import Selection
 
 MAX_LISTED_FILES = 20_000  # the most inputs that an attribute lists; a longer list goes in a file beside the export
 
-_COPIED_ATTRIBUTES = ("title", "source", "time_coverage_start", "time_coverage_end", "tprad_inputs")
+_COPIED_ATTRIBUTES = (*description.ATTRIBUTES, "source", "time_coverage_start", "time_coverage_end", "tprad_inputs")
 _ABSOLUTE_PATH_STARTS = ("/", "~", "s3://")
 
 

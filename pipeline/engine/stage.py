@@ -20,6 +20,7 @@ import numpy as np
 
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of, midnight
+from pipeline.core.store import description
 from pipeline.core.store.store import DONE, MISSING, STALE, Store, Unit
 from pipeline.core.store.template import Axis, Template
 from pipeline.engine.context import RunContext
@@ -155,8 +156,11 @@ class Stage(ABC):
             self.store.remove()
         self._publish()
 
+    def _attrs_to_publish(self) -> dict[str, Any]:
+        return self.attrs()
+
     def _publish(self) -> None:
-        attrs = self.attrs()
+        attrs = self._attrs_to_publish()
         if self.context.config.domain.mask and not self.is_at_points:
             attrs = attrs | {"tprad_tiles": [tile.name for tile in self.tiles]}
         self.store.publish(self.template, attrs)
@@ -295,6 +299,9 @@ class Published(Stage):
 
     def open(self) -> None:
         self._publish()
+
+    def _attrs_to_publish(self) -> dict[str, Any]:
+        return description.described(self.attrs(), self.context.config.dataset.attributes)
 
 
 class ByDay(Stage):

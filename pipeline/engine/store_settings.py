@@ -53,7 +53,7 @@ def changes(old: Settings, new: Settings) -> list[str]:
 
 def as_run(config: Config) -> dict[str, Any]:
     """Return the tables that shape the values, with the methods in effect under the keys that could name them."""
-    tables = config.model_dump(mode="json", exclude_none=True, exclude={"compute", "schedule", "fetch"})
+    tables = config.model_dump(mode="json", exclude_none=True, exclude={"dataset", "compute", "schedule", "fetch"})
     named = config.named_methods
     for name, topic in TOPICS.items():
         table, key = topic.key.split(".")

@@ -10,6 +10,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS, Methods, todays_defaults
+from pipeline.core.settings.dataset import DatasetTable
 from pipeline.core.settings.inputs import OPTICS, DemTable, Forcing, Inputs
 from pipeline.core.settings.operations import Compute, Fetch, Schedule
 from pipeline.core.settings.output import Output
@@ -38,6 +39,7 @@ class Config(Section):
     extrapolated: ExtrapolatedTable = ExtrapolatedTable()
     budget: BudgetTable = BudgetTable()
     output: Output = Output()
+    dataset: DatasetTable = DatasetTable()
     compute: Compute = Compute()
     schedule: Schedule = Schedule()
     fetch: Fetch = Fetch()

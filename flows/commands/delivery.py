@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.base.errors import InputError
 from pipeline.delivery import areas, opening, point_series
 from pipeline.delivery import extract as extracting
@@ -32,7 +33,7 @@ def extract(
     points: Points = (),
     polygons: str | Path | None = None,
     name_field: str | None = None,
-    variables: Sequence[str] = (),
+    variables: Names = (),
     start: str | None = None,
     end: str | None = None,
     product: str | None = None,
@@ -70,7 +71,7 @@ def extract(
     if polygons:
         store = opening.open_map(source, product, "averaged over polygons")
     else:
-        store = _store_for_places(source, product, places, variables, notes)
+        store = _store_for_places(source, product, places, as_names(variables), notes)
     selection = Selection(store, variables, start, end, allow_unfinished)
     if polygons:
         series = areas.means(selection, regional.chosen(polygons, name_field, notes))
@@ -154,7 +155,7 @@ def export(
     output: str | Path,
     *,
     bounds: Sequence[float] | None = None,
-    variables: Sequence[str] = (),
+    variables: Names = (),
     start: str | None = None,
     end: str | None = None,
     product: str | None = None,
@@ -188,7 +189,7 @@ def regions(
     *,
     polygons: str | Path | None = None,
     name_field: str | None = None,
-    variables: Sequence[str] = (),
+    variables: Names = (),
     start: str | None = None,
     end: str | None = None,
     product: str | None = None,

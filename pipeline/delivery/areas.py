@@ -15,6 +15,7 @@ from pipeline.delivery.selection import Selection
 from pipeline.sources.mask import Mask
 
 COVERED = 0.99  # the share of a region's area that must have values for its mean to be given
+VALUES_AT_ONCE = 4_000_000  # the values in one read; the sums take several copies of them in float64
 MAX_LISTED = 10  # the most names that one message lists
 FILLED_CELLS = "forcing_quality"  # the array of flags that a store has if its forcing was filled anywhere
 IS_FILLED = 1  # its only flag
@@ -69,7 +70,18 @@ def overlap_weights(grid: Grid, outline: shapely.Geometry, window: Window) -> We
     return shares * np.cos(np.radians(lat))
 
 
-def means(selection: Selection, regions: Mapping[str, Region], clipped: bool = False) -> dict[str, pd.DataFrame]:
+Tabulation = Callable[[Selection, list[str], Region, Weighting], pd.DataFrame | None]
+"""Makes one region's table of some variables, or gives None if the weighting leaves it no cell."""
+
+
+def means(
+    selection: Selection,
+    regions: Mapping[str, Region],
+    clipped: bool = False,
+    *,
+    tabulate: Tabulation | None = None,
+    per_slope_area: bool = False,
+) -> dict[str, pd.DataFrame]:
     """Return a table for each region, with a row for each step and a column for each variable that can be averaged.
 
     The column `coverage` is the least share of the region's area that has values, among the variables. A mean is
@@ -78,8 +90,11 @@ def means(selection: Selection, regions: Mapping[str, Region], clipped: bool = F
     A region that holds no cell's centre takes the cells that it overlaps, and one that leaves the domain raises
     InputError. With `clipped`, a region counts as far as it lies in the domain, and one without a cell's centre is
     left out. The selection's notes name the regions that take overlaps or are left out.
+
+    `tabulate` makes another kind of table from the same cells, and `per_slope_area` says that it gives the fluxes so.
     """
-    variables = _averaged_variables(selection)
+    tabulate = tabulate or _region_means
+    variables = _averaged_variables(selection, per_slope_area)
     if not clipped:
         _require_inside(selection, regions)
 
@@ -89,10 +104,10 @@ def means(selection: Selection, regions: Mapping[str, Region], clipped: bool = F
     with_filled_cells = []
     for name, region in regions.items():
         weighting: Weighting = area_weights
-        table = _region_means(selection, variables, region, weighting)
+        table = tabulate(selection, variables, region, weighting)
         if table is None and not clipped:
             weighting = overlap_weights
-            table = _region_means(selection, variables, region, weighting)
+            table = tabulate(selection, variables, region, weighting)
             without_centre.append(name)
         if table is None:
             left_out.append(name)
@@ -124,7 +139,7 @@ def _filled_share(selection: Selection, region: Region, weighting: Weighting) ->
         return 0.0
     area = 0.0
     filled_area = 0.0
-    for window, weights in _weighted_windows(selection, region, weighting):
+    for window, weights in weighted_windows(selection, region, weighting):
         is_filled = np.zeros(window.shape, bool)
         for steps in selection.batches(window):
             is_filled |= (selection.read(FILLED_CELLS, steps, window) == IS_FILLED).any(axis=0)
@@ -133,7 +148,7 @@ def _filled_share(selection: Selection, region: Region, weighting: Weighting) ->
     return filled_area / area
 
 
-def _averaged_variables(selection: Selection) -> list[str]:
+def _averaged_variables(selection: Selection, per_slope_area: bool) -> list[str]:
     """Return the variables that can be averaged, and note what happens to the others and to fluxes on the slope."""
     store = selection.store
     measures = [name for name in selection.variables if store.is_measure(name)]
@@ -144,7 +159,11 @@ def _averaged_variables(selection: Selection) -> list[str]:
         selection.notes.append(f"The table leaves out what cannot be averaged: {others}.")
 
     on_slope = ", ".join(filter(store.is_on_slope, measures))
-    if on_slope:
+    if on_slope and per_slope_area:
+        selection.notes.append(
+            f"The means of {on_slope} are per unit slope area: times slope_area_km2, they give the power received."
+        )
+    elif on_slope:
         selection.notes.append(
             f"The means of {on_slope} are per unit map area, like dsr_map and dlr_map: "
             "times a region's area on the map, they give the power that it receives."
@@ -180,12 +199,12 @@ def _region_means(
     weighted_sums = np.zeros(shape)
     valid_areas = np.zeros(shape)
     area = 0.0
-    for window, weights in _weighted_windows(selection, region, weighting):
+    for window, weights in weighted_windows(selection, region, weighting):
         area += weights.sum()
         is_inside = weights > 0
         weights_inside = weights[is_inside]
         for row, name in enumerate(variables):
-            for steps, values in _values_per_map_area(selection, name, window, is_inside):
+            for steps, values in values_per_map_area(selection, name, window, is_inside):
                 weighted_sums[row, steps] += np.nan_to_num(values) @ weights_inside
                 valid_areas[row, steps] += np.isfinite(values) @ weights_inside
     if not area:
@@ -199,7 +218,7 @@ def _region_means(
     return selection.labelled(table)
 
 
-def _weighted_windows(selection: Selection, region: Region, weighting: Weighting) -> Iterator[tuple[Window, Weights]]:
+def weighted_windows(selection: Selection, region: Region, weighting: Weighting) -> Iterator[tuple[Window, Weights]]:
     """Yield the part of the region in each shard, with its cells' weights, if any of them counts."""
     grid = selection.store.grid
     shard_shape = selection.store.array("quality").shards
@@ -226,11 +245,12 @@ def _elevation(selection: Selection, window: Window) -> np.ndarray:
             f"{store.path}: the paper's regions take the cells' heights, but {store.why_no_terrain}. "
             "Copy it into a folder with the terrain.zarr of its own run, or give --polygons."
         )
-    terrain.require("elevation", *window.slices)
+    if not selection.allow_unfinished:
+        terrain.require("elevation", *window.slices)
     return terrain.values("elevation", *window.slices)
 
 
-def _values_per_map_area(
+def values_per_map_area(
     selection: Selection,
     name: str,
     window: Window,
@@ -239,7 +259,7 @@ def _values_per_map_area(
     """Yield batches of steps, counted from the first selected one, with the values inside as (step, cell)."""
     stored_name, factor = _map_area_source(selection, name, window)
     selection.require_finished(window, [stored_name])
-    for steps in selection.batches(window):
+    for steps in selection.batches(window, VALUES_AT_ONCE):
         values = selection.read(stored_name, steps, window)[:, is_inside]
         values = values * factor[is_inside]
         yield selection.within_selection(steps), values

@@ -107,6 +107,7 @@ class ProductReader:
         self.grid = Grid(tuple(settings["domain.bounds"]), settings["domain.resolution_arcsec"])
         # The packed terms of sub-grid terrain mean nothing without the kernels, so they are not handed out.
         self.variables: list[str] = [name for name in self.attrs["tprad_variables"] if not name.endswith("_terms")]
+        self._zarr_arrays: dict[str, zarr.Array] = {}
         self._opened_arrays: dict[str, FinishedArray] = {}
         self._opened_terrain: ProductReader | None = None
 
@@ -130,6 +131,15 @@ class ProductReader:
         if terrain and terrain.grid == self.grid:
             return terrain
         return None
+
+    def required_terrain(self, reason: str) -> "ProductReader":
+        """Return `terrain`, or raise InputError if there is none. `reason` is a clause on what takes it."""
+        if self.terrain is None:
+            raise InputError(
+                f"{self.path}: {reason}, but {self.why_no_terrain}. "
+                "Copy it into a folder with the terrain of its own run."
+            )
+        return self.terrain
 
     @property
     def why_no_terrain(self) -> str:
@@ -181,9 +191,11 @@ class ProductReader:
 
     def array(self, name: str) -> zarr.Array:
         """Return a variable or a coordinate as Zarr has it, without regard to what is finished."""
-        array = self._group[name]
-        assert isinstance(array, zarr.Array)
-        return array
+        if name not in self._zarr_arrays:
+            array = self._group[name]
+            assert isinstance(array, zarr.Array)
+            self._zarr_arrays[name] = array
+        return self._zarr_arrays[name]
 
     def dims(self, name: str) -> tuple[str, ...]:
         """Return the names of a variable's axes."""
@@ -284,13 +296,16 @@ class ProductReader:
         return self._finished_array(name).read(*self._stored_index(index))
 
     def values(self, name: str, *index: slice | int) -> np.ndarray:
-        """Return a part of a variable in its unit, with NaN where there is no value.
+        """Return a part of a variable in its unit, with NaN where there is no value."""
+        return self.unpack(name, self.read(name, *index))
 
-        It is unpacked as CF says: stored * scale_factor + add_offset. Packed values come as float32, and those that
-        are stored in four bytes or more as float64.
+    def unpack(self, name: str, stored: np.ndarray) -> np.ndarray:
+        """Return stored values of a variable in its unit, with NaN where there is no value.
+
+        They are unpacked as CF says: stored * scale_factor + add_offset. Packed values come as float32, and those
+        that are stored in four bytes or more as float64.
         """
         attrs: dict[str, Any] = dict(self.array(name).attrs)  # raw JSON
-        stored = self.read(name, *index)
         dtype = np.float32 if stored.itemsize < 4 else np.float64
         values = stored.astype(dtype) * attrs.get("scale_factor", 1)
         if "add_offset" in attrs:

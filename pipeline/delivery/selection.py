@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 import pandas as pd
 
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window, describe
 from pipeline.core.base.period import Span, label
@@ -33,11 +34,12 @@ class Selection:
     def __init__(
         self,
         store: ProductReader,
-        variables: Sequence[str],
+        variables: Names,
         start: str | None,
         end: str | None,
         allow_unfinished: bool,
     ) -> None:
+        variables = as_names(variables)
         self.store = store
         self.allow_unfinished = allow_unfinished
         self.notes: list[str] = []  # how the selection differs from what was asked for
@@ -100,6 +102,12 @@ class Selection:
         return self.steps.stop - self.steps.start
 
     @property
+    def span(self) -> Span:
+        """The time from the start of the first selected step to the end of the last, in a store that has times."""
+        times = self.store.times.part(self.steps)
+        return Span(int(times.starts[0]), int(times.stops[-1]))
+
+    @property
     def labels(self) -> np.ndarray:
         """For each step, its start in UTC or the name of its period. Without an axis, one empty text."""
         if self.axis == "time":
@@ -160,15 +168,15 @@ class Selection:
             return (steps, *window.slices)
         return window.slices
 
-    def batches(self, window: Window) -> Iterator[slice]:
-        """Yield the steps in batches that hold about VALUES_AT_ONCE values of a window.
+    def batches(self, window: Window, value_count: int = VALUES_AT_ONCE) -> Iterator[slice]:
+        """Yield the steps in batches that hold about `value_count` values of a window.
 
         The batches meet at the edges of the store's chunks, so that no chunk is decompressed twice.
         """
         chunk_length = 1
         if self.axis:
             chunk_length = self.store.array("quality").chunks[0]
-        steps_that_fit = VALUES_AT_ONCE // window.size
+        steps_that_fit = value_count // window.size
         length = max(steps_that_fit // chunk_length, 1) * chunk_length
         first_edge = (self.steps.start // length + 1) * length
         inner_edges = range(first_edge, self.steps.stop, length)
@@ -183,13 +191,20 @@ class Selection:
 
     def read(self, name: str, steps: slice, window: Window) -> np.ndarray:
         """Return a variable as (step, row, column): unpacked if it has a _FillValue, and otherwise as it is stored."""
-        index = self._index(steps, window)
-        has_fill_value = "_FillValue" in self.store.array(name).attrs
-        read = self.store.values if has_fill_value else self.store.read
-        values = read(name, *index)
+        return self.unpacked(name, self.read_stored(name, steps, window))
+
+    def read_stored(self, name: str, steps: slice, window: Window) -> np.ndarray:
+        """Return a variable as (step, row, column), as it is stored."""
+        stored = self.store.read(name, *self._index(steps, window))
         if self.axis:
-            return values
-        return values[np.newaxis]
+            return stored
+        return stored[np.newaxis]
+
+    def unpacked(self, name: str, stored: np.ndarray) -> np.ndarray:
+        """Return stored values of a variable as `read` gives them."""
+        if "_FillValue" in self.store.array(name).attrs:
+            return self.store.unpack(name, stored)
+        return stored
 
 
 def _chosen_variables(store: ProductReader, names: Sequence[str]) -> list[str]:

@@ -1,10 +1,11 @@
 """Carries a plan out as a list of coarse steps. Who runs the steps, and who the units, is the caller's choice."""
 
 import functools
-import time
-from collections.abc import Callable, Iterable, Iterator
+import threading
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, PassingError, RunError
@@ -17,24 +18,25 @@ from pipeline.core.store.store import DONE, Store, Unit
 from pipeline.engine import science
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
 from pipeline.operations import ledger_update, staleness
+from pipeline.operations.mapping import Mapper, Result, StageCalls, in_turn
 from pipeline.operations.plan import Plan
 
-BLOCKS_PER_STEP = 16
+__all__ = ["Listener", "Mapper", "Result", "Runner", "Step", "Stopped", "in_turn"]
+
+# A stage goes through its period in rounds of this many blocks. Within a round, it goes tile by tile.
+BLOCKS_PER_ROUND = 32
 RETRY_DELAYS = (2, 20)  # seconds before each further try of a step
 
-Result = TypeVar("Result")
 Pending = dict[Span, list[Window]]
 """The tiles to run, by block."""
 
 
-class Mapper(Protocol):
-    """Runs calls in any order, and yields the result of each that has finished."""
-
-    def __call__(self, calls: Iterable[Callable[[], Result]], /) -> Iterable[Result]: ...
+class Stopped(RunError):
+    """The run has ended early, because `Runner.stop` was called."""
 
 
 class Listener(Protocol):
-    """Hears how a run goes."""
+    """Hears how a run goes, in the thread that runs the steps. `progress` is called for each unit, so keep it quick."""
 
     def progress(self, stage: str, done: int, total: int) -> None: ...
 
@@ -48,12 +50,6 @@ class Step(NamedTuple):
 
     name: str
     run: Callable[[Mapper], None]
-
-
-def in_turn(calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
-    """Run calls one after the other, in this process. It is the mapper that needs no cluster."""
-    for call in calls:
-        yield call()
 
 
 def _run_unit(
@@ -105,10 +101,14 @@ class Runner:
     def __init__(self, plan: Plan, listener: Listener, held: Lease | None = None) -> None:
         self.plan = plan
         self.warnings: list[str] = []
+        self.incidents: list[str] = []  # each retry and lost worker; unlike warnings, no store keeps them
+        self.dashboard: str | None = None  # the address of Dask's dashboard, once a step has used a cluster with one
         self.done = dict.fromkeys(plan.backlogs, 0)  # the units that this run has computed, by stage
         self._listener = listener
         self._lease = held
         self._inputs_are_entered = False
+        self._stop_reason = ""
+        self._is_stopped = threading.Event()
 
         if plan.problems:
             raise InputError(plan.problems[0])
@@ -121,20 +121,41 @@ class Runner:
         self.warn(*plan.warnings)
 
     def steps(self) -> list[Step]:
-        """Return the run's steps. Their number follows the stages and the period, never the tiles."""
+        """Return the run's steps: one for each stage that has work, so that no cluster runs dry within a stage."""
         steps = []
         for stage, backlog in self.plan.backlogs.items():
             if stage is self.plan.terrain:  # the first product, before which all input files have been read
                 steps.append(Step("review inputs", self._review_inputs))
-            blocks = list(backlog.pending)
-            for first in range(0, len(blocks), BLOCKS_PER_STEP):
-                batch = blocks[first : first + BLOCKS_PER_STEP]
-                name = stage.name
-                if batch != [TIMELESS]:
-                    name += f" from {day_of(batch[0].start)}"
-                opens_store = first == 0
-                steps.append(Step(name, functools.partial(self._fill, stage, batch, opens_store)))
+            if not backlog.pending:
+                continue
+            name = stage.name
+            first_block = next(iter(backlog.pending))
+            if first_block != TIMELESS:
+                name += f" from {day_of(first_block.start)}"
+            steps.append(Step(name, functools.partial(self._fill, stage)))
         return steps
+
+    def stop(self, reason: str = "The run was stopped.") -> None:
+        """Make the running step, or else the next one, raise Stopped. Any thread may call this."""
+        self._stop_reason = reason
+        self._is_stopped.set()
+
+    def check_not_stopped(self) -> None:
+        """Raise Stopped if `stop` has been called."""
+        if self._is_stopped.is_set():
+            raise Stopped(f"{self._stop_reason} Finished units are kept; run again to resume.")
+
+    def report_incident(self, message: str) -> None:
+        """Warn the listener of a fault that the run survives."""
+        safe_message = storage.without_secrets(message)
+        self.incidents.append(safe_message)
+        self._listener.warn(safe_message)
+
+    def report_dashboard(self, address: str) -> None:
+        """Tell the listener, once, where Dask's dashboard is."""
+        if address != self.dashboard:
+            self.dashboard = address
+            self._listener.note(f"The Dask dashboard is at {address}")
 
     def finish(self) -> None:
         """Save what the run has learnt, and gather its last warnings. A run with nothing to do calls it too."""
@@ -160,6 +181,7 @@ class Runner:
 
     def _review_inputs(self, mapper: Mapper) -> None:
         """Check and record what the work stages have found. It is the last step before a product is touched."""
+        self.check_not_stopped()
         plan = self.plan
         work = plan.finished_work()
         warnings = []
@@ -186,48 +208,75 @@ class Runner:
         context = self.plan.context
         self.warn(*science.record(context.folder, context.config.methods))
 
-    def _fill(self, stage: Stage, blocks: list[Span], opens_store: bool, mapper: Mapper) -> None:
-        """Run the pending units of some blocks. After a fault that may pass, those still not done are tried again."""
-        backlog = self.plan.backlogs[stage]
-        planned = {block: backlog.pending[block] for block in blocks}
-        done_at_the_end = self.done[stage] + _count(planned)
-        pending = planned
-
-        for attempt in range(len(RETRY_DELAYS) + 1):
+    def _fill(self, stage: Stage, mapper: Mapper) -> None:
+        """Run a stage's pending units. After a fault that may pass, those still not done are tried again."""
+        planned = self.plan.backlogs[stage].pending
+        is_open = False
+        is_retry = False
+        delays = iter(RETRY_DELAYS)
+        done_at_last_fault = 0
+        while True:
+            self.check_not_stopped()
             try:
-                if attempt > 0:
-                    pending = _still_pending(stage, planned)
-                    self.done[stage] = done_at_the_end - _count(pending)
-                self._show_progress(stage)
-                if opens_store:
+                pending = _still_pending(stage, planned) if is_retry and is_open else planned
+                self.done[stage] = _count(planned) - _count(pending)
+                self._show_progress(stage, _count(planned))
+                if not is_open:
                     stage.open()
-                    opens_store = False
-                for _ in mapper(self._units(stage, pending)):
-                    self.done[stage] += 1
-                    self._show_progress(stage)
+                    is_open = True
+                self._map_units(stage, pending, mapper)
                 self.plan.context.manifest.save()
                 return
             except Exception as error:
-                is_last_attempt = attempt == len(RETRY_DELAYS)
-                if is_last_attempt or not _may_pass(error):
+                # A long stage may meet many faults. Those with a whole round of work between them are counted apart.
+                if self.done[stage] - done_at_last_fault >= BLOCKS_PER_ROUND * len(stage.tiles):
+                    delays = iter(RETRY_DELAYS)
+                done_at_last_fault = self.done[stage]
+                delay = next(delays, None)
+                if delay is None or not _may_pass(error):
                     raise
-                delay = RETRY_DELAYS[attempt]
-                self._listener.warn(storage.without_secrets(f"{stage.name}: {error} Trying again in {delay} s."))
-                time.sleep(delay)
+                self.report_incident(f"{stage.name}: {error} Trying again in {delay} s.")
+                self._pause(delay)
+                is_retry = True
 
-    def _units(self, stage: Stage, pending: Pending) -> Iterator[Callable[[], None]]:
-        """Yield each unit as a call for a worker. They are made only as the mapper asks for them."""
+    def _pause(self, seconds: int) -> None:
+        """Wait a second at a time, since an exception from another thread arrives only between two waits."""
+        for _ in range(seconds):
+            self._is_stopped.wait(1)
+
+    def _map_units(self, stage: Stage, pending: Pending, mapper: Mapper) -> None:
+        count = _count(pending)
+        total = self.done[stage] + count
+        for _ in mapper(StageCalls(stage.name, count, self._series(stage, pending), self)):
+            self.done[stage] += 1
+            self._show_progress(stage, total)
+            self.check_not_stopped()
+
+    def _series(self, stage: Stage, pending: Pending) -> Iterator[Iterator[Callable[[], None]]]:
+        """Yield the units of each tile in each round. A worker that gets several of them reads the terrain once."""
+        blocks = list(pending)
+        begun: set[Span] = set()
+        for first in range(0, len(blocks), BLOCKS_PER_ROUND):
+            blocks_of_tile = defaultdict(list)
+            for block in blocks[first : first + BLOCKS_PER_ROUND]:
+                for tile in pending[block]:
+                    blocks_of_tile[tile].append(block)
+            for tile, own_blocks in blocks_of_tile.items():
+                yield self._units(stage, tile, own_blocks, begun)
+
+    def _units(self, stage: Stage, tile: Window, blocks: list[Span], begun: set[Span]) -> Iterator[Callable[[], None]]:
+        """Yield a tile's units as calls for a worker. They are made only as the mapper asks for them."""
         manifest = self.plan.context.manifest
-        for block, tiles in pending.items():
-            stage.begin(block)
-            for tile in tiles:
-                unit = stage.unit(block, tile)
-                work = stage.work(block, tile)
-                input_states = manifest.states(stage.watched(block, tile))
-                yield functools.partial(_run_unit, stage.store, unit, work, input_states, self._lease, source_digest())
+        for block in blocks:
+            if block not in begun:
+                stage.begin(block)
+                begun.add(block)
+            unit = stage.unit(block, tile)
+            work = stage.work(block, tile)
+            input_states = manifest.states(stage.watched(block, tile))
+            yield functools.partial(_run_unit, stage.store, unit, work, input_states, self._lease, source_digest())
 
-    def _show_progress(self, stage: Stage) -> None:
-        total = len(self.plan.backlogs[stage])
+    def _show_progress(self, stage: Stage, total: int) -> None:
         self._listener.progress(stage.name, self.done[stage], total)
 
 

@@ -18,7 +18,7 @@ from flows import api, cli
 from flows.terminal import console
 from pipeline.core.settings.load import load_config
 from pipeline.operations import runner
-from pipeline.operations.clusters import cluster
+from pipeline.operations.clusters import cluster, feeding
 from tests.cases import DAY, hills, same_values
 
 # Loaded by every Python process of a run: notes each address that it binds, looks up or connects to.
@@ -73,15 +73,14 @@ def test_two_scripts_run_their_flows_at_once_on_loopback_and_give_the_serial_res
     assert [p for p in psutil.wait_procs(family, 20)[1] if p.status() != psutil.STATUS_ZOMBIE] == []
 
 
-def test_prefect_gets_a_task_for_each_stage_and_sixteen_blocks_however_many_tiles(case):
+def test_prefect_gets_a_task_for_each_stage_however_many_tiles_and_blocks(case):
     def tasks(tile, days):
         period = {"end": DAY + dt.timedelta(days - 1), "allow_gaps": True}
         plan = case.plan(period=period, compute={"tile_size": tile, "block_days": 1})
         return len(runner.Runner(plan, console.Silent()).steps())
 
     timeless = 4  # elevation, the forcing's height, the review and the terrain
-    assert tasks(24, 16) == tasks(8, 16) == timeless + 2
-    assert tasks(8, 33) == timeless + 2 * 3
+    assert tasks(24, 16) == tasks(8, 16) == tasks(8, 33) == timeless + 2
 
 
 def test_plan_run_status_and_plot(case, capsys):
@@ -127,7 +126,7 @@ def test_units_in_flight_are_bounded(case):
     with cluster.started(load_config(case.set())) as mapper:
         ahead = [drawn - finished for finished, _ in enumerate(mapper(calls()))]
     assert len(ahead) == 40
-    assert max(ahead) == cluster.IN_FLIGHT_PER_WORKER
+    assert max(ahead) == feeding.IN_FLIGHT_PER_WORKER
 
 
 def test_the_cluster_hands_back_the_result_of_each_call(case):

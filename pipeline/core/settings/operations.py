@@ -86,6 +86,7 @@ class Compute(Section):
     jobs: Jobs = Jobs()
     kubernetes: Kubernetes | None = None
     workers: int | None = Field(default=None, ge=1, le=10000)
+    dashboard: bool = False  # whether Dask's dashboard is served, on loopback
     tile_size: int = Field(default=384, ge=8, le=1024)
     block_days: int = Field(default=4, ge=1, le=32)
 
@@ -109,4 +110,6 @@ class Compute(Section):
                 raise ValueError("a tls:// scheduler needs [compute.tls] with ca, cert and key, and no other takes it")
         if self.kubernetes and self.tls:
             raise ValueError("the Dask operator connects without TLS; remove [compute.tls], or use a tls:// scheduler")
+        if self.dashboard and self.kind in ("existing", "kubernetes"):
+            raise ValueError("dashboard is for a scheduler on this machine; remove it, and open that scheduler's own")
         return self

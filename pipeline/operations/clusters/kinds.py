@@ -16,7 +16,7 @@ from distributed.deploy import Cluster
 from pipeline.core.base import signals
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
-from pipeline.operations.clusters import kubernetes, queues
+from pipeline.operations.clusters import dashboard, kubernetes, queues
 
 _Starter = Callable[[Config, Security | None], AbstractContextManager[Cluster]]
 
@@ -36,10 +36,10 @@ def _start_local(config: Config, security: Security | None) -> Iterator[LocalClu
                 n_workers=config.compute.workers or CPU_COUNT,
                 threads_per_worker=1,
                 processes=True,
-                host=queues.LOOPBACK,
+                host=dashboard.LOOPBACK,
                 security=security,
                 dashboard_address=None,
-                scheduler_kwargs=dict(queues.WITHOUT_DASHBOARD),
+                scheduler_kwargs=dashboard.scheduler_options(),
                 memory_limit=0,  # to Dask, 0 means no limit
                 local_directory=scratch,
                 env={"TMPDIR": scratch},

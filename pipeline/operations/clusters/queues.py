@@ -8,12 +8,10 @@ from distributed import Security
 from pipeline.core.base import signals
 from pipeline.core.base.errors import RunError
 from pipeline.core.settings import Config
-from pipeline.operations.clusters import job_replacement
+from pipeline.operations.clusters import dashboard, job_replacement
+from pipeline.operations.clusters.dashboard import LOOPBACK
 from pipeline.operations.clusters.job_replacement import QueueCluster
 
-LOOPBACK = "127.0.0.1"
-# Options for a scheduler. It opens its HTTP port even without a dashboard.
-WITHOUT_DASHBOARD = {"dashboard": False, "dashboard_address": f"{LOOPBACK}:0"}
 LONGEST_MARGIN_SECONDS = 300  # a job's last worker retires this long before the wall time; less in a short job
 
 
@@ -60,7 +58,7 @@ def options(config: Config) -> dict[str, object]:
     wall_seconds = round(3600 * jobs.hours)
 
     worker_arguments = [*_retirement_arguments(wall_seconds), "--no-dashboard"]
-    scheduler_options = dict(WITHOUT_DASHBOARD)
+    scheduler_options = dashboard.scheduler_options()
     if interface:
         scheduler_options["interface"] = interface
     else:

@@ -1,0 +1,87 @@
+"""Packs a stage's units into batches, each of which becomes one Dask task.
+
+A task costs the driver and the scheduler some milliseconds, whatever it holds. Batches of a few seconds make that
+small, and still let progress show and a lost worker's share be done again soon.
+"""
+
+import itertools
+import math
+import pickle
+import time
+from collections.abc import Callable, Iterable, Iterator
+from typing import Generic, NamedTuple
+
+from distributed.protocol.pickle import dumps
+
+from pipeline.operations.mapping import Result
+
+BATCH_SECONDS = 2.0  # the time that a batch is meant to take, unless the cluster is very large
+TASKS_PER_SECOND = 100  # a larger cluster gets longer batches, so that it finishes no more than this many
+SHORTEST_SHARE = 1 / 8  # a stage's last batches shrink, down to this share of the usual time
+UNTIMED_UNIT_SECONDS = 2.0  # what a unit is taken to need until one of its stage has finished
+WEIGHT_OF_NEW_TIMING = 0.5
+
+
+class Outcome(NamedTuple):
+    """What a worker returns for a batch."""
+
+    results: list
+    seconds: float
+
+
+def run_batch(packed_calls: bytes) -> Outcome:
+    """Run a batch on a worker. The first call that fails ends it."""
+    calls = pickle.loads(packed_calls)
+    started = time.perf_counter()
+    results = [call() for call in calls]
+    return Outcome(results, time.perf_counter() - started)
+
+
+class Batches(Generic[Result]):
+    """Cuts series of calls into batches, by the time that the earlier ones took. No batch spans two series."""
+
+    def __init__(self, series: Iterable[Iterable[Callable[[], Result]]], count: int) -> None:
+        """`count` is the number of the calls in all series."""
+        self._series = iter(series)
+        self._current_series: Iterator[Callable[[], Result]] = iter(())
+        self._count = count
+        self._remaining = count
+        self._unit_seconds: float | None = None
+
+    def take(self, threads: int) -> list[Callable[[], Result]]:
+        """Return the next batch for a cluster with some threads. It is empty if no call is left."""
+        size = self._size(threads)
+        batch = list(itertools.islice(self._current_series, size))
+        while not batch:
+            next_series = next(self._series, None)
+            if next_series is None:
+                break
+            self._current_series = iter(next_series)
+            batch = list(itertools.islice(self._current_series, size))
+        self._remaining -= len(batch)
+        return batch
+
+    def learn_from(self, outcome: Outcome) -> None:
+        """Take note of how long a batch took."""
+        seconds = outcome.seconds / len(outcome.results)
+        if self._unit_seconds is None:
+            self._unit_seconds = seconds
+        else:
+            self._unit_seconds += WEIGHT_OF_NEW_TIMING * (seconds - self._unit_seconds)
+
+    def _size(self, threads: int) -> int:
+        """Return the number of calls for the next batch."""
+        batch_seconds = max(BATCH_SECONDS, threads / TASKS_PER_SECOND)
+        usual = batch_seconds / (self._unit_seconds or UNTIMED_UNIT_SECONDS)
+        # Towards the end each thread is still to get two batches, so that all finish at about the same time.
+        towards_the_end = max(self._remaining / (2 * threads), SHORTEST_SHARE * usual)
+        share_of_one_thread = self._count / threads
+        return max(math.floor(min(usual, towards_the_end, share_of_one_thread)), 1)
+
+
+def pack(batch: list[Callable[[], Result]]) -> bytes:
+    """Return a batch as `run_batch` takes it.
+
+    What its calls have in common is pickled once, and the scheduler passes the bytes on without looking into them.
+    """
+    return dumps(batch)

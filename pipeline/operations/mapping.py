@@ -1,0 +1,49 @@
+"""What a run asks of whoever runs its units: this process, or a cluster."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Generic, Protocol, TypeVar
+
+Result = TypeVar("Result")
+
+
+class Mapper(Protocol):
+    """Runs calls in any order, and yields the result of each that has finished."""
+
+    def __call__(self, calls: Iterable[Callable[[], Result]], /) -> Iterable[Result]: ...
+
+
+class Supervisor(Protocol):
+    """The run on whose behalf a cluster works."""
+
+    def check_not_stopped(self) -> None:
+        """Raise if the run is to stop. A cluster asks several times a second."""
+
+    def report_incident(self, message: str) -> None:
+        """Hear of a fault that the run survives, such as a lost worker."""
+
+    def report_dashboard(self, address: str) -> None:
+        """Hear where the cluster's dashboard is."""
+
+
+@dataclass(frozen=True)
+class StageCalls(Generic[Result]):
+    """The units of one stage, as calls. Any mapper can iterate over them, and a cluster uses the other fields too.
+
+    A series is a row of calls that run fastest one after the other on one worker, such as the blocks of one tile.
+    """
+
+    name: str
+    count: int
+    series: Iterable[Iterable[Callable[[], Result]]]
+    supervisor: Supervisor
+
+    def __iter__(self) -> Iterator[Callable[[], Result]]:
+        for calls in self.series:
+            yield from calls
+
+
+def in_turn(calls: Iterable[Callable[[], Result]]) -> Iterator[Result]:
+    """Run calls one after the other, in this process. It is the mapper that needs no cluster."""
+    for call in calls:
+        yield call()

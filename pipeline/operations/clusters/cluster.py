@@ -53,7 +53,9 @@ def started(config: Config) -> Iterator[Mapper]:
                 f"The {config.compute.kind} cluster cannot be reached or started ({error}). "
                 f"Check [compute] in {config.file}."
             ) from None
-        yield ClusterMapper(client, workers, wait_seconds, dashboard.address())
+        mapper = ClusterMapper(client, workers, wait_seconds, dashboard.address())
+        stack.callback(mapper.close)
+        yield mapper
         with signals.deferred():  # Ctrl-C must not leave the cluster half closed.
             stack.close()
 

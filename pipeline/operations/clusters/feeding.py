@@ -47,6 +47,10 @@ class ClusterMapper:
         self._dashboard = dashboard
         self._losses = Losses(client)
 
+    def close(self) -> None:
+        """Stop watching the cluster. Call it before the client is closed."""
+        self._losses.close()
+
     def __call__(self, calls: Iterable[Callable[[], Result]], /) -> Iterator[Result]:
         """Run the calls, and yield the result of each in the order in which they finish.
 

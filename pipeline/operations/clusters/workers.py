@@ -12,6 +12,7 @@ from pipeline.operations.clusters import job_replacement
 LOOK_SECONDS = 2  # the time between two counts of the workers
 NAMED_WORKERS = 3  # the most addresses in a message about workers that were lost together
 
+_TOPIC = "all"  # the scheduler's events about workers and clients
 _SILENCE = "no sign of life for too long"
 _BROKEN_CONNECTION = "the process ended or its connection broke, as after a kill or for lack of memory"
 
@@ -63,7 +64,13 @@ class Losses:
 
     def __init__(self, client: Client) -> None:
         self._unreported: collections.deque[tuple[str, str]] = collections.deque()  # addresses with their reasons
-        client.subscribe_topic("all", self._on_event)
+        self._client = client
+        client.subscribe_topic(_TOPIC, self._on_event)
+
+    def close(self) -> None:
+        """Stop listening. Otherwise the scheduler logs an error as it tells the client of the client's own end."""
+        if self._client.status == "running":
+            self._client.unsubscribe_topic(_TOPIC)
 
     def _on_event(self, event: tuple[float, object]) -> None:
         """Keep a loss. This runs in the client's own thread."""

@@ -141,7 +141,7 @@ def test_a_cluster_tells_of_its_dashboard_and_a_killed_worker_and_stops_amid_a_l
         assert running.dashboard.startswith("http://127.0.0.1:")
         without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         with without_proxy.open(running.dashboard) as page:
-            assert b"Dask: Status" in page.read()
+            assert b"Dask Diagnostic UI" in page.read()
 
         threading.Timer(0.5, running.stop).start()
         list(mapper(StageCalls("hourly", 1, [[functools.partial(time.sleep, 3600)]], running)))

@@ -12,7 +12,7 @@ from pipeline.core.base.errors import InputError, PassingError, RunError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import source_digest
 from pipeline.core.base.period import Span, day_of
-from pipeline.core.store import superseded
+from pipeline.core.store import description, superseded
 from pipeline.core.store.lease import Lease
 from pipeline.core.store.store import DONE, Store, Unit
 from pipeline.engine import science
@@ -169,6 +169,7 @@ class Runner:
         for product in plan.products:
             self.warn(*product.check_results(product.blocks))
         self.warn(*staleness.review(plan))
+        description.update(context.folder, context.config.dataset.attributes)
         self.warn(*superseded.label(context.config.root))
 
     def warn(self, *messages: str) -> None:

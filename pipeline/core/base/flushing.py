@@ -1,5 +1,6 @@
 """Makes the operating system put files on the disk, so that they survive a power failure."""
 
+import contextlib
 import errno
 import os
 import sys
@@ -8,11 +9,21 @@ from pathlib import Path
 # The errors with which some network file systems decline to flush a folder, since they do so by themselves.
 _REFUSALS = (errno.EINVAL, errno.ENOTSUP)
 
+LARGEST_CACHED_BYTES = 2**20
+
 
 def flush_file(path: Path) -> None:
-    """Put a file's content on the disk."""
+    """Put a file's content on the disk, and let the system drop a large file from its cache.
+
+    A run writes far more than the memory holds. If the next shard can take over the pages of this one, the system need
+    not find fresh ones, which on a virtual machine makes writing several times as costly.
+    """
     with path.open("rb+") as stream:
         os.fsync(stream)
+        is_large = os.fstat(stream.fileno()).st_size > LARGEST_CACHED_BYTES
+        if is_large and hasattr(os, "posix_fadvise"):
+            with contextlib.suppress(OSError):  # it is only advice, which a file system may decline
+                os.posix_fadvise(stream.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
 def flush_names(folder: Path) -> None:

@@ -22,11 +22,15 @@ from benchmarks import (
     scaling,
     stations,
     subgrid,
+    whole_command,
 )
 
 BENCHMARKS: dict[str, Callable[[Path], None]] = {
     "kernel": kernel.run,
     "horizons": horizons.run,
+    "command": whole_command.run,
+    "command-subgrid": whole_command.run_subgrid,
+    "year": whole_command.run_year,
     "hourly": hourly.run,
     "subgrid": subgrid.run,
     "levels": levels.run,

@@ -1,7 +1,8 @@
 """The benchmarks' inputs, and configurations that use them.
 
 With TPRAD_REAL_DATA set, they are the Tibetan Plateau's DEM and one day of MERRA-2; otherwise they are the demo's
-generated ones. Either way the one day of forcing is repeated for as long as a benchmark asks.
+generated ones. Either way the one day of forcing is repeated for as long as a benchmark asks, with its shortwave
+scaled to each day's sun.
 """
 
 import datetime as dt
@@ -13,10 +14,12 @@ import numpy as np
 import tomlkit
 import xarray as xr
 
-from pipeline.core.definitions import checks
+from kernels.physics import sun
 from pipeline.operations import demo
 
 HOURS_PER_DAY = 24
+DAYS_TO_JUNE = 152
+WELL_LIT_FLUX = 200.0  # W m-2 above the atmosphere
 MERRA2_VARIABLES = ["SWGDN", "TLML", "QLML", "PS"]
 
 
@@ -50,11 +53,13 @@ if REAL_DATA:
     WHOLE = Bounds(73.0, 23.0, 106.0, 40.0)
     TENTH = Bounds(85.0, 27.0, 94.0, 33.0)
     FORCING_FORMAT = "merra2"
+    SHORTWAVE = "SWGDN"
 else:
     START = dt.date.fromisoformat(demo.DAY)
     WHOLE = Bounds(84.0, 26.0, 94.0, 32.0)
     TENTH = Bounds(87.0, 27.0, 90.0, 29.0)
     FORCING_FORMAT = "cf"
+    SHORTWAVE = "surface_downwelling_shortwave_flux_in_air"
 
 SMALL = TENTH.north_west_corner(width=3, height=2)  # fewer cells than one tile
 
@@ -97,7 +102,6 @@ def configure(
     last_day = START + dt.timedelta(days=forcing_days - 1)
 
     input_tables: dict[str, object] = {
-        "accept": [checks.FORCING_ZEROS, checks.FORCING_DAYLIGHT],  # a January day does not fit the sun of June
         "dem": {"path": str(dem or dem_file(folder))},
         "forcing": {"format": FORCING_FORMAT, "path": "forcing"},
     }
@@ -114,7 +118,7 @@ def configure(
         "inputs": input_tables,
         "output": output_table,
     }
-    if not dem:
+    if not dem and not REAL_DATA:  # the demo's DEM is fine enough for sub-grid terrain
         subgrid = False
     if subgrid is not None:
         tables["terrain"] = {"subgrid": subgrid}
@@ -137,10 +141,32 @@ def _write_forcing(folder: Path, days: int) -> None:
         return
 
     one_day = _load_one_day(folder)
+    clearness = _clearness(one_day)
     for day in range(days_written, days):
         times = one_day.time + np.timedelta64(day, "D")
         shifted = one_day.assign_coords(time=times)
+        if day > 0:
+            shortwave = clearness * _above_atmosphere(shifted)
+            shifted[SHORTWAVE] = shifted[SHORTWAVE].copy(data=shortwave.astype(np.float32))
         shifted.to_netcdf(forcing_folder / f"{day}.nc")
+
+
+def _clearness(forcing: xr.Dataset) -> np.ndarray:
+    """Return the shortwave over that above the atmosphere. While the sun is low or down, it is the whole day's."""
+    shortwave = forcing[SHORTWAVE].values
+    above = _above_atmosphere(forcing)
+    of_the_day = shortwave.sum(axis=0) / above.sum(axis=0)
+    of_the_hour = shortwave / np.maximum(above, WELL_LIT_FLUX)
+    return np.where(above > WELL_LIT_FLUX, of_the_hour, of_the_day)
+
+
+def _above_atmosphere(forcing: xr.Dataset) -> np.ndarray:
+    """Return the sun's flux on a level surface above the atmosphere at each stamp and cell [W m-2]."""
+    minutes = forcing.time.values.astype("datetime64[m]").astype(np.int64)
+    direction, normal_flux = sun.ephemeris(minutes[:, np.newaxis, np.newaxis])
+    lat = forcing.lat.values[:, np.newaxis]
+    _, _, mu = sun.seen_from(np.moveaxis(direction, -1, 0), lat, forcing.lon.values)
+    return np.asarray(normal_flux * np.maximum(mu, 0))
 
 
 def _load_one_day(folder: Path) -> xr.Dataset:

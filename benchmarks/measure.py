@@ -60,6 +60,7 @@ class PeakMemory:
 
     driver: float = 0.0  # this process
     worker: float = 0.0  # the largest of the processes below it: a Dask worker, or a command that is being timed
+    together: float = 0.0  # the processes below it at one moment, with shared libraries counted in each
 
 
 @contextlib.contextmanager
@@ -81,9 +82,12 @@ def _watch_memory(peaks: PeakMemory, stop: threading.Event) -> None:
     while not stop.wait(MEMORY_POLL_SECONDS):
         resident_gb = driver.memory_info().rss / BYTES_PER_GB
         peaks.driver = max(peaks.driver, resident_gb)
+        together = 0.0
         for child in driver.children(recursive=True):
-            with contextlib.suppress(OSError):  # it has ended meanwhile
+            with contextlib.suppress(OSError, psutil.Error):  # it has ended meanwhile
                 peaks.worker = max(peaks.worker, high_water_mark(child))
+                together += child.memory_info().rss / BYTES_PER_GB
+        peaks.together = max(peaks.together, together)
 
 
 def high_water_mark(process: psutil.Process) -> float:

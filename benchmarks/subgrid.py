@@ -27,7 +27,6 @@ PLATEAU_SQUARE_DEGREES = 33 * 17
 CORES = 2
 DAYS = 8
 REPEATS = 3  # of the hourly stage, of which the quickest counts
-DAYS_TO_JUNE = 160
 
 
 def run(folder: Path) -> None:
@@ -49,7 +48,7 @@ def run(folder: Path) -> None:
         time_command("run", "--direct", config_file)
     show("a worker, for a whole unit of terrain and hours", peaks.worker, "GB", at_most=2)
 
-    for season, skip_days in (("January", 0), ("June", DAYS_TO_JUNE)):
+    for season, skip_days in (("January", 0), ("June", inputs.DAYS_TO_JUNE)):
         costs = {}
         for name, subgrid in (("with_subgrid", True), ("without_subgrid", False)):
             config_file = inputs.configure(

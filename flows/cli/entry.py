@@ -7,6 +7,7 @@ import argparse
 import contextlib
 import functools
 import io
+import json
 import sys
 from collections.abc import Sequence
 
@@ -49,9 +50,22 @@ def _parse_and_run(arguments: Sequence[str]) -> int:
             return _run(parsed)
     except TpradError as error:
         interruption.check()
-        sys.stdout.flush()
-        print(f"tprad: error: {error}", file=sys.stderr)
-        return BAD_INPUT if isinstance(error, InputError) else FAILED_OR_INCOMPLETE
+        if options.get("json"):
+            _print_error_as_json(error)
+        return _explain(error)
+
+
+def _explain(error: TpradError) -> int:
+    """Print an error, and return its exit status."""
+    sys.stdout.flush()
+    print(f"tprad: error: {error}", file=sys.stderr)
+    return BAD_INPUT if isinstance(error, InputError) else FAILED_OR_INCOMPLETE
+
+
+def _print_error_as_json(error: TpradError) -> None:
+    from pipeline.operations.summary import JSON_FORMAT_VERSION
+
+    print(json.dumps({"format_version": JSON_FORMAT_VERSION, "complete": False, "error": str(error)}, indent=2))
 
 
 def _run(parsed: argparse.Namespace) -> int:
@@ -67,6 +81,9 @@ def _run(parsed: argparse.Namespace) -> int:
     if command == "station":
         command = f"station_{options.pop('tool')}"
     function = getattr(api, command)
+    as_json = options.pop("json", False)
+    if command == "release":
+        options["progress"] = True
 
     match command:
         case "demo":
@@ -78,21 +95,18 @@ def _run(parsed: argparse.Namespace) -> int:
         case "init":
             path = function(**options)
             print(f"Wrote {path}. Set its period and input paths, then check it with `tprad plan`.")
-        case "plan":
+        case "plan" | "status" | "verify":
             report = function(**options)
-            print(report)
-            if report.problems:
-                raise InputError("\n  and ".join(report.problems))
+            print(json.dumps(report.as_dict(), indent=2) if as_json else report)
+            if command == "plan" and report.problems:
+                return _explain(InputError("\n  and ".join(report.problems)))
+            if command != "plan" and not report.complete:
+                return FAILED_OR_INCOMPLETE
         case "run" | "reprocess":
             report = function(**options, progress=True)
             print(report)
             if report.problems:  # only a dry run returns with any
                 raise InputError(report.problems[0])
-        case "status" | "verify":
-            report = function(**options)
-            print(report)
-            if not report.complete:
-                return FAILED_OR_INCOMPLETE
         case "serve":
             function(**options)
             print(STOPPED_SERVING, file=sys.stderr)

@@ -10,14 +10,21 @@ def add_commands(commands: Commands) -> None:
     _add_demo(commands)
     _add_inspect(commands)
     _add_init(commands)
-    add_config(commands.add("plan", "show the units, the disk space and the gaps in the inputs; computes nothing"))
+    _add_report(commands, "plan", "show the units, the disk space and the gaps in the inputs; computes nothing")
     _add_run(commands)
-    add_config(commands.add("status", "show how far the products are up to date; exit status 1 if they are not"))
-    add_config(commands.add("verify", "check every shard's checksum and values, and mark what the next run must redo"))
+    _add_report(commands, "status", "show how far the products are up to date; exit status 1 if they are not")
+    _add_report(commands, "verify", "check every shard's checksum and values, and mark what the next run must redo")
     _add_reprocess(commands)
     _add_versions(commands)
     _add_serve(commands)
     _add_fetch(commands)
+
+
+def _add_report(commands: Commands, name: str, purpose: str) -> None:
+    """Add a command that reports on a configuration's products."""
+    parser = commands.add(name, purpose)
+    add_config(parser)
+    parser.add_argument("--json", action="store_true", help="print the report as JSON, for scripts and monitors")
 
 
 def _add_direct(parser: argparse.ArgumentParser) -> None:
@@ -107,7 +114,7 @@ def _add_versions(commands: Commands) -> None:
 
 
 def _add_serve(commands: Commands) -> None:
-    parser = commands.add("serve", "update the products on a schedule, as Prefect deployments")
+    parser = commands.add("serve", "update on a schedule, and take campaigns from Prefect's page, as deployments")
     add_config(parser)
     parser.add_argument("--cron", help="default: schedule.cron of the configuration")
     parser.add_argument("--name", help="the deployments' name; default: from the configuration's name")

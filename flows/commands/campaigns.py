@@ -6,6 +6,7 @@ from pathlib import Path
 
 from flows.commands import runs
 from pipeline.core.base import storage
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.settings.load import load_config
 from pipeline.core.store import lease
 from pipeline.core.store import versions as version_folders
@@ -41,10 +42,10 @@ def reprocess(
     start: str | None = None,
     end: str | None = None,
     bounds: Sequence[float] | None = None,
-    products: Sequence[str] = (),
+    products: Names = (),
     dry_run: bool = False,
     force: bool = False,
-    forget: Sequence[str] = (),
+    forget: Names = (),
     upgrade: bool = False,
     version: str | None = None,
     publish: bool = True,
@@ -67,7 +68,8 @@ def reprocess(
     direct, progress : as for `run`
     """
     settings = load_config(config)
-    scope = campaign.scope_of(settings, start, end, bounds, products)
+    scope = campaign.scope_of(settings, start, end, bounds, as_names(products))
+    forget = as_names(forget)
     root = settings.root
     with storage.explained(root):
         target = campaign.choose_target(settings, version, forget, upgrade)
@@ -88,7 +90,7 @@ def reprocess(
             return report
         current_folder = version_folders.folder(root, current_version)
         conclusion = publishing.conclude_campaign(claimed, current_folder, publish)
-        return replace(report, _text="\n".join([str(report), *conclusion]))
+        return summary.continued(report, conclusion)
 
 
 def versions(config: str | Path, *, publish: str | None = None, rollback: bool = False) -> Analysis:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from flows.terminal import console
 from pipeline.core.base import storage
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
 from pipeline.core.settings.load import load_config, write_example
@@ -80,7 +81,7 @@ def run(config: str | Path, *, direct: bool = False, overwrite: bool = False, pr
     return update(load_config(config), direct, overwrite, progress)
 
 
-def fetch(config: str | Path, *, only: Sequence[str] = (), dry_run: bool = False) -> Analysis:
+def fetch(config: str | Path, *, only: Names = (), dry_run: bool = False) -> Analysis:
     """Download the inputs that are missing.
 
     only : the names of some inputs, such as "forcing"; by default all
@@ -88,7 +89,7 @@ def fetch(config: str | Path, *, only: Sequence[str] = (), dry_run: bool = False
     """
     from pipeline.operations.fetch import fetcher
 
-    return fetcher.fetch(load_config(config), only, dry_run)
+    return fetcher.fetch(load_config(config), as_names(only), dry_run)
 
 
 def _planned(config: str | Path) -> Plan:

@@ -2,20 +2,24 @@
 
 import datetime as dt
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from pipeline.core.base.grid import describe
-from pipeline.core.base.period import DAY, day_of
+from pipeline.core.base.json_files import JsonTable
+from pipeline.core.base.period import DAY, SECONDS_PER_HOUR, Span, day_of
 from pipeline.core.base.points import POINTS_IN_A_TILE
 from pipeline.core.store.store import DONE, MISSING, STALE
+from pipeline.delivery.reports import notebook
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.product import ProductStage
 from pipeline.engine.stage import Published, all_files
 from pipeline.ingest.gridded import Ingest
+from pipeline.operations import newest_hour, progress
 from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Runner
 
+JSON_FORMAT_VERSION = 1  # it rises only if a key of `Report.as_dict` goes away or changes its meaning
 LISTED_AT_MOST = 10  # the most gaps, or reasons for pending units, that a report lists
 SIZE_UNITS = {"TB": 1e12, "GB": 1e9, "MB": 1e6}
 
@@ -36,16 +40,67 @@ class Report:
     warnings: tuple[str, ...]
     problems: tuple[str, ...]  # what a run would refuse
     pictures: tuple[Path, ...] = ()
-    _text: str = field(default="", repr=False)
+    newest_hour: dt.datetime | None = None  # the end of the newest stored hour; plan, status and verify look for it
+    _rows: tuple[Row, ...] = field(default=(), repr=False)
+    _ending: str = field(default="", repr=False)  # the text below the rows
+    _states: dict[str, Counter[str]] = field(default_factory=dict, repr=False)  # each product's units, by state
+    _activities: tuple[progress.Activity, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        return self._text
+        lines = [f"{label:<15} {text}" for label, text in self._rows]
+        return "\n".join([*lines, self._ending])
+
+    def _repr_html_(self) -> str:
+        return notebook.rows_as_html(self._rows, self._ending)
+
+    def as_dict(self) -> JsonTable:
+        """Return what `--json` prints."""
+        products = {}
+        for name, path in self.stores.items():
+            states = self._states.get(name)
+            counts = {state: None if states is None else states[state] for state in (DONE, MISSING, STALE)}
+            products[name] = {"store": str(path), **counts}
+
+        newest = self.newest_hour
+        return {
+            "format_version": JSON_FORMAT_VERSION,
+            "complete": self.complete,
+            "units": self.units,
+            "pending": self.pending,
+            "bytes_needed": self.bytes_needed,
+            "newest_hour": newest.strftime("%Y-%m-%dT%H:%M:%SZ") if newest else None,
+            "newest_hour_age_hours": round(_hours_since(newest), 2) if newest else None,
+            "products": products,
+            "running": [asdict(activity) for activity in self._activities],
+            "warnings": list(self.warnings),
+            "problems": list(self.problems),
+        }
 
 
-def as_text(rows: list[Row], last_sentence: str) -> str:
-    """Return rows with their labels in a column, and a sentence below them."""
-    lines = [f"{label:<15} {text}" for label, text in rows]
-    return "\n".join([*lines, last_sentence])
+def _hours_since(time: dt.datetime) -> float:
+    age = dt.datetime.now(dt.UTC) - time
+    return age.total_seconds() / SECONDS_PER_HOUR
+
+
+def continued(report: Report, lines: list[str]) -> Report:
+    """Return a report with some more lines at its end."""
+    return replace(report, _ending="\n".join([report._ending, *lines]))
+
+
+def with_newest_hour(report: Report, newest: dt.datetime | None) -> Report:
+    """Return a report that also says where the stored values end, if there are any."""
+    if newest is None:
+        return report
+    row = ("newest hour", f"ends at {newest:%Y-%m-%d %H:%M} UTC, {_hours_since(newest):,.0f} hours ago")
+    return replace(report, newest_hour=newest, _rows=(*report._rows, row))
+
+
+def _with_state_of_folder(report: Report, plan: Plan) -> Report:
+    """Return a report that also gives the newest hour, and the commands that are at work on the output."""
+    report = with_newest_hour(report, newest_hour.end_of_newest_hour(plan))
+    activities = tuple(progress.activities(plan.context.config.root))
+    rows = [("running", str(activity)) for activity in activities]
+    return replace(report, _rows=(*report._rows, *rows), _activities=activities)
 
 
 def of_plan(plan: Plan) -> Report:
@@ -64,8 +119,10 @@ def of_plan(plan: Plan) -> Report:
     rows += _newer_defaults(plan)
 
     if plan.problems:
-        return _report(plan, rows, "A run would stop.")
-    return _report(plan, rows, "Nothing to do." if plan.complete else "Ready to run.")
+        verdict = "A run would stop."
+    else:
+        verdict = "Nothing to do." if plan.complete else "Ready to run."
+    return _with_state_of_folder(_report(plan, rows, verdict), plan)
 
 
 def of_status(plan: Plan) -> Report:
@@ -82,7 +139,12 @@ def of_status(plan: Plan) -> Report:
         first_day = day_of(min(pending_blocks).start)
         last_day = day_of(max(pending_blocks).stop - DAY)
         rows.append(("to do", f"between {first_day} and {last_day}"))
-    return _report(plan, rows, "Complete." if plan.complete else "Incomplete: `tprad run` does the rest.")
+
+    report = _report(plan, rows, "Complete." if plan.complete else "Incomplete: `tprad run` does the rest.")
+    report = _with_state_of_folder(report, plan)
+    if report._activities and not plan.complete:
+        return replace(report, _ending="Incomplete: a run is at work.")
+    return report
 
 
 def of_pending(plan: Plan, more_rows: list[Row], last_sentence: str) -> Report:
@@ -118,8 +180,7 @@ def of_run(runner: Runner, seconds: float) -> Report:
 
     if plan.complete:
         return _report(plan, rows, "Nothing to do: the products are up to date.", runner)
-    duration = dt.timedelta(seconds=round(seconds))
-    return _report(plan, rows, f"Done in {duration}.", runner)
+    return _report(plan, rows, f"Done in {progress.as_duration(seconds)}.", runner)
 
 
 def _report(plan: Plan, rows: list[Row], last_sentence: str, runner: Runner | None = None) -> Report:
@@ -143,12 +204,22 @@ def _report(plan: Plan, rows: list[Row], last_sentence: str, runner: Runner | No
         stores={stage.name: stage.store.path for stage in plan.products},
         warnings=tuple(warnings),
         problems=tuple(plan.problems),
-        _text=as_text(rows, last_sentence),
+        _rows=tuple(rows),
+        _ending=last_sentence,
+        _states={} if runner else {stage.name: plan.backlogs[stage].states for stage in plan.products},
     )
 
 
 def _layouts(plan: Plan) -> list[ProductLayout]:
     return [stage.layout for stage in plan.products if isinstance(stage, ProductStage)]
+
+
+def period_of(plan: Plan) -> Span:
+    """Return the time that the products' periods cover together."""
+    layouts = _layouts(plan)
+    start = min(layout.span.start for layout in layouts)
+    stop = max(layout.span.stop for layout in layouts)
+    return Span(start, stop)
 
 
 def _unit_size(layout: ProductLayout) -> str:
@@ -162,13 +233,11 @@ def _heading(plan: Plan) -> list[Row]:
     """Return the rows that every report of a plan begins with."""
     grid = plan.context.grid
     height, width = grid.window.shape
-    layouts = _layouts(plan)
-    start = min(layout.span.start for layout in layouts)
-    stop = max(layout.span.stop for layout in layouts)
+    start, stop = period_of(plan)
     days = (stop - start) // DAY
     length = f"{days:,} days" if days > 1 else f"{days} day"
     variables = []
-    for layout in layouts:
+    for layout in _layouts(plan):
         variables += layout.variables
 
     domain = describe(grid.bounds)

@@ -8,7 +8,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
 from pipeline.core.store.store import Store
 from pipeline.engine.context import RunContext
-from pipeline.operations import store_checks, summary
+from pipeline.operations import newest_hour, store_checks, summary
 from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Mapper
 from pipeline.operations.store_checks import Fault
@@ -61,6 +61,7 @@ def verify_version(config: Config, writable: bool = True) -> Report:
     else:
         verdict = "Not verified. The folder is read-only, so nothing was marked: verify a writable copy, and run that."
     report = summary.of_pending(plan, _rows(problems), verdict)
+    report = summary.with_newest_hour(report, newest_hour.end_of_newest_hour(plan))
     return replace(report, complete=complete, problems=(*report.problems, *problems))
 
 
@@ -86,7 +87,8 @@ def _without_inputs(stores: list[Store], faults: list[str], error: InputError) -
         stores={store.path.stem: store.path for store in stores},
         warnings=(warning,),
         problems=tuple(problems),
-        _text=summary.as_text(rows, verdict),
+        _rows=tuple(rows),
+        _ending=verdict,
     )
 
 

@@ -80,6 +80,14 @@ def claimed(folder: Path) -> Iterator[Lease]:
                 _remove_while_empty(new_folders)
 
 
+def living_holder(folder: Path) -> JsonTable:
+    """Return what the lease says of the run that holds a folder. It is empty if none does, or that run is dead."""
+    holder = read_json(folder / FILE_NAME)
+    if holder and _may_be_alive(holder, locked=False):
+        return holder
+    return {}
+
+
 def _absent_folders(folder: Path) -> list[Path]:
     """Return the folders that must be made for this one to exist, the innermost first."""
     if storage.is_remote(folder):

@@ -26,7 +26,7 @@ from scipy.io import netcdf_file
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings.inputs import FORCING_KEY
-from pipeline.sources.gridded import forecast_steps
+from pipeline.sources.gridded import forecast_steps, open_files
 from pipeline.sources.gridded.grib import dataset as grib_dataset
 from pipeline.sources.gridded.grib import library, messages, parts
 
@@ -117,13 +117,22 @@ def opened(source: SourceFile) -> Iterator[xr.Dataset]:
                 yield grib_dataset.of_part(part, stream)
             return
 
-        with _netcdf_or_zarr(path) as dataset:
+        is_unpacked_copy = path != file.path  # such a copy may be deleted at any time, so it is not kept open
+        opening = _netcdf_or_zarr(path) if is_unpacked_copy else open_files.opened(path, _netcdf_or_zarr)
+        with opening as dataset:
             if not forecast_steps.has_two_axes(dataset):
                 yield dataset
             elif path.is_dir():  # A folder's state says nothing of its content, so nothing is remembered of it.
                 yield forecast_steps.on_one_axis(dataset, forecast_steps.filled(dataset))
             else:
                 yield forecast_steps.on_one_axis(dataset, _filled_steps(file))
+
+
+@contextlib.contextmanager
+def reading_several() -> Iterator[None]:
+    """Within the `with` block, `opened` opens a small file only once. No other thread can open any meanwhile."""
+    with _NETCDF_LOCK, open_files.kept():
+        yield
 
 
 @contextlib.contextmanager

@@ -28,6 +28,8 @@ ROLE_OF_LATER_FIELD = {
     "forcing_cell_albedo": {"albedo", "mapped_albedo"},
     "cloud_weight": {"sky_longwave"},
     **{column.field: {role} for role, column in COLUMNS.items()},
+    "forcing_wind": {"wind"},
+    "forcing_precipitation": {"precipitation"},
 }
 
 

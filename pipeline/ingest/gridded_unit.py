@@ -30,6 +30,7 @@ from pipeline.ingest.weather.columns import derive_columns
 from pipeline.ingest.weather.empty_cells import Coverage, Reach
 from pipeline.ingest.weather.hourly import Derived, ForcingCells, WeatherFrame, combined, merged
 from pipeline.ingest.weather.longwave import derive_longwave
+from pipeline.ingest.weather.passed_through import derive_passed
 from pipeline.ingest.weather.shortwave import derive_shortwave, model_shortwave
 from pipeline.sources.gridded import read
 from pipeline.sources.gridded.albedo import FROM_MAPS
@@ -122,6 +123,7 @@ def ingest(inputs: IngestInputs, recent: RecentValues, block: Span, tile: Window
     if "longwave" in samples:
         longwave = derive_longwave(samples["longwave"], extent.frame, air)
         weather = merged(weather, longwave)
+    weather = merged(weather, derive_passed(samples, extent.frame))
     notes["findings"] = findings
 
     if inputs.reach:

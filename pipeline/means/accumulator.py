@@ -10,6 +10,7 @@ import numpy as np
 
 from kernels.loops import flags
 from kernels.loops.flags import FlagSet
+from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.packed_sums import sum_of_valid
 from kernels.loops.tile import FILL
 from kernels.physics.uncertainty import Correlation
@@ -31,19 +32,28 @@ class _Sums:
     """What is added up of one variable."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self.total = np.zeros(shape, np.uint32)  # the sum of the packed values
+        self.total: np.ndarray = np.zeros(shape, np.uint32)  # the sum of the packed values
         self.valid_layers = np.zeros(shape, np.uint32)
         self.samples = np.zeros(shape, np.uint32)  # the hours or overpasses in those layers
 
     def add(self, values: np.ndarray, samples: np.ndarray | None) -> None:
         """Add packed layers. If they are means themselves, `samples` has their counts."""
-        total, valid_layers = sum_of_valid(values)
+        total, valid_layers = self._sum_of_valid(values)
         self.total += total
         self.valid_layers += valid_layers
         if samples is None:
             self.samples += valid_layers
         else:
             self.samples += samples.sum(axis=0, dtype=np.uint32)
+
+    def _sum_of_valid(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        return sum_of_valid(values)
+
+    def stored_mean(self, name: str, step: int, has_enough: np.ndarray) -> np.ndarray:
+        """Return the mean as it is stored, of layers that are `step` minutes long. It is missing without enough."""
+        correlation = CORRELATIONS.get(name)
+        mean = self.deviation_of_mean(correlation, step) if correlation else self.rounded_mean()
+        return np.where(has_enough, mean, FILL).astype(np.uint16)
 
     def rounded_mean(self) -> np.ndarray:
         """Return the mean in packed units, rounded to the nearest in whole-number arithmetic."""
@@ -59,6 +69,29 @@ class _Sums:
         return np.rint(mean_of_hours * correlation.remaining(days))
 
 
+class _FloatSums(_Sums):
+    """What is added up of a variable that has no packing."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        super().__init__(shape)
+        self.total = np.zeros(shape, np.float64)
+
+    def _sum_of_valid(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        is_valid = ~np.isnan(values)
+        return values.sum(axis=0, dtype=np.float64, where=is_valid), is_valid.sum(axis=0, dtype=np.uint32)
+
+    def stored_mean(self, name: str, step: int, has_enough: np.ndarray) -> np.ndarray:
+        mean = self.total / np.maximum(self.valid_layers, 1)
+        if HOURLY[name].adds_up:
+            mean *= DAY // step  # the amount per day
+        return np.where(has_enough, mean, np.nan).astype(np.float32)
+
+
+def _sums_for(name: str, shape: tuple[int, ...]) -> _Sums:
+    is_unpacked = name in HOURLY and not HOURLY[name].packing
+    return _FloatSums(shape) if is_unpacked else _Sums(shape)
+
+
 class MeanAccumulator:
     """The mean of packed layers over one tile.
 
@@ -70,7 +103,7 @@ class MeanAccumulator:
     ) -> None:
         """`step` is the time step of the layers [minutes]."""
         self._step = step
-        self._sums = {name: _Sums(shape) for name in variables}
+        self._sums = {name: _sums_for(name, shape) for name in variables}
         self._quality = np.zeros(shape, np.uint32)
         self._is_computed = np.zeros(shape, bool)
         self._extra_flags = {flag_set.array_name: np.zeros(shape, flag_set.dtype) for flag_set in extra_flags}
@@ -99,9 +132,7 @@ class MeanAccumulator:
         for name, sums in self._sums.items():
             needed = math.inf if name in withheld else max(least_share * expected - ROUNDING, 1)
             has_enough = sums.valid_layers >= needed
-            correlation = CORRELATIONS.get(name)
-            mean = sums.deviation_of_mean(correlation, self._step) if correlation else sums.rounded_mean()
-            layers[name] = np.where(has_enough, mean, FILL).astype(np.uint16)
+            layers[name] = sums.stored_mean(name, self._step, has_enough)
             layers[count_name(name)] = sums.samples
             quality |= np.uint32(flags.INCOMPLETE) * (sums.valid_layers < expected)
             quality |= np.uint32(flags.MISSING) * ~has_enough

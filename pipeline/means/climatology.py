@@ -17,12 +17,13 @@ from pipeline.core.base.intervals import MONTHS, PERIODS, Intervals
 from pipeline.core.base.period import DAY, HOURS_PER_DAY, Span, day_of
 from pipeline.core.definitions.uncertainty import CORRELATIONS
 from pipeline.core.store.store import Store
-from pipeline.core.store.template import Axis, Coordinate, Template
+from pipeline.core.store.template import Array, Axis, Coordinate, Template
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.product import ProductStage, counts
 from pipeline.engine.stage import Layers, Stage, UnitOutput
 from pipeline.means.accumulator import OWN_FLAGS, count_name
 from pipeline.means.means import Averaging
+from pipeline.radiation import passed_through
 
 WHOLE_UNITS = Packing(step=1)  # the means are taken of packed values, and need only be rounded
 
@@ -49,6 +50,9 @@ class Climatology(Averaging):
     @property
     def extra_flags(self) -> tuple[FlagSet, ...]:
         return self._monthly.extra_flags
+
+    def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
+        return passed_through.with_wind_height(super().arrays(dims), self._monthly)
 
     @functools.cached_property
     def template(self) -> Template:
@@ -96,6 +100,7 @@ class Climatology(Averaging):
             variables=self.layout.variables,
             unfinished=unfinished,
             extra_flags=self.extra_flags,
+            unpacked=tuple(name for name in self.layout.variables if not self.layout.request.table[name].packing),
         )
         return functools.partial(_average, inputs, tile)
 
@@ -109,6 +114,7 @@ class ClimatologyInputs:
     variables: list[str]
     unfinished: dict[str, set[int]]  # by variable, the calendar months of which some year was never computed
     extra_flags: tuple[FlagSet, ...]
+    unpacked: tuple[str, ...] = ()  # the variables that have no packing
 
     def layer(self, name: str, step: int, tile: Window) -> np.ndarray:
         """Return one month of an array, as it is stored."""
@@ -128,7 +134,7 @@ def _average(inputs: ClimatologyInputs, tile: Window) -> UnitOutput:
     layers: Layers = {}
     for name in inputs.variables:
         means, samples = _means_of_periods(inputs, name, tile)
-        layers[name] = WHOLE_UNITS.pack(means)
+        layers[name] = means.astype(np.float32) if name in inputs.unpacked else WHOLE_UNITS.pack(means)
         layers[count_name(name)] = samples
         quality[np.isnan(means)] |= flags.MISSING | flags.INCOMPLETE
     layers["quality"] = np.where(is_computed, quality, np.uint32(flags.NOT_COMPUTED))
@@ -169,11 +175,11 @@ def _means_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> tup
     for step, start in enumerate(inputs.months.starts):
         month = _calendar_month(start)
         values = inputs.layer(name, step, tile)
-        is_valid = values != FILL
+        is_valid = ~np.isnan(values) if name in inputs.unpacked else values != FILL
         count = inputs.layer(count_name(name), step, tile)
         if correlation:
             values = values / correlation.remaining(count / HOURS_PER_DAY)
-        total[month] += is_valid * (lengths[step] * values.astype(float))
+        total[month] += np.where(is_valid, lengths[step] * values.astype(float), 0)
         days[month] += is_valid * lengths[step]
         years[month] += is_valid
         samples[month] += is_valid * count

@@ -20,6 +20,7 @@ from pipeline.engine.product import ProductStage
 from pipeline.engine.stage import Stage, UnitOutput
 from pipeline.means.accumulator import count_name
 from pipeline.means.averaging import MeanInputs, Parts, StoredLayers, average
+from pipeline.radiation import passed_through
 from pipeline.radiation.hourly import Hours
 from pipeline.radiation.product_set import ProductSet
 
@@ -158,6 +159,13 @@ class Means(Averaging):
     @property
     def extra_flags(self) -> tuple[FlagSet, ...]:
         return self._source.extra_flags
+
+    def arrays(self, dims: tuple[str, ...]) -> dict[str, Array]:
+        origin = self.layout if isinstance(self._source, Hours) else self._source
+        return passed_through.with_wind_height(super().arrays(dims), origin)
+
+    def input_errors(self) -> list[str]:
+        return super().input_errors() + passed_through.changed_height(self.layout)
 
     def _source_time(self, span: Span) -> Span:
         """Return the part of the source's time that the means over a span read."""

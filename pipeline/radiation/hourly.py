@@ -42,7 +42,7 @@ from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.ingest.seen_skies import PlatformReader
 from pipeline.ingest.shortwave import blend
 from pipeline.ingest.shortwave.reader import SkyResampler
-from pipeline.radiation import optional_flags
+from pipeline.radiation import optional_flags, passed_through
 from pipeline.radiation.adjustment import TileAdjustment
 from pipeline.radiation.optional_flags import OptionalFlags
 from pipeline.radiation.product_set import ProductSet
@@ -149,10 +149,11 @@ class HourlyInputs:
     ) -> Layers:
         """Return the packed variables and the flags of a span's hours, all under the optics of one day."""
         ground, optics = self.optics.for_hours(day_of_optics, ground, self.variables)
-        packings = {name: HOURLY[name].packed_as for name in self.variables}
+        packings = {name: HOURLY[name].packed_as for name in self.variables if not HOURLY[name].passed_from}
         layers = kernel.radiate(
             span.hours, weather, ground, optics, self.physics, packings, corrections, self.uncertainty
         )
+        passed_through.add_to(layers, self.variables, weather, ground)
         for option in self.optional_flags:
             values = option.compute(weather, ground)
             layers[option.flag_set.array_name] = values.astype(option.working_dtype, copy=False)
@@ -256,8 +257,12 @@ class Hourly(ProductStage):
             variable = HOURLY[name]
             method = "time: sum" if variable.adds_up else "time: mean"
             arrays[name] = template.variable_array(variable, dims, cell_methods=method)
+        arrays = passed_through.with_wind_height(arrays, self.layout)
         arrays["quality"] = template.flag_array(flags.QUALITY, dims)
         return arrays | self.extra_flag_arrays(dims)
+
+    def input_errors(self) -> list[str]:
+        return super().input_errors() + passed_through.changed_height(self.layout)
 
     def unit_inputs(self, tile: Window) -> HourlyInputs:
         """Return what a unit on a tile takes to its worker."""

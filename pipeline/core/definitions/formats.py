@@ -6,8 +6,8 @@ To add a format, add an entry to FORMATS.
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
-Timing = Literal["instant", "mean", "accumulation", "daily_accumulation"]
-"""What a value is: an instant, a mean or a total over one step, or a total since 00 UTC."""
+Timing = Literal["instant", "mean", "accumulation", "daily_accumulation", "run_accumulation"]
+"""What a value is: an instant, a mean or a total over one step, or a total since 00 UTC or since a model run began."""
 
 Stamp = Literal["start", "centre", "end"]
 """Where in its interval a value's time stamp lies."""
@@ -31,6 +31,7 @@ class Format:
     names : for each quantity, the names of its variables, separated by spaces, the best first
     fluxes : the time convention of fluxes, or None if the file or the configuration must state it
     states : the same for the other quantities, such as temperature
+    own_timings : the time conventions of quantities that follow neither of those two
     interval : the time that a mean or a total spans [minutes], or None for the time between stamps
     spacing : a cell's extent in latitude and longitude [degrees], for a file with an axis of one point
     assume_units : whether a variable that declares no units has its quantity's usual ones
@@ -41,12 +42,14 @@ class Format:
     longer_steps_in_name : one that matches the names of daily and longer means, which are left out
     is_timing_a_guess : whether `fluxes` is only the likeliest convention, which a run then warns of
     screened : for a quantity with stray values, the least that counts as zero and the most that is real, in its units
+    wind_heights : the names of the wind's variables, by their height above the ground [m], or by words for it
     input_warnings : warnings by regular expression; one is given if that matches "<quantity> <variable> <file name>"
     """
 
     names: dict[str, str]
     fluxes: TimeConvention | None
     states: TimeConvention | None = INSTANTS
+    own_timings: dict[str, TimeConvention] = field(default_factory=dict)
     interval: int | None = None
     spacing: tuple[float, float] | None = None
     assume_units: bool = False
@@ -57,6 +60,7 @@ class Format:
     longer_steps_in_name: str | None = None
     is_timing_a_guess: bool = False
     screened: dict[str, tuple[float, float]] = field(default_factory=dict)
+    wind_heights: dict[float | str, str] = field(default_factory=dict)
     input_warnings: dict[str, str] = field(default_factory=dict)
 
 
@@ -69,6 +73,9 @@ _ERA5_NAMES = {
     "dlr": "strd avg_sdlwrf msdwlwrf surface_thermal_radiation_downwards",
     "cloud_cover": "tcc total_cloud_cover",
     "precipitation": "tp total_precipitation avg_tprate mtpr",
+    "wind_speed": "si10 10si 10m_wind_speed",
+    "eastward_wind": "u10 10u 10m_u_component_of_wind",
+    "northward_wind": "v10 10v 10m_v_component_of_wind",
     "snow_cover": "snowc snow_cover",
     "skin_temperature": "skt skin_temperature",
     "cloud_base": "cbh cloud_base_height",
@@ -77,9 +84,16 @@ _ERA5_NAMES = {
     "albedo": "fal forecast_albedo",
     "elevation": "z geopotential_at_surface orog",
 }
+_ERA5_WIND = " ".join(names for quantity, names in _ERA5_NAMES.items() if "wind" in quantity)
 
 # ERA5 has no snow cover, which follows from these two.
 _ERA5_SNOW_NAMES = {"snow_water": "sd", "snow_density": "rsn"}
+
+_WRF_PRECIPITATION = {
+    "convective_precipitation": "RAINC",
+    "grid_scale_precipitation": "RAINNC",  # it includes the snow, the graupel and the hail
+    "shallow_precipitation": "RAINSH",
+}
 
 _CERES_STEPS = ("1h", "3h", "daily", "mon")
 
@@ -104,12 +118,14 @@ FORMATS = {
         fluxes=TimeConvention("accumulation", "end"),
         interval=60,
         spacing=(0.25, 0.25),
+        wind_heights={10.0: _ERA5_WIND},
     ),
     "era5-land": Format(
         names=_ERA5_NAMES,
         fluxes=TimeConvention("daily_accumulation", "end"),
         interval=60,
         spacing=(0.1, 0.1),
+        wind_heights={10.0: _ERA5_WIND},
     ),
     "cmfd": Format(
         names={
@@ -119,12 +135,15 @@ FORMATS = {
             "dsr": "srad",
             "dlr": "lrad",
             "precipitation": "prec",
+            "wind_speed": "wind",
             "elevation": "elev elevation",
         },
         fluxes=CENTRED_MEANS,
+        own_timings={"precipitation": TimeConvention("mean", "end")},
         interval=180,
         spacing=(0.1, 0.1),
         assume_units=True,
+        wind_heights={10.0: "wind"},
         input_warnings={r"^(dsr|dlr) .*_V02": _CMFD_2_WARNING},
     ),
     "tpmfd": Format(
@@ -135,8 +154,10 @@ FORMATS = {
             "dsr": "srad",
             "dlr": "lrad",
             "precipitation": "prcp",
+            "wind_speed": "wind",
         },
         fluxes=INSTANTS,  # its makers compare the shortwave with the clear sky at the stamp
+        own_timings={"precipitation": TimeConvention("mean", "start")},  # a day's file then gives that day's total
         interval=60,
         spacing=(0.03333, 0.03333),
         assume_units=True,
@@ -144,6 +165,7 @@ FORMATS = {
         day_in_name=r"(?i)^tpmfd_[a-z]+_h_(\d{4})(\d\d)(\d\d)_00_23\.nc",
         longer_steps_in_name=r"(?i)^tpmfd_[a-z]+_[dmy]_\d",
         is_timing_a_guess=True,
+        wind_heights={10.0: "wind"},
     ),
     "gldas": Format(
         names={
@@ -153,6 +175,7 @@ FORMATS = {
             "dsr": "SWdown_f_tavg",
             "dlr": "LWdown_f_tavg",
             "precipitation": "Rainf_f_tavg",
+            "wind_speed": "Wind_f_inst",
             "skin_temperature": "AvgSurfT_inst",
             "albedo": "Albedo_inst",
             "elevation": "GLDAS_elevation",
@@ -164,6 +187,7 @@ FORMATS = {
         day_in_name=r"GLDAS_\w+_3H\w*\.A(\d{4})(\d\d)(\d\d)\.\d{4}\.\d{3}\.nc",
         longer_steps_in_name=r"GLDAS_\w+_M(_EP)?\.A\d{6}\.",
         screened={"dsr": (-100, 1400)},
+        wind_heights={10.0: "Wind_f_inst"},
     ),
     "cldas": Format(
         names={
@@ -172,13 +196,16 @@ FORMATS = {
             "pressure": "PAIR",
             "dsr": "SWDN",
             "precipitation": "PRCP",
+            "wind_speed": "WIND",
         },
         fluxes=INSTANTS,
+        own_timings={"precipitation": TimeConvention("accumulation", "end")},
         interval=60,
         spacing=(0.0625, 0.0625),
         assume_units=True,
         fill=-999,
         time_in_name=r"[-_](\d{10})\.nc",
+        wind_heights={10.0: "WIND"},
     ),
     "merra2": Format(
         names={
@@ -189,6 +216,9 @@ FORMATS = {
             "dlr": "LWGAB",
             "cloud_cover": "CLDTOT",
             "precipitation": "PRECTOTCORR PRECTOT",
+            "wind_speed": "SPEED SPEEDLML",
+            "eastward_wind": "U10M U2M ULML",
+            "northward_wind": "V10M V2M VLML",
             "snow_cover": "FRSNO",
             "skin_temperature": "TS TSH",
             "cloud_liquid": "TQL",
@@ -203,6 +233,12 @@ FORMATS = {
         states=CENTRED_MEANS,
         interval=60,
         spacing=(0.5, 0.625),
+        wind_heights={
+            2.0: "U2M V2M",
+            10.0: "U10M V10M",
+            50.0: "U50M V50M",
+            "that of the model's lowest level": "SPEED SPEEDLML ULML VLML",
+        },
         input_warnings={"^dlr LWGAB ": _MERRA2_LONGWAVE_WARNING},
     ),
     "wfde5": Format(
@@ -212,11 +248,15 @@ FORMATS = {
             "pressure": "PSurf",
             "dsr": "SWdown",
             "dlr": "LWdown",
+            "rainfall": "Rainf",
+            "snowfall": "Snowf",
+            "wind_speed": "Wind",
             "elevation": "ASurf",
         },
         fluxes=TimeConvention("mean", "start"),
         interval=60,
         spacing=(0.5, 0.5),
+        wind_heights={10.0: "Wind"},
     ),
     "wrf": Format(
         names={
@@ -230,8 +270,13 @@ FORMATS = {
             "skin_temperature": "TSK",
             "albedo": "ALBEDO",
             "elevation": "HGT HGT_M",
+            "eastward_wind": "U10",  # these two lie along the grid, which makes no difference to the speed
+            "northward_wind": "V10",
+            **_WRF_PRECIPITATION,
         },
         fluxes=INSTANTS,
+        own_timings=dict.fromkeys(_WRF_PRECIPITATION, TimeConvention("run_accumulation", "end")),
+        wind_heights={10.0: "U10 V10"},
     ),
     "ceres": Format(
         names={

@@ -106,10 +106,15 @@ _TO_HECTOPASCALS = {
 # A total is later divided by its interval in seconds, so its scale includes the seconds of a day.
 _TO_MM_PER_DAY = {
     **_units("mm d-1", "mm day-1"),
-    **_units("mm h-1", "mm hr-1", scale=24),
+    **_units("mm h-1", "mm hr-1", "mm hour-1", "kg m-2 h-1", scale=24),
     **_units("kg m-2 s-1", "mm s-1", scale=SECONDS_PER_DAY),
     **_units("mm", "kg m-2", scale=SECONDS_PER_DAY, is_total=True),
     **_units("m", scale=1e3 * SECONDS_PER_DAY, is_total=True),
+}
+_TO_METRES_PER_SECOND = {
+    **_units("m s-1", "m sec-1", "meter second-1", "metre second-1"),
+    **_units("km h-1", "km hr-1", scale=1 / 3.6),
+    **_units("knot", "knots", "kt", scale=1852 / 3600),
 }
 _TO_GRAMS_PER_M2 = {
     **_units("g m-2"),
@@ -143,6 +148,26 @@ class _Quantities(dict[str, Quantity]):
             return replace(self[kind], low=-1e-3)
         return self[kind]
 
+
+_PRECIPITATION = Quantity(
+    units="mm d-1",
+    low=-1,
+    high=10000,
+    conversions=_TO_MM_PER_DAY,
+    standard_names=("precipitation_flux",),
+    usual_units="mm h-1",
+    flux=True,
+)
+# WRF's totals. They are not among its fluxes, which have no values in a run's first frame.
+_PART_OF_RUN_TOTAL = replace(_PRECIPITATION, standard_names=(), usual_units="mm", flux=False)
+_WIND_SPEED = Quantity(
+    units="m s-1",
+    low=-0.1,
+    high=150,
+    conversions=_TO_METRES_PER_SECOND,
+    standard_names=("wind_speed",),
+    usual_units="m s-1",
+)
 
 _AT_THE_SURFACE = {
     "air_temperature": Quantity(
@@ -244,15 +269,15 @@ _AT_THE_SURFACE = {
         standard_names=("atmosphere_mass_content_of_cloud_ice",),
         usual_units="kg m-2",
     ),
-    "precipitation": Quantity(
-        units="mm d-1",
-        low=-1,
-        high=10000,
-        conversions=_TO_MM_PER_DAY,
-        standard_names=("precipitation_flux",),
-        usual_units="mm h-1",
-        flux=True,
-    ),
+    "precipitation": _PRECIPITATION,
+    "rainfall": replace(_PRECIPITATION, standard_names=("rainfall_flux",)),
+    "snowfall": replace(_PRECIPITATION, standard_names=("snowfall_flux",)),
+    "convective_precipitation": _PART_OF_RUN_TOTAL,
+    "grid_scale_precipitation": _PART_OF_RUN_TOTAL,
+    "shallow_precipitation": _PART_OF_RUN_TOTAL,
+    "wind_speed": _WIND_SPEED,
+    "eastward_wind": replace(_WIND_SPEED, low=-150, standard_names=("eastward_wind", "x_wind"), is_signed=True),
+    "northward_wind": replace(_WIND_SPEED, low=-150, standard_names=("northward_wind", "y_wind"), is_signed=True),
     "albedo": Quantity(
         units="1",
         low=-0.01,

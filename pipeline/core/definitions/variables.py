@@ -92,8 +92,10 @@ def as_daily_total(hourly: Variable) -> Variable:
 
     A day's total is 24 times the mean of its hours, so the packed mean serves with a 24 times larger step.
     """
-    step, offset = hourly.packed_as
-    packing = Packing(round(HOURS_PER_DAY * step, 12), HOURS_PER_DAY * offset)
+    packing = None
+    if hourly.packing:
+        step, offset = hourly.packing
+        packing = Packing(round(HOURS_PER_DAY * step, 12), HOURS_PER_DAY * offset)
     possible_range = None
     if hourly.possible_range:
         lowest, highest = hourly.possible_range

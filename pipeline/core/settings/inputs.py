@@ -117,6 +117,8 @@ class GriddedInput:
 
     key: str
     table: Forcing
+    # The radiation balance's monthly totals take precipitation to be timed as the format's other fluxes are.
+    times_fluxes_alike: bool = False
 
     @classmethod
     def of(cls, source: "GriddedInput | Forcing") -> "GriddedInput":

@@ -17,6 +17,7 @@ from kernels.numerics.arrays import BoolArray, FloatArray
 from kernels.physics.slope import EARTH_RADIUS
 from pipeline.core.base.grid import Window
 from pipeline.ingest.weather.hourly import Derived, Quality, WeatherFrame
+from pipeline.ingest.weather.passed_through import PRECIPITATION_ROLES, WIND_ROLES
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import one_for_each_grid
 from pipeline.sources.gridded.read import Samples
@@ -98,6 +99,15 @@ _GROUPS = (
         other_roles=(),
         missing_bits=flags.DEFAULT_ALBEDO,
         stand_in_bits=flags.OPTICS_FILLED,
+    ),
+    # No flag of `quality` is about these two, so only `forcing_quality` marks their filled cells.
+    _Group(("forcing_wind",), WIND_ROLES, other_roles=(), missing_bits=flags.NO_WIND, stand_in_bits=0),
+    _Group(
+        fields=("forcing_precipitation",),
+        roles=PRECIPITATION_ROLES,
+        other_roles=(),
+        missing_bits=flags.NO_PRECIPITATION,
+        stand_in_bits=0,
     ),
 )
 # The cloud base and the direct flux are not among them, since they may be missing.

@@ -38,6 +38,8 @@ _SHARED_VARIABLES = {
     "dsr": Era5Variable("surface_solar_radiation_downwards", "ssrd"),
     "dlr": Era5Variable("surface_thermal_radiation_downwards", "strd"),
     "precipitation": Era5Variable("total_precipitation", "tp"),
+    "eastward_wind": Era5Variable("10m_u_component_of_wind", "u10"),
+    "northward_wind": Era5Variable("10m_v_component_of_wind", "v10"),
     "skin_temperature": Era5Variable("skin_temperature", "skt"),
     "albedo": Era5Variable("forecast_albedo", "fal"),
 }

@@ -23,8 +23,8 @@ VERSION = "5.12.4"
 STAMP_MINUTE = 30  # an hour's mean is stamped at its middle
 VARIABLES_OF_COLLECTION = {
     "M2T1NXRAD": ("SWGDN", "LWGAB", "CLDTOT", "ALBEDO"),
-    "M2T1NXSLV": ("T2M", "QV2M", "PS", "TS", "TQL", "TQI", "TQV", "TO3"),
-    "M2T1NXFLX": ("PRECTOTCORR", "PRECTOT", "TLML", "QLML", "TSH"),
+    "M2T1NXSLV": ("T2M", "QV2M", "PS", "TS", "TQL", "TQI", "TQV", "TO3", "U10M", "V10M", "U2M", "V2M"),
+    "M2T1NXFLX": ("PRECTOTCORR", "PRECTOT", "TLML", "QLML", "TSH", "SPEED", "ULML", "VLML"),
     "M2T1NXAER": ("TOTEXTTAU",),
     "M2T1NXLND": ("FRSNO",),
 }
@@ -38,7 +38,8 @@ def list_missing(config: Config, folder: InputFolder, first: dt.date, last: dt.d
 
     Raise InputError if a run could not read them together with the files that are there.
     """
-    candidates = needs.quantities(config) & FORMATS["merra2"].names.keys()
+    in_any_case = needs.quantities(config) | needs.quantities(config, held={"wind_speed"})
+    candidates = in_any_case & FORMATS["merra2"].names.keys()
     names = {quantity: header.names_of(quantity, config.forcing)[0] for quantity in candidates}
     holdings = Holdings(config, folder, names, STAMP_MINUTE)
     quantities = candidates & needs.quantities(config, holdings.quantities)

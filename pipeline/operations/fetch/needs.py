@@ -5,9 +5,10 @@ from collections.abc import Collection
 from kernels.loops.hourly.variables import HOURLY
 from pipeline.core.definitions.levels import LEVELS, ON_LEVELS, OnLevel
 from pipeline.core.settings import Config
+from pipeline.core.settings.inputs import GriddedInput
 from pipeline.engine import science
 from pipeline.means.monthly_weather import RADIATED
-from pipeline.sources.gridded import albedo, catalogue, columns, snow
+from pipeline.sources.gridded import albedo, catalogue, columns, passed_through, snow
 from pipeline.sources.gridded.sky import SKY_ROLES
 
 # Every product uses these where the forcing has them.
@@ -28,7 +29,10 @@ def quantities(config: Config, held: Collection[str] = ()) -> set[str]:
     config = science.settled(config)
     needed: set[str] = set()
     is_begun = not {"dsr", "air_temperature"}.isdisjoint(held)
-    for role in _roles(config):
+    roles = _roles(config)
+    for need in passed_through.RECIPES.keys() & roles:
+        needed.update(_recipe(need, config, held))
+    for role in roles:
         does_without = is_begun and role in SKY_ROLES and SKY_ROLES[role] not in {*held, *config.forcing.variables}
         if not does_without:
             needed.update(catalogue.ROLES.get(role, ()))
@@ -42,6 +46,17 @@ def quantities(config: Config, held: Collection[str] = ()) -> set[str]:
     elif snow.is_needed(config):
         needed.add("snow_cover")
     return needed
+
+
+def _recipe(need: str, config: Config, held: Collection[str]) -> passed_through.Recipe:
+    """Return the quantities to fetch for the wind or the precipitation.
+
+    MERRA-2's files keep the kind of wind that they have, since its kinds differ in height.
+    """
+    recipes = passed_through.recipes(need, GriddedInput.of(config.forcing))
+    if config.forcing.format == "merra2":
+        recipes = [recipe for recipe in recipes if set(recipe) <= set(held)] or recipes
+    return recipes[0] if recipes else ()
 
 
 def dispensable(config: Config) -> set[str]:

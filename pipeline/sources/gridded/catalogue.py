@@ -20,7 +20,17 @@ from pipeline.core.definitions.quantities import HUMIDITIES
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.inputs import Forcing, GriddedInput
-from pipeline.sources.gridded import albedo, columns, heights, missing_times, readings, selection, sky, source_grid
+from pipeline.sources.gridded import (
+    albedo,
+    columns,
+    heights,
+    missing_times,
+    passed_through,
+    readings,
+    selection,
+    sky,
+    source_grid,
+)
 from pipeline.sources.gridded.header import Field, one_for_each_grid
 from pipeline.sources.gridded.listing import FieldListing, list_fields
 from pipeline.sources.gridded.quantity_record import QuantityRecord
@@ -120,7 +130,7 @@ def needed_roles(config: Config, variables: list[str]) -> set[str]:
 
     The set may also hold "cloud" if they need a cloud fraction, "modelled" if the shortwave comes from
     cloud water, and "direct" if a direct flux is to be used where the input has one, and the roles of
-    `albedo.needed_roles`.
+    `albedo.needed_roles`. "wind" and "precipitation" stand for the roles that `passed_through` finds.
     """
     roles: set[str] = set()
     for name in variables:
@@ -185,12 +195,17 @@ def survey(
         roles.append("direct")
     column_roles = [role for role in columns.COLUMNS if role in wanted]
     roles += column_roles
-    quantities = {"elevation"}
+    quantities = {"elevation", *passed_through.quantities(wanted)}
     for role in {*roles, *wanted.intersection(OPTIONAL_ROLES)}:
         quantities.update(ROLES[role])
 
     listing = list_fields(config, source, quantities, span, manifest)
     records = _fill_roles(config, source, listing, roles, required, span)
+    passed = passed_through.find_records(wanted, listing, source, span)
+    records |= passed
+    required += passed
+    if set(records) <= set(OPTIONAL_ROLES):
+        raise NoWeatherError(_absence_message("temperature", config, source, listing, span))
     of_optics = {albedo.ROLE, albedo.FROM_MAPS, *column_roles}
     records = missing_times.for_roles(records, wanted - of_optics, mask.grid.bounds)
     source_cells = _common_grid(records, source, mask, required)
@@ -254,8 +269,6 @@ def _fill_roles(
         elif role in required or is_named:
             selection.refuse_misfits(ROLES[role], listing, source)
             raise AbsentError(_absence_message(role, config, source, listing, span))
-    if set(records) <= set(OPTIONAL_ROLES):
-        raise NoWeatherError(_absence_message("temperature", config, source, listing, span))
     return records
 
 

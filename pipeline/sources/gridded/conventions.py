@@ -9,7 +9,7 @@ from pipeline.core.settings.inputs import GriddedInput, Mapping
 from pipeline.sources.gridded.header import Field
 from pipeline.sources.gridded.time_stamps import TimeBounds
 
-_ACCUMULATIONS = ("accumulation", "daily_accumulation")
+_ACCUMULATIONS = ("accumulation", "daily_accumulation", "run_accumulation")
 
 
 class StampMeaning(NamedTuple):
@@ -41,6 +41,8 @@ def conversion(field: Field, source: GriddedInput) -> Conversion:
 
 def usual_convention(quantity: str, source: GriddedInput) -> TimeConvention | None:
     """Return the time convention that an input's format has for a quantity, if it has one."""
+    if quantity in source.format.own_timings and not source.times_fluxes_alike:
+        return source.format.own_timings[quantity]
     if QUANTITIES[quantity].flux:
         return source.format.fluxes
     return source.format.states
@@ -109,6 +111,6 @@ def _timing_by_units(timing: Timing, is_total: bool) -> Timing:
         return timing
     if not is_total:
         return "mean"
-    if timing == "daily_accumulation":
+    if timing in ("daily_accumulation", "run_accumulation"):
         return timing
     return "accumulation"

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pipeline.core.base.period import DAY
+from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.sources.gridded import daylight
 from pipeline.sources.gridded.quantity_record import SOLAR, QuantityRecord
 
@@ -34,12 +35,25 @@ def increments(
             totals[index] = 0
         elif index:
             totals[index] = totals[index - 1]
+    if record.quantity == "precipitation":
+        _remove_dips(totals, starts_a_day, deepest=-QUANTITIES[record.quantity].low)
 
     added = totals[1:] - np.where(starts_a_day[1:, None, None], 0, totals[:-1])
     for index in np.flatnonzero(spans_midnight(stamps[1:], record.step)):
         step_before = added[index - 1] if index else np.full_like(added[0], np.nan)
         added[index] += _before_midnight(added[index], step_before, int(stamps[index]), record, places)
     return added * np.float32(record.divisor / record.step)
+
+
+def _remove_dips(totals: NDArray[np.float32], starts_a_day: NDArray[np.bool_], deepest: float) -> None:
+    """Lower, in place, each total that is a little above the next one of its day.
+
+    A file's packing makes totals waver. If the falls were merely set to zero, the rises would add up to a drizzle
+    that never fell.
+    """
+    for index in reversed(np.flatnonzero(~starts_a_day[1:])):
+        fall = totals[index] - totals[index + 1]
+        totals[index] = np.where((fall > 0) & (fall <= deepest), totals[index + 1], totals[index])
 
 
 def _before_midnight(

@@ -50,6 +50,11 @@ _AIR = ("air_temperature", "dew_point", "specific_humidity", "mixing_ratio", "re
 _OF_CLOUDS = ("cloud_cover", "cloud_base", "cloud_liquid", "cloud_ice")
 # Data sets use these two names for each other, and they differ by about 1%.
 _MASS_RATIOS = {"specific_humidity", "mixing_ratio"}
+# GLDAS calls its precipitation rainfall, and the rain alone may be named as the radiation balance's precipitation.
+_RAIN = {"precipitation", "rainfall"}
+_WINDS = ("wind_speed", "eastward_wind", "northward_wind")
+_METRES_IN_WORDS = re.compile(r"\b(\d{1,3}) ?(?:m|met(?:re|er)s?)\b")
+_SCREEN_HEIGHT = 2.0  # m; that of the air's temperature and humidity
 # Names that mean different things in different data sets.
 _AMBIGUOUS_NAMES = {"temp", "TS", "z", "sd"}
 # MERRA-2 has no downward longwave. Its format takes the absorbed one, with a warning.
@@ -62,6 +67,7 @@ class Identity(NamedTuple):
     misfit: str = ""  # a clause on why it is not the quantity
     member: str = ""  # the member of an ensemble, other than number 0
     quality_flags: str = ""  # the name of a variable that flags its values
+    wind_height: float = 0.0  # m above the ground
 
 
 def examine(dataset: xr.Dataset, name: str, quantity: str) -> Identity:
@@ -75,7 +81,26 @@ def examine(dataset: xr.Dataset, name: str, quantity: str) -> Identity:
             or _by_level(variable, quantity)
             or _by_name(variable, quantity)
         )
-    return Identity(misfit, member_of(variable), _quality_flags(dataset, variable))
+    wind_height = _wind_height(dataset, variable) if quantity in _WINDS else 0.0
+    return Identity(misfit, member_of(variable), _quality_flags(dataset, variable), wind_height)
+
+
+def _wind_height(dataset: xr.Dataset, variable: xr.DataArray) -> float:
+    """Return the height [m] that a variable's description or its coordinate states, or 0."""
+    in_words = _METRES_IN_WORDS.search(look_alikes.plain_words(" ".join(_descriptions(variable).values())))
+    if in_words:
+        return float(in_words[1])
+
+    heights = set()
+    for name, coordinate in variable.coords.items():
+        is_in_metres = coordinate.dtype.kind in "fiu" and coordinate.attrs.get("units", "m") == "m"
+        if _HEIGHT_COORDINATE.fullmatch(str(name)) and coordinate.size == 1 and is_in_metres:
+            heights.add(float(coordinate.values.item()))
+    # Merging files gives each variable the scalar coordinates of all, so this height may be the thermometer's.
+    units_in_file = [str(other.attrs.get("units", "")) for other in dataset.data_vars.values()]
+    if any(QUANTITIES["air_temperature"].conversion(units) for units in units_in_file):
+        heights.discard(_SCREEN_HEIGHT)
+    return heights.pop() if len(heights) == 1 else 0.0
 
 
 def level_coordinate(variable: xr.DataArray) -> str | None:
@@ -195,7 +220,7 @@ def _meaning_of_name(name: str, quantity: str) -> str:
 
 
 def _are_distinct(quantity: str, other: str) -> bool:
-    return quantity != other and {quantity, other} != _MASS_RATIOS
+    return quantity != other and {quantity, other} not in (_MASS_RATIOS, _RAIN)
 
 
 def member_of(variable: xr.DataArray) -> str:

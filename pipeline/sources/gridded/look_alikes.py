@@ -156,6 +156,12 @@ _BY_QUANTITY = {
     "precipitation": (
         LookAlike("a part of the precipitation", r"convective|large scale|snowfall", "cp lsp sf", unless="total|and"),
     ),
+    "snowfall": (LookAlike("the snow on the ground", r"snow depth|snow cover|on the ground", "sd sde swe"),),
+    "wind_speed": (
+        LookAlike("a gust", r"gusts?", "fg10 i10fg 10fg"),
+        LookAlike("a friction velocity", r"friction", "zust ust ustar"),
+        LookAlike("one component of the wind", r"[uv] (?:wind )?component|eastward|northward|zonal|meridional"),
+    ),
     "elevation": (
         LookAlike(
             "another height than the ground's",

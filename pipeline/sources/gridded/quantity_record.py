@@ -41,6 +41,7 @@ class QuantityRecord:
     first: int = 0  # the start of the record's first sample
     last: int = 0  # the start of its last
     source_interval: int = 0  # the time that one of the source's values spans, if only some of its steps are at hand
+    run_totals: bool = False  # the files' values build up from the start of a model's run
     # Stamps that the files lack and that are no gap: those whose value is zero, and those that are interpolated.
     dark: NDArray[np.int64] = dataclasses.field(default_factory=_no_stamps)
     bridged: NDArray[np.int64] = dataclasses.field(default_factory=_no_stamps)
@@ -51,6 +52,11 @@ class QuantityRecord:
         return bool(self.source_interval) and not self.length
 
     @property
+    def builds_up(self) -> bool:
+        """Whether a sample is the difference between two of the files' values."""
+        return self.daily_totals or self.run_totals
+
+    @property
     def divisor(self) -> int:
         """The time by which a total in the files, such as J m-2, is divided as it is read."""
         return self.source_interval or self.length
@@ -58,6 +64,8 @@ class QuantityRecord:
     @property
     def earlier_stamps(self) -> int:
         """How many stamps before its own a sample may be made from."""
+        if self.run_totals:
+            return 1
         if not self.daily_totals:
             return 0
         if self.dark.size:  # the total before it may be that of the evening
@@ -68,10 +76,10 @@ class QuantityRecord:
     def starts(self) -> NDArray[np.int64]:
         """Return the start of each sample that is no gap, ascending."""
         stamps = np.union1d(distinct_stamps(self.fields), np.concatenate([self.dark, self.bridged]))
-        if self.daily_totals:
+        if self.builds_up:
             # A sample is the difference from the total before it, unless it is the day's first.
             has_previous = np.isin(stamps - self.step, stamps)
-            is_first_of_day = (stamps - 1) % DAY < self.step
+            is_first_of_day = self.daily_totals & ((stamps - 1) % DAY < self.step)
             stamps = stamps[has_previous | is_first_of_day]
         return stamps + self.offset
 
@@ -174,9 +182,10 @@ def assemble(fields: list[Field], source: GriddedInput, keeps_hours: bool = Fals
     length = 0 if meaning.timing == "instant" else step
     offset = _offset(meaning, length)
     daily_totals = meaning.timing == "daily_accumulation"
+    run_totals = meaning.timing == "run_accumulation"
 
     source_interval = 0
-    stride = _stride(stamps)
+    stride = None if run_totals else _stride(stamps)
     if stride and length == HOUR and (daily_totals or not keeps_hours):
         source_interval = HOUR
         step = stride
@@ -193,6 +202,7 @@ def assemble(fields: list[Field], source: GriddedInput, keeps_hours: bool = Fals
         offset=offset,
         daily_totals=daily_totals,
         source_interval=source_interval,
+        run_totals=run_totals,
     )
     starts = record.starts()
     if not starts.size:
@@ -216,7 +226,7 @@ def _common_meaning(fields: list[Field], source: GriddedInput) -> StampMeaning:
 
 def _step(stamps: NDArray[np.int64], meaning: StampMeaning, source: GriddedInput) -> int:
     """Return the minutes between samples. A known interval counts first, since stamps may be missing."""
-    if meaning.timing != "instant":
+    if meaning.timing not in ("instant", "run_accumulation"):
         if meaning.bounds:
             return meaning.bounds.length
         if source.format.interval:

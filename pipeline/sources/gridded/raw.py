@@ -14,7 +14,7 @@ from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import DAY, HOUR, Span
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.settings import Config
-from pipeline.core.settings.inputs import GriddedInput
+from pipeline.core.settings.inputs import FORCING_KEY, GriddedInput
 from pipeline.sources import find
 from pipeline.sources.gridded import missing_times, read, selection, snow, source_grid, time_stamps
 from pipeline.sources.gridded.archived import ON_DISK
@@ -56,7 +56,7 @@ class RawQuantity:
         With a manifest, archived files count too. Raises AbsentError if the files lack the quantity.
         """
         if source is None:
-            source = GriddedInput.of(settings.forcing)
+            source = GriddedInput(FORCING_KEY, settings.forcing, times_fluxes_alike=True)
         self.fields, density = _best_fields(settings, source, quantity, span, manifest)
         self.label = f"{source.table.format} {self.fields[0].name}"
         self.source_grid = source_grid.around(settings.domain.grid, self.fields, source.format.spacing)

@@ -12,7 +12,7 @@ from pipeline.core.base.grid import Window
 from pipeline.core.base.period import SECONDS_PER_MINUTE, Span, label
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import GriddedInput
-from pipeline.sources.gridded import calendars, conventions, daily_totals, plausibility, stored_values
+from pipeline.sources.gridded import calendars, conventions, daily_totals, plausibility, run_totals, stored_values
 from pipeline.sources.gridded.archived import ON_DISK
 from pipeline.sources.gridded.catalogue import Catalogue
 from pipeline.sources.gridded.header import Field
@@ -67,7 +67,10 @@ def samples(catalogue: Catalogue, role: str, window: Window, span: Span, reader:
     clock = record.clock(span)
     stamps = stamps_within(record, span)
     values = _merge_fields(catalogue, record, window, stamps, reader)
-    _fill_from_archived(values, catalogue, record, window, stamps, reader)
+    if record.run_totals:
+        values = values[1:]
+    else:
+        _fill_from_archived(values, catalogue, record, window, stamps, reader)
     if record.daily_totals:
         values = daily_totals.increments(values, stamps, record, catalogue.source_grid.centres(window))
         values = values[record.earlier_stamps - 1 :]
@@ -124,6 +127,8 @@ def _merge_fields(
     values = None
     for _, run_fields in itertools.groupby(sorted(record.fields, key=_run), key=_run):
         run_values = _merge_run(catalogue, replace(record, fields=tuple(run_fields)), window, stamps, reader)
+        if record.run_totals:  # the totals of two runs have nothing to do with each other
+            run_values = run_totals.increments(run_values, stamps, record)
         values = run_values if values is None else np.where(np.isnan(values), run_values, values)
     if values is None:
         return np.full((len(stamps), *window.shape), np.nan, np.float32)

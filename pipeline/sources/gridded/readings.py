@@ -89,6 +89,8 @@ def _timing(record: QuantityRecord, source: GriddedInput) -> str:
         return f"instants every {record.step} minutes"
     if record.daily_totals:
         return f"totals since 00 UTC, every {record.step} minutes"
+    if record.run_totals:
+        return f"totals since the run began, every {record.step} minutes"
     kind = "totals" if conventions.conversion(record.fields[0], source).is_total else "means"
     places = {0: "after", -record.length: "before"}
     return f"{kind} over the {record.length} minutes {places.get(record.offset, 'around')} each stamp"

@@ -72,7 +72,7 @@ def doubt(field: Field, record: QuantityRecord, source: GriddedInput) -> tuple[s
         )
 
     is_from_ecmwf = facts.is_from_grib or field.name in FORMATS["era5"].names.get(quantity, "").split()
-    is_total_of_step = is_total and not record.daily_totals and not bounds and not source.format.interval
+    is_total_of_step = is_total and not record.builds_up and not bounds and not source.format.interval
     if is_from_ecmwf and is_total_of_step and record.length > HOUR:
         return (
             f"is read as an accumulation over {record.length / HOUR:g} hours, but a download of ERA5 holds "
@@ -80,8 +80,11 @@ def doubt(field: Field, record: QuantityRecord, source: GriddedInput) -> tuple[s
             f'For such a download, set {source.setting("format")} = "era5".',
         )
     if is_flux and source.format.is_timing_a_guess and not is_configured:
+        cause = f"is read as {reading(record)}, but the timing of {source.table.format}'s fluxes is not established"
+        if record.length:
+            return cause, f'Under {source.variables_heading}, stamp = "start" or stamp = "end" settles it.'
         return (
-            f"is read as {reading(record)}, but the timing of {source.table.format}'s fluxes is not established",
+            cause,
             f'Under {source.variables_heading}, timing = "instant" confirms that, and stamp = "start" makes them '
             "means over the hour after the stamp.",
         )
@@ -106,6 +109,8 @@ def reading(record: QuantityRecord) -> str:
     """Return in words what a record's samples are taken for."""
     if record.daily_totals:
         return "totals since 00 UTC"
+    if record.run_totals:
+        return "totals since the run began"
     if record.is_thinned:
         return f"the mean of one hour in every {record.step // HOUR}"
     if not record.length:

@@ -49,6 +49,7 @@ def _add_extract(commands: Commands) -> None:
     places.add_argument("--points", metavar="FILE", help="a table with name, lat and lon")
     _add_polygons(parser)
     _add_allow_unfinished(parser)
+    parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: smet (SNOWPACK) or fsm")
     parser.add_argument("-o", "--output", metavar="OUT", help="a .csv or .nc file, or a folder")
 
 
@@ -57,6 +58,11 @@ def _add_export(commands: Commands) -> None:
     _add_selection(parser)
     _add_allow_unfinished(parser)
     add_bounds(parser)
+    _add_polygons(parser)
+    parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: cosipy")
+    parser.add_argument(
+        "--wind-height", type=float, metavar="M", help="with --for, the forcing's wind's height; default: the store's"
+    )
     parser.add_argument("-o", "--output", metavar="OUT", required=True, help="a .nc or .tif file")
 
 

@@ -4,11 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from flows.commands import model_forcing
 from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.base.errors import InputError
 from pipeline.delivery import areas, opening, point_series
 from pipeline.delivery import extract as extracting
 from pipeline.delivery import regions as regional
+from pipeline.delivery.models import hours as model_hours
+from pipeline.delivery.models import sites
 from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import tables
@@ -38,6 +41,7 @@ def extract(
     end: str | None = None,
     product: str | None = None,
     allow_unfinished: bool = False,
+    model: str | None = None,
 ) -> Analysis:
     """Return series at points, or means over polygons by map area, and write them as CSV or netCDF.
 
@@ -54,10 +58,18 @@ def extract(
         step that they touch is given, and by default all
     product : which of the source's stores to read; by default the hourly one, or else the first
     allow_unfinished : whether to read unfinished parts as missing, rather than refuse them
+    model : "smet" or "fsm", to write the points' hours as the forcing of SNOWPACK or FSM2; `output` is
+        then a file of text, or a folder for one of each point
 
     The table has a row for each place and step, and a column `name` if there are several places.
     Raises InputError for a place, a variable or a period that the store does not have.
     """
+    if model:
+        refused = model_forcing.given(variable=variables, polygons=polygons)
+        model_hours.require_request(model, "extract", output, refused)
+        assert output
+        return _extract_for(model, source, Path(output), points, start, end, product, allow_unfinished)
+
     tables.require_file_type(output, CSV_TYPES + NETCDF_TYPES)
     if points and polygons:
         raise InputError(_GIVE_PLACES)
@@ -93,6 +105,27 @@ def extract(
         file = netcdf.write_series(selection, series, Path(output))
         return replace(analysis, files=(file,))
     return by_row(series, notes, output, inputs, text, key="name")
+
+
+def _extract_for(
+    model: str,
+    source: str | Path,
+    output: Path,
+    points: Points,
+    start: str | None,
+    end: str | None,
+    product: str | None,
+    allow_unfinished: bool,
+) -> Analysis:
+    """Write the forcing of a model that runs at single places."""
+    inputs = input_files(source, points if isinstance(points, str | Path) else None)
+    notes: list[str] = []
+    places = _named_points(points, notes)
+    store = _store_for_places(source, product, places, model_hours.VARIABLES, notes)
+    selection = model_hours.select(store, model, start, end, allow_unfinished)
+    if not isinstance(store, PointReader):
+        notes += opening.notes_on_unused_points(source, store, places.values())
+    return sites.write(selection, model, places, output, inputs, notes)
 
 
 def _store_for_places(
@@ -160,6 +193,10 @@ def export(
     end: str | None = None,
     product: str | None = None,
     allow_unfinished: bool = False,
+    polygons: str | Path | None = None,
+    name_field: str | None = None,
+    model: str | None = None,
+    wind_height: float | None = None,
 ) -> Analysis:
     """Write a box and a period as CF netCDF, or as a cloud-optimised GeoTIFF for each variable.
 
@@ -171,10 +208,30 @@ def export(
         step that they touch is written, and by default all
     product : which of the source's stores to read; by default the hourly one, or else the first
     allow_unfinished : whether to read unfinished parts as missing, rather than refuse them
+    polygons, name_field : a file of the outlines of glaciers, and the field that names them
+    model : "cosipy", to write the hours as that model's input; it runs the cells within `polygons`, or else all
+    wind_height : for that model, the height of the forcing's wind [m]; by default the one that the store states
 
     The table has each variable's count of steps, rows and columns. Raises InputError for a box, a
     variable or a period that the store does not have, and if the disk has too little room.
     """
+    if model:
+        model_hours.require_request(model, "export", output, model_forcing.given(variable=variables))
+        return model_forcing.for_cosipy(
+            source,
+            output,
+            bounds=bounds,
+            polygons=polygons,
+            name_field=name_field,
+            start=start,
+            end=end,
+            product=product,
+            allow_unfinished=allow_unfinished,
+            wind_height=wind_height,
+        )
+    if wind_height is not None or polygons:
+        raise InputError("--wind-height and --polygons serve only --for cosipy. Add that, or leave them out.")
+
     from pipeline.delivery import export as exporting  # its libraries are slow to import
 
     require_no_input(output, input_files(source))

@@ -32,7 +32,7 @@ from pipeline.ingest.weather.hourly import Derived, ForcingCells, WeatherFrame, 
 from pipeline.ingest.weather.longwave import derive_longwave
 from pipeline.ingest.weather.passed_through import derive_passed
 from pipeline.ingest.weather.shortwave import derive_shortwave, model_shortwave
-from pipeline.sources.gridded import read
+from pipeline.sources.gridded import container, read
 from pipeline.sources.gridded.albedo import FROM_MAPS
 from pipeline.sources.gridded.catalogue import AIR, Catalogue
 from pipeline.sources.gridded.read import Samples
@@ -150,7 +150,8 @@ def _read(inputs: IngestInputs, recent: RecentValues, span: Span, tile: Window) 
     # Interpolation reads one cell beyond those that are filled.
     further = inputs.reach.cells + 1 if inputs.reach else 0
     wide = narrow.grown(further, further).within(whole)
-    samples = {role: read.samples(forcing, role, wide, span, recent.read) for role in forcing.series}
+    with container.reading_several():
+        samples = {role: read.samples(forcing, role, wide, span, recent.read) for role in forcing.series}
     if wide == narrow:
         return wide, samples
 

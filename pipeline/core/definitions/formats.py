@@ -23,6 +23,8 @@ class TimeConvention(NamedTuple):
 INSTANTS = TimeConvention("instant", "centre")
 CENTRED_MEANS = TimeConvention("mean", "centre")
 
+LOWEST_LEVEL = 60.0  # m above the ground; about the height of MERRA-2's lowest level, which varies with the temperature
+
 
 @dataclass(frozen=True, eq=False)
 class Format:
@@ -42,7 +44,7 @@ class Format:
     longer_steps_in_name : one that matches the names of daily and longer means, which are left out
     is_timing_a_guess : whether `fluxes` is only the likeliest convention, which a run then warns of
     screened : for a quantity with stray values, the least that counts as zero and the most that is real, in its units
-    wind_heights : the names of the wind's variables, by their height above the ground [m], or by words for it
+    wind_heights : the names of the wind's variables, by their height above the ground [m]
     input_warnings : warnings by regular expression; one is given if that matches "<quantity> <variable> <file name>"
     """
 
@@ -60,7 +62,7 @@ class Format:
     longer_steps_in_name: str | None = None
     is_timing_a_guess: bool = False
     screened: dict[str, tuple[float, float]] = field(default_factory=dict)
-    wind_heights: dict[float | str, str] = field(default_factory=dict)
+    wind_heights: dict[float, str] = field(default_factory=dict)
     input_warnings: dict[str, str] = field(default_factory=dict)
 
 
@@ -233,12 +235,7 @@ FORMATS = {
         states=CENTRED_MEANS,
         interval=60,
         spacing=(0.5, 0.625),
-        wind_heights={
-            2.0: "U2M V2M",
-            10.0: "U10M V10M",
-            50.0: "U50M V50M",
-            "that of the model's lowest level": "SPEED SPEEDLML ULML VLML",
-        },
+        wind_heights={2.0: "U2M V2M", 10.0: "U10M V10M", 50.0: "U50M V50M", LOWEST_LEVEL: "SPEED SPEEDLML ULML VLML"},
         input_warnings={"^dlr LWGAB ": _MERRA2_LONGWAVE_WARNING},
     ),
     "wfde5": Format(

@@ -43,6 +43,12 @@ CLEARING_WITH_HEIGHT = 2.2e-5  # m-1
 LOW_SUN_EXPONENT = 0.12
 LIGHT_LOST_TO_CLOUD = 0.65  # the share that an overcast sky takes away
 
+CALM_WIND = 2.0  # m s-1 at 10 m, at sea level under a clear sky
+WIND_WITH_HEIGHT = 6e-4  # s-1
+WIND_WITH_CLOUD = 4.0  # m s-1 more under an overcast sky
+DRY_CLOUD = 0.5  # the cloud fraction above which there is precipitation
+OVERCAST_PRECIPITATION = 1.5  # mm h-1
+
 
 def write_forcing(path: Path) -> None:
     """Write the demo's forcing, whose values are instants at whole hours."""
@@ -71,6 +77,10 @@ def write_forcing(path: Path) -> None:
     _add_variable(dataset, "surface_air_pressure", pressure, "hPa")
     _add_variable(dataset, "surface_downwelling_shortwave_flux_in_air", shortwave, "W m-2")
     _add_variable(dataset, "surface_altitude", height, "m")
+    _add_variable(dataset, "wind_speed", CALM_WIND + WIND_WITH_HEIGHT * height + WIND_WITH_CLOUD * cloud, "m s-1")
+    dataset["wind_speed"].attrs["long_name"] = "wind speed at 10 m"
+    wetness = np.maximum(cloud - DRY_CLOUD, 0) / (1 - DRY_CLOUD)
+    _add_variable(dataset, "precipitation_flux", OVERCAST_PRECIPITATION * wetness, "mm h-1")
     dataset.to_netcdf(path, engine="netcdf4")
 
 

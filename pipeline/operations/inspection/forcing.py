@@ -140,7 +140,7 @@ class ForcingReading:
     def _list_fields(self) -> FieldListing:
         """Return the fields of the files. One that a run would refuse is named, and left out."""
         try:
-            return self._fields_of_paths()
+            return self.listing_of(_QUANTITIES_OF_ROLES)
         except InputError as error:
             first_problem = str(error)
         problems = {}
@@ -155,9 +155,10 @@ class ForcingReading:
             return self._list_fields()
         return FieldListing(self.paths, defaultdict(list), defaultdict(list), [])
 
-    def _fields_of_paths(self) -> FieldListing:
+    def listing_of(self, quantities: set[str]) -> FieldListing:
+        """Return the fields of some quantities in the files. Raises InputError where a run would."""
         config = probe.configuration(probe.EARTH, 3600, forcing=self.source.table)
-        return list_fields(config, self.source, _QUANTITIES_OF_ROLES, ALL_TIME, self._manifest)
+        return list_fields(config, self.source, quantities, ALL_TIME, self._manifest)
 
     def area(self, role: str) -> shapely.Geometry:
         """Return the area that a role's files cover [degrees]."""

@@ -7,7 +7,7 @@ import shapely
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import describe
 from pipeline.core.base.period import DAY, Span, day_of, label
-from pipeline.operations.inspection import formats, probe
+from pipeline.operations.inspection import formats, passed_through, probe
 from pipeline.operations.inspection.finding import DOUBT, Finding, some_names
 from pipeline.operations.inspection.forcing import ForcingReading
 from pipeline.operations.inspection.formats import GENERIC, Variable
@@ -76,6 +76,9 @@ def _add_variables(finding: Finding, reading: ForcingReading) -> None:
     variables = data_set.variables
     used = {record.fields[0].name for record in reading.records.values()}
     finding.add("variables", *readings.taken(reading.records.values(), reading.source))
+    offer = passed_through.offer(reading)
+    used |= offer.names_in_files
+    finding.add("on request", *offer.advice, *offer.sentences)
     for field in reading.listing.fields["elevation"][:1]:
         used.add(field.name)
         finding.add("heights", readings.variable(field))

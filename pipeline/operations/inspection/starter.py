@@ -14,7 +14,7 @@ from pipeline.core.settings import Config, load
 from pipeline.engine import science
 from pipeline.engine.context import RunContext
 from pipeline.ingest.gridded import Ingest
-from pipeline.operations.inspection import gridded, gridded_finding, inventory, kinds, terrain
+from pipeline.operations.inspection import gridded, gridded_finding, inventory, kinds, passed_through, terrain
 from pipeline.operations.inspection.coverage import Coverage, cover
 from pipeline.operations.inspection.finding import as_toml, one_line
 from pipeline.operations.inspection.forcing import ForcingReading, whole_days
@@ -98,7 +98,7 @@ class _Draft:
 def _write_planned(draft: _Draft, reading: ForcingReading) -> list[str]:
     """Choose the period from the headers of all the files, and write the configuration if its plan is sound."""
     coverage = draft.coverage
-    notes = reading.data_set.doubts + coverage.notes
+    notes = reading.data_set.doubts + coverage.notes + passed_through.offer(reading).advice
     context = RunContext(draft.config(coverage.days, allow_gaps=True))
     stretches = _whole_days_in(Plan(context))
     days = max(stretches, key=lambda span: span.days, default=coverage.days)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import Span, label
+from pipeline.core.definitions.formats import LOWEST_LEVEL
 from pipeline.core.definitions.quantities import QUANTITIES
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources import find
@@ -55,7 +56,7 @@ def find_records(
     wanted: Collection[str], listing: FieldListing, source: GriddedInput, span: Span
 ) -> dict[str, QuantityRecord]:
     """Return the records by role for what is `wanted` of the two. Raises InputError if the files lack one."""
-    records = {}
+    records: dict[str, QuantityRecord] = {}
     for need in RECIPES:
         if need not in wanted:
             continue
@@ -101,18 +102,21 @@ def wind_attrs(records: Mapping[str, QuantityRecord], source: GriddedInput) -> d
     """Return the attributes that say at which height the wind of some records by role blows."""
     record = records.get("wind_speed") or records[COMPONENTS[0]]
     height = _height_of(record, source)
-    if isinstance(height, str):
-        return {"height": height}
-    return {"height": f"{height:g} m above the ground", "height_m": height}
+    if not height:
+        return {"height": "not stated by the forcing"}
+    in_words = f"{height:g} m above the ground"
+    if height == LOWEST_LEVEL and source.table.format == "merra2":
+        in_words = f"about {in_words}, at the model's lowest level"
+    return {"height": in_words, "height_m": height}
 
 
-def _height_of(record: QuantityRecord, source: GriddedInput) -> float | str:
-    """Return a wind's height above the ground [m], or words if no number is known."""
+def _height_of(record: QuantityRecord, source: GriddedInput) -> float:
+    """Return a wind's height above the ground [m], or 0 if it is not known."""
     field = record.fields[0]
     for height, names in source.format.wind_heights.items():
         if field.name in names.split():
             return height
-    return field.identity.wind_height or "not stated by the forcing"
+    return field.identity.wind_height
 
 
 def _absence(need: str, listing: FieldListing, source: GriddedInput) -> InputError:

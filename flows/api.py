@@ -1,5 +1,6 @@
-"""tprad's public Python API: one function for each command. Names that are not in `__all__` are private.
+"""tprad's public Python API: one function for each command. Its names are those in `__all__`, and `open`.
 
+`open` is not in that list, so that `import *` does not hide Python's own function of that name.
 `import tprad` gives the same names.
 """
 
@@ -10,7 +11,9 @@ from flows.commands.campaigns import reprocess, verify, versions
 from flows.commands.comparisons import compare, validate
 from flows.commands.daily_and_budget import station_budget, station_daily
 from flows.commands.delivery import export, extract, regions
+from flows.commands.opening import open as open
 from flows.commands.pictures import demo, plot
+from flows.commands.releasing import release
 from flows.commands.runs import fetch, init, inspect, plan, run, status
 from flows.commands.stations import station_calibrate, station_check, station_estimate, station_rank, station_screen
 from pipeline.core.base.errors import InputError, RunError, TpradError
@@ -36,6 +39,7 @@ __all__ = [
     "plan",
     "plot",
     "regions",
+    "release",
     "reprocess",
     "run",
     "serve",

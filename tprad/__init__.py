@@ -11,3 +11,4 @@ Every name here is the same object as in `flows.api`. All other modules are priv
 
 from flows.api import *  # noqa: F403 - its __all__ is the one list of the public names
 from flows.api import __all__ as __all__
+from flows.api import open as open

@@ -3,7 +3,7 @@
 import argparse
 from importlib import metadata
 
-from flows.cli import delivery, operations, pictures, stations
+from flows.cli import delivery, operations, pictures, releasing, stations
 from flows.cli.commands import Commands
 
 
@@ -23,5 +23,6 @@ def build_parser() -> argparse.ArgumentParser:
     operations.add_commands(commands)
     pictures.add_commands(commands)
     delivery.add_commands(commands)
+    releasing.add_commands(commands)
     stations.add_commands(commands)
     return parser

@@ -23,10 +23,15 @@ class FinishedArray:
     since they were computed.
     """
 
-    def __init__(self, store: Store, name: str, shape: tuple[int, ...], starts: np.ndarray | None) -> None:
-        """`shape` is the published one. `starts` are the published times [minutes since 1970], if there are any."""
+    def __init__(
+        self, store: Store, name: str, shape: tuple[int, ...], starts: np.ndarray | None, others: Iterable[str] = ()
+    ) -> None:
+        """`shape` is the published one. `starts` are the published times [minutes since 1970], if there are any.
+
+        A unit counts as complete only if it is complete in the `others` too, which are arrays of the same store.
+        """
         self._store = store
-        self._name = name
+        self._required_arrays = [name, *others]
         self._shape = shape
         self._starts = starts
         self._array = ShardedArray(store.path / name)
@@ -47,6 +52,10 @@ class FinishedArray:
         """
         units = self._examined_units(self._selection(index))
         return {unit: self._faults[unit] for unit in units.values() if self._faults[unit]}
+
+    def units(self, *index: slice | int) -> list[str]:
+        """Return the names of the units that an index touches, finished or not."""
+        return list(self._examined_units(self._selection(index)).values())
 
     def read(self, *index: slice | int) -> np.ndarray:
         """Return values as stored, by one number or one ascending slice for each axis."""
@@ -123,7 +132,7 @@ class FinishedArray:
         new_units = [unit for unit in units if unit not in self._faults]
         if not new_units:
             return
-        findings = completion.examine(self._store.path, new_units, [self._name])
+        findings = completion.examine(self._store.path, new_units, self._required_arrays)
         for unit, (record, fault) in zip(new_units, findings, strict=True):
             self._faults[unit] = fault
             if self._outdated and record.get("fingerprint") in self._outdated:

@@ -47,7 +47,7 @@ _UNPACKED_FILES_KEPT = 8
 _INDEXES_KEPT = 32  # files of which it is remembered where their values lie
 _PART_LABEL = re.compile(r"((?P<member>.+), )?GRIB part (?P<number>\d+)")
 
-_NETCDF_LOCK = threading.RLock()  # the netCDF library is not safe in threads
+NETCDF_LOCK = threading.RLock()  # the netCDF library is not safe in threads
 
 # What the libraries raise for a file that they cannot read.
 _READ_ERRORS = (
@@ -106,7 +106,7 @@ def opened(source: SourceFile) -> Iterator[xr.Dataset]:
     Only one thread at a time has a dataset open. Raises InputError if the file cannot be read, also
     within the `with` block, and RunError if it has changed since it was surveyed.
     """
-    with _NETCDF_LOCK, _errors_explained(source, source.input_key), warnings.catch_warnings():
+    with NETCDF_LOCK, _errors_explained(source, source.input_key), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         storage.require_unchanged(source.path, source.seen)
         file, part_number = _file_and_part(source)
@@ -131,7 +131,7 @@ def opened(source: SourceFile) -> Iterator[xr.Dataset]:
 @contextlib.contextmanager
 def reading_several() -> Iterator[None]:
     """Within the `with` block, `opened` opens a small file only once. No other thread can open any meanwhile."""
-    with _NETCDF_LOCK, open_files.kept():
+    with NETCDF_LOCK, open_files.kept():
         yield
 
 
@@ -171,7 +171,7 @@ def _filled_steps(file: SourceFile) -> NDArray[np.bool_]:
 @functools.lru_cache(maxsize=_INDEXES_KEPT)
 def _grib_parts(file: SourceFile) -> list[parts.Part]:
     """Return the parts of a GRIB file. They are kept, so that its headers are not scanned for each block of days."""
-    with _NETCDF_LOCK:  # No other thread may drop the unpacked copy meanwhile.
+    with NETCDF_LOCK:  # No other thread may drop the unpacked copy meanwhile.
         return parts.of_file(storage.local(_uncompressed_path(file)))
 
 

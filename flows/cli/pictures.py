@@ -1,29 +1,57 @@
 """The arguments of the command that draws the products: plot."""
 
-from flows.cli.commands import Commands, add_source
+import argparse
+
+from flows.cli.commands import Commands, add_period, add_source
 
 
 def add_commands(commands: Commands) -> None:
     """Add the command."""
-    parser = commands.add("plot", "draw maps with hill shading, or a series")
+    parser = commands.add("plot", "draw maps, a series, the mean daily cycle, or means against the terrain")
     add_source(parser)
     parser.add_argument(
         "-v", "--variable", help="a variable of any product or of the terrain; default: the store's first"
+    )
+    parser.add_argument(
+        "--kind",
+        choices=["map", "seasons", "terrain", "series", "cycle", "elevation", "slope", "aspect"],
+        help="terrain maps a flux before and after it; cycle is the mean of each hour of the day; "
+        "the last three are means against the terrain",
     )
     parser.add_argument(
         "-t",
         "--time",
         help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or JJA",
     )
+    add_period(parser, "the first time of a period, in place of --time")
     parser.add_argument(
-        "--kind",
-        choices=["map", "series", "seasons", "terrain"],
-        help="terrain shows the flux before and after it",
+        "--point", nargs=2, type=float, metavar=("LAT", "LON"), help="draw the series or the cycle there"
     )
-    parser.add_argument("--point", nargs=2, type=float, metavar=("LAT", "LON"), help="draw the series there")
+    parser.add_argument("--polygons", metavar="FILE", help="draw a line of means for each of these polygons")
+    parser.add_argument("--name-field", metavar="FIELD", help="the field that names the polygons")
+    parser.add_argument("--utc-offset", type=float, metavar="HOURS", help="the clock of a cycle; default: UTC")
     parser.add_argument(
         "-o",
         "--output",
         metavar="FILE",
         help="a .png, .pdf, .svg or .jpg file; default: beside the store",
     )
+    _add_look(parser)
+
+
+def _add_look(parser: argparse.ArgumentParser) -> None:
+    look = parser.add_argument_group("the picture's look")
+    look.add_argument(
+        "--limits",
+        nargs=2,
+        type=float,
+        metavar=("LOW", "HIGH"),
+        help="the ends of the colour bar, or of a chart's vertical axis",
+    )
+    look.add_argument(
+        "--difference-limit", type=float, metavar="SIZE", help="the end of the bar of differences of --kind terrain"
+    )
+    look.add_argument("--colours", metavar="NAME", help="one of matplotlib's colour maps, such as cividis")
+    look.add_argument("--outlines", metavar="FILE", help="polygons whose edges are drawn on the maps")
+    look.add_argument("--relief", action="store_true", help="draw the shaded relief beside the maps")
+    look.add_argument("--title", metavar="TEXT", help='a text in place of the title; "" leaves it out')

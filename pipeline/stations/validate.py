@@ -215,6 +215,6 @@ def _course_figure(pairs: pd.DataFrame, sources: list[str], finest_scale: str) -
         if coverage.COLUMN in course and course[coverage.COLUMN].notna().any():
             lowest = course["product"] - course[coverage.COLUMN]
             highest = course["product"] + course[coverage.COLUMN]
-            axes.fill_between(course.index, lowest, highest, color="C1", alpha=0.25, linewidth=0)
-            axes.set_title(f"{axes.get_title()}, with one standard deviation")
+            axes.fill_between(course.index, lowest, highest, color=charts.line_colour(1), alpha=0.25, linewidth=0)
+            axes.title.set_text(f"{axes.get_title()}, with one standard deviation")
     return figure

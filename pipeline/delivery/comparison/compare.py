@@ -68,6 +68,7 @@ def compare(
     """
     notes: list[str] = []
     stores_read = [store]
+    prefixes = ("", "")
     if format:
         if format not in FORMATS:
             raise InputError(unknown_name("format", format, FORMATS))
@@ -76,9 +77,10 @@ def compare(
     else:
         other_run = _open_other_run(paths, store.path.stem)
         stores_read.append(other_run)
+        prefixes = _prefixes_that_differ(store.path, other_run.path)
         pairs = counterparts.with_run(store, other_run, variables, notes)
 
-    comparisons = _score_pairs(pairs, notes)
+    comparisons = _score_pairs(pairs, prefixes, notes)
     if not comparisons:
         if notes:
             raise InputError(" ".join(notes))
@@ -102,12 +104,24 @@ def _open_other_run(paths: list[Path], product: str) -> ProductReader:
     return opening.open_map(path, product, "compared with a grid")
 
 
-def _score_pairs(pairs: Iterable[VariablePair], notes: list[str]) -> list[Comparison]:
+def _prefixes_that_differ(ours: Path, theirs: Path) -> tuple[str, str]:
+    """Return what to put before the names of two stores to tell them apart: as few of their folders as it takes."""
+    if ours.name != theirs.name:
+        return "", ""
+    our_folders = ours.absolute().parent.parts
+    their_folders = theirs.absolute().parent.parts
+    for count in range(1, max(len(our_folders), len(their_folders)) + 1):
+        if our_folders[-count:] != their_folders[-count:]:
+            return f"{Path(*our_folders[-count:])}/", f"{Path(*their_folders[-count:])}/"
+    return "", "the same "
+
+
+def _score_pairs(pairs: Iterable[VariablePair], prefixes: tuple[str, str], notes: list[str]) -> list[Comparison]:
     """Return each pair's comparison. A restricted pair that shares nothing gets a note, and any other raises."""
     comparisons = []
     for pair in pairs:
         try:
-            comparisons.append(Comparison(pair.ours, pair.theirs, pair.is_amount_per_day))
+            comparisons.append(Comparison(pair.ours, pair.theirs, pair.is_amount_per_day, pair.unit, prefixes))
         except NothingSharedError:
             if not pair.restricted:
                 raise

@@ -33,6 +33,7 @@ class VariablePair(NamedTuple):
     theirs: Cube
     restricted: bool = False  # only some of our cells count, so the two may have none in common
     is_amount_per_day: bool = False  # both are totals per day, and not means
+    unit: str = "W m-2"
 
 
 def with_product(
@@ -122,14 +123,15 @@ def with_run(
                 )
         elif store.adds_up(name):
             notes.append(f"{name} is the total of each hour in the hourly rows, and per day everywhere else.")
-            yield VariablePair(_per_day(store, name), _per_day(other, counterpart), is_amount_per_day=True)
+            unit = f"{store.array(name).attrs['units']} per day"
+            yield VariablePair(_per_day(store, name), _per_day(other, counterpart), is_amount_per_day=True, unit=unit)
         elif store.grid != other.grid and store.surface(name) == "slope":
             notes.append(f"The two grids differ, so {name} is averaged over areas, and counts per unit map area.")
             yield VariablePair(_per_map_area(store, name), _per_map_area(other, counterpart))
         else:
             if store.is_deviation(name):
                 notes.append(f"The means of {name} are plain means of deviations, not the deviations of means.")
-            yield VariablePair(ours, other.cube(counterpart))
+            yield VariablePair(ours, other.cube(counterpart), unit=store.unit(name) or "1")
 
 
 def _counterpart(store: ProductReader, name: str, other: ProductReader) -> str | None:

@@ -36,10 +36,22 @@ class Comparison:
     `table` has a row for each time scale and season, those of all seasons together first. The work
     goes through one month and one tile at a time, so its memory does not grow with the period.
     With `is_amount_per_day`, steps shorter than a day are scored by their own totals.
+    The `prefixes` go before the two cubes' labels, to tell them apart.
     Raises NothingSharedError if no value can be paired.
     """
 
-    def __init__(self, ours: Cube, theirs: Cube, is_amount_per_day: bool = False) -> None:
+    def __init__(
+        self,
+        ours: Cube,
+        theirs: Cube,
+        is_amount_per_day: bool = False,
+        unit: str = "W m-2",
+        prefixes: tuple[str, str] = ("", ""),
+    ) -> None:
+        our_prefix, their_prefix = prefixes
+        self._our_title = our_prefix + ours.label
+        self._their_title = their_prefix + theirs.label
+        self._unit = unit
         self._is_amount_per_day = is_amount_per_day
         ours, theirs = alignment.on_common_clock(ours, theirs)
         self._ours = ours
@@ -141,7 +153,7 @@ class Comparison:
         for (scale, season), sums in self._score_sums.items():
             row = {
                 "variable": self._ours.label,
-                "reference": self._theirs.label,
+                "reference": self._their_title,
                 "scale": scale,
                 "season": season,
                 **scores.from_sums(sums),
@@ -155,24 +167,26 @@ class Comparison:
 
     def section(self) -> PageSection:
         """Return the report's section: the scores, maps and a scatter plot of the cells' means, and a time series."""
-        our_title = self._ours.label
-        their_title = f"{self._theirs.label} "  # the space keeps two equal labels apart
         with np.errstate(invalid="ignore"):
             our_map, their_map = self._cell_sums / self._cell_counts
-        maps = {our_title: our_map, their_title: their_map, "difference": our_map - their_map}
+        maps = {
+            f"product\n{self._our_title}": our_map,
+            f"reference\n{self._their_title}": their_map,
+            "product minus reference": our_map - their_map,
+        }
         lat = self._lat
         lon = self._lon
         extent = (lon.starts[0], lon.stops[-1], lat.starts[0], lat.stops[-1])
         cell_means = {"each cell's mean": (their_map.ravel(), our_map.ravel())}
         figures = [
-            charts.fields(maps, extent),
-            charts.scatter(cell_means, "reference", "product"),
+            charts.fields(maps, extent, self._unit),
+            charts.scatter(cell_means, "reference", "product", unit=self._unit),
         ]
-        course = self._course([our_title, their_title])
+        course = self._course([f"product: {self._our_title}", f"reference: {self._their_title}"])
         if len(course.dropna()) > 1:
-            figures.append(charts.lines({"mean of the shared cells": course}))
+            figures.append(charts.lines({"mean of the shared cells": course}, self._unit))
 
-        heading = f"{self._ours.label} against {self._theirs.label}"
+        heading = f"{self._our_title} against {self._their_title}"
         cell_count = np.isfinite(our_map).sum()
         text = f"{cell_count:,} cell(s) of {lat.lengths[0]:.4g} by {lon.lengths[0]:.4g} degrees."
         table = self.table.drop(columns=["variable", "reference"])

@@ -2,28 +2,44 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from matplotlib import colormaps
+from matplotlib import colormaps, dates
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.projections.polar import PolarAxes
+from matplotlib.ticker import MaxNLocator
 
-FLUX_UNIT = "W m-2"
-NO_VALUE_COLOUR = "0.85"
-DIFFERENCE_COLOURS = "RdBu_r"
-LEAST_DIFFERENCE = 0.1  # W m-2, the step of a stored flux: no scale of differences ends nearer to zero
+from pipeline.delivery.reports import colour_scales, map_figure, wording
+from pipeline.delivery.reports.look import Look
+from pipeline.delivery.reports.map_axes import Frame
+from pipeline.delivery.reports.map_figure import Panel
+from pipeline.delivery.reports.picture import Picture, typeset
+
+FLUX_UNIT = typeset("W m-2")
+
+# Okabe and Ito's colours, which readers with the common kinds of colour blindness can tell apart.
+LINE_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#000000", "#999999")
 
 MAX_SCATTERED = 400  # a scatter plot of more points than this shows their density instead
-SCATTER_MARGIN = 5  # W m-2 between the outermost points and the ends of the axes
+SCATTER_MARGIN = 0.04  # the room beyond the outermost points, as a share of their range
+DENSITY_BAR_WIDTH = 0.8
 FEW_POINTS = 60  # a line of fewer points than this has a marker on each
+MANY_POINTS = 1000  # a line of more points than this is drawn thin
+
+LEGEND_LENGTH = 80  # the characters that fit in a row of a legend
+LEGEND_SAMPLE_LENGTH = 8  # the characters that the piece of line before a name is as long as
+LEGEND_ROW_HEIGHT = 12  # points
+TITLE_PAD = 7  # points
+_LEGEND_STYLE: dict[str, Any] = {"fontsize": 8, "frameon": False, "borderaxespad": 0}
 
 _TAYLOR_LEAST_RADIUS = 1.4
 _TAYLOR_MARGIN = 1.1  # the radius over the largest spread
 _TAYLOR_ERRORS = [0.25, 0.5, 0.75, 1]  # the centred RMSE along each arc, over the measured standard deviation
 _TAYLOR_CORRELATIONS = [0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.95, 0.99]
-_TAYLOR_MARKERS = "osD^v"
+_TAYLOR_MARKERS = "osD^vPX"  # their count shares no factor with that of the colours, so no two models look alike
 
 
 def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.5, 3.2)) -> tuple[Figure, list[Axes]]:
@@ -31,7 +47,7 @@ def panels(count: int, columns: int = 3, size: tuple[float, float] = (3.5, 3.2))
     columns = max(min(columns, count), 1)
     rows = max(math.ceil(count / columns), 1)
     width, height = size
-    figure = Figure(figsize=(width * columns, height * rows), layout="constrained")
+    figure = Picture(figsize=(width * columns, height * rows), layout="constrained")
     all_axes = []
     for position in range(1, count + 1):
         all_axes.append(figure.add_subplot(rows, columns, position))
@@ -43,10 +59,11 @@ def scatter(
     across: str,
     up: str,
     columns: int = 4,
+    unit: str = FLUX_UNIT,
 ) -> Figure:
-    """Return scatter plots of estimated against reference fluxes, with the line on which they agree.
+    """Return scatter plots of estimated against reference values, with the line on which they agree.
 
-    pairs : by the title of each panel, its reference values and its estimates [W m-2]
+    pairs : by the title of each panel, its reference values and its estimates
     across, up : what to call the references and the estimates
     """
     figure, all_axes = panels(len(pairs), columns, size=(2.8, 2.9))
@@ -54,10 +71,24 @@ def scatter(
         values = np.array(pairs[title])
         is_paired = np.isfinite(values).all(axis=0)
         _draw_scatter(axes, values[:, is_paired])
-        axes.set_xlabel(f"{across} ({FLUX_UNIT})")
-        axes.set_ylabel(f"{up} ({FLUX_UNIT})")
+        axes.set_xlabel(wording.with_unit(across, typeset(unit)))
+        axes.set_ylabel(wording.with_unit(up, typeset(unit)))
         axes.set_title(title, fontsize=10)
+    _explain_densities(figure, all_axes)
     return figure
+
+
+def _explain_densities(figure: Figure, all_axes: list[Axes]) -> None:
+    """Put the hexagons of all the scatter plots that have them on one scale, and draw its bar."""
+    densities = [hexagons for axes in all_axes for hexagons in axes.collections]
+    if not densities:
+        return
+    most_pairs = max(hexagons.get_clim()[1] for hexagons in densities)
+    for hexagons in densities:
+        hexagons.set_clim(1, max(most_pairs, 10))
+    figure.set_figwidth(figure.get_figwidth() + DENSITY_BAR_WIDTH)
+    bar = figure.colorbar(densities[0], ax=all_axes, label="pairs in a hexagon", format="%g", shrink=0.7, pad=0.02)
+    bar.minorticks_off()
 
 
 def _draw_scatter(axes: Axes, values: np.ndarray) -> None:
@@ -65,7 +96,8 @@ def _draw_scatter(axes: Axes, values: np.ndarray) -> None:
     reference, estimate = values
     limits = (0, 1)
     if values.size:
-        limits = (values.min() - SCATTER_MARGIN, values.max() + SCATTER_MARGIN)
+        margin = SCATTER_MARGIN * np.ptp(values) or 1
+        limits = (values.min() - margin, values.max() + margin)
     if reference.size > MAX_SCATTERED:
         axes.hexbin(
             reference,
@@ -86,19 +118,51 @@ def lines(frames: Mapping[str, pd.DataFrame], unit: str = FLUX_UNIT, columns: in
     """Return a panel for each titled table, with a line for each of its columns along its index."""
     figure, all_axes = panels(len(frames), columns, size=(5.4, 3.0))
     for axes, title in zip(all_axes, frames, strict=True):
-        frame = frames[title]
-        marker = "." if len(frame) < FEW_POINTS else ""
-        drawn = []
-        labels = []
-        for name in frame:
-            drawn += axes.plot(frame.index, frame[name], marker=marker, linewidth=1.2)
-            labels.append(f" {name}")  # matplotlib may hide a label that begins with an underscore
-        axes.legend(drawn, labels, fontsize=8)
-        axes.set(title=title, xlabel=frame.index.name or "", ylabel=unit)
-        has_dates = frame.index.dtype.kind == "M"
-        axes.tick_params(axis="x", rotation=30 if has_dates else 0)
-        axes.grid(alpha=0.3)
+        draw_lines(axes, frames[title], title)
+        axes.set_ylabel(typeset(unit))
     return figure
+
+
+def line_colour(number: int) -> str:
+    """Return the colour of a panel's line, counted from 0."""
+    return LINE_COLOURS[number % len(LINE_COLOURS)]
+
+
+def draw_lines(axes: Axes, frame: pd.DataFrame, title: str = "") -> None:
+    """Draw a line for each column of a table along its index, with a legend unless the only column has no name."""
+    width = 0.5 if len(frame) > MANY_POINTS else 1.2
+    drawn = []
+    labels = []
+    for number, name in enumerate(frame):
+        column = frame[name]
+        is_marked = column.notna()
+        if len(frame) >= FEW_POINTS:  # a value between two gaps has no line to show it
+            is_marked &= column.shift(1).isna() & column.shift(-1).isna()
+        marker = "." if is_marked.any() else ""
+        style = {"color": line_colour(number), "linewidth": width, "marker": marker, "markevery": is_marked.tolist()}
+        drawn += axes.plot(frame.index, column, **style)
+        labels.append(f" {name}")  # matplotlib may hide a label that begins with an underscore
+    legend_rows = 0
+    if list(frame) != [""]:  # the legend stands above the panel, where it hides no value
+        entry_length = max(map(len, labels)) + LEGEND_SAMPLE_LENGTH
+        columns = max(LEGEND_LENGTH // entry_length, 1)
+        legend_rows = math.ceil(len(labels) / columns)
+        axes.legend(drawn, labels, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=columns, **_LEGEND_STYLE)
+    axes.set_title(title, fontsize=10, pad=TITLE_PAD + LEGEND_ROW_HEIGHT * legend_rows)
+    axes.set_xlabel(str(frame.index.name or ""))
+    if frame.index.dtype.kind == "M":
+        use_dates(axes)
+    elif frame.index.dtype.kind in "iu":
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.grid(alpha=0.3)
+
+
+def use_dates(axes: Axes) -> None:
+    """Label a panel's horizontal axis with dates that are short enough not to overlap."""
+    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    axes.xaxis.set_major_locator(locator)
+    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 
 def taylor(points: Mapping[str, tuple[float, float]]) -> Figure:
@@ -107,7 +171,7 @@ def taylor(points: Mapping[str, tuple[float, float]]) -> Figure:
     `points` has each model's correlation with the measurements, and its spread: its standard
     deviation over the measured one. A negative correlation is drawn as 0.
     """
-    figure = Figure(figsize=(9, 5.5), layout="constrained")
+    figure = Picture(figsize=(9, 5.5), layout="constrained")
     axes = figure.add_subplot(projection="polar")
     assert isinstance(axes, PolarAxes)
     radius = _TAYLOR_LEAST_RADIUS
@@ -129,7 +193,9 @@ def taylor(points: Mapping[str, tuple[float, float]]) -> Figure:
     tick_labels = [str(correlation) for correlation in _TAYLOR_CORRELATIONS]
     axes.set_thetagrids(tick_angles, tick_labels)
     axes.set(thetamin=0, thetamax=90, rlim=(0, radius))
-    axes.set_xlabel("standard deviation over the measured; around the arc, correlation", labelpad=22)
+    axes.grid(alpha=0.4)
+    axes.set_xlabel("standard deviation over the measured; dashed: centred RMSE in the same unit", labelpad=22)
+    axes.text(np.pi / 4, _TAYLOR_MARGIN * radius, "correlation", rotation=-45, ha="center", va="center")
     figure.legend(loc="outside right center", fontsize=8)
     return figure
 
@@ -141,33 +207,25 @@ def _draw_error_arcs(axes: PolarAxes, radius: float) -> None:
     angle, spread = np.meshgrid(angles, spreads)
     squared_error = 1 + spread**2 - 2 * spread * np.cos(angle)
     error = np.sqrt(np.maximum(squared_error, 0))
-    arcs = axes.contour(angle, spread, error, _TAYLOR_ERRORS, colors="0.6", linewidths=0.7)
+    arcs = axes.contour(angle, spread, error, _TAYLOR_ERRORS, colors="0.4", linewidths=0.7, linestyles="dashed")
     axes.clabel(arcs, fontsize=8)
 
 
-def difference_limit(difference: np.ndarray) -> float:
-    """Return the end of a colour scale around zero that holds 99% of some differences of fluxes."""
-    limit = np.nanpercentile(np.abs(difference), 99)
-    return max(float(limit), LEAST_DIFFERENCE)
+def fields(
+    layers: Mapping[str, np.ndarray], extent: tuple[float, float, float, float], unit: str = FLUX_UNIT
+) -> Figure:
+    """Return two maps on one scale, and a third of their difference.
 
-
-def fields(layers: Mapping[str, np.ndarray], extent: tuple[float, float, float, float]) -> Figure:
-    """Return two maps of a flux on one scale, and a third of their difference.
-
-    layers : by their titles, the three maps in that order, with rows that run from the south [W m-2]
+    layers : by their titles, the three maps in that order, with rows that run from the south
     extent : the west, east, south and north edges [degrees]
     """
-    figure, all_axes = panels(len(layers), columns=3, size=(3.7, 3.3))
-    *fluxes, difference = layers.values()
-    low, high = np.nanpercentile(fluxes, [1, 99])
-    limit = difference_limit(difference)
-    for axes, title in zip(all_axes, layers, strict=True):
-        values = layers[title]
-        if values is difference:
-            image = axes.imshow(values, DIFFERENCE_COLOURS, vmin=-limit, vmax=limit, origin="lower", extent=extent)
-        else:
-            image = axes.imshow(values, "viridis", vmin=low, vmax=high, origin="lower", extent=extent)
-        axes.set_title(title, fontsize=10)
-        axes.set_facecolor(NO_VALUE_COLOUR)
-        figure.colorbar(image, ax=axes, location="bottom", label=FLUX_UNIT)
-    return figure
+    first, second, difference = map(np.flipud, layers.values())
+    scale = colour_scales.of_values("", [first, second], typeset(unit), Look())
+    difference_scale = colour_scales.of_differences(difference, wording.with_unit("difference", typeset(unit)))
+    first_title, second_title, difference_title = layers
+    maps = [
+        Panel(first_title, first, scale),
+        Panel(second_title, second, scale),
+        Panel(difference_title, difference, difference_scale),
+    ]
+    return map_figure.arrange(maps, Frame(*extent))

@@ -1,25 +1,29 @@
-"""Reads what a figure of maps shows: a variable at some time, in each season, or before and after terrain.
+"""Reads what a figure of maps shows: a variable at some time, or before and after terrain.
 
-A `time` is a year, a month, a day or an hour, or a climatology's period, such as "DJF".
+A `time` is a year, a month, a day or an hour, or a climatology's period, such as "DJF". With an `end`, it is the first
+of a longer period.
 """
 
 import logging
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.intervals import PERIODS, SEASONS
+from pipeline.core.base.intervals import PERIODS
 from pipeline.core.base.period import DAY, HOUR, HOURS_PER_DAY, SECONDS_PER_DAY, SECONDS_PER_HOUR, day_of, label
 from pipeline.core.base.spelling import unknown_name
 from pipeline.core.definitions.variables import quantity_of
-from pipeline.delivery.reader import ProductReader
+from pipeline.delivery.reader import ProductReader, Sampling
+from pipeline.delivery.reports import season_years, wording
 from pipeline.delivery.selection import Selection
 
 MAX_PIXELS = 2000  # the most cells along a map's side; a larger grid is thinned to every n-th cell
 STEPS_AT_ONCE = 24  # the steps in one read, which bounds the memory
+MAX_UNASKED_VALUES = 2_000_000_000  # the most values of a variable that are averaged if no period is asked for
 
 DEGREES_PER_HOUR = 15  # the longitude through which the Earth turns in an hour
 
@@ -28,13 +32,17 @@ PLAIN_MEAN = "(a mean of deviations, which exceeds the deviation of the mean)"
 _log = logging.getLogger("tprad")
 
 
-class MapContent(NamedTuple):
+@dataclass(frozen=True)
+class MapContent:
     """The maps of one figure. Their rows run from the north, and they are thinned to MAX_PIXELS."""
 
-    layers: dict[str, np.ndarray]  # the maps, by their titles; they share one colour scale
+    layers: dict[str, np.ndarray]  # the maps, by their names; they share one colour scale
     when: str  # what time they show, in words
-    columns: int = 1  # the number of panels side by side
+    titles: dict[str, str] = field(default_factory=dict)  # for those layers whose title is more than their name
+    remarks: tuple[str, ...] = ()  # what else the figure's title says
     difference: np.ndarray | None = None  # a last map, on a scale of its own
+    classes: dict[float, str] = field(default_factory=dict)  # the names of the values, if they are classes
+    share_label: str = ""  # what the values are a share of, if they are percentages and not the variable itself
 
 
 class _Candidate(NamedTuple):
@@ -51,104 +59,93 @@ def thinned_cells(store: ProductReader) -> tuple[slice, slice]:
     return every_nth, every_nth
 
 
-def single(store: ProductReader, name: str, time: str | None) -> MapContent:
+def single(store: ProductReader, name: str, time: str | None, end: str | None = None) -> MapContent:
     """Return one map of a variable: its mean over `time`, or by default the first day or step that has values."""
-    values, when = _layer(store, name, time)
-    return MapContent({"": values}, when)
+    values, when = _layer(store, name, time, end)
+    return MapContent({"": values}, when, remarks=_years(store, when), classes=wording.class_names(store, name))
 
 
-def before_and_after_terrain(store: ProductReader, name: str, time: str | None) -> MapContent:
+def flat_name_of(name: str) -> str:
+    """Return the name of a flux's companion on open, level ground."""
+    return f"{quantity_of(name)}_flat"
+
+
+def before_and_after_terrain(store: ProductReader, name: str, time: str | None, end: str | None = None) -> MapContent:
     """Return maps of a flux on open, level ground and with terrain, and of their difference.
 
-    Raises InputError unless the store has both, at the same time.
+    Without a time, they are means of the store's whole period if that is complete. Raises InputError unless the store
+    has both fluxes, at the same time.
     """
-    flat_name = f"{quantity_of(name)}_flat"
+    flat_name = flat_name_of(name)
     if flat_name not in store.variables or flat_name == name:
         raise InputError(
             f"{store.path}: before and after terrain takes dsr and dsr_flat, or dlr and dlr_flat. "
             "Add both to output.variables, and choose dsr or dlr with --variable."
         )
-    after, when = _layer(store, name, time)
-    before, when_flat = _layer(store, flat_name, time)
+    preferred = [] if time else _whole_period(store, name)
+    after, when = _layer(store, name, time, end, preferred)
+    before, when_flat = _layer(store, flat_name, time, end, preferred)
     if when_flat != when:
         raise InputError(
             f"{store.path}: {name} first has values for {when}, and {flat_name} for {when_flat}. "
             "Choose a time that both have with --time."
         )
+    if preferred and when != preferred[0].when:
+        _log.warning(f"{store.path} is not complete, so the maps show only {when}. Choose with --start and --end.")
     layers = {"open, level ground": before, "with terrain": after}
-    return MapContent(layers, when, columns=3, difference=after - before)
+    titles = {"open, level ground": f"open, level ground: {flat_name}", "with terrain": f"with terrain: {name}"}
+    return MapContent(layers, when, titles, _years(store, when), difference=after - before)
 
 
-def seasons(store: ProductReader, name: str, time: str | None) -> MapContent:
-    """Return a map for each season, from a climatology or from the months within `time`.
-
-    Raises InputError if no season has a value.
-    """
-    layers = {}
-    when = time or ""
-    if store.dims(name)[0] == "period":
-        if time:
-            raise InputError(
-                f"{store.path} holds the seasons of its whole period, not those of {time}. "
-                "Leave out --time, or choose the monthly product with --product."
-            )
-        for season in SEASONS:
-            layers[season] = _mean(store, name, np.array([_step_of_period(season)]))
-    elif store.path.stem.endswith(("monthly", "budget")):
-        selection = Selection(store, [name], time, time, allow_unfinished=True)
-        steps = np.arange(selection.steps.start, selection.steps.stop)
-        layers = _whole_seasons(store, name, steps)
-        if selection.notes:  # the steps are not exactly the time that was asked for
-            when = _dates(store, steps[0], steps[-1])
-        if store.is_deviation(name):
-            when = f"{when} {PLAIN_MEAN}".strip()
-
-    has_values = any(np.isfinite(values).any() for values in layers.values())
-    if not has_values:
-        raise InputError(
-            f'{store.path} has no whole season. Add "climatology" to output.products, for a period that holds one.'
+def _whole_period(store: ProductReader, name: str) -> list[_Candidate]:
+    """Return all of a store's steps as one candidate, or none if they are single overpasses or too many to read."""
+    if store.dims(name)[0] != "time" or store.sampling is Sampling.OVERPASS:
+        return []
+    step_count = len(store.times.starts)
+    if step_count == 1:
+        return []
+    if step_count * store.window.size > MAX_UNASKED_VALUES:
+        _log.warning(
+            f"{store.path} is too large to be averaged unasked, so the maps show only its beginning. "
+            "Choose a period with --start and --end, and for speed the monthly product with --product."
         )
-    return MapContent(layers, when, columns=2)
+        return []
+    when = _with_clock(store, wording.dates(store, 0, step_count - 1))
+    return [_Candidate(list(range(step_count)), f"mean of {when}")]
 
 
-def _whole_seasons(store: ProductReader, name: str, steps: np.ndarray) -> dict[str, np.ndarray]:
-    """Return the mean of each season whose months are all among some monthly steps.
+def _years(store: ProductReader, when: str) -> tuple[str, ...]:
+    """Return the remark that says which months a climatology's period is made of, or none for another time."""
+    if when not in PERIODS:
+        return ()
+    return (season_years.in_words(season_years.of_climatology(store), when),)
 
-    A calendar month counts once, by its length, however many years have it.
+
+def _layer(
+    store: ProductReader, name: str, time: str | None, end: str | None, preferred: Sequence[_Candidate] = ()
+) -> tuple[np.ndarray, str]:
+    """Return a variable's map and what time it shows. Raises InputError if no cell has a value then.
+
+    `preferred` is tried first if no time is asked for.
     """
-    times = store.times.part(steps)
-    # A month of local days may start in the month before by UTC, but its second day does not.
-    second_days = [day_of(start + DAY) for start in times.starts]
-    months = np.array([day.month - 1 for day in second_days])
-    year_counts = np.bincount(months)
-    weights = times.lengths / year_counts[months]
-    layers = {}
-    for season in SEASONS:
-        if set(months).issuperset(PERIODS[season]):
-            in_season = np.isin(months, PERIODS[season])
-            layers[season] = _mean(store, name, steps[in_season], weights[in_season])
-    return layers
-
-
-def _layer(store: ProductReader, name: str, time: str | None) -> tuple[np.ndarray, str]:
-    """Return a variable's map and what time it shows. Raises InputError if no cell has a value then."""
     leading_axis = store.dims(name)[0]
     if leading_axis in ("lat", "azimuth"):
-        if time:
-            raise InputError(f"{store.path} has no time axis. Leave out --time.")
+        require_no_time(store, time)
         return _terrain_layer(store, name)
 
     if leading_axis == "period":
         candidates = _period_candidates(store, time)
     elif time:
-        candidates = [_candidate_at(store, name, time)]
+        candidates = [_candidate_at(store, name, time, end)]
     else:
-        candidates = _first_candidates(store, name)
+        candidates = [*preferred, *_first_candidates(store, name)]
     for candidate in candidates:
-        values = _mean(store, name, np.array(candidate.steps))
+        values = mean(store, name, np.array(candidate.steps))
         if not np.isfinite(values).any():
             continue
-        # Several hours are always whole days, of which an amount is shown as the daily products hold it.
+        # An amount is shown as the daily products hold it, unless the hours are no whole days.
+        if store.is_amount_per_hour(name) and len(candidate.steps) % HOURS_PER_DAY and len(candidate.steps) > 1:
+            return len(candidate.steps) * values, candidate.when.replace("mean of", "total of")
         if store.is_amount_per_hour(name) and len(candidate.steps) > 1:
             return HOURS_PER_DAY * values, f"total per day, {candidate.when}"
         if store.is_deviation(name) and len(candidate.steps) > 1:
@@ -161,6 +158,12 @@ def _layer(store: ProductReader, name: str, time: str | None) -> tuple[np.ndarra
     )
 
 
+def require_no_time(store: ProductReader, time: str | None) -> None:
+    """Raise InputError if a time is asked of a store that has none."""
+    if time:
+        raise InputError(f"{store.path} has no time axis. Leave out --time.")
+
+
 def _terrain_layer(store: ProductReader, name: str) -> tuple[np.ndarray, str]:
     """Return a map of the terrain, and the words that say what it is the mean of, if anything."""
     rows, columns = thinned_cells(store)
@@ -170,35 +173,43 @@ def _terrain_layer(store: ProductReader, name: str) -> tuple[np.ndarray, str]:
     return store.values(name, rows, columns), ""
 
 
-def _step_of_period(period: str) -> int:
+def step_of_period(store: ProductReader, period: str) -> int:
+    """Return the place of a period on a climatology's axis. Raises InputError if it has no such period."""
+    if period not in PERIODS:
+        raise InputError(f"{store.path}: {unknown_name('period', period, PERIODS)}")
     return list(PERIODS).index(period)
 
 
 def _period_candidates(store: ProductReader, period: str | None) -> list[_Candidate]:
     """Return the climatology's period that was asked for. Without one, all: the year, the seasons, the months."""
-    if not period:
-        return [_Candidate([_step_of_period(name)], name) for name in reversed(PERIODS)]
-    if period not in PERIODS:
-        raise InputError(f"{store.path}: {unknown_name('period', period, PERIODS)}")
-    return [_Candidate([_step_of_period(period)], period)]
+    periods = [period] if period else reversed(PERIODS)
+    return [_Candidate([step_of_period(store, name)], name) for name in periods]
 
 
-def _candidate_at(store: ProductReader, name: str, time: str) -> _Candidate:
-    """Return the steps that touch a time, or only the first if the variable cannot be averaged."""
-    selection = Selection(store, [name], time, time, allow_unfinished=True)
+def steps_during(store: ProductReader, time: str, end: str | None) -> tuple[list[int], str]:
+    """Return the steps that touch a time or a period, and what time they are, in words."""
+    selection = Selection(store, [], time, end or time, allow_unfinished=True)
     steps = list(range(selection.steps.start, selection.steps.stop))
     if len(steps) == 1:
-        return _one_step(store, steps[0])
-    if not store.is_measure(name):
-        _log.warning(f"{name} cannot be averaged, so the map shows only the first step of {time}.")
-        return _one_step(store, steps[0])
+        return steps, _one_step(store, steps[0]).when
+    is_as_asked = not end and not selection.notes
+    when = time if is_as_asked else wording.dates(store, steps[0], steps[-1])
+    return steps, _with_clock(store, when)
 
-    when = f"mean of {time}"
-    if selection.notes:  # the steps are not exactly the time that was asked for
-        when = f"mean of {_dates(store, steps[0], steps[-1])}"
-    if not store.day_offset:
-        when += " UTC"
-    return _Candidate(steps, when)
+
+def _with_clock(store: ProductReader, when: str) -> str:
+    return when if store.day_offset else f"{when} UTC"
+
+
+def _candidate_at(store: ProductReader, name: str, time: str, end: str | None) -> _Candidate:
+    """Return the steps that touch a time, or only the first if the variable cannot be averaged."""
+    steps, when = steps_during(store, time, end)
+    if len(steps) == 1:
+        return _Candidate(steps, when)
+    if not store.is_measure(name):
+        _log.warning(f"{name} cannot be averaged, so the map shows only the first step of {when}.")
+        return _one_step(store, steps[0])
+    return _Candidate(steps, f"mean of {when}")
 
 
 def _first_candidates(store: ProductReader, name: str) -> list[_Candidate]:
@@ -229,24 +240,13 @@ def _is_hourly(store: ProductReader) -> bool:
 
 def _one_step(store: ProductReader, step: int) -> _Candidate:
     if not _is_hourly(store):
-        return _Candidate([step], _dates(store, step, step))
+        return _Candidate([step], wording.dates(store, step, step))
     start = store.times.starts[step]
     end_hour = start % DAY // HOUR + 1
     return _Candidate([step], f"{label(start)} to {end_hour:02d}:00 UTC")
 
 
-def _dates(store: ProductReader, first: int, last: int) -> str:
-    """Return the dates from one step to another, by the store's own days."""
-    first_minute = store.times.starts[first] + store.day_offset
-    last_minute = store.times.stops[last] + store.day_offset - 1
-    first_day = day_of(first_minute)
-    last_day = day_of(last_minute)
-    if first_day == last_day:
-        return str(first_day)
-    return f"{first_day} to {last_day}"
-
-
-def _mean(store: ProductReader, name: str, steps: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
+def mean(store: ProductReader, name: str, steps: np.ndarray, weights: np.ndarray | None = None) -> np.ndarray:
     """Return the mean of some steps, by default weighted by their lengths. It is NaN wherever one of them is.
 
     For `observation_time` it is the first step's hour of the UTC day.
@@ -266,6 +266,8 @@ def _mean(store: ProductReader, name: str, steps: np.ndarray, weights: np.ndarra
         run = steps[positions]
         values = store.values(name, slice(run[0], run[-1] + 1), rows, columns)
         total = total + np.tensordot(shares[positions], values, axes=1)
+        if np.isnan(total).all():  # no further step can give a cell a value
+            break
     return total
 
 

@@ -1,86 +1,84 @@
-"""Draws a store's variable as `tprad plot` asks: as maps, or as a series at a point."""
+"""Draws a store's variable as `tprad plot` asks: it finds the store, has the figure drawn, and saves it."""
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-
-import pandas as pd
-from matplotlib.figure import Figure
+from typing import NamedTuple
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
+from pipeline.core.base.intervals import PERIODS
 from pipeline.core.base.period import day_of
 from pipeline.core.base.spelling import unknown_name
 from pipeline.core.store.store import Store
-from pipeline.delivery import extract, opening, point_series
+from pipeline.delivery import opening
 from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader
-from pipeline.delivery.reports import charts, map_figure, map_layers
+from pipeline.delivery.reports import flag_layers, map_figure, map_layers, profiles, season_layers, series, wording
+from pipeline.delivery.reports.map_layers import MapContent
+from pipeline.delivery.reports.picture import Picture, make_text_plain
+from pipeline.delivery.reports.request import MAP_KINDS, PROFILE_KINDS, Request
 from pipeline.delivery.reports.tables import as_file_stem, replacing
 from pipeline.delivery.selection import Selection
 
 PICTURE_TYPES = (".png", ".pdf", ".svg", ".jpg")
-KINDS = ("map", "series", "seasons", "terrain")
-DPI = 160
-QUICK_LOOK_DPI = 70
-SERIES_SIZE = (11, 4)  # inches
-MAX_LINES = 8  # the most listed points that are drawn together
-_SERIES_TAKES_POINT = "A series, and only that, takes --point LAT LON."
+DPI = 240  # a figure of full width then has 300 pixels an inch when it is printed 180 mm wide
+QUICK_LOOK_DPI = 80
 
-_LAYERS_BY_KIND = {
+_LAYERS_BY_KIND: dict[str, Callable[[ProductReader, str, str | None, str | None], MapContent]] = {
     "map": map_layers.single,
-    "seasons": map_layers.seasons,
+    "seasons": season_layers.seasons,
     "terrain": map_layers.before_and_after_terrain,
 }
 
 _log = logging.getLogger("tprad")
 
 
-def draw(
-    paths: list[Path],
-    variable: str | None,
-    time: str | None,
-    output: Path | None,
-    kind: str,
-    point: Sequence[float] | None,
-) -> Path:
-    """Draw one variable from the first of some stores that has it, and return the picture's path.
+class Drawing(NamedTuple):
+    """A finished figure, and where it goes unless the user says otherwise."""
 
-    variable : by default the first store's first
-    time : a year, a month, a day or an hour, or a climatology's period, such as "DJF"
-    output : the picture's path; by default a PNG file that is named for what it shows
-    kind : one of KINDS
-    point : the latitude and longitude of a series; the other kinds take none
+    figure: Picture
+    default_path: Path
+
+
+def require_picture_type(output: Path | None) -> None:
+    """Raise InputError unless a file's name ends in one of PICTURE_TYPES."""
+    if output and output.suffix.lower() not in PICTURE_TYPES:
+        choices = ", ".join(PICTURE_TYPES)
+        raise InputError(f"{output}: cannot write that kind of picture. End the name in {choices}.")
+
+
+def draw(paths: list[Path], request: Request) -> Drawing:
+    """Draw one variable from the first of some stores that has it.
 
     Unfinished parts are drawn as missing. Raises InputError if the stores cannot give that picture.
     """
-    _check_request(output, kind, point)
-    if kind == "seasons":
-        paths = sorted(paths, key=_rank_for_seasons)
-    store, name = _find_variable(paths, variable)
-    if time and store.dims(name)[0] == "time":
-        selection = Selection(store, [name], time, time, allow_unfinished=True)
+    if request.kind == "seasons" or request.time in PERIODS:
+        paths = sorted(paths, key=lambda path: _rank_for_seasons(path, request))
+    store, name = _find_variable(paths, request.variable)
+    if (request.first or request.last) and store.dims(name)[0] == "time":
+        selection = Selection(store, [name], request.first, request.last, allow_unfinished=True)
         for note in selection.notes:
             _log.warning(note)
+    if isinstance(store, PointReader) and request.kind == "map":
+        request = replace(request, kind="series")
 
-    if isinstance(store, PointReader):
-        if kind not in ("map", "series"):
-            raise store.no_map_error(f"drawn with --kind {kind}")
-        kind = "series"
-        figure, caption = _draw_listed_points(store, name, time, point)
-    elif kind == "series":
-        if not point:
-            raise InputError(_SERIES_TAKES_POINT)
-        figure, caption = _draw_series(store, name, time, point)
+    if request.kind in MAP_KINDS:
+        figure, caption = _draw_maps(store, name, request)
+    elif request.kind in PROFILE_KINDS:
+        figure, caption = profiles.draw(store, name, request)
     else:
-        figure, caption = _draw_maps(store, name, time, kind)
+        figure, caption = series.draw(store, name, request)
+    make_text_plain(figure)
+    return Drawing(figure, _default_path(store, name, request.kind, caption))
 
-    if not output:
-        output = _default_path(store, name, kind, caption)
+
+def save(figure: Picture, output: Path) -> None:
+    """Write a figure, whole or not at all, in the format that the file's name says."""
     picture_format = output.suffix.removeprefix(".").lower()
     with replacing(output) as draft:
         figure.savefig(draft, dpi=DPI, bbox_inches="tight", format=picture_format)
-    return output
 
 
 def quick_look(path: Path, output: Path) -> Path:
@@ -89,38 +87,29 @@ def quick_look(path: Path, output: Path) -> Path:
     A store of points gets that day's series.
     """
     store = opening.open_store(path)
-    name = store.variables[0]
     last_day = None
     if store.dims("quality")[0] == "time":
         last_start = store.times.starts[-1] + store.day_offset
         last_day = str(day_of(last_start))
+    request = Request(time=last_day)
     if isinstance(store, PointReader):
-        figure, _ = _draw_listed_points(store, name, last_day, None)
+        figure, _ = series.draw(store, store.variables[0], request)
     else:
-        content = map_layers.single(store, name, last_day)
-        figure = map_figure.draw(store, name, content)
+        figure, _ = _draw_maps(store, store.variables[0], request)
+    make_text_plain(figure)
     figure.savefig(output, dpi=QUICK_LOOK_DPI, bbox_inches="tight")
     return output
 
 
-def _check_request(output: Path | None, kind: str, point: Sequence[float] | None) -> None:
-    """Raise InputError for an unknown type of file or kind of picture, and for a point that does not fit the kind."""
-    if output and output.suffix.lower() not in PICTURE_TYPES:
-        choices = ", ".join(PICTURE_TYPES)
-        raise InputError(f"{output}: cannot write that kind of picture. End the name in {choices}.")
-    if kind not in KINDS:
-        raise InputError(unknown_name("kind", kind, KINDS))
-    if point and kind != "series":
-        raise InputError(_SERIES_TAKES_POINT)
+def _rank_for_seasons(path: Path, request: Request) -> int:
+    """Return a store's place among those to take seasons from: climatologies first, and then monthly means.
 
-
-def _rank_for_seasons(path: Path) -> int:
-    """Return a store's place among those to take seasons from: climatologies first, and then monthly means."""
-    if path.stem.endswith("climatology"):
-        return 0
+    Only monthly means have the seasons of a chosen period, so they come first if one is asked for.
+    """
+    has_period = bool(request.first or request.last) and request.time not in PERIODS
     if path.stem.endswith("monthly"):
-        return 1
-    return 2
+        return 0 if has_period else 2
+    return 1 if path.stem.endswith("climatology") else 3
 
 
 def _find_variable(paths: list[Path], variable: str | None) -> tuple[ProductReader, str]:
@@ -135,48 +124,23 @@ def _find_variable(paths: list[Path], variable: str | None) -> tuple[ProductRead
     return opening.open_store(first_store_of[name]), name
 
 
-def _draw_series(store: ProductReader, name: str, time: str | None, point: Sequence[float]) -> tuple[Figure, str]:
-    """Return the figure of a series at a point, and the words that say where that is."""
-    selection = Selection(store, [name], time, time, allow_unfinished=True)
-    table = extract.at_point(selection, "The point", *point)
-    series = table.set_index(table.columns[0])[[name]]
-    caption = f"at {point[0]:g} N, {point[1]:g} E"
-    title = f"{store.path.stem} {caption}"
-    figure = charts.lines({title: series}, map_figure.unit_label(store, name))
-    figure.set_size_inches(SERIES_SIZE)
-    return figure, caption
-
-
-def _draw_listed_points(
-    store: PointReader, name: str, time: str | None, place: Sequence[float] | None
-) -> tuple[Figure, str]:
-    """Return the figure of the listed point at a place, or of the first points, and the words that say which."""
-    selection = Selection(store, [name], time, time, allow_unfinished=True)
-    if not selection.axis:
-        raise InputError(f"{store.path} has one {name} for each point. `tprad extract` gives those as a table.")
-    chosen = point_series.numbers_of(store, {"The point": place} if place else {}, notes=[])
-    numbers = {store.names[number]: number for number in list(chosen.values())[:MAX_LINES]}
-    tables = point_series.tables(selection, numbers)
-    lines = pd.DataFrame({point: table.set_index(selection.axis)[name] for point, table in tables.items()})
-
-    caption = "at the listed points"
-    if place:
-        caption = f"at {place[0]:g} N, {place[1]:g} E"
-    elif len(chosen) > MAX_LINES:
-        caption = f"at the first {MAX_LINES} of {len(chosen):,} points"
-    figure = charts.lines({f"{name} {caption}": lines}, map_figure.unit_label(store, name))
-    figure.set_size_inches(SERIES_SIZE)
-    return figure, caption
-
-
-def _draw_maps(store: ProductReader, name: str, time: str | None, kind: str) -> tuple[Figure, str]:
+def _draw_maps(store: ProductReader, name: str, request: Request) -> tuple[Picture, str]:
     """Return the figure of one kind of maps, and the words that say what time they show."""
-    wants_shading = kind != "terrain"
-    if store.terrain is None and wants_shading:
-        _log.warning(f"The map of {store.path} has no hill shading, since {store.why_no_terrain}.")
-    read_layers = _LAYERS_BY_KIND[kind]
-    content = read_layers(store, name, time)
-    return map_figure.draw(store, name, content), content.when
+    if isinstance(store, PointReader):
+        raise store.no_map_error(f"drawn with --kind {request.kind}")
+    read_layers = _LAYERS_BY_KIND[request.kind]
+    if wording.flag_masks(store, name):
+        if request.kind != "map":
+            raise InputError(f"{store.path}: {name} holds flags. Leave out --kind, and give a season as --time DJF.")
+        read_layers = flag_layers.by_name
+
+    time = request.time
+    end = None
+    if request.start or request.end:  # an end that is left open is the store's own
+        time = request.start or str(day_of(store.span.start + store.day_offset))
+        end = request.end or str(day_of(store.span.stop + store.day_offset - 1))
+    content = read_layers(store, name, time, end)
+    return map_figure.draw(store, name, content, request.look), content.when
 
 
 def _default_path(store: ProductReader, name: str, kind: str, caption: str) -> Path:

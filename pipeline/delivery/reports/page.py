@@ -4,22 +4,23 @@ import base64
 import io
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from importlib import metadata, resources
 from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
-import matplotlib
 import pandas as pd
 from matplotlib.figure import Figure
-from matplotlib.text import Text
 
+from pipeline.delivery.reports.picture import make_text_plain
 from pipeline.delivery.reports.tables import replacing
 
 RASTER_DPI = 110  # the resolution of those parts of a picture that are pixels rather than lines
 
-_CORRELATION_COLUMNS = ("r", "r2")
+_FRACTION_COLUMNS = ("r", "r2", "within_1_sigma", "within_2_sigma")
+_MEAN_COLUMNS = ("mean_reference", "old mean")  # these tell the size of a row's values
+_MOST_DECIMALS = 7
 
 
 class PageSection(NamedTuple):
@@ -45,7 +46,7 @@ def write(path: Path, title: str, lead: str, sections: Sequence[PageSection], no
         sections=sections,
         notes=notes,
         version=metadata.version("tprad"),
-        cell=_cell_text,
+        rows_of=_rows_as_text,
         encoded=_as_base64_svg,
     )
     with replacing(path) as draft:
@@ -53,17 +54,36 @@ def write(path: Path, title: str, lead: str, sections: Sequence[PageSection], no
     return path
 
 
-def _cell_text(column: object, value: object) -> str:
-    """Return a value of a table as text: correlations with two decimals, other floats with one, and NaN as nothing."""
+def _rows_as_text(table: pd.DataFrame) -> Iterator[list[tuple[str, bool]]]:
+    """Yield each row of a table as its cells' texts, each with whether it is a number."""
+    for values in table.itertuples(index=False):
+        row = list(zip(table.columns, values, strict=True))
+        decimals = _decimals(dict(row))
+        cells = []
+        for column, value in row:
+            text = _cell_text(value, 2 if column in _FRACTION_COLUMNS else decimals)
+            cells.append((text, isinstance(value, int | float)))
+        yield cells
+
+
+def _decimals(row: Mapping[str, object]) -> int:
+    """Return the decimals of a row's floats: one, or as many as give three digits of a small mean."""
+    for column in _MEAN_COLUMNS:
+        mean = row.get(column)
+        if isinstance(mean, float) and 0 < abs(mean) < 10:
+            return min(2 - math.floor(math.log10(abs(mean))), _MOST_DECIMALS)
+    return 1
+
+
+def _cell_text(value: object, decimals: int) -> str:
+    """Return a value of a table as text. NaN is nothing, and a number that rounds to zero has no sign."""
     if isinstance(value, int):
         return f"{value:,}"
     if not isinstance(value, float):
         return str(value)
     if math.isnan(value):
         return ""
-    if column in _CORRELATION_COLUMNS:
-        return f"{value:.2f}"
-    return f"{value:.1f}"
+    return f"{value:z.{decimals}f}"
 
 
 def _as_base64_svg(figure: Figure) -> str:
@@ -71,19 +91,9 @@ def _as_base64_svg(figure: Figure) -> str:
 
     Its text stays text, which the browser sets. So any alphabet shows, even if matplotlib lacks the glyphs.
     """
-    for label in figure.findobj(Text):
-        label.set(parse_math=False, text=_printable(label.get_text()))
+    make_text_plain(figure)
     svg = io.BytesIO()
-    with warnings.catch_warnings(), matplotlib.rc_context({"svg.fonttype": "none"}):
+    with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")
         figure.savefig(svg, format="svg", dpi=RASTER_DPI, metadata={"Creator": None, "Date": None})
     return base64.b64encode(svg.getvalue()).decode()
-
-
-def _printable(text: str) -> str:
-    """Return a text without the characters that cannot be shown, other than line feeds."""
-    kept = []
-    for character in text:
-        if character.isprintable() or character == "\n":
-            kept.append(character)
-    return "".join(kept)

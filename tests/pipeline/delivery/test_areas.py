@@ -71,14 +71,15 @@ def test_a_store_without_its_terrain_gives_its_map_variables_or_is_refused(slopi
         api.extract(store, polygons=basin, variables=["dsr_direct"])
 
 
-def test_terrain_on_another_grid_is_never_laid_over_a_store(case, sloping, basin, caplog):
+def test_terrain_on_another_grid_is_never_laid_over_a_store(case, sloping, basin):
     case.run(domain={"bounds": [90.2, 30.0, 90.4, 30.2]})  # as many cells, elsewhere
     shutil.rmtree(case.out / "hourly.zarr")
     store = shutil.copytree(sloping.out / "hourly.zarr", case.out / "hourly.zarr")
     with pytest.raises(InputError, match="on another grid"):
         api.extract(store, polygons=basin, variables=["dsr_direct"])
     assert api.plot(store).stat().st_size > 0
-    assert "no hill shading, since the terrain.zarr beside it is on another grid" in caplog.text
+    with pytest.raises(InputError, match=r"relief cannot be drawn, since the terrain\.zarr beside it is on another"):
+        api.plot(store, relief=True)
 
 
 @pytest.mark.parametrize(("terrain", "ratio"), [(True, SURFACE_RATIO), (False, 1)])

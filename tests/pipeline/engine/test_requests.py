@@ -36,8 +36,8 @@ def drawn(monkeypatch):
     seen = {}
     draw = map_figure.draw
 
-    def record(store, name, content):
-        figure = draw(store, name, content)
+    def record(store, name, content, look):
+        figure = draw(store, name, content, look)
         seen.update(layers=content.layers, title=figure.get_suptitle())
         return figure
 
@@ -80,7 +80,7 @@ def test_a_map_of_part_of_a_year_says_so_and_weights_months_by_their_lengths(spr
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"kind": "seasons", "time": "2021"}, "seasons of its whole period"),
+        ({"kind": "seasons", "time": "2021", "product": "climatology"}, "seasons of its whole period"),
         ({"variable": "slope", "time": "2021"}, "no time axis"),
         ({"kind": "terrain", "variable": "dsr_direct"}, "takes dsr and dsr_flat"),
     ],

@@ -8,7 +8,7 @@ import pytest
 
 from flows import api
 from pipeline.delivery.reader import ProductReader
-from pipeline.delivery.reports import map_figure, map_layers
+from pipeline.delivery.reports import map_layers, wording
 from tests import plain
 from tests.cases import DAY, flagged, hills, hours, sunshine, wfde5
 
@@ -108,4 +108,4 @@ def test_comparisons_and_maps_take_a_day_of_hours_as_its_total(case):
         for time in (None, str(DAY)):
             content = map_layers.single(store, "sunshine_duration", time)
             assert content.layers[""].mean() == pytest.approx(day_total, abs=0.002)
-            assert "per day" in content.when + map_figure.unit_label(store, "sunshine_duration")
+            assert "per day" in content.when + wording.unit_label(store, "sunshine_duration")

@@ -1,0 +1,85 @@
+"""Reads an array of flags as maps, one for each flag, under the flag's name."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from pipeline.core.base.period import day_of
+from pipeline.delivery.reader import ProductReader
+from pipeline.delivery.reports import map_layers, wording
+from pipeline.delivery.reports.map_layers import MapContent
+
+ALWAYS = 100.0  # percent
+_SET_OR_NOT = {0.0: "not set", ALWAYS: "set"}
+
+
+def by_name(store: ProductReader, name: str, time: str | None, end: str | None = None) -> MapContent:
+    """Return the share of a period's steps in which each flag is set [%], by default on the first day.
+
+    Only a flag that differs between cells gets a map. The remarks name the others that are set.
+    """
+    steps, when = _steps(store, name, time, end)
+    step_count = max(len(steps), 1)
+    counts = _counts(_read(store, name, steps), wording.flag_masks(store, name))
+    layers = {}
+    flags_by_share: dict[float, list[str]] = {}
+    for flag, count in counts.items():
+        shares = (ALWAYS * count / step_count).astype(np.float32)
+        if count.min() < count.max():
+            layers[flag] = shares
+        else:
+            flags_by_share.setdefault(float(shares[0, 0]), []).append(flag)
+
+    remarks = []
+    if layers:
+        for share, flags in sorted(flags_by_share.items(), reverse=True):
+            how_often = "" if share == ALWAYS else f" in {share:.3g}% of the steps"
+            remarks.append(f"set everywhere{how_often}: {', '.join(flags)}")
+    else:
+        layers = _plain_maps(store, flags_by_share or {0.0: ["no flag is set"]})
+    if step_count == 1:
+        return MapContent(layers, when, remarks=tuple(remarks), classes=_SET_OR_NOT)
+    return MapContent(layers, when, remarks=tuple(remarks), share_label="steps in which the flag is set (%)")
+
+
+def _plain_maps(store: ProductReader, flags_by_share: dict[float, list[str]]) -> dict[str, np.ndarray]:
+    """Return the maps to show if no flag differs between cells: one for all the flags that are set equally often."""
+    shape = np.empty(store.window.shape, bool)[map_layers.thinned_cells(store)].shape
+    layers = {}
+    for share, flags in sorted(flags_by_share.items(), reverse=True):
+        layers[",\n".join(flags)] = np.full(shape, share, np.float32)
+    return layers
+
+
+def _steps(store: ProductReader, name: str, time: str | None, end: str | None) -> tuple[list[int], str]:
+    """Return the steps to look at, and what time they are, in words. The terrain has no steps."""
+    leading_axis = store.dims(name)[0]
+    if leading_axis == "lat":
+        map_layers.require_no_time(store, time)
+        return [], ""
+    if leading_axis == "period":
+        period = time or "year"
+        return [map_layers.step_of_period(store, period)], period
+    first_day = str(day_of(store.times.starts[0] + store.day_offset))
+    return map_layers.steps_during(store, time or first_day, end)
+
+
+def _read(store: ProductReader, name: str, steps: list[int]) -> Iterator[np.ndarray]:
+    """Yield the flags of some consecutive steps in batches, as (step, row, column)."""
+    rows, columns = map_layers.thinned_cells(store)
+    if not steps:
+        yield store.read(name, rows, columns)[np.newaxis]
+    for first in steps[:: map_layers.STEPS_AT_ONCE]:
+        stop = min(first + map_layers.STEPS_AT_ONCE, steps[-1] + 1)
+        yield store.read(name, slice(first, stop), rows, columns)
+
+
+def _counts(batches: Iterable[np.ndarray], masks: dict[str, int]) -> dict[str, np.ndarray]:
+    """Return, for each flag that is set anywhere, the number of steps in which each cell has it."""
+    counts: dict[str, np.ndarray] = {}
+    for batch in batches:
+        set_anywhere = int(np.bitwise_or.reduce(batch, axis=None))
+        for flag, mask in masks.items():
+            if set_anywhere & mask:
+                counts[flag] = counts.get(flag, 0) + np.count_nonzero(batch & mask, axis=0)
+    return {flag: counts[flag] for flag in masks if flag in counts}

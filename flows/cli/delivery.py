@@ -34,7 +34,7 @@ def _add_allow_unfinished(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_extract(commands: Commands) -> None:
-    parser = commands.add("extract", "write series at points, or means over polygons")
+    parser = commands.add("extract", "write series at points, or means over areas, also by height, slope or hour")
     _add_selection(parser)
     places = parser.add_mutually_exclusive_group()
     places.add_argument(
@@ -47,18 +47,36 @@ def _add_extract(commands: Commands) -> None:
         help="repeatable; default: all points of the points product",
     )
     places.add_argument("--points", metavar="FILE", help="a table with name, lat and lon")
+    parser.add_argument("--terrain", action="store_true", help="add the elevation, slope and aspect of points' cells")
     _add_polygons(parser)
+    add_bounds(parser)
+    _add_grouping(parser)
     _add_allow_unfinished(parser)
     parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: smet (SNOWPACK) or fsm")
     parser.add_argument("-o", "--output", metavar="OUT", help="a .csv or .nc file, or a folder")
+    parser.set_defaults(return_series=False)
+
+
+def _add_grouping(parser: argparse.ArgumentParser) -> None:
+    """Add the arguments that divide an area and a period into classes."""
+    keys = "elevation, slope, aspect, time, month or hour; repeatable; the means are over everything else"
+    parser.add_argument("--by", action="append", metavar="KEY", help=keys)
+    parser.add_argument("--elevation-step", type=float, metavar="M", help="the width of those bands; default: 200")
+    parser.add_argument("--slope-step", type=float, metavar="DEGREES", help="the width of those bands; default: 5")
+    parser.add_argument("--sectors", type=int, metavar="N", help="4, 8 or 16 directions of aspect; default: 8")
+    parser.add_argument("--utc-offset", type=float, metavar="H", help="hours by which --by hour is ahead of UTC")
+    parser.add_argument("--per-slope-area", action="store_true", help="give fluxes per unit slope area, not map area")
 
 
 def _add_export(commands: Commands) -> None:
-    parser = commands.add("export", "write a box and a period as CF netCDF or cloud-optimised GeoTIFF")
+    parser = commands.add("export", "write maps as CF netCDF or cloud-optimised GeoTIFF, on any grid")
     _add_selection(parser)
     _add_allow_unfinished(parser)
     add_bounds(parser)
     _add_polygons(parser)
+    parser.add_argument("--crs", help="reproject to this coordinate reference system, such as EPSG:32645")
+    parser.add_argument("--resolution", type=float, metavar="SIZE", help="the new cells' side, in that system's unit")
+    parser.add_argument("--like", metavar="FILE", help="take the grid of this raster or netCDF file")
     parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: cosipy")
     parser.add_argument(
         "--wind-height", type=float, metavar="M", help="with --for, the forcing's wind's height; default: the store's"

@@ -1,8 +1,8 @@
 """The command `adjust`. `pipeline.stations.adjusting` does its work."""
 
-from collections.abc import Sequence
 from pathlib import Path
 
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.delivery.reports.results import Output
 from pipeline.delivery.reports.tables import Analysis, require_file_type
 from pipeline.stations.loading import Stations
@@ -14,7 +14,7 @@ def adjust(
     output: Output = None,
     *,
     product: str | None = None,
-    keep: Sequence[str] = (),
+    keep: Names = (),
 ) -> Analysis:
     """Learn a product's systematic errors at stations, by season, hour and sky, for `physics.adjustment`.
 
@@ -31,4 +31,4 @@ def adjust(
     from pipeline.stations.adjusting import analysis  # matplotlib is slow to import
 
     require_file_type(output, (".toml",))
-    return analysis.adjust(source, stations, output, product, keep)
+    return analysis.adjust(source, stations, output, product, as_names(keep))

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pipeline.core.base import storage
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.settings.load import load_config
 from pipeline.delivery import opening
 from pipeline.delivery.point_reader import PointReader
@@ -21,7 +22,7 @@ def validate(
     output: Output = None,
     *,
     product: str | None = None,
-    keep: Sequence[str] = (),
+    keep: Names = (),
 ) -> Analysis:
     """Score a product against stations, by time scale, station, season and sky.
 
@@ -41,7 +42,7 @@ def validate(
 
     require_file_type(output, REPORT_TYPES)
     store = opening.open_product(source, product)
-    records, station_notes, inputs = checked(stations, (), ["dlr"], keep)
+    records, station_notes, inputs = checked(stations, (), ["dlr"], as_names(keep))
     config = None
     if Path(source).is_file():
         config = load_config(source)
@@ -89,10 +90,10 @@ def compare(
     output: Output = None,
     *,
     format: str | None = None,
-    variables: Sequence[str] = (),
+    variables: Names = (),
     product: str | None = None,
     utc_offset: float = 0.0,
-    accept: Sequence[str] = (),
+    accept: Names = (),
 ) -> Analysis:
     """Score a product against another run or another gridded product, on the coarser grid and time step of the two.
 
@@ -118,7 +119,7 @@ def compare(
     if isinstance(other, str | Path):
         other = [other]
     paths = [storage.parse(path) for path in other]
-    findings = comparing.compare(store, paths, format, variables, utc_offset, accept)
+    findings = comparing.compare(store, paths, format, as_names(variables), utc_offset, as_names(accept))
 
     table = findings.table
     files = report(

@@ -1,9 +1,9 @@
 """The station commands for longwave. `flows.api` makes them public, and `pipeline.stations` does their work."""
 
 import functools
-from collections.abc import Sequence
 from pathlib import Path
 
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.definitions import longwave_schemes
 from pipeline.delivery.reports import tables
 from pipeline.delivery.reports.results import Output, by_row, report
@@ -85,7 +85,7 @@ def station_calibrate(
     cloudy: str | None = None,
     folds: str = "days",
     reference: str = "long",
-    keep: Sequence[str] = (),
+    keep: Names = (),
 ) -> Analysis:
     """Fit the coefficients of a pair of longwave models to measurements, and cross-validate the fit.
 
@@ -105,12 +105,10 @@ def station_calibrate(
 
     tables.require_file_type(output, CALIBRATION_TYPES)
     start = longwave_schemes.resolve(model, clear, cloudy)
-    return calibrate_stations(stations, output, start, folds, reference, keep)
+    return calibrate_stations(stations, output, start, folds, reference, as_names(keep))
 
 
-def station_rank(
-    stations: Stations, output: Output = None, *, reference: str = "long", keep: Sequence[str] = ()
-) -> Analysis:
+def station_rank(stations: Stations, output: Output = None, *, reference: str = "long", keep: Names = ()) -> Analysis:
     """Score every longwave model and pairing against measurements: under clear skies, under clouds, and at night.
 
     stations : one `Station`, several, or the path of a station list
@@ -125,7 +123,7 @@ def station_rank(
     from pipeline.stations import rank_report
 
     tables.require_file_type(output, tables.REPORT_TYPES)
-    records, notes, inputs = checked(stations, MEASURED, ["cloud_base"], keep, reference)
+    records, notes, inputs = checked(stations, MEASURED, ["cloud_base"], as_names(keep), reference)
     ranking = Ranking(records)
     lead = rank_report.lead(ranking)
     sections = functools.partial(rank_report.sections, ranking)

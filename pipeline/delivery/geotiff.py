@@ -1,18 +1,21 @@
-"""Writes one variable in a box as a cloud-optimised GeoTIFF, with a band for each step."""
+"""Writes one variable as a cloud-optimised GeoTIFF, with a band for each step."""
 
 import math
 from pathlib import Path
 
 import numpy as np
+import pyproj
 import rasterio
 import rasterio.io
 import rasterio.shutil
 import rasterio.windows
 
+from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.delivery import origin, unpacked
 from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
+from pipeline.delivery.unpacked import Maps
 
 GDAL_CACHE_MB = 256
 
@@ -24,12 +27,15 @@ SMALLEST_OPTIMISED_TILE = 128
 _COPIED_ATTRIBUTES = ("long_name", "flag_masks", "flag_meanings")
 
 
-def write(selection: Selection, name: str, window: Window, path: Path) -> Path:
-    """Write a variable's selected steps in a window, unpacked, and return `path`.
+def write(maps: Maps, name: str, path: Path) -> Path:
+    """Write a variable's selected steps, unpacked, and return `path`.
 
     GDAL makes a cloud-optimised file only as a copy, so a plain one is written first.
     """
+    selection = maps.selection
+    window = maps.grid.window
     dtype = unpacked.dtype_of(selection, name)
+    _require_stateable(maps.grid.crs, path)
     tile_side = _tile_side(window)
     row_count, column_count = window.shape
     profile = {
@@ -37,8 +43,8 @@ def write(selection: Selection, name: str, window: Window, path: Path) -> Path:
         "width": column_count,
         "height": row_count,
         "count": selection.step_count,
-        "crs": "EPSG:4326",
-        "transform": selection.store.grid.transform(window),
+        "crs": maps.grid.crs.to_wkt(),
+        "transform": maps.grid.transform,
         "dtype": dtype.name,
         "nodata": np.nan if dtype.kind == "f" else None,
         "interleave": "band",
@@ -52,9 +58,9 @@ def write(selection: Selection, name: str, window: Window, path: Path) -> Path:
         plain = draft.with_suffix(".plain")
         try:
             with rasterio.open(plain, "w", **profile) as raster:
-                _write_bands(raster, selection, name, window)
+                _write_bands(raster, maps, name)
                 _describe(raster, selection, name, path)
-            _copy_as_optimised(plain, draft, dtype, tile_side)
+            _copy_as_optimised(plain, draft, selection.store.is_measure(name), tile_side)
         finally:
             plain.unlink(missing_ok=True)
     return path
@@ -66,8 +72,8 @@ def _tile_side(window: Window) -> int:
     return min(multiples * TILE_MULTIPLE, LARGEST_TILE)
 
 
-def _write_bands(raster: rasterio.io.DatasetWriter, selection: Selection, name: str, window: Window) -> None:
-    for piece in unpacked.pieces(selection, name, window):
+def _write_bands(raster: rasterio.io.DatasetWriter, maps: Maps, name: str) -> None:
+    for piece in maps.pieces([name]):
         bands = range(piece.steps.start + 1, piece.steps.stop + 1)  # GDAL counts them from 1
         cells = rasterio.windows.Window.from_slices(*piece.cells.slices)
         raster.write(piece.values, list(bands), cells)
@@ -84,11 +90,21 @@ def _describe(raster: rasterio.io.DatasetWriter, selection: Selection, name: str
     raster.update_tags(**meaning)
 
 
-def _copy_as_optimised(plain: Path, target: Path, dtype: np.dtype, tile_side: int) -> None:
+def _require_stateable(crs: pyproj.CRS, path: Path) -> None:
+    """Raise InputError if a GeoTIFF would lose a reference system, as it does that of a rotated pole."""
+    profile = {"driver": "GTiff", "width": 1, "height": 1, "count": 1, "dtype": "uint8"}
+    with rasterio.Env(GDAL_PAM_ENABLED="NO"), rasterio.MemoryFile() as trial:
+        trial.open(**profile, crs=crs.to_wkt(), transform=rasterio.Affine.scale(2, -2)).close()
+        with trial.open() as raster:
+            is_kept = raster.crs and (raster.crs.is_projected or raster.crs.is_geographic)
+    if not is_kept:
+        raise InputError(f"{path}: a GeoTIFF cannot state this coordinate reference system. Write netCDF.")
+
+
+def _copy_as_optimised(plain: Path, target: Path, can_be_averaged: bool, tile_side: int) -> None:
     """Copy a plain GeoTIFF as a compressed, cloud-optimised one."""
-    # The file also holds coarser copies for zooming out. Flags, counts and times, which are not
-    # float32, must not be averaged for those.
-    can_be_averaged = dtype == np.float32
+    # The file also holds coarser copies for zooming out. Flags, counts, times and directions
+    # must not be averaged for those.
     options = {
         "resampling": "average" if can_be_averaged else "nearest",
         "compress": "deflate",

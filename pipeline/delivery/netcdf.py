@@ -1,146 +1,116 @@
-"""Writes CF netCDF files: the maps in a box, or the series at some places.
+"""Writes CF netCDF files of maps, and the parts that files of series have too.
 
 Values are written unpacked, since CF-1.10 does not pack into unsigned integers.
 """
 
 import datetime as dt
-from collections.abc import Mapping
+import math
 from pathlib import Path
 
 import netCDF4
 import numpy as np
-import pandas as pd
+import pyproj
 
-from pipeline.core.base.grid import Window
-from pipeline.core.base.period import HOUR, OBSERVATION_EPOCH
+from pipeline.core.base.period import HOUR
 from pipeline.delivery import origin, unpacked
+from pipeline.delivery.map_grid import WGS84
 from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
+from pipeline.delivery.unpacked import Maps
 
 CONVENTIONS = "CF-1.10"  # the stores declare 1.11, but only for their packing, which these files lack
-CHUNK_SIDE = unpacked.PIECE_SIDE // 2  # cells, so that no chunk lies across two pieces
+POSITIONS_SIDE = 256  # cells along the side of a chunk of latitudes or longitudes
+CHUNK_CACHE_BYTES = 1_000_000  # of each variable; the library's own 16 MB or more add up over many variables
 CHUNK_VALUES = 20_000  # a small box has about this many in a chunk, which then spans several steps
 
 # These say how the store packs and places a variable, which is not how the file does.
 _STORAGE_ATTRIBUTES = ("scale_factor", "add_offset", "_FillValue", "coordinates", "grid_mapping")
 
 
-def write_box(selection: Selection, window: Window, path: Path) -> Path:
-    """Write the selected variables in a window as (step, lat, lon), or as (lat, lon) for the terrain. Return `path`."""
+def write_maps(maps: Maps, path: Path) -> Path:
+    """Write the selected variables as (step, row, column), or without steps for the terrain. Return `path`."""
+    selection = maps.selection
     with replacing(path) as draft, netCDF4.Dataset(draft, "w") as dataset:
-        _write_global_attributes(dataset, selection, "tprad export", path)
-        leading_dims = _write_leading_axis(dataset, selection)
-        _write_map_axes(dataset, selection, window)
+        write_global_attributes(dataset, selection, "tprad export", path)
+        leading_dims = write_leading_axis(dataset, selection)
+        map_dims = _write_map_axes(dataset, maps)
+        _write_grid_mapping(dataset, maps)
+        coordinates = ["period_name"] if selection.axis == "period" else []
+        if not maps.grid.is_lat_lon:
+            _write_positions(dataset, maps)
+            coordinates += ["lat", "lon"]
 
-        dims = (*leading_dims, "lat", "lon")
-        chunks = _chunk_shape(selection, window)
         for name in selection.variables:
-            variable = _create_variable(dataset, selection, name, dims, chunks)
+            variable = create_variable(dataset, selection, name, (*leading_dims, *map_dims), _chunk_shape(maps))
             variable.grid_mapping = "crs"
-            if selection.axis == "period":
-                variable.coordinates = "period_name"
-            for piece in unpacked.pieces(selection, name, window):
-                rows, columns = piece.cells.slices
-                if selection.axis:
-                    variable[piece.steps, rows, columns] = piece.values
-                else:
-                    variable[rows, columns] = piece.values[0]
+            if coordinates:
+                variable.coordinates = " ".join(coordinates)
+        for piece in maps.pieces(selection.variables):
+            rows, columns = piece.cells.slices
+            if selection.axis:
+                dataset[piece.name][piece.steps, rows, columns] = piece.values
+            else:
+                dataset[piece.name][rows, columns] = piece.values[0]
     return path
 
 
-def _write_map_axes(dataset: netCDF4.Dataset, selection: Selection, window: Window) -> None:
-    """Write the latitudes and longitudes of a window's cells, and the reference system that places them."""
-    store = selection.store
-    centres = {"lat": store.grid.lat(window), "lon": store.grid.lon(window)}
-    for axis, degrees in centres.items():
-        dataset.createDimension(axis, len(degrees))
-        coordinate = dataset.createVariable(axis, "f8", (axis,))
-        coordinate[:] = degrees
-        coordinate.setncatts(dict(store.array(axis).attrs))
+def _write_map_axes(dataset: netCDF4.Dataset, maps: Maps) -> tuple[str, str]:
+    """Write the dimensions of the rows and the columns, with coordinates unless the grid is rotated. Return them."""
+    grid = maps.grid
+    dims = ("lat", "lon") if grid.is_lat_lon else ("y", "x")
+    for dim, size in zip(dims, grid.shape, strict=True):
+        dataset.createDimension(dim, size)
+    if grid.is_rotated:
+        return dims
+    for dim, centres in zip(dims, grid.centres(), strict=True):
+        coordinate = dataset.createVariable(dim, "f8", (dim,))
+        coordinate[:] = centres
+        if grid.is_lat_lon:
+            coordinate.setncatts(dict(maps.selection.store.array(dim).attrs))
+        else:
+            coordinate.setncatts(_projected_axis_attributes(grid.crs, dim))
+    return dims
 
-    transform = store.grid.transform(window).to_gdal()
-    crs_attrs = dict(store.array("spatial_ref").attrs)
-    crs_attrs["GeoTransform"] = " ".join(map(str, transform))
-    crs = dataset.createVariable("crs", "i4")
-    crs.setncatts(crs_attrs)
+
+def _projected_axis_attributes(crs: pyproj.CRS, dim: str) -> dict[str, str]:
+    attrs = {"long_name": f"{dim} of the cell's centre", "axis": dim.upper()}
+    if crs.is_geographic:  # around a rotated pole
+        return attrs | {"standard_name": "grid_longitude" if dim == "x" else "grid_latitude", "units": "degrees"}
+    metres = crs.axis_info[0].unit_conversion_factor
+    return attrs | {"standard_name": f"projection_{dim}_coordinate", "units": "m" if metres == 1 else f"{metres} m"}
 
 
-def _chunk_shape(selection: Selection, window: Window) -> list[int]:
-    sides = [min(size, CHUNK_SIDE) for size in window.shape]
-    if not selection.axis:
+def _write_grid_mapping(dataset: netCDF4.Dataset, maps: Maps) -> None:
+    """Write the reference system and the transform that place the cells."""
+    grid = maps.grid
+    stored_attrs = dict(maps.selection.store.array("spatial_ref").attrs)
+    attrs = stored_attrs if grid.crs == WGS84 else grid.crs.to_cf()
+    attrs["GeoTransform"] = " ".join(map(str, grid.transform.to_gdal()))
+    dataset.createVariable("crs", "i4").setncatts(attrs)
+
+
+def _write_positions(dataset: netCDF4.Dataset, maps: Maps) -> None:
+    """Write the latitude and the longitude of every cell of a projected or a rotated grid."""
+    chunks = [min(size, POSITIONS_SIDE) for size in maps.grid.shape]
+    for name, meaning, units in (("lat", "latitude", "degrees_north"), ("lon", "longitude", "degrees_east")):
+        position = dataset.createVariable(name, "f8", ("y", "x"), compression="zlib", complevel=1, chunksizes=chunks)
+        position.setncatts({"standard_name": meaning, "long_name": f"{meaning} of the cell's centre", "units": units})
+    for tile in maps.grid.window.tiles(POSITIONS_SIDE):
+        lat, lon = maps.grid.degrees_of_centres(tile)
+        dataset["lat"][tile.slices] = lat
+        dataset["lon"][tile.slices] = lon
+
+
+def _chunk_shape(maps: Maps) -> list[int]:
+    sides = [min(size, maps.chunk_side) for size in maps.grid.shape]
+    if not maps.selection.axis:
         return sides
-    steps_that_fit = max(CHUNK_VALUES // window.size, 1)
-    step_count = min(steps_that_fit, selection.step_count)
+    steps_that_fit = max(CHUNK_VALUES // math.prod(sides), 1)
+    step_count = min(steps_that_fit, maps.selection.step_count)
     return [step_count, *sides]
 
 
-def write_series(selection: Selection, series: Mapping[str, pd.DataFrame], path: Path) -> Path:
-    """Write the series of some places as (place, step), which is CF's layout for time series. Return `path`.
-
-    `series` has the tables of `extract.at_point`, or those of `areas.means`, by the places' names.
-    """
-    first_table = next(iter(series.values()))
-    are_area_means = "coverage" in first_table
-    names = first_table.columns.difference([selection.axis, "lat", "lon"], sort=False)
-    with replacing(path) as draft, netCDF4.Dataset(draft, "w") as dataset:
-        _write_global_attributes(dataset, selection, "tprad extract", path)
-        leading_dims = _write_leading_axis(dataset, selection)
-        coordinates = _write_places(dataset, selection, series)
-
-        dims = ("place", *leading_dims)
-        for name in names:
-            if name == "coverage":
-                variable = dataset.createVariable(name, "f4", dims)
-                variable.long_name = "valid share of the area"
-                variable.units = "1"
-            else:
-                variable = _create_variable(dataset, selection, name, dims)
-            if are_area_means and selection.store.is_on_slope(name):
-                meaning = variable.long_name.replace(", per unit slope area", "")
-                variable.long_name = f"{meaning}, per unit map area"
-            variable.coordinates = " ".join(coordinates)
-            variable[:] = _stacked_column(series, name).reshape(variable.shape)
-    return path
-
-
-def _write_places(dataset: netCDF4.Dataset, selection: Selection, series: Mapping[str, pd.DataFrame]) -> list[str]:
-    """Write the places' names, and their positions if they are points. Return the auxiliary coordinates' names."""
-    dataset.createDimension("place", len(series))
-    place_name = dataset.createVariable("place_name", str, ("place",))
-    place_name[:] = np.array(list(series), object)
-    place_name.long_name = "name of the place"
-
-    coordinates = ["place_name"]
-    if selection.axis == "period":
-        coordinates.append("period_name")
-    tables = list(series.values())
-    are_points = "lat" in tables[0]
-    if not are_points:
-        return coordinates
-
-    for axis in ("lat", "lon"):
-        position = dataset.createVariable(axis, "f8", ("place",))
-        position[:] = [table[axis][0] for table in tables]
-        attrs = dict(selection.store.array(axis).attrs)
-        attrs.pop("axis", None)
-        attrs.pop("_FillValue", None)
-        position.setncatts(attrs)
-        coordinates.append(axis)
-    if selection.axis == "time":
-        dataset.featureType = "timeSeries"
-        place_name.cf_role = "timeseries_id"
-    return coordinates
-
-
-def _stacked_column(series: Mapping[str, pd.DataFrame], name: str) -> np.ndarray:
-    """Return one column of all the tables as (place, step), with times as seconds since OBSERVATION_EPOCH."""
-    values = np.array([table[name] for table in series.values()])
-    if np.issubdtype(values.dtype, np.datetime64):
-        return (values - OBSERVATION_EPOCH) / np.timedelta64(1, "s")
-    return values
-
-
-def _write_global_attributes(dataset: netCDF4.Dataset, selection: Selection, command: str, path: Path) -> None:
+def write_global_attributes(dataset: netCDF4.Dataset, selection: Selection, command: str, path: Path) -> None:
     """Write the conventions, the origin of the values, and when which `command` made the file at `path`."""
     dataset.Conventions = CONVENTIONS
     dataset.setncatts(origin.attributes(selection, path))
@@ -148,7 +118,7 @@ def _write_global_attributes(dataset: netCDF4.Dataset, selection: Selection, com
     dataset.history = f"{now:%Y-%m-%dT%H:%MZ} {command} from {selection.store.path.name}"
 
 
-def _write_leading_axis(dataset: netCDF4.Dataset, selection: Selection) -> tuple[str, ...]:
+def write_leading_axis(dataset: netCDF4.Dataset, selection: Selection) -> tuple[str, ...]:
     """Write the selected times or a climatology's periods. Return their dimension, or none for the terrain."""
     if not selection.axis:
         return ()
@@ -175,7 +145,7 @@ def _write_times(dataset: netCDF4.Dataset, selection: Selection) -> None:
     time.setncatts(dict(store.array("time").attrs))
 
 
-def _create_variable(
+def create_variable(
     dataset: netCDF4.Dataset,
     selection: Selection,
     name: str,
@@ -194,6 +164,7 @@ def _create_variable(
         chunksizes=chunks,
         fill_value=fill_value,
     )
+    variable.set_var_chunk_cache(CHUNK_CACHE_BYTES)
     variable.setncatts(_variable_attributes(selection, name, is_series="place" in dims))
     return variable
 

@@ -2,11 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-import numpy as np
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.grid import Window
+from pipeline.delivery.cell_series import Cell, CellSeries
 from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.selection import Selection
 
@@ -39,7 +38,7 @@ def numbers_of(store: PointReader, places: Mapping[str, Sequence[float]], notes:
     return numbers
 
 
-def tables(selection: Selection, numbers: Mapping[str, int]) -> dict[str, pd.DataFrame]:
+def tables(selection: Selection, numbers: Mapping[str, int], with_terrain: bool = False) -> Mapping[str, pd.DataFrame]:
     """Return a table for each named point, with the columns of `extract.at_point`."""
     store = selection.store
     assert isinstance(store, PointReader)
@@ -49,21 +48,6 @@ def tables(selection: Selection, numbers: Mapping[str, int]) -> dict[str, pd.Dat
             f"{store.path}: the table would have {value_count:,} values, above the limit of {MAX_VALUES:,}. "
             "Choose fewer points or variables or a shorter period, or open the store with xarray."
         )
-    chosen = np.array(list(numbers.values()))
-    window = Window(0, int(chosen.min()), 1, int(chosen.max()) + 1)
-    selection.require_finished(window)
-
-    columns = {}
-    for variable in selection.variables:
-        parts = [
-            selection.read(variable, steps, window)[:, 0, chosen - window.left] for steps in selection.batches(window)
-        ]
-        columns[variable] = np.concatenate(parts)
-
     lat, lon = store.positions
-    series = {}
-    for place, (name, number) in enumerate(numbers.items()):
-        values = {variable: column[:, place] for variable, column in columns.items()}
-        table = pd.DataFrame({"lat": lat[number], "lon": lon[number]} | values)
-        series[name] = selection.labelled(table)
-    return series
+    cells = {name: Cell(0, number, lat[number], lon[number]) for name, number in numbers.items()}
+    return CellSeries(selection, cells, with_terrain)

@@ -1,5 +1,6 @@
 """The variables and the steps that a user asks of a store, checked to be there and finished."""
 
+import copy
 import itertools
 import re
 from collections.abc import Iterator, Sequence
@@ -91,6 +92,12 @@ class Selection:
                 f"The period that was asked for ({asked}) begins or ends within a step of {path}. "
                 f"Steps are given whole, so the values stand for {given}."
             )
+
+    def of_variables(self, names: Sequence[str]) -> "Selection":
+        """Return the same steps of other variables. The two selections share their notes."""
+        other = copy.copy(self)
+        other.variables = _chosen_variables(self.store, names)
+        return other
 
     def all_notes(self) -> list[str]:
         """Return, as a new list, the store's notes on what has been read so far and then the selection's."""

@@ -41,7 +41,7 @@ def by_row(
 
     path = Path(output)
     files = []
-    if _means_folder(path):
+    if means_folder(path):
         file_names = tables.file_names(results)
         for name, part in zip(file_names, results.values(), strict=True):
             files.append(tables.write_csv(part, path / f"{name}.csv", inputs))
@@ -61,7 +61,7 @@ def _joined(results: dict[str, pd.DataFrame], key: str) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def _means_folder(path: Path) -> bool:
+def means_folder(path: Path) -> bool:
     """Return whether a path is a folder, or a new name without a suffix."""
     if path.exists():
         return path.is_dir()

@@ -116,20 +116,27 @@ def write_csv(table: pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> P
     is_ascii = _are_ascii(table.columns)
     written = table.rename(columns=_as_text)
     for name, column in written.items():
-        if column.dtype.kind == "M":
-            written[name] = _iso_times(column)
-        elif column.dtype.kind == "f":
-            written[name] = column.astype(float).round(_decimals(column))
-        elif column.dtype.kind == "O":
-            # A long table repeats few texts, so each distinct one is looked at once.
-            distinct = column.dropna().unique()
-            written[name] = column.map({value: _as_text(value) for value in distinct})
-            is_ascii = is_ascii and _are_ascii(distinct)
+        written[name] = as_written(column)
+        if column.dtype.kind == "O":
+            is_ascii = is_ascii and _are_ascii(column.dropna().unique())
 
     encoding = "utf-8" if is_ascii else "utf-8-sig"
     with replacing(path, inputs) as draft:
         written.to_csv(draft, index=False, encoding=encoding, compression=None)
     return path
+
+
+def as_written(column: pd.Series) -> pd.Series:
+    """Return a column as a CSV file has it: times as text, numbers rounded, and text safe for spreadsheets."""
+    if column.dtype.kind == "M":
+        return pd.Series(_iso_times(column), column.index)
+    if column.dtype.kind == "f":
+        return column.astype(float).round(_decimals(column))
+    if column.dtype.kind == "O":
+        # A long table repeats few texts, so each distinct one is looked at once.
+        distinct = column.dropna().unique()
+        return column.map({value: _as_text(value) for value in distinct})
+    return column
 
 
 def _are_ascii(values: Iterable[object]) -> bool:

@@ -1,0 +1,1 @@
+"""Brings maps onto other grids, keeping their means over areas."""

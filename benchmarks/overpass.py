@@ -1,24 +1,23 @@
-"""Times the overpass product for one granule from file to store, and measures the memory of a month of them.
+"""Times the overpass product for one granule from file to store, beside the first release, and measures its memory.
 
 A granule is one file of the MODIS cloud product MOD06, which holds five minutes of the satellite's pass.
 """
 
 import datetime as dt
-import functools
+import json
 import shutil
 from pathlib import Path
 
 import numpy as np
+import tomlkit
 from scipy import ndimage
 
-from benchmarks import inputs
+from benchmarks import inputs, releases
 from benchmarks.inputs import Bounds
-from benchmarks.measure import WORKER_GB, best_seconds, one_core, peak_memory, show
-from benchmarks.running import time_stages
+from benchmarks.measure import WORKER_GB, peak_memory, show
 from flows import api
 from pipeline.operations.demo import granule
-from pipeline.sources.satellite import clouds, swath
-from pipeline.sources.satellite.archive import Granule
+from pipeline.sources.satellite import clouds
 
 # The generated granule: 2030 x 1354 pixels over the plateau's middle.
 GRANULE_FOLDER = "clouds"
@@ -35,28 +34,96 @@ WATER_PATH_SCALE = 100  # g m-2
 MEAN_RADIUS = 20  # micrometres
 RADIUS_SCALE = 2  # micrometres
 
-REPEATS = 2
 MONTH_DAYS = 31
+TURNS = 2  # how often each tree gets a process; its best time counts
+TARGET_RATIO = 3
+
+# The steps that the granule goes through, by the first word of their names.
+STEPS = {
+    "terra": "reading, geolocating and gridding",
+    "overpass": "the weather",
+    "overpass_terra": "computing and writing",
+}
+
+_IMPORTS_OF_FIRST_RELEASE = """
+from flows.console import Silent
+from pipeline.config import load as load_config
+from pipeline.job import Job as RunContext
+from pipeline.plan import Plan
+from pipeline.runner import Runner, in_turn
+"""
+_IMPORTS = """
+from flows.terminal.console import Silent
+from pipeline.core.settings.load import load_config
+from pipeline.engine.context import RunContext
+from pipeline.operations.plan import Plan
+from pipeline.operations.runner import Runner, in_turn
+"""
+# It runs a configuration twice, and prints the core seconds of the second run's steps. The first run makes the terrain
+# and loads the kernels. The process that decodes HDF is a child, and counts too.
+_TIME_THE_STEPS = """
+import collections, json, pathlib, shutil, sys, time
+import psutil
+
+def core_seconds():
+    of_children = [child.cpu_times() for child in psutil.Process().children()]
+    return time.process_time() + sum(times.user + times.system for times in of_children)
+
+config_file = pathlib.Path(sys.argv[1])
+output = config_file.with_suffix("")
+for _ in range(2):
+    for pattern in ("overpass*.zarr", "work/overpass/forcing.zarr", "work/clouds*.zarr"):
+        for store in output.glob(pattern):
+            shutil.rmtree(store)
+    seconds = collections.Counter()
+    for step in Runner(Plan(RunContext(load_config(config_file))), Silent()).steps():
+        started = core_seconds()
+        step.run(in_turn)
+        seconds[step.name.split()[0]] += core_seconds() - started
+print(json.dumps(seconds))
+"""
 
 
 def run(folder: Path) -> None:
-    """Print the times of one granule's steps, on one core and over the whole domain."""
-    granule_file = write_granules(folder, days=1)
-    warm_up = _configure(folder, "warm-overpass", 1, inputs.TENTH)
-    time_stages(warm_up)
-    with one_core():
-        config_file = _configure(folder, "overpass", 1, inputs.WHOLE)
-        stage_seconds = time_stages(config_file).stage_seconds
+    """Print the core time of one granule's steps over the whole domain, in this tree and in the first release."""
+    write_granules(folder, days=1)
+    config_file = _configure(folder, "overpass", 1, inputs.WHOLE)
+    first_config_file = _for_first_release(_configure(folder, "first-overpass", 1, inputs.WHOLE))
+    first_tree = releases.checkout(folder)
 
-    # The stage named "terra" reads, geolocates and grids, so the first two are timed again by themselves.
-    reading, geolocating = _time_reading_and_geolocating(granule_file)
-    gridding = stage_seconds["terra"] - reading - geolocating
-    computing = stage_seconds["overpass"] + stage_seconds["overpass_terra"]
-    show("reading and decoding", reading, "s")
-    show("interpolating the geolocation", geolocating, "s")
-    show("gridding, and writing the work store", gridding, "s")
-    show("weather, computing, and writing the product", computing, "s")
+    turns = []
+    first_turns = []
+    for _ in range(TURNS):
+        first_turns.append(_time_steps(first_tree, _IMPORTS_OF_FIRST_RELEASE, first_config_file))
+        turns.append(_time_steps(releases.THIS_TREE, _IMPORTS, config_file))
+    best = min(turns, key=_total)
+    first_best = min(first_turns, key=_total)
+
+    for step, label in STEPS.items():
+        show(label, best[step], "s")
+        show(f"  at {releases.FIRST_RELEASE}", first_best[step], "s")
+    ratio = _total(first_best) / _total(best)
+    show(f"granule to store, against {releases.FIRST_RELEASE}", ratio, "times as fast", at_least=TARGET_RATIO)
     shutil.rmtree(folder / "overpass")
+    shutil.rmtree(folder / "first-overpass")
+
+
+def _time_steps(tree: Path, imports: str, config_file: Path) -> dict[str, float]:
+    """Return the core seconds of a tree's steps, by the first word of their names."""
+    printed = releases.run_python(tree, imports + _TIME_THE_STEPS, config_file.absolute())
+    return json.loads(printed)
+
+
+def _total(seconds_by_step: dict[str, float]) -> float:
+    return sum(seconds_by_step[step] for step in STEPS)
+
+
+def _for_first_release(config_file: Path) -> Path:
+    """Take terrain.subgrid, which the first release does not know, out of a configuration, and return its path."""
+    tables = tomlkit.parse(config_file.read_text()).unwrap()
+    tables.pop("terrain", None)
+    config_file.write_text(tomlkit.dumps(tables))
+    return config_file
 
 
 def run_memory(folder: Path) -> None:
@@ -80,18 +147,6 @@ def _configure(folder: Path, name: str, days: int, bounds: Bounds) -> Path:
         workers=2,
         mod06_folder=GRANULE_FOLDER,
     )
-
-
-def _time_reading_and_geolocating(path: Path) -> tuple[float, float]:
-    """Return the best times for decoding the first day's granule, and for placing its 1 km pixels [s]."""
-    overpass = dt.datetime.combine(inputs.START, OVERPASS_TIME)
-    start_minute = int(np.datetime64(overpass, "m").astype(int))
-    source = Granule(start_minute, kind="mod06", platform="terra", path=path)
-    retrieval = clouds.read(source)
-
-    read = functools.partial(clouds.read, source)
-    geolocate = functools.partial(swath.refined, retrieval.swath, retrieval.phase.shape, path)
-    return best_seconds(read, REPEATS), best_seconds(geolocate, REPEATS)
 
 
 def write_granules(folder: Path, days: int) -> Path:

@@ -45,6 +45,7 @@ class ShortwaveOptions(NamedTuple):
     """The choices within the shortwave model. The defaults are those of Li et al. (2023)."""
 
     multiple_scattering: bool = True
+    cloud_reflections: bool = True  # the light that bounces between the ground and a cloud
     yang: bool = False  # use `shortwave.yang_clear_sky` where there is no cloud, with Yang's own water vapour
     sky: str = "isotropic"  # a name in SKY_MODELS
     clear_sky: str = "li2023"  # a name in CLEAR_SKIES
@@ -85,6 +86,14 @@ class _Cells(NamedTuple):
     white_sky_albedo: Float32Array
 
 
+class _Switches(NamedTuple):
+    """The members of ShortwaveOptions that the loop reads."""
+
+    multiple_scattering: bool
+    cloud_reflections: bool
+    yang: bool
+
+
 @formula
 def _on_open_ground(
     air: ClearAir,
@@ -107,11 +116,13 @@ def _on_open_ground(
     return Transmittances(first_pass.beam, total), albedo
 
 
-def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, ClearSkyModel, bool, bool, Fluxes], None]:
+def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, ClearSkyModel, _Switches, Fluxes], None]:
     """Return the loop over all cells under one model of the sky. It is compiled when it is first called."""
 
     @loop
-    def radiate_cells(cells: _Cells, model: ClearSkyModel, multiple_scattering: bool, yang: bool, out: Fluxes) -> None:
+    def radiate_cells(cells: _Cells, model: ClearSkyModel, switches: _Switches, out: Fluxes) -> None:
+        multiple_scattering, cloud_reflections, yang = switches
+
         # The long passes write to these. The compiler knows that they overlap no input, and so can vectorise.
         unabsorbed = np.empty(BATCH, np.float32)
         air_beam = np.empty(BATCH, np.float32)
@@ -143,6 +154,7 @@ def _loop_for(sky_model: SkyModel) -> Callable[[_Cells, ClearSkyModel, bool, boo
                 water_path = model.cloud_depth_scale * cells.water_path[cell]
                 is_ice = cells.ice[cell] > 0.5
                 cloud = cloud_optics.cloud_layer(mu, water_path, cells.radius[cell], is_ice)
+                cloud = where(cloud_reflections, cloud, cloud_optics.without_reflections(cloud))
                 simpler_cloud = cloud_optics.without_multiple_scattering(cloud)
                 cloud = where(multiple_scattering, cloud, simpler_cloud)
 
@@ -201,7 +213,8 @@ def all_sky(scene: Scene, white_sky: FloatOrArray | None = None, options: Shortw
     results = np.empty((len(Fluxes._fields), cells.mu.size), np.float32)
     radiate_cells = LOOPS[options.sky]
     model = CLEAR_SKIES[options.clear_sky]
-    radiate_cells(cells, model, options.multiple_scattering, options.yang, Fluxes(*results))
+    switches = _Switches(options.multiple_scattering, options.cloud_reflections, options.yang)
+    radiate_cells(cells, model, switches, Fluxes(*results))
     return Fluxes._make(result.reshape(shape) for result in results)
 
 

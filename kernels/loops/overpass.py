@@ -1,5 +1,6 @@
 """Shortwave over terrain, for the overpass product, in which a satellite saw each cell at an instant of its own."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -9,9 +10,10 @@ from kernels.loops import shadows
 from kernels.loops.instant import Scene, ShortwaveOptions, all_sky
 from kernels.loops.shadows import Lighting
 from kernels.loops.tile import Ground, GroundLayers
-from kernels.numerics.arrays import FloatArray, FloatOrArray
-from kernels.numerics.jit import as_float32
+from kernels.numerics.arrays import Float32Array, FloatArray, FloatOrArray
+from kernels.numerics.jit import as_float32, loop
 from kernels.physics import sun
+from kernels.physics.sun import local_direction
 from kernels.physics.surface import SKY_MODELS, OpenSky, on_surface, total_flux
 
 
@@ -47,17 +49,49 @@ class SunOverCells(NamedTuple):
         return shadows.lighting(ground, self.east, self.north, self.up, self.incidence_on(ground.layers))
 
 
-def sun_over(ground: Ground, seconds: NDArray[np.int64]) -> SunOverCells:
-    """Return the sun at each cell's own time, which is in whole UTC seconds since 1970."""
+def sun_over(row_lat: FloatArray, column_lon: FloatArray, seconds: NDArray[np.int64]) -> SunOverCells:
+    """Return the sun over the cells of a grid [degrees] at each one's own time, in whole UTC seconds since 1970."""
     # A satellite's scene spans far fewer seconds than it has cells, so the ephemeris is taken once for each second.
     first = int(seconds.min())
     every_second = np.arange(first, int(seconds.max()) + 1)
     direction, normal_flux = sun.ephemeris(every_second / 60)
-    elapsed = seconds - first
 
-    direction, lat, lon = as_float32(direction.T, ground.lat[:, np.newaxis], ground.lon)
-    east, north, up = map(np.asarray, sun.seen_from(direction[:, elapsed], lat, lon))
-    return SunOverCells(east, north, up, normal_flux.astype(np.float32)[elapsed])
+    direction, normal_flux, lat, lon = as_float32(direction, normal_flux, row_lat, column_lon)
+    lat_radians = np.radians(lat)
+    lon_radians = np.radians(lon)
+    places = _Places(np.sin(lat_radians), np.cos(lat_radians), np.sin(lon_radians), np.cos(lon_radians))
+    over_cells = SunOverCells(*np.empty((len(SunOverCells._fields), len(lat), len(lon)), np.float32))
+    elapsed = np.ascontiguousarray(np.broadcast_to(seconds, over_cells.up.shape) - first)
+    _look_up_sun(direction, normal_flux, elapsed, places, over_cells)
+    return over_cells
+
+
+class _Places(NamedTuple):
+    """The sines and cosines of the rows' latitudes and of the columns' longitudes."""
+
+    sin_lat: Float32Array
+    cos_lat: Float32Array
+    sin_lon: Float32Array
+    cos_lon: Float32Array
+
+
+@loop
+def _look_up_sun(
+    direction: Float32Array, normal_flux: Float32Array, elapsed: NDArray[np.int64], places: _Places, out: SunOverCells
+) -> None:
+    """Fill `out` from an ephemeris, in which each cell has the entry `elapsed`."""
+    sin_lat, cos_lat, sin_lon, cos_lon = places
+    for row in range(len(sin_lat)):
+        for column in range(len(sin_lon)):
+            second = np.uint64(elapsed[row, column])
+            x = direction[second, 0]
+            y = direction[second, 1]
+            z = direction[second, 2]
+            east, north, up = local_direction(x, y, z, sin_lat[row], cos_lat[row], sin_lon[column], cos_lon[column])
+            out.east[row, column] = east
+            out.north[row, column] = north
+            out.up[row, column] = up
+            out.normal_flux[row, column] = normal_flux[second]
 
 
 def _level_and_open(layers: GroundLayers) -> GroundLayers:
@@ -68,13 +102,18 @@ def _level_and_open(layers: GroundLayers) -> GroundLayers:
 
 
 def radiate(
-    seconds: NDArray[np.int64], sky: Sky, ground: Ground, options: ShortwaveOptions, terrain: bool
+    sun_now: SunOverCells,
+    sky: Sky,
+    ground: Ground,
+    options: ShortwaveOptions,
+    terrain: bool,
+    wanted: Collection[str] = (),
 ) -> dict[str, np.ndarray]:
     """Return the shortwave variables [W m-2], `albedo` and `mu` by name, as (row, column).
 
-    `seconds` is each cell's UTC time since 1970. Without `terrain`, every cell is level and open.
+    Without `terrain`, every cell is level and open. `dsr_clear` and `dsr_level` take work of their own, and so are
+    there only if they are `wanted`.
     """
-    sun_now = sun_over(ground, seconds)
     mu = sun_now.up
     if terrain:
         layers = ground.layers
@@ -100,21 +139,23 @@ def radiate(
         sky_view=layers.sky_view,
     )
     fluxes = all_sky(scene, sky.white_sky_albedo, options)
-    cloudless = all_sky(scene._replace(water_path=0.0), sky.white_sky_albedo, options)
     on_slope = fluxes.direct + fluxes.diffuse + fluxes.reflected
-
-    light = OpenSky(fluxes.flat, fluxes.beam * mu, sun_now.normal_flux * mu)
-    level_beam = lighting.sunlit * fluxes.beam * mu
-    on_sensor = on_surface(SKY_MODELS[options.sky], light, level_beam, layers.sky_view_level, fluxes.albedo)
-    return {
+    values = {
         "dsr": on_slope,
         "dsr_direct": fluxes.direct,
         "dsr_diffuse": fluxes.diffuse,
         "dsr_reflected": fluxes.reflected,
-        "dsr_level": np.asarray(total_flux(on_sensor)),
         "dsr_map": on_slope / layers.normal_up,
         "dsr_flat": fluxes.flat,
-        "dsr_clear": cloudless.flat,
         "albedo": fluxes.albedo,
         "mu": mu,
     }
+    if "dsr_clear" in wanted:
+        cloudless = all_sky(scene._replace(water_path=0.0), sky.white_sky_albedo, options)
+        values["dsr_clear"] = cloudless.flat
+    if "dsr_level" in wanted:
+        light = OpenSky(fluxes.flat, fluxes.beam * mu, sun_now.normal_flux * mu)
+        level_beam = lighting.sunlit * fluxes.beam * mu
+        on_sensor = on_surface(SKY_MODELS[options.sky], light, level_beam, layers.sky_view_level, fluxes.albedo)
+        values["dsr_level"] = np.asarray(total_flux(on_sensor))
+    return values

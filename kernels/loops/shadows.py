@@ -3,15 +3,19 @@
 Throughout, `east`, `north` and `up` are the sun's direction at each cell.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops.tile import HORIZON_STEP, Ground
-from kernels.numerics.arrays import BoolArray, FloatArray, FloatOrArray
+from kernels.numerics.arrays import BoolArray, Float32Array, FloatArray, FloatOrArray
 from kernels.physics import partial_shade
 from kernels.physics.partial_shade import Terms
+
+FEW_SLOTS = 4  # up to this many, copying from each in turn is quicker than indexing cell by cell
+RADIANS_PER_STEP = math.radians(HORIZON_STEP)
 
 
 class Lighting(NamedTuple):
@@ -19,6 +23,21 @@ class Lighting(NamedTuple):
 
     sunlit: np.ndarray  # the share of the cell from which the sun is in view
     incidence: np.ndarray  # the beam on the slope over the direct normal irradiance; negative behind a plane
+
+
+def _position_among(azimuths: int, east: FloatOrArray, north: FloatOrArray) -> FloatArray:
+    """Return the sun's azimuth in steps of a horizon with that many azimuths, from 0 to their count."""
+    azimuth = np.arctan2(-east, -north) + np.float32(np.pi)  # from north, 0 to 2 pi, and so never negative
+    return azimuth * np.float32(azimuths / (2 * np.pi))
+
+
+def azimuths_towards(azimuths: int, east: FloatArray, north: FloatArray) -> BoolArray:
+    """Say which of a horizon's azimuths `lighting` may read."""
+    position = _position_among(azimuths, east, north)
+    stretch = np.arange(int(position.min()), int(position.max()) + 2)
+    is_read = np.zeros(azimuths, bool)
+    is_read[stretch % azimuths] = True
+    return is_read
 
 
 class _Bearing(NamedTuple):
@@ -31,28 +50,38 @@ class _Bearing(NamedTuple):
     @classmethod
     def among(cls, slots: np.ndarray, east: FloatOrArray, north: FloatOrArray) -> "_Bearing":
         """Place the sun, given the slot of each azimuth."""
-        azimuth = np.arctan2(-east, -north) + np.float32(np.pi)  # from north, 0 to 2 pi, and so never negative
-        sectors_per_radian = np.float32(len(slots) / (2 * np.pi))
-        position = azimuth * sectors_per_radian
-        sector = position.astype(np.int64)
-        before = slots[sector % len(slots)].astype(np.int64)
-        after = slots[(sector + 1) % len(slots)].astype(np.int64)
-        return cls(before, after, position - sector)
+        position = _position_among(len(slots), east, north)
+        whole_sectors = np.floor(position)
+        sector = whole_sectors.astype(np.int64)
+        # The last sector ends at the first azimuth, and a sun due north may lie at the very end of it.
+        slots_around = np.resize(slots, len(slots) + 2).astype(np.int64)
+        return cls(slots_around[:-1][sector], slots_around[1:][sector], position - whole_sectors)
 
     def interpolate(self, table: np.ndarray) -> FloatArray:
         """Return each cell's value towards the sun, from a table of (slot, *the cells' shape)."""
-        before = np.take_along_axis(table, self.before[np.newaxis], axis=0)[0].astype(np.float32)
-        after = np.take_along_axis(table, self.after[np.newaxis], axis=0)[0].astype(np.float32)
+        before = _pick(table, self.before)
+        after = _pick(table, self.after)
         return before + self.weight * (after - before)
 
     def skyline_sine(self, horizon: np.ndarray) -> FloatArray:
         """Return the sine of a packed horizon towards the sun."""
-        return np.sin(np.radians(self.interpolate(horizon) * HORIZON_STEP))
+        return np.sin(self.interpolate(horizon) * RADIANS_PER_STEP)
 
     def departure(self, terms: NDArray[np.int8], progress: FloatArray) -> FloatArray:
         """Return the sum of a series towards the sun, from coefficients of (slot, term, row, column)."""
         series = Terms._make(self.interpolate(table) for table in terms.swapaxes(0, 1))
         return partial_shade.departure(series, progress)
+
+
+def _pick(table: np.ndarray, slot: NDArray[np.int64]) -> Float32Array:
+    """Return each cell's value in its own slot, from a table of (slot, *the cells' shape)."""
+    slots = range(slot.min(initial=len(table)), slot.max(initial=0) + 1)
+    if len(slots) > FEW_SLOTS:
+        return np.take_along_axis(table, slot[np.newaxis], axis=0)[0].astype(np.float32)
+    picked = np.empty(slot.shape, np.float32)
+    for each in slots:
+        np.copyto(picked, table[each], where=slot == each)
+    return picked
 
 
 def in_sunlight(horizon: np.ndarray, east: FloatOrArray, north: FloatOrArray, up: FloatOrArray) -> BoolArray:

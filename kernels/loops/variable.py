@@ -48,7 +48,9 @@ class Packing(NamedTuple):
         values = packed * np.float32(self.step)
         if self.offset:
             values += np.float32(self.offset)
-        return np.where(packed == FILL, np.float32(np.nan), values)
+        values = np.asarray(values)
+        np.copyto(values, np.nan, where=packed == FILL)
+        return values
 
 
 class Pass(enum.Flag):

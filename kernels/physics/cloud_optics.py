@@ -108,6 +108,12 @@ def cloud_layer(mu: FloatOrArray, water_path: FloatOrArray, radius: FloatOrArray
 
 
 @formula
+def without_reflections(cloud: CloudLayer) -> CloudLayer:
+    """Return a cloud that dims the light as it did, but sends back no more of the ground's than a clear sky does."""
+    return CloudLayer(cloud.beam, cloud.diffuse, cloud.scattered_down, CLEAR_SKY_ALBEDO)
+
+
+@formula
 def without_multiple_scattering(cloud: CloudLayer) -> CloudLayer:
     """Return a cloud that turns beam into diffuse light, but neither dims that nor sends it back."""
     scattered_down = at_most(cloud.scattered_down, 1.0 - cloud.beam)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.loops.instant_weather import weather_at
 from kernels.loops.tile import WEATHER, TileWeather
 from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.numerics.jit import as_float32
-from kernels.numerics.resample import RowStencil, Stencil, blend, stencil_along_rows
+from kernels.numerics.resample import RowStencil, Stencil, stencil_along_rows
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import HOUR, HOURS_PER_DAY, SECONDS_PER_HOUR, Span
 from pipeline.core.store.store import Store
@@ -92,22 +93,8 @@ class TileResampler:
         first_hour = int(hour.min())
         last_hour = int(np.ceil(hour.max()))
         weather = self.read(Span(span.start + HOUR * first_hour, span.start + HOUR * (last_hour + 1)))
-        hour_before = np.floor(hour).astype(np.int64) - first_hour
-        hour_after = np.ceil(hour).astype(np.int64) - first_hour
-
-        line_count = weather.status.shape[1]
-        next_line = np.minimum(self._line + 1, line_count - 1)
-        on_lines = weather.values[fields]
-        on_cells = blend(on_lines[:, :, self._line], on_lines[:, :, next_line], self._weight[:, np.newaxis])
-        before = _in_hour(on_cells, hour_before)
-        after = _in_hour(on_cells, hour_after)
-        values = blend(before, after, (hour % 1).astype(np.float32))
-
-        nearest_line = np.where(self._weight >= 0.5, next_line, self._line)[:, np.newaxis]
-        column = np.arange(seconds.shape[1])
-        status_before = weather.status[hour_before, nearest_line, column]
-        status_after = weather.status[hour_after, nearest_line, column]
-        return values, status_before | status_after
+        hour_of_cells = np.broadcast_to(hour, self.outside.shape) - first_hour
+        return weather_at(weather, fields, hour_of_cells)
 
 
 def _without_nan(positions: FloatArray) -> FloatArray:
@@ -124,9 +111,3 @@ def _window_around(row: FloatArray, column: FloatArray) -> Window:
         bottom=int(np.ceil(row.max())) + 1,
         right=int(np.ceil(column.max())) + 1,
     )
-
-
-def _in_hour(values: Float32Array, hour: NDArray[np.int64]) -> Float32Array:
-    """Return, from (field, hour, row, column), each cell's values in its own `hour`."""
-    index = hour[np.newaxis, np.newaxis]
-    return np.take_along_axis(values, index, axis=1)[:, 0]

@@ -26,11 +26,12 @@ from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
 from pipeline.sources.satellite import clouds, gridding, swath
 from pipeline.sources.satellite.archive import PLATFORMS, Archive, Granule
+from pipeline.sources.satellite.nearest import PixelMap
 
 # Every tile reads a day's granules anew, so the tiles are large: at 30 arcseconds the Tibetan Plateau is one.
 TILE_ROWS = 2048
 TILE_COLUMNS = 4096
-CHUNK = 256  # cells along each side
+CHUNK = 128  # cells along each side, as in the products, so that their units read no more than they need
 DETAIL_SHIFT = 16  # bits by which the `OverpassFlags` flags are moved down in the store, to fit its uint16
 
 
@@ -110,9 +111,11 @@ class Swaths(damage.ReadsGranules):
     def template(self) -> Template:
         grid = self.context.grid
         rows, columns = grid.window.shape
+        kept_axes = self.store.axes()
+        chunk = kept_axes["lat"].chunk if kept_axes else CHUNK
         axes = {
-            "lat": Axis(rows, TILE_ROWS, CHUNK),
-            "lon": Axis(columns, TILE_COLUMNS, CHUNK),
+            "lat": Axis(rows, TILE_ROWS, chunk),
+            "lon": Axis(columns, TILE_COLUMNS, chunk),
             "time": self.TIME_AXIS,
             "field": Axis.whole(len(View._fields)),
         }
@@ -193,29 +196,36 @@ def coverage_errors(all_swaths: list[Swaths], span: Span) -> list[str]:
 
 def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
     """Return a unit's output: each cell's packed View, the nearest nadir of all that one day's granules give."""
-    best = np.full((len(View._fields), tile.size), FILL, np.uint16)
+    best = np.full((len(View._fields), *tile.shape), FILL, np.uint16)
     damaged = damage.Damage(tolerance)
     granules_read = 0
     for pair in pairs:
         with damaged.tolerated():
-            cells, packed = _grid_granule(pair, grid, day, tile, damaged)
-            # FILL is the largest packed value, so any view is nearer than none.
-            is_nearer = packed[_ZENITH] < best[_ZENITH, cells]
-            best[:, cells[is_nearer]] = packed[:, is_nearer]
+            found, of_pixels = _grid_granule(pair, grid, day, tile, damaged)
+            _keep_nearer_views(best, found, of_pixels)
             granules_read += 1
 
     why_unseen = OverpassFlags.NOT_OBSERVED
     if granules_read < len(pairs):
         why_unseen |= OverpassFlags.GRANULE_SKIPPED
     is_unseen = best[_ZENITH] == FILL
-    best[_DETAILS, is_unseen] = why_unseen >> DETAIL_SHIFT
-    return {"view": best.reshape(-1, 1, *tile.shape)}, {"damaged": damaged.faults}
+    best[_DETAILS][is_unseen] = why_unseen >> DETAIL_SHIFT
+    return {"view": best[:, np.newaxis]}, {"damaged": damaged.faults}
+
+
+def _keep_nearer_views(best: NDArray[np.uint16], found: PixelMap, of_pixels: View) -> None:
+    """Put a granule's views into `best` (field, row, column), wherever they are nearer nadir than those in it."""
+    within_reach = best[:, found.rows, found.columns]
+    # FILL is the largest packed value, so any view is nearer than none.
+    is_nearer = found.on_cells(of_pixels.zenith, FILL) < within_reach[_ZENITH]
+    for field, values in zip(within_reach, of_pixels, strict=True):
+        np.copyto(field, found.on_cells(values, FILL), where=is_nearer)
 
 
 def _grid_granule(
     pair: GranulePair, grid: Grid, day: Span, tile: Window, damaged: damage.Damage
-) -> tuple[NDArray[np.int64], NDArray[np.uint16]]:
-    """Return the flat indices of the tile's cells that a granule saw, and their packed View as (field, cell).
+) -> tuple[PixelMap, View]:
+    """Return which pixel of a granule each of the tile's cells takes, and the packed View of those pixels.
 
     If the granule of geolocation is absent or skipped, the places are interpolated from the cloud granule's own.
     """
@@ -229,24 +239,23 @@ def _grid_granule(
     if geometry is None:
         geometry = swath.refined(retrieval.swath, shape, pair.clouds.path)
 
-    cells, pixels = gridding.nearest_pixels(geometry, grid, tile)
-    is_observed = retrieval.phase.ravel()[pixels] != clouds.UNOBSERVED
-    cells = cells[is_observed]
-    pixels = pixels[is_observed]
+    found = gridding.pixel_map(geometry, grid, tile)
+
+    def packed(name: str, values: np.ndarray) -> NDArray[np.uint16]:
+        return _PACKINGS[name].pack(values.ravel()[found.pixels])
 
     seconds_by_row = np.maximum(geometry.seconds - SECONDS_PER_MINUTE * day.start, 0).astype(np.float32)
+    packed_seconds = np.repeat(_PACKINGS["seconds"].pack(seconds_by_row), shape[1])
     view = View(
-        zenith=geometry.zenith,
-        seconds=np.broadcast_to(seconds_by_row[:, np.newaxis], shape),
-        phase=retrieval.phase,
-        water_path=retrieval.water_path,
-        radius=retrieval.radius,
-        details=_shifted_details(retrieval, is_interpolated),
+        zenith=packed("zenith", geometry.zenith),
+        seconds=packed_seconds[found.pixels],
+        phase=retrieval.phase.ravel()[found.pixels].astype(np.uint16),
+        water_path=packed("water_path", retrieval.water_path),
+        radius=packed("radius", retrieval.radius),
+        details=_shifted_details(retrieval, is_interpolated).ravel()[found.pixels],
     )
-    packed = []
-    for name, values in view._asdict().items():
-        packed.append(_PACKINGS[name].pack(values.ravel()[pixels]))
-    return cells, np.stack(packed)
+    view.zenith[view.phase == clouds.UNOBSERVED] = FILL  # so that no cell keeps such a pixel
+    return found, view
 
 
 def _shifted_details(retrieval: clouds.RetrievedClouds, is_interpolated: bool) -> NDArray[np.uint16]:

@@ -153,7 +153,7 @@ class _LocalDay:
         if self._integrates:
             return _Instant(total, cloudless, status, peaks={})
 
-        sun = overpass.sun_over(self._ground, seconds)
+        sun = overpass.sun_over(self._ground.lat, self._ground.lon, seconds)
         above_atmosphere = sun.normal_flux * sun.up
         cloudless_sky = CloudlessSky(cloudless, clear["dsr_direct"], above_atmosphere)
         direct = np.minimum(self._direct(sample, clear_sky_index, cloudless_sky), total)
@@ -182,7 +182,8 @@ class _LocalDay:
             ice=0.0,
         )
         options = ShortwaveOptions(clear_sky=self._inputs.physics.clear_sky)
-        return overpass.radiate(seconds, sky, self._ground, options, terrain=False)
+        sun = overpass.sun_over(self._ground.lat, self._ground.lon, seconds)
+        return overpass.radiate(sun, sky, self._ground, options, terrain=False)
 
     def _direct(self, sample: Sample, clear_sky_index: np.ndarray, cloudless: CloudlessSky) -> np.ndarray:
         """Return the beam on open, level ground [W m-2]: the sample's own, or else a modelled one."""

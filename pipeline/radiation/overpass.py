@@ -186,7 +186,7 @@ class Overpass(ProductStage):
 
     def input_warnings(self) -> list[str]:
         warnings = super().input_warnings() + self._coverage.input_warnings(self._swaths)
-        if not self.context.config.overpass.multiple_scattering:
+        if self.context.config.overpass.multiple_scattering is False:
             warnings.append(
                 "overpass.multiple_scattering = false lets thick clouds pass nearly as much light as a clear sky. "
                 "It is for sensitivity studies only."

@@ -1,5 +1,6 @@
 """The work of one unit of the overpass product: each day's shortwave, from its air, its optics and its clouds."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,13 +10,14 @@ from kernels.loops import flags, overpass
 from kernels.loops.flags import OverpassFlags
 from kernels.loops.hourly.aloft import DEFAULT_AIR
 from kernels.loops.instant import ShortwaveOptions
+from kernels.loops.overpass import SunOverCells
 from kernels.loops.tile import FILL, WEATHER, Ground, Physics
-from kernels.numerics.arrays import FloatOrArray
+from kernels.numerics.arrays import BoolArray, FloatOrArray
 from kernels.physics import atmosphere, cloud_optics
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.period import DAY, OBSERVATION_EPOCH, Span
 from pipeline.core.definitions.variables import OVERPASS
-from pipeline.core.settings.science import OverpassTable
+from pipeline.core.settings.science import WITHIN_CLOUD, OverpassTable
 from pipeline.core.store.store import Store
 from pipeline.engine.product import counts
 from pipeline.engine.stage import UnitOutput
@@ -26,7 +28,7 @@ from pipeline.ingest.resampling import IngestedForcing, TileResampler
 from pipeline.ingest.swaths import View
 from pipeline.sources.gridded.columns import COLUMNS
 from pipeline.sources.satellite import clouds
-from pipeline.terrain.ground import read_ground
+from pipeline.terrain.ground import read_ground_under
 
 NO_TIME = -(1 << 31)  # the observation time of a cell that was not seen
 THINNEST_CLOUD = np.float32(0.25)  # g m-2: one packed unit of water path
@@ -68,53 +70,96 @@ class _Air(NamedTuple):
         return np.where(self.status & flag, np.nan, values)
 
 
+class _Pass(NamedTuple):
+    """What the satellite saw of some cells on one day."""
+
+    day: Span
+    view: View
+    is_seen: BoolArray
+    seconds: np.ndarray  # each cell's time since the day's start
+    sun: SunOverCells
+
+
 def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span, tile: Window) -> UnitOutput:
     """Return a block's layers on one tile. The days that are not among `observed_days` are missing."""
     shape = (block.days, *tile.shape)
-    packed = {name: np.full(shape, FILL, np.uint16) for name in inputs.variables}
-    times = np.full(shape, NO_TIME, np.int32)
-    quality = np.full(shape, OverpassFlags.NOT_OBSERVED | flags.MISSING, np.uint32)
+    arrays: dict[str, np.ndarray] = {name: np.full(shape, FILL, np.uint16) for name in inputs.variables}
+    arrays["observation_time"] = np.full(shape, NO_TIME, np.int32)
+    quality = arrays["quality"] = np.full(shape, OverpassFlags.NOT_OBSERVED | flags.MISSING, np.uint32)
     terrain_status = inputs.terrain.read("quality", *tile.slices)
     is_inside = terrain_status & flags.NOT_COMPUTED == 0
 
-    ground = None  # it is read only if some day has seen the tile
+    views = {}
+    is_ever_seen = np.zeros(tile.shape, bool)
     for day in observed_days:
-        layer = (day.start - block.start) // DAY
         view = swaths.read(inputs.swaths, day, tile)
         is_seen = np.isfinite(view.seconds) & is_inside
-        quality[layer] = view.details  # this replaces NOT_OBSERVED; an unseen cell has it in its details
-        quality[layer][~is_seen] |= flags.MISSING
-        if not is_seen.any():
-            continue
-        if ground is None:
-            ground = read_ground(inputs.terrain, inputs.grid, tile, block)
+        flags_of_day = quality[_layer_of(day, block)]
+        flags_of_day[...] = view.details  # this replaces NOT_OBSERVED; an unseen cell has it in its details
+        flags_of_day[~is_seen] |= flags.MISSING
+        is_ever_seen |= is_seen
+        if is_seen.any():
+            views[day] = (view, is_seen)
 
-        # The kernel computes every cell, so those that were not seen borrow a time.
-        any_time = view.seconds[is_seen][0]
-        seconds = np.where(is_seen, view.seconds, any_time).astype(np.int64)
-        values, status = _radiate(inputs, ground, view, day, seconds, tile)
+    if views:
+        # Only the rectangle around the cells that were seen is computed.
+        rows, columns = part = _rectangle_around(is_ever_seen)
+        window = Window(
+            tile.top + rows.start, tile.left + columns.start, tile.top + rows.stop, tile.left + columns.stop
+        )
+        passes = []
+        for day, (view, is_seen) in views.items():
+            view_of_part = View._make(field[part] for field in view)
+            passes.append(_pass_of(day, view_of_part, is_seen[part], inputs.grid, window))
+        ground = read_ground_under([each.sun for each in passes], inputs.terrain, inputs.grid, window)
+        for seen in passes:
+            layers = {name: array[_layer_of(seen.day, block)][part] for name, array in arrays.items()}
+            _fill_layers(layers, inputs, ground, seen, window)
 
-        since_epoch = seconds + 60 * day.start - OBSERVATION_EPOCH.astype(np.int64)  # a Span is in minutes
-        times[layer] = np.where(is_seen, since_epoch, NO_TIME)
-        quality[layer] |= status * is_seen
-        for name in inputs.variables:
-            where_seen = np.where(is_seen, values[name], np.nan)
-            packed[name][layer] = OVERPASS[name].packed_as.pack(where_seen)
-            if name not in DESCRIPTIVE:
-                is_missing = packed[name][layer] == FILL
-                quality[layer][is_missing] |= flags.MISSING
+    quality |= terrain_status
+    quality[:, ~is_inside] = flags.NOT_COMPUTED
+    return arrays, counts(quality)
 
-    quality = np.where(is_inside, quality | terrain_status, np.uint32(flags.NOT_COMPUTED))
-    return {**packed, "observation_time": times, "quality": quality}, counts(quality)
+
+def _layer_of(day: Span, block: Span) -> int:
+    return (day.start - block.start) // DAY
+
+
+def _rectangle_around(is_chosen: BoolArray) -> tuple[slice, slice]:
+    """Return the rows and the columns from the first to the last that hold a chosen cell."""
+    rows = np.flatnonzero(is_chosen.any(axis=1)).tolist()
+    columns = np.flatnonzero(is_chosen.any(axis=0)).tolist()
+    return slice(rows[0], rows[-1] + 1), slice(columns[0], columns[-1] + 1)
+
+
+def _pass_of(day: Span, view: View, is_seen: BoolArray, grid: Grid, window: Window) -> _Pass:
+    """Return a day's pass. The kernel computes every cell, so those that were not seen borrow a time."""
+    any_time = view.seconds.flat[is_seen.argmax()]
+    seconds = np.where(is_seen, view.seconds, any_time).astype(np.int64)
+    sun = overpass.sun_over(grid.lat(window), grid.lon(window), seconds + 60 * day.start)
+    return _Pass(day, view, is_seen, seconds, sun)
+
+
+def _fill_layers(
+    layers: dict[str, np.ndarray], inputs: OverpassInputs, ground: Ground, seen: _Pass, window: Window
+) -> None:
+    """Put the packed values, the times and the flags of the cells that a pass saw into one day's `layers`."""
+    values, status = _radiate(inputs, ground, seen, window)
+    day_since_epoch = 60 * seen.day.start - OBSERVATION_EPOCH.astype(np.int64)  # a Span is in minutes
+    np.copyto(layers["observation_time"], seen.seconds + day_since_epoch, where=seen.is_seen)
+    quality = layers["quality"]
+    quality |= status * seen.is_seen
+    for name in inputs.variables:
+        np.copyto(layers[name], OVERPASS[name].packed_as.pack(values[name]), where=seen.is_seen)
+        if name not in DESCRIPTIVE:
+            quality[layers[name] == FILL] |= flags.MISSING
 
 
 def _radiate(
-    inputs: OverpassInputs, ground: Ground, view: View, day: Span, seconds: np.ndarray, tile: Window
-) -> tuple[dict[str, FloatOrArray], np.ndarray]:
-    """Return every variable of OVERPASS, and the flags of the air, the optics and the cloud model.
-
-    `seconds` is each cell's time since the day's start.
-    """
+    inputs: OverpassInputs, ground: Ground, seen: _Pass, tile: Window
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """Return the wanted variables of OVERPASS, and the flags of the air, the optics and the cloud model."""
+    day, view, _, seconds, sun = seen
     air = _air(inputs, ground, day, seconds, tile)
     optics = inputs.optics.at(day, ground.lat[:, np.newaxis], ground.lon, ground.layers.height)
     if air.albedo is not None:
@@ -145,31 +190,37 @@ def _radiate(
     )
     switches = inputs.switches
     options = ShortwaveOptions(
-        multiple_scattering=switches.multiple_scattering,
+        multiple_scattering=switches.multiple_scattering is not False,
+        cloud_reflections=switches.multiple_scattering != WITHIN_CLOUD,
         yang=switches.clear_sky == "yang",
         sky=inputs.physics.sky,
         clear_sky=inputs.physics.clear_sky,
     )
-    fluxes = overpass.radiate(seconds + 60 * day.start, sky, ground, options, switches.terrain)
-
-    specific_humidity = atmosphere.specific_humidity(air.vapour, air.pressure)
-    values = {
-        **fluxes,
-        "air_temperature": air.unless(flags.NO_TEMPERATURE, air.temperature),
-        "specific_humidity": air.unless(flags.NO_HUMIDITY, specific_humidity),
-        "pressure": air.unless(flags.NO_PRESSURE, air.pressure),
-        "cloud_phase": view.phase,
-        "cloud_water_path": view.water_path,
-        "cloud_radius": view.radius,
-        "view_zenith": view.zenith,
-        "aod": optics.turbidity / atmosphere.TURBIDITY_PER_AOD,
-        "ozone": DOBSON_PER_CM * optics.ozone,
-    }
+    fluxes = overpass.radiate(sun, sky, ground, options, switches.terrain, inputs.variables)
+    values = {name: fluxes[name] if name in fluxes else _of_scene(name, air, optics, view) for name in inputs.variables}
 
     status = (air.status & flags.COMMON) | optics.status
     is_outside_fit = cloud_optics.outside_fit(fluxes["mu"], water_path, view.radius, is_ice)
     status[is_outside_fit & (water_path > 0)] |= flags.OUT_OF_RANGE
     return values, status
+
+
+def _of_scene(name: str, air: _Air, optics: OpticsAtCells, view: View) -> np.ndarray:
+    """Return one of the variables that describe the air and the clouds. The others are not computed."""
+    recipes: dict[str, Callable[[], np.ndarray]] = {
+        "air_temperature": lambda: air.unless(flags.NO_TEMPERATURE, air.temperature),
+        "specific_humidity": lambda: air.unless(
+            flags.NO_HUMIDITY, atmosphere.specific_humidity(air.vapour, air.pressure)
+        ),
+        "pressure": lambda: air.unless(flags.NO_PRESSURE, air.pressure),
+        "cloud_phase": lambda: view.phase,
+        "cloud_water_path": lambda: view.water_path,
+        "cloud_radius": lambda: view.radius,
+        "view_zenith": lambda: view.zenith,
+        "aod": lambda: optics.turbidity / atmosphere.TURBIDITY_PER_AOD,
+        "ozone": lambda: DOBSON_PER_CM * optics.ozone,
+    }
+    return np.asarray(recipes[name]())
 
 
 def _air(inputs: OverpassInputs, ground: Ground, day: Span, seconds: np.ndarray, tile: Window) -> _Air:

@@ -6,6 +6,8 @@ from collections.abc import Collection
 import numpy as np
 from numpy.typing import NDArray
 
+from kernels.loops import shadows
+from kernels.loops.overpass import SunOverCells
 from kernels.loops.tile import Ground, GroundLayers, SubgridShade
 from kernels.loops.variable import Surface
 from kernels.numerics.arrays import BoolArray, FloatArray
@@ -34,6 +36,23 @@ def read_ground(
     if one is given, and only the tables that the fluxes on `surfaces` need.
     """
     return _read_tile(store, grid, tile, _needed_azimuths(store, grid, tile, span), surfaces)
+
+
+def read_ground_under(suns: Collection[SunOverCells], store: Store, grid: Grid, tile: Window) -> Ground:
+    """Return a tile of the terrain that serves for some instants alone: only the azimuths of their suns are read."""
+    axes = store.axes()
+    azimuths = axes["azimuth"].size
+    is_needed = np.any([shadows.azimuths_towards(azimuths, each.east, each.north) for each in suns], axis=0)
+    if "term" in axes:
+        return _read_tile(store, grid, tile, tuple(is_needed.tolist()), ALL_SURFACES)
+
+    # One stretch is read, since a store may hold all the azimuths of a cell in one chunk.
+    needed = np.flatnonzero(is_needed)
+    stretch = slice(int(needed[0]), int(needed[-1]) + 1)
+    horizon = np.empty((azimuths, *tile.shape), np.uint16)
+    horizon[stretch] = store.read("horizon", stretch, *tile.slices)
+    layers = _read_layers(store, tile, has_subgrid=False)
+    return Ground(layers, store.read("quality", *tile.slices), horizon, grid.lat(tile), grid.lon(tile))
 
 
 def recall_ground(

@@ -1,5 +1,6 @@
 """Lets a new version take its terrain from another one that has the same, since computing it may take an hour."""
 
+import dataclasses
 from collections.abc import Callable
 
 from pipeline.core.base.errors import RunError
@@ -17,9 +18,17 @@ def alike_stores(config: Config, template: Template) -> list[Store]:
     for version in versions.existing(config.root):
         folder = versions.folder(config.root, version)
         store = Store(folder / "terrain.zarr")
-        if folder != config.folder and store.is_ours() and store.matches(template):
+        if folder != config.folder and _is_alike(store, template):
             stores.append(store)
     return stores
+
+
+def _is_alike(store: Store, template: Template) -> bool:
+    """Say whether a store has a template's settings and axes, however its azimuths are divided into chunks."""
+    if not store.is_ours():
+        return False
+    axes = {**template.axes, "azimuth": store.axes()["azimuth"]}
+    return store.matches(dataclasses.replace(template, axes=axes))
 
 
 def copy_or_compute(

@@ -38,7 +38,7 @@ BYTES_OF_MAPS = 16
 BYTES_PER_AZIMUTH = 1.2
 BYTES_PER_AZIMUTH_WITH_SUBGRID = 14.0
 
-MOST_AZIMUTHS_IN_A_CHUNK = 3  # with sub-grid terrain, of which a unit reads only the azimuths of its own days
+MOST_AZIMUTHS_IN_A_CHUNK = 3  # so that a unit can read only those at which its sun stands
 
 
 class Terrain(Published):
@@ -58,6 +58,7 @@ class Terrain(Published):
 
         self._tile_size = context.config.compute.tile_size
         kept_axes = {} if self.start_over else self.store.axes()
+        self._kept_azimuths = kept_axes.get("azimuth")
         if kept_axes:
             self._tile_size = kept_axes["lat"].shard
             self._follow_first_reading()
@@ -136,10 +137,8 @@ class Terrain(Published):
         context = self.context
         azimuths = context.config.terrain.azimuths
         axes = template.map_axes(context.grid, self._tile_size)
-        axes["azimuth"] = Axis.whole(azimuths)
+        axes["azimuth"] = self._azimuth_axis()
         if context.has_subgrid:
-            chunk = max(size for size in range(1, MOST_AZIMUTHS_IN_A_CHUNK + 1) if azimuths % size == 0)
-            axes["azimuth"] = Axis(azimuths, azimuths, chunk)
             axes["term"] = Axis.whole(TERM_COUNT)
 
         arrays = layers.arrays(context.has_subgrid)
@@ -148,6 +147,14 @@ class Terrain(Published):
         coordinates = template.map_coordinates(context.grid)
         coordinates["azimuth"] = layers.azimuth_coordinate(azimuths)
         return Template(axes, arrays, context.settings(), coordinates)
+
+    def _azimuth_axis(self) -> Axis:
+        """Return the axis of the azimuths. A store keeps the chunks that it was begun with."""
+        if self._kept_azimuths:
+            return self._kept_azimuths
+        azimuths = self.context.config.terrain.azimuths
+        chunk = max(size for size in range(1, MOST_AZIMUTHS_IN_A_CHUNK + 1) if azimuths % size == 0)
+        return Axis(azimuths, azimuths, chunk)
 
     @functools.cached_property
     def tiles(self) -> list[Window]:

@@ -6,16 +6,18 @@ A key that names a topic's method has no default here: pipeline/core/definitions
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from kernels.physics.budget import FORMULAS
 from pipeline.core.base.grid import Grid
+from pipeline.core.base.spelling import shortened
 from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.section import Day, Location, Section, one_of
 
 MAX_CELLS = 500_000_000
 EDGE_TOLERANCE = 1 / 50  # the share of a cell by which the bounds may miss a whole number of cells
+WITHIN_CLOUD = "within_cloud"  # a value of overpass.multiple_scattering
 
 SolarHour = Annotated[float, Field(ge=6, le=18)]
 
@@ -132,11 +134,18 @@ class PhysicsTable(Section):
         return self
 
 
+def _as_scattering(value: object) -> object:
+    if not isinstance(value, bool) and value != WITHIN_CLOUD:
+        raise ValueError(f'must be true, false or "{WITHIN_CLOUD}", not {shortened(repr(value))}')
+    return value
+
+
 class OverpassTable(Section):
     """The table [overpass]: the switches of Li et al. (2023)."""
 
     terrain: bool = True
-    multiple_scattering: bool = True
+    # "within_cloud" keeps that inside a cloud, and leaves out the light that bounces between cloud and ground.
+    multiple_scattering: Annotated[bool | str, BeforeValidator(_as_scattering)] = True
     clear_sky: Literal["li", "yang"] = "li"  # the formula for clear pixels; this is not the topic `clear_sky`
 
 

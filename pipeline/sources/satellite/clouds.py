@@ -54,7 +54,7 @@ def read(granule: Granule) -> RetrievedClouds:
     layers = hdf.read(granule.path, _RETRIEVAL_LAYERS | swath.GEOMETRY)
     layers.common_shape(*_RETRIEVAL_LAYERS)
     phase_codes = layers["phase"].values(UNOBSERVED, UNDETERMINED, scale=1)
-    phase = np.nan_to_num(phase_codes, nan=UNOBSERVED).astype(np.uint8)
+    phase = np.fmax(phase_codes, UNOBSERVED).astype(np.uint8)  # NaN becomes UNOBSERVED, the lowest code
     is_cloudy = phase > CLEAR
 
     water_path, radius = _retrieval(layers, "water_path", "radius")

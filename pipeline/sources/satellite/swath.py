@@ -31,6 +31,7 @@ FIRST_TIE = 2
 _PIXEL_SIZES = {"mod04": 10, "mod03": 1}
 
 NEAR = 0.6  # degrees of latitude: more than the largest pixel of any product
+DAYLIGHT_MARGIN = 0.01  # of the sine of the sun's height, against rounding
 HIGHEST_LATITUDE = 89  # degrees, for the length of a degree of longitude, which is zero at the pole
 
 _PLACE: LayerNames = {"lat": ("Latitude",), "lon": ("Longitude",)}
@@ -53,8 +54,19 @@ class Swath(NamedTuple):
         """Return the pixels that have a place, and for which the sun was above the horizon."""
         direction_by_row, _ = sun.ephemeris(self.seconds / SECONDS_PER_MINUTE)
         direction = direction_by_row.astype(np.float32).T[..., np.newaxis]
+        if self._is_all_in_daylight(direction):
+            return np.isfinite(self.lat) & np.isfinite(self.lon)
         _, _, up = sun.seen_from(direction, self.lat, self.lon)
         return np.asarray(up) > 0
+
+    def _is_all_in_daylight(self, direction: Float32Array) -> bool:
+        """Say whether the sun is so high over the swath's middle that it must be up for every pixel."""
+        south, north = np.fmin.reduce(self.lat, axis=None), np.fmax.reduce(self.lat, axis=None)
+        west, east = np.fmin.reduce(self.lon, axis=None), np.fmax.reduce(self.lon, axis=None)
+        _, _, up = sun.seen_from(direction, (south + north) / 2, (west + east) / 2)
+        # The sine of the sun's height changes by no more than the angle that one moves over the Earth.
+        farthest = np.radians(np.hypot(north - south, east - west) / 2)
+        return bool(np.min(up) > farthest + DAYLIGHT_MARGIN)
 
 
 def from_layers(layers: Layers, granule: Granule) -> Swath:
@@ -151,7 +163,11 @@ def as_longitude(distance: float, lat: float) -> np.float64:
 
 def wrapped(lon: FloatArray) -> FloatArray:
     """Return longitudes, or differences of them, moved by whole turns to between -180 and 180 degrees."""
-    return (lon + 180) % 360 - 180
+    from_date_line = lon + 180
+    if np.any(from_date_line < 0) or np.any(from_date_line >= 360):  # a remainder is slow, and seldom needed
+        from_date_line %= 360
+    from_date_line -= 180
+    return from_date_line
 
 
 def refined(coarse: Swath, shape: tuple[int, ...], path: Path) -> Swath:
@@ -174,7 +190,7 @@ def refined(coarse: Swath, shape: tuple[int, ...], path: Path) -> Swath:
     _, tie_columns = tie_shape
     tie_row = np.arange(rows) // TIE_STEP
     tie_column = np.minimum(np.arange(columns) // TIE_STEP, tie_columns - 1)
-    zenith = coarse.zenith[tie_row][:, tie_column]
+    zenith = coarse.zenith.take(tie_column, axis=1).take(tie_row, axis=0)
     return Swath(lat, lon, zenith, coarse.seconds[tie_row])
 
 

@@ -248,3 +248,33 @@ def test_a_truncated_granule_stops_the_run_or_is_skipped_and_flagged(case, kept)
     assert any(file.name in warning for warning in got.attrs["tprad_warnings"])
     file.write_bytes(whole)
     assert overpass(case).dsr.notnull().all()
+
+
+def test_scattering_within_the_cloud_leaves_out_only_its_reflections(case):
+    """Over black ground nothing bounces. Over bright ground, only the clear sky's 8.6% of the light comes back."""
+    mod06(case, path=100)
+
+    def flux(albedo, scattering):
+        tables = {"physics": CONSTANTS | {"albedo": albedo}, "overpass": {"multiple_scattering": scattering}}
+        return overpass(case, overwrite=True, **tables).dsr
+
+    over_black = flux(0.0, True)
+    np.testing.assert_allclose(flux(0.8, "within_cloud"), over_black / (1 - 0.086 * 0.8), atol=0.5)
+    assert "sensitivity" not in case.warnings
+    with pytest.raises(InputError, match=r'multiple_scattering.*must be true, false or "within_cloud"'):
+        flux(0.8, "off")
+
+
+def test_stores_keep_the_chunks_that_they_were_begun_with(case, monkeypatch):
+    case.dem(hills)
+    mod06(case, phase=1, time="0130")
+    with monkeypatch.context() as patch:
+        patch.setattr("pipeline.terrain.stage.MOST_AZIMUTHS_IN_A_CHUNK", 1000)
+        patch.setattr("pipeline.ingest.swaths.CHUNK", 256)
+        from_whole_horizons = overpass(case, "dsr_direct")
+    assert 0 < (from_whole_horizons.dsr_direct == 0).mean() < 1
+    overpass(case, "dsr_direct")
+    assert not case.computed
+    overpass(case, "dsr_direct", "dsr_flat")
+    assert case.computed.keys() <= {"overpass_terra", "overpass_aqua"}
+    same_values(overpass(case, "dsr_direct", overwrite=True), from_whole_horizons)

@@ -6,7 +6,8 @@ import pandas as pd
 
 HOUR = pd.Timedelta(hours=1)
 PARAMETERS = {"z": 129, "t": 130, "sp": 134, "t2m": 167, "d2m": 168, "ssrd": 169, "strd": 175, "asn": 32, "fal": 243}
-TOTALS = ("ssrd", "strd")
+PARAMETERS |= {"u10": 165, "v10": 166, "tp": 228}
+TOTALS = ("ssrd", "strd", "tp")
 MISSING = 1e20
 
 

@@ -270,6 +270,12 @@ _AT_THE_SURFACE = {
         usual_units="kg m-2",
     ),
     "precipitation": _PRECIPITATION,
+    # The same under CF's other names for it, which the radiation balance does not look for.
+    "precipitation_amount": replace(
+        _PRECIPITATION,
+        conversions=_TO_MM_PER_DAY | _units("m s-1", scale=1e3 * SECONDS_PER_DAY),
+        standard_names=("precipitation_amount", "lwe_thickness_of_precipitation_amount", "lwe_precipitation_rate"),
+    ),
     "rainfall": replace(_PRECIPITATION, standard_names=("rainfall_flux",)),
     "snowfall": replace(_PRECIPITATION, standard_names=("snowfall_flux",)),
     "convective_precipitation": _PART_OF_RUN_TOTAL,

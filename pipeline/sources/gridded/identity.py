@@ -51,7 +51,7 @@ _OF_CLOUDS = ("cloud_cover", "cloud_base", "cloud_liquid", "cloud_ice")
 # Data sets use these two names for each other, and they differ by about 1%.
 _MASS_RATIOS = {"specific_humidity", "mixing_ratio"}
 # GLDAS calls its precipitation rainfall, and the rain alone may be named as the radiation balance's precipitation.
-_RAIN = {"precipitation", "rainfall"}
+_RAIN = {"precipitation", "precipitation_amount", "rainfall"}
 _WINDS = ("wind_speed", "eastward_wind", "northward_wind")
 _METRES_IN_WORDS = re.compile(r"\b(\d{1,3}) ?(?:m|met(?:re|er)s?)\b")
 _SCREEN_HEIGHT = 2.0  # m; that of the air's temperature and humidity
@@ -220,7 +220,8 @@ def _meaning_of_name(name: str, quantity: str) -> str:
 
 
 def _are_distinct(quantity: str, other: str) -> bool:
-    return quantity != other and {quantity, other} not in (_MASS_RATIOS, _RAIN)
+    pair = {quantity, other}
+    return quantity != other and not (pair <= _MASS_RATIOS or pair <= _RAIN)
 
 
 def member_of(variable: xr.DataArray) -> str:

@@ -28,7 +28,13 @@ _OF_WRF = ("convective_precipitation", "grid_scale_precipitation")
 # The best comes first. MERRA-2 has components at 10 m, and a speed only at its lowest level.
 RECIPES: dict[str, tuple[Recipe, ...]] = {
     WIND: (COMPONENTS, ("wind_speed",)),
-    PRECIPITATION: (("precipitation",), ("rainfall", "snowfall"), (*_OF_WRF, "shallow_precipitation"), _OF_WRF),
+    PRECIPITATION: (
+        ("precipitation",),
+        ("precipitation_amount",),
+        ("rainfall", "snowfall"),
+        (*_OF_WRF, "shallow_precipitation"),
+        _OF_WRF,
+    ),
 }
 
 
@@ -69,9 +75,14 @@ def find_records(
 
 def best_parts(need: str, listing: FieldListing, source: GriddedInput, span: Span) -> dict[str, QuantityRecord]:
     """Return the records of the recipe that covers most of a span, or of the best among equals, or none."""
-    complete = []
+    complete: list[dict[str, QuantityRecord]] = []
     for recipe in recipes(need, source):
-        found = {quantity: selection.best_record((quantity,), listing, source, span) for quantity in recipe}
+        try:
+            found = {quantity: selection.best_record((quantity,), listing, source, span) for quantity in recipe}
+        except InputError:
+            if complete:  # a fault in variables that are not needed stops nothing
+                continue
+            raise
         parts = {quantity: record for quantity, record in found.items() if record}
         if len(parts) == len(recipe):
             complete.append(parts)

@@ -34,6 +34,8 @@ ERA5 = {
     "geopotential": ("z", HEIGHT * 9.80665, "m**2 s**-2"),
     "total_cloud_cover": ("tcc", 0.5, "(0 - 1)"),
     "total_precipitation": ("tp", 2e-5, "m"),
+    "10m_u_component_of_wind": ("u10", -3, "m s**-1"),
+    "10m_v_component_of_wind": ("v10", 4, "m s**-1"),
     "skin_temperature": ("skt", 272, "K"),
     "total_column_cloud_liquid_water": ("tclw", 0.05, "kg m**-2"),
     "total_column_cloud_ice_water": ("tciw", 0.02, "kg m**-2"),
@@ -75,6 +77,8 @@ def merra2_dataset(collection, day):
     lat = np.arange(29, 31.6, 0.5)
     lon = np.arange(88.75, 91.9, 0.625)
     variables = dict(MERRA2[collection][1])
+    if collection == "M2T1NXSLV":
+        variables |= {"U10M": (-3, "m s-1"), "V10M": (4, "m s-1")}
     if "SWGDN" in variables:
         variables["SWGDN"] = (sunshine(times - pd.Timedelta(minutes=30), 60, lat, lon), "W m-2")
         variables["ALBEDO"] = (np.where(variables["SWGDN"][0] > 1, 0.6, np.nan), "1")

@@ -9,6 +9,7 @@ import pytest
 from flows import api
 from pipeline.core.base.errors import InputError
 from tests.cases import DAY, LAT, LON, Case, flagged, gridded, hours, wfde5
+from tests.grib_files import encoded
 
 BOTH = ["wind_speed", "precipitation"]
 SMALL = {"bounds": [90.0, 30.0, 90.05, 30.05]}
@@ -97,6 +98,16 @@ def test_each_format_gives_its_wind_and_every_hours_precipitation(case, name):
     assert all("not corrected for terrain" in hourly[variable].long_name for variable in BOTH)
 
 
+def test_grib_gives_them_too(case):
+    times, variables, _, _ = FORMATS["era5"]
+    dataset = gridded(times, variables, LAT[::-1], dims=("valid_time", "latitude", "longitude"))
+    (case.folder / "forcing" / "era5.grib").write_bytes(encoded(dataset))
+    hourly = case.run(forcing={"format": "era5"})
+    np.testing.assert_allclose(at_a_cell(hourly, "precipitation"), RAIN, rtol=1e-4)
+    np.testing.assert_allclose(hourly.wind_speed, 5, atol=0.005)
+    assert hourly.wind_speed.height_m == 10
+
+
 @pytest.mark.parametrize("seed", range(3))
 def test_the_total_is_kept_at_any_size_from_three_hourly_means_that_straddle_the_hours(case, seed):
     random = np.random.default_rng(seed)
@@ -109,6 +120,22 @@ def test_the_total_is_kept_at_any_size_from_three_hourly_means_that_straddle_the
     total = 3 * rates[is_within_day].sum()
     np.testing.assert_allclose(hourly.precipitation.sum("time"), total, rtol=1e-3)
     np.testing.assert_allclose(case.open("daily").precipitation, total, rtol=1e-3)
+
+
+def test_every_third_total_of_era5_land_keeps_the_day(case):
+    case.forcing(gridded(THIRDS, {"tp": (since_midnight(THIRDS) / 1000, "m")}))
+    hourly = case.run(forcing={"format": "era5-land"}, output={"variables": ["precipitation"]})
+    np.testing.assert_allclose(at_a_cell(hourly, "precipitation"), BY_THIRDS, atol=3e-5)
+
+
+def test_cf_amounts_are_found_by_their_standard_name_and_placed_by_their_bounds(case):
+    dataset = gridded(THIRDS, {"pr": (in_three_hours_to(THIRDS), "kg m-2")})
+    dataset.pr.attrs["standard_name"] = "precipitation_amount"
+    dataset["bounds"] = (("time", "ends"), np.stack([THIRDS - pd.Timedelta(hours=3), THIRDS], axis=1))
+    dataset.time.attrs["bounds"] = "bounds"
+    case.forcing(dataset, encoding={"time": {"units": "hours since 2021-01-01"}})
+    hourly = case.run(forcing={"format": "cf"}, output={"variables": ["precipitation"]})
+    np.testing.assert_allclose(at_a_cell(hourly, "precipitation"), BY_THIRDS, rtol=1e-3)
 
 
 def test_totals_that_waver_in_their_packing_add_no_drizzle(case):

@@ -11,8 +11,9 @@ from flows.commands.campaigns import reprocess, verify, versions
 from flows.commands.comparisons import compare, validate
 from flows.commands.daily_and_budget import station_budget, station_daily
 from flows.commands.delivery import export, extract, regions
+from flows.commands.demo import demo
 from flows.commands.opening import open as open
-from flows.commands.pictures import demo, plot
+from flows.commands.pictures import plot
 from flows.commands.releasing import release
 from flows.commands.runs import fetch, init, inspect, plan, run, status
 from flows.commands.stations import station_calibrate, station_check, station_estimate, station_rank, station_screen

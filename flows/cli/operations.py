@@ -38,6 +38,9 @@ def _add_dry_run(parser: argparse.ArgumentParser) -> None:
 def _add_demo(commands: Commands) -> None:
     parser = commands.add("demo", "make synthetic inputs, run the whole flow on them offline, and draw maps")
     parser.add_argument("folder", metavar="DIR", nargs="?", default="tprad-demo", help="default: %(default)s")
+    parser.add_argument(
+        "--years", type=int, metavar="N", help="in place of one day, a small basin over N years with a known trend"
+    )
     _add_direct(parser)
 
 

@@ -61,12 +61,12 @@ def _read_world() -> NDArray[np.uint8]:
         return file["Altitude"][:]
 
 
-def write_dem(path: Path) -> None:
-    """Write the demo's DEM as a GeoTIFF, in whole metres."""
-    relief = coarse_relief(Grid(AREA, RIDGES_ARCSEC))
+def write_dem(path: Path, area: tuple[float, float, float, float] = AREA) -> None:
+    """Write the demo's DEM as a GeoTIFF, in whole metres. `area` is its west, south, east and north edges."""
+    relief = coarse_relief(Grid(area, RIDGES_ARCSEC))
     ruggedness = _ruggedness(relief)
     height = _with_gullies(_with_ridges(relief, ruggedness), ruggedness)
-    grid = Grid(AREA, RIDGES_ARCSEC / PIXELS_IN_A_CELL)
+    grid = Grid(area, RIDGES_ARCSEC / PIXELS_IN_A_CELL)
     rows, columns = height.shape
     with rasterio.open(
         path,

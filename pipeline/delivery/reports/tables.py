@@ -27,6 +27,7 @@ REPORT_TYPES = (".html", ".csv")
 FLOAT32_DECIMALS = 4
 FLOAT64_DECIMALS = 5
 HUMIDITY_DECIMALS = 7  # specific humidity is a few thousandths of a kg kg-1
+PRECIPITATION_DECIMALS = 8  # many hours of drizzle add up
 
 LONGEST_FILE_STEM = 60  # characters
 LONGEST_FILE_STEM_BYTES = 220  # in UTF-8; file systems allow 255, and a draft's name is longer
@@ -158,6 +159,8 @@ def _iso_times(column: pd.Series) -> np.ndarray:
 
 
 def _decimals(column: pd.Series) -> int:
+    if column.name == "precipitation":
+        return PRECIPITATION_DECIMALS
     if column.name == "specific_humidity":
         return HUMIDITY_DECIMALS
     if column.dtype.itemsize == 4:

@@ -95,7 +95,7 @@ def test_the_final_month_holds_the_area_and_variables_of_the_days_it_replaces(ca
 def test_a_preliminary_day_with_a_variable_of_the_user_is_kept(case, provider, folder, monkeypatch):
     enriched = fetch_preliminary(case, monkeypatch)[1]
     day = xr.load_dataset(enriched)
-    day.assign(u10=day.t2m * 0).to_netcdf(enriched)
+    day.assign(blh=day.t2m * 0).to_netcdf(enriched)
     fetched = api.fetch(case.set())
     assert sorted(contents(folder)) == [enriched.name, "era5_2021-03.nc"]
     assert any(f"{enriched.name}: preliminary, but kept" in note for note in fetched.notes)

@@ -77,6 +77,7 @@ def _add_export(commands: Commands) -> None:
     parser.add_argument("--crs", help="reproject to this coordinate reference system, such as EPSG:32645")
     parser.add_argument("--resolution", type=float, metavar="SIZE", help="the new cells' side, in that system's unit")
     parser.add_argument("--like", metavar="FILE", help="take the grid of this raster or netCDF file")
+    parser.add_argument("--keep-edges", action="store_true", help="keep partly covered cells, and add their coverage")
     parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: cosipy")
     parser.add_argument(
         "--wind-height", type=float, metavar="M", help="with --for, the forcing's wind's height; default: the store's"

@@ -161,6 +161,7 @@ def export(
     crs: str | int | None = None,
     resolution: float | None = None,
     like: str | Path | None = None,
+    keep_edges: bool = False,
     model: str | None = None,
     wind_height: float | None = None,
 ) -> Analysis:
@@ -179,6 +180,8 @@ def export(
         its cells gets the mean of the stored ones, weighted by the areas that they share
     resolution : the side of those cells, in that system's unit or else in degrees; by default like the store's
     like : instead, a raster or a netCDF file whose grid is taken; `crs` then serves one that states none
+    keep_edges : whether new cells get a value even if less than half of them has values; the variable
+        `coverage` then gives that share
     model : "cosipy", to write the hours as that model's input; it runs the cells within `polygons`, or else all
     wind_height : for that model, the height of the forcing's wind [m]; by default the one that the store states
 
@@ -186,7 +189,9 @@ def export(
     variable or a period that the store does not have, and if the disk has too little room.
     """
     if model:
-        refused = model_forcing.given(variable=variables, crs=crs, resolution=resolution, like=like)
+        refused = model_forcing.given(
+            variable=variables, crs=crs, resolution=resolution, like=like, keep_edges=keep_edges
+        )
         model_hours.require_request(model, "export", output, refused)
         return model_forcing.for_cosipy(
             source,
@@ -209,7 +214,7 @@ def export(
     require_no_input(output, input_files(source, polygons, like))
     store = opening.open_map(source, product, "exported as one")
     selection = Selection(store, variables, start, end, allow_unfinished)
-    area = ExportArea(bounds, polygons, name_field, crs, resolution, like)
+    area = ExportArea(bounds, polygons, name_field, crs, resolution, like, keep_edges)
     return exporting.export(selection, area, Path(output))
 
 

@@ -19,8 +19,8 @@ from pipeline.core.base.period import OBSERVATION_EPOCH
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.selection import Selection
 
-BYTES_IN_MEMORY = 32_000_000  # more than this goes to the temporary file
-VALUES_AT_ONCE = 8_000_000  # the values in one read
+BYTES_IN_MEMORY = 4_000_000  # more than this goes to the temporary file
+VALUES_AT_ONCE = 4_000_000  # the values in one read
 TERRAIN_COLUMNS = ("elevation", "slope", "aspect")
 
 

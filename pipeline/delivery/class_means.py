@@ -32,9 +32,7 @@ def of_box(selection: Selection, bounds: Sequence[float] | None, grouping: Group
     Cells that have no height, such as those outside the mask, do not count.
     """
     store = selection.store
-    window = selection.box(bounds)
-    if bounds and store.grid.touched(tuple(bounds)) != window:
-        selection.notes.append("The box reaches beyond the domain, and was cut to it.")
+    window = selection.noted_box(bounds)
     outline = shapely.box(*store.grid.edges(window))
     region = Region(outline, BELOW_ALL_GROUND if store.terrain else -np.inf)
     name = "the box" if bounds else "the domain"

@@ -45,7 +45,7 @@ def export(selection: Selection, area: ExportArea, path: Path) -> Analysis:
     row_count, column_count = maps.grid.shape
     table = pd.DataFrame(
         {
-            "variable": selection.variables,
+            "variable": maps.variables,
             "steps": selection.step_count,
             "rows": row_count,
             "columns": column_count,
@@ -58,7 +58,7 @@ def export(selection: Selection, area: ExportArea, path: Path) -> Analysis:
 def _require_room(maps: Maps, path: Path, is_netcdf: bool) -> None:
     """Raise InputError if the files are likely to need more space than their disk has."""
     selection = maps.selection
-    dtypes = [unpacked.dtype_of(selection, name) for name in selection.variables]
+    dtypes = [unpacked.dtype_of(selection, name) for name in maps.variables]
     bytes_per_cell = BYTES_PER_VALUE * sum(dtype.kind == "f" for dtype in dtypes)
     if not is_netcdf:  # each variable is first written uncompressed
         bytes_per_cell += max(dtype.itemsize for dtype in dtypes)
@@ -76,9 +76,9 @@ def _write_geotiffs(maps: Maps, path: Path, inputs: list[Path]) -> list[Path]:
     selection = maps.selection
     if selection.step_count > MAX_BANDS:
         raise InputError(f"{path}: a GeoTIFF takes at most {MAX_BANDS:,} times. Shorten the period, or write netCDF.")
-    if len(selection.variables) == 1:
-        return [geotiff.write(maps, selection.variables[0], path)]
-    paths = {name: path.with_stem(f"{path.stem}_{name}") for name in selection.variables}
+    if len(maps.variables) == 1:
+        return [geotiff.write(maps, maps.variables[0], path)]
+    paths = {name: path.with_stem(f"{path.stem}_{name}") for name in maps.variables}
     for variable_path in paths.values():
         require_no_input(variable_path, [selection.store.path, *inputs])
     return [geotiff.write(maps, name, variable_path) for name, variable_path in paths.items()]

@@ -28,6 +28,7 @@ class ExportArea:
     crs: str | int | None = None
     resolution: float | None = None
     like: str | Path | None = None
+    keep_edges: bool = False
 
     @property
     def is_regridded(self) -> bool:
@@ -42,10 +43,10 @@ def maps_of(selection: Selection, area: ExportArea) -> Maps:
     """
     if area.like is not None and area.resolution is not None:
         raise InputError("A template has a resolution of its own. Give either --like or --resolution.")
+    if area.keep_edges and not area.is_regridded:
+        raise InputError("--keep-edges serves only another grid. Add --crs, --resolution or --like, or leave it out.")
     stored = selection.store.grid
-    box = selection.box(area.bounds)
-    if area.bounds and stored.touched(tuple(area.bounds)) != box:
-        selection.notes.append("The box reaches beyond the domain, and was cut to it.")
+    box = selection.noted_box(area.bounds)
     outlines = _outlines_in(selection, area.polygons, area.name_field, box) if area.polygons else None
     if not area.is_regridded:
         return _clipped(selection, outlines, box) if outlines else StoredMaps(selection, box)
@@ -59,7 +60,7 @@ def maps_of(selection: Selection, area: ExportArea) -> Maps:
         if outline is not None:
             extent = extent.intersection(outline).convex_hull
         grid = targets.covering(extent, crs or WGS84, area.resolution, stored)
-    maps = RegriddedMaps(selection, box, grid, outline)
+    maps = RegriddedMaps(selection, box, grid, outline, area.keep_edges)
     selection.notes += _notes_on_regridding(selection)
     return maps
 
@@ -84,11 +85,12 @@ def _outlines_in(
 def _clipped(selection: Selection, outlines: Mapping[str, shapely.Geometry], box: Window) -> StoredMaps:
     """Return the stored cells that `areas.means` takes for some regions, within a box."""
     grid = selection.store.grid
+    extent = shapely.box(*grid.edges(box))
     windows = []
     shapes = []
     without_centre = []
     for name, outline in outlines.items():
-        window = grid.touched(outline.bounds).within(box)
+        window = grid.touched(outline.intersection(extent).bounds).within(box)
         windows.append(window)
         if mask.Mask(grid, outline).inside(window).any():
             shapes.append(outline)

@@ -60,7 +60,8 @@ def write(maps: Maps, name: str, path: Path) -> Path:
             with rasterio.open(plain, "w", **profile) as raster:
                 _write_bands(raster, maps, name)
                 _describe(raster, selection, name, path)
-            _copy_as_optimised(plain, draft, selection.store.is_measure(name), tile_side)
+            can_be_averaged = name == unpacked.COVERAGE or selection.store.is_measure(name)
+            _copy_as_optimised(plain, draft, can_be_averaged, tile_side)
         finally:
             plain.unlink(missing_ok=True)
     return path
@@ -81,7 +82,7 @@ def _write_bands(raster: rasterio.io.DatasetWriter, maps: Maps, name: str) -> No
 
 def _describe(raster: rasterio.io.DatasetWriter, selection: Selection, name: str, path: Path) -> None:
     """Give each band its step and unit, and the file at `path` its origin and the variable's meaning."""
-    attrs = selection.store.array(name).attrs
+    attrs = unpacked.attributes_of(selection, name)
     zone = "Z" if selection.axis == "time" else ""
     raster.descriptions = [f"{name} {label}{zone}".strip() for label in selection.labels]
     raster.units = [attrs.get("units", "")] * selection.step_count

@@ -40,12 +40,12 @@ def write_maps(maps: Maps, path: Path) -> Path:
             _write_positions(dataset, maps)
             coordinates += ["lat", "lon"]
 
-        for name in selection.variables:
+        for name in maps.variables:
             variable = create_variable(dataset, selection, name, (*leading_dims, *map_dims), _chunk_shape(maps))
             variable.grid_mapping = "crs"
             if coordinates:
                 variable.coordinates = " ".join(coordinates)
-        for piece in maps.pieces(selection.variables):
+        for piece in maps.pieces(maps.variables):
             rows, columns = piece.cells.slices
             if selection.axis:
                 dataset[piece.name][piece.steps, rows, columns] = piece.values
@@ -171,7 +171,7 @@ def create_variable(
 
 def _variable_attributes(selection: Selection, name: str, is_series: bool) -> dict[str, object]:
     """Return those of a stored variable's attributes that are true of it in the file."""
-    attrs: dict[str, object] = dict(selection.store.array(name).attrs)
+    attrs = unpacked.attributes_of(selection, name)
     for key in _STORAGE_ATTRIBUTES:
         attrs.pop(key, None)
     if "flag_masks" in attrs:  # CF wants them in the variable's own type

@@ -146,6 +146,13 @@ class Selection:
             raise self.outside_error(f"The box ({describe(edges)})")
         return window
 
+    def noted_box(self, bounds: Sequence[float] | None) -> Window:
+        """Return what `box` does, and add a note if the box had to be cut."""
+        window = self.box(bounds)
+        if bounds and self.store.grid.touched(tuple(bounds)) != window:
+            self.notes.append("The box reaches beyond the domain, and was cut to it.")
+        return window
+
     def outside_error(self, place: str) -> InputError:
         """Return the error that says that a place is outside the domain. `place` begins its sentence."""
         domain = describe(self.store.grid.bounds)

@@ -12,6 +12,7 @@ from pipeline.delivery import netcdf
 from pipeline.delivery.cell_series import TERRAIN_COLUMNS, CellSeries
 from pipeline.delivery.reports.tables import replacing
 from pipeline.delivery.selection import Selection
+from pipeline.delivery.unpacked import COVERAGE
 
 CHUNK_VALUES = 50_000  # about this many are compressed as one
 
@@ -72,7 +73,7 @@ def _create_variables(
     places_in_chunk = min(CHUNK_VALUES // steps_in_chunk, len(series))
     chunks = [places_in_chunk, steps_in_chunk][: len(dims)]
     headings = next(iter(series.values())).columns
-    are_area_means = "coverage" in headings
+    are_area_means = COVERAGE in headings
 
     variables = []
     for name in selection.variables:
@@ -84,10 +85,7 @@ def _create_variables(
             variable.long_name = f"{meaning}, per unit map area"
         variables.append(variable)
     if are_area_means:
-        coverage = dataset.createVariable("coverage", "f4", dims)
-        coverage.long_name = "valid share of the area"
-        coverage.units = "1"
-        variables.append(coverage)
+        variables.append(netcdf.create_variable(dataset, selection, COVERAGE, dims, chunks))
     return variables
 
 

@@ -4,7 +4,7 @@ They come unpacked: in their own unit and a plain type, rather than as the scale
 """
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import shapely
@@ -15,6 +15,10 @@ from pipeline.delivery.selection import Selection
 from pipeline.sources.mask import Mask
 
 PIECE_SIDE = 720  # cells along the side of what is read at once
+
+# A variable that no store has, which maps on another grid may add.
+COVERAGE = "coverage"
+COVERAGE_ATTRIBUTES = {"long_name": "valid share of the area", "units": "1"}
 
 
 class Piece(NamedTuple):
@@ -30,6 +34,7 @@ class Maps(Protocol):
     """What a writer takes its values from."""
 
     selection: Selection
+    variables: list[str]  # the selected ones, and perhaps COVERAGE
     grid: MapGrid
     source: Window  # the stored cells that are read
     chunk_side: int  # a file's chunks of this side never lie across two pieces
@@ -45,10 +50,19 @@ def dtype_of(selection: Selection, name: str) -> np.dtype:
     """Return a variable's type in a file: a float if it can be missing, and int32 for flags and counts."""
     if name == "observation_time":
         return np.dtype(np.float64)  # float32 cannot hold the seconds since 2000
+    if name == COVERAGE:
+        return np.dtype(np.float32)
     array = selection.store.array(name)
     if "_FillValue" in array.attrs or array.dtype.kind == "f":
         return np.dtype(np.float32)
     return np.dtype(np.int32)
+
+
+def attributes_of(selection: Selection, name: str) -> dict[str, Any]:
+    """Return a variable's attributes, as the store has them."""
+    if name == COVERAGE:
+        return dict(COVERAGE_ATTRIBUTES)
+    return dict(selection.store.array(name).attrs)
 
 
 def blank_of(selection: Selection, name: str) -> float:
@@ -65,6 +79,7 @@ class StoredMaps:
 
     def __init__(self, selection: Selection, source: Window, outline: shapely.Geometry | None = None) -> None:
         self.selection = selection
+        self.variables = selection.variables
         self.source = source
         self.grid = MapGrid.of_window(selection.store.grid, source)
         self._mask = Mask(selection.store.grid, outline)

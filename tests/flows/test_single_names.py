@@ -10,7 +10,12 @@ from tests.cases import Case
 UNKNOWN = "misspelt"
 STATION = tprad.Station("station.csv", 30.1, 90.1, 4000)
 POSITIONAL = {"config": "tprad.toml", "source": "out", "other": "forcing", "stations": STATION}
-FURTHER = {"extract": {"points": (30.1, 90.1)}, "export": {"output": "a.nc"}, "release": {"output": "release"}, "compare": {"format": "wfde5"}}
+FURTHER = {
+    "extract": {"points": (30.1, 90.1)},
+    "export": {"output": "a.nc"},
+    "release": {"output": "release"},
+    "compare": {"format": "wfde5"},
+}
 
 
 def arguments_of_names():

@@ -15,27 +15,34 @@ from pipeline.core.base.grid import FULL_TURN, Window, describe
 from pipeline.delivery import unpacked
 from pipeline.delivery.map_grid import MapGrid
 from pipeline.delivery.regridding import targets
-from pipeline.delivery.regridding.weights import LEAST_SHARE, Weights, stored_positions
+from pipeline.delivery.regridding.weights import Weights, stored_positions
 from pipeline.delivery.selection import Selection
-from pipeline.delivery.unpacked import Piece
+from pipeline.delivery.unpacked import COVERAGE, Piece
 
 MAX_SPAN = 720  # the most stored cells that a new cell may reach across, which bounds the memory
 STORED_SIDE = 300  # about this many stored cells lie along the side of a piece
 LARGEST_PIECE_SIDE = 256  # new cells
 VALUES_AT_ONCE = 3_000_000  # in a piece, on either grid
 SAMPLES_ALONG_SIDE = 65  # the points of the new grid at which its extent and the size of its cells are measured
+HALF = 0.5 - 1e-6  # the share of a new cell that must have values, less what rounding takes
+ANY_SHARE = 1e-12  # that share if the edges are kept
 NOTED_SHIFT = 0.005  # a mean over the area that moves by more than this share gets a note
 
 
 class RegriddedMaps:
     """The selected variables of the stored cells in `box`, on another grid.
 
-    With an `outline` [degrees], the new cells whose centres are outside it are blank. Raises InputError if the new
-    cells are too large, or if none would get a value.
+    With an `outline` [degrees], the new cells whose centres are outside it are blank. A cell gets a value if half of
+    it has values. With `keep_edges` any part will do, and the variable COVERAGE gives its share.
+    Raises InputError if the new cells are too large, or if none would get a value.
     """
 
-    def __init__(self, selection: Selection, box: Window, grid: MapGrid, outline: shapely.Geometry | None) -> None:
+    def __init__(
+        self, selection: Selection, box: Window, grid: MapGrid, outline: shapely.Geometry | None, keep_edges: bool
+    ) -> None:
         self.selection = selection
+        self.variables = [*selection.variables, COVERAGE] if keep_edges else selection.variables
+        self._least_share = ANY_SHARE if keep_edges else HALF
         self.grid = grid
         self._stored = selection.store.grid
         self._outline = outline
@@ -91,17 +98,18 @@ class RegriddedMaps:
     def _require_values(self) -> None:
         if self.source.size:
             for tile in self._reach.tiles(self.chunk_side):
-                is_covered = self._weights(tile).inside_shares >= LEAST_SHARE
+                is_covered = self._weights(tile).is_covered
                 if (is_covered & self._is_in_outline(tile)).any():
                     return
         within = "" if self._outline is None else " and has its centre in the polygons"
         raise InputError(
             f"No cell of the new grid lies at least half in the area of {self.selection.store.path} that is exported "
-            f"(the domain is {describe(self._stored.bounds)}){within}. Check the grid's place, or choose smaller cells."
+            f"(the domain is {describe(self._stored.bounds)}){within}. Check the grid's place, or choose smaller cells "
+            "or --keep-edges."
         )
 
     def _weights(self, tile: Window) -> Weights:
-        return Weights(self._stored, self.source, self.grid, tile, self._span)
+        return Weights(self._stored, self.source, self.grid, tile, self._span, self._least_share)
 
     def _is_in_outline(self, tile: Window) -> np.ndarray:
         if self._outline is None:
@@ -123,8 +131,7 @@ class RegriddedMaps:
             for name in names:
                 dtype = unpacked.dtype_of(selection, name)
                 for steps in selection.batches(weights.window, stored_at_once):
-                    stored = selection.read(name, steps, weights.window).reshape(-1, weights.window.size)
-                    values = self._combined(name, stored, weights, is_wanted).astype(dtype)
+                    values = self._combined(name, steps, weights, is_wanted).astype(dtype)
                     values[:, ~is_wanted] = unpacked.blank_of(selection, name)
                     yield Piece(name, selection.within_selection(steps), tile, values.reshape(-1, *tile.shape))
 
@@ -136,18 +143,31 @@ class RegriddedMaps:
                 values = np.full(shape, unpacked.blank_of(selection, name), unpacked.dtype_of(selection, name))
                 yield Piece(name, selection.within_selection(steps), tile, values)
 
-    def _combined(self, name: str, stored: np.ndarray, weights: Weights, is_wanted: np.ndarray) -> np.ndarray:
+    def _combined(self, name: str, steps: slice, weights: Weights, is_wanted: np.ndarray) -> np.ndarray:
         """Return a variable's values in the new cells, in the way that suits its kind."""
+        if name == COVERAGE:
+            return self._coverage(steps, weights)
         store = self.selection.store
+        stored = self._read(name, steps, weights)
         if store.is_measure(name):
             return self._means(name, stored, weights, is_wanted)
-        is_covered = weights.inside_shares >= LEAST_SHARE
         flag_names = str(store.array(name).attrs.get("flag_meanings", "")).split()
         if "flag_masks" in store.array(name).attrs:
             values = weights.any_flags(stored, has_not_computed="not_computed" in flag_names)
         else:
             values = weights.of_largest_overlap(stored)
-        return np.where(is_covered, values, unpacked.blank_of(self.selection, name))
+        return np.where(weights.is_covered, values, unpacked.blank_of(self.selection, name))
+
+    def _read(self, name: str, steps: slice, weights: Weights) -> np.ndarray:
+        return self.selection.read(name, steps, weights.window).reshape(-1, weights.window.size)
+
+    def _coverage(self, steps: slice, weights: Weights) -> np.ndarray:
+        """Return the least share of each new cell that has values, among the variables that are averaged."""
+        shares = np.tile(weights.inside_shares, (steps.stop - steps.start, 1))
+        for name in filter(self.selection.store.is_measure, self.selection.variables):
+            _, valid_areas = weights.sums(self._read(name, steps, weights))
+            shares = np.minimum(shares, weights.shares_of(valid_areas))
+        return np.where(shares > 0, shares.clip(max=1), np.nan)
 
     def _means(self, name: str, stored: np.ndarray, weights: Weights, is_wanted: np.ndarray) -> np.ndarray:
         totals, valid_areas = weights.sums(stored)
@@ -161,6 +181,8 @@ class RegriddedMaps:
 
     def notes(self) -> list[str]:
         """Return a note if the rule for partly covered cells has moved the mean of a variable that was written."""
+        if COVERAGE in self.variables:
+            return [f"Cells at the edges are only partly covered. For the area's mean, weight them by {COVERAGE}."]
         shifts = []
         for name, (new_total, new_area) in self._new_sums.items():
             stored_total, stored_area = self._stored_sums[name]
@@ -174,5 +196,5 @@ class RegriddedMaps:
         return [
             "Many new cells are only partly covered by values. Those that are half covered stand for their whole area, "
             f"and the others are missing. That moves the area's mean of {', '.join(shifts)}. "
-            "Smaller cells move it less."
+            "Smaller cells move it less, and --keep-edges gives the weights that keep it exactly."
         ]

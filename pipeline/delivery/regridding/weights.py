@@ -10,7 +10,6 @@ from pipeline.core.base.grid import FULL_TURN, Grid, Window
 from pipeline.delivery.map_grid import MapGrid
 from pipeline.delivery.regridding import overlaps
 
-LEAST_SHARE = 0.5 - 1e-6  # a new cell gets a value if half of it has values
 STRAIGHT_CELLS = 16  # a new cell's edge is taken as straight over at most this many stored cells
 
 
@@ -23,11 +22,15 @@ def stored_positions(stored: Grid, lat: np.ndarray, lon: np.ndarray) -> tuple[np
 class Weights:
     """The areas that a tile of new cells shares with the stored cells in `source`.
 
-    `span` is about how many stored cells a new one reaches across. The methods take the values of `window`
-    as (step, stored cell), and return (step, new cell).
+    `span` is about how many stored cells a new one reaches across, and `least_share` is how much of a new cell must
+    have values for it to get one. The methods take the values of `window` as (step, stored cell), and return
+    (step, new cell).
     """
 
-    def __init__(self, stored: Grid, source: Window, grid: MapGrid, tile: Window, span: float) -> None:
+    def __init__(
+        self, stored: Grid, source: Window, grid: MapGrid, tile: Window, span: float, least_share: float
+    ) -> None:
+        self._least_share = least_share
         rows, columns, owners = _parts_of_cells(stored, grid, tile, math.ceil(span / STRAIGHT_CELLS))
         shared = overlaps.with_cells(rows, columns, source)
         new_cells = owners[shared.quadrilaterals]
@@ -36,6 +39,8 @@ class Weights:
         inside_areas = np.bincount(new_cells, shared.areas, tile.size)
         self.inside_shares = _ratio(inside_areas, whole_areas)
         """The share of each new cell that lies in `source`."""
+
+        self.is_covered = self.inside_shares >= least_share
 
         self.window = Window(source.top, source.left, source.top + 1, source.left + 1)
         """The stored cells that the tile needs, of which there is at least one."""
@@ -56,9 +61,13 @@ class Weights:
         valid_areas = self._matrix @ is_valid.T
         return totals.T, valid_areas.T
 
+    def shares_of(self, areas: np.ndarray) -> np.ndarray:
+        """Return some areas as shares of their new cells."""
+        return _ratio(areas, self.cell_areas)
+
     def is_enough(self, areas: np.ndarray) -> np.ndarray:
         """Return whether some areas are enough of their new cells to give them a value."""
-        return (areas > 0) & (areas >= LEAST_SHARE * self.cell_areas)
+        return (areas > 0) & (areas >= self._least_share * self.cell_areas)
 
     def any_flags(self, values: np.ndarray, has_not_computed: bool) -> np.ndarray:
         """Return every flag that any of the overlapping cells has.

@@ -178,6 +178,19 @@ def test_a_mean_that_the_edges_move_gets_a_note(hilly, tmp_path):
     assert f"dsr_map by {shift:+.1%}" in result.notes[-1]
 
 
+@pytest.mark.parametrize("resolution", [700, 9000, 100_000])
+def test_kept_edges_weighted_by_coverage_keep_the_mean_of_any_grid(hilly, tmp_path, resolution):
+    options = {"variables": "dsr_map", "crs": ALBERS, "resolution": resolution, "keep_edges": True}
+    api.export(hilly.out, tmp_path / "a.nc", **options)
+    written = xr.load_dataset(tmp_path / "a.nc")
+    means = written.dsr_map.weighted(written.coverage.fillna(0)).mean(["y", "x"])
+    stored = hilly.open().dsr_map
+    np.testing.assert_allclose(means, stored.weighted(np.cos(np.radians(stored.lat))).mean(["lat", "lon"]), rtol=1e-3)
+    _, coverage_file = api.export(hilly.out, tmp_path / "a.tif", **options).files
+    with rasterio.open(coverage_file) as raster:
+        np.testing.assert_array_equal(raster.read(), written.coverage)
+
+
 def test_a_clipped_export_has_the_cells_that_extract_averages(hilly, tmp_path):
     regions = {
         "a": (90.1, 30.0, 90.15, 30.05),
@@ -215,6 +228,7 @@ def test_a_finer_grid_is_filled_up_to_the_polygons_edge(hilly, tmp_path):
         ({"crs": UTM, "resolution": 1e-320}, "above the limit"),
         ({"crs": UTM, "resolution": -30}, "above 0"),
         ({"crs": UTM, "resolution": 100_000}, "at least half"),
+        ({"keep_edges": True}, "only another grid"),
         ({"resolution": 1000}, "degree"),
         ({"like": "far.tif"}, "outside the domain"),
         ({"like": "far.tif", "resolution": 30}, "either --like or --resolution"),

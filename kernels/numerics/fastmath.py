@@ -13,7 +13,15 @@ from typing import Any, Protocol
 import numpy as np
 
 from kernels.numerics.arrays import FloatOrArray
-from kernels.numerics.intrinsics import ROUNDER, fma, mantissa_and_exponent, rough_inverse_cube_root, select, two_to_the
+from kernels.numerics.intrinsics import (
+    ROUNDER,
+    fma,
+    horner,
+    mantissa_and_exponent,
+    rough_inverse_cube_root,
+    select,
+    two_to_the,
+)
 from kernels.numerics.jit import compile_calls_as, formula
 
 PI = float(np.pi)
@@ -55,6 +63,18 @@ def where(condition: bool, if_true: float, if_false: float) -> float:
     return select(condition, if_true, if_false)
 
 
+@_in_python(lambda factor, other_factor, addend: factor * other_factor + addend)
+def multiply_add(factor: float, other_factor: float, addend: float) -> float:
+    """Return factor * other_factor + addend, in one instruction where the processor has it."""
+    return fma(factor, other_factor, addend)
+
+
+@formula
+def between(start: FloatOrArray, end: FloatOrArray, weight: FloatOrArray) -> FloatOrArray:
+    """Return what is linear from `start` at a weight of 0 to `end` at 1."""
+    return multiply_add(weight, end - start, start)
+
+
 def smooth(function: Callable[..., Any], low: float, high: float, degree: int) -> ElementaryFunction:
     """Return a function that is `function` in Python, and a polynomial in compiled loops.
 
@@ -65,18 +85,42 @@ def smooth(function: Callable[..., Any], low: float, high: float, degree: int) -
     radius = (high - low) / 2
     on_unit_interval = np.polynomial.chebyshev.cheb2poly(interpolant.coef)
     about_middle = on_unit_interval / radius ** np.arange(degree + 1)
-    highest_first = about_middle[::-1].astype(np.float32)
-    leading_coefficient = highest_first[0]
-    other_coefficients = tuple(highest_first[1:])
+    highest_first = tuple(about_middle[::-1].astype(np.float32))
 
     def polynomial(x: float) -> float:
-        offset = x - middle
-        total = leading_coefficient
-        for coefficient in other_coefficients:
-            total = fma(total, offset, coefficient)
-        return total
+        return horner(highest_first, x - middle)
 
     return _in_python(function)(polynomial)
+
+
+def smooth_ratio(
+    function: Callable[..., Any], low: float, high: float, degrees: tuple[int, int], crowding: float
+) -> ElementaryFunction:
+    """Return a function that is `function` in Python, and a ratio of two polynomials in compiled loops.
+
+    A ratio needs fewer terms than `smooth` for a function that changes fast at `low` and then levels off. It holds
+    only from `low` to `high`, and is exact at Chebyshev's nodes, once those are drawn towards `low`.
+
+    degrees : those of the numerator and the denominator
+    crowding : the power to which the nodes' places in the range [0-1] are raised
+    """
+    numerator_terms = degrees[0] + 1
+    places = (1 + np.polynomial.chebyshev.chebpts1(numerator_terms + degrees[1])) / 2
+    nodes = low + (high - low) * places**crowding
+    values = function(nodes)
+
+    # numerator(x) - f(x) (denominator(x) - 1) = f(x) is linear in the coefficients.
+    numerator_powers = np.vander(nodes, numerator_terms)
+    denominator_powers = np.vander(nodes, degrees[1] + 1)[:, :-1]
+    equations = np.hstack([numerator_powers, -values[:, np.newaxis] * denominator_powers])
+    coefficients = np.linalg.solve(equations, values).astype(np.float32)
+    numerator = tuple(coefficients[:numerator_terms])
+    denominator = (*coefficients[numerator_terms:], np.float32(1))
+
+    def ratio(x: float) -> float:
+        return horner(numerator, x) / horner(denominator, x)
+
+    return _in_python(function)(ratio)
 
 
 _two_to_fraction = smooth(np.exp2, low=-0.5, high=0.5, degree=5)

@@ -1,4 +1,4 @@
-"""Operations on the bits of a float32 that numba does not offer. Only compiled code can call them.
+"""Operations of the processor that numba does not offer. Only compiled code can call them.
 
 Numba calls an intrinsic with its typing context and the types of the arguments. The intrinsic returns
 its signature, and a function that writes its LLVM instructions. Each docstring says what a call gives.
@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from llvmlite import ir
 from numba import extending, float32, types
+from numba.core import cgutils
 from numba.core.base import BaseContext
 from numba.core.typing import Signature
 
@@ -28,17 +29,38 @@ SQRT_HALF_BITS = 0x3F3504F3  # sqrt(1/2) as a float32
 INVERSE_CUBE_ROOT_BITS = 0x54A2327F  # about 4/3 of the bits of 1.0
 ONE_THIRD = float(np.float32(1 / 3))
 
+# The last three arguments of llvm.prefetch: for reading, into the second level of the cache, and of data.
+PREFETCH_OPTIONS = (INT32(0), INT32(2), INT32(1))
+
+
+def _write_fma(builder: ir.IRBuilder, args: Values) -> ir.Value:
+    function_type = ir.FunctionType(FLOAT32, [FLOAT32, FLOAT32, FLOAT32])
+    multiply_add = builder.module.declare_intrinsic("llvm.fmuladd", [FLOAT32], function_type)
+    return builder.call(multiply_add, args)
+
 
 @intrinsic
 def fma(typing_context: object, factor: types.Type, other_factor: types.Type, addend: types.Type) -> Definition:
     """Return factor * other_factor + addend, in one instruction where the processor has it."""
 
     def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
-        function_type = ir.FunctionType(FLOAT32, [FLOAT32, FLOAT32, FLOAT32])
-        multiply_add = builder.module.declare_intrinsic("llvm.fmuladd", [FLOAT32], function_type)
-        return builder.call(multiply_add, args)
+        return _write_fma(builder, args)
 
     return float32(float32, float32, float32), build
+
+
+@intrinsic
+def horner(typing_context: object, highest_first: types.UniTuple, x: types.Type) -> Definition:
+    """Return the polynomial in x that has a tuple of coefficients, by Horner's rule."""
+
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        coefficients, argument = args
+        total, *others = cgutils.unpack_tuple(builder, coefficients)
+        for coefficient in others:
+            total = _write_fma(builder, [total, argument, coefficient])
+        return total
+
+    return float32(types.UniTuple(float32, len(highest_first)), float32), build
 
 
 @intrinsic
@@ -96,3 +118,20 @@ def select(typing_context: object, condition: types.Type, if_true: types.Type, i
 
     result_type = if_true
     return result_type(types.boolean, result_type, result_type), build
+
+
+@intrinsic
+def prefetch(typing_context: object, array: types.Array, index: types.BaseTuple) -> Definition:
+    """Ask the processor to bring an array's element into its cache, without waiting. No index can do harm."""
+
+    def build(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: Values) -> ir.Value:
+        array_value, index_value = args
+        members = context.make_array(array)(context, builder, array_value)
+        indices = cgutils.unpack_tuple(builder, index_value)
+        element = cgutils.get_item_pointer(context, builder, array, members, indices)
+        function_type = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, INT32, INT32, INT32])
+        function = cgutils.get_or_insert_function(builder.module, function_type, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(element, cgutils.voidptr_t), *PREFETCH_OPTIONS])
+        return context.get_dummy_value()
+
+    return types.none(array, types.UniTuple(types.intp, array.ndim)), build

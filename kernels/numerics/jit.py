@@ -1,4 +1,4 @@
-"""How kernels are compiled: every numba option and the disk cache are set here.
+"""How kernels are compiled: the decorators, their precision, and the disk cache.
 
 There are three decorators. A `formula` is arithmetic on single values, which Python runs with NumPy
 and compiled code inlines. A `step` is a part of a loop that only compiled code calls. A `loop` is
@@ -10,25 +10,24 @@ and release the GIL.
 """
 
 import contextlib
-import fcntl
 import functools
 import hashlib
+import math
 import os
 import sys
 import tempfile
 import types
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar, overload
 
 import numba
 import numpy as np
 from llvmlite import binding
-from numba import extending
-from numba.core import compiler
+from numba.core import compiler_lock
 from numpy.typing import ArrayLike
 
-from kernels.numerics import arrays
+from kernels.numerics import arrays, linking
 
 Step: TypeAlias = Callable[..., None]
 """A function under the decorator `step`."""
@@ -38,11 +37,6 @@ Arguments = ParamSpec("Arguments")
 
 CACHE_LINE_BYTES = 64
 CACHE_KEY_LENGTH = 16  # hexadecimal digits in the name of a cache folder
-INTERLEAVED_VECTORS = 4
-
-# With NumPy's error model a division by zero gives inf or NaN, and so needs no branch.
-_FORMULA_OPTIONS: Any = {"error_model": "numpy", "forceinline": True}
-_STEP_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cpython_wrapper": True, "_nrt": False}
 
 _NUMBA_CONFIG: Any = numba.config  # its attributes are made at run time
 
@@ -74,8 +68,7 @@ def in_single_precision(function: Callable[..., object]) -> Callable[..., Any]:
 
 def compile_calls_as(function: Callable[..., object], body: Callable[..., object]) -> None:
     """Make compiled code inline `body`, in float32, wherever it calls `function`."""
-    register = extending.overload(function, jit_options=_FORMULA_OPTIONS, strict=False)
-    register(lambda *argument_types: in_single_precision(body))
+    linking.register_helper(function, functools.partial(in_single_precision, body), inline=True)
 
 
 @overload
@@ -131,32 +124,57 @@ def _cache_folder() -> str | None:
     return str(folder)
 
 
-class _InterleavingCompiler(compiler.Compiler):
-    """Makes each loop work on several vectors at once.
-
-    The formulas are long chains of dependent operations, and one vector leaves the processor waiting
-    half of the time. LLVM's option is global, so it is put back.
-    """
-
-    def compile_extra(self, function: Callable[..., object]) -> compiler.CompileResult:
-        binding.set_option("tprad", f"-force-vector-interleave={INTERLEAVED_VECTORS}")
-        try:
-            return super().compile_extra(function)
-        finally:
-            binding.set_option("tprad", "-force-vector-interleave=0")
-
-
 @contextlib.contextmanager
 def _one_process_at_a_time(lock_path: Path) -> Iterator[None]:
     """Hold a file lock, so that with an empty cache the first worker compiles and the others load its result.
 
     Where locks fail, each worker compiles for itself.
     """
+    import filelock  # it is slow to import, and most commands compile nothing
+
     with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):
             lock_file = stack.enter_context(lock_path.open("a"))
-            fcntl.flock(lock_file, fcntl.LOCK_EX)
+            filelock.lock_descriptor(lock_file.fileno())
         yield
+
+
+def _unique_name(function: Callable[..., object]) -> str:
+    """Return a function's name, and the names of the functions that it closes over.
+
+    Numba finds machine code by name. Two closures of one body, each cached by another process, could else be confused.
+    """
+    enclosed = [cell.cell_contents for cell in function.__closure__ or ()]
+    names = [value.__name__ for value in enclosed if isinstance(value, types.FunctionType)]
+    return "_".join([function.__qualname__, *names])
+
+
+def cached_on_disk(function: Callable[..., object], **options: Any) -> Any:
+    """Return numba's dispatcher that compiles a function in float32, with some further options of `numba.njit`."""
+    folder = _cache_folder()
+    common_options: dict[str, Any] = {
+        "error_model": "numpy",  # a division by zero gives inf or NaN, and so needs no branch
+        "no_cfunc_wrapper": True,
+        "cache": folder is not None,
+        "pipeline_class": linking.LoopCompiler,
+    }
+    body = in_single_precision(function)
+    body.__qualname__ = _unique_name(function)
+
+    # Numba reads its cache folder from a global setting, as it decorates a function.
+    with compiler_lock.global_compiler_lock:
+        previous_folder = _NUMBA_CONFIG.CACHE_DIR
+        _NUMBA_CONFIG.CACHE_DIR = folder or previous_folder
+        try:
+            dispatcher = numba.njit(**common_options, **options)(body)
+        finally:
+            _NUMBA_CONFIG.CACHE_DIR = previous_folder
+
+    if folder:
+        lock_path = Path(folder) / f"{function.__name__}.lock"
+        with_lock = _one_process_at_a_time(lock_path)
+        dispatcher.compile = with_lock(dispatcher.compile)
+    return dispatcher
 
 
 def loop(function: Function) -> Function:
@@ -164,69 +182,24 @@ def loop(function: Function) -> Function:
 
     The functions and constants that it uses must be defined above it.
     """
-    folder = _cache_folder()
-    options: dict[str, Any] = {
-        "nogil": True,
-        "error_model": "numpy",
-        "cache": folder is not None,
-        "pipeline_class": _InterleavingCompiler,
-    }
-    # Numba reads its cache folder from a global setting, as it decorates a function.
-    previous_folder = _NUMBA_CONFIG.CACHE_DIR
-    _NUMBA_CONFIG.CACHE_DIR = folder or previous_folder
-    try:
-        kernel = numba.njit(**options)(in_single_precision(function))
-    finally:
-        _NUMBA_CONFIG.CACHE_DIR = previous_folder
-
-    if folder:
-        lock_path = Path(folder) / f"{function.__name__}.lock"
-        with_lock = _one_process_at_a_time(lock_path)
-        kernel.compile = with_lock(kernel.compile)
-    return kernel
+    return cached_on_disk(function, nogil=True)
 
 
 def step(function: Function) -> Function:
     """Compile, in float32, a part of a loop that only compiled code calls.
 
-    The functions and constants that it uses must be defined above it.
-
     It cannot allocate, and so need not count references to its arrays, which would cost more than a
     short pass. For the same reason it must not return an array: its caller would release a reference
     that nobody took.
     """
-    return numba.njit(**_STEP_OPTIONS)(in_single_precision(function))
+    linking.register_helper(function, functools.partial(in_single_precision, function), inline=False)
+    return function
 
 
-def by_number(steps: Sequence[Step]) -> Step:
-    """Return a step `run(number, *arguments)` that calls `steps[number](*arguments)`.
-
-    The choice is made once, so no loop over cells holds it. A number out of range does nothing.
-    Numba cannot index a list of steps, so this builds a chain of tests.
-    """
-
-    def run_nothing(number: int, *arguments: object) -> None:
-        return
-
-    if not steps:
-        return step(run_nothing)
-    run_first = steps[0]
-    run_another = by_number(steps[1:])
-
-    @step
-    def run_chosen(number: int, *arguments: object) -> None:
-        if number:
-            run_another(number - 1, *arguments)
-        else:
-            run_first(*arguments)
-
-    return run_chosen
-
-
-def aligned_zeros(kind: np.dtype, shape: tuple[int, ...] = (1,)) -> np.ndarray:
-    """Return zeros of dtype `kind` that begin a cache line, so that no vector in them straddles two."""
-    byte_count = kind.itemsize * int(np.prod(shape))
-    buffer = np.zeros(byte_count + CACHE_LINE_BYTES, np.uint8)
+def aligned_empty(kind: np.dtype, shape: tuple[int, ...] = (1,)) -> np.ndarray:
+    """Return an array of dtype `kind` that begins a cache line, so that no vector in it straddles two."""
+    byte_count = kind.itemsize * math.prod(shape)
+    buffer = np.empty(byte_count + CACHE_LINE_BYTES, np.uint8)
     start = -buffer.ctypes.data % CACHE_LINE_BYTES
     aligned_bytes = buffer[start : start + byte_count]
     return aligned_bytes.view(kind).reshape(shape)

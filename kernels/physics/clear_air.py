@@ -3,8 +3,8 @@
 Equation numbers are those of Appendix A in Li et al. (2023). Every transmittance is a share, from 0 to 1.
 The water that they take is that of `clear_skies.absorbing_water`, which depends on the method.
 
-The powers and exponentials are wrapped in `smooth`, which makes them polynomials in compiled loops. Those
-hold for air masses of 1 to 36.6 (the horizon), for 200 to 1190 hPa, and for 50 to 700 Dobson units of ozone.
+The powers and exponentials are wrapped in `smooth` or `smooth_ratio`, which make them polynomials in compiled loops.
+Those hold for air masses of 1 to 36.6 (the horizon), for 200 to 1190 hPa, and for 50 to 700 Dobson units of ozone.
 """
 
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.numerics.arrays import FloatOrArray
-from kernels.numerics.fastmath import at_most, decay, log, smooth, sqrt
+from kernels.numerics.fastmath import at_most, log, multiply_add, smooth, smooth_ratio, sqrt
 from kernels.numerics.jit import formula
 
 # The share of the light that aerosol takes from the beam which it scatters, and does not absorb.
@@ -48,34 +48,51 @@ def _exact_air_mass(reciprocal: FloatOrArray) -> FloatOrArray:
     return 1 / (mu + 0.15 * (elevation + 3.885) ** -1.253)
 
 
-def _exact_rayleigh(root: FloatOrArray) -> FloatOrArray:
-    """Return the Rayleigh transmittance from the square root of the air mass at the site's pressure."""
-    mass = root * root
+def _exact_rayleigh(mass: FloatOrArray) -> FloatOrArray:
+    """Return the Rayleigh transmittance from the air mass at the site's pressure."""
     wavelength = 0.547 + 0.014 * mass - 0.00038 * mass**2 + 4.6e-6 * mass**3
     return np.exp(-0.008735 * mass * wavelength**-4.08)
 
 
-def _power_from_root(exponent: float, low: float, high: float, degree: int) -> Callable[[FloatOrArray], FloatOrArray]:
-    """Return a function that gives x ** exponent from the square root of x, for x from `low` to `high`.
+def _exact_unabsorbed_by_aerosol(path: FloatOrArray) -> FloatOrArray:
+    """Return the share of the light that aerosol does not absorb, from the air mass times the turbidity."""
+    absorption_depth = (1.0 - SINGLE_SCATTERING_ALBEDO) * aerosol_depth(1.0, path)
+    return np.exp(-absorption_depth)
 
-    A polynomial in the root needs fewer terms than one in x.
+
+def _power_from_root(
+    exponent: float, root: int, low: float, high: float, degree: int
+) -> Callable[[FloatOrArray], FloatOrArray]:
+    """Return a function that gives x ** exponent from the square or the fourth root of x, for x from `low` to `high`.
+
+    A polynomial in a root needs fewer terms than one in x.
     """
 
-    def power(root: FloatOrArray) -> FloatOrArray:
-        return root ** (2 * exponent)
+    def power(root_of_x: FloatOrArray) -> FloatOrArray:
+        return root_of_x ** (root * exponent)
 
-    return smooth(power, low**0.5, high**0.5, degree)
+    return smooth(power, low ** (1 / root), high ** (1 / root), degree)
+
+
+def aerosol_depth(mass: FloatOrArray, turbidity: FloatOrArray) -> FloatOrArray:
+    """Return the optical depth of aerosol along the beam.
+
+    u (0.6777 + 0.1464 u - 0.00626 u^2)^-1.3, where u is the air mass times Angstrom's turbidity.
+    """
+    path = at_most(mass * turbidity, MAX_AEROSOL_PATH)
+    wavelength = 0.6777 + path * (0.1464 - 0.00626 * path)
+    return path * wavelength**-1.3
 
 
 _air_mass = smooth(_exact_air_mass, low=1 / 1.04, high=1 / 0.04, degree=7)
-_rayleigh_from_root = smooth(_exact_rayleigh, low=0.44, high=6.6, degree=10)
-_angstrom_law = smooth(lambda wavelength: wavelength**-1.3, low=0.675, high=1.54, degree=7)
-_mixed_gas_path = _power_from_root(MIXED_GAS_EXPONENT, low=0.99, high=36.6, degree=5)
-_mixed_gas_amount = _power_from_root(MIXED_GAS_EXPONENT, low=0.19, high=1.18, degree=3)
-_ozone_path = _power_from_root(OZONE_EXPONENT, low=0.99, high=36.6, degree=5)
-_ozone_amount = _power_from_root(OZONE_EXPONENT, low=0.05, high=0.7, degree=5)
-_log_from_root = smooth(lambda root: 2 * np.log(root), low=0.99, high=6.05, degree=8)
-_gas_decay = smooth(lambda depth: np.exp(-depth), low=0.0, high=0.45, degree=4)
+_rayleigh = smooth_ratio(_exact_rayleigh, low=0.19, high=43.5, degrees=(4, 4), crowding=1.5)
+_unabsorbed = smooth_ratio(_exact_unabsorbed_by_aerosol, low=0.0, high=MAX_AEROSOL_PATH, degrees=(3, 4), crowding=2)
+_mixed_gas_path = _power_from_root(MIXED_GAS_EXPONENT, root=4, low=0.99, high=36.6, degree=3)
+_mixed_gas_amount = _power_from_root(MIXED_GAS_EXPONENT, root=2, low=0.19, high=1.18, degree=3)
+_ozone_path = _power_from_root(OZONE_EXPONENT, root=4, low=0.99, high=36.6, degree=3)
+_ozone_amount = _power_from_root(OZONE_EXPONENT, root=2, low=0.05, high=0.7, degree=5)
+_log_from_fourth_root = smooth(lambda root: 4 * np.log(root), low=0.99**0.25, high=36.6**0.25, degree=5)
+_gas_decay = smooth(lambda depth: np.exp(-depth), low=0.0, high=0.41, degree=3)
 
 
 @formula
@@ -97,18 +114,7 @@ def rayleigh_transmittance(mass: FloatOrArray, pressure: FloatOrArray) -> FloatO
     pressure : p [hPa]
     """
     relative_pressure = pressure * PER_STANDARD_PRESSURE
-    return _rayleigh_from_root(sqrt(mass * relative_pressure))
-
-
-@formula
-def aerosol_depth(mass: FloatOrArray, turbidity: FloatOrArray) -> FloatOrArray:
-    """Return the optical depth of aerosol along the beam.
-
-    u (0.6777 + 0.1464 u - 0.00626 u^2)^-1.3, where u is the air mass times Angstrom's turbidity.
-    """
-    path = at_most(mass * turbidity, MAX_AEROSOL_PATH)
-    wavelength = 0.6777 + path * (0.1464 - 0.00626 * path)
-    return path * _angstrom_law(wavelength)
+    return _rayleigh(mass * relative_pressure)
 
 
 @formula
@@ -135,19 +141,17 @@ def gas_transmittance(mass: FloatOrArray, column: GasColumn) -> FloatOrArray:
         ozone          exp(-0.0365 (m l)^0.7136)
         water vapour   min(1, 0.909 - 0.036 ln(m w))
     """
-    root = sqrt(mass)
-    mixed_gas_depth = column.mixed_gas_depth * _mixed_gas_path(root)
-    ozone_depth = column.ozone_depth * _ozone_path(root)
-    through_dry_air = _gas_decay(mixed_gas_depth + ozone_depth)
-    through_vapour = column.water_transmittance - 0.036 * _log_from_root(root)
-    return through_dry_air * at_most(through_vapour, 1.0)
+    fourth_root = sqrt(sqrt(mass))
+    mixed_gas_depth = column.mixed_gas_depth * _mixed_gas_path(fourth_root)
+    dry_depth = multiply_add(column.ozone_depth, _ozone_path(fourth_root), mixed_gas_depth)
+    through_vapour = multiply_add(-0.036, _log_from_fourth_root(fourth_root), column.water_transmittance)
+    return _gas_decay(dry_depth) * at_most(through_vapour, 1.0)
 
 
 @formula
-def unabsorbed_by_aerosol(depth: FloatOrArray) -> FloatOrArray:
-    """Return the share of the light that aerosol of an optical depth does not absorb (A15)."""
-    absorption_depth = (1.0 - SINGLE_SCATTERING_ALBEDO) * depth
-    return decay(absorption_depth)
+def unabsorbed_by_aerosol(mass: FloatOrArray, turbidity: FloatOrArray) -> FloatOrArray:
+    """Return the share of the light that aerosol does not absorb: exp(-0.1 `aerosol_depth`) (A15)."""
+    return _unabsorbed(at_most(mass * turbidity, MAX_AEROSOL_PATH))
 
 
 @formula
@@ -162,12 +166,12 @@ def scattering(mu: FloatOrArray, rayleigh: FloatOrArray, unabsorbed: FloatOrArra
     # The aerosol's scattering depth is nine times its absorption depth, so no exponential is needed.
     cubed = unabsorbed * unabsorbed * unabsorbed
     unscattered = cubed * cubed * cubed
-    beam = rayleigh * unabsorbed * unscattered
+    past_molecules = rayleigh * unabsorbed
+    beam = past_molecules * unscattered
 
-    forward_share = 0.364 + mu * (0.632 - 0.245 * mu)
-    by_molecules = 0.5 * (1.0 - rayleigh)
-    by_aerosol = forward_share * rayleigh * (1.0 - unscattered)
-    scattered_down = unabsorbed * (by_molecules + by_aerosol)
+    forward_share = multiply_add(mu, multiply_add(-0.245, mu, 0.632), 0.364)
+    by_molecules = 0.5 * (unabsorbed - past_molecules)
+    scattered_down = multiply_add(forward_share, past_molecules - beam, by_molecules)
     return beam, scattered_down
 
 
@@ -176,7 +180,7 @@ def through_column(mu: FloatOrArray, pressure: FloatOrArray, column: GasColumn, 
     """Return what `along_beam` does, for a caller that has the `gas_column` already."""
     mass = air_mass(mu)
     rayleigh = rayleigh_transmittance(mass, pressure)
-    unabsorbed = unabsorbed_by_aerosol(aerosol_depth(mass, turbidity))
+    unabsorbed = unabsorbed_by_aerosol(mass, turbidity)
     beam, scattered_down = scattering(mu, rayleigh, unabsorbed)
     return ClearAir(gas_transmittance(mass, column), beam, scattered_down)
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kernels.numerics.arrays import Broadcast, Float32Array, Float64Array, FloatOrArray, IntOrArray
-from kernels.numerics.fastmath import at_least, where
+from kernels.numerics.fastmath import at_least, multiply_add, where
 from kernels.numerics.jit import formula
 
 SOLAR_CONSTANT = 1361.0  # W m-2
@@ -117,10 +117,10 @@ def local_direction(
     cos_lon: FloatOrArray,
 ) -> tuple[Any, Any, Any]:  # numbers in loops and arrays in Python, as with any formula
     """Return the east, north and up components of an Earth-fixed direction. For the sun, up is mu."""
-    towards_meridian = x * cos_lon + y * sin_lon  # in the plane of the equator
-    east = y * cos_lon - x * sin_lon
-    north = z * cos_lat - towards_meridian * sin_lat
-    up = z * sin_lat + towards_meridian * cos_lat
+    towards_meridian = multiply_add(x, cos_lon, y * sin_lon)  # in the plane of the equator
+    east = multiply_add(y, cos_lon, -x * sin_lon)
+    north = multiply_add(z, cos_lat, -towards_meridian * sin_lat)
+    up = multiply_add(z, sin_lat, towards_meridian * cos_lat)
     return east, north, up
 
 

@@ -29,10 +29,9 @@ def downscale(strip: Strip, lapse_rate: FloatOrArray) -> None:
         strip.air_pressure[i] = pressure
         strip.vapour[i] = vapour
 
-    # A default temperature or humidity will do for the shortwave, but is neither stored nor used for the longwave.
-    for i in range(cell_count(strip)):
+        # A default temperature or humidity will do for the shortwave, but is neither stored nor used for the longwave.
         status = strip.status[i]
-        strip.air_temperature[i] = unless_flagged(strip.temperature[i], status, flags.NO_TEMPERATURE)
+        strip.air_temperature[i] = unless_flagged(temperature, status, flags.NO_TEMPERATURE)
         strip.unknown_humidity[i] = unless_flagged(0.0, status, flags.NO_HUMIDITY)
 
 

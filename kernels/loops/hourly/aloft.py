@@ -37,6 +37,11 @@ class Aloft(NamedTuple):
         return cls(has_water, has_aerosol, has_ozone, cell_air)
 
     @property
+    def has_any(self) -> bool:
+        """Whether the weather has any of them."""
+        return self.has_water or self.has_aerosol or self.has_ozone or self.cell_air.size > 0
+
+    @property
     def replaced_flags(self) -> int:
         """The flags of the optics that do not hold, since the forcing's columns serve in place of those defaults."""
         return flags.DEFAULT_AEROSOL * self.has_aerosol | flags.DEFAULT_OZONE * self.has_ozone

@@ -44,9 +44,8 @@ def apply(strip: Strip, sky: LoadableSky, hour: int, place: Place) -> None:
     """Write `satellite_share`, and overwrite the loaded weather where that is above 0 and the blend has a value."""
     slot = sky.slot_of_hour[hour]
     if slot < 0:
-        if len(sky.lanes):
-            for i in range(cell_count(strip)):
-                strip.satellite_share[i] = 0.0
+        for i in range(cell_count(strip)):
+            strip.satellite_share[i] = 0.0
         return
     row, first = place
     weight = sky.weight[row]

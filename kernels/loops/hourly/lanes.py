@@ -1,15 +1,20 @@
 """The lanes of a strip: its inputs, one lane for each variable, and the passes' intermediate values."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly.strip import WIDTH
+from kernels.loops.hourly.strip import GROUP, WIDTH
 from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.tile import WEATHER, GroundLayers
-from kernels.numerics.jit import aligned_zeros
+from kernels.numerics.jit import aligned_empty
 from kernels.physics.sun import STEPS_PER_HOUR
+
+HOURS_AT_ONCE = 24  # so few that their weather stays in the processor's cache from one row to the next
+EDGES_PER_HOUR = STEPS_PER_HOUR + 1
+EDGES_AT_ONCE = math.ceil(HOURS_AT_ONCE * EDGES_PER_HOUR / GROUP) * GROUP
 
 # What does not change from hour to hour, in the order in which it is loaded.
 POSITION = ("sin_lat", "cos_lat", "sin_lon", "cos_lon")
@@ -31,25 +36,20 @@ AIR = (
     "water_transmittance",
 )
 
-# The sun at the end of a step of the hour, and at its start.
-SUN = (
-    "mu",
-    "incidence",  # the cosine of the beam's angle to the slope's normal
-    "clearance",  # mu less the sine of the skyline: positive while the sun is in view
-    "last_mu",
-    "last_incidence",
-    "last_clearance",
-    "sun_east",
-    "sun_north",
-    "sector",  # the sun's azimuth, counted in the horizon's azimuths
-    "last_sector",
-    "skyline",  # the horizon towards the sun, in units of HORIZON_STEP
+# A cell's vertical and its slope's normal, in Earth-fixed axes. The vertical's third component is `sin_lat`.
+AXES = ("vertical_x", "vertical_y", "normal_x", "normal_y", "normal_z")
+
+# The sun at each edge of the hour's steps, as (edge, cell).
+AT_EDGES = (
+    "mu_at_edge",
+    "incidence_at_edge",  # the cosine of the beam's angle to the slope's normal
+    "sector_at_edge",  # the sun's azimuth, counted in the horizon's azimuths
+    "clearance_at_edge",  # mu less the sine of the skyline: positive while the sun is in view
+    "over_lowest_at_edge",  # with sub-grid terrain, the clearance over a cell's lowest horizon
 )
 
-# With sub-grid terrain, `clearance` is over a cell's highest horizon. These describe the shade below that.
+# With sub-grid terrain, the clearance is over a cell's highest horizon. These describe the shade below that.
 PARTIAL_SHADE = (
-    "over_lowest",  # the clearance over the cell's lowest horizon
-    "last_over_lowest",
     "partial_share",  # the share of the step in which the sun is between the two horizons
     "partial_middle",  # the middle of that share: 0 at the step's start, and 1 at its end
     "partial_sector",  # the sun's azimuth at that moment
@@ -64,8 +64,8 @@ STEP = (
     "air_mass",
     "unabsorbed_by_gases",
     "rayleigh",
-    "aerosol_depth",
     "unabsorbed_by_aerosol",
+    "skyline",  # the horizon towards the sun, in units of HORIZON_STEP
     "clear_dni_per_step",  # the direct normal irradiance [W m-2], divided by the number of steps
 )
 
@@ -103,7 +103,7 @@ SEEN = (
 # The sky that a correction from stations rests on, and the change that it makes.
 ADJUSTING = ("corrected_sky", "change")
 
-LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *SUN, *PARTIAL_SHADE, *STEP, *HOUR, *SEEN, *BLEND, *ADJUSTING)
+LANES = (*WEATHER, *FIXED, *HOURLY, *AIR, *AXES, *PARTIAL_SHADE, *STEP, *HOUR, *SEEN, *BLEND, *ADJUSTING)
 FIRST_FIXED = LANES.index(FIXED[0])
 
 
@@ -112,17 +112,23 @@ def _record_type() -> np.dtype:
 
     The field `lanes` overlays the named lanes, so that they can be reached by number.
     """
-    edges = STEPS_PER_HOUR + 1
     fields: list[tuple[str, str, tuple[int, ...]]] = [(name, "f4", (WIDTH,)) for name in LANES]
+    fields += [(name, "f4", (EDGES_PER_HOUR, WIDTH)) for name in AT_EDGES]
     fields += [
-        ("mu_at_edge", "f4", (edges, WIDTH)),  # these five are kept for Pass.SUN_PATH
-        ("clearance_at_edge", "f4", (edges, WIDTH)),
-        ("partial_share_in_step", "f4", (STEPS_PER_HOUR, WIDTH)),
+        ("partial_share_in_step", "f4", (STEPS_PER_HOUR, WIDTH)),  # these three are kept for Pass.SUN_PATH
         ("partial_middle_in_step", "f4", (STEPS_PER_HOUR, WIDTH)),
         ("sunlit_share_in_step", "f4", (STEPS_PER_HOUR, WIDTH)),  # the share of the cell that has the sun in that part
-        ("reach", "f4", (16,)),  # its first element is the longest chord from the middle cell to another
+        ("sun_direction", "f4", (3, EDGES_AT_ONCE)),  # these six are those of `sun_bounds`
+        ("lowest_mu", "f4", (EDGES_AT_ONCE,)),
+        ("highest_mu", "f4", (EDGES_AT_ONCE,)),
+        ("first_sector", "i4", (EDGES_AT_ONCE,)),
+        ("last_sector", "i4", (EDGES_AT_ONCE,)),
+        ("is_in_view", "u4", (EDGES_AT_ONCE,)),
+        ("passed_sectors", "i4", (16,)),  # its first two elements are the first and the last that the sun needs
+        ("last_skyline", "i4", (16,)),  # its first element is the last edge whose skyline was found
         ("normal_flux", "f4", (16,)),  # its first element is the hour's flux above the atmosphere
         ("status", "u4", (WIDTH,)),
+        ("ground_status", "u4", (WIDTH,)),
         ("has_subgrid", "u4", (16,)),  # its first element is 1 with sub-grid terrain
         ("groups", "u4", (16,)),  # here too only the first is used; 16 elements fill a cache line
     ]
@@ -151,8 +157,10 @@ def numbers_of(names: Iterable[str]) -> NDArray[np.uint64]:
 
 def new_strip() -> np.ndarray:
     """Return an array of one strip. A variable that no pass writes stays NaN, and so is stored as missing."""
-    strips = aligned_zeros(RECORD)
+    strips = aligned_empty(RECORD)
+    strips.view(np.uint8).fill(0)
     for name in (*WEATHER, *HOURLY):
         strips[name] = np.nan
     strips["water_scale"] = 1.0
+    strips["passed_sectors"][:, 1] = -1
     return strips

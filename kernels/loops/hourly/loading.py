@@ -1,4 +1,4 @@
-"""The passes that load a strip: its terrain once, and its weather for each hour.
+"""The passes that load a strip's terrain.
 
 Columns are indexed by unsigned integers, which spares the compiler a check for negative ones.
 """
@@ -8,16 +8,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly import lanes
 from kernels.loops.hourly.lanes import FIRST_FIXED
 from kernels.loops.hourly.strip import GROUP, WIDTH, Strip, cell_count, padded_to_groups
 from kernels.loops.reference_sky import Optics
-from kernels.loops.tile import HORIZON_STEP, WEATHER, Ground, SubgridShade, TileWeather
-from kernels.numerics.arrays import Float32Array
-from kernels.numerics.fastmath import PI, at_most, sin_acute, sqrt
-from kernels.numerics.jit import aligned_zeros, step
-
-CHORD_STEP = 1e-5  # the Earth's radii to which a strip's reach is rounded up
+from kernels.loops.tile import Ground, SubgridShade
+from kernels.numerics.arrays import Float32Array, FloatOrArray
+from kernels.numerics.jit import as_float32, step
 
 
 class Place(NamedTuple):
@@ -27,28 +23,27 @@ class Place(NamedTuple):
     first_column: int
 
 
+class ShadeTerms(NamedTuple):
+    """The members of a `SubgridShade` that describe the shade between the two horizons."""
+
+    slots: NDArray[np.uint64]
+    incidence: NDArray[np.int8]
+    sunlit: NDArray[np.int8]
+
+
 class PaddedGround(NamedTuple):
     """What is fixed about a tile's cells, with the columns padded to a multiple of `strip.GROUP`."""
 
-    layers: Float32Array  # the lanes of `lanes.FIXED`, as (lane, row, column)
+    # The lanes of `lanes.FIXED`, each as (row, column). One that has a single row or column repeats that.
+    layers: tuple[Float32Array, ...]
     status: NDArray[np.uint16]
     horizon: NDArray[np.uint16]
+    highest_skyline: Float32Array  # room for the sine of one strip's highest horizon in each sector
     has_subgrid: bool
     # The rest is a `SubgridShade`. Without one, each azimuth is its own slot, and the other arrays are empty.
     slots: NDArray[np.uint64]
     lowest_horizon: NDArray[np.uint16]
-    incidence_terms: NDArray[np.int8]
-    sunlit_terms: NDArray[np.int8]
-
-
-class StreamedWeather(NamedTuple):
-    """The needed fields of a TileWeather, in the order in which a row reads them."""
-
-    values: Float32Array  # (line, hour, field, column)
-    lanes: NDArray[np.uint64]  # the lane of each field
-    status: NDArray[np.uint32]
-    line: NDArray[np.int64]
-    weight: Float32Array
+    terms: ShadeTerms
 
 
 def site_of(ground: Ground, optics: Optics) -> PaddedGround:
@@ -58,20 +53,28 @@ def site_of(ground: Ground, optics: Optics) -> PaddedGround:
     if lat.ndim == 1:
         lat = lat[:, np.newaxis]
     position = (np.sin(lat), np.cos(lat), np.sin(lon), np.cos(lon))
-    maps = [np.broadcast_to(member, ground.status.shape) for member in (*optics, ground.snow_share, *position)]
-    layers = np.stack([*ground.layers, *maps], dtype=np.float32)
+    members = (*ground.layers, *optics, ground.snow_share, *position)
 
     shade = ground.subgrid or _no_shade(len(ground.horizon))
     return PaddedGround(
-        layers=padded_to_groups(layers),
+        layers=tuple(_as_layer(member, ground.status.shape) for member in members),
         status=padded_to_groups(ground.status),
         horizon=padded_to_groups(ground.horizon),
+        highest_skyline=np.empty(len(shade.slots) + 1, np.float32),
         has_subgrid=ground.subgrid is not None,
         slots=shade.slots,
         lowest_horizon=padded_to_groups(shade.lowest_horizon),
-        incidence_terms=padded_to_groups(shade.incidence_terms),
-        sunlit_terms=padded_to_groups(shade.sunlit_terms),
+        terms=ShadeTerms(shade.slots, padded_to_groups(shade.incidence_terms), padded_to_groups(shade.sunlit_terms)),
     )
+
+
+def _as_layer(values: FloatOrArray, shape: tuple[int, ...]) -> Float32Array:
+    """Return a member of `PaddedGround.layers`. Raise ValueError if the values do not broadcast to the tile's shape."""
+    (layer,) = as_float32(np.atleast_2d(values))
+    np.broadcast_to(layer, shape)  # compiled code checks no index
+    if layer.shape[1] == 1:
+        return layer
+    return padded_to_groups(layer)
 
 
 def _no_shade(azimuths: int) -> SubgridShade:
@@ -80,83 +83,26 @@ def _no_shade(azimuths: int) -> SubgridShade:
     return SubgridShade(np.arange(azimuths, dtype=np.uint64), np.empty((0, 0, 0), np.uint16), no_terms, no_terms)
 
 
-def streamed(weather: TileWeather, fields: list[str]) -> StreamedWeather:
-    """Lay some fields of a tile's weather out for `load_weather`."""
-    status = padded_to_groups(weather.status)
-    hours, lines, columns = status.shape
-    values = aligned_zeros(np.dtype(np.float32), (lines, hours, len(fields), columns))
-    for position, field in enumerate(fields):
-        by_hour = padded_to_groups(weather.values[WEATHER.index(field)])
-        values[:, :, position] = by_hour.swapaxes(0, 1)
-    return StreamedWeather(values, lanes.numbers_of(fields), status, weather.line, weather.weight)
-
-
 @step
-def _measure_reach(strip: Strip) -> None:
-    """Write the longest chord of the unit sphere from the strip's middle cell to any other."""
-    middle = cell_count(strip) // 2
-    middle_x = strip.cos_lat[middle] * strip.cos_lon[middle]
-    middle_y = strip.cos_lat[middle] * strip.sin_lon[middle]
-    middle_z = strip.sin_lat[middle]
-
-    # A maximum of integers vectorises, whereas one of floats does not.
-    longest = np.int32(0)
-    for i in range(cell_count(strip)):
-        x = strip.cos_lat[i] * strip.cos_lon[i] - middle_x
-        y = strip.cos_lat[i] * strip.sin_lon[i] - middle_y
-        z = strip.sin_lat[i] - middle_z
-        chord = sqrt(x * x + y * y + z * z)
-        longest = max(longest, np.int32(chord / CHORD_STEP))
-    strip.reach[0] = np.float32(longest + 1) * CHORD_STEP
+def set_length(strip: Strip, site: PaddedGround, first_column: int) -> None:
+    """Make the strip as long as the tile allows from a column on."""
+    columns_left = site.status.shape[1] - first_column
+    strip.groups[0] = min(columns_left, WIDTH) // GROUP
 
 
 @step
 def load_site(strip: Strip, site: PaddedGround, place: Place) -> None:
-    """Set the strip's length, and load its terrain, optics and position."""
+    """Load the strip's terrain, optics and position."""
     row, first = place
-    columns_left = site.status.shape[1] - first
-    strip.groups[0] = min(columns_left, WIDTH) // GROUP
     strip.has_subgrid[0] = site.has_subgrid
-
-    for layer in range(len(site.layers)):
-        for i in range(cell_count(strip)):
-            column = np.uint64(first + i)
-            strip.lanes[FIRST_FIXED + layer, i] = site.layers[layer, row, column]
-    _measure_reach(strip)
-
-
-@step
-def highest_skyline(strip: Strip, site: PaddedGround, place: Place) -> float:
-    """Return the sine of the highest horizon of any cell in the strip, in any direction."""
-    row, first = place
-    highest = np.uint16(0)
-    for azimuth in range(len(site.horizon)):
-        for i in range(cell_count(strip)):
-            column = np.uint64(first + i)
-            highest = max(highest, site.horizon[azimuth, row, column])
-    degrees = at_most(np.float32(highest) * HORIZON_STEP, 90.0)
-    return sin_acute(degrees * (PI / 180.0))
-
-
-@step
-def load_weather(strip: Strip, weather: StreamedWeather, site: PaddedGround, hour: int, place: Place) -> None:
-    """Interpolate one hour's weather to the strip's row, and start its flags from the forcing's and the terrain's."""
-    row, first = place
-    weight = weather.weight[row]
-    line_before = weather.line[row]
-    last_line = weather.status.shape[1] - 1
-    # A row that lies on a line does not read the next one, which may be NaN.
-    line_after = min(line_before + (weight > 0.0), last_line)
-
-    for field, lane in enumerate(weather.lanes):
-        for i in range(cell_count(strip)):
-            column = np.uint64(first + i)
-            before = weather.values[line_before, hour, field, column]
-            after = weather.values[line_after, hour, field, column]
-            strip.lanes[lane, i] = before + weight * (after - before)
-
-    nearest_line = line_after if weight >= 0.5 else line_before
+    for number, layer in enumerate(site.layers):
+        layer_row = row if len(layer) > 1 else 0
+        if layer.shape[1] > 1:
+            for i in range(cell_count(strip)):
+                strip.lanes[FIRST_FIXED + number, i] = layer[layer_row, np.uint64(first + i)]
+        else:
+            value = layer[layer_row, 0]
+            for i in range(cell_count(strip)):
+                strip.lanes[FIRST_FIXED + number, i] = value
     for i in range(cell_count(strip)):
-        column = np.uint64(first + i)
-        of_forcing = weather.status[hour, nearest_line, column]
-        strip.status[i] = of_forcing | site.status[row, column]
+        strip.ground_status[i] = site.status[row, np.uint64(first + i)]

@@ -1,19 +1,34 @@
 """The passes that write the longwave variables and the cloud fraction."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from kernels.loops import flags
+from kernels.loops.hourly import snow_pass
 from kernels.loops.hourly.air import unless_flagged
 from kernels.loops.hourly.strip import Strip, cell_count
 from kernels.numerics.arrays import Float32Array, FloatOrArray
 from kernels.numerics.fastmath import at_most, clip, missing_with, where
-from kernels.numerics.jit import Step, by_number, step
+from kernels.numerics.jit import Step, formula, step
+from kernels.numerics.separate import SeparateStep, run
 from kernels.physics import longwave
-from kernels.physics.longwave_models import CLEAR, CLOUDY, Air, Clouds, NumberedScheme
+from kernels.physics.longwave_models import CLEAR, CLOUDY, Air, Clouds
 
-CLOUDLESS_MODEL = list(CLOUDY).index("none")  # the one cloudy model that needs no cloud fraction
+
+class LongwavePasses(NamedTuple):
+    """The chosen models, and what is to be made of their fluxes."""
+
+    clear_sky: SeparateStep  # one of CLEAR_PASSES
+    clear_coefficients: Float32Array
+    cloudy_sky: SeparateStep  # one of CLOUDY_PASSES
+    cloudy_coefficients: Float32Array
+    threshold: np.float32  # the cloud fraction under which the clear model holds
+    needs_cloud: bool  # the cloudy model is missing without a cloud fraction
+    from_forcing: bool  # the forcing's own flux replaces the cloudy model
+    caps_snow: bool  # the terrain may have snow, which emits no more than at the melting point
+    lights_sensor: bool  # `dlr_level` is read
 
 
 def _clear_pass(form: Callable[..., FloatOrArray]) -> Step:
@@ -23,17 +38,19 @@ def _clear_pass(form: Callable[..., FloatOrArray]) -> Step:
     def clear_sky(strip: Strip, coefficients: Float32Array) -> None:
         for i in range(cell_count(strip)):
             air = Air(strip.air_temperature[i], strip.vapour[i], strip.air_pressure[i])
-            strip.dlr_clear[i] = form(air, coefficients)
+            strip.dlr_clear[i] = form(air, coefficients) + strip.unknown_humidity[i]
 
     return clear_sky
 
 
 def _cloudy_pass(form: Callable[..., FloatOrArray]) -> Step:
-    """Return the pass that writes one cloudy model's flux to `dlr_flat`, where `_over_terrain` finishes it."""
+    """Return the pass that writes `cloud_fraction`, and one cloudy model's flux to `dlr_flat`, to be finished there."""
 
     @step
     def cloudy_sky(strip: Strip, coefficients: Float32Array) -> None:
         for i in range(cell_count(strip)):
+            cloud = unless_flagged(clip(strip.cloud[i], 0.0, 1.0), strip.status[i], flags.NO_CLOUD)
+            strip.cloud_fraction[i] = cloud + missing_with(strip.height[i])
             clouds = Clouds(
                 strip.cloud_fraction[i],
                 strip.cloud_mean[i],
@@ -49,42 +66,54 @@ def _cloudy_pass(form: Callable[..., FloatOrArray]) -> Step:
     return cloudy_sky
 
 
-_clear_sky = by_number([_clear_pass(model.form) for model in CLEAR.values()])
-_cloudy_sky = by_number([_cloudy_pass(model.form) for model in CLOUDY.values()])
+CLEAR_PASSES = {name: _clear_pass(model.form) for name, model in CLEAR.items()}
+CLOUDY_PASSES = {name: _cloudy_pass(model.form) for name, model in CLOUDY.items()}
 
 
 @step
-def _over_terrain(strip: Strip, scheme: NumberedScheme, from_forcing: bool) -> None:
-    """Choose the open sky's flux, and add the terrain's emission for the slope and for a levelled sensor."""
-    needs_cloud = scheme.cloudy_model != CLOUDLESS_MODEL
+def _scale_forcing(strip: Strip) -> None:
+    """Write the forcing's own flux, at the cell's height, to `dlr_flat`."""
     for i in range(cell_count(strip)):
-        temperature = strip.air_temperature[i]
+        scaled = strip.dlr_clear[i] * strip.longwave_index[i]
+        strip.dlr_flat[i] = unless_flagged(scaled, strip.status[i], flags.NO_LONGWAVE)
+
+
+@step
+def _choose_model(strip: Strip, passes: LongwavePasses) -> None:
+    """Write the clear or the cloudy model's flux to `dlr_flat`, and flag one that exceeds a black body's."""
+    for i in range(cell_count(strip)):
         clear = strip.dlr_clear[i]
         cloud = strip.cloud_fraction[i]
 
         # A model may ignore the clear sky or the cloud fraction, but is missing where they are.
-        unknown_cloud = where(needs_cloud, missing_with(cloud), 0.0)
+        unknown_cloud = where(passes.needs_cloud, missing_with(cloud), 0.0)
         cloudy = strip.dlr_flat[i] + missing_with(clear) + unknown_cloud
-        modelled = where(cloud < scheme.threshold, clear, cloudy)
-        scaled = unless_flagged(clear * strip.longwave_index[i], strip.status[i], flags.NO_LONGWAVE)
-        open_sky = where(from_forcing, scaled, modelled)
-
+        open_sky = where(cloud < passes.threshold, clear, cloudy)
         strip.dlr_flat[i] = open_sky
-        strip.dlr[i] = longwave.with_terrain(open_sky, strip.sky_view[i], temperature)
-        strip.dlr_level[i] = longwave.with_terrain(open_sky, strip.sky_view_level[i], temperature)
 
-        is_above_black_body = open_sky > longwave.black_body(temperature)
-        is_out_of_range = is_above_black_body & (not from_forcing)
+        is_out_of_range = open_sky > longwave.black_body(strip.air_temperature[i])
         strip.status[i] |= where(is_out_of_range, np.uint32(flags.OUT_OF_RANGE), np.uint32(0))
 
 
+@formula
+def _among_terrain(strip: Strip, i: int, sky_view: FloatOrArray, caps_snow: bool) -> FloatOrArray:
+    """Return the flux on a cell's surface that has some sky view."""
+    deficit = where(caps_snow, snow_pass.emission_deficit(strip, i), 0.0)
+    return longwave.with_terrain(strip.dlr_flat[i], sky_view, strip.air_temperature[i]) - (1.0 - sky_view) * deficit
+
+
 @step
-def radiate_longwave(strip: Strip, scheme: NumberedScheme, from_forcing: bool) -> None:
-    """Write every variable of Pass.LONGWAVE. With `from_forcing`, the forcing's own flux replaces the cloudy model."""
-    _clear_sky(scheme.clear_model, strip, scheme.clear_coefficients)
+def radiate_longwave(strip: Strip, passes: LongwavePasses) -> None:
+    """Write the variables of Pass.LONGWAVE."""
+    run(passes.clear_sky, strip, passes.clear_coefficients)
+    run(passes.cloudy_sky, strip, passes.cloudy_coefficients)
+    if passes.from_forcing:
+        _scale_forcing(strip)
+    else:
+        _choose_model(strip, passes)
+
     for i in range(cell_count(strip)):
-        strip.dlr_clear[i] += strip.unknown_humidity[i]
-        cloud = unless_flagged(clip(strip.cloud[i], 0.0, 1.0), strip.status[i], flags.NO_CLOUD)
-        strip.cloud_fraction[i] = cloud + missing_with(strip.height[i])
-    _cloudy_sky(scheme.cloudy_model, strip, scheme.cloudy_coefficients)
-    _over_terrain(strip, scheme, from_forcing)
+        strip.dlr[i] = _among_terrain(strip, i, strip.sky_view[i], passes.caps_snow)
+    if passes.lights_sensor:
+        for i in range(cell_count(strip)):
+            strip.dlr_level[i] = _among_terrain(strip, i, strip.sky_view_level[i], passes.caps_snow)

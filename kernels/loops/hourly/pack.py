@@ -14,9 +14,10 @@ from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
 from kernels.numerics.arrays import Float32Array
 from kernels.numerics.fastmath import where
-from kernels.numerics.jit import step
+from kernels.numerics.jit import aligned_empty, step
 
 FILL_AS_FLOAT = float(FILL)  # an integer would widen the arithmetic to float64
+PACKED = np.dtype(np.uint16)
 
 
 class PackedHours(NamedTuple):
@@ -35,8 +36,8 @@ def empty_output(packings: Mapping[str, Packing], shape: tuple[int, ...]) -> Pac
         lanes=lanes.numbers_of(packings),
         per_unit=np.array([packing.per_unit for packing in packings.values()], np.float32),
         shift=np.array([packing.shift for packing in packings.values()], np.float32),
-        values=np.empty((len(packings), *shape), np.uint16),
-        quality=np.empty(shape, np.uint16),
+        values=aligned_empty(PACKED, (len(packings), *shape)),
+        quality=aligned_empty(PACKED, shape),
     )
 
 

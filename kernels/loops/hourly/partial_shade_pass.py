@@ -6,30 +6,26 @@ That part is taken at its middle. `physics/partial_shade.py` has the formulas.
 import numpy as np
 from numpy.typing import NDArray
 
-from kernels.loops.hourly.loading import PaddedGround, Place
+from kernels.loops.hourly.loading import Place, ShadeTerms
 from kernels.loops.hourly.skyline import weight_of_azimuth
 from kernels.loops.hourly.strip import Strip, cell_count
-from kernels.numerics.arrays import FloatOrArray
-from kernels.numerics.fastmath import at_least, clip, where
-from kernels.numerics.jit import formula, step
+from kernels.numerics.fastmath import at_least, between, clip, multiply_add, where
+from kernels.numerics.jit import step
 from kernels.physics import partial_shade, sun
 from kernels.physics.partial_shade import Terms
 
 LEAST_SHARE = 1e-9  # keeps the middle of an empty part finite
 
 
-@formula
-def _between(at_start: FloatOrArray, at_end: FloatOrArray, moment: FloatOrArray) -> FloatOrArray:
-    """Return a quantity at a moment of the step [0-1]."""
-    return at_start + moment * (at_end - at_start)
-
-
 @step
-def _find_part(strip: Strip, azimuths: int) -> None:
+def _find_part(strip: Strip, start: int, azimuths: int) -> None:
     """Write the share of the step that is partly shaded, its middle, and the sun's progress and azimuth then."""
+    end = start + 1
     for i in range(cell_count(strip)):
-        any_share, any_middle = sun.positive_part(strip.last_over_lowest[i], strip.over_lowest[i])
-        full_share, full_middle = sun.positive_part(strip.last_clearance[i], strip.clearance[i])
+        over_lowest_at_start = strip.over_lowest_at_edge[start, i]
+        over_highest_at_start = strip.clearance_at_edge[start, i]
+        any_share, any_middle = sun.positive_part(over_lowest_at_start, strip.over_lowest_at_edge[end, i])
+        full_share, full_middle = sun.positive_part(over_highest_at_start, strip.clearance_at_edge[end, i])
         share = at_least(any_share - full_share, 0.0)
         moment = any_share * any_middle - full_share * full_middle
         strip.partial_share[i] = share
@@ -38,15 +34,15 @@ def _find_part(strip: Strip, azimuths: int) -> None:
     full_turn = np.float32(azimuths)
     for i in range(cell_count(strip)):
         middle = strip.partial_middle[i]
-        over_lowest = _between(strip.last_over_lowest[i], strip.over_lowest[i], middle)
-        over_highest = _between(strip.last_clearance[i], strip.clearance[i], middle)
+        over_lowest = between(strip.over_lowest_at_edge[start, i], strip.over_lowest_at_edge[end, i], middle)
+        over_highest = between(strip.clearance_at_edge[start, i], strip.clearance_at_edge[end, i], middle)
         strip.progress[i] = partial_shade.progress(over_lowest, over_highest)
 
         # The sun takes the shorter way, which may lead through north. A further turn keeps its azimuth positive.
-        change = strip.sector[i] - strip.last_sector[i]
+        change = strip.sector_at_edge[end, i] - strip.sector_at_edge[start, i]
         change -= where(change > 0.5 * full_turn, full_turn, 0.0)
         change += where(change < -0.5 * full_turn, full_turn, 0.0)
-        strip.partial_sector[i] = full_turn + strip.last_sector[i] + middle * change
+        strip.partial_sector[i] = full_turn + strip.sector_at_edge[start, i] + middle * change
 
 
 @step
@@ -86,55 +82,49 @@ def _sum_series(
                 np.float32(terms[slot, 4, row, column]),
             )
             weight = weight_of_azimuth(strip.partial_sector[i], position)
-            strip.departure[i] += weight * partial_shade.departure(series, strip.progress[i])
+            departure = partial_shade.departure(series, strip.progress[i])
+            strip.departure[i] = multiply_add(weight, departure, strip.departure[i])
 
 
 @step
-def _add_to_slope(strip: Strip) -> None:
+def _add_to_slope(strip: Strip, start: int) -> None:
     for i in range(cell_count(strip)):
-        incidence = _between(strip.last_incidence[i], strip.incidence[i], strip.partial_middle[i])
+        middle = strip.partial_middle[i]
+        incidence = between(strip.incidence_at_edge[start, i], strip.incidence_at_edge[start + 1, i], middle)
         shaded = partial_shade.shaded_incidence(strip.progress[i], strip.departure[i], incidence)
         beam = strip.clear_dni_per_step[i] * strip.partial_share[i]
         strip.clear_slope_beam[i] += beam * shaded
 
 
 @step
-def _add_to_sensors(strip: Strip, step_number: int) -> None:
+def _add_to_sensors(strip: Strip, start: int) -> None:
     """Add the beam on levelled sensors, and keep the part for the variables that rest on the sun's path."""
     for i in range(cell_count(strip)):
         share = strip.partial_share[i]
         middle = strip.partial_middle[i]
         sunlit = partial_shade.sunlit_share(strip.progress[i], strip.departure[i])
-        mu = _between(strip.last_mu[i], strip.mu[i], middle)
+        mu = between(strip.mu_at_edge[start, i], strip.mu_at_edge[start + 1, i], middle)
         beam = strip.clear_dni_per_step[i] * share
         strip.clear_level_beam[i] += beam * sunlit * at_least(mu, 0.0)
 
-        strip.partial_share_in_step[step_number, i] = share
-        strip.partial_middle_in_step[step_number, i] = middle
-        strip.sunlit_share_in_step[step_number, i] = sunlit
+        strip.partial_share_in_step[start, i] = share
+        strip.partial_middle_in_step[start, i] = middle
+        strip.sunlit_share_in_step[start, i] = sunlit
 
 
 @step
-def forget_parts(strip: Strip) -> None:
-    """Clear what the last hour has kept of its partly shaded parts."""
-    for step_number in range(len(strip.partial_share_in_step)):
-        for i in range(cell_count(strip)):
-            strip.partial_share_in_step[step_number, i] = 0.0
-
-
-@step
-def add_partly_shaded_beam(strip: Strip, site: PaddedGround, place: Place, step_number: int) -> None:
+def add_partly_shaded_beam(strip: Strip, terms: ShadeTerms, place: Place, start: int) -> None:
     """Add the step's beam for the time that the sun is between a cell's lowest horizon and its highest."""
-    azimuths = len(site.slots)
-    _find_part(strip, azimuths)
+    azimuths = len(terms.slots)
+    _find_part(strip, start, azimuths)
     sectors = _needed_sectors(strip, azimuths)
     first_sector, last_sector = sectors
     if first_sector > last_sector:
         return
 
-    if len(site.incidence_terms):
-        _sum_series(strip, site.incidence_terms, site.slots, sectors, place)
-        _add_to_slope(strip)
-    if len(site.sunlit_terms):
-        _sum_series(strip, site.sunlit_terms, site.slots, sectors, place)
-        _add_to_sensors(strip, step_number)
+    if len(terms.incidence):
+        _sum_series(strip, terms.incidence, terms.slots, sectors, place)
+        _add_to_slope(strip, start)
+    if len(terms.sunlit):
+        _sum_series(strip, terms.sunlit, terms.slots, sectors, place)
+        _add_to_sensors(strip, start)

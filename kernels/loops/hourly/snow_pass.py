@@ -1,8 +1,9 @@
 """The passes that choose the hour's albedos, and keep snow-covered terrain from emitting above the melting point."""
 
 from kernels.loops.hourly.strip import Strip, cell_count
+from kernels.numerics.arrays import FloatOrArray
 from kernels.numerics.fastmath import missing_with, where
-from kernels.numerics.jit import step
+from kernels.numerics.jit import formula, step
 from kernels.physics import snow
 
 
@@ -19,12 +20,9 @@ def choose_albedo(strip: Strip) -> None:
         strip.wide_albedo[i] = where(of_forcing_cell >= 0.0, of_forcing_cell, own)
 
 
-@step
-def cap_emission(strip: Strip) -> None:
-    """Take from `dlr` and `dlr_level` what the terrain's snow cannot emit."""
-    for i in range(cell_count(strip)):
-        observed = strip.snow_share[i]  # NaN, which fails the test, if only the albedo tells of snow
-        share = where(observed >= 0.0, observed, snow.share_from_albedo(strip.albedo[i]))
-        deficit = snow.emission_deficit(strip.temperature[i], share)
-        strip.dlr[i] -= (1.0 - strip.sky_view[i]) * deficit
-        strip.dlr_level[i] -= (1.0 - strip.sky_view_level[i]) * deficit
+@formula
+def emission_deficit(strip: Strip, i: int) -> FloatOrArray:
+    """Return what the snow on the terrain around a cell cannot emit [W m-2]."""
+    observed = strip.snow_share[i]  # NaN, which fails the test, if only the albedo tells of snow
+    share = where(observed >= 0.0, observed, snow.share_from_albedo(strip.albedo[i]))
+    return snow.emission_deficit(strip.temperature[i], share)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from kernels.numerics.arrays import Float32Array
 from kernels.numerics.jit import formula
 
-WIDTH = 384  # cells in the longest strip
+WIDTH = 128  # cells in the longest strip: so few that the lanes in use fit the processor's fastest cache
 GROUP = 64  # cells in one turn of the widest vector loop; rows are padded to whole groups
 
 
@@ -20,6 +20,8 @@ class Strip(Protocol):
     """A strip as the passes see it: `strip.dsr[i]` is the value of the lane `dsr` in cell i."""
 
     status: NDArray[np.uint32]  # the flags of each cell
+    passed_sectors: NDArray[np.int32]
+    last_skyline: NDArray[np.int32]
     groups: NDArray[np.uint32]  # its first element is the number of groups in use
     lanes: Float32Array  # the same memory as the named lanes, as (lane, cell)
 

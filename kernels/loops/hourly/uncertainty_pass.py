@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.loops.hourly.strip import Strip, cell_count
-from kernels.numerics.arrays import Float32Array, FloatOrArray
+from kernels.numerics.arrays import FloatOrArray
 from kernels.numerics.fastmath import missing_with, where
 from kernels.numerics.jit import formula, step
 from kernels.physics import sun
+from kernels.physics.sun import STEPS_PER_HOUR
 from kernels.physics.uncertainty import (
     Figures,
     FigureSet,
@@ -69,10 +70,10 @@ def _shortwave(strip: Strip, deviations: Deviations) -> None:
 
 
 @step
-def _longwave(strip: Strip, deviations: Deviations, sun_direction: Float32Array) -> None:
-    x = sun_direction[0]
-    y = sun_direction[1]
-    z = sun_direction[2]
+def _longwave(strip: Strip, deviations: Deviations, edge: int) -> None:
+    x = strip.sun_direction[0, edge]
+    y = strip.sun_direction[1, edge]
+    z = strip.sun_direction[2, edge]
     for i in range(cell_count(strip)):
         _, _, mu = sun.local_direction(x, y, z, strip.sin_lat[i], strip.cos_lat[i], strip.sin_lon[i], strip.cos_lon[i])
         flat = strip.dlr_flat[i]
@@ -85,12 +86,12 @@ def _longwave(strip: Strip, deviations: Deviations, sun_direction: Float32Array)
 
 
 @step
-def estimate(strip: Strip, deviations: Deviations, sun_direction: Float32Array, is_day: bool) -> None:
-    """Write the wanted deviations, for the sun's directions in the hour as (edge, 3).
+def estimate(strip: Strip, deviations: Deviations, hour_start: int, is_day: bool) -> None:
+    """Write the wanted deviations, for the hour whose first edge has the number `hour_start` in `sun_bounds`.
 
     At night the shortwave's has been darkened with the fluxes.
     """
     if deviations.shortwave and is_day:
         _shortwave(strip, deviations)
     if deviations.longwave:
-        _longwave(strip, deviations, sun_direction[len(sun_direction) // 2])
+        _longwave(strip, deviations, hour_start + STEPS_PER_HOUR // 2)

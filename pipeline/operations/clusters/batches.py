@@ -13,6 +13,7 @@ from typing import Generic, NamedTuple
 
 from distributed.protocol.pickle import dumps
 
+from pipeline.operations.clusters import economy
 from pipeline.operations.mapping import Result
 
 BATCH_SECONDS = 2.0  # the time that a batch is meant to take, unless the cluster is very large
@@ -31,7 +32,8 @@ class Outcome(NamedTuple):
 
 def run_batch(packed_calls: bytes) -> Outcome:
     """Run a batch on a worker. The first call that fails ends it."""
-    calls = pickle.loads(packed_calls)
+    with economy.importing():
+        calls = pickle.loads(packed_calls)
     started = time.perf_counter()
     results = [call() for call in calls]
     return Outcome(results, time.perf_counter() - started)

@@ -9,7 +9,7 @@ from distributed import Client, Security
 from pipeline.core.base import signals
 from pipeline.core.base.errors import RunError, TpradError
 from pipeline.core.settings import Config
-from pipeline.operations.clusters import dashboard, kinds
+from pipeline.operations.clusters import dashboard, economy, kinds
 from pipeline.operations.clusters.feeding import ClusterMapper
 from pipeline.operations.mapping import Mapper
 
@@ -19,13 +19,10 @@ _DASK_SETTINGS: dict[str, object] = {
     "distributed.scheduler.allowed-failures": 2,  # a unit fails once more workers than this have died on it
     "distributed.scheduler.http.routes": [],
     "distributed.worker.http.routes": [],
-    "distributed.worker.profile.enabled": False,
     "distributed.admin.tick.limit": "1h",
     "distributed.admin.large-graph-warning-threshold": "1GB",
     "distributed.comm.timeouts.connect": "120s",
-    # With Dask's own value, the C library hands every large array back to the system, and it has
-    # to be faulted in again.
-    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    **economy.DASK_SETTINGS,
 }
 
 

@@ -8,7 +8,7 @@ from distributed import Security
 from pipeline.core.base import signals
 from pipeline.core.base.errors import RunError
 from pipeline.core.settings import Config
-from pipeline.operations.clusters import dashboard, job_replacement
+from pipeline.operations.clusters import dashboard, economy, job_replacement
 from pipeline.operations.clusters.dashboard import LOOPBACK
 from pipeline.operations.clusters.job_replacement import QueueCluster
 
@@ -66,6 +66,7 @@ def options(config: Config) -> dict[str, object]:
         scheduler_options["host"] = LOOPBACK
         worker_arguments += ["--host", LOOPBACK]
 
+    exports = [f"export {name}={value}" for name, value in economy.ALLOCATOR_ENVIRONMENT.items()]
     return {
         "cores": jobs.cores,
         "processes": jobs.cores,
@@ -74,7 +75,7 @@ def options(config: Config) -> dict[str, object]:
         "queue": jobs.queue,
         "account": jobs.account,
         "job_name": "tprad",
-        "job_script_prologue": jobs.prologue,
+        "job_script_prologue": [*exports, *jobs.prologue],
         "job_extra_directives": jobs.directives,
         "log_directory": str(config.locate(jobs.logs)),
         "interface": interface,

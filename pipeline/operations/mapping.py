@@ -13,17 +13,14 @@ class Mapper(Protocol):
     def __call__(self, calls: Iterable[Callable[[], Result]], /) -> Iterable[Result]: ...
 
 
-class Supervisor(Protocol):
-    """The run on whose behalf a cluster works."""
+class Listener(Protocol):
+    """Hears how a run goes, in the thread that runs the steps. `progress` is called for each unit, so keep it quick."""
 
-    def check_not_stopped(self) -> None:
-        """Raise if the run is to stop. A cluster asks several times a second."""
+    def progress(self, stage: str, done: int, total: int) -> None: ...
 
-    def report_incident(self, message: str) -> None:
-        """Hear of a fault that the run survives, such as a lost worker."""
+    def note(self, message: str) -> None: ...
 
-    def report_dashboard(self, address: str) -> None:
-        """Hear where the cluster's dashboard is."""
+    def warn(self, message: str) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -36,7 +33,7 @@ class StageCalls(Generic[Result]):
     name: str
     count: int
     series: Iterable[Iterable[Callable[[], Result]]]
-    supervisor: Supervisor
+    listener: Listener  # it hears of lost workers, and where the dashboard is
 
     def __iter__(self) -> Iterator[Callable[[], Result]]:
         for calls in self.series:

@@ -15,7 +15,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of
 from pipeline.core.base.spelling import unknown_name
-from pipeline.core.settings import unit_hints
+from pipeline.core.settings import Config, unit_hints
 from pipeline.engine import outside, trace
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import Backlog, Published, Stage
@@ -111,6 +111,18 @@ class Plan:
     def complete(self) -> bool:
         """Whether there is nothing to do."""
         return not any(self.backlogs.values())
+
+    @property
+    def config_of_cluster(self) -> Config:
+        """The configuration for starting a cluster. By default a local one gets no more workers than can be busy."""
+        config = self.context.config
+        if config.compute.kind != "local" or config.compute.workers:
+            return config
+        from dask.system import CPU_COUNT  # Dask is slow to import, and only a run needs it.
+
+        most_units = max(len(backlog) for backlog in self.backlogs.values())
+        workers = max(min(CPU_COUNT, most_units), 1)
+        return config.model_copy(update={"compute": config.compute.model_copy(update={"workers": workers})})
 
     @functools.cached_property
     def pieces(self) -> list[trace.Piece]:

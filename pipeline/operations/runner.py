@@ -1,11 +1,11 @@
 """Carries a plan out as a list of coarse steps. Who runs the steps, and who the units, is the caller's choice."""
 
 import functools
-import threading
+import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, PassingError, RunError
@@ -18,10 +18,10 @@ from pipeline.core.store.store import DONE, Store, Unit
 from pipeline.engine import science
 from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
 from pipeline.operations import ledger_update, staleness
-from pipeline.operations.mapping import Mapper, Result, StageCalls, in_turn
+from pipeline.operations.mapping import Listener, Mapper, Result, StageCalls, in_turn
 from pipeline.operations.plan import Plan
 
-__all__ = ["Listener", "Mapper", "Result", "Runner", "Step", "Stopped", "in_turn"]
+__all__ = ["Listener", "Mapper", "Result", "Runner", "Step", "in_turn"]
 
 # A stage goes through its period in rounds of this many blocks. Within a round, it goes tile by tile.
 BLOCKS_PER_ROUND = 32
@@ -29,20 +29,6 @@ RETRY_DELAYS = (2, 20)  # seconds before each further try of a step
 
 Pending = dict[Span, list[Window]]
 """The tiles to run, by block."""
-
-
-class Stopped(RunError):
-    """The run has ended early, because `Runner.stop` was called."""
-
-
-class Listener(Protocol):
-    """Hears how a run goes, in the thread that runs the steps. `progress` is called for each unit, so keep it quick."""
-
-    def progress(self, stage: str, done: int, total: int) -> None: ...
-
-    def note(self, message: str) -> None: ...
-
-    def warn(self, message: str) -> None: ...
 
 
 class Step(NamedTuple):
@@ -88,6 +74,12 @@ def _may_pass(error: Exception) -> bool:
     return storage.is_storage_fault(error) and not storage.is_full(error)
 
 
+def _pause(seconds: int) -> None:
+    """Wait a second at a time, since an exception from another thread arrives only between two waits."""
+    for _ in range(seconds):
+        time.sleep(1)
+
+
 def _count(pending: Pending) -> int:
     return sum(len(tiles) for tiles in pending.values())
 
@@ -101,14 +93,10 @@ class Runner:
     def __init__(self, plan: Plan, listener: Listener, held: Lease | None = None) -> None:
         self.plan = plan
         self.warnings: list[str] = []
-        self.incidents: list[str] = []  # each retry and lost worker; unlike warnings, no store keeps them
-        self.dashboard: str | None = None  # the address of Dask's dashboard, once a step has used a cluster with one
         self.done = dict.fromkeys(plan.backlogs, 0)  # the units that this run has computed, by stage
         self._listener = listener
         self._lease = held
         self._inputs_are_entered = False
-        self._stop_reason = ""
-        self._is_stopped = threading.Event()
 
         if plan.problems:
             raise InputError(plan.problems[0])
@@ -135,28 +123,6 @@ class Runner:
             steps.append(Step(name, functools.partial(self._fill, stage)))
         return steps
 
-    def stop(self, reason: str = "The run was stopped.") -> None:
-        """Make the running step, or else the next one, raise Stopped. Any thread may call this."""
-        self._stop_reason = reason
-        self._is_stopped.set()
-
-    def check_not_stopped(self) -> None:
-        """Raise Stopped if `stop` has been called."""
-        if self._is_stopped.is_set():
-            raise Stopped(f"{self._stop_reason} Finished units are kept; run again to resume.")
-
-    def report_incident(self, message: str) -> None:
-        """Warn the listener of a fault that the run survives."""
-        safe_message = storage.without_secrets(message)
-        self.incidents.append(safe_message)
-        self._listener.warn(safe_message)
-
-    def report_dashboard(self, address: str) -> None:
-        """Tell the listener, once, where Dask's dashboard is."""
-        if address != self.dashboard:
-            self.dashboard = address
-            self._listener.note(f"The Dask dashboard is at {address}")
-
     def finish(self) -> None:
         """Save what the run has learnt, and gather its last warnings. A run with nothing to do calls it too."""
         plan = self.plan
@@ -182,7 +148,6 @@ class Runner:
 
     def _review_inputs(self, mapper: Mapper) -> None:
         """Check and record what the work stages have found. It is the last step before a product is touched."""
-        self.check_not_stopped()
         plan = self.plan
         work = plan.finished_work()
         warnings = []
@@ -217,7 +182,6 @@ class Runner:
         delays = iter(RETRY_DELAYS)
         done_at_last_fault = 0
         while True:
-            self.check_not_stopped()
             try:
                 pending = _still_pending(stage, planned) if is_retry and is_open else planned
                 self.done[stage] = _count(planned) - _count(pending)
@@ -236,22 +200,16 @@ class Runner:
                 delay = next(delays, None)
                 if delay is None or not _may_pass(error):
                     raise
-                self.report_incident(f"{stage.name}: {error} Trying again in {delay} s.")
-                self._pause(delay)
+                self._listener.warn(storage.without_secrets(f"{stage.name}: {error} Trying again in {delay} s."))
+                _pause(delay)
                 is_retry = True
-
-    def _pause(self, seconds: int) -> None:
-        """Wait a second at a time, since an exception from another thread arrives only between two waits."""
-        for _ in range(seconds):
-            self._is_stopped.wait(1)
 
     def _map_units(self, stage: Stage, pending: Pending, mapper: Mapper) -> None:
         count = _count(pending)
         total = self.done[stage] + count
-        for _ in mapper(StageCalls(stage.name, count, self._series(stage, pending), self)):
+        for _ in mapper(StageCalls(stage.name, count, self._series(stage, pending), self._listener)):
             self.done[stage] += 1
             self._show_progress(stage, total)
-            self.check_not_stopped()
 
     def _series(self, stage: Stage, pending: Pending) -> Iterator[Iterator[Callable[[], None]]]:
         """Yield the units of each tile in each round. A worker that gets several of them reads the terrain once."""

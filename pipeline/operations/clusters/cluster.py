@@ -14,7 +14,7 @@ from pipeline.operations.clusters.feeding import ClusterMapper
 from pipeline.operations.mapping import Mapper
 
 LONGEST_CONNECT_SECONDS = 120  # the time that the client gets to reach the scheduler
-_DASK_SETTINGS: dict[str, object] = {
+DASK_SETTINGS: dict[str, object] = {
     "distributed.scheduler.worker-ttl": "15 minutes",  # a worker that is silent for longer counts as dead
     "distributed.scheduler.allowed-failures": 2,  # a unit fails once more workers than this have died on it
     "distributed.scheduler.http.routes": [],
@@ -37,7 +37,7 @@ def started(config: Config) -> Iterator[Mapper]:
     workers = config.compute.workers or 1
     wait_seconds = 60 * config.compute.wait_minutes
     with contextlib.ExitStack() as stack:
-        stack.enter_context(dask.config.set(_DASK_SETTINGS | dashboard.dask_settings(config)))
+        stack.enter_context(dask.config.set(DASK_SETTINGS | dashboard.dask_settings(config)))
         try:
             cluster = config.compute.scheduler or stack.enter_context(kinds.start(config, security))
             timeout = min(wait_seconds, LONGEST_CONNECT_SECONDS)

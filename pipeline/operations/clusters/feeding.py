@@ -12,24 +12,11 @@ from pipeline.core.base.errors import PassingError, TpradError
 from pipeline.operations.clusters import batches
 from pipeline.operations.clusters.batches import Batches, Outcome
 from pipeline.operations.clusters.workers import Losses, ThreadCount
-from pipeline.operations.mapping import Result, StageCalls, Supervisor
+from pipeline.operations.mapping import Listener, Result, StageCalls
 
 IN_FLIGHT_PER_WORKER = 2  # one task is at work, and one waits to follow it at once
 TASKS_IN_A_SUBMISSION = 50  # a large cluster starts on these while the next ones are being made
-POLL_SECONDS = 0.25  # the longest wait for a result before looking whether the run is to stop
-
-
-class _NoSupervisor:
-    """Stands in for the run where calls belong to none."""
-
-    def check_not_stopped(self) -> None:
-        pass
-
-    def report_incident(self, message: str) -> None:
-        pass
-
-    def report_dashboard(self, address: str) -> None:
-        pass
+POLL_SECONDS = 0.25  # the longest wait for a result; an exception from another thread arrives between two waits
 
 
 class ClusterMapper:
@@ -58,21 +45,26 @@ class ClusterMapper:
         explain, the tasks in flight finish first, and then it is raised.
         """
         if isinstance(calls, StageCalls):
-            return self._run(calls.name, Batches(calls.series, calls.count), calls.supervisor)
+            return self._run(calls.name, Batches(calls.series, calls.count), calls.listener)
         each_alone = ([call] for call in calls)
-        return self._run("call", Batches(each_alone, count=0), _NoSupervisor())
+        return self._run("call", Batches(each_alone, count=0), listener=None)
 
-    def _run(self, name: str, waiting: Batches[Result], supervisor: Supervisor) -> Iterator[Result]:
+    def _tell_news(self, listener: Listener) -> None:
+        """Tell where the dashboard is, once, and of the workers that have been lost since the last call."""
         if self._dashboard:
-            supervisor.report_dashboard(self._dashboard)
+            listener.note(f"The Dask dashboard is at {self._dashboard}")
+            self._dashboard = None
+        for message in self._losses.take_messages():
+            listener.warn(message)
+
+    def _run(self, name: str, waiting: Batches[Result], listener: Listener | None) -> Iterator[Result]:
         thread_count = ThreadCount(self._client, self._wait_seconds)
         in_flight = _InFlight(self._client, name)
         failure: BaseException | None = None
         with contextlib.closing(in_flight):
             while True:
-                supervisor.check_not_stopped()
-                for message in self._losses.take_messages():
-                    supervisor.report_incident(message)
+                if listener:
+                    self._tell_news(listener)
                 threads = max(thread_count.current(), self._workers)
                 if failure is None:
                     try:

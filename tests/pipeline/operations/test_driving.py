@@ -1,5 +1,6 @@
 """How a run hands its units to a cluster, hears of its workers, and stops."""
 
+import _thread
 import functools
 import importlib.util
 import os
@@ -18,8 +19,7 @@ from pipeline.core.settings.load import load_config
 from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
 from pipeline.operations.clusters.batches import Batches, Outcome
-from pipeline.operations.mapping import StageCalls, in_turn
-from tests.cases import same_values
+from pipeline.operations.mapping import StageCalls
 
 
 class Ear(console.Silent):
@@ -80,7 +80,7 @@ def test_the_blocks_of_a_tile_follow_each_other(week):
 
 
 @pytest.mark.parametrize(("units_between_faults", "succeeds"), [(4, True), (3, False)])
-def test_faults_far_apart_do_not_use_up_the_tries(week, monkeypatch, units_between_faults, succeeds):
+def test_faults_far_apart_do_not_use_up_the_tries(week, monkeypatch, caplog, units_between_faults, succeeds):
     def faulty(calls):
         for number, call in enumerate(calls):
             if calls.name == "hourly" and number == units_between_faults:
@@ -91,28 +91,24 @@ def test_faults_far_apart_do_not_use_up_the_tries(week, monkeypatch, units_betwe
     monkeypatch.setattr(runner, "BLOCKS_PER_ROUND", 1)  # which is four units
     if succeeds:
         week.run(mapper=faulty)
-        assert week.runner.incidents == ["hourly: The disk hiccuped. Trying again in 0 s."] * 5
+        assert caplog.messages.count("hourly: The disk hiccuped. Trying again in 0 s.") == 5
         assert "hiccuped" not in week.warnings
     else:
         with pytest.raises(PassingError):
             week.run(mapper=faulty)
 
 
-def test_a_stopped_run_resumes(week):
-    running = runner.Runner(week.plan(), Ear())
+def test_a_small_run_starts_no_more_workers_than_it_has_units_unless_asked_to(case, monkeypatch):
+    monkeypatch.setattr("dask.system.CPU_COUNT", 6)
+    assert case.plan().config_of_cluster.compute.workers == 1
+    assert case.plan(compute={"tile_size": 12}).config_of_cluster.compute.workers == 4
+    assert case.plan(compute={"tile_size": 8}).config_of_cluster.compute.workers == 6
+    assert case.plan(compute={"workers": 20}).config_of_cluster.compute.workers == 20
 
-    def stopping(calls):
-        for number, call in enumerate(calls):
-            if calls.name == "hourly" and number == 4:
-                running.stop("It was cancelled.")
-            yield call()
 
-    with pytest.raises(runner.Stopped, match=r"^It was cancelled\. Finished units are kept"):
-        for step in running.steps():
-            step.run(stopping)
-    resumed = week.run()
-    assert week.computed["hourly"] == 24 - 5
-    same_values(resumed, week.run(mapper=in_turn, output={"path": "undisturbed"}))
+def interrupt_soon():
+    """Raise KeyboardInterrupt in this thread from another, without the signal that would end a wait."""
+    threading.Timer(0.5, _thread.interrupt_main).start()
 
 
 def test_a_run_without_any_worker_can_be_stopped(case):
@@ -120,32 +116,29 @@ def test_a_run_without_any_worker_can_be_stopped(case):
     with LocalCluster(n_workers=0, **options) as empty:
         plan = case.plan(compute={"scheduler": empty.scheduler_address})
         running = runner.Runner(plan, Ear())
-        with pytest.raises(runner.Stopped), cluster.started(plan.context.config) as mapper:
-            threading.Timer(0.5, running.stop).start()
+        with pytest.raises(KeyboardInterrupt), cluster.started(plan.context.config) as mapper:
+            interrupt_soon()
             running.steps()[0].run(mapper)
 
 
 def test_a_cluster_tells_of_its_dashboard_and_a_killed_worker_and_stops_amid_a_long_unit(case):
     ear = Ear()
-    plan = case.plan(compute={"dashboard": True})
-    running = runner.Runner(plan, ear)
-    ear.said.clear()
-    with pytest.raises(runner.Stopped), cluster.started(plan.context.config) as mapper:
+    config = load_config(case.set(compute={"dashboard": True}))
+    with pytest.raises(KeyboardInterrupt), cluster.started(config) as mapper:
         (worker,) = mapper([os.getpid])
         os.kill(worker, signal.SIGKILL)
-        assert list(mapper(StageCalls("hourly", 1, [[functools.partial(pow, 3, 2)]], running))) == [9]
+        assert list(mapper(StageCalls("hourly", 1, [[functools.partial(pow, 3, 2)]], ear))) == [9]
         note, warning = ear.said
-        assert note == f"The Dask dashboard is at {running.dashboard}"
         assert "was lost: the process ended" in warning
 
-        assert running.dashboard.startswith("http://127.0.0.1:")
+        assert note.startswith("The Dask dashboard is at http://127.0.0.1:")
         without_proxy = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        with without_proxy.open(running.dashboard) as page:
+        with without_proxy.open(note.split()[-1]) as page:
             assert b"Dask Diagnostic UI" in page.read()
 
-        threading.Timer(0.5, running.stop).start()
-        list(mapper(StageCalls("hourly", 1, [[functools.partial(time.sleep, 3600)]], running)))
-    assert running.incidents == [warning]
+        interrupt_soon()
+        list(mapper(StageCalls("hourly", 1, [[functools.partial(time.sleep, 3600)]], ear)))
+    assert ear.said == [note, warning]
 
 
 def test_the_dashboard_names_its_extra_and_needs_a_scheduler_of_the_run(case, monkeypatch):

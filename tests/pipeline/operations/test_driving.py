@@ -100,6 +100,7 @@ def test_faults_far_apart_do_not_use_up_the_tries(week, monkeypatch, caplog, uni
 
 def test_a_small_run_starts_no_more_workers_than_it_has_units_unless_asked_to(case, monkeypatch):
     monkeypatch.setattr("dask.system.CPU_COUNT", 6)
+    del case.settings["compute"]["workers"]
     assert case.plan().config_of_cluster.compute.workers == 1
     assert case.plan(compute={"tile_size": 12}).config_of_cluster.compute.workers == 4
     assert case.plan(compute={"tile_size": 8}).config_of_cluster.compute.workers == 6

@@ -35,6 +35,12 @@ LEGEND_ROW_HEIGHT = 12  # points
 TITLE_PAD = 7  # points
 _LEGEND_STYLE: dict[str, Any] = {"fontsize": 8, "frameon": False, "borderaxespad": 0}
 
+# How dates are written where the ticks are years, months, days, hours, minutes and seconds apart: at a tick,
+# at the first tick of the next longer unit, and once in the panel's corner.
+_TICK_DATES = ["%Y", "%b", "%d %b", "%H:%M", "%H:%M", "%H:%M:%S"]
+_FIRST_TICK_DATES = ["%Y", "%Y", "%d %b", "%d %b", "%H:%M", "%H:%M"]
+_CORNER_DATES = ["", "%Y", "%Y", "%Y", "%d %b %Y", "%d %b %Y"]
+
 _TAYLOR_LEAST_RADIUS = 1.4
 _TAYLOR_MARGIN = 1.1  # the radius over the largest spread
 _TAYLOR_ERRORS = [0.25, 0.5, 0.75, 1]  # the centred RMSE along each arc, over the measured standard deviation
@@ -160,9 +166,12 @@ def draw_lines(axes: Axes, frame: pd.DataFrame, title: str = "") -> None:
 
 def use_dates(axes: Axes) -> None:
     """Label a panel's horizontal axis with dates that are short enough not to overlap."""
-    locator = dates.AutoDateLocator(minticks=3, maxticks=8)
+    locator = dates.AutoDateLocator(minticks=3, maxticks=7)
+    formatter = dates.ConciseDateFormatter(
+        locator, formats=_TICK_DATES, zero_formats=_FIRST_TICK_DATES, offset_formats=_CORNER_DATES
+    )
     axes.xaxis.set_major_locator(locator)
-    axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    axes.xaxis.set_major_formatter(formatter)
 
 
 def taylor(points: Mapping[str, tuple[float, float]]) -> Figure:

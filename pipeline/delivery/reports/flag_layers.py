@@ -1,15 +1,19 @@
 """Reads an array of flags as maps, one for each flag, under the flag's name."""
 
-from collections.abc import Iterable, Iterator
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
+from pipeline.core.base.grid import Window
 from pipeline.core.base.period import day_of
 from pipeline.delivery.reader import ProductReader
 from pipeline.delivery.reports import map_layers, wording
 from pipeline.delivery.reports.map_layers import MapContent
 
 ALWAYS = 100.0  # percent
+RARE = 0.01  # a flag in less than this share of the cells is easily overlooked, so its title counts them
+TILE_SIDE = 768  # the side of the square of cells that is read at once
 _SET_OR_NOT = {0.0: "not set", ALWAYS: "set"}
 
 
@@ -20,17 +24,20 @@ def by_name(store: ProductReader, name: str, time: str | None, end: str | None =
     """
     steps, when = _steps(store, name, time, end)
     step_count = max(len(steps), 1)
-    counts = _counts(_read(store, name, steps), wording.flag_masks(store, name))
     layers = {}
+    titles = {}
     flags_by_share: dict[float, list[str]] = {}
-    for flag, count in counts.items():
-        shares = (ALWAYS * count / step_count).astype(np.float32)
-        if count.min() < count.max():
-            layers[flag] = shares
-        else:
+    for flag, count in _counts(store, name, steps).items():
+        shares = (ALWAYS * count[map_layers.thinned_cells(store)] / step_count).astype(np.float32)
+        if count.min() == count.max():
             flags_by_share.setdefault(float(shares[0, 0]), []).append(flag)
+            continue
+        layers[flag] = shares
+        cell_count = np.count_nonzero(count)
+        if cell_count < RARE * count.size:
+            titles[flag] = f"{flag}\nin {cell_count:,} cell(s)"
 
-    remarks = []
+    remarks = list(map_layers.remarks_on_years(store, when))
     if layers:
         for share, flags in sorted(flags_by_share.items(), reverse=True):
             how_often = "" if share == ALWAYS else f" in {share:.3g}% of the steps"
@@ -38,8 +45,8 @@ def by_name(store: ProductReader, name: str, time: str | None, end: str | None =
     else:
         layers = _plain_maps(store, flags_by_share or {0.0: ["no flag is set"]})
     if step_count == 1:
-        return MapContent(layers, when, remarks=tuple(remarks), classes=_SET_OR_NOT)
-    return MapContent(layers, when, remarks=tuple(remarks), share_label="steps in which the flag is set (%)")
+        return MapContent(layers, when, titles, tuple(remarks), classes=_SET_OR_NOT)
+    return MapContent(layers, when, titles, tuple(remarks), share_label="steps in which the flag is set (%)")
 
 
 def _plain_maps(store: ProductReader, flags_by_share: dict[float, list[str]]) -> dict[str, np.ndarray]:
@@ -64,22 +71,26 @@ def _steps(store: ProductReader, name: str, time: str | None, end: str | None) -
     return map_layers.steps_during(store, time or first_day, end)
 
 
-def _read(store: ProductReader, name: str, steps: list[int]) -> Iterator[np.ndarray]:
-    """Yield the flags of some consecutive steps in batches, as (step, row, column)."""
-    rows, columns = map_layers.thinned_cells(store)
+def _counts(store: ProductReader, name: str, steps: list[int]) -> dict[str, np.ndarray]:
+    """Return, for each flag that is set anywhere, the number of steps in which each cell has it.
+
+    Every cell is read, also of a map that is thinned, so that no flag goes unnamed.
+    """
+    masks = wording.flag_masks(store, name)
+    counts: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(store.window.shape, np.uint32))
+    for tile in store.window.tiles(TILE_SIDE):
+        for batch in _batches(store, name, steps, tile):
+            set_anywhere = int(np.bitwise_or.reduce(batch, axis=None))
+            for flag, mask in masks.items():
+                if set_anywhere & mask:
+                    counts[flag][tile.slices] += ((batch & mask) != 0).sum(axis=0, dtype=np.uint32)
+    return {flag: counts[flag] for flag in masks if flag in counts}
+
+
+def _batches(store: ProductReader, name: str, steps: list[int], tile: Window) -> Iterator[np.ndarray]:
+    """Yield a tile's flags at some consecutive steps, a few steps at a time, as (step, row, column)."""
     if not steps:
-        yield store.read(name, rows, columns)[np.newaxis]
+        yield store.read(name, *tile.slices)[np.newaxis]
     for first in steps[:: map_layers.STEPS_AT_ONCE]:
         stop = min(first + map_layers.STEPS_AT_ONCE, steps[-1] + 1)
-        yield store.read(name, slice(first, stop), rows, columns)
-
-
-def _counts(batches: Iterable[np.ndarray], masks: dict[str, int]) -> dict[str, np.ndarray]:
-    """Return, for each flag that is set anywhere, the number of steps in which each cell has it."""
-    counts: dict[str, np.ndarray] = {}
-    for batch in batches:
-        set_anywhere = int(np.bitwise_or.reduce(batch, axis=None))
-        for flag, mask in masks.items():
-            if set_anywhere & mask:
-                counts[flag] = counts.get(flag, 0) + np.count_nonzero(batch & mask, axis=0)
-    return {flag: counts[flag] for flag in masks if flag in counts}
+        yield store.read(name, slice(first, stop), *tile.slices)

@@ -62,7 +62,9 @@ def thinned_cells(store: ProductReader) -> tuple[slice, slice]:
 def single(store: ProductReader, name: str, time: str | None, end: str | None = None) -> MapContent:
     """Return one map of a variable: its mean over `time`, or by default the first day or step that has values."""
     values, when = _layer(store, name, time, end)
-    return MapContent({"": values}, when, remarks=_years(store, when), classes=wording.class_names(store, name))
+    return MapContent(
+        {"": values}, when, remarks=remarks_on_years(store, when), classes=wording.class_names(store, name)
+    )
 
 
 def flat_name_of(name: str) -> str:
@@ -94,7 +96,7 @@ def before_and_after_terrain(store: ProductReader, name: str, time: str | None, 
         _log.warning(f"{store.path} is not complete, so the maps show only {when}. Choose with --start and --end.")
     layers = {"open, level ground": before, "with terrain": after}
     titles = {"open, level ground": f"open, level ground: {flat_name}", "with terrain": f"with terrain: {name}"}
-    return MapContent(layers, when, titles, _years(store, when), difference=after - before)
+    return MapContent(layers, when, titles, remarks_on_years(store, when), difference=after - before)
 
 
 def _whole_period(store: ProductReader, name: str) -> list[_Candidate]:
@@ -114,7 +116,7 @@ def _whole_period(store: ProductReader, name: str) -> list[_Candidate]:
     return [_Candidate(list(range(step_count)), f"mean of {when}")]
 
 
-def _years(store: ProductReader, when: str) -> tuple[str, ...]:
+def remarks_on_years(store: ProductReader, when: str) -> tuple[str, ...]:
     """Return the remark that says which months a climatology's period is made of, or none for another time."""
     if when not in PERIODS:
         return ()

@@ -15,8 +15,10 @@ from matplotlib import colormaps
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from flows import api, cli
+from kernels.loops.flags import DEM_VOID
 from pipeline.core.base.errors import InputError
-from pipeline.delivery.reports import map_axes, season_years
+from pipeline.delivery.reader import ProductReader
+from pipeline.delivery.reports import map_axes, map_layers, season_years
 from tests.cases import Case, flagged, hills, hours, sunshine, wfde5
 
 BOUNDS = [90.0, 30.0, 90.1, 30.1]
@@ -130,6 +132,19 @@ def test_flags_are_drawn_by_name_as_shares_of_the_steps(winter):
         if flag in drawn:
             np.testing.assert_allclose(drawn[flag], share, atol=1e-3)
     assert drawn
+
+
+def test_a_thinned_map_names_the_flags_of_the_cells_that_it_leaves_out(winter, monkeypatch):
+    read = ProductReader.read
+
+    def with_one_void(store, name, *index):
+        flags = read(store, name, *index).copy()
+        flags[:, 1, 1] |= DEM_VOID
+        return flags
+
+    monkeypatch.setattr(ProductReader, "read", with_one_void)
+    monkeypatch.setattr(map_layers, "MAX_PIXELS", 6)
+    assert "dem_void in 1 cell(s)" in maps_of(figure_of(winter, "quality"))
 
 
 def test_a_series_of_flags_has_a_named_row_for_each(winter):

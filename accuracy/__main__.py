@@ -28,6 +28,7 @@ PARTS: dict[str, tuple[str, ...]] = {
     "overpass_fade": ("stations/tidy",),
     "numerical": ("dem", "forcing/merra2", "forcing/wfde5", "satellite"),
     "cloud_scheme": (),
+    "scattering": ("stations/beam",),
 }
 
 

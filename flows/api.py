@@ -8,6 +8,7 @@ from pathlib import Path
 
 from flows.commands.adjusting import adjust
 from flows.commands.campaigns import reprocess, verify, versions
+from flows.commands.cases import cases
 from flows.commands.comparisons import compare, validate
 from flows.commands.daily_and_budget import station_budget, station_daily
 from flows.commands.delivery import export, extract, regions
@@ -30,6 +31,7 @@ __all__ = [
     "Station",
     "TpradError",
     "adjust",
+    "cases",
     "compare",
     "demo",
     "export",

@@ -3,7 +3,7 @@
 import argparse
 from importlib import metadata
 
-from flows.cli import delivery, operations, pictures, releasing, stations
+from flows.cli import cases, delivery, operations, pictures, releasing, stations
 from flows.cli.commands import Commands
 
 
@@ -25,4 +25,5 @@ def build_parser() -> argparse.ArgumentParser:
     delivery.add_commands(commands)
     releasing.add_commands(commands)
     stations.add_commands(commands)
+    cases.add_commands(commands)
     return parser

@@ -2,23 +2,22 @@
 
 import dataclasses
 from collections.abc import Callable
+from pathlib import Path
 
 from pipeline.core.base.errors import RunError
 from pipeline.core.base.grid import Window
-from pipeline.core.settings import Config
 from pipeline.core.store import versions
 from pipeline.core.store.store import DONE, Store
 from pipeline.core.store.template import Template
 from pipeline.engine.stage import UnitOutput
 
 
-def alike_stores(config: Config, template: Template) -> list[Store]:
-    """Return the terrain stores of the output's other versions that have a template's settings and axes."""
+def alike_stores(root: Path, own: Store, template: Template) -> list[Store]:
+    """Return the terrain stores of an output's versions that have a template's settings and axes, other than `own`."""
     stores = []
-    for version in versions.existing(config.root):
-        folder = versions.folder(config.root, version)
-        store = Store(folder / "terrain.zarr")
-        if folder != config.folder and _is_alike(store, template):
+    for version in versions.existing(root):
+        store = Store(versions.folder(root, version) / "terrain.zarr")
+        if store.path != own.path and _is_alike(store, template):
             stores.append(store)
     return stores
 

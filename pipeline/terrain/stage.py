@@ -204,7 +204,11 @@ class Terrain(Published):
     def _alike_stores(self) -> list[Store]:
         if self.context.overwrite:
             return []
-        return reuse.alike_stores(self.context.config, self.template)
+        return reuse.alike_stores(self.context.config.root, self.store, self.template)
+
+    def also_copy_from(self, root: Path) -> None:
+        """Let the units take their tiles from the versions of another output, where those have the same terrain."""
+        self._alike_stores = self._alike_stores + reuse.alike_stores(root, self.store, self.template)
 
     @functools.cached_property
     def _unit_inputs(self) -> "TerrainInputs":

@@ -9,6 +9,8 @@ import pytest
 import tprad
 from flows import api
 
+DEPLOYED = ("update", "fetch", "verify", "reprocess", "release")
+
 
 def test_tprad_has_the_names_of_the_api():
     assert tprad.__all__ == api.__all__
@@ -20,6 +22,6 @@ def test_importing_it_starts_neither_prefect_nor_dask():
     assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "[]"
 
 
-@pytest.mark.parametrize("name", ["flows.cli:main", "flows.scheduled:update", "flows.scheduled:fetch"])
+@pytest.mark.parametrize("name", ["flows.cli:main", *(f"flows.scheduled:{flow}" for flow in DEPLOYED)])
 def test_installed_scripts_and_deployments_find_their_entry_points(name):
     assert callable(pkgutil.resolve_name(name))

@@ -12,6 +12,7 @@ import sys
 from collections.abc import Sequence
 
 from flows.terminal import interruption
+from pipeline.core.base import collector
 from pipeline.core.base.errors import InputError, TpradError
 
 DONE = 0
@@ -27,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status. Without `argv`, this process is that command and ends with it."""
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name or a path may be beyond the terminal's encoding
         sys.stdout.reconfigure(errors="backslashreplace")
+    if argv is None:
+        collector.exempt_imports()
     arguments = sys.argv[1:] if argv is None else argv
     # Repeating --overwrite would throw the finished units away.
     message = INTERRUPTED_OVERWRITE if "--overwrite" in arguments else INTERRUPTED
@@ -36,8 +39,9 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 def _parse_and_run(arguments: Sequence[str]) -> int:
     """Run the command, and turn the errors that tprad explains into a message and an exit status."""
-    from flows.cli.parser import build_parser
-    from pipeline.core.base import storage
+    with collector.paused():
+        from flows.cli.parser import build_parser
+        from pipeline.core.base import storage
 
     parsed = build_parser().parse_args(arguments)
     options = vars(parsed)
@@ -73,8 +77,9 @@ def _run(parsed: argparse.Namespace) -> int:
 
     An option's destination is the name of that function's argument. One that was not given keeps its default.
     """
-    from flows import api
-    from flows.cli import stations
+    with collector.paused():
+        from flows import api
+        from flows.cli import stations
 
     options = {name: value for name, value in vars(parsed).items() if value is not None}
     command = options.pop("command")

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from flows.commands import runs
+from flows.prefect_run import cancellation
 from pipeline.core.base import storage
 from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.settings.load import load_config
@@ -19,6 +20,7 @@ from pipeline.operations.summary import Report
 from pipeline.operations.verify import verify_version
 
 
+@cancellation.cancellable()
 def verify(config: str | Path) -> Report:
     """Check every shard's checksum and values, and mark the wrong units for the next run.
 
@@ -36,6 +38,7 @@ def verify(config: str | Path) -> Report:
         return verify_version(settings)
 
 
+@cancellation.cancellable()
 def reprocess(
     config: str | Path,
     *,
@@ -85,14 +88,18 @@ def reprocess(
             forced_plan = Plan(RunContext(claimed, forget=forget), replace(scope, forced=True))
             campaign.mark_forced_units(forced_plan)
         plan = Plan(RunContext(claimed, forget=forget), scope)
-        report = runs.carry_out(plan, held, direct, progress)
         if claimed.version == current_version:
-            return report
-        current_folder = version_folders.folder(root, current_version)
-        conclusion = publishing.conclude_campaign(claimed, current_folder, publish)
-        return summary.continued(report, conclusion)
+            return runs.carry_out(plan, held, direct, progress)
+
+        def verify_and_publish(report: Report) -> Report:
+            current_folder = version_folders.folder(root, current_version)
+            conclusion = publishing.conclude_campaign(claimed, current_folder, publish)
+            return summary.continued(report, conclusion)
+
+        return runs.carry_out(plan, held, direct, progress, verify_and_publish)
 
 
+@cancellation.cancellable()
 def versions(config: str | Path, *, publish: str | None = None, rollback: bool = False) -> Analysis:
     """List the versions of the output.
 

@@ -2,11 +2,14 @@
 
 import contextlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
+from flows.prefect_run import cancellation
+from flows.prefect_run.embedded import EmbeddedServer
 from flows.terminal import console
-from pipeline.core.base import storage
+from flows.terminal.relay import Relay
+from pipeline.core.base import collector, storage
 from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
@@ -17,6 +20,7 @@ from pipeline.delivery.reports.tables import Analysis
 from pipeline.engine.context import RunContext
 from pipeline.operations import summary
 from pipeline.operations.plan import Plan
+from pipeline.operations.progress import published as published_progress
 from pipeline.operations.runner import Runner
 from pipeline.operations.summary import Report
 
@@ -89,7 +93,8 @@ def fetch(config: str | Path, *, only: Names = (), dry_run: bool = False) -> Ana
     """
     from pipeline.operations.fetch import fetcher
 
-    return fetcher.fetch(load_config(config), as_names(only), dry_run)
+    with cancellation.cancellable():
+        return fetcher.fetch(load_config(config), as_names(only), dry_run)
 
 
 def _planned(config: str | Path) -> Plan:
@@ -108,32 +113,52 @@ def claim(config: Config) -> Iterator[tuple[Config, Lease]]:
 
 def update(config: Config, direct: bool = False, overwrite: bool = False, progress: bool = False) -> Report:
     """Do what `run` does, for a configuration that has been read."""
-    with claim(config) as (claimed, held):
+    with cancellation.cancellable(), claim(config) as (claimed, held):
         context = RunContext(claimed, overwrite)
         return carry_out(Plan(context), held, direct, progress)
 
 
-def carry_out(plan: Plan, held: Lease, direct: bool, progress: bool) -> Report:
-    """Run a plan whose folder is held. Dask and Prefect are imported and started only if there is work to do."""
+def carry_out(
+    plan: Plan,
+    held: Lease,
+    direct: bool,
+    progress: bool,
+    afterwards: Callable[[Report], Report] | None = None,
+) -> Report:
+    """Run a plan whose folder is held. Dask and Prefect are imported and started only if there is work to do.
+
+    `afterwards` is a last part of the run, which gets the report of the rest and returns that of the whole.
+    """
     started = time.monotonic()
-    display = console.Display() if progress else console.Silent()
-    with display as listener:
-        runner = Runner(plan, listener, held)
+    is_recorded = not direct and (not plan.complete or cancellation.current_flow_run())
+    with contextlib.ExitStack() as stack:
+        embedded = stack.enter_context(EmbeddedServer())
+        if is_recorded:
+            embedded.start_if_likely()
+        display = stack.enter_context(console.Display() if progress else console.Silent())
+        relay = Relay(display, units=sum(len(backlog) for backlog in plan.backlogs.values()))
+        runner = Runner(plan, relay, held)
+        stack.enter_context(published_progress(relay.tracker, held))
 
-        def finish() -> Report:
+        def conclude() -> Report:
             runner.finish()
-            return summary.of_run(runner, time.monotonic() - started)
+            report = summary.of_run(runner, time.monotonic() - started)
+            return afterwards(report) if afterwards else report
 
-        if plan.complete:
-            return finish()
-        if direct:
-            from pipeline.operations.clusters import cluster
+        if is_recorded:
+            with collector.paused():
+                from flows.prefect_run import flow
 
-            with cluster.started(plan.context.config) as mapper:
-                for step in runner.steps():
-                    step.run(mapper)
-        else:
-            from flows.prefect_run import flow
+            return flow.run(runner, relay, conclude, embedded)
+        if not plan.complete:
+            _run_directly(runner)
+        return conclude()
 
-            flow.run(runner, finish)  # It may call `finish` too, for Prefect's report. A second call is harmless.
-        return finish()
+
+def _run_directly(runner: Runner) -> None:
+    with collector.paused():
+        from pipeline.operations.clusters import cluster
+
+    with cluster.started(runner.plan.config_of_cluster) as mapper:
+        for step in runner.steps():
+            step.run(mapper)

@@ -1,130 +1,159 @@
 """The Prefect flow of a run: one task for each of the runner's steps, while Dask does the tiles."""
 
-import base64
 import contextlib
-import re
-import tempfile
-from collections.abc import Callable
-from pathlib import Path
+import functools
+from collections.abc import Callable, Iterator
 
-from prefect import artifacts, flow, task
+from prefect import flow, states, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
 
-from flows.prefect_run import orchestrator
+from flows.prefect_run import cancellation, names, orchestrator, page
+from flows.prefect_run.embedded import EmbeddedServer
+from flows.prefect_run.lineage import CancelledAbort
 from flows.terminal import interruption
-from pipeline.core.base import storage
-from pipeline.core.base.errors import TpradError
-from pipeline.delivery import reader
-from pipeline.operations.clusters import cluster
+from flows.terminal.relay import Relay
+from pipeline.core.base import collector
+from pipeline.core.base.errors import RunError
 from pipeline.operations.runner import Mapper, Runner
 from pipeline.operations.summary import Report
 
-_BACKTICKS = re.compile("`+")
-_SHORTEST_FENCE = 3  # Markdown needs this many backticks around a block of code
+FLOW_NAME = "tprad"
+DEPLOYED_FLOWS = ("tprad-update", "tprad-reprocess")  # their runs are renamed once the plan is known
 
 
-class _PendingSteps:
-    """The steps of a run that have not begun, and the errors of those that have failed.
+class _Work:
+    """What a run has still to do: its steps, and then its conclusion. None of it depends on Prefect.
 
     An error that is not among `errors` comes from Prefect, and not from the work.
     """
 
-    def __init__(self, runner: Runner) -> None:
-        self._steps = {step.name: step for step in runner.steps()}
+    def __init__(self, runner: Runner, conclude: Callable[[], Report], cluster_stack: contextlib.ExitStack) -> None:
+        self.plan = runner.plan
         self.errors: list[Exception] = []
+        self._steps = {} if self.plan.complete else {step.name: step for step in runner.steps()}
+        self._conclude = conclude
+        self._cluster_stack = cluster_stack
 
-    def names(self) -> list[str]:
+    @functools.cached_property
+    def _mapper(self) -> Mapper:
+        with collector.paused():
+            from pipeline.operations.clusters import cluster
+
+        return self._cluster_stack.enter_context(cluster.started(self.plan.config_of_cluster))
+
+    def start_cluster(self) -> Mapper:
+        """Start the cluster, unless it is running. The first step does that too."""
+        return self._mapper
+
+    def step_names(self) -> list[str]:
         """Return the names of the steps that have not begun, in their order."""
         return list(self._steps)
 
-    def run(self, name: str, mapper: Mapper) -> None:
+    def run_step(self, name: str) -> None:
         """Run one step, which is then not pending, whether it succeeds or raises."""
-        try:
+        with self._noting_errors():
             step = self._steps.pop(name)
-            step.run(mapper)
+            step.run(self._mapper)
+
+    @functools.cached_property
+    def report(self) -> Report:
+        """The result. The first use closes the cluster and concludes the run, so the steps must be done by then."""
+        with self._noting_errors():
+            self._cluster_stack.close()
+            return self._conclude()
+
+    @contextlib.contextmanager
+    def _noting_errors(self) -> Iterator[None]:
+        try:
+            yield
         except Exception as error:
             self.errors.append(error)
             raise
 
 
-def run(runner: Runner, report: Callable[[], Report]) -> None:
-    """Run the runner's steps as the tasks of a flow, on the configured cluster.
+def run(runner: Runner, relay: Relay, conclude: Callable[[], Report], embedded: EmbeddedServer) -> Report:
+    """Run the runner's steps as the tasks of a flow, on the configured cluster, and return what `conclude` does.
 
-    The work does not depend on Prefect's server: if that goes away, the remaining steps run without
-    it, after a warning. Within a flow run, the tasks join that run. Otherwise they get a flow run
-    of their own. If its server outlives the run, `report` is called, and its result is attached to that flow run.
+    Within a flow run, the tasks join that run. Otherwise they get a flow run of their own, and RunError is raised if
+    that is cancelled. If Prefect's server goes away, the rest of the work is done without it, after a warning.
+    `relay` is the runner's listener.
     """
-    config = runner.plan.context.config
-    steps = _PendingSteps(runner)
-    with orchestrator.server() as server, cluster.started(config) as mapper:
+    with orchestrator.server(embedded) as server, contextlib.ExitStack() as cluster_stack:
+        work = _Work(runner, conclude, cluster_stack)
+        if not server.outlives_run:
+            work.start_cluster()  # The server is still starting.
         server.wait_until_ready()
-        is_within_flow_run = FlowRunContext.get() is not None
-
-        # Prefect records the argument, which tells an operator whose run this is.
-        def radiation(configuration: str) -> None:
-            _run_as_tasks(steps, mapper)
-            if server.outlives_run:
-                leave_artifacts(report())
-
         try:
-            if is_within_flow_run:
-                _run_as_tasks(steps, mapper)
+            if cancellation.current_flow_run():
+                _join_flow_run(work, relay)
             else:
-                as_flow = flow(name="tprad", persist_result=False)
-                as_flow(radiation)(str(config.file))
+                _run_as_flow(work, relay, server.outlives_run)
+        except CancelledAbort:
+            raise RunError(cancellation.MESSAGE) from None
         except Exception as error:
             interruption.check()
-            if steps.errors:
-                raise steps.errors[0] from None
+            if work.errors:
+                raise work.errors[0] from None
             cause = f"{type(error).__name__}: {error}"
             runner.warn(f"Prefect failed ({cause}); the run went on without it.")
-            for name in steps.names():
-                steps.run(name, mapper)
+            for name in work.step_names():
+                work.run_step(name)
+        return work.report
 
 
-def _run_as_tasks(steps: _PendingSteps, mapper: Mapper) -> None:
+def _join_flow_run(work: _Work, relay: Relay) -> None:
+    """Do the work within the current flow run. That of a user's flow keeps its name."""
+    context = FlowRunContext.get()
+    if context and context.flow and context.flow.name in DEPLOYED_FLOWS:
+        page.rename(names.of_plan(work.plan))
+    _do_and_show(work, relay, has_page=True)
+
+
+def _run_as_flow(work: _Work, relay: Relay, has_page: bool) -> None:
+    """Do the work in a flow run of its own."""
+
+    # Prefect records the argument, which tells an operator whose run this is.
+    @flow(name=FLOW_NAME, flow_run_name=lambda: names.of_plan(work.plan), persist_result=False)
+    def radiation(configuration: str) -> None:
+        with cancellation.cancellable():
+            _do_and_show(work, relay, has_page)
+
+    radiation(str(work.plan.context.config.file))
+
+
+def _do_and_show(work: _Work, relay: Relay, has_page: bool) -> None:
+    """Do the work in the current flow run. Artifacts are left only if the server has a page to show them on."""
+    log = page.RunLog()
+    relay.add(log)
+    if not has_page:
+        _run_as_tasks(work)
+        log.note(str(work.report))
+        return
+
+    with page.showing_progress(relay):
+        _run_as_tasks(work)
+        report = work.report
+    page.leave_summary(str(report), relay.warnings)
+    page.leave_map(report)
+
+
+def _run_as_tasks(work: _Work) -> None:
     """Run each pending step as a task of the current flow run.
 
     A task takes only a step's name and caches nothing: the stores' records alone say what is done.
     """
 
     @task(name="tprad-step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
-    def run_step(name: str) -> None:
-        steps.run(name, mapper)
+    def run_step(name: str) -> states.State | None:
+        try:
+            work.run_step(name)
+        except cancellation.Cancelled:  # Prefect would call it a crash.
+            return states.Cancelled(message=cancellation.MESSAGE)
+        return None
 
-    for name in steps.names():
-        run_step(name)
-
-
-def leave_artifacts(report: Report) -> None:
-    """Attach to the current flow run its summary, and a map of the first product's newest values."""
-    _leave_summary(report)
-    with contextlib.suppress(TpradError):  # The product may have no values to draw.
-        _leave_map(report)
-
-
-def _leave_summary(report: Report) -> None:
-    lines = [str(report)]
-    lines += [f"warning: {warning}" for warning in report.warnings]
-    text = storage.without_secrets("\n".join(lines))
-    artifacts.create_markdown_artifact(_as_code_block(text), "tprad-summary", "What the run did")
-
-
-def _as_code_block(text: str) -> str:
-    """Return Markdown that shows the text as it is, in a fence longer than any backticks in it."""
-    longest_run = max(map(len, _BACKTICKS.findall(text)), default=0)
-    fence = "`" * max(_SHORTEST_FENCE, longest_run + 1)
-    return f"{fence}\n{text}\n{fence}"
-
-
-def _leave_map(report: Report) -> None:
-    from pipeline.delivery.reports import maps
-
-    output_folder = next(iter(report.stores.values())).parent
-    first_store = reader.stores(output_folder)[0]
-    with tempfile.TemporaryDirectory(prefix="tprad-") as scratch:
-        picture = maps.quick_look(first_store, Path(scratch) / "map.jpg")
-        encoded = base64.b64encode(picture.read_bytes()).decode()
-    url = f"data:image/jpeg;base64,{encoded}"
-    artifacts.create_image_artifact(url, "tprad-quick-look", "The newest values")
+    for name in work.step_names():
+        state = run_step(name, return_state=True)
+        if state.is_cancelled():
+            raise cancellation.Cancelled
+        state.result()  # It raises the error of a task that has failed.

@@ -10,6 +10,7 @@ from rich import progress
 from rich.console import Console
 
 LOG_EVERY_SECONDS = 30  # the time between two lines of progress in a log
+MOVE_EVERY_SECONDS = 0.1  # the least time between two moves of a bar; a large cluster finishes units far faster
 SPEED_PERIOD_SECONDS = 600  # the recent past from which the remaining time is estimated
 
 
@@ -59,6 +60,7 @@ class Display(Silent):
             speed_estimate_period=SPEED_PERIOD_SECONDS,
         )
         self._bar_of_stage: dict[str, progress.TaskID] = {}
+        self._moved_at = 0.0
         self._logged_at = 0.0
 
     def __exit__(self, kind: object, error: object, traceback: TracebackType | None) -> None:
@@ -69,6 +71,12 @@ class Display(Silent):
         """Move the stage's bar. In a log, write a line at its start, at its end and at intervals."""
         if stage not in self._bar_of_stage:
             self._bar_of_stage[stage] = self._bars.add_task(stage, total=total)
+        is_start_or_end = done in (0, total)
+        now = time.monotonic()
+        if not is_start_or_end and now < self._moved_at + MOVE_EVERY_SECONDS:
+            return
+        self._moved_at = now
+
         bar = self._bar_of_stage[stage]
         # A bar that is not shown still estimates the remaining time.
         self._bars.update(bar, completed=done)
@@ -76,10 +84,9 @@ class Display(Silent):
             self._bars.start()
             return
 
-        is_start_or_end = done in (0, total)
-        is_due = time.monotonic() > self._logged_at + LOG_EVERY_SECONDS
+        is_due = now > self._logged_at + LOG_EVERY_SECONDS
         if is_start_or_end or is_due:
-            self._logged_at = time.monotonic()
+            self._logged_at = now
             line = f"{stage}: {done}/{total} units"
             seconds_left = self._bars.tasks[bar].time_remaining
             if seconds_left:

@@ -1,6 +1,7 @@
 """Notices when the files that extend an open-ended period have stopped coming."""
 
 import datetime as dt
+import re
 from pathlib import Path
 
 from pipeline.core.base.period import label
@@ -8,6 +9,12 @@ from pipeline.engine.context import RunContext
 
 USUAL_DAYS = 7  # the days without a new file after which an input's delivery may have stalled
 MONTHLY_FEEDS = {"merra2": 45}  # the same, by format, for the providers that publish a month at a time
+_STALLED = re.compile(r"inputs\.\S+ may have stalled: ")
+
+
+def is_stall_warning(warning: str) -> bool:
+    """Say whether a warning is one of `stall_warnings`."""
+    return bool(_STALLED.match(warning))
 
 
 def stall_warnings(context: RunContext, role: str, newest: Path, end: int) -> list[str]:

@@ -26,7 +26,7 @@ def end_of_newest_hour(plan: Plan) -> dt.datetime | None:
 
     layout = stage.layout
     for block in reversed(layout.blocks_in(layout.stored)):
-        # A month is one step however few of its days it holds, so one that is to be redone may be shorter than it seems.
+        # A month is one step however few days it holds, so one that is to be redone may be shorter than it seems.
         if layout.request.scale not in FIXED_STEPS and block in plan.backlogs[stage].pending:
             continue
         step = _last_step_with_values(stage, block)

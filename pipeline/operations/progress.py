@@ -58,6 +58,7 @@ class Tracker:
     """Counts a run's finished units. One thread may count while others look.
 
     The time left is that of the stage at work, since the units of two stages differ a hundredfold in cost.
+    `total` is the number of units of all stages. If it is too low, it grows as the stages begin.
     """
 
     def __init__(self, total: int) -> None:
@@ -87,7 +88,7 @@ class Tracker:
         stage_done, stage_total = counts[stage] if stage else (0, 0)
         return Progress(
             done=sum(done for done, _ in counts.values()),
-            total=self._total,
+            total=max(self._total, sum(total for _, total in counts.values())),
             stage=stage,
             stage_done=stage_done,
             stage_total=stage_total,

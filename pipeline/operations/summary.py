@@ -120,8 +120,10 @@ def of_plan(plan: Plan) -> Report:
 
     if plan.problems:
         verdict = "A run would stop."
+    elif plan.complete:
+        verdict = "Nothing to do."
     else:
-        verdict = "Nothing to do." if plan.complete else "Ready to run."
+        verdict = "Ready to run."
     return _with_state_of_folder(_report(plan, rows, verdict), plan)
 
 

@@ -8,13 +8,15 @@ from collections.abc import Callable, Iterator
 from types import FrameType
 
 STOPPING = (signal.SIGINT, signal.SIGTERM)
+# A process sends itself this one when its run is cancelled. It is harmless without a handler, and Windows lacks it.
+CANCELLING: signal.Signals | None = getattr(signal, "SIGURG", None)
 
 Handler = Callable[[int, FrameType | None], object]
 
 
 @contextlib.contextmanager
 def deferred() -> Iterator[None]:
-    """Put off the first Ctrl-C or SIGTERM until the `with` block has ended. A second one takes effect at once.
+    """Put off the first Ctrl-C, SIGTERM or cancellation until the block has ended. A second takes effect at once.
 
     Afterwards the handlers are those from before the block, whatever it has installed.
     """
@@ -33,7 +35,7 @@ def deferred() -> Iterator[None]:
             waiting.append(number)
 
     try:
-        for stopping in STOPPING:
+        for stopping in filter(None, (*STOPPING, CANCELLING)):
             handler = signal.getsignal(stopping)
             if callable(handler):
                 handlers[stopping] = handler

@@ -189,7 +189,6 @@ def logged_warnings(case, monkeypatch):
     logged = []
     log = types.SimpleNamespace(info=lambda text: None, warning=logged.append)
     monkeypatch.setattr(scheduled.prefect, "get_run_logger", lambda: log)
-    monkeypatch.setattr(scheduled.flow, "leave_artifacts", lambda report: None)
     monkeypatch.setattr(runs, "update", functools.partial(runs.update, direct=True))
     monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
     case.clear("forcing")
@@ -198,19 +197,19 @@ def logged_warnings(case, monkeypatch):
     return logged
 
 
-def test_a_scheduled_update_logs_its_warnings_and_goes_on_without_the_provider(
-    case, provider, logged_warnings, monkeypatch
+def test_a_scheduled_update_warns_and_goes_on_without_the_provider(
+    case, provider, logged_warnings, monkeypatch, caplog
 ):
     monkeypatch.setenv("CDSAPI_URL", f"http://127.0.0.1:{Processes.port()}")  # nothing listens there
     state = scheduled.update.fn(str(case.set()))
     assert api.status(case.set()).complete
     assert "Climate Data Store" in logged_warnings[0] and "Connection refused" in logged_warnings[0]
-    assert "first month reaches beyond the period" in logged_warnings[1]
+    assert "first month reaches beyond the period" in caplog.text
     assert state.is_completed() and state.name == "FetchIncomplete"
 
 
 def test_a_scheduled_update_goes_on_after_a_client_breaks(case, logged_warnings, monkeypatch):
-    def broken(config):
+    def broken(*arguments):
         raise AttributeError("the client has changed")
 
     monkeypatch.setattr(fetcher, "fetch", broken)

@@ -5,7 +5,6 @@ import datetime as dt
 import subprocess
 import types
 
-import httpx
 import pytest
 import xarray as xr
 
@@ -18,39 +17,6 @@ from tests import cases, granules
 from tests.cases import DAY, same_values
 
 KEY, SECRET = "testing-key-id", "testing-secret-value"
-
-
-def test_a_scheduled_deployment_fires_extends_the_store_and_leaves_artifacts(week, processes):
-    week.run(period={"end": DAY})
-    url = f"http://127.0.0.1:{(port := processes.port())}/api"
-    environment = {
-        "PREFECT_HOME": str(week.folder / "prefect"),
-        "PREFECT_API_URL": url,
-        "PREFECT_SERVER_UI_ENABLED": "false",
-    }
-    processes.start(
-        "prefect", "server", "start", "--host", "127.0.0.1", "--port", port, "--analytics-off", **environment
-    )
-    processes.listening(port)
-    processes.start("tprad", "serve", week.set(period={"end": None}), "--cron", "* * * * * */20", **environment)
-
-    def artifacts():
-        found = {
-            own["key"]: own["data"] for own in httpx.post(f"{url}/artifacts/filter", trust_env=False, timeout=60).json()
-        }
-        return found if len(found) == 2 else None
-
-    found = processes.until(artifacts, pause=1)
-    assert "2021-03-10 to 2021-03-16" in found["tprad-summary"]
-    assert found["tprad-quick-look"].startswith("data:image/jpeg")
-    tasks = httpx.post(f"{url}/task_runs/filter", trust_env=False, timeout=60).json()
-    assert "hourly from 2021-03-11" in [task["name"] for task in tasks]
-    assert all(task["cache_key"] is None and list(task["task_inputs"]) == ["name"] for task in tasks)
-    extended = week.open()
-    (week.out / "daily.zarr").rename(week.folder / "lost.zarr")  # the server remembers its tasks as done
-    processes.until(lambda: api.status(week.folder / "tprad.toml").complete, pause=1)
-    processes.stop()
-    same_values(extended, week.run(output={"path": "whole"}))
 
 
 def test_an_existing_scheduler_with_tls_and_a_worker_that_is_late(week, processes):

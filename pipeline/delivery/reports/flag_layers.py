@@ -54,7 +54,7 @@ def _plain_maps(store: ProductReader, flags_by_share: dict[float, list[str]]) ->
     shape = np.empty(store.window.shape, bool)[map_layers.thinned_cells(store)].shape
     layers = {}
     for share, flags in sorted(flags_by_share.items(), reverse=True):
-        layers[",\n".join(flags)] = np.full(shape, share, np.float32)
+        layers[", ".join(flags)] = np.full(shape, share, np.float32)
     return layers
 
 

@@ -187,8 +187,10 @@ def _scale(store: ProductReader, name: str, content: MapContent, look: Look) -> 
         return colour_scales.of_shares(maps, content.share_label, look)
     if content.classes:
         return colour_scales.of_classes(content.classes, name, look)
-    label = wording.with_unit(name, wording.unit_label(store, name))
-    return colour_scales.of_values(name, maps, label, look)
+    unit = wording.unit_label(store, name)
+    if content.when.startswith(map_layers.TOTAL_PER_DAY):  # the bar must be right without the title
+        unit += " per day"
+    return colour_scales.of_values(name, maps, wording.with_unit(name, unit), look)
 
 
 def _relief_panel(store: ProductReader) -> Panel:

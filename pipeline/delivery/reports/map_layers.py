@@ -27,6 +27,7 @@ MAX_UNASKED_VALUES = 2_000_000_000  # the most values of a variable that are ave
 
 DEGREES_PER_HOUR = 15  # the longitude through which the Earth turns in an hour
 
+TOTAL_PER_DAY = "total per day"  # how the time begins of a map that turns hourly amounts into daily ones
 PLAIN_MEAN = "(a mean of deviations, which exceeds the deviation of the mean)"
 
 _log = logging.getLogger("tprad")
@@ -149,7 +150,7 @@ def _layer(
         if store.is_amount_per_hour(name) and len(candidate.steps) % HOURS_PER_DAY and len(candidate.steps) > 1:
             return len(candidate.steps) * values, candidate.when.replace("mean of", "total of")
         if store.is_amount_per_hour(name) and len(candidate.steps) > 1:
-            return HOURS_PER_DAY * values, f"total per day, {candidate.when}"
+            return HOURS_PER_DAY * values, f"{TOTAL_PER_DAY}, {candidate.when}"
         if store.is_deviation(name) and len(candidate.steps) > 1:
             return values, f"{candidate.when} {PLAIN_MEAN}"
         return values, candidate.when

@@ -79,7 +79,9 @@ def add_title(figure: Figure, store: ProductReader, name: str, remarks: Iterable
     details = _doubts(store)
     heading = look.title
     if heading is None:
-        heading = f"{name}: {store.array(name).attrs['long_name']}".replace("W m-2", typeset("W m-2"))
+        heading = str(store.array(name).attrs["long_name"]).replace("W m-2", typeset("W m-2"))
+        if not heading.startswith(name.replace("_", " ")):
+            heading = f"{name}: {heading}"
         details = [product_title(store.attrs), *filter(None, remarks), *details]
     width = int(figure.get_figwidth() * TITLE_CHARACTERS_PER_INCH)
     paragraphs = [*heading.splitlines(), *_joined(details, width)]

@@ -204,6 +204,9 @@ def test_an_amount_over_some_hours_is_their_total(winter):
     total = winter.hourly.sunshine_duration.sel(time=slice("2020-12-01T01", "2020-12-01T04")).sum("time")
     np.testing.assert_allclose(maps_of(figure)[""], total, atol=1e-3)
     assert "total of 2020-12-01 01:00 to 2020-12-01 05:00 UTC" in figure.get_suptitle()
+    assert figure.axes[-1].get_ylabel() == "sunshine_duration (h)"
+    of_days = figure_of(winter, "sunshine_duration", **TWO_DAYS)
+    assert of_days.axes[-1].get_ylabel() == "sunshine_duration (h per day)"
 
 
 @pytest.mark.parametrize("options", [{"kind": "terrain", "relief": True}, {"variable": "quality"}, {"kind": "seasons"}])

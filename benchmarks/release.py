@@ -21,9 +21,10 @@ from flows import api
 from pipeline.core.base.period import DAY, HOUR, midnight
 from pipeline.core.store import template
 
-SHORT_DAYS = 12
-LONG_DAYS = 96
-MOST_GROWTH = 1.1  # of the memory, for a period that is eight times as long
+BOX = inputs.SMALL.north_west_corner(width=1.5, height=1)
+SHORT_DAYS = 64  # enough units for every thread that verifies them, each of which holds a shard
+LONG_DAYS = 320
+MOST_GROWTH = 1.1  # of the memory, for a period that is five times as long
 TWENTY_YEARS_DAYS = 7305
 
 
@@ -31,7 +32,7 @@ def run(folder: Path) -> None:
     """Print the peak memory of a release whose one file holds a short period, and of one that holds a long period."""
     peaks = {}
     for days in (SHORT_DAYS, LONG_DAYS):
-        config_file = inputs.configure(folder, "to-release", days, inputs.SMALL, workers=1)
+        config_file = inputs.configure(folder, "to-release", days, BOX, workers=1)
         cell_hours = time_stages(config_file).cell_hours(days)
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh_process:
             peaks[days], core_seconds = fresh_process.submit(_release, config_file, folder / "released").result()

@@ -1,16 +1,10 @@
-"""The commands that draw: plot, and the demo. They import matplotlib only when they are called."""
+"""The command that draws: plot. It imports matplotlib only when it is called."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from flows.commands.runs import run
 from pipeline.delivery import reader
 from pipeline.delivery.reports.overwriting import input_files, require_no_input
-from pipeline.operations.summary import Report
-
-# The product and the variable of each of the demo's maps.
-DEMO_MAPS = (("overpass_terra", "dsr"), ("hourly", "dlr"), ("hourly", "dsr"))
 
 
 def plot(
@@ -88,16 +82,3 @@ def plot(
 
 def _as_path(name: str | Path | None) -> Path | None:
     return Path(name) if name else None
-
-
-def demo(folder: str | Path = "tprad-demo", *, direct: bool = False, progress: bool = False) -> Report:
-    """Generate synthetic inputs in a folder, run them and draw maps, all offline.
-
-    The maps are in `Report.pictures`. `direct` and `progress` are as for `run`.
-    """
-    from pipeline.operations import demo as synthetic_inputs
-
-    config = synthetic_inputs.write(Path(folder))
-    report = run(config, direct=direct, progress=progress)
-    pictures = [plot(config, variable, product=product) for product, variable in DEMO_MAPS]
-    return replace(report, pictures=tuple(pictures))

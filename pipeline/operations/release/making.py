@@ -5,7 +5,6 @@ SHA256SUMS is removed before any file changes and is written last, so only a com
 
 import contextlib
 import functools
-import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -62,7 +61,7 @@ def release(config: Config, folder: Path, products: Sequence[str], by: str | Non
         kept = _intact_files(folder, earlier, wanted, mapper, listener)
         _clear(folder, earlier, wanted, kept)
         pending = [part for part in wanted if part.name not in kept]
-        with _writing_on(config, mapper, _value_count(pending, stored)) as writing_mapper:
+        with _writing_on(config, mapper, pending) as writing_mapper:
             entries = _write_files(folder, config.dataset, wanted, kept, writing_mapper, listener)
 
     text_names = description.write(folder, science.settled(config), stored, entries)
@@ -120,25 +119,13 @@ def _clear(folder: Path, earlier: Entries, wanted: list[Part], kept: dict[str, F
     record.write(folder, {part.name: kept.get(part.name) for part in wanted})
 
 
-def _value_count(pending: list[Part], stored: list[StoredProduct]) -> int:
-    """Return about how many values some files hold, or 0 for a single file, which no second worker could help with."""
-    if len(pending) < 2:
-        return 0
-    by_name = {product.name: product for product in stored}
-    count = 0
-    for part in pending:
-        variables = by_name[part.product].variables
-        first_size, *other_sizes = variables["quality"].shape
-        count += len(variables) * len(range(first_size)[part.steps]) * math.prod(other_sizes)
-    return count
-
-
 @contextlib.contextmanager
-def _writing_on(config: Config, checking_mapper: Mapper, value_count: int) -> Iterator[Mapper]:
+def _writing_on(config: Config, checking_mapper: Mapper, pending: list[Part]) -> Iterator[Mapper]:
     """Yield the mapper that writes. On one machine the checks use threads, but the netCDF library needs processes."""
+    is_much_work = len(pending) > 1 and sum(part.value_count for part in pending) >= VALUES_WORTH_A_CLUSTER
     if config.compute.kind != "local":
         yield checking_mapper
-    elif config.compute.workers == 1 or value_count < VALUES_WORTH_A_CLUSTER:
+    elif config.compute.workers == 1 or not is_much_work:
         yield in_turn
     else:
         from pipeline.operations.clusters import cluster
@@ -158,9 +145,12 @@ def _write_files(
     """Write the files that are not kept, and record each as it is finished. Return the entries of all, in order."""
     finished = dict(kept)
     pending = [part for part in wanted if part.name not in kept]
+    # With the largest first, a cluster never takes a small file's time as the measure for a batch of large ones.
+    pending.sort(key=lambda part: part.value_count, reverse=True)
     calls = [functools.partial(netcdf.write, part, folder, dataset, source_digest()) for part in pending]
     listener.progress("release", len(finished), len(wanted))
-    for name, entry in mapper(calls):
+    for name, draft, entry in mapper(calls):
+        draft.replace(folder / name)
         finished[name] = entry
         record.write(folder, {part.name: finished.get(part.name) for part in wanted})
         listener.progress("release", len(finished), len(wanted))

@@ -37,8 +37,11 @@ DRAFT_PATTERN = ".*.partial"
 _RENAMED_COORDINATES = {"period": "period_name"}
 
 
-def write(part: Part, folder: Path, dataset: DatasetTable, drivers_code: str) -> tuple[str, FileEntry]:
-    """Write a file under a hidden name, give it its own once it is whole, and return that name with its entry."""
+def write(part: Part, folder: Path, dataset: DatasetTable, drivers_code: str) -> tuple[str, Path, FileEntry]:
+    """Write a file as a hidden draft, and return the name that it is to get, the draft and its entry.
+
+    The driver renames it, so a worker that outlives its release cannot put a file into a later one.
+    """
     if drivers_code != source_digest():
         raise RunError("A worker has another version of tprad than the driver. Install the same one on all.")
     if not (folder / record.FILE_NAME).exists():
@@ -54,10 +57,10 @@ def write(part: Part, folder: Path, dataset: DatasetTable, drivers_code: str) ->
             raise RunError(f"{part.store} changed during the release. Release it again once its run has ended.")
         flushing.flush_file(draft)
         entry = FileEntry(part.fingerprint, checksum(draft), draft.stat().st_size, counts)
-        draft.replace(path)
-    finally:
+    except BaseException:
         draft.unlink(missing_ok=True)
-    return part.name, entry
+        raise
+    return part.name, draft, entry
 
 
 def checksum(path: Path) -> str:

@@ -1,6 +1,7 @@
 """Divides a store into the files of a release, and works out what each of them is made from."""
 
 import hashlib
+import math
 from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
@@ -26,6 +27,7 @@ class Part(NamedTuple):
     period: str  # such as "2024-01" or "2024"
     steps: slice  # its place on the store's time axis; all of a store without one
     fingerprint: str  # a hash of all that shapes the file
+    value_count: int  # about how many values it holds
 
     @property
     def product(self) -> str:
@@ -40,9 +42,13 @@ class Part(NamedTuple):
 
 def divide(product: StoredProduct, by: str | None, dataset: DatasetTable) -> list[Part]:
     """Return a store's files in order of time. `by` is "month" or "year"; by default hours go by month."""
+    first_size, *other_sizes = product.variables["quality"].shape
+    values_in_a_step = len(product.variables) * math.prod(other_sizes)
     parts = []
     for period, steps in _periods(product, by):
-        parts.append(Part(product.store.path, period, steps, fingerprint_of(product, steps, dataset)))
+        digest = fingerprint_of(product, steps, dataset)
+        step_count = len(range(first_size)[steps])
+        parts.append(Part(product.store.path, period, steps, digest, step_count * values_in_a_step))
     return parts
 
 

@@ -20,7 +20,7 @@ from flows.commands.releasing import make_release
 from flows.terminal.console import Silent
 from pipeline.core.settings.dataset import DatasetTable
 from pipeline.core.settings.load import load_config
-from pipeline.operations.release import citation, netcdf
+from pipeline.operations.release import citation, making, netcdf
 from tests.cases import EVERYTHING, Case, flagged, hills, hours, wfde5
 from tests.points import CELLS, listed
 from tests.released.test_promises import Released
@@ -37,7 +37,13 @@ DATASET = {
 
 
 def weather(**changes):
-    return wfde5(hours(last=144, day=FIRST_DAY), **changes)
+    return wfde5(
+        hours(last=144, day=FIRST_DAY),
+        Wind=(3, "m s-1"),
+        Rainf=(1e-5, "kg m-2 s-1"),
+        Snowf=(0, "kg m-2 s-1"),
+        **changes,
+    )
 
 
 @pytest.fixture(scope="module")
@@ -55,7 +61,7 @@ def made(tmp_path_factory):
         terrain={"search_km": 3, "azimuths": 8},
         output={
             "products": ["hourly", "points", "daily"],
-            "variables": [*EVERYTHING, "sunshine_duration", "albedo", "dsr_uncertainty"],
+            "variables": [*EVERYTHING, "sunshine_duration", "albedo", "dsr_uncertainty", "wind_speed", "precipitation"],
             "day_offset_hours": 8,
         },
         compute={"tile_size": 16, "block_days": 3},
@@ -200,9 +206,9 @@ def test_an_interrupted_or_damaged_release_resumes_to_the_same_bytes(again):
 def test_a_changed_dataset_is_never_mixed_with_old_files(again):
     with pytest.raises(KeyboardInterrupt):
         make_release(load_config(again.set(dataset={})), again.released, StopsAtFile(1))
-    assert set(contents(again.released)) == {"release.json", "terrain/terrain_static.nc"}
-    with xr.open_dataset(again.released / "terrain/terrain_static.nc") as terrain:
-        assert not {"doi", "license", "creator_name"} & set(terrain.attrs)
+    assert set(contents(again.released)) == {"release.json", "hourly/hourly_2020-12.nc"}
+    with xr.open_dataset(again.released / "hourly/hourly_2020-12.nc") as month:
+        assert not {"doi", "license", "creator_name"} & set(month.attrs)
 
 
 def test_a_longer_record_rewrites_only_its_changed_files(again):
@@ -261,9 +267,37 @@ def test_folders_that_would_lose_files_are_refused(again):
             tprad.release(config, again.released)
 
 
-def test_a_cluster_writes_the_same_bytes(again):
+def test_a_cluster_writes_the_same_bytes(again, monkeypatch):
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None}
     with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **options) as cluster:
-        result = tprad.release(again.set(compute={"scheduler": cluster.scheduler_address}), again.folder / "r")
-        assert cluster.workers[0].state.executed_count > len(result.table)
+        monkeypatch.setattr(making, "in_turn", None)
+        tprad.release(again.set(compute={"scheduler": cluster.scheduler_address}), again.folder / "r")
+        assert cluster.workers[0].state.executed_count > 0
     assert contents(again.folder / "r") == contents(again.released)
+
+
+def test_stores_on_s3_open_and_are_released(again, processes, monkeypatch):
+    import s3fs
+
+    processes.start("moto_server", "-H", "127.0.0.1", "-p", port := processes.port())
+    environment = {
+        "ACCESS_KEY_ID": "a-key-for-this-test",
+        "SECRET_ACCESS_KEY": "a-secret-for-this-test",
+        "DEFAULT_REGION": "us-east-1",
+        "EC2_METADATA_DISABLED": "true",
+        "ENDPOINT_URL": f"http://127.0.0.1:{port}",
+    }
+    for name, value in environment.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    processes.listening(port)
+    s3fs.S3FileSystem.clear_instance_cache()  # an earlier test's server has another port
+    remote = s3fs.S3FileSystem(use_listings_cache=False)
+    remote.mkdir("bucket")
+    for name in ("terrain.zarr", "points_terrain.zarr"):
+        remote.put(str(again.out / name), f"bucket/out/{name}", recursive=True)
+    try:
+        np.testing.assert_array_equal(tprad.open("s3://bucket/out", "terrain").slope, again.open("terrain").slope)
+        tprad.release(again.set(output={"path": "s3://bucket/out"}), again.folder / "r", products="terrain")
+    finally:
+        s3fs.S3FileSystem.clear_instance_cache()
+    check_values(again.folder / "r", again.out, "terrain")

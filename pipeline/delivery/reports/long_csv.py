@@ -15,7 +15,7 @@ import pandas as pd
 
 from pipeline.delivery.reports import tables
 
-ROWS_AT_ONCE = 100_000
+ROWS_AT_ONCE = 25_000
 MOST_REMEMBERED = 1_000_000  # the distinct values of one column; a century has fewer hours
 
 

@@ -1,7 +1,7 @@
 """Elementary functions with two bodies: NumPy's in Python, and float32 polynomials in compiled loops.
 
 One call into the C maths library would keep a whole loop scalar; these have no branches, and
-vectorise. Relative errors are below 1e-5, and NaN in gives NaN out.
+vectorise. docs/approximations.md gives their errors. NaN in gives NaN out, unless a docstring says otherwise.
 
 Under `@_in_python(f)`, Python callers get `f`, and the body is what compiled loops run. Its limits
 hold only there. Polynomials are summed by Horner's rule, from the highest power down.
@@ -124,6 +124,7 @@ def smooth_ratio(
 
 
 _two_to_fraction = smooth(np.exp2, low=-0.5, high=0.5, degree=5)
+_log_of_mantissa = smooth(np.log, low=0.5**0.5, high=2**0.5, degree=4)
 
 
 @formula
@@ -204,6 +205,13 @@ def log(x: float) -> float:
     log_mantissa = ratio * series
     result = fma(exponent, LN2, log_mantissa)
     return where(x >= 0.0, result, NAN)
+
+
+@_in_python(np.log)
+def log_of_positive(x: float) -> float:
+    """Return the natural logarithm without a division, good to 1e-4. It means nothing for NaN, or unless x > 0."""
+    mantissa, exponent = mantissa_and_exponent(x)
+    return fma(exponent, LN2, _log_of_mantissa(mantissa))
 
 
 @formula

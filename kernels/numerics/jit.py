@@ -156,7 +156,6 @@ def cached_on_disk(function: Callable[..., object], **options: Any) -> Any:
         "error_model": "numpy",  # a division by zero gives inf or NaN, and so needs no branch
         "no_cfunc_wrapper": True,
         "cache": folder is not None,
-        "pipeline_class": linking.LoopCompiler,
     }
     body = in_single_precision(function)
     body.__qualname__ = _unique_name(function)
@@ -182,7 +181,12 @@ def loop(function: Function) -> Function:
 
     The functions and constants that it uses must be defined above it.
     """
-    return cached_on_disk(function, nogil=True)
+    return cached_on_disk(function, nogil=True, pipeline_class=linking.LoopCompiler)
+
+
+def loop_of_passes(function: Function) -> Function:
+    """Compile an entry point as `loop` does, but for one that consists of many short loops."""
+    return cached_on_disk(function, nogil=True, pipeline_class=linking.CompactCompiler)
 
 
 def step(function: Function) -> Function:

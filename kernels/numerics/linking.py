@@ -7,7 +7,7 @@ helper is only translated, once for each set of argument types. The loop that us
 import functools
 import gc
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar
 
 from llvmlite import binding
 from numba import extending, types
@@ -15,17 +15,8 @@ from numba.core import codegen, compiler, registry
 from numba.core.typing import Signature, templates
 
 
-class _Setting(NamedTuple):
-    own: int
-    usual: int  # LLVM's options are global, so this is put back
-
-
-LLVM_OPTIONS = {
-    # The formulas are long chains of dependent operations, and one vector at a time would leave the processor waiting.
-    "force-vector-interleave": _Setting(own=2, usual=0),
-    # Copies of each loop's body would push the hourly kernel out of the processor's cache of instructions.
-    "unroll-max-upperbound": _Setting(own=0, usual=8),
-}
+# The options of LLVM that are changed, with their usual values. They are global, so they are put back.
+USUAL_OPTIONS = {"force-vector-interleave": 0, "unroll-max-upperbound": 8}
 
 _MANGLED_PREFIX = "_ZN"  # begins the name of every function that numba has made from Python
 
@@ -46,6 +37,8 @@ class _HelperLibrary(codegen.JITCodeLibrary):
 class _LoopLibrary(codegen.JITCodeLibrary):
     """The LLVM code of a loop, with all of its helpers."""
 
+    llvm_options: dict[str, int]
+
     def _optimize_final_module(self) -> None:
         # A helper that is private to the loop can be merged into its caller, and lose the arguments that it ignores.
         for function in self._final_module.functions:
@@ -53,20 +46,27 @@ class _LoopLibrary(codegen.JITCodeLibrary):
             if is_helper and function.name.startswith(_MANGLED_PREFIX):
                 function.linkage = binding.Linkage.internal
 
-        for option, value in LLVM_OPTIONS.items():
-            binding.set_option("tprad", f"-{option}={value.own}")
+        _set_options(self.llvm_options)
         try:
             super()._optimize_final_module()
         finally:
-            for option, value in LLVM_OPTIONS.items():
-                binding.set_option("tprad", f"-{option}={value.usual}")
+            _set_options(USUAL_OPTIONS)
+
+
+def _set_options(options: dict[str, int]) -> None:
+    for name, value in options.items():
+        binding.set_option("tprad", f"-{name}={value}")
 
 
 class LoopCompiler(compiler.Compiler):
     """Numba's compiler, for a loop that is made of helpers."""
 
+    # The formulas are long chains of dependent operations, and one vector at a time would leave the processor waiting.
+    llvm_options: ClassVar[dict[str, int]] = {"force-vector-interleave": 4}
+
     def compile_extra(self, function: Callable[..., Any]) -> compiler.CompileResult:
         library = _LoopLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        library.llvm_options = self.llvm_options
         library.enable_object_caching()
         self.state.library = library
 
@@ -78,6 +78,12 @@ class LoopCompiler(compiler.Compiler):
         finally:
             if was_collecting:
                 gc.enable()
+
+
+class CompactCompiler(LoopCompiler):
+    """The compiler for many short loops in a row. Larger code would not stay in the processor's cache."""
+
+    llvm_options: ClassVar[dict[str, int]] = {"force-vector-interleave": 2, "unroll-max-upperbound": 0}
 
 
 def _translate(body: Callable[..., Any], argument_types: tuple[types.Type, ...], inline: bool) -> Any:

@@ -17,6 +17,7 @@ from numba.core import cgutils
 from numba.core.typing import Signature, templates
 
 from kernels.numerics.jit import Step, cached_on_disk
+from kernels.numerics.linking import CompactCompiler
 
 NO_ADDRESS = 0
 
@@ -46,7 +47,7 @@ def run(step: SeparateStep, *arguments: object) -> None:
 @functools.cache
 def _compiler_of(step: Step) -> Any:
     """Return numba's dispatcher for a step. It owns the machine code, so it is kept for the life of the process."""
-    return cached_on_disk(step, no_cpython_wrapper=True, _nrt=False)
+    return cached_on_disk(step, no_cpython_wrapper=True, _nrt=False, pipeline_class=CompactCompiler)
 
 
 @functools.cache

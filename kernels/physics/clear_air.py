@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kernels.numerics.arrays import FloatOrArray
-from kernels.numerics.fastmath import at_most, log, multiply_add, smooth, smooth_ratio, sqrt
+from kernels.numerics.fastmath import at_most, log, log_of_positive, multiply_add, smooth, smooth_ratio, sqrt
 from kernels.numerics.jit import formula
 
 # The share of the light that aerosol takes from the beam which it scatters, and does not absorb.
@@ -60,18 +60,25 @@ def _exact_unabsorbed_by_aerosol(path: FloatOrArray) -> FloatOrArray:
     return np.exp(-absorption_depth)
 
 
-def _power_from_root(
-    exponent: float, root: int, low: float, high: float, degree: int
-) -> Callable[[FloatOrArray], FloatOrArray]:
-    """Return a function that gives x ** exponent from the square or the fourth root of x, for x from `low` to `high`.
+def _power_from_root(exponent: float, low: float, high: float, degree: int) -> Callable[[FloatOrArray], FloatOrArray]:
+    """Return a function that gives x ** exponent from the square root of x, for x from `low` to `high`.
 
-    A polynomial in a root needs fewer terms than one in x.
+    A polynomial in the root needs fewer terms than one in x.
     """
 
-    def power(root_of_x: FloatOrArray) -> FloatOrArray:
-        return root_of_x ** (root * exponent)
+    def power(root: FloatOrArray) -> FloatOrArray:
+        return root ** (2 * exponent)
 
-    return smooth(power, low ** (1 / root), high ** (1 / root), degree)
+    return smooth(power, low**0.5, high**0.5, degree)
+
+
+def _power_of_air_mass(exponent: float, degree: int) -> Callable[[FloatOrArray], FloatOrArray]:
+    """Return a function that gives a power of the air mass from its logarithm."""
+
+    def power(log_mass: FloatOrArray) -> FloatOrArray:
+        return np.exp(exponent * log_mass)
+
+    return smooth(power, np.log(0.99), np.log(36.6), degree)
 
 
 def aerosol_depth(mass: FloatOrArray, turbidity: FloatOrArray) -> FloatOrArray:
@@ -87,12 +94,11 @@ def aerosol_depth(mass: FloatOrArray, turbidity: FloatOrArray) -> FloatOrArray:
 _air_mass = smooth(_exact_air_mass, low=1 / 1.04, high=1 / 0.04, degree=7)
 _rayleigh = smooth_ratio(_exact_rayleigh, low=0.19, high=43.5, degrees=(4, 4), crowding=1.5)
 _unabsorbed = smooth_ratio(_exact_unabsorbed_by_aerosol, low=0.0, high=MAX_AEROSOL_PATH, degrees=(3, 4), crowding=2)
-_mixed_gas_path = _power_from_root(MIXED_GAS_EXPONENT, root=4, low=0.99, high=36.6, degree=3)
-_mixed_gas_amount = _power_from_root(MIXED_GAS_EXPONENT, root=2, low=0.19, high=1.18, degree=3)
-_ozone_path = _power_from_root(OZONE_EXPONENT, root=4, low=0.99, high=36.6, degree=3)
-_ozone_amount = _power_from_root(OZONE_EXPONENT, root=2, low=0.05, high=0.7, degree=5)
-_log_from_fourth_root = smooth(lambda root: 4 * np.log(root), low=0.99**0.25, high=36.6**0.25, degree=5)
-_gas_decay = smooth(lambda depth: np.exp(-depth), low=0.0, high=0.41, degree=3)
+_mixed_gas_path = _power_of_air_mass(MIXED_GAS_EXPONENT, degree=4)
+_mixed_gas_amount = _power_from_root(MIXED_GAS_EXPONENT, low=0.19, high=1.18, degree=3)
+_ozone_path = _power_of_air_mass(OZONE_EXPONENT, degree=5)
+_ozone_amount = _power_from_root(OZONE_EXPONENT, low=0.05, high=0.7, degree=5)
+_gas_decay = smooth(lambda depth: np.exp(-depth), low=0.0, high=0.41, degree=4)
 
 
 @formula
@@ -141,10 +147,10 @@ def gas_transmittance(mass: FloatOrArray, column: GasColumn) -> FloatOrArray:
         ozone          exp(-0.0365 (m l)^0.7136)
         water vapour   min(1, 0.909 - 0.036 ln(m w))
     """
-    fourth_root = sqrt(sqrt(mass))
-    mixed_gas_depth = column.mixed_gas_depth * _mixed_gas_path(fourth_root)
-    dry_depth = multiply_add(column.ozone_depth, _ozone_path(fourth_root), mixed_gas_depth)
-    through_vapour = multiply_add(-0.036, _log_from_fourth_root(fourth_root), column.water_transmittance)
+    log_mass = log_of_positive(mass)
+    mixed_gas_depth = column.mixed_gas_depth * _mixed_gas_path(log_mass)
+    dry_depth = multiply_add(column.ozone_depth, _ozone_path(log_mass), mixed_gas_depth)
+    through_vapour = multiply_add(-0.036, log_mass, column.water_transmittance)
     return _gas_decay(dry_depth) * at_most(through_vapour, 1.0)
 
 

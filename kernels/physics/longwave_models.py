@@ -14,9 +14,7 @@ Stations and the grid then both have it. The sets of coefficients are named for 
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from kernels.numerics.arrays import Broadcast, Float32Array, FloatOrArray
+from kernels.numerics.arrays import Broadcast, FloatOrArray
 from kernels.numerics.fastmath import where
 from kernels.physics.longwave import CLEAR_BELOW, DILLEY_OBRIEN, LHOMME
 from kernels.physics.longwave_clear import (
@@ -61,7 +59,6 @@ class LongwaveModel(NamedTuple):
     reads: tuple[str, ...] = ()  # those of the grid's optional `tile.WEATHER` fields that it needs
 
 
-# Compiled loops know a model by its place in its table.
 CLEAR = {
     "angstrom": LongwaveModel(
         angstrom,
@@ -202,16 +199,6 @@ class Choice(NamedTuple):
     coefficients: tuple[float, ...]
 
 
-class NumberedScheme(NamedTuple):
-    """A `Scheme` as compiled code takes it, with each model's place in its table for its name."""
-
-    clear_model: int
-    clear_coefficients: Float32Array
-    cloudy_model: int
-    cloudy_coefficients: Float32Array
-    threshold: np.float32  # the cloud fraction under which the clear model holds
-
-
 class Scheme(NamedTuple):
     """A clear-sky model, and the cloudy model that builds on its flux."""
 
@@ -237,14 +224,3 @@ class Scheme(NamedTuple):
     def takes_cloud_weight(self) -> bool:
         """Whether the cloudy model reads `Clouds.weight`."""
         return "cloud_weight" in CLOUDY[self.cloudy.model].reads
-
-    def numbered(self) -> NumberedScheme:
-        """Return the scheme in numbers and float32 arrays, for compiled code."""
-        threshold = CLOUDY[self.cloudy.model].threshold
-        return NumberedScheme(
-            clear_model=list(CLEAR).index(self.clear.model),
-            clear_coefficients=np.array(self.clear.coefficients, np.float32),
-            cloudy_model=list(CLOUDY).index(self.cloudy.model),
-            cloudy_coefficients=np.array(self.cloudy.coefficients, np.float32),
-            threshold=np.float32(threshold),
-        )

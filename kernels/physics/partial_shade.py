@@ -15,7 +15,7 @@ They are fitted by least squares, so the mean over the sun's way from the lowest
 from typing import NamedTuple
 
 from kernels.numerics.arrays import FloatOrArray
-from kernels.numerics.fastmath import at_least, clip
+from kernels.numerics.fastmath import at_least, clip, multiply_add
 from kernels.numerics.jit import formula
 
 TERM_STEP = 0.005  # the value of one packed unit of a coefficient, which is stored in a signed byte
@@ -45,15 +45,15 @@ def progress(over_lowest: FloatOrArray, over_highest: FloatOrArray) -> FloatOrAr
 @formula
 def departure(terms: Terms, progress: FloatOrArray) -> FloatOrArray:
     """Return the sum of a series at the sun's progress."""
-    x = 2.0 * progress - 1.0
+    x = multiply_add(2.0, progress, -1.0)
     squared = x * x
-    quadratic = 1.5 * squared - 0.5
-    cubic = x * (2.5 * squared - 1.5)
-    quartic = squared * (4.375 * squared - 3.75) + 0.375
+    quadratic = multiply_add(1.5, squared, -0.5)
+    cubic_over_x = multiply_add(2.5, squared, -1.5)
+    quartic = multiply_add(squared, multiply_add(4.375, squared, -3.75), 0.375)
 
-    even_part = terms.constant + terms.quadratic * quadratic + terms.quartic * quartic
-    odd_part = terms.linear * x + terms.cubic * cubic
-    return TERM_STEP * (even_part + odd_part)
+    even_part = multiply_add(terms.quartic, quartic, multiply_add(terms.quadratic, quadratic, terms.constant))
+    odd_part_over_x = multiply_add(terms.cubic, cubic_over_x, terms.linear)
+    return TERM_STEP * multiply_add(odd_part_over_x, x, even_part)
 
 
 @formula

@@ -22,6 +22,8 @@ def _fetch_piece(array: np.ndarray, leading_index: tuple[int, ...], first_column
     for line in range(WIDTH * array.itemsize // CACHE_LINE_BYTES):
         column = first_column + line * (CACHE_LINE_BYTES // array.itemsize)
         prefetch(array, leading_index + (column,))  # noqa: RUF005 (numba cannot unpack into a tuple)
+    # A piece that does not begin a cache line reaches into one more.
+    prefetch(array, leading_index + (first_column + WIDTH - 1,))  # noqa: RUF005
 
 
 @step

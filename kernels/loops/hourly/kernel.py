@@ -33,7 +33,7 @@ from kernels.loops.reference_sky import Optics
 from kernels.loops.seen_sky import SeenSkies
 from kernels.loops.tile import Ground, Physics, TileWeather
 from kernels.loops.variable import Packing
-from kernels.numerics.jit import loop, step
+from kernels.numerics.jit import loop_of_passes, step
 from kernels.numerics.separate import run
 from kernels.physics.uncertainty import Figures
 
@@ -110,7 +110,7 @@ def _radiate_rows(strip: Strip, work: _Work, first_column: int, first_hour: int,
             fetching.fetch_next_row(strip, work.site, place, number)
 
 
-@loop
+@loop_of_passes
 def _radiate_tile(strips: np.ndarray, work: _Work) -> None:
     hours, _, columns = work.out.quality.shape
     for first_hour in range(0, hours, HOURS_AT_ONCE):

@@ -107,14 +107,28 @@ def _begin_path(strip: Strip, hour_start: int) -> None:
             strip.partial_share_in_step[start, i] = 0.0
 
 
+@formula
+def _write_air_mass(strip: Strip, i: int, share: FloatOrArray, mu: FloatOrArray) -> None:
+    strip.sunlit_share[i] = share
+    strip.mean_mu[i] = mu
+    strip.air_mass[i] = clear_air.air_mass(mu)
+
+
 @step
-def _add_open_ground(strip: Strip, start: int, normal_flux: FloatOrArray) -> None:
+def _find_air_mass(strip: Strip, start: int, is_sun_up: bool) -> None:
+    """Write a step's sunlit share, and mu and the air mass in it. With `is_sun_up`, every cell's share is 1."""
+    if is_sun_up:
+        for i in range(cell_count(strip)):
+            _write_air_mass(strip, i, 1.0, 0.5 * (strip.mu_at_edge[start, i] + strip.mu_at_edge[start + 1, i]))
+    else:
+        for i in range(cell_count(strip)):
+            share, mu = sunlit(strip.mu_at_edge[start, i], strip.mu_at_edge[start + 1, i])
+            _write_air_mass(strip, i, share, mu)
+
+
+@step
+def _add_open_ground(strip: Strip, normal_flux: FloatOrArray) -> None:
     """Add a step's light on open, level ground. `normal_flux` is already divided by the number of steps."""
-    for i in range(cell_count(strip)):
-        share, mu = sunlit(strip.mu_at_edge[start, i], strip.mu_at_edge[start + 1, i])
-        strip.sunlit_share[i] = share
-        strip.mean_mu[i] = mu
-        strip.air_mass[i] = clear_air.air_mass(mu)
     for i in range(cell_count(strip)):
         column = GasColumn(strip.mixed_gas_depth[i], strip.ozone_depth[i], strip.water_transmittance[i])
         strip.unabsorbed_by_gases[i] = clear_air.gas_transmittance(strip.air_mass[i], column)
@@ -197,7 +211,9 @@ def follow_sun(strip: Strip, site: PaddedGround, place: Place, hour_start: int, 
     for start in range(STEPS_PER_HOUR):
         if not sun_bounds.may_rise(strip, hour_start + start, 2):
             continue
-        _add_open_ground(strip, start, flux_per_step)
+        lowest_mu = min(strip.lowest_mu[hour_start + start], strip.lowest_mu[hour_start + start + 1])
+        _find_air_mass(strip, start, lowest_mu > 0.0)
+        _add_open_ground(strip, flux_per_step)
         if strip.is_in_view[hour_start + start] and strip.is_in_view[hour_start + start + 1]:
             _add_whole_beam(strip, start, passes)
         elif passes.lights_slope or passes.lights_sensor:

@@ -46,3 +46,25 @@ def test_packing_keeps_a_value_within_half_a_step_or_says_that_it_is_missing(ste
         assert restored == pytest.approx(value, abs=0.53 * step)
     elif not -0.0001 < share < 1.0001:
         assert np.isnan(restored)
+
+
+@pytest.mark.parametrize(("seed", "azimuths"), [(7, 8), (8, 48), (9, 360)])
+def test_the_shortcuts_of_a_compact_strip_change_no_bit(seed, azimuths):
+    """Every other cell is moved to the far side of the Earth, which leaves its strip no shortcut to take."""
+    starts, weather, ground, optics = random_tile(seed, 200, 1 / 120, hours=26)
+    heights = np.linspace(0, 4500, len(ground.lat))[:, np.newaxis]
+    horizon = np.random.default_rng(seed).uniform(0, 1, (azimuths, 1, 1)) * heights * np.linspace(0.5, 1, 200)
+    compact = ground._replace(horizon=np.uint16(horizon))
+    scattered = compact._replace(lon=ground.lon + 180 * (np.arange(200) % 2))
+    packings = {name: EVERY_PACKING[name] for name in ("dsr", "dsr_level", "dsr_clear", "sunshine_duration")}
+
+    with_shortcuts = radiate(starts, weather, compact, optics, PHYSICS, packings)
+    without = radiate(starts, weather, scattered, optics, PHYSICS, packings)
+    for name, values in with_shortcuts.items():
+        np.testing.assert_array_equal(values[..., ::2], without[name][..., ::2], err_msg=name)
+
+
+def test_optics_of_another_shape_are_refused_before_compiled_code_reads_them(tile):
+    starts, weather, ground, optics = tile
+    with pytest.raises(ValueError, match="broadcast"):
+        radiate(starts, weather, ground, optics._replace(ozone=optics.ozone[:3]), PHYSICS, {"dsr": Packing(0.1)})

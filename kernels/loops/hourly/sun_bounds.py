@@ -15,8 +15,9 @@ from kernels.loops.hourly.lanes import EDGES_AT_ONCE, EDGES_PER_HOUR
 from kernels.loops.hourly.loading import PaddedGround, Place
 from kernels.loops.hourly.skyline import sector_of, sine_of_horizon
 from kernels.loops.hourly.strip import Strip, cell_count
+from kernels.loops.tile import HORIZON_STEP
 from kernels.numerics.arrays import Float32Array
-from kernels.numerics.fastmath import PI, at_least, sqrt, where
+from kernels.numerics.fastmath import PI, at_least, at_most, sqrt, where
 from kernels.numerics.jit import formula, step
 from kernels.physics import sun
 
@@ -24,6 +25,7 @@ CHORD_STEP = 1e-5  # the length to which a strip's reach is rounded up
 ROUNDING_MARGIN = 1e-3  # widens the reach by more than float32 can err
 DEEP_NIGHT_MU = -0.07  # from under this the sun cannot rise within one step, nor have set in one
 LEAST_SQUARED_LENGTH = 1e-12  # keeps the bounds on the azimuth finite for a sun at the zenith
+ZENITH = 90.0 / HORIZON_STEP  # a void's horizon is packed as more than this
 NO_EDGE = -EDGES_PER_HOUR
 
 
@@ -115,7 +117,7 @@ def _measure_skyline(strip: Strip, site: PaddedGround, place: Place, edge_count:
         highest = np.int32(0)
         for i in range(cell_count(strip)):
             highest = max(highest, np.int32(site.horizon[slot, row, np.uint64(first + i)]))
-        site.highest_skyline[sector] = sine_of_horizon(np.float32(highest))
+        site.highest_skyline[sector] = sine_of_horizon(at_most(np.float32(highest), ZENITH))
 
 
 @step

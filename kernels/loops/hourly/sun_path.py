@@ -132,7 +132,6 @@ def _add_open_ground(strip: Strip, normal_flux: FloatOrArray) -> None:
     for i in range(cell_count(strip)):
         column = GasColumn(strip.mixed_gas_depth[i], strip.ozone_depth[i], strip.water_transmittance[i])
         strip.unabsorbed_by_gases[i] = clear_air.gas_transmittance(strip.air_mass[i], column)
-    for i in range(cell_count(strip)):
         strip.rayleigh[i] = clear_air.rayleigh_transmittance(strip.air_mass[i], strip.air_pressure[i])
         strip.unabsorbed_by_aerosol[i] = clear_air.unabsorbed_by_aerosol(strip.air_mass[i], strip.turbidity[i])
 

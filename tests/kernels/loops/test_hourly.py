@@ -64,6 +64,17 @@ def test_the_shortcuts_of_a_compact_strip_change_no_bit(seed, azimuths):
         np.testing.assert_array_equal(values[..., ::2], without[name][..., ::2], err_msg=name)
 
 
+def test_a_void_does_not_take_the_shadows_from_the_rest_of_its_strip():
+    starts, weather, ground, optics = random_tile(10, 70, 1 / 120)
+    packings = {"dsr": EVERY_PACKING["dsr"]}
+    before = radiate(starts, weather, ground, optics, PHYSICS, packings)["dsr"]
+    ground.horizon[:, :, 0] = FILL
+    ground.layers.height[:, 0] = np.nan
+    after = radiate(starts, weather, ground, optics, PHYSICS, packings)["dsr"]
+    np.testing.assert_array_equal(after[..., 1:], before[..., 1:])
+    assert (after[..., 0] == FILL).all()
+
+
 def test_optics_of_another_shape_are_refused_before_compiled_code_reads_them(tile):
     starts, weather, ground, optics = tile
     with pytest.raises(ValueError, match="broadcast"):

@@ -51,11 +51,11 @@ CASES = {
     "decay": (lambda depth: np.exp(-depth), (0, 40), 2e-6, True),
     "log": (np.log, (1e-30, 1e30), 1e-5, False),
     "log_of_positive": (np.log, (1e-3, 1e3), 1e-4, False),
-    "cube_root": (np.cbrt, (1e-30, 1e30), 2e-5, True),
+    "cube_root": (np.cbrt, (1e-30, 1e30), 1e-5, True),
     "sin_acute": (np.sin, (-np.pi / 2, np.pi / 2), 3e-7, False),
     "arctan2": (lambda y: np.arctan2(y, np.roll(y, 1)), (-1, 1), 1e-6, False),
     "power": (lambda x: x**2.75, (1e-3, 1e3), 1e-5, True),
-    "air_mass": (air_mass, (0, 1), 1.5e-4, True),
+    "air_mass": (air_mass, (0, 1), 1e-4, True),
     "rayleigh": (rayleigh, (0.19, 43.5), 2e-5, False),
     "aerosol": (unabsorbed_by_aerosol, (0, 15), 3e-5, False),
 }
@@ -84,6 +84,28 @@ def test_a_function_keeps_its_bound_and_a_missing_value(evaluated, name):
     assert np.nanmax(error) < bound
     if name != "log_of_positive":
         np.testing.assert_array_equal(np.isnan(results), np.isnan(expected))
+
+
+@loop
+def gas_transmittances(air, out):
+    for i in range(air.shape[1]):
+        out[i] = clear_air.gas_transmittance(air[0, i], clear_air.gas_column(air[1, i], air[2, i], air[3, i]))
+
+
+def samples_of(ranges):
+    """Return values of (range, sample), a third of which lie on the ends of their range."""
+    shares = np.clip(np.random.default_rng(17).uniform(-0.25, 1.25, (len(ranges), SAMPLES)), 0, 1)
+    return np.float32([low + (high - low) * share for (low, high), share in zip(ranges, shares, strict=True)])
+
+
+def test_the_gases():
+    air = samples_of([(1, 36.5), (200, 1190), (0.01, 16), (0.05, 0.7)])
+    got = np.empty(SAMPLES, np.float32)
+    gas_transmittances(air, got)
+    mass, pressure, water, ozone = np.float64(air)
+    dry = np.exp(-0.0117 * (mass * pressure / 1013) ** 0.3139 - 0.0365 * (mass * ozone) ** 0.7136)
+    expected = dry * np.minimum(1, 0.909 - 0.036 * np.log(mass * water))
+    assert np.abs(got - expected).max() < 4e-5
 
 
 @formula

@@ -50,6 +50,10 @@ def _parse_and_run(arguments: Sequence[str]) -> int:
         with contextlib.ExitStack() as stack:
             if parsed.command == "serve":
                 stack.enter_context(interruption.ctrl_c_as_sigterm())
+            if parsed.command in ("run", "demo") and not parsed.direct:
+                from flows.prefect_run import embedded
+
+                stack.enter_context(embedded.started_ahead())
             stack.enter_context(storage.explained(subject))
             return _run(parsed)
     except TpradError as error:

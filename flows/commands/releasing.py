@@ -3,6 +3,7 @@
 import contextlib
 from pathlib import Path
 
+from flows.prefect_run import cancellation
 from flows.terminal import console
 from pipeline.core.base import storage
 from pipeline.core.base.arguments import Names, as_names
@@ -37,6 +38,7 @@ def release(
         return make_release(settings, output, listener, products, by)
 
 
+@cancellation.cancellable()
 def make_release(
     config: Config,
     output: str | Path,

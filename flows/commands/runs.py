@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
-from flows.prefect_run import cancellation
-from flows.prefect_run.embedded import EmbeddedServer
+from flows.prefect_run import cancellation, embedded
+from flows.prefect_run.lazy_cluster import LazyCluster
 from flows.terminal import console
 from flows.terminal.relay import Relay
 from pipeline.core.base import collector, storage
@@ -125,20 +125,23 @@ def carry_out(
     progress: bool,
     afterwards: Callable[[Report], Report] | None = None,
 ) -> Report:
-    """Run a plan whose folder is held. Dask and Prefect are imported and started only if there is work to do.
+    """Run a plan whose folder is held. Dask and Prefect are imported only if there is work to do.
 
     `afterwards` is a last part of the run, which gets the report of the rest and returns that of the whole.
     """
     started = time.monotonic()
     is_recorded = not direct and (not plan.complete or cancellation.current_flow_run())
     with contextlib.ExitStack() as stack:
-        embedded = stack.enter_context(EmbeddedServer())
+        server = stack.enter_context(embedded.for_this_run())
         if is_recorded:
-            embedded.start_if_likely()
+            server.start_if_likely()
+        else:
+            server.stop()
         display = stack.enter_context(console.Display() if progress else console.Silent())
         relay = Relay(display, units=sum(len(backlog) for backlog in plan.backlogs.values()))
         runner = Runner(plan, relay, held)
         stack.enter_context(published_progress(relay.tracker, held))
+        cluster = stack.enter_context(LazyCluster(plan))
 
         def conclude() -> Report:
             runner.finish()
@@ -146,19 +149,15 @@ def carry_out(
             return afterwards(report) if afterwards else report
 
         if is_recorded:
+            if not plan.complete:
+                cluster.warm_up()
             with collector.paused():
                 from flows.prefect_run import flow
 
-            return flow.run(runner, relay, conclude, embedded)
+            return flow.run(runner, relay, conclude, cluster, server)
+
         if not plan.complete:
-            _run_directly(runner)
+            for step in runner.steps():
+                step.run(cluster.mapper)
+            cluster.close()
         return conclude()
-
-
-def _run_directly(runner: Runner) -> None:
-    with collector.paused():
-        from pipeline.operations.clusters import cluster
-
-    with cluster.started(runner.plan.config_of_cluster) as mapper:
-        for step in runner.steps():
-            step.run(mapper)

@@ -9,6 +9,8 @@ import subprocess
 import sys
 import tempfile
 import urllib.request
+from collections.abc import Iterator
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Self
 
@@ -45,7 +47,6 @@ class EmbeddedServer:
         """Start the server's process, unless it is running. This does not wait for it."""
         if self._process:
             return
-        # The server removes its folder too, and after Ctrl-C may still be doing so.
         folder = tempfile.TemporaryDirectory(prefix="tprad-prefect-", ignore_cleanup_errors=True)
         home = self._stack.enter_context(folder)
         self._log = self._stack.enter_context(Path(home, "log").open("w+"))  # noqa: SIM115 - the stack closes it
@@ -61,6 +62,7 @@ class EmbeddedServer:
             start_new_session=True,  # Ctrl-C must leave it up to record the interruption.
         )
         self._process = self._stack.enter_context(process)
+        self._stack.callback(process.kill)  # It has nothing to save, and may be too busy to look at its input.
 
     def stop(self) -> None:
         """End the server, if it is running."""
@@ -91,6 +93,26 @@ class EmbeddedServer:
                 f"The embedded Prefect server did not start ({error}; {end_of_log}). "
                 "`tprad run --direct` does the same work without it."
             ) from None
+
+
+_started_ahead: ContextVar[EmbeddedServer | None] = ContextVar("started_ahead", default=None)
+
+
+@contextlib.contextmanager
+def started_ahead() -> Iterator[None]:
+    """Start the server that a run within the block will probably need, so that it is ready when the plan is."""
+    with EmbeddedServer() as server:
+        server.start_if_likely()
+        token = _started_ahead.set(server)
+        try:
+            yield
+        finally:
+            _started_ahead.reset(token)
+
+
+def for_this_run() -> EmbeddedServer:
+    """Return the server that was started ahead, or else one that has not been started."""
+    return _started_ahead.get() or EmbeddedServer()
 
 
 def _environment(home: str) -> dict[str, str]:

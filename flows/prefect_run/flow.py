@@ -7,15 +7,16 @@ from collections.abc import Callable, Iterator
 from prefect import flow, states, task
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
+from prefect.exceptions import TerminationSignal
 
 from flows.prefect_run import cancellation, names, orchestrator, page
 from flows.prefect_run.embedded import EmbeddedServer
+from flows.prefect_run.lazy_cluster import LazyCluster
 from flows.prefect_run.lineage import CancelledAbort
 from flows.terminal import interruption
 from flows.terminal.relay import Relay
-from pipeline.core.base import collector
 from pipeline.core.base.errors import RunError
-from pipeline.operations.runner import Mapper, Runner
+from pipeline.operations.runner import Runner
 from pipeline.operations.summary import Report
 
 FLOW_NAME = "tprad"
@@ -28,23 +29,12 @@ class _Work:
     An error that is not among `errors` comes from Prefect, and not from the work.
     """
 
-    def __init__(self, runner: Runner, conclude: Callable[[], Report], cluster_stack: contextlib.ExitStack) -> None:
+    def __init__(self, runner: Runner, conclude: Callable[[], Report], cluster: LazyCluster) -> None:
         self.plan = runner.plan
         self.errors: list[Exception] = []
         self._steps = {} if self.plan.complete else {step.name: step for step in runner.steps()}
         self._conclude = conclude
-        self._cluster_stack = cluster_stack
-
-    @functools.cached_property
-    def _mapper(self) -> Mapper:
-        with collector.paused():
-            from pipeline.operations.clusters import cluster
-
-        return self._cluster_stack.enter_context(cluster.started(self.plan.config_of_cluster))
-
-    def start_cluster(self) -> Mapper:
-        """Start the cluster, unless it is running. The first step does that too."""
-        return self._mapper
+        self._cluster = cluster
 
     def step_names(self) -> list[str]:
         """Return the names of the steps that have not begun, in their order."""
@@ -54,13 +44,13 @@ class _Work:
         """Run one step, which is then not pending, whether it succeeds or raises."""
         with self._noting_errors():
             step = self._steps.pop(name)
-            step.run(self._mapper)
+            step.run(self._cluster.mapper)
 
     @functools.cached_property
     def report(self) -> Report:
         """The result. The first use closes the cluster and concludes the run, so the steps must be done by then."""
         with self._noting_errors():
-            self._cluster_stack.close()
+            self._cluster.close()
             return self._conclude()
 
     @contextlib.contextmanager
@@ -72,17 +62,21 @@ class _Work:
             raise
 
 
-def run(runner: Runner, relay: Relay, conclude: Callable[[], Report], embedded: EmbeddedServer) -> Report:
-    """Run the runner's steps as the tasks of a flow, on the configured cluster, and return what `conclude` does.
+def run(
+    runner: Runner,
+    relay: Relay,
+    conclude: Callable[[], Report],
+    cluster: LazyCluster,
+    embedded: EmbeddedServer,
+) -> Report:
+    """Run the runner's steps as the tasks of a flow, on a cluster, and return what `conclude` does.
 
     Within a flow run, the tasks join that run. Otherwise they get a flow run of their own, and RunError is raised if
     that is cancelled. If Prefect's server goes away, the rest of the work is done without it, after a warning.
     `relay` is the runner's listener.
     """
-    with orchestrator.server(embedded) as server, contextlib.ExitStack() as cluster_stack:
-        work = _Work(runner, conclude, cluster_stack)
-        if not server.outlives_run:
-            work.start_cluster()  # The server is still starting.
+    with orchestrator.server(embedded) as server:
+        work = _Work(runner, conclude, cluster)
         server.wait_until_ready()
         try:
             if cancellation.current_flow_run():
@@ -143,17 +137,19 @@ def _run_as_tasks(work: _Work) -> None:
 
     A task takes only a step's name and caches nothing: the stores' records alone say what is done.
     """
+    interruptions: list[BaseException] = []
 
     @task(name="tprad-step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
     def run_step(name: str) -> states.State | None:
         try:
             work.run_step(name)
-        except cancellation.Cancelled:  # Prefect would call it a crash.
-            return states.Cancelled(message=cancellation.MESSAGE)
+        except (cancellation.Cancelled, TerminationSignal) as stop:  # Prefect would call the task crashed.
+            interruptions.append(stop)
+            return states.Cancelled(message="The run was stopped.")
         return None
 
     for name in work.step_names():
         state = run_step(name, return_state=True)
-        if state.is_cancelled():
-            raise cancellation.Cancelled
+        if interruptions:
+            raise interruptions[0]
         state.result()  # It raises the error of a task that has failed.

@@ -28,10 +28,7 @@ class Server(NamedTuple):
 
 @contextlib.contextmanager
 def server(embedded: EmbeddedServer) -> Iterator[Server]:
-    """Yield the server of the current flow run, or that which PREFECT_API_URL names, or else the embedded one.
-
-    This does not wait for the server to answer, so that the cluster can start meanwhile.
-    """
+    """Yield the server of the current flow run, or that which PREFECT_API_URL names, or else the embedded one."""
     with _quiet_console():
         if FlowRunContext.get():
             yield Server(lambda: None, outlives_run=True)

@@ -26,7 +26,10 @@ from pipeline.delivery import reader
 from pipeline.operations.progress import Tracker
 from pipeline.operations.summary import Report
 
+# The server stores an event for each update of the progress, so the updates become rarer as a run goes on.
 PROGRESS_EVERY_SECONDS = 5
+LONGEST_PROGRESS_PAUSE_SECONDS = 60
+PAUSE_PER_SECOND_ELAPSED = 0.02
 LOG_PROGRESS_EVERY_SECONDS = 600
 
 _BACKTICKS = re.compile("`+")
@@ -91,11 +94,20 @@ class _ProgressBar:
         self._tracker = tracker
         self._log = prefect.get_run_logger()
         self._artifact: UUID | None = None
+        self._updated_at = time.monotonic()
         self._logged_at = time.monotonic()
+
+    def update_if_due(self) -> None:
+        """Update the artifact, unless that was done only lately for a run of this age."""
+        elapsed = self._tracker.progress().seconds_elapsed
+        pause = min(PAUSE_PER_SECOND_ELAPSED * elapsed, LONGEST_PROGRESS_PAUSE_SECONDS)
+        if time.monotonic() - self._updated_at >= pause:
+            self.update()
 
     def update(self) -> None:
         """Make or update the artifact. Now and then, put the same words in the log."""
         progress = self._tracker.progress()
+        self._updated_at = time.monotonic()
         with orchestrator.best_effort():
             if self._artifact:
                 change = ArtifactUpdate(data=progress.percent, description=str(progress))
@@ -114,7 +126,7 @@ def showing_progress(relay: Relay) -> Iterator[None]:
     bar = _ProgressBar(relay.tracker)
     bar.update()
     try:
-        with repeating.every(PROGRESS_EVERY_SECONDS, bar.update, patience=PROGRESS_EVERY_SECONDS):
+        with repeating.every(PROGRESS_EVERY_SECONDS, bar.update_if_due, patience=PROGRESS_EVERY_SECONDS):
             yield
     except BaseException as error:
         leave_summary(f"{_why_it_ended(error)}\n{relay.tracker.progress()}", relay.warnings)

@@ -40,13 +40,15 @@ class Progress:
         return 100 * self.done / self.total if self.total else 100.0
 
     def __str__(self) -> str:
-        text = f"{self.done:,} of {self.total:,} units done in {as_duration(self.seconds_elapsed)}"
+        # Prefect's page may show only the first forty characters, so the time left comes early.
+        units = f"{self.done:,} of {self.total:,} units done"
+        elapsed = f"after {as_duration(self.seconds_elapsed)}"
         if self.stage is None or self.done == self.total:
-            return text
-        text += f"; {self.stage} is at {self.stage_done:,} of {self.stage_total:,}"
-        if self.stage_seconds_left:
-            text += f", with about {as_duration(self.stage_seconds_left)} left"
-        return text
+            return f"{units} {elapsed}"
+        stage = f"{self.stage}, which is at {self.stage_done:,} of {self.stage_total:,}"
+        if not self.stage_seconds_left:
+            return f"{units}; working on {stage} {elapsed}"
+        return f"{units}; {as_duration(self.stage_seconds_left)} left for {stage} {elapsed}"
 
 
 def as_duration(seconds: float) -> str:

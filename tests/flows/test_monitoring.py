@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from flows import api, cli
-from flows.commands import runs
+from flows.prefect_run.lazy_cluster import LazyCluster
 from pipeline.core.base.errors import RunError
 from pipeline.core.base.json_files import read_json, write_json
 from pipeline.core.store import lease
@@ -95,11 +95,11 @@ def test_status_shows_a_run_at_work_from_any_machine(case, monkeypatch):
                     seen.append(api.status(file))
             yield call()
 
-    monkeypatch.setattr(runs, "_run_directly", lambda running: [step.run(mapper) for step in running.steps()])
+    monkeypatch.setattr(LazyCluster, "mapper", staticmethod(mapper))
     api.run(file, direct=True)
     assert len(seen) == 2
     for report in seen:
-        assert "hourly is at 4 of 9" in str(report)
+        assert "hourly, which is at 4 of 9" in str(report)
         assert str(report).endswith("Incomplete: a run is at work.")
         (running,) = report.as_dict()["running"]
         assert running["host"] == socket.gethostname()
@@ -133,4 +133,6 @@ def test_the_time_left_follows_the_pace_of_the_stage_and_not_its_slow_start(monk
     for done in range(1, 41):
         clock[0] += 3
         tracker.count("hourly", done, 100)
-    assert str(tracker.progress()) == "90 of 150 units done in 0:03:00; hourly is at 40 of 100, with about 0:03:00 left"
+    assert (
+        str(tracker.progress()) == "90 of 150 units done; 0:03:00 left for hourly, which is at 40 of 100 after 0:03:00"
+    )

@@ -10,14 +10,17 @@ import threading
 import time
 from pathlib import Path
 
+import httpx
 import pytest
 
 from flows import api, scheduled
 from flows.prefect_run import cancellation, page
+from flows.prefect_run.embedded import EmbeddedServer
 from pipeline.core.base.errors import PassingError, RunError
 from pipeline.operations import runner, store_checks
 from pipeline.operations.clusters import cluster
 from pipeline.operations.fetch import fetcher
+from pipeline.operations.mapping import StageCalls
 from tests.cases import DAY, same_values
 from tests.prefect_server import running_server
 
@@ -50,7 +53,8 @@ def here(server, monkeypatch):
 
     def mapper(calls):
         for number, call in enumerate(calls):
-            Hooks.before_unit(getattr(calls, "name", ""), number)
+            if isinstance(calls, StageCalls):
+                Hooks.before_unit(calls.name, number)
             yield call()
 
     monkeypatch.setattr(cluster, "started", lambda *arguments, **options: contextlib.nullcontext(mapper))
@@ -83,7 +87,7 @@ def test_a_run_has_a_name_and_shows_its_progress_and_its_troubles_as_they_arise(
 
     def shown_progress():
         artifact = server.artifacts(own_run())["tprad-progress"]
-        return artifact if "hourly is at 12 of 24, with about" in artifact["description"] else None
+        return artifact if "left for hourly, which is at 12 of 24" in artifact["description"] else None
 
     def before_unit(stage, number):
         if (stage, number) == ("hourly", 3) and not seen:
@@ -104,6 +108,28 @@ def test_a_run_has_a_name_and_shows_its_progress_and_its_troubles_as_they_arise(
     assert "The disk hiccuped." in artifacts["tprad-summary"]["data"]
     assert artifacts["tprad-quick-look"]["data"].startswith("data:image/jpeg")
     processes.until(lambda: "Done in" in server.log(run["id"]), pause=0.5)
+
+
+def test_the_throwaway_server_records_the_flow_its_tasks_and_its_log(case, processes, monkeypatch):
+    recorded = {}
+    stop = EmbeddedServer.stop
+
+    def read_and_stop(embedded):
+        def read(kind):
+            return httpx.post(f"{embedded.url}/{kind}/filter", json={}, trust_env=False, timeout=60).json()
+
+        try:
+            processes.until(lambda: [task["state_name"] for task in read("task_runs")] == 6 * ["Completed"], 60, 0.5)
+            recorded.update({kind: read(kind) for kind in ("flow_runs", "logs")})
+        finally:
+            stop(embedded)
+
+    monkeypatch.setattr(EmbeddedServer, "stop", read_and_stop)
+    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+    with prefect.settings.temporary_settings({prefect.settings.PREFECT_API_URL: None}):
+        assert api.run(case.set()).warnings == ()
+    assert [run["state_name"] for run in recorded["flow_runs"]] == ["Completed"]
+    assert any("Done in" in record["message"] for record in recorded["logs"])
 
 
 def test_a_failed_run_leaves_a_summary_with_the_reason(case, server, here):

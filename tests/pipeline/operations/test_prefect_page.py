@@ -59,7 +59,7 @@ def show_tab(page, server, run_id, tab, text):
 
 def hours_done(server, run_id):
     description = server.artifacts(run_id).get("tprad-progress", {}).get("description", "")
-    match = re.search(r"hourly is at (\d+)", description)
+    match = re.search(r"hourly, which is at (\d+)", description)
     return int(match[1]) if match else 0
 
 
@@ -72,7 +72,7 @@ def operate(page, server, file, until):
     driver = psutil.Process(running["pid"])
     (worker,) = [child for child in driver.children() if "spawn_main" in " ".join(child.cmdline())]
     worker.suspend()  # Otherwise a fast machine would finish before the page has loaded.
-    show_tab(page, server, run_id, "Artifacts", "tprad-progress")
+    show_tab(page, server, run_id, "Artifacts", "units done")
     capture(page, "2-progress")
 
     worker.kill()

@@ -12,6 +12,7 @@ import logging
 import multiprocessing
 import pickle
 import shutil
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
@@ -113,7 +114,7 @@ def _simulated_cluster(scratch: Path) -> Iterator[ClusterMapper]:
         Client(scheduler, set_as_default=False) as client,
     ):
         spawning = multiprocessing.get_context("spawn")
-        host = spawning.Process(target=_host_workers, args=(scheduler.scheduler_address, scratch))
+        host = spawning.Process(target=_host_workers, args=(scheduler.scheduler_address, scratch), daemon=True)
         host.start()
         try:
             client.wait_for_workers(WORKERS // THREADS_IN_A_GROUP, timeout=START_SECONDS)
@@ -127,6 +128,7 @@ def _simulated_cluster(scratch: Path) -> Iterator[ClusterMapper]:
 def _host_workers(scheduler_address: str, scratch: Path) -> None:
     """Run the workers, which sleep through their batches, until this process is killed."""
     logging.disable(logging.CRITICAL)
+    sys.setswitchinterval(1)  # otherwise hundreds of threads that wait for Python's lock keep waking up
     batches.run_batch = _sleep_through  # a task names its function, which is looked up here
 
     async def serve() -> None:

@@ -81,7 +81,7 @@ class Ingest(GriddedStage):
         return super().upstream_blocks(block.grown(self.forcing.margin))
 
     def _fingerprint(self, block: Span) -> str:
-        forcing = self.forcing.during(block)
+        forcing = self._during(block)
         span = block.grown(forcing.margin)
         records = {role: self._identity(record, span) for role, record in forcing.series.items()}
         for role in (albedo.ROLE, *sky.SKY_ROLES, *columns.COLUMNS):

@@ -30,6 +30,7 @@ class GriddedStage(Stage):
         super().__init__(layout.context, gridded_store.store_of(layout, catalogue), *sources)
         self.layout = layout
         self._catalogue = catalogue
+        self._during = functools.cache(catalogue.during)  # a plan asks about each block several times
         self._gaps_in_time = GapsInTime(layout, catalogue)
 
     @property
@@ -53,7 +54,7 @@ class GriddedStage(Stage):
         return block.place(self.layout.axis.start)
 
     def reads(self, block: Span) -> dict[str, list[Path]]:
-        return {self._catalogue.source.key: self._catalogue.during(block).files}
+        return {self._catalogue.source.key: self._during(block).files}
 
     def watched(self, block: Span, tile: Window) -> list[Path]:
         """Return no files, since the reader checks each one as it opens it."""

@@ -130,7 +130,7 @@ class Orography(Stage):
         # The unit has refused wrong heights already, unless an earlier release or an overruled run has computed it.
         if blocks and self._check and not self._elevation.backlog([TIMELESS]):
             heights = self.store.read("height", *self._forcing.source_grid.window.slices)
-            messages += self._check.warnings(heights)
+            messages += self._verdict(self._check, heights)
         for note in self.notes([TIMELESS]):
             count = note["poorly_covered"]
             if count:
@@ -146,6 +146,18 @@ class Orography(Stage):
                     f"Set inputs.{self._forcing.source.key}.elevation, or give a wider DEM."
                 )
         return messages
+
+    def _verdict(self, check: HeightCheck, heights: np.ndarray) -> list[str]:
+        """Return the check's warnings. They are remembered, since finding them reads the whole of the elevation."""
+        question = fingerprint(
+            self.fingerprint(TIMELESS),
+            self._elevation.fingerprint(TIMELESS),
+            hashlib.sha256(heights.tobytes() + check.by_pressure.tobytes()).hexdigest(),
+            [check.orography_name, check.pressure_name, check.consequence],
+            source_digest(),
+        )
+        find = functools.partial(check.warnings, heights)
+        return self.context.manifest.fact(self.context.dem.files[0], f"heights {question}", find)
 
     def enter_findings(self, blocks: list[Span]) -> None:
         """Keep the hashes of the heights, or the air that they come from, for when the files have been archived."""

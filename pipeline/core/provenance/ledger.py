@@ -7,12 +7,14 @@ units made from it stay up to date, and a run that would have to read it refuses
 """
 
 import datetime as dt
+import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
+from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.json_files import JsonTable, read_json, write_json
+from pipeline.core.base.json_files import JsonTable, parse_json
 from pipeline.core.provenance.names import Names
 
 FORMAT_VERSION = 1
@@ -72,7 +74,7 @@ class SavedLedger:
         self._entries: dict[Key, Entry] = {}
 
         self._path = folder / FILE_NAME
-        self._content_of_file: JsonTable = {}
+        self._content_of_file = b""
 
     def entries(self, role: str | None = None) -> list[Entry]:
         """Return the entries of one role, or all of them, in the order in which they were added."""
@@ -103,7 +105,8 @@ class SavedLedger:
         path = self._path
         if not path.exists():
             return False
-        content = read_json(path)
+        self._content_of_file = path.read_bytes()
+        content = parse_json(self._content_of_file)
         try:
             if content["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{path} has a later format version than this tprad knows. Upgrade tprad.")
@@ -113,14 +116,13 @@ class SavedLedger:
                 f"{path} is damaged. Restore it from a backup, or move it away: the next run then makes it again from "
                 "the stores' records, and needs the archived files back if the work folder is gone too."
             ) from None
-        self._content_of_file = self._as_json()
         return True
 
     def save(self) -> None:
         """Write the file if anything has changed since it was loaded or saved."""
-        content = self._as_json()
+        content = json.dumps(self._as_json(), check_circular=False).encode()
         if content != self._content_of_file:
-            write_json(self._path, content, durable=True)
+            storage.write(self._path, content, durable=True)
             self._content_of_file = content
 
     def _fill_from_json(self, content: JsonTable) -> None:
@@ -136,7 +138,7 @@ class SavedLedger:
         self.dem_reading = content["dem_reading"]
 
     def _as_json(self) -> JsonTable:
-        """Return the file's content. Its tables are copies, so that `save` can tell when the ledger has changed."""
+        """Return the file's content."""
         files = [_entry_as_json(self._entries[key]) for key in sorted(self._entries)]
         removed = [[*key, when] for key, when in sorted(self.removed.items())]
         return {
@@ -152,16 +154,8 @@ class SavedLedger:
 
 
 def _entry_as_json(entry: Entry) -> JsonTable:
-    """Return a copy of an entry's values without the empty ones, since a long period has a million entries."""
-    values = {}
-    for name in _ENTRY_FIELDS:
-        value = getattr(entry, name)
-        if not value:
-            continue
-        if isinstance(value, (list, dict)):
-            value = value.copy()
-        values[name] = value
-    return values
+    """Return an entry's values without the empty ones, since a long period has a million entries."""
+    return {name: value for name in _ENTRY_FIELDS if (value := getattr(entry, name))}
 
 
 class Ledger(SavedLedger):

@@ -13,6 +13,9 @@ from pipeline.core.base.storage import FileState
 from pipeline.core.provenance.ledger import Ledger
 
 FORMAT_VERSION = 1
+# What is learnt goes to a small file of additions, until those are this share of all files. So a nightly run on a long
+# record does not write the whole manifest.
+MOST_ADDED_SHARE = 1 / 50
 
 Fact = TypeVar("Fact")
 
@@ -28,15 +31,19 @@ class Manifest:
 
         The ledger answers for archived files.
         """
-        saved = read_json(path)
+        saved = _read(path)
+        self._is_on_disk = bool(saved)  # whether there is a whole manifest at `path`, to which additions can be made
+        additions = _read(_additions_path(path)) if saved else {}
         if not saved and otherwise:
-            saved = read_json(otherwise)
+            saved = _read(otherwise)
+            additions = _read(_additions_path(otherwise))
 
         self.ledger = ledger
-        self.shared: JsonTable = saved.get("shared", {})  # what `share` has been given, by its key
-        self._facts: dict[str, JsonTable] = {}  # each file's facts by absolute path; "seen" is its state then
-        if saved.get("format_version") == FORMAT_VERSION:
-            self._facts = saved["files"]
+        # What `share` has been given, by its key.
+        self.shared: JsonTable = saved.get("shared", {}) | additions.get("shared", {})
+        # Each file's facts by absolute path. Among them, "seen" is the file's state when they were learnt.
+        self._facts: dict[str, JsonTable] = saved.get("files", {}) | additions.get("files", {})
+        self._added = set(additions.get("files", ()))  # the files whose facts the whole manifest lacks
         self._path = path
         self._has_changed = False
 
@@ -81,6 +88,7 @@ class Manifest:
             facts = self._valid_facts(path)
             if name not in facts:
                 facts[name] = find()
+                self._added.add(str(path))
                 self._has_changed = True
         except OSError as error:
             reason = error.strerror or error
@@ -117,9 +125,33 @@ class Manifest:
         """Write the cache if a fact has been learnt."""
         if not self._has_changed:
             return
-        content = {"format_version": FORMAT_VERSION, "files": self._facts, "shared": self.shared}
-        write_json(self._path, content)
+        additions_path = _additions_path(self._path)
+        if self._is_on_disk and len(self._added) <= MOST_ADDED_SHARE * len(self._facts):
+            self._write(additions_path, {location: self._facts[location] for location in sorted(self._added)})
+        else:
+            self._write(self._path, self._facts)
+            storage.delete(additions_path)
+            self._added.clear()
+            self._is_on_disk = True
         self._has_changed = False
+
+    def _write(self, path: Path, facts: dict[str, JsonTable]) -> None:
+        write_json(path, {"format_version": FORMAT_VERSION, "files": facts, "shared": self.shared})
+
+
+def saved_locations(path: Path) -> list[str]:
+    """Return the absolute path of each file that the manifest at `path` knows."""
+    return [*_read(path).get("files", ()), *_read(_additions_path(path)).get("files", ())]
+
+
+def _additions_path(path: Path) -> Path:
+    return path.with_name(f"{path.stem}.additions.json")
+
+
+def _read(path: Path) -> JsonTable:
+    """Return a manifest or its additions, or an empty table if the file is absent, damaged or of another format."""
+    saved = read_json(path)
+    return saved if saved.get("format_version") == FORMAT_VERSION else {}
 
 
 def _sha256(path: Path) -> str:

@@ -10,8 +10,6 @@ from collections import defaultdict
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions.methods import TOPICS, Methods
 from pipeline.core.provenance.manifest import Manifest
@@ -112,6 +110,9 @@ def _sample(paths: list[Path]) -> list[Path]:
 
     chosen = []
     for series in sorted(by_series.values(), key=len, reverse=True):
-        places = np.unique(np.linspace(0, len(series) - 1, from_each).astype(int))
-        chosen += [series[place] for place in places]
+        # With a power of two, a growing series keeps its sample, whose headers are then known from earlier runs.
+        stride = 1
+        while stride * (from_each - 1) < len(series) - 1:
+            stride *= 2
+        chosen += [*series[:-1:stride], series[-1]]
     return chosen[:MOST_OPENED]

@@ -85,8 +85,18 @@ def one_for_each_grid(fields: Iterable[Field]) -> list[Field]:
 
 def distinct_stamps(fields: Iterable[Field]) -> NDArray[np.int64]:
     """Return the stamps of one or more fields, ascending and each once."""
-    stamps = np.concatenate([field.stamps for field in fields])
-    return np.unique(stamps)
+    return distinct(*(field.stamps for field in fields))
+
+
+def distinct(*parts: NDArray[np.int64]) -> NDArray[np.int64]:
+    """Return the stamps of some arrays, ascending and each once.
+
+    They are nearly in order already, so merging them is many times faster than the hashing of `np.unique`.
+    """
+    stamps = np.sort(np.concatenate(parts), kind="stable")
+    is_first = np.ones(len(stamps), bool)
+    is_first[1:] = stamps[1:] != stamps[:-1]
+    return stamps[is_first]
 
 
 def names_of(quantity: str, table: Forcing) -> list[str]:

@@ -12,7 +12,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY, HOUR, Span, label
 from pipeline.core.settings.inputs import GriddedInput
 from pipeline.sources.gridded.conventions import StampMeaning, stamp_meaning
-from pipeline.sources.gridded.header import Field, distinct_stamps
+from pipeline.sources.gridded.header import Field, distinct, distinct_stamps
 
 MIN_STEP = 5  # minutes; every step and every sample's start is a multiple of it
 MAX_STEP = 360  # minutes
@@ -75,7 +75,7 @@ class QuantityRecord:
 
     def starts(self) -> NDArray[np.int64]:
         """Return the start of each sample that is no gap, ascending."""
-        stamps = np.union1d(distinct_stamps(self.fields), np.concatenate([self.dark, self.bridged]))
+        stamps = distinct(*(field.stamps for field in self.fields), self.dark, self.bridged)
         if self.builds_up:
             # A sample is the difference from the total before it, unless it is the day's first.
             has_previous = np.isin(stamps - self.step, stamps)
@@ -105,9 +105,11 @@ class QuantityRecord:
     def during(self, span: Span) -> "QuantityRecord":
         """Return the record with only the fields that the samples of `clock(span)` are read from."""
         around = span.grown(DAY + 2 * self.step)
-        dark = self.dark[slice(*np.searchsorted(self.dark, around))]
-        bridged = self.bridged[slice(*np.searchsorted(self.bridged, around))]
-        part = replace(self, dark=dark, bridged=bridged)
+        part = self
+        if self.dark.size or self.bridged.size:
+            dark = self.dark[slice(*np.searchsorted(self.dark, around))]
+            bridged = self.bridged[slice(*np.searchsorted(self.bridged, around))]
+            part = replace(self, dark=dark, bridged=bridged)
         earliest_stamp = span.start - self.offset - self.step * part.earlier_stamps
         latest_stamp = span.stop - self.length - self.offset
 
@@ -191,8 +193,9 @@ def assemble(fields: list[Field], source: GriddedInput, keeps_hours: bool = Fals
         step = stride
         length = stride if daily_totals else 0
         offset += HOUR - stride if daily_totals else HOUR // 2
-    for field in fields:
-        _require_regular_stamps(field, stamps[0], step, offset, source)
+    if _astray(stamps, stamps[0], step, offset).size:
+        for field in fields:
+            _require_regular_stamps(field, stamps[0], step, offset, source)
 
     record = QuantityRecord(
         quantity=fields[0].quantity,
@@ -217,7 +220,7 @@ def _common_meaning(fields: list[Field], source: GriddedInput) -> StampMeaning:
     for field in fields:
         if stamp_meaning(field, source) != meaning:
             raise InputError(f"{field} has other units or timing than {first.source}. Convert one to match the other.")
-        is_repeated = np.diff(field.stamps) == 0
+        is_repeated = field.stamps[1:] == field.stamps[:-1]
         if is_repeated.any():
             repeated = field.stamps[np.argmax(is_repeated)]
             raise InputError(f"{field} has the time {label(repeated)} twice. Remove the repeated step.")
@@ -261,11 +264,16 @@ def _require_usable_step(field: Field, step: int) -> None:
     )
 
 
+def _astray(stamps: NDArray[np.int64], origin: int, step: int, offset: int) -> NDArray[np.int64]:
+    """Return the stamps that are not whole steps from `origin`, or whose samples start between marks of MIN_STEP."""
+    is_between_steps = (stamps - origin) % step != 0
+    starts_between_marks = (stamps + offset) % MIN_STEP != 0
+    return stamps[is_between_steps | starts_between_marks]
+
+
 def _require_regular_stamps(field: Field, origin: int, step: int, offset: int, source: GriddedInput) -> None:
-    """Raise InputError unless stamps are whole steps from `origin`, and samples start at multiples of MIN_STEP."""
-    is_between_steps = (field.stamps - origin) % step != 0
-    starts_between_marks = (field.stamps + offset) % MIN_STEP != 0
-    astray = field.stamps[is_between_steps | starts_between_marks]
+    """Raise InputError if any of a field's stamps is astray."""
+    astray = _astray(field.stamps, origin, step, offset)
     if astray.size:
         raise InputError(
             f"{field} has the time {label(astray[0])}, which is not on regular steps of {step} minutes "

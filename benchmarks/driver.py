@@ -26,7 +26,8 @@ from benchmarks import inputs, long_records
 from benchmarks.measure import show
 from benchmarks.running import plan_of
 from flows.terminal import console
-from pipeline.operations.clusters import batches, cluster, dashboard, economy
+from pipeline.core.base import collector
+from pipeline.operations.clusters import batches, cluster, dashboard
 from pipeline.operations.clusters.feeding import ClusterMapper
 from pipeline.operations.mapping import StageCalls
 from pipeline.operations.runner import Runner
@@ -130,9 +131,10 @@ def _host_workers(scheduler_address: str, scratch: Path) -> None:
     logging.disable(logging.CRITICAL)
     sys.setswitchinterval(1)  # otherwise hundreds of threads that wait for Python's lock keep waking up
     batches.run_batch = _sleep_through  # a task names its function, which is looked up here
+    collector.exempt_imports()
 
     async def serve() -> None:
-        with economy.importing():
+        with collector.paused():
             importlib.import_module("pipeline.operations.runner")
             for _ in range(WORKERS // THREADS_IN_A_GROUP):
                 await Worker(

@@ -11,6 +11,10 @@ spec:
         - name: worker
           image: registry.example.org/tprad:0.1.0
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, "0", --no-dashboard]
+          env: # With these, the memory of one unit serves the next.
+            - { name: MALLOC_ARENA_MAX, value: "1" }
+            - { name: MALLOC_MMAP_THRESHOLD_, value: "33554432" }
+            - { name: MALLOC_TRIM_THRESHOLD_, value: "536870912" }
           envFrom: [{ secretRef: { name: tprad-credentials } }]
           resources:
             requests: { cpu: "1", memory: 2Gi }

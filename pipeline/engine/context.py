@@ -12,6 +12,7 @@ import shapely
 
 from kernels.loops import horizon
 from kernels.loops.tile import Physics
+from pipeline.core.base import collector
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.definitions.methods import Family, Methods
@@ -44,6 +45,7 @@ class RunContext:
     forget : patterns of archived inputs that are no longer to count
     """
 
+    @collector.paused()  # the manifest and the ledger of a long record are a million objects
     def __init__(self, config: Config, overwrite: bool = False, forget: Sequence[str] = ()) -> None:
         self.points = point_domain.listed_points(config)
         self._has_points_alone = point_domain.are_alone(config)

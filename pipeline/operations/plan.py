@@ -10,7 +10,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from pathlib import Path
 
-from pipeline.core.base import storage
+from pipeline.core.base import collector, storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of
@@ -39,6 +39,7 @@ class Plan:
     wanted : the blocks of each stage that the scope rests on, as far as anything pending reads them
     """
 
+    @collector.paused()  # the survey of a long record makes a million objects, and keeps them
     def __init__(self, context: RunContext, scope: Scope | None = None) -> None:
         self.context = context
         self.scope = scope or Scope()

@@ -7,13 +7,14 @@ small, and still let progress show and a lost worker's share be done again soon.
 import itertools
 import math
 import pickle
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Generic, NamedTuple
 
 from distributed.protocol.pickle import dumps
 
-from pipeline.operations.clusters import economy
+from pipeline.core.base import collector
 from pipeline.operations.mapping import Result
 
 BATCH_SECONDS = 2.0  # the time that a batch is meant to take, unless the cluster is very large
@@ -32,11 +33,19 @@ class Outcome(NamedTuple):
 
 def run_batch(packed_calls: bytes) -> Outcome:
     """Run a batch on a worker. The first call that fails ends it."""
-    with economy.importing():
-        calls = pickle.loads(packed_calls)
+    calls = _unpack(packed_calls)
     started = time.perf_counter()
     results = [call() for call in calls]
     return Outcome(results, time.perf_counter() - started)
+
+
+def _unpack(packed_calls: bytes) -> list[Callable[[], object]]:
+    """Return a batch's calls. A worker's first batch imports the pipeline, which the garbage collector is to skip."""
+    if "pipeline.engine.stage" in sys.modules:
+        return pickle.loads(packed_calls)
+    collector.exempt_imports()
+    with collector.paused():
+        return pickle.loads(packed_calls)
 
 
 class Batches(Generic[Result]):

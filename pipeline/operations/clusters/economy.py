@@ -1,9 +1,4 @@
-"""What keeps a worker's time on its units, and away from memory management and from Dask's own monitors."""
-
-import contextlib
-import gc
-import sys
-from collections.abc import Iterator
+"""The settings that keep a worker's time on its units, and away from memory management and from Dask's own monitors."""
 
 # Units make and free the same large arrays again and again. With these variables in its environment, glibc keeps
 # that memory in one heap, instead of handing it back to the system and having each page faulted in anew.
@@ -23,21 +18,3 @@ DASK_SETTINGS: dict[str, object] = {
     "distributed.scheduler.active-memory-manager.start": False,  # units leave no data on the workers
     "distributed.client.scheduler-info-interval": "60s",
 }
-
-
-@contextlib.contextmanager
-def importing() -> Iterator[None]:
-    """Collect no garbage in the `with` block, and if it imports modules, exempt all that exists from collection.
-
-    Imports make many objects that last as long as the process. Each collection would look at them all in vain.
-    """
-    module_count = len(sys.modules)
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if len(sys.modules) > module_count:
-            gc.freeze()
-        if was_enabled:
-            gc.enable()

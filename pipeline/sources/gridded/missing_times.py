@@ -97,6 +97,8 @@ def _cold_starts_between(record: QuantityRecord, held: NDArray[np.int64]) -> NDA
         beginnings.update(field.time_facts.cold_starts)
         if field.time_facts.run:
             beginnings.add(field.time_facts.run[0])
-    missing = np.setdiff1d(np.array(sorted(beginnings), np.int64), held, assume_unique=True)
+    if not beginnings:
+        return held[:0]
+    missing = np.setdiff1d(np.array(list(beginnings), np.int64), held)
     is_alone = np.isin(missing - record.step, held) & np.isin(missing + record.step, held)
     return missing[is_alone]

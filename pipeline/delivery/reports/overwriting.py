@@ -7,8 +7,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.json_files import read_json
 from pipeline.core.base.storage import S3_SCHEME
+from pipeline.core.provenance import manifest
 from pipeline.core.settings import Config
 from pipeline.core.settings.load import load_config
 from pipeline.core.store import versions
@@ -67,7 +67,7 @@ def _inputs_of_run(source: Path, name: str) -> list[Path]:
 
 def _files_read_for(folder: Path, name: str) -> list[Path]:
     """Return the files with the suffix of `name` that the manifest of a version's folder knows."""
-    known = read_json(folder / "work" / "manifest.json").get("files", {})
+    known = manifest.saved_locations(folder / "work" / "manifest.json")
     suffix = Path(name).suffix
     return [Path(location) for location in known if location.endswith(suffix)]
 

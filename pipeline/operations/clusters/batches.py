@@ -19,8 +19,10 @@ from pipeline.operations.mapping import Result
 
 BATCH_SECONDS = 2.0  # the time that a batch is meant to take, unless the cluster is very large
 TASKS_PER_SECOND = 100  # a larger cluster gets longer batches, so that it finishes no more than this many
-SHORTEST_SHARE = 1 / 8  # a stage's last batches shrink, down to this share of the usual time
-UNTIMED_UNIT_SECONDS = 2.0  # what a unit is taken to need until one of its stage has finished
+SHORTEST_SHARE = 1 / 4  # a stage's last batches shrink, down to this share of the usual time
+# Until a batch has been timed, a batch gets one unit for each so many threads. Single units would finish faster than
+# the driver could hand them to a large cluster.
+THREADS_PER_UNTIMED_UNIT = 32
 WEIGHT_OF_NEW_TIMING = 0.5
 
 
@@ -82,8 +84,11 @@ class Batches(Generic[Result]):
 
     def _size(self, threads: int) -> int:
         """Return the number of calls for the next batch."""
-        batch_seconds = max(BATCH_SECONDS, threads / TASKS_PER_SECOND)
-        usual = batch_seconds / (self._unit_seconds or UNTIMED_UNIT_SECONDS)
+        if self._unit_seconds:
+            batch_seconds = max(BATCH_SECONDS, threads / TASKS_PER_SECOND)
+            usual = batch_seconds / self._unit_seconds
+        else:
+            usual = threads / THREADS_PER_UNTIMED_UNIT
         # Towards the end each thread is still to get two batches, so that all finish at about the same time.
         towards_the_end = max(self._remaining / (2 * threads), SHORTEST_SHARE * usual)
         share_of_one_thread = self._count / threads

@@ -61,7 +61,7 @@ def test_batches_hold_each_call_once_keep_to_one_series_and_reach_every_thread(s
 def test_quick_units_share_a_task_and_the_last_tasks_are_short():
     taken = batches_of([32] * 100, threads=2, unit_seconds=0.09)
     assert len(taken) < 3200 / 12
-    assert max(len(batch) for batch in taken[-4:]) <= 3
+    assert max(len(batch) for batch in taken[-4:]) * 0.09 <= 0.5
 
 
 def test_the_blocks_of_a_tile_follow_each_other(week):

@@ -7,6 +7,7 @@ import numpy as np
 from pipeline.core.base.errors import RunError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import SECONDS_PER_MINUTE, Span
+from pipeline.core.store.shards import ShardedArray
 from pipeline.engine.layout import FIXED_STEPS
 from pipeline.engine.product import ProductStage
 from pipeline.operations.plan import Plan
@@ -45,8 +46,9 @@ def _last_step_with_values(stage: ProductStage, block: Span) -> int | None:
         return None
 
     steps = stage.place(block)
+    cells = tile.slices[-len(stage.dims) :]  # points have no rows
     try:
-        values = stage.store.read(name, steps, *tile.slices[-len(stage.dims) :])
+        values = ShardedArray(stage.store.path / name).read(steps, *cells)
     except RunError:  # The shard is damaged, which is for `tprad verify` to report.
         return None
     has_value = np.isfinite(values) & (values != stage.template.arrays[name].fill)

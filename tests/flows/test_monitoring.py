@@ -49,7 +49,7 @@ def test_refusals_and_errors_are_json_too(case, capsys):
     assert (status, failed["complete"], "absent.toml" in failed["error"]) == (2, False, True)
 
 
-@pytest.mark.parametrize("product", ["hourly", "daily"])
+@pytest.mark.parametrize("product", ["hourly", "daily", "points"])
 def test_the_newest_hour_is_what_is_stored_and_not_what_is_planned(case, product):
     def newest():
         return api.status(case.set()).newest_hour
@@ -59,7 +59,10 @@ def test_the_newest_hour_is_what_is_stored_and_not_what_is_planned(case, product
             raise RunError("The power is off.")
         return runner.in_turn(calls)
 
-    case.run(product=product, period={"end": None}, output={"products": [product]})
+    if product == "points":
+        (case.folder / "sites.csv").write_text("name,lat,lon\nsummit,30.1,90.1\n")
+        case.set(inputs={"points": {"path": "sites.csv"}})
+    case.run(product=product, period={"end": None}, output={"products": [product]}, compute={"block_days": 3})
     assert newest() == midnight(2)
     case.forcing(wfde5(hours(49, 96)), "later.nc")
     assert newest() == midnight(2)
@@ -69,6 +72,13 @@ def test_the_newest_hour_is_what_is_stored_and_not_what_is_planned(case, product
     assert newest() == midnight(2)
     case.run(product=product)
     assert newest() == midnight(4)
+
+
+def test_without_hours_or_days_the_newest_hour_ends_a_dekad(case):
+    case.forcing(wfde5(hours(49, 24 * 14)), "later.nc")
+    period = {"start": DAY + dt.timedelta(1), "end": DAY + dt.timedelta(12)}
+    case.run(product="dekadal", period=period, output={"products": ["dekadal"]})
+    assert api.status(case.set()).newest_hour == dt.datetime(2021, 3, 21, tzinfo=dt.UTC)
 
 
 def test_days_without_inputs_do_not_make_the_newest_hour_newer(case):

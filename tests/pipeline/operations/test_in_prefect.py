@@ -111,6 +111,7 @@ def test_a_run_has_a_name_and_shows_its_progress_and_its_troubles_as_they_arise(
 
 
 def test_the_throwaway_server_records_the_flow_its_tasks_and_its_log(case, processes, monkeypatch):
+    EventsWorker.drain_all()  # It would go on sending to the shared server.
     recorded = {}
     stop = EmbeddedServer.stop
 

@@ -64,7 +64,7 @@ def hours_done(server, run_id):
 
 
 def operate(page, server, file, until):
-    """Start a reprocessing, watch it, kill its worker, cancel it and resume it. Return the seconds that stopping took."""
+    """Start a campaign, watch it, kill its worker, cancel it and resume it. Return the seconds that stopping took."""
     page.set_default_timeout(120_000)
     run_id = submit_reprocessing(page, server, force=True)
     until(lambda: hours_done(server, run_id) > 1, seconds=600, pause=1)

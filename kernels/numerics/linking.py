@@ -14,7 +14,6 @@ from numba import extending, types
 from numba.core import codegen, compiler, registry
 from numba.core.typing import Signature, templates
 
-
 # The options of LLVM that are changed, with their usual values. They are global, so they are put back.
 USUAL_OPTIONS = {"force-vector-interleave": 0, "unroll-max-upperbound": 8}
 

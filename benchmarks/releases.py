@@ -34,6 +34,7 @@ def run_python(tree: Path, code: str, *arguments: str | Path, env: Mapping[str, 
     `env` is added to the environment.
     """
     environment = {**os.environ, "PYTHONPATH": str(tree), **(env or {})}
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
     command = [sys.executable, "-c", code, *arguments]
     process = subprocess.run(command, cwd=tree, env=environment, capture_output=True, text=True)
     if process.returncode != 0:

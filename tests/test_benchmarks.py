@@ -5,7 +5,7 @@ import pkgutil
 
 import benchmarks
 
-NOT_BENCHMARKS = {"__main__", "inputs", "measure", "running", "whole_job"}
+NOT_BENCHMARKS = {"__main__", "inputs", "long_records", "measure", "releases", "running", "whole_job"}
 
 
 def test_every_benchmark_module_imports_and_is_listed():

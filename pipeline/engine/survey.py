@@ -16,7 +16,7 @@ from pipeline.sources.gridded import archived, catalogue, level_catalogue
 from pipeline.sources.gridded.catalogue import FOREVER, Catalogue, NoWeatherError
 
 LEVELS_SETTING = "inputs.pressure_levels.format"  # a product rests on the pressure levels if its settings have this
-MAX_UNIT_BYTES = 680_000_000  # every variable fits with the default tile and block
+MAX_UNIT_BYTES = 680_000_000  # 19 packed variables fit with the default tile and block
 MAX_TILES = 200_000  # the whole plateau has 126,225 of the smallest size
 MAX_UNITS = 4_000_000  # of one product in one period; twenty years of the whole plateau have 120,000
 PACKED_BYTES = 2  # the size of one stored value, a uint16

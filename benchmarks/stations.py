@@ -1,4 +1,4 @@
-"""Times `tprad station screen`, which finds the cloudless minutes, on one year and ten years of 1-minute rows.
+"""Compares `tprad station screen`, which finds the cloudless minutes, with the first release's on ten years of rows.
 
 A record is here a station's series of measurements.
 """
@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from benchmarks import releases
 from benchmarks.measure import peak_memory, show
-from benchmarks.running import time_command
 from kernels.numerics.arrays import FloatOrArray
 from kernels.physics import sun
 
-ROWS_PER_YEAR = 365 * 24 * 60
+ROWS_PER_DAY = 24 * 60
+DAYS = 3650
+WARM_UP_DAYS = 2
+TARGET_RATIO = 3  # of the first release's time and memory to this tree's
 FIRST_DAY = "2010-01-01"
 
 # The generated station.
@@ -29,37 +32,44 @@ NOISE = 0.5  # the standard deviation in every column, in that column's unit
 class _Screening(NamedTuple):
     """What one `tprad station screen` took."""
 
-    seconds: float
+    core_seconds: float
     gigabytes: float
 
 
 def run(folder: Path) -> None:
-    """Print the time and memory for both records, and whether they grow no faster than the record does."""
-    one_year = _screen(folder, years=1)
-    ten_years = _screen(folder, years=10)
-    time_ratio = ten_years.seconds / one_year.seconds
-    memory_ratio = ten_years.gigabytes / one_year.gigabytes
-    larger_ratio = max(time_ratio, memory_ratio)
-    show("ten years / one: the larger of the two ratios", larger_ratio, "times", at_most=11)
+    """Print the time and the peak memory of both trees' commands, and their ratios."""
+    first_tree = releases.checkout(folder)
+    record_file = folder.absolute() / "station.csv"
+    _write_record(record_file, WARM_UP_DAYS)
+    for tree in (first_tree, releases.THIS_TREE):
+        _screen(tree, record_file)  # this compiles the kernels
+
+    _write_record(record_file, DAYS)
+    before = _screen(first_tree, record_file)
+    after = _screen(releases.THIS_TREE, record_file)
+    show("ten years: the core time", after.core_seconds, "s")
+    show(f"  at {releases.FIRST_RELEASE}", before.core_seconds, "s")
+    show("ten years: the peak memory", after.gigabytes, "GB")
+    show(f"  at {releases.FIRST_RELEASE}", before.gigabytes, "GB")
+    time_ratio = before.core_seconds / after.core_seconds
+    memory_ratio = before.gigabytes / after.gigabytes
+    show(f"the time at {releases.FIRST_RELEASE} over this tree's", time_ratio, "times", at_least=TARGET_RATIO)
+    show(f"the memory at {releases.FIRST_RELEASE} over this tree's", memory_ratio, "times", at_least=TARGET_RATIO)
 
 
-def _screen(folder: Path, years: int) -> _Screening:
-    """Generate a record and screen it. Print what the screening took, and return that."""
-    record_file = folder / "station.csv"
-    screened_file = folder / "screened.csv"
-    _write_record(record_file, years)
-
+def _screen(tree: Path, record_file: Path) -> _Screening:
+    """Screen a record with a tree's command, and return what that took."""
+    screened_file = record_file.with_name("screened.csv")
     place = [f"--lat={LAT}", f"--lon={LON}", f"--elevation={ELEVATION}", "--utc-offset=0"]
     with peak_memory() as peaks:
-        seconds = time_command("station", "screen", record_file, *place, "-o", screened_file)
-    show(f"{years} year(s): time", seconds, "s")
-    show(f"{years} year(s): memory", peaks.worker, "GB")
-    return _Screening(seconds, peaks.worker)
+        core_seconds = releases.core_seconds(tree, "station", "screen", record_file, *place, "-o", screened_file)
+    screened_file.unlink()
+    return _Screening(core_seconds, peaks.worker)
 
 
-def _write_record(path: Path, years: int) -> None:
+def _write_record(path: Path, days: int) -> None:
     """Write a CSV file with a row a minute: steady air under a clear sky, with a little noise."""
-    times = pd.date_range(FIRST_DAY, periods=ROWS_PER_YEAR * years, freq="min", name="time")
+    times = pd.date_range(FIRST_DAY, periods=ROWS_PER_DAY * days, freq="min", name="time")
     means = {
         "air_temperature": 275,  # K
         "relative_humidity": 40,  # %

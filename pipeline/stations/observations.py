@@ -38,7 +38,6 @@ class Observations:
     sky : the air and the cloudless shortwave of each row, as `sky.cloudless` gives them
     horizon : the skyline that the station's DEM gives; None without one
     air : the input of a clear-sky model
-    black_body : the air's black-body emission [W m-2]
     measured : the measured downward longwave [W m-2]; NaN where there is none
     is_lit : whether a row's shortwave tells of the clouds
     is_day : the same without regard to the terrain's shade
@@ -67,15 +66,7 @@ class Observations:
             raise InputError(unknown_name("reference", reference, REFERENCES))
         self._reference = reference
 
-        unchecked = record.read(station, required, (*_ALWAYS_READ, *optional))
-        if unchecked.period:
-            raise InputError(
-                f"{unchecked.origin}: its rows are whole {unchecked.period}s, but times of day are needed. "
-                "Give hourly or finer data."
-            )
-        on_time = clock.checked(unchecked)
-        likeness.check(on_time)
-        self.record, self.faults = quality.controlled(on_time, removing)
+        self.record, self.faults = quality.controlled(_read_on_time(station, required, optional), removing)
         self.name = self.record.name
         self.notes = self.record.notes
 
@@ -86,11 +77,10 @@ class Observations:
 
         temperature = self.sky["temperature"].to_numpy()
         self.air = Air(temperature, self.sky["vapour"].to_numpy(), self.sky["pressure"].to_numpy())
-        self.black_body = longwave.black_body(temperature)
         self.measured = self.record.column("dlr")
 
         self.is_lit = sky.well_lit(self.record, self.sky, self.horizon)
-        self.is_day = sky.well_lit(self.record, self.sky, None)
+        self.is_day = sky.well_lit(self.record, self.sky, None) if self.horizon else self.is_lit
         self.is_night = self.sky["mu"].to_numpy() <= 0
 
     @property
@@ -114,6 +104,11 @@ class Observations:
     def sky_view(self) -> float:
         """The sky view of a levelled sensor [0-1]. A station without a DEM is taken as open."""
         return self.horizon.sky_view if self.horizon else 1.0
+
+    @functools.cached_property
+    def black_body(self) -> np.ndarray:
+        """The air's black-body emission [W m-2]."""
+        return longwave.black_body(self.air.temperature)
 
     @functools.cached_property
     def clouds(self) -> Clouds:
@@ -163,6 +158,19 @@ class Observations:
         clear = scheme.clear_sky(self.air)
         open_sky = scheme.all_sky(clear, self.black_body, self.clouds)
         return self.at_sensor(open_sky)
+
+
+def _read_on_time(station: Station, required: Sequence[str], optional: Sequence[str]) -> record.Record:
+    """Return a station's record, with its clock and the meaning of its columns checked."""
+    unchecked = record.read(station, required, (*_ALWAYS_READ, *optional))
+    if unchecked.period:
+        raise InputError(
+            f"{unchecked.origin}: its rows are whole {unchecked.period}s, but times of day are needed. "
+            "Give hourly or finer data."
+        )
+    on_time = clock.checked(unchecked)
+    likeness.check(on_time)
+    return on_time
 
 
 def with_model_inputs(quantities: Sequence[str], scheme: Scheme) -> list[str]:

@@ -5,6 +5,8 @@ the longwave so that its mean is SCALED_LONGWAVE.
 """
 
 import itertools
+import math
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
@@ -15,7 +17,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_MINUTE
 from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.observations import Observations
-from pipeline.stations.running import running_count, running_deviation, running_mean
+from pipeline.stations.running import Windows
 from pipeline.stations.sky import LIU_WINDOW, default_optics
 
 LONGEST_STEP = 180  # s between the rows of a record that can be screened
@@ -38,7 +40,7 @@ HIGHEST_SCALE = 1.25
 LEAST_STEADY_SECONDS = 3600  # a day with less steady, bright time than this is not rescaled
 RESCALING_ROUNDS = 3
 LOWEST_FITTED_MU = 0.1
-RIDGE = (0, 0.3, 0.3)  # the penalties on a, b and c of `_rescaling`: b and c are drawn towards 0, and a is free
+RIDGE = (0, 0.3, 0.3)  # the penalties on a, b and c of `_rescalings`: b and c are drawn towards 0, and a is free
 
 
 def screen(observations: Observations, aod: float | None = None) -> pd.DataFrame:
@@ -57,44 +59,48 @@ def screen(observations: Observations, aod: float | None = None) -> pd.DataFrame
             f"not every {record.step / SECONDS_PER_MINUTE:g}. Give 1-minute data."
         )
 
-    dsr = record.column("dsr")
-    mu = observations.sky["mu"].to_numpy(float)
     clear_sky = _iqbal_clear_sky(observations, aod)
-    ratio = np.full(len(dsr), np.nan)
-    np.divide(dsr, clear_sky, out=ratio, where=mu > iqbal.LOWEST_MU)
-
-    is_sunlit = _is_testable(observations, ratio)
-    longwave_is_steady = _longwave_is_steady(observations)
-    no_cloud_seen = _ceilometer_saw_no_cloud(record)
-    if aod is None:
-        is_steady = is_sunlit & longwave_is_steady & no_cloud_seen & _shortwave_is_steady(record, ratio)
-        is_bright = (ratio > LOWEST_SCALE) & (ratio < HIGHEST_SCALE)
-        scale = _rescaling(observations, ratio, mu, is_steady & is_bright)
-        clear_sky = clear_sky * scale
-        ratio = ratio / scale
-
-    departure = np.abs(running_mean(ratio, record.centres, LIU_WINDOW) - 1)
-    passes = {
-        "ratio": departure <= RATIO_TOLERANCE,
-        "difference": SCALED_SHORTWAVE * departure < DIFFERENCE_LIMIT,
-        "shortwave_deviation": _shortwave_is_steady(record, ratio),
-        "longwave_deviation": longwave_is_steady,
-    }
-    if "cloud_base" in record.data:
-        passes["ceilometer"] = no_cloud_seen
+    is_sunlit, passes = _test_rows(observations, clear_sky, rescales=aod is None)
     is_clear = is_sunlit & np.all(list(passes.values()), axis=0)
 
     columns = {
         "time": observations.times,
         "clear": is_clear.astype(np.int8),
-        "dsr": dsr,
+        "dsr": record.data["dsr"].reset_index(drop=True),
         "dsr_clear": clear_sky,
-        "dlr": observations.measured,
+        "dlr": record.data["dlr"].reset_index(drop=True),
         "sunlit": is_sunlit.astype(np.int8),
     }
     for test, has_passed in passes.items():
         columns[test] = (is_sunlit & has_passed).astype(np.int8)
-    return pd.DataFrame(columns)
+    return pd.DataFrame(columns, copy=False)
+
+
+def _test_rows(
+    observations: Observations, clear_sky: Float64Array, rescales: bool
+) -> tuple[BoolArray, dict[str, BoolArray]]:
+    """Return whether each row can be tested, and by test whether it passes.
+
+    If `rescales`, `clear_sky` is first fitted to each day's steady minutes, in place.
+    """
+    record = observations.record
+    windows = Windows(record.centres, LIU_WINDOW)
+    is_high_enough = observations.sky["mu"].to_numpy(float) > iqbal.LOWEST_MU
+    ratio = np.full(len(clear_sky), np.nan)
+    np.divide(record.column("dsr"), clear_sky, out=ratio, where=is_high_enough)
+
+    is_sunlit = _is_testable(observations, windows, ratio)
+    other_passes = {"longwave_deviation": _longwave_is_steady(observations, windows)}
+    if "cloud_base" in record.data:
+        other_passes["ceilometer"] = _ceilometer_saw_no_cloud(record, windows)
+    if rescales:
+        shortwave_is_steady = _shortwave_passes(windows, ratio)["shortwave_deviation"]
+        is_steady = np.all([is_sunlit, shortwave_is_steady, *other_passes.values()], axis=0)
+        is_bright = (ratio > LOWEST_SCALE) & (ratio < HIGHEST_SCALE)
+        for rows, scale in _rescalings(observations, ratio, is_steady & is_bright):
+            clear_sky[rows] *= scale
+            ratio[rows] /= scale
+    return is_sunlit, _shortwave_passes(windows, ratio) | other_passes
 
 
 def count_failures(screened: pd.DataFrame) -> pd.DataFrame:
@@ -141,7 +147,7 @@ def _iqbal_clear_sky(observations: Observations, aod: float | None) -> Float64Ar
     """Return the global flux [W m-2] of Iqbal's model C, for an optical depth at 550 nm or for the default aerosol."""
     sky = observations.sky
     if aod is None:
-        return sky["iqbal"].to_numpy(float)
+        return sky["iqbal"].to_numpy(float, copy=True)
     if not 0 <= aod <= HIGHEST_AOD:
         raise InputError(f"--aod is {aod:g}, outside 0 to {HIGHEST_AOD}. Give the optical depth at 550 nm.")
 
@@ -149,70 +155,78 @@ def _iqbal_clear_sky(observations: Observations, aod: float | None) -> Float64Ar
     _, normal_flux = sun.ephemeris(record.centres / SECONDS_PER_MINUTE)
     optics = default_optics(record)._replace(turbidity=aod * atmosphere.TURBIDITY_PER_AOD)
     light = iqbal.model_c(sky["mu"], normal_flux, sky["pressure"], sky["water"], *optics)
-    return np.asarray(light.total, float)
+    return np.array(light.total, float)
 
 
-def _is_testable(observations: Observations, ratio: np.ndarray) -> BoolArray:
+def _is_testable(observations: Observations, windows: Windows, ratio: np.ndarray) -> BoolArray:
     """Return whether each row is well lit and has longwave, in a window that is nearly full of both fluxes."""
-    record = observations.record
-    dlr = observations.measured
-    complete_rows = running_count(ratio + dlr, record.centres, LIU_WINDOW)
-    is_covered = complete_rows * record.step >= LEAST_COVER * LIU_WINDOW
-    return observations.is_lit & np.isfinite(dlr) & is_covered
+    has_longwave = np.isfinite(observations.measured)
+    complete_rows = windows.count(np.isfinite(ratio) & has_longwave)
+    is_covered = complete_rows >= math.ceil(LEAST_COVER * LIU_WINDOW / observations.record.step)
+    return observations.is_lit & has_longwave & is_covered
 
 
-def _shortwave_is_steady(record: Record, ratio: np.ndarray) -> BoolArray:
-    """Return whether the `ratio` of the measured to the clear shortwave hardly varies around each row."""
-    deviation = running_deviation(ratio, record.centres, LIU_WINDOW)
-    return SCALED_SHORTWAVE * deviation < SHORTWAVE_DEVIATION_LIMIT
+def _shortwave_passes(windows: Windows, ratio: np.ndarray) -> dict[str, BoolArray]:
+    """Return by test whether the `ratio` of the measured to the clear shortwave is near 1, and hardly varies."""
+    passes = {test: np.empty(len(ratio), bool) for test in ("ratio", "difference", "shortwave_deviation")}
+    for rows, mean, deviation in windows.moments(ratio):
+        departure = np.abs(mean - 1)
+        passes["ratio"][rows] = departure <= RATIO_TOLERANCE
+        passes["difference"][rows] = SCALED_SHORTWAVE * departure < DIFFERENCE_LIMIT
+        passes["shortwave_deviation"][rows] = SCALED_SHORTWAVE * deviation < SHORTWAVE_DEVIATION_LIMIT
+    return passes
 
 
-def _longwave_is_steady(observations: Observations) -> BoolArray:
+def _longwave_is_steady(observations: Observations, windows: Windows) -> BoolArray:
     """Return whether the measured longwave hardly varies around each row."""
-    seconds = observations.record.centres
-    deviation = running_deviation(observations.measured, seconds, LIU_WINDOW)
-    mean = running_mean(observations.measured, seconds, LIU_WINDOW)
-    return SCALED_LONGWAVE * deviation / mean < LONGWAVE_DEVIATION_LIMIT
+    is_steady = np.empty(len(observations.measured), bool)
+    for rows, mean, deviation in windows.moments(observations.measured):
+        is_steady[rows] = SCALED_LONGWAVE * deviation / mean < LONGWAVE_DEVIATION_LIMIT
+    return is_steady
 
 
-def _ceilometer_saw_no_cloud(record: Record) -> BoolArray:
+def _ceilometer_saw_no_cloud(record: Record, windows: Windows) -> BoolArray:
     """Return whether no cloud base was seen around each row. That holds too where no ceilometer was looking."""
     base = record.column("cloud_base")  # infinite where there was no cloud, and NaN where there is no reading
     is_cloudy = np.where(np.isnan(base), np.nan, np.isfinite(base))
-    saw_cloud = running_mean(is_cloudy, record.centres, LIU_WINDOW) > 0
+    saw_cloud = windows.mean(is_cloudy) > 0
     return ~saw_cloud
 
 
-def _rescaling(observations: Observations, ratio: np.ndarray, mu: np.ndarray, is_steady: BoolArray) -> Float64Array:
-    """Return the factor that brings the clear sky of each row to its day's steady, bright minutes.
+def _rescalings(
+    observations: Observations, ratio: np.ndarray, is_steady: BoolArray
+) -> Iterator[tuple[slice, Float64Array]]:
+    """Yield each day's rows, and the factors that bring their clear sky to its steady, bright minutes.
 
     This stands in for Liu's sun photometers. The factor is a power of mu, with a tilt between morning and afternoon:
 
         ln(factor) = a + b ln(mu) + c sin(2 pi t)
 
-    where t is the local time as a share of the day. A day with too few steady minutes keeps the model's clear sky.
+    where t is the local time as a share of the day. A day with too few steady minutes is left out.
     """
-    day, time_of_day = np.divmod(observations.local_days, 1)
-    level = np.ones(len(mu))
-    log_mu = np.log(np.maximum(mu, LOWEST_FITTED_MU))
-    tilt = np.sin(2 * np.pi * time_of_day)
-    terms = np.stack([level, log_mu, tilt], axis=1)
-
-    new_days = np.flatnonzero(np.diff(day)) + 1
-    scale = np.ones(len(mu))
-    for start, stop in itertools.pairwise([0, *new_days, len(mu)]):
+    local_days = observations.local_days
+    mu = observations.sky["mu"].to_numpy()
+    midnights = np.arange(np.floor(local_days[0]), local_days[-1] + 1)
+    day_starts = np.searchsorted(local_days, midnights)
+    for start, stop in itertools.pairwise([*day_starts, len(mu)]):
         rows = slice(start, stop)
-        steady_terms = terms[rows][is_steady[rows]]
+        if not is_steady[rows].any():
+            continue
+        level = np.ones(stop - start)
+        log_mu = np.log(np.maximum(mu[rows].astype(float), LOWEST_FITTED_MU))
+        time_of_day = local_days[rows] - np.floor(local_days[rows])
+        tilt = np.sin(2 * np.pi * time_of_day)
+        terms = np.stack([level, log_mu, tilt], axis=1)
+
         log_ratio = np.log(ratio[rows][is_steady[rows]])
-        coefficients = _fit_day(steady_terms, log_ratio, observations.record.step)
+        coefficients = _fit_day(terms[is_steady[rows]], log_ratio, observations.record.step)
         if coefficients is not None:
-            factor = np.exp(terms[rows] @ coefficients)
-            scale[rows] = np.clip(factor, LOWEST_SCALE, HIGHEST_SCALE)
-    return scale
+            factor = np.exp(terms @ coefficients)
+            yield rows, np.clip(factor, LOWEST_SCALE, HIGHEST_SCALE)
 
 
 def _fit_day(terms: np.ndarray, log_ratio: np.ndarray, step: int) -> np.ndarray | None:
-    """Return a, b and c of `_rescaling` from a day's steady rows of `step` seconds, or None if they are too few.
+    """Return a, b and c of `_rescalings` from a day's steady rows of `step` seconds, or None if they are too few.
 
     Each round drops the minutes that thin cloud has moved off the line. If that leaves too few, the last fit stands.
     """

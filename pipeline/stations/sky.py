@@ -15,6 +15,7 @@ from kernels.numerics.arrays import BoolArray
 from kernels.physics import atmosphere, clouds, iqbal, longwave, sun
 from kernels.physics.longwave_models import Scheme
 from kernels.physics.slope import cell_size
+from pipeline.core.base.batches import batches, in_batches
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR, SECONDS_PER_MINUTE
 from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings import Config
@@ -24,10 +25,11 @@ from pipeline.sources.stations.reading.record import Record
 from pipeline.stations.running import running_count, running_mean
 
 CLEAR_SKY = TOPICS["clear_sky"].default  # a station has no earlier version whose method it would keep
-ROWS_PER_BATCH = 200_000  # bounds the memory that the cloudless sky of a long record takes
 LIU_WINDOW = 21 * SECONDS_PER_MINUTE  # s; the window of the running means of Liu et al. (2020)
 LONGEST_INSTANT = 120  # s; a row that spans no more than this gets the sky of its middle
 LONGEST_COVER = 6 * SECONDS_PER_HOUR  # s; the most of a day that one temperature stands for
+SUN_STEP_MINUTES = 10  # the rows within such a step share one position of the sun, to tell whether it is night
+NIGHT_MU = -0.03  # a sun that is this low in the middle of such a step is down throughout it
 LAPSE_RATE = 0.0065  # K m-1; for the default temperature
 
 # The search for a station's horizon
@@ -114,13 +116,17 @@ def cloudless(record: Record, clear_sky: str = CLEAR_SKY) -> pd.DataFrame:
     """
     _, _, elevation = record.site
     standard_pressure = atmosphere.standard_pressure(elevation)
-    pressure = np.nan_to_num(record.column("pressure"), nan=standard_pressure)
+    pressure = record.column("pressure")
+    if not np.isfinite(pressure).all():
+        pressure = np.nan_to_num(pressure, nan=standard_pressure)
     temperature = record.column("air_temperature")
-    vapour = record.column("relative_humidity") * atmosphere.saturation_vapour(temperature)
+    vapour = in_batches(atmosphere.saturation_vapour, temperature)
+    vapour *= record.column("relative_humidity")
     water = _precipitable_water(record, vapour, temperature)
 
     sky = _cloudless_shortwave(record, pressure, water, clear_sky)
-    return sky.assign(temperature=temperature, vapour=vapour, pressure=pressure, water=water)
+    air = {"temperature": temperature, "vapour": vapour, "pressure": pressure, "water": water}
+    return pd.DataFrame(sky | air, index=record.data.index, copy=False)
 
 
 def default_optics(record: Record) -> Optics:
@@ -146,11 +152,15 @@ def _precipitable_water(record: Record, vapour: np.ndarray, temperature: np.ndar
     default_vapour = atmosphere.DEFAULT_RELATIVE_HUMIDITY * saturation
     default_water = float(atmosphere.precipitable_water(default_vapour, default_temperature))
 
-    water = pd.Series(atmosphere.precipitable_water(vapour, temperature))
-    return water.ffill().bfill().fillna(default_water).to_numpy()
+    water = in_batches(atmosphere.precipitable_water, vapour, temperature)
+    if not np.isnan(water).any():
+        return water
+    return pd.Series(water, copy=False).ffill().bfill().fillna(default_water).to_numpy()
 
 
-def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray, clear_sky: str) -> pd.DataFrame:
+def _cloudless_shortwave(
+    record: Record, pressure: np.ndarray, water: np.ndarray, clear_sky: str
+) -> dict[str, np.ndarray]:
     """Return the sky's columns of `cloudless`."""
     lat, lon, _ = record.site
     optics = default_optics(record)
@@ -159,9 +169,13 @@ def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray
         row_minutes = record.length // SECONDS_PER_MINUTE
     start_minutes = record.centres / SECONDS_PER_MINUTE - row_minutes / 2
 
-    batches = []
-    for first in range(0, len(start_minutes), ROWS_PER_BATCH):
-        rows = slice(first, first + ROWS_PER_BATCH)
+    sky = {name: np.zeros(len(start_minutes), np.float32) for name in ("clear", "beam", "long", "mu", "iqbal")}
+    for batch in batches(len(start_minutes)):
+        rows = np.arange(batch.start, batch.stop)
+        if row_minutes == 0:
+            rows = rows[~_is_surely_night(start_minutes[batch], lat, lon)]
+        if rows.size == 0:
+            continue
         starts = start_minutes[rows]
         # The kernel takes arrays of (interval, cell), and a station is one cell.
         air = (pressure[rows, np.newaxis], water[rows, np.newaxis])
@@ -169,9 +183,17 @@ def _cloudless_shortwave(record: Record, pressure: np.ndarray, water: np.ndarray
         _, normal_flux = sun.ephemeris(starts[:, np.newaxis])
         iqbal_sky = iqbal.model_c(means.mu, normal_flux, *air, *optics)
         columns = [means.total, means.beam, means.long, means.mu, iqbal_sky.total]
-        batches.append(np.hstack(columns, dtype=np.float32))
-    names = ["clear", "beam", "long", "mu", "iqbal"]
-    return pd.DataFrame(np.vstack(batches), index=record.data.index, columns=names)
+        for name, column in zip(sky, columns, strict=True):
+            sky[name][rows] = column[:, 0]
+    return sky
+
+
+def _is_surely_night(minutes: np.ndarray, lat: float, lon: float) -> BoolArray:
+    """Return whether the sun is well below the horizon at some instants [minutes since 1970]."""
+    step_of_row, sun_steps = pd.factorize(np.floor(minutes / SUN_STEP_MINUTES))
+    direction, _ = sun.ephemeris((sun_steps + 0.5) * SUN_STEP_MINUTES)
+    _, _, mu = sun.seen_from(direction.T, lat, lon)
+    return np.asarray(mu)[step_of_row] < NIGHT_MU
 
 
 def well_lit(record: Record, sky: pd.DataFrame, skyline: Horizon | None) -> BoolArray:
@@ -181,8 +203,13 @@ def well_lit(record: Record, sky: pd.DataFrame, skyline: Horizon | None) -> Bool
     `sky` is the result of `cloudless`.
     """
     lat, lon, _ = record.site
-    lowest_mu = sun.least_well_lit_mu(record.centres / SECONDS_PER_MINUTE, lat)
-    is_lit = sky["mu"].to_numpy() >= lowest_mu
+
+    def is_high_enough(mu: np.ndarray, seconds: np.ndarray) -> BoolArray:
+        is_high = mu > 0
+        is_high[is_high] = mu[is_high] >= sun.least_well_lit_mu(seconds[is_high] / SECONDS_PER_MINUTE, lat)
+        return is_high
+
+    is_lit = in_batches(is_high_enough, sky["mu"].to_numpy(), record.centres)
     if skyline is not None:
         for seconds in (record.starts, record.starts + record.length):
             direction, _ = sun.ephemeris(seconds[is_lit] / SECONDS_PER_MINUTE)

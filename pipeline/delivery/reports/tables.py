@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
-from pipeline.delivery.reports import notebook
+from pipeline.delivery.reports import notebook, numeric_csv
 from pipeline.delivery.reports.overwriting import require_no_input
 
 CSV_TYPES = (".csv", ".txt", ".dat")
@@ -116,6 +116,13 @@ def write_csv(table: pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> P
     require_file_type(path, CSV_TYPES)
     is_ascii = _are_ascii(table.columns)
     written = table.rename(columns=_as_text)
+    decimals = [_decimals(column) if column.dtype.kind == "f" else 0 for _, column in written.items()]
+    if is_ascii and numeric_csv.suits(written, decimals):
+        with replacing(path, inputs) as draft, draft.open("wb") as file:
+            file.write(written.head(0).to_csv(index=False).encode())
+            numeric_csv.write_rows(written, decimals, file)
+        return path
+
     for name, column in written.items():
         written[name] = as_written(column)
         if column.dtype.kind == "O":

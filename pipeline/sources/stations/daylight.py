@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kernels.physics import sun
+from pipeline.core.base.batches import in_batches
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.sources.stations.reading.record import Record
 
@@ -53,13 +54,12 @@ def whole_days(record: Record) -> pd.DataFrame:
     flux = record.column("dsr")
     weight = np.clip(flux, 0, SATURATION)
     # As complex numbers, angles can be averaged across midnight.
-    phase = weight * np.exp(1j * _hour_angle(centres, lon))
+    phase = in_batches(lambda size, seconds: size * np.exp(1j * _hour_angle(seconds, lon)), weight, centres)
 
     mean_angle = np.angle(np.nansum(phase))
     midnight = SECONDS_PER_DAY * (mean_angle - np.radians(lon)) / (2 * np.pi)
-    day_number = (centres - midnight) // SECONDS_PER_DAY
-    day_start = day_number * SECONDS_PER_DAY + midnight
-    rows = pd.DataFrame({"phase": phase, "weight": weight, "bright": flux > BRIGHT})
+    day_start = in_batches(lambda seconds: _start_of_day(seconds, midnight), centres)
+    rows = pd.DataFrame({"phase": phase, "weight": weight, "bright": flux > BRIGHT}, copy=False)
     days = rows.groupby(day_start)
 
     sums = days.sum()
@@ -76,6 +76,12 @@ def whole_days(record: Record) -> pd.DataFrame:
         "is_clear": (missing_minutes <= MOST_MISSING_MINUTES) & (usable["bright"].to_numpy() > 0),
     }
     return pd.DataFrame(columns, usable.index)
+
+
+def _start_of_day(seconds: NDArray[np.float64], midnight: float) -> NDArray[np.float64]:
+    """Return the first second of each time's day, where days begin `midnight` seconds after 00 UTC."""
+    day_number = (seconds - midnight) // SECONDS_PER_DAY
+    return day_number * SECONDS_PER_DAY + midnight
 
 
 def outshines_sun(record: Record, is_level: bool) -> bool:

@@ -1,5 +1,6 @@
 """Quality control: finds values that are impossible, stuck, spikes, or measured through snow."""
 
+import functools
 from collections.abc import Callable, Collection
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from kernels.physics import atmosphere, longwave, sun
+from pipeline.core.base.batches import in_batches
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_DAY, SECONDS_PER_HOUR
 from pipeline.sources.stations.reading.record import Record
@@ -74,7 +76,7 @@ def find_faults(record: Record) -> Faults:
     Daily and monthly records take only the limits test.
     """
     faults: Faults = {}
-    data = record.data.copy()
+    data = record.data.copy(deep=False)
     tests = ("limits",) if record.period else TESTS
     for test in tests:
         # A test's faults are removed only after it has seen every quantity.
@@ -92,7 +94,7 @@ def controlled(record: Record, removing: Collection[str] = TESTS) -> tuple[Recor
     Raises InputError if the shortwave is too faint to be in W m-2.
     """
     faults = find_faults(record)
-    data = record.data.copy()
+    data = record.data.copy(deep=False)
     notes = list(record.notes)
     for (test, quantity), fails in faults.items():
         action = "kept"
@@ -150,9 +152,7 @@ def _outside_limits(record: Record, quantity: str) -> RowFlags:
         departure = values / atmosphere.standard_pressure(elevation) - 1
         fails |= np.abs(departure) > PRESSURE_TOLERANCE
     elif quantity == "dsr" and not record.period:
-        mu = _highest_mu(record)
-        possible = BSRN_FACTOR * NEAREST_SUN * mu**BSRN_EXPONENT + BSRN_ALLOWANCE
-        fails |= values > possible
+        fails |= in_batches(functools.partial(_outshines_limit, record), values, record.centres)
     elif quantity == "dlr":
         is_impossible = _outside_limits(record, "air_temperature")
         temperature = np.where(is_impossible, np.nan, record.column("air_temperature"))
@@ -161,15 +161,23 @@ def _outside_limits(record: Record, quantity: str) -> RowFlags:
     return fails
 
 
+def _outshines_limit(record: Record, dsr: NDArray[np.float64], centres: NDArray[np.float64]) -> RowFlags:
+    """Return whether the shortwave of some rows exceeds what is physically possible."""
+    mu = _highest_mu(record, centres)
+    possible = BSRN_FACTOR * NEAREST_SUN * mu**BSRN_EXPONENT + BSRN_ALLOWANCE
+    return dsr > possible
+
+
 def _stuck(record: Record, quantity: str) -> RowFlags:
     """Return the rows in which one value repeats for longer than the weather would let it."""
     values = record.column(quantity)
     starts_run = np.r_[True, values[1:] != values[:-1]]
-    run_of_row = np.cumsum(starts_run)
-    run_rows = np.bincount(run_of_row)[run_of_row]
-    run_seconds = run_rows * record.step
+    run_rows = np.diff(np.flatnonzero(starts_run), append=len(values))
     stuck_seconds = SECONDS_PER_HOUR * STUCK_HOURS.get(quantity, np.inf)
-    fails = (run_rows >= MIN_STUCK_ROWS) & (run_seconds >= stuck_seconds)
+    is_stuck = (run_rows >= MIN_STUCK_ROWS) & (run_rows * record.step >= stuck_seconds)
+    if not is_stuck.any():
+        return np.zeros(len(values), bool)
+    fails = np.repeat(is_stuck, run_rows)
     if quantity == "dsr":
         fails[values < DARK] = False
     elif quantity == "relative_humidity":
@@ -182,14 +190,17 @@ def _spikes(record: Record, quantity: str) -> RowFlags:
     if quantity not in SPIKES:
         return np.zeros(len(record.data), bool)
     limit = SPIKES[quantity]
-    are_neighbours = np.diff(record.centres) <= NEIGHBOUR_SECONDS
     change = np.diff(record.column(quantity))
-    change = np.where(are_neighbours, change, np.nan)
-    from_previous = np.r_[np.nan, change]
-    to_next = np.r_[change, np.nan]
-    is_peak = (from_previous > limit) & (to_next < -limit)
-    is_dip = (from_previous < -limit) & (to_next > limit)
-    return is_peak | is_dip
+    rises = change > limit
+    falls = change < -limit
+    is_peak = rises[:-1] & falls[1:]
+    is_dip = falls[:-1] & rises[1:]
+    fails = np.zeros(len(record.data), bool)
+    fails[1:-1] = is_peak | is_dip
+    if fails.any():
+        are_neighbours = np.diff(record.centres) <= NEIGHBOUR_SECONDS
+        fails[1:-1] &= are_neighbours[:-1] & are_neighbours[1:]
+    return fails
 
 
 def _under_snow(record: Record, quantity: str) -> RowFlags:
@@ -197,7 +208,7 @@ def _under_snow(record: Record, quantity: str) -> RowFlags:
 
     The test needs the reflected shortwave. Without that, no row fails.
     """
-    if quantity not in UPPER_SENSORS:
+    if quantity not in UPPER_SENSORS or "reflected" not in record.data:
         return np.zeros(len(record.data), bool)
     reflected = record.column("reflected")
     incoming = record.column("dsr")
@@ -212,12 +223,12 @@ _FINDERS: dict[str, Callable[[Record, str], RowFlags]] = {
 }
 
 
-def _highest_mu(record: Record) -> NDArray[np.float64]:
-    """Return a bound [0-1] on the cosine of the zenith angle in and around each row's interval.
+def _highest_mu(record: Record, centres: NDArray[np.float64]) -> NDArray[np.float64]:
+    """Return a bound [0-1] on the cosine of the zenith angle in and around the intervals with these `centres`.
 
     The cosine changes no faster than the Earth turns, in radians.
     """
-    sun_step_of_row = record.centres // (60 * SUN_STEP_MINUTES)
+    sun_step_of_row = centres // (60 * SUN_STEP_MINUTES)
     sun_steps, position = np.unique(sun_step_of_row, return_inverse=True)
     middles = SUN_STEP_MINUTES * sun_steps + SUN_STEP_MINUTES / 2
     direction, _ = sun.ephemeris(middles)
@@ -237,7 +248,7 @@ def _check_brightness(record: Record) -> None:
     brightest = np.fmax.reduce(flux)  # unlike nanmax, it is silent if all are NaN
     if not 0 < brightest < DIM:
         return
-    in_high_sun = np.isfinite(flux) & (_highest_mu(record) > HIGH_MU)
+    in_high_sun = np.isfinite(flux) & (_highest_mu(record, record.centres) > HIGH_MU)
     high_sun_seconds = in_high_sun.sum() * record.step
     if high_sun_seconds > DIM_HOURS * SECONDS_PER_HOUR:
         raise InputError(

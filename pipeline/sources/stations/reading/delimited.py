@@ -9,6 +9,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.sources import zone_words
 from pipeline.sources.stations.reading import intervals, names, roles, rows, units
 from pipeline.sources.stations.reading.numbers import BLANKS
+from pipeline.sources.stations.reading.regular_text import Body
 from pipeline.sources.stations.reading.table import Header, Table, assemble
 from pipeline.sources.stations.station import Station
 
@@ -51,7 +52,9 @@ def read(path: Path, raw: bytes, station: Station, wanted: set[str]) -> Table:
 
     body = itertools.chain(numbered_head[data_row:], all_rows)
     is_workbook = not separator
-    table = assemble(path, header, body, station, wanted, ragged=is_workbook)
+    last_line_above = numbered_head[data_row - 1][0] if data_row else 0
+    text = None if is_workbook else Body(raw, separator, last_line_above + 1)
+    table = assemble(path, header, body, station, wanted, ragged=is_workbook, text=text)
     # A Campbell logger stamps an interval at its end, and a sample when it is taken. Users often drop its first line.
     if head[0][:1] in (["TOA5"], ["TOACI1"]) or (header.unit(0) == "TS" and header.processing):
         table.stamp = "centre" if _shortwave_is_sampled(table, header) else "end"

@@ -82,7 +82,11 @@ def _main_table(tables: list[Table]) -> Table:
 
 def _commonest_step(stamps: NDArray[np.int64]) -> int:
     """Return the commonest number of seconds between distinct stamps, or 0 if there is only one."""
-    gaps = np.diff(np.sort(stamps))
+    gaps = np.diff(stamps)
+    if gaps.size and gaps.min() == gaps.max():
+        return abs(int(gaps[0]))
+    if (gaps < 0).any():
+        gaps = np.diff(np.sort(stamps))
     steps, counts = np.unique(gaps[gaps > 0], return_counts=True)
     if steps.size == 0:
         return 0
@@ -123,15 +127,16 @@ def _convert(table: Table, station: Station, timing: Timing, notes: list[str]) -
 
     notes.append(summary.of_columns(table, units_read))
     notes.append(summary.of_times(table, station, hours_ahead, timing.length))
-    return _Converted(table, pd.DataFrame(values, stamps))
+    return _Converted(table, pd.DataFrame(values, stamps, copy=False))
 
 
 def _require_known_years(table: Table) -> None:
-    years = table.times.stamps.astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64) + 1970
-    outside = years[(years < FIRST_YEAR) | (years > LAST_YEAR)]
+    times = table.times.stamps.astype("datetime64[s]")
+    outside = times[(times < np.datetime64(f"{FIRST_YEAR}")) | (times >= np.datetime64(f"{LAST_YEAR + 1}"))]
     if outside.size:
+        year = outside[0].astype("datetime64[Y]").astype(np.int64) + 1970
         raise InputError(
-            f"{table.path}: it has a time in the year {outside[0]}, beyond the limits of {FIRST_YEAR} to {LAST_YEAR}. "
+            f"{table.path}: it has a time in the year {year}, beyond the limits of {FIRST_YEAR} to {LAST_YEAR}. "
             "Correct or remove those rows."
         )
 

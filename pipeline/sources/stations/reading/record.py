@@ -281,7 +281,9 @@ def _within_period(data: pd.DataFrame, station: Station, step: int, notes: list[
     last_day = _parse_day(station, station.end or f"{LAST_YEAR}-12-31")
     day_numbers = data.index.to_numpy() // SECONDS_PER_DAY
     days = day_numbers.astype("datetime64[D]")
-    data = data[(days >= first_day) & (days <= last_day)]
+    is_within = (days >= first_day) & (days <= last_day)
+    if not is_within.all():
+        data = data[is_within]
     if data.empty:
         raise InputError(f"{path}: it has no rows from {first_day} to {last_day}. Correct the start or the end.")
 

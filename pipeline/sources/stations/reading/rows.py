@@ -61,7 +61,7 @@ def read(path: Path, raw: bytes, score: Score, sheet: str | None = None) -> tupl
 
 def lines(path: Path, raw: bytes) -> Iterator[str]:
     """Yield the lines of a text. Raises InputError for too many, or for one too long, before it is held in memory."""
-    if max(raw.count(b"\n"), raw.count(b"\r")) > MAX_LINES:
+    if _has_too_many_lines(raw):
         raise InputError(f"{path}: it has more than the limit of {MAX_LINES:,} lines. Split it.")
     next_line = functools.partial(decoding.lines(raw).readline, MAX_LINE_CHARACTERS + 1)
     for number, line in enumerate(iter(next_line, ""), start=1):
@@ -71,6 +71,11 @@ def lines(path: Path, raw: bytes) -> Iterator[str]:
                 "Give a table with one row on each line."
             )
         yield line
+
+
+def _has_too_many_lines(raw: bytes) -> bool:
+    # The search for a mark is far quicker than the count.
+    return any(mark in raw and raw.count(mark) > MAX_LINES for mark in (b"\n", b"\r"))
 
 
 def _separator_merit(path: Path, head: list[str], score: Score, separator: str) -> tuple[int, bool]:

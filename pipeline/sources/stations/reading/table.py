@@ -1,7 +1,5 @@
 """Turns the rows of text in one station file into a `Table`: columns of numbers with their times."""
 
-import itertools
-import operator
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -13,14 +11,14 @@ from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.sources import zone_words
-from pipeline.sources.stations.reading import choosing, flags, intervals, names, roles
-from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS, NumberReader, without_markers
+from pipeline.sources.stations.reading import choosing, columns, flags, intervals, names, roles
+from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS
+from pipeline.sources.stations.reading.regular_text import Body
 from pipeline.sources.stations.reading.rows import Row
 from pipeline.sources.stations.reading.time_cells import Times
 from pipeline.sources.stations.reading.times import read_times
 from pipeline.sources.stations.station import Station
 
-BATCH_ROWS = 5000  # the rows whose measurements are held as text at once
 MAX_FOOTER_LINES = 10  # at a file's end, this many lines may follow the first one that is not data
 FILLER = " \t\x1a\0"  # all that an empty line holds; \x1a ends a file under DOS
 
@@ -71,14 +69,6 @@ class Header(NamedTuple):
         ]
 
 
-class _Columns(NamedTuple):
-    """The chosen columns of the rows of data."""
-
-    lines: NDArray[np.int64]  # each row's line number
-    values: dict[str, NDArray[np.float64]]  # by quantity
-    texts: dict[str, list[str]]  # the parts of the time, the intervals, the flags and the station
-
-
 class _OddLine(NamedTuple):
     """A line that is no row of data."""
 
@@ -93,11 +83,13 @@ def assemble(
     station: Station,
     wanted: set[str],
     ragged: bool = False,
+    text: Body | None = None,
 ) -> Table:
     """Return the quantities of `wanted` that the rows below a header hold, with their times.
 
     The table is empty if it has none of them. `ragged` says that rows may have any width, as in a
-    workbook. Raises InputError for a row, a number or a time that cannot be read.
+    workbook. `text` is the text of `body`, which is read the quick way if it is regular.
+    Raises InputError for a row, a number or a time that cannot be read.
     """
     wanted_columns = wanted | {*names.TIME_PARTS, *names.STATION}
     choice = choosing.choose(path, header.columns(), station.columns, wanted_columns)
@@ -110,15 +102,20 @@ def assemble(
 
     time_columns = [column for name, column in chosen.items() if name in names.TIME_PARTS]
     time_column = time_columns[0] if time_columns else 0
-    data_rows = _data_rows(table, body, time_column, ragged)
     flag_columns = flags.find(path, header.headings, chosen, station.columns)
     to_read = chosen | flag_columns | intervals.find(header.headings, chosen.get("time"))
-    lines, values, texts = _read_columns(path, data_rows, to_read, station.decimal)
+    read = None
+    if text is not None:
+        read = columns.of_regular_text(path, text, len(header.headings), time_column, to_read, station.decimal)
+    if read is None:
+        data_rows = _data_rows(table, body, time_column, ragged)
+        read = columns.of_rows(path, data_rows, to_read, station.decimal)
+    lines, values, texts = read
     table.used_headings = {header.headings[column] for column in to_read.values()}
 
     table.values = values
     if "station" in texts:
-        table.ids = np.char.strip(np.array(texts.pop("station")))
+        table.ids = np.char.strip(np.array(list(texts.pop("station"))))
     time_parts = {part: cells for part, cells in texts.items() if part in names.TIME_PARTS}
     table.times = read_times(path, lines, time_parts, station.date_order)
     for quantity in values:
@@ -126,7 +123,7 @@ def assemble(
     _describe_clock(table, header, time_columns)
     intervals.describe(table, lines, texts, station.date_order)
     for name, column in flag_columns.items():
-        flags.apply(table, name, header.headings[column], texts[name], is_named=name in station.columns)
+        flags.apply(table, name, header.headings[column], list(texts[name]), is_named=name in station.columns)
     return table
 
 
@@ -196,34 +193,6 @@ def _why_not_data(cells: list[str], width: int, time_column: int, ragged: bool) 
     if not _DIGIT.search(time):
         return f"it has {time[:QUOTED_CHARACTERS]!r} in place of a time"
     return None
-
-
-def _read_columns(path: Path, data_rows: Iterator[Row], chosen: dict[str, int], decimal: str | None) -> _Columns:
-    """Return the chosen columns, with the measurements as numbers and the others as text."""
-    quantities = [name for name in chosen if name in names.QUANTITIES]
-    value_batches: dict[str, list[NDArray[np.float64]]] = {name: [] for name in quantities}
-    texts: dict[str, list[str]] = {name: [] for name in chosen if name not in quantities}
-    line_batches = []
-    number_reader = NumberReader(path, decimal)
-
-    # To spare memory, a row's other cells are dropped at once. Its line number comes first.
-    pick = operator.itemgetter(-1, *chosen.values())
-    picked_rows = (pick([*cells, line]) for line, cells in data_rows)
-    while batch := list(itertools.islice(picked_rows, BATCH_ROWS)):
-        lines, *columns = zip(*batch, strict=True)
-        line_batches.append(np.array(lines))
-        cells_by_name = dict(zip(chosen, columns, strict=True))
-        measurements = {name: cells_by_name[name] for name in quantities}
-        numbers = number_reader.convert(measurements, lines)
-        for name in quantities:
-            value_batches[name].append(without_markers(numbers[name]))
-        for name in texts:
-            texts[name].extend(cells_by_name[name])
-
-    if not line_batches:
-        raise InputError(f"{path}: it has no complete row of data. Check that the file is whole.")
-    values = {name: np.concatenate(value_batches.pop(name)) for name in quantities}
-    return _Columns(np.concatenate(line_batches), values, texts)
 
 
 def _describe_quantity(table: Table, quantity: str, header: Header, column: int) -> None:

@@ -1,8 +1,9 @@
 """What all ways of writing a time share: the result, the clock's pattern, and checks of cells."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,6 +36,22 @@ class Times(NamedTuple):
     stamps: NDArray[np.int64]  # seconds since 1970, on the file's clock or, if `zoned`, in UTC
     zoned: bool
     period: str | None  # "day" or "month" where rows have no time of day
+
+
+class AsciiCells(Sequence[str]):
+    """A column of texts that is held as one array of bytes, in a fraction of the memory of a list."""
+
+    def __init__(self, array: NDArray[np.bytes_]) -> None:
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def __getitem__(self, rows: Any) -> Any:
+        return self.array[rows].astype(str).tolist()
+
+    def __iter__(self) -> Iterator[str]:
+        return map(bytes.decode, self.array.tolist())
 
 
 @dataclass(frozen=True)

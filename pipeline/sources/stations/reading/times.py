@@ -16,10 +16,11 @@ from pipeline.sources.stations.reading.time_cells import (
     LAST_YEAR,
     MINUTES_PER_DAY,
     ZONE,
+    AsciiCells,
     CellReader,
     Times,
 )
-from pipeline.sources.stations.reading.written_times import read_written
+from pipeline.sources.stations.reading.written_times import read_uniform_iso, read_written
 
 # These patterns are for text in lower case.
 # A time without a date, such as "14:30", "1430" or "0.604".
@@ -47,8 +48,14 @@ def read_times(
 
     Raises InputError if no column gives the date, or if a cell is invalid or ambiguous.
     """
+    time_cells = parts.get("time")
+    if isinstance(time_cells, AsciiCells) and date_order in (None, "ymd"):
+        times = read_uniform_iso(time_cells.array)
+        if times is not None:
+            return times
+
     reader = CellReader(path, lines)
-    columns = {part: pd.Series(cells, dtype=object) for part, cells in parts.items()}
+    columns = {part: pd.Series(list(cells), dtype=object) for part, cells in parts.items()}
     time_is_clock = "time" in columns and _lacks_date(columns["time"][0])
 
     if "time" in columns and not time_is_clock:

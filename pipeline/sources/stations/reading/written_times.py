@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pipeline.core.base.batches import batches
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import SECONDS_PER_HOUR
 from pipeline.sources.stations.reading.time_cells import (
@@ -29,6 +30,8 @@ FIRST_SHORT_YEAR = 1950  # a year of two digits lies in the hundred years from t
 
 # The start of a time in ISO 8601, such as "2024-01-31T14:".
 _ISO_START = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:")
+# A whole time in ISO 8601 without an offset, such as "2024-01-31 14:30" or "2024-01-31T14:30:00Z".
+_PLAIN_ISO = re.compile(rb"(?P<time>\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d)?)(?P<zone>Z?)")
 # A spreadsheet's serial day, such as "45322.5".
 _SERIAL_DAY = re.compile(r"\d{5}([.,]\d+)?")
 # Seconds since 1970, such as "1706711400". Ten digits that begin with 19 or more are YYYYMMDDHH.
@@ -86,6 +89,32 @@ def read_written(reader: CellReader, cells: pd.Series, date_order: str | None) -
         texts = texts.str.replace(_DATE_AND_HHMM, r"\1:\2", regex=True)
     groups = texts.str.extract(_DATE_AND_TIME)
     return _from_groups(reader, cells, groups, date_order)
+
+
+def read_uniform_iso(cells: NDArray[np.bytes_]) -> Times | None:
+    """Return valid times in ISO 8601 that differ only in their digits, or None to leave them to `read_written`."""
+    first = _PLAIN_ISO.fullmatch(cells[0])
+    if first is None:
+        return None
+    model = cells[:1].view(np.uint8)
+    is_digit = (model >= ord("0")) & (model <= ord("9"))
+    lowest = np.where(is_digit, ord("0"), model).astype(np.uint8)
+    highest = np.where(is_digit, ord("9"), model).astype(np.uint8)
+
+    times = np.empty(len(cells), "datetime64[s]")
+    for rows in batches(len(cells)):
+        characters = cells[rows].view(np.uint8).reshape(-1, cells.itemsize)
+        if (characters < lowest).any() or (characters > highest).any():
+            return None
+        without_zone = cells[rows].astype(f"S{len(first['time'])}")
+        try:
+            # From a list, since NumPy's cast of a long array of bytes can crash on an invalid date.
+            times[rows] = np.array(without_zone.tolist(), times.dtype)
+        except ValueError:
+            return None
+    if times.min() < np.datetime64(f"{FIRST_YEAR}") or times.max() >= np.datetime64(f"{LAST_YEAR + 1}"):
+        return None
+    return Times(times.view(np.int64), zoned=bool(first["zone"]), period=None)
 
 
 def _try_iso(cells: pd.Series) -> Times | None:

@@ -73,9 +73,10 @@ def _candidates(source: Path, follow: bool) -> list[Path]:
     return sorted(folder.glob("*.zarr"), key=str)
 
 
-def _rank(path: Path) -> int:
+def _rank(path: Path) -> tuple[int, bool]:
+    """Return a store's place. Annual means come after the others of their rank, although their name comes first."""
     otherwise = _MEANS_OF_POINTS_RANK if path.stem.startswith("points_") else _OTHER_PRODUCTS_RANK
-    return _PRODUCT_RANKS.get(path.stem, otherwise)
+    return _PRODUCT_RANKS.get(path.stem, otherwise), path.stem.endswith("annual")
 
 
 class Sampling(enum.Enum):

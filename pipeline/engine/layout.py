@@ -33,7 +33,7 @@ class ProductRequest(NamedTuple):
     stores: list[Store]  # they share one layout
     table: dict[str, Variable]  # all the variables that it can hold
     variables: list[str]  # the names of those that are asked for
-    scale: str  # "hourly", "daily", "dekadal" or "monthly"
+    scale: str  # "hourly", "daily", "dekadal", "monthly" or "annual"
     settings: Settings
     roles_for: RolesForVariables | None = None  # None if it reads no forcing
     until: int = FOREVER  # where its other inputs end [minutes since 1970]
@@ -102,7 +102,7 @@ class ProductLayout:
 
     @functools.cached_property
     def times(self) -> Intervals:
-        """The steps of the time axis. A dekad or a month may reach beyond `axis`."""
+        """The steps of the time axis. A dekad, a month or a year may reach beyond `axis`."""
         scale = self.request.scale
         start, stop = self.axis
         if scale not in FIXED_STEPS:
@@ -131,7 +131,7 @@ class ProductLayout:
         return [Span(start, min(start + length, axis.stop)) for start in starts]
 
     def blocks_in(self, span: Span) -> list[Span]:
-        """Return the store's own blocks that a span touches: runs of days, or else dekads or months."""
+        """Return the store's own blocks that a span touches: runs of days, or else dekads, months or years."""
         if self.request.scale in FIXED_STEPS:
             return self.days_in(span)
         steps = self.times.part(self.times.touching(*span))

@@ -17,6 +17,7 @@ from kernels.physics.uncertainty import Correlation
 from pipeline.core.base.period import DAY, HOUR
 from pipeline.core.definitions.uncertainty import CORRELATIONS
 from pipeline.engine.stage import Layers
+from pipeline.means.doubts import ShareSums
 
 # A mean decides these flags for itself, and takes over all other flags of its layers.
 OWN_FLAGS = np.uint32(flags.NOT_COMPUTED | flags.MISSING)
@@ -99,9 +100,15 @@ class MeanAccumulator:
     """
 
     def __init__(
-        self, variables: list[str], shape: tuple[int, ...], extra_flags: Sequence[FlagSet] = (), step: int = HOUR
+        self,
+        variables: list[str],
+        shape: tuple[int, ...],
+        extra_flags: Sequence[FlagSet] = (),
+        step: int = HOUR,
+        has_shares: bool = False,
     ) -> None:
-        """`step` is the time step of the layers [minutes]."""
+        """`step` is the time step of the layers [minutes]. `has_shares` asks for the arrays of `doubts` too."""
+        self._shares = ShareSums(shape) if has_shares else None
         self._step = step
         self._sums = {name: _sums_for(name, shape) for name in variables}
         self._quality = np.zeros(shape, np.uint32)
@@ -115,11 +122,17 @@ class MeanAccumulator:
             sums.add(layers[name][steps], None if samples is None else samples[steps])
 
         quality = layers["quality"][steps]
-        self._quality |= np.bitwise_or.reduce(quality, axis=0)
+        in_any_step = np.bitwise_or.reduce(quality, axis=0)
+        self._quality |= in_any_step
         in_every_step = np.bitwise_and.reduce(quality, axis=0)
         self._is_computed |= in_every_step & flags.NOT_COMPUTED == 0
         for name, raised in self._extra_flags.items():
             raised |= np.bitwise_or.reduce(layers[name][steps], axis=0)
+
+        if self._shares and self._step == HOUR:
+            self._shares.add_hours(layers, steps, in_any_step)
+        elif self._shares:
+            self._shares.add_days(layers, steps)
 
     def mean(self, expected: int, least_share: float, withheld: Container[str] = ()) -> Layers:
         """Return one layer of each mean, with its count and the flags.
@@ -129,12 +142,16 @@ class MeanAccumulator:
         """
         layers: Layers = {}
         quality = self._quality & ~OWN_FLAGS
+        has_any_mean = np.zeros(quality.shape, bool)
         for name, sums in self._sums.items():
             needed = math.inf if name in withheld else max(least_share * expected - ROUNDING, 1)
             has_enough = sums.valid_layers >= needed
+            has_any_mean |= has_enough
             layers[name] = sums.stored_mean(name, self._step, has_enough)
             layers[count_name(name)] = sums.samples
             quality |= np.uint32(flags.INCOMPLETE) * (sums.valid_layers < expected)
             quality |= np.uint32(flags.MISSING) * ~has_enough
         layers["quality"] = np.where(self._is_computed, quality, np.uint32(flags.NOT_COMPUTED))
+        if self._shares:
+            layers |= self._shares.shares(expected, has_any_mean)
         return layers | self._extra_flags

@@ -47,6 +47,7 @@ class MeanInputs:
     least_share: float  # the share of a target's layers that must have a value
     unfinished: dict[str, list[Span]] = field(default_factory=dict)  # by variable, the time never computed
     extra_flags: tuple[FlagSet, ...] = ()
+    has_shares: bool = False  # whether the store has the arrays of `doubts`
 
     def withheld(self, target: Span) -> list[str]:
         """Return the variables that get no mean over a target, however small `least_share` is."""
@@ -60,7 +61,9 @@ def average(inputs: MeanInputs, tile: Window) -> UnitOutput:
     """Return the mean over each target on one tile."""
     accumulators = {}
     for target in inputs.targets:
-        accumulators[target] = MeanAccumulator(inputs.variables, tile.shape, inputs.extra_flags, inputs.step)
+        accumulators[target] = MeanAccumulator(
+            inputs.variables, tile.shape, inputs.extra_flags, inputs.step, inputs.has_shares
+        )
 
     for part, layers in inputs.parts(inputs.available, tile, DAYS_AT_ONCE[inputs.step]):
         for target, accumulator in accumulators.items():

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from pipeline.core.store.template import Array, Axis, Coordinate, Template
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.product import ProductStage, counts
 from pipeline.engine.stage import Layers, Stage, UnitOutput
+from pipeline.means import doubts
 from pipeline.means.accumulator import OWN_FLAGS, count_name
 from pipeline.means.means import Averaging
 from pipeline.radiation import passed_through
@@ -41,6 +42,7 @@ class Climatology(Averaging):
         super().__init__(layout, layout.request.stores[0], None, monthly)
         self._monthly = monthly
         self.instants = monthly.instants
+        self.has_shares = self._keeps_shares(monthly)
         self.title = self.titled("Climatology of surface radiation")
         self.blocks = [layout.axis]
         self.bytes_per_cell_day = len(PERIODS) * self.bytes_per_mean / layout.axis.days
@@ -90,18 +92,7 @@ class Climatology(Averaging):
         return super().input_warnings() + self.unfinished_warnings(self._monthly, self.layout.axis)
 
     def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
-        monthly = self._monthly
-        unfinished = {}
-        for name, parts in monthly.unfinished(block).items():
-            unfinished[name] = {_calendar_month(part.start) for part in parts}
-        inputs = ClimatologyInputs(
-            store=monthly.readable_during(block),
-            months=monthly.layout.times,
-            variables=self.layout.variables,
-            unfinished=unfinished,
-            extra_flags=self.extra_flags,
-            unpacked=tuple(name for name in self.layout.variables if not self.layout.request.table[name].packing),
-        )
+        inputs = ClimatologyInputs.of(self, self._monthly, block)
         return functools.partial(_average, inputs, tile)
 
 
@@ -110,15 +101,45 @@ class ClimatologyInputs:
     """What a unit takes to its worker."""
 
     store: Store  # the store of the monthly means
-    months: Intervals  # its time axis
+    months: Intervals  # those of its steps that are averaged
+    first_step: int  # the place of the first of them on its time axis
     variables: list[str]
-    unfinished: dict[str, set[int]]  # by variable, the calendar months of which some year was never computed
+    unfinished: dict[str, set[int]]  # by variable, the calendar months that get no mean
     extra_flags: tuple[FlagSet, ...]
-    unpacked: tuple[str, ...] = ()  # the variables that have no packing
+    unpacked: tuple[str, ...]  # the variables that have no packing
+    has_shares: bool  # whether the arrays of `doubts` are written
+    months_have_shares: bool
+
+    @classmethod
+    def of(cls, stage: Averaging, monthly: ProductStage, span: Span) -> Self:
+        """Return what a stage needs in order to average the months that a span touches."""
+        steps = monthly.place(span)
+        months = monthly.layout.times.part(steps)
+        cut_short = (months.starts < span.start) | (months.stops > span.stop)
+        # Where the monthly store goes on beyond the span, such a month has a mean, but not of the span's days.
+        beyond_span = set() if span == monthly.layout.axis else set(map(_calendar_month, months.starts[cut_short]))
+
+        variables = stage.layout.variables
+        never_computed = monthly.unfinished(span)
+        unfinished = {}
+        for name in variables:
+            unfinished[name] = beyond_span | {_calendar_month(part.start) for part in never_computed.get(name, ())}
+        return cls(
+            store=monthly.readable_during(span),
+            months=months,
+            first_step=steps.start,
+            variables=variables,
+            unfinished=unfinished,
+            extra_flags=stage.extra_flags,
+            unpacked=tuple(name for name in variables if not stage.layout.request.table[name].packing),
+            has_shares=stage.has_shares,
+            months_have_shares=doubts.DOUBTFUL in monthly.template.arrays,
+        )
 
     def layer(self, name: str, step: int, tile: Window) -> np.ndarray:
-        """Return one month of an array, as it is stored."""
-        return self.store.read(name, slice(step, step + 1), *tile.slices)[0]
+        """Return an array in one of `months`, as it is stored."""
+        stored_step = self.first_step + step
+        return self.store.read(name, slice(stored_step, stored_step + 1), *tile.slices)[0]
 
 
 def _calendar_month(minutes: int) -> int:
@@ -127,22 +148,33 @@ def _calendar_month(minutes: int) -> int:
 
 
 def _average(inputs: ClimatologyInputs, tile: Window) -> UnitOutput:
+    layers = layers_of_periods(inputs, tile)
+    return layers, counts(layers["quality"])
+
+
+def layers_of_periods(inputs: ClimatologyInputs, tile: Window) -> Layers:
     """Return the means, counts and flags of every period on one tile."""
     raised, is_computed = _flags_of_periods(inputs, "quality", np.dtype(np.uint32), tile)
     quality = raised & ~OWN_FLAGS
 
     layers: Layers = {}
+    has_any_mean = np.zeros(quality.shape, bool)
     for name in inputs.variables:
         means, samples = _means_of_periods(inputs, name, tile)
         layers[name] = means.astype(np.float32) if name in inputs.unpacked else WHOLE_UNITS.pack(means)
         layers[count_name(name)] = samples
         quality[np.isnan(means)] |= flags.MISSING | flags.INCOMPLETE
+        has_any_mean |= ~np.isnan(means)
     layers["quality"] = np.where(is_computed, quality, np.uint32(flags.NOT_COMPUTED))
 
     for flag_set in inputs.extra_flags:
         name = flag_set.array_name
         layers[name], _ = _flags_of_periods(inputs, name, np.dtype(flag_set.dtype), tile)
-    return layers, counts(layers["quality"])
+    if inputs.has_shares:
+        for name in doubts.NAMES:
+            shares = _shares_of_periods(inputs, name, tile) if inputs.months_have_shares else np.nan
+            layers[name] = doubts.packed(np.where(has_any_mean, shares, np.nan))
+    return layers
 
 
 def _flags_of_periods(
@@ -193,6 +225,22 @@ def _means_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> tup
         if correlation:
             means *= correlation.remaining(_equivalent_days(days_in_a_year, samples / HOURS_PER_DAY))
     return means, _sum_over_periods(samples).astype(np.uint32)
+
+
+def _shares_of_periods(inputs: ClimatologyInputs, name: str, tile: Window) -> np.ndarray:
+    """Return one of the shares of `doubts` for every period, in stored units. Months count as they do in the means."""
+    total = np.zeros((len(MONTHS), *tile.shape))
+    days = np.zeros_like(total)
+    years = np.zeros_like(total)
+    for step, (start, length) in enumerate(zip(inputs.months.starts, inputs.months.lengths // DAY, strict=True)):
+        month = _calendar_month(start)
+        shares = inputs.layer(name, step, tile)
+        is_valid = shares != FILL
+        total[month] += is_valid * length * shares
+        days[month] += is_valid * length
+        years[month] += is_valid
+    with np.errstate(invalid="ignore"):
+        return _sum_over_periods(total / years) / _sum_over_periods(days / years)
 
 
 def _equivalent_days(weights: np.ndarray, days: np.ndarray) -> np.ndarray:

@@ -18,6 +18,7 @@ from pipeline.core.store.template import Array
 from pipeline.engine.layout import ProductLayout
 from pipeline.engine.product import ProductStage
 from pipeline.engine.stage import Stage, UnitOutput
+from pipeline.means import doubts
 from pipeline.means.accumulator import count_name
 from pipeline.means.averaging import MeanInputs, Parts, StoredLayers, average
 from pipeline.radiation import passed_through
@@ -37,6 +38,7 @@ SCALES = {
     "daily": Scale("day", "day", 1),
     "dekadal": Scale("dekad", "dekad (days 1-10, 11-20, or 21 to the end)", 10),
     "monthly": Scale("month", "month", 30),
+    "annual": Scale("year", "calendar year", 365),
 }
 
 # The share of its days that a dekad or a month needs by default. It is lower for overpasses, which miss some days.
@@ -52,6 +54,16 @@ class Averaging(ProductStage):
     """What the stages of all means share."""
 
     counted = "values"
+    has_shares: bool  # whether its store has the arrays of `doubts`
+
+    def _keeps_shares(self, source: ProductStage | None) -> bool:
+        """A store keeps the arrays that it began with. A new one has the shares if hours or its source give them."""
+        stored_attrs = {} if self.layout.start_over else self.store.attrs()
+        if stored_attrs:
+            return doubts.DOUBTFUL in stored_attrs["tprad_variables"]
+        if isinstance(source, Averaging):
+            return source.has_shares
+        return not self.instants
 
     @property
     def bytes_per_mean(self) -> float:
@@ -72,6 +84,8 @@ class Averaging(ProductStage):
         if self.instants:
             flag_set |= flags.OF_OVERPASSES
         arrays["quality"] = template.flag_array(flag_set, dims)
+        if self.has_shares:
+            arrays |= doubts.arrays(dims)
         return arrays | self.extra_flag_arrays(dims)
 
     def _mean_array(self, name: str, variable: Variable, dims: tuple[str, ...]) -> Array:
@@ -86,11 +100,14 @@ class Averaging(ProductStage):
         if self.instants:
             method = "time: mean (of the values at overpass time)"
             long_name += ", mean at overpass time"
+        ancillaries = ["quality", count_name(name)]
+        if self.has_shares:
+            ancillaries += doubts.NAMES
         return template.variable_array(
             variable,
             dims,
             cell_methods=method,
-            ancillary_variables=f"quality {count_name(name)}",
+            ancillary_variables=" ".join(ancillaries),
             long_name=long_name,
         )
 
@@ -136,6 +153,7 @@ class Means(Averaging):
             self._source = Hours(layout, products)
             super().__init__(layout, store, products.optics, *self._source.sources)
 
+        self.has_shares = self._keeps_shares(source)
         scale_name = layout.request.scale
         output = layout.context.config.output
         self._scale = SCALES[scale_name]
@@ -221,6 +239,7 @@ class Means(Averaging):
             least_share=self._least_share,
             unfinished=unfinished,
             extra_flags=self.extra_flags,
+            has_shares=self.has_shares,
         )
         return functools.partial(average, inputs, tile)
 

@@ -1,8 +1,8 @@
-"""Makes the stages of the four products of means, and chooses what each of them averages.
+"""Makes the stages of the products of means, and chooses what each of them averages.
 
-hours -> daily -> dekadal, monthly -> climatology
-points -> points_daily -> points_dekadal, points_monthly -> points_climatology
-an overpass store -> its daily, dekadal and monthly means -> its climatology
+hours -> daily -> dekadal, monthly -> annual, climatology
+points -> points_daily -> points_dekadal, points_monthly -> points_annual, points_climatology
+an overpass store -> its daily, dekadal and monthly means -> its annual means and its climatology
 """
 
 from dataclasses import replace
@@ -13,6 +13,7 @@ from pipeline.engine import survey
 from pipeline.engine.context import RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
 from pipeline.engine.product import ProductStage
+from pipeline.means.annual import Annual
 from pipeline.means.climatology import Climatology
 from pipeline.means.means import Means
 from pipeline.radiation import hourly, overpass
@@ -41,6 +42,16 @@ def dekadal_stages(products: ProductSet) -> list[ProductStage]:
 def monthly_stages(products: ProductSet) -> list[ProductStage]:
     """Return the stages of the monthly means."""
     return _of_days(products, "monthly") + _of_overpasses(products, "monthly")
+
+
+def annual_stages(products: ProductSet) -> list[ProductStage]:
+    """Return the annual means of each store of monthly means."""
+    stages: list[ProductStage] = []
+    for monthly in products.stages_of("monthly"):
+        name = monthly.name.removesuffix("monthly") + "annual"
+        request = monthly.layout.request._replace(name=name, stores=[products.context.store(name)], scale="annual")
+        stages.append(Annual(_lay_out_after(monthly, request), products, monthly))
+    return stages
 
 
 def climatology_stages(products: ProductSet) -> list[ProductStage]:

@@ -14,7 +14,7 @@ READ_ONLY_BY = {
     "clouds": ("overpass", "extrapolated"),
     "geolocation": ("overpass", "extrapolated"),
     "samples": ("extrapolated",),
-    "shortwave": ("hourly", "daily", "dekadal", "monthly", "climatology", "points", "budget"),
+    "shortwave": ("hourly", "daily", "dekadal", "monthly", "annual", "climatology", "points", "budget"),
 }
 
 

@@ -55,6 +55,8 @@ def _name_of_scale(length: float, are_overpasses: bool) -> str:
         return "hourly"
     if length == DAY:
         return "daily"
+    if length >= intervals.SHORTEST_YEAR:
+        return "annual"
     return "native"
 
 
@@ -106,6 +108,6 @@ def _labelled_pairs(matched: Matched, quantity: str, scale: str, day_offset: int
     return fluxes.assign(
         scale=scale,
         time=np.rint(SECONDS_PER_MINUTE * minutes).astype("datetime64[s]"),
-        season=intervals.seasons(minutes + day_offset),
+        season=None if scale == "annual" else intervals.seasons(minutes + day_offset),
         sky=sky.astype(object),
     )

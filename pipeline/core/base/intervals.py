@@ -27,6 +27,7 @@ PERIODS: dict[str, tuple[int, ...]] = {
 }
 """The periods of a climatology, in their stored order, each with its months. January is 0."""
 
+SHORTEST_YEAR = 365 * DAY  # minutes; a step of this length belongs to no season
 DEKAD_STARTS = (0, 10, 20)  # days after the first of the month; the third dekad lasts to the month's end
 COVERAGE_TOLERANCE = 1e-6  # the shares of a target that is wholly covered may add up to a little less than 1
 LEAST_COVERAGE = 1e-9  # a mean needs some known value, even where no share is asked for
@@ -105,25 +106,23 @@ def mean(values: np.ndarray, source: Intervals, target: Intervals, least: float 
 
 
 def calendar(scale: str, start: int, stop: int) -> Intervals:
-    """Return the whole days, dekads or months that a span of time touches.
+    """Return the whole days, dekads, months or years that a span of time touches.
 
-    `scale` is "daily", "dekadal" or "monthly". All times are in minutes since 1970.
+    `scale` is "daily", "dekadal", "monthly" or "annual". All times are in minutes since 1970.
     """
-    one_month = np.timedelta64(1, "M")
-    month_after = _month_of(stop) + one_month  # its first day closes the last interval
-    months = np.arange(_month_of(start), month_after + one_month, one_month)
-    first_days = months.astype("datetime64[D]").astype(np.int64)
+    one = np.timedelta64(1, "Y") if scale == "annual" else np.timedelta64(1, "M")
+    unit, _ = np.datetime_data(one.dtype)
+    first, last = np.array([start, stop], np.int64).astype("datetime64[m]").astype(f"datetime64[{unit}]")
+    # The first day after the last month or year closes the last interval.
+    first_days = np.arange(first, last + 2 * one, one).astype("datetime64[D]").astype(np.int64)
     edge_days_by_scale = {
         "daily": np.arange(first_days[0], first_days[-1] + 1),
         "dekadal": np.add.outer(first_days, DEKAD_STARTS).ravel(),
         "monthly": first_days,
+        "annual": first_days,
     }
     candidates = Intervals.between(edge_days_by_scale[scale] * DAY)
     return candidates.part(candidates.touching(start, stop))
-
-
-def _month_of(minute: int) -> np.datetime64:
-    return np.datetime64(int(minute), "m").astype("datetime64[M]")
 
 
 def seasons(minutes: np.ndarray) -> np.ndarray:

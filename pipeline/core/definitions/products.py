@@ -25,13 +25,14 @@ PRODUCTS = {
     "daily": ProductKind(HOURLY, "pipeline.means.products:daily_stages"),
     "dekadal": ProductKind(HOURLY, "pipeline.means.products:dekadal_stages"),
     "monthly": ProductKind(HOURLY, "pipeline.means.products:monthly_stages"),
+    "annual": ProductKind(HOURLY, "pipeline.means.products:annual_stages"),
     "climatology": ProductKind(HOURLY, "pipeline.means.products:climatology_stages"),
     "extrapolated": ProductKind(EXTRAPOLATED, "pipeline.radiation.extrapolated:stages"),
     "budget": ProductKind(BUDGET, "pipeline.means.budget:stages"),
 }
 
 # The products that average the hours, the points or the overpasses, from the shortest time to the longest.
-MEANS = ("daily", "dekadal", "monthly", "climatology")
+MEANS = ("daily", "dekadal", "monthly", "annual", "climatology")
 
 
 def variable_names() -> list[str]:

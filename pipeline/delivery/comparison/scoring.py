@@ -19,6 +19,7 @@ from pipeline.delivery.reports.page import PageSection
 # A tile here is the square of cells that is read at once, for a month. It need not be a tile of the store.
 FINE_TILE_SIDE = 360  # its side, in cells of the finer grid
 LARGEST_TILE_SIDE = 120  # its longest side, in cells of the coarser grid
+SIDE_DIVISOR_FOR_YEARS = 4  # a year is read at once, so its tile is smaller than a month's
 SHORTEST_DEKAD = 8 * DAY  # minutes, from 21 to 28 February
 
 
@@ -81,9 +82,13 @@ class Comparison:
         self.table = self._score_table()
 
     def _add_all(self, times: Intervals) -> None:
-        """Add up the pairs of every month and tile."""
-        tiles = self._cells.tiles(self._tile_side())
-        months = intervals.calendar("monthly", int(times.starts[0]), int(times.stops[-1]))
+        """Add up the pairs of every month and tile. If the steps are years, a year takes the place of a month."""
+        longest_scale = _calendar_scales(times.lengths.max())[-1]
+        side = self._tile_side()
+        if longest_scale == "annual":
+            side = max(side // SIDE_DIVISOR_FOR_YEARS, 1)
+        tiles = self._cells.tiles(side)
+        months = intervals.calendar(longest_scale, int(times.starts[0]), int(times.stops[-1]))
         for start, stop in zip(months.starts, months.stops, strict=True):
             month_times = times.part(times.touching(start, stop))
             if not len(month_times.starts):
@@ -139,7 +144,8 @@ class Comparison:
     def _add_to_scores(self, pairs: PairedValues, scale: str, season: str) -> None:
         sums = scores.sums(pairs[:, 0], pairs[:, 1])
         self._score_sums[scale, "all"] += sums
-        self._score_sums[scale, season] += sums
+        if scale != "annual":
+            self._score_sums[scale, season] += sums
 
     def _add_to_course(self, pairs: PairedValues, times: Intervals) -> None:
         for start, both_maps in zip(times.starts, pairs, strict=True):
@@ -215,4 +221,6 @@ def _calendar_scales(step_length: float) -> list[str]:
         return ["daily", "dekadal", "monthly"]
     if step_length <= SHORTEST_DEKAD:
         return ["dekadal", "monthly"]
-    return ["monthly"]
+    if step_length < intervals.SHORTEST_YEAR:
+        return ["monthly"]
+    return ["annual"]

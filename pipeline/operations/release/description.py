@@ -182,7 +182,9 @@ def _quality(shares: dict[str, pd.DataFrame]) -> list[str]:
         "`values` counts the cells or points that were computed, times the steps. The other columns are percentages "
         "of that, for the values that carry each flag. Other flags never occur. A mean carries a flag if any value "
         f"within it does, and a year's mean is listed under its first month. `{QUALITY_NAME}` has the same figures, "
-        "and the share of each variable that is missing.",
+        "and the share of each variable that is missing. Where a product has `doubtful_share`, that is the percentage "
+        "of a mean's hours with missing, substituted or out-of-range input, and `interpolated_share` is that of the "
+        "hours whose forcing was interpolated in time.",
     ]
     columns = {column for table in shares.values() for column in table.columns}
     meanings = [(flag, meaning) for flag, meaning in limits.FLAG_MEANINGS.items() if flag in columns]

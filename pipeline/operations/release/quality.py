@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 
 from pipeline.delivery.stored import StoredProduct
+from pipeline.means import doubts
 from pipeline.operations.release import parts
 
 ALL_TIME = "all"  # the month of a product without a time axis
 COMPUTED = "values"
 OF_A_VARIABLE = " missing"  # what follows a variable's name in the count of its missing values
+NOTABLE_SHARE = 5  # percent of a mean's hours
 
 Counts = dict[str, dict[str, int]]
 """By month, the number of values of each kind: COMPUTED, "dsr missing", and flags such as "low_sun"."""
@@ -43,6 +45,9 @@ class Tally:
         attrs = self._variables[name].attrs
         if "flag_masks" in attrs:
             return _counted_flags(name, attrs, values[is_computed])
+        if name in doubts.NAMES:
+            is_notable = (values > NOTABLE_SHARE * doubts.ALL_HOURS // 100) & (values != attrs["_FillValue"])
+            return {f"{name} over {NOTABLE_SHARE}%": int(np.count_nonzero(is_notable))}
         if "_FillValue" in attrs:
             is_missing = values == attrs["_FillValue"]
         elif values.dtype.kind == "f":

@@ -1,0 +1,115 @@
+"""The annual means, and the shares of a mean's hours that are doubtful."""
+
+import datetime as dt
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from flows import api
+from pipeline.core.definitions.uncertainty import CORRELATIONS
+from pipeline.means.means import Averaging
+from tests.cases import Case, flagged, hills, hours, sunshine, wfde5
+
+SMALL = {"bounds": [90, 30, 90.05, 30.05]}
+SHARES = ["doubtful_share", "interpolated_share"]
+START, END = dt.date(2019, 12, 31), dt.date(2021, 1, 2)
+OFFSET = 8
+VARIABLES = ["dsr", "dsr_flat", "dlr", "dlr_uncertainty", "sunshine_duration"]
+
+
+def weather(day, days):
+    times = hours(-24, 24 * (days + 1), day=day)
+    cloud = np.random.default_rng(0).uniform(0.4, 1, (len(times), 1, 1))
+    return wfde5(times, SWdown=(cloud * sunshine(times, 60), "W m-2"), Tair=(270 + 10 * cloud, "K"))
+
+
+@pytest.fixture(scope="module")
+def year(tmp_path_factory):
+    """The leap year 2020 in Beijing's days, with six instants of March that are too humid to be true."""
+    case = Case(tmp_path_factory.mktemp("year"))
+    case.dem(hills)
+    forcing = weather(START, 370)
+    forcing["Qair"].loc["2020-03-10 01:00":"2020-03-10 06:00"] = 0.011
+    case.forcing(forcing)
+    output = {"products": ["hourly", "annual", "climatology"], "variables": VARIABLES, "day_offset_hours": OFFSET}
+    case.run(domain=SMALL, period={"start": START, "end": END}, compute={"block_days": 32}, output=output)
+    return case
+
+
+def local_hours(case):
+    hourly = case.open()
+    return hourly.assign_coords(time=hourly.time + np.timedelta64(OFFSET, "h")).sel(time="2020")
+
+
+def test_a_leap_year_is_the_mean_of_its_hours_and_the_climatologys_year(year):
+    annual = year.open("annual")
+    assert annual.indexes["time"].equals(pd.DatetimeIndex([f"{number}-12-31 16:00" for number in (2018, 2019, 2020)]))
+    assert annual.dsr[[0, 2]].isnull().all()
+    assert flagged(annual, "incomplete")[[0, 2]].all()
+
+    got = annual.isel(time=1)
+    hourly = local_hours(year)
+    np.testing.assert_allclose(got.dsr, hourly.dsr.mean("time"), atol=0.1)
+    np.testing.assert_allclose(got.sunshine_duration, hourly.sunshine_duration.sum("time") / 366, atol=0.01)
+    step = annual.dlr_uncertainty.encoding["scale_factor"]  # the day, the month and the year are each rounded to it
+    remaining = CORRELATIONS["dlr_uncertainty"].remaining(366)
+    np.testing.assert_allclose(got.dlr_uncertainty, remaining * hourly.dlr_uncertainty.mean("time"), atol=step)
+    assert (got.dsr_count == 366 * 24).all()
+    assert not flagged(annual, "incomplete")[1].any()
+    for name in VARIABLES + SHARES:
+        np.testing.assert_array_equal(got[name], year.open("climatology")[name].sel(period="year"))
+
+
+def test_the_shares_count_the_flagged_hours_at_every_scale(year):
+    hourly = local_hours(year)
+    is_doubtful = xr.DataArray(np.asarray(flagged(hourly, "out_of_range")), hourly.dsr.coords)
+    assert is_doubtful.sel(time="2020-03-10").sum("time").min() >= 5  # the hours between six instants
+    for product, frequency in (("daily", "D"), ("monthly", "MS"), ("annual", "YS")):
+        means = year.open(product).dropna("time", subset=["dsr"]).sel(time=slice(None, "2020-12-31 00:00"))
+        expected = 100 * is_doubtful.resample(time=frequency).mean()
+        np.testing.assert_allclose(means.doubtful_share, expected, atol=0.015)
+        np.testing.assert_array_equal(means.doubtful_share == 0, expected == 0)
+        assert (means.interpolated_share == 0).all()
+    assert (year.open("climatology").doubtful_share.sel(period="JJA") == 0).all()
+    assert year.open("annual").doubtful_share[0].isnull().all()
+
+
+def test_a_part_of_the_year_computes_nothing_again(year):
+    year.run(period={"start": dt.date(2020, 6, 1), "end": dt.date(2020, 6, 2)})
+    year.set(period={"start": START, "end": END})
+    assert not year.computed
+
+
+def test_annual_means_are_compared_as_years(year, tmp_path):
+    table = api.compare(year.out / "annual.zarr", year.out / "monthly.zarr", variables=["dsr"]).table
+    assert table[["scale", "season"]].values.tolist() == [["annual", "all"]]
+    assert table.rmse.item() < 0.06
+
+
+@pytest.fixture
+def dekad(case):
+    first = dt.date(2021, 3, 1)
+    case.set(domain=SMALL, period={"start": first, "end": dt.date(2021, 3, 10)}, compute={"block_days": 16})
+    case.forcing(weather(first, 10))
+    return case
+
+
+def test_a_day_that_is_left_out_counts_as_doubtful(dekad):
+    dekad.forcing(weather(dt.date(2021, 3, 1), 10).drop_sel(time="2021-03-05 06:00"))
+    output = {"products": ["dekadal"], "variables": ["dsr_flat"], "min_coverage": 0.5}
+    got = dekad.run(product="dekadal", output=output, period={"allow_gaps": True})
+    np.testing.assert_allclose(got.doubtful_share, 10)
+
+
+def test_a_store_without_shares_goes_on_and_lends_none(dekad, monkeypatch):
+    with monkeypatch.context() as earlier_release:
+        earlier_release.setattr(Averaging, "_keeps_shares", lambda *_: False)
+        dekad.run(product="daily", output={"products": ["daily"]})
+    got = dekad.run(product="dekadal", output={"products": ["daily", "dekadal", "annual"]})
+    assert set(dekad.computed) == {"dekadal", "monthly", "annual"}
+    assert got.dsr.notnull().all()
+    for product in ("daily", "dekadal", "annual"):
+        assert "doubtful_share" not in dekad.open(product)
+    assert "doubtful_share" in dekad.run(product="dekadal", overwrite=True)

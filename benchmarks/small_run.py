@@ -56,8 +56,8 @@ def _configure(folder: Path) -> Path:
     """Write a configuration that both trees can read. Each takes its own defaults."""
     config_file = inputs.configure(folder, "small-run", days=1, bounds=VALLEY)
     tables = tomlkit.parse(config_file.read_text()).unwrap()
-    del tables["terrain"]
-    del tables["inputs"]["accept"]
+    tables.pop("terrain", None)
+    tables["inputs"].pop("accept", None)
     config_file.write_text(tomlkit.dumps(tables))
     return config_file
 

@@ -16,10 +16,11 @@ from pipeline.operations.plan import Plan
 def end_of_newest_hour(plan: Plan) -> dt.datetime | None:
     """Return the end of the newest time step that holds values and that every tile has finished, or None.
 
-    The product with hours is looked at, or else the first one. The time axis does not tell: a run extends it before
-    it computes anything, and gaps in the inputs leave steps empty.
+    The product with hours is looked at, or else the first with days. The time axis does not tell: a run extends it
+    before it computes anything, and gaps in the inputs leave steps empty.
     """
     stages = [stage for stage in plan.products if isinstance(stage, ProductStage) and not stage.spans_all_time]
+    stages = [stage for stage in stages if stage.layout.request.scale in FIXED_STEPS]
     hourly_stages = [stage for stage in stages if stage.layout.request.scale == "hourly"]
     stage = next(iter(hourly_stages or stages), None)
     if stage is None or stage.start_over or not stage.store.attrs():
@@ -27,12 +28,9 @@ def end_of_newest_hour(plan: Plan) -> dt.datetime | None:
 
     layout = stage.layout
     for block in reversed(layout.blocks_in(layout.stored)):
-        # A month is one step however few days it holds, so one that is to be redone may be shorter than it seems.
-        if layout.request.scale not in FIXED_STEPS and block in plan.backlogs[stage].pending:
-            continue
         step = _last_step_with_values(stage, block)
         if step is not None:
-            end = min(int(layout.times.stops[step]), layout.stored.stop) + stage.shift
+            end = int(layout.times.stops[step]) + stage.shift
             return dt.datetime.fromtimestamp(end * SECONDS_PER_MINUTE, dt.UTC)
     return None
 

@@ -74,11 +74,11 @@ def test_the_newest_hour_is_what_is_stored_and_not_what_is_planned(case, product
     assert newest() == midnight(4)
 
 
-def test_without_hours_or_days_the_newest_hour_ends_a_dekad(case):
+def test_with_only_means_the_newest_hour_ends_the_newest_day(case):
     case.forcing(wfde5(hours(49, 24 * 14)), "later.nc")
     period = {"start": DAY + dt.timedelta(1), "end": DAY + dt.timedelta(12)}
     case.run(product="dekadal", period=period, output={"products": ["dekadal"]})
-    assert api.status(case.set()).newest_hour == dt.datetime(2021, 3, 21, tzinfo=dt.UTC)
+    assert api.status(case.set()).newest_hour == midnight(13)
 
 
 def test_days_without_inputs_do_not_make_the_newest_hour_newer(case):

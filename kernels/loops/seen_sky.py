@@ -19,10 +19,12 @@ FADE_SECONDS = 3 * 3600.0
 REACH_SECONDS = 6 * 3600.0
 DECAY_AT_REACH = math.exp(-REACH_SECONDS / FADE_SECONDS)
 
-# The hours and their means have this array while overpasses correct them.
 OVERPASS_CORRECTION = FlagSet("overpass_correction")
-OVERPASS_CORRECTION.declare("from_terra", bit=0)
-OVERPASS_CORRECTION.declare("from_aqua", bit=1)
+"""The hours and their means have this array if [overpasses correct them](satellite.md#modis-in-the-hours)."""
+FROM_TERRA = OVERPASS_CORRECTION.declare("from_terra", bit=0)
+"""An overpass of Terra has a weight in the value."""
+FROM_AQUA = OVERPASS_CORRECTION.declare("from_aqua", bit=1)
+"""An overpass of Aqua has a weight in the value."""
 
 SECONDS_PER_HOUR = 3600
 SECONDS_STEP = 2.0  # per packed unit of time

@@ -84,6 +84,7 @@ class Variable:
     # It is this field of `tile.PASSED_WEATHER`, interpolated to the cells. The kernel has no part in it.
     passed_from: str | None = None
     comment: str | None = None  # what its users must know beside its name
+    note: str = ""  # sentences that follow its long name in docs/variables.md; they are not stored
 
     @property
     def packed_as(self) -> Packing:

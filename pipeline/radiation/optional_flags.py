@@ -34,7 +34,10 @@ class OptionalFlags(NamedTuple):
 OPTIONAL_FLAGS: list[OptionalFlags] = []  # a new flag of the hours that the configuration turns on is entered here
 
 FORCING_QUALITY = FlagSet("forcing_quality")
+"""The hours, their means and the radiation balance have this array if the run that made the store
+[filled any cell](#filled-cells) of the forcing."""
 FILLED_FROM_NEIGHBOURS = FORCING_QUALITY.declare("filled_from_neighbours", bit=0)
+"""The forcing was empty here, and was filled from neighbouring cells."""
 
 
 def _nearest_lines(lines: TileWeather | FineSky, line_count: int) -> np.ndarray:

@@ -17,7 +17,7 @@ CF_LONGWAVE = "surface_downwelling_longwave_flux_in_air"
 AIR: tuple[Need, ...] = ("temperature", "humidity")
 
 
-def _shortwave(surface: Surface, long_name: str, standard_name: str | None = CF_SHORTWAVE) -> Variable:
+def _shortwave(surface: Surface, long_name: str, standard_name: str | None = CF_SHORTWAVE, note: str = "") -> Variable:
     """Declare an all-sky flux that the shortwave pass writes."""
     return Variable(
         long_name,
@@ -28,6 +28,7 @@ def _shortwave(surface: Surface, long_name: str, standard_name: str | None = CF_
         needs=("shortwave",),
         surface=surface,
         computed_by=Pass.SHORTWAVE,
+        note=note,
     )
 
 
@@ -47,14 +48,15 @@ def _longwave(surface: Surface, long_name: str, standard_name: str = CF_LONGWAVE
 
 # A flux per unit map area has no possible range, since a cliff has any amount of surface.
 HOURLY: dict[str, Variable] = {
-    "dsr": _shortwave("slope", "downward shortwave on the slope, per unit slope area"),
+    "dsr": _shortwave("slope", "downward shortwave on the slope, per unit slope area", note="It is the sum of `dsr_direct`, `dsr_diffuse` and `dsr_reflected`."),
     "dsr_direct": _shortwave("slope", "direct shortwave on the slope", standard_name=None),
     "dsr_diffuse": _shortwave("slope", "diffuse shortwave from the sky on the slope", standard_name=None),
     "dsr_reflected": _shortwave("slope", "shortwave reflected by the terrain onto the slope", standard_name=None),
-    "dsr_level": _shortwave("level", "downward shortwave on a levelled sensor under the cell's horizon"),
+    "dsr_level": _shortwave("level", "downward shortwave on a levelled sensor under the cell's horizon", note="Compare this with a station's pyranometer."),
     "dsr_map": replace(
         _shortwave("map", "downward shortwave on the slope, per unit map area"),
         possible_range=None,
+        note="Give this to land and hydrological models.",
     ),
     "dsr_flat": _shortwave("flat", "downward shortwave on open, level ground"),
     "dsr_clear": replace(
@@ -68,6 +70,8 @@ HOURLY: dict[str, Variable] = {
         _longwave("map", "downward longwave on the slope, with the terrain's emission, per unit map area"),
         possible_range=None,
         own_pass=derived.longwave_per_map_area,
+        note="It is the companion of `dsr_map`. A model that takes it must [scale the ground's own emission "
+        "alike](outputs.md#which-flux-to-use).",
     ),
     "dlr_flat": _longwave("flat", "downward longwave from the open sky"),
     "dlr_clear": replace(
@@ -81,6 +85,7 @@ HOURLY: dict[str, Variable] = {
         packing=Packing(step=1e-4),
         possible_range=(0, 1),
         needs=("cloud",),
+        note="It says how much the clouds dim the sun, and is not a cloud cover.",
         computed_by=Pass.LONGWAVE,
     ),
     "air_temperature": Variable(
@@ -124,6 +129,7 @@ HOURLY: dict[str, Variable] = {
         needs=("shortwave",),
         computed_by=Pass.SUN_PATH,
         own_pass=sunshine.sunshine_duration,
+        note="[Methods](methods.md#shortwave) says how it is found.",
         adds_up=True,
     ),
     "albedo": Variable(
@@ -132,6 +138,7 @@ HOURLY: dict[str, Variable] = {
         packing=Packing(step=1e-3),
         standard_name="surface_albedo",
         possible_range=(0, 1),
+        note="[Snow and albedo](snow.md) says where it comes from.",
     ),
 }
 
@@ -146,6 +153,7 @@ def _deviation(flux: str, step: float) -> Variable:
         possible_range=(0, 3500),
         surface=None,
         deviation_of=flux,
+        note="In a mean, it is the [uncertainty](uncertainty.md) of that mean.",
     )
 
 
@@ -162,6 +170,8 @@ HOURLY["wind_speed"] = Variable(
     possible_range=(0, 220),
     needs=("wind",),
     passed_from="forcing_wind",
+        note="It is [the wind](model-forcing.md#the-wind-and-the-precipitation) at the height that its attribute "
+        "`height` states.",
     comment=NOT_CORRECTED,
 )
 # It has no packing, since 16 bits cannot hold both a cloudburst and the drizzle that makes up a dry month's total.

@@ -36,6 +36,7 @@ OVERPASS: dict[str, Variable] = {
         units="g m-2",
         packing=Packing(step=0.25),
         standard_name="atmosphere_mass_content_of_cloud_condensed_water",
+        note="It is the mass of water and ice in the cloud above one square metre.",
     ),
     "cloud_radius": Variable(
         "effective radius of the cloud's particles",
@@ -53,6 +54,7 @@ OVERPASS: dict[str, Variable] = {
         units="1",
         packing=Packing(step=1e-3),
         standard_name="surface_albedo",
+        note="It is the ground's albedo under the actual mix of direct and diffuse light.",
         possible_range=(0, 1),
     ),
     "aod": Variable("aerosol optical depth at 550 nm", units="1", packing=Packing(step=1e-3)),
@@ -67,17 +69,19 @@ EXTRAPOLATED = {name: HOURLY[name] for name in ("dsr", "dsr_level", "dsr_map", "
 BUDGET: dict[str, Variable] = {
     "albedo": Variable("surface albedo", units="1", standard_name="surface_albedo", possible_range=(0, 1)),
     "dsr": replace(HOURLY["dsr_flat"], packing=None),
-    "planetary_albedo": Variable("planetary albedo", units="1", standard_name="planetary_albedo"),
-    "olr": Variable("outgoing longwave", units="W m-2", standard_name="toa_outgoing_longwave_flux"),
+    "planetary_albedo": Variable("planetary albedo", units="1", standard_name="planetary_albedo", note="It is the share of the sunlight that the ground and the atmosphere together send back to space."),
+    "olr": Variable("outgoing longwave", units="W m-2", standard_name="toa_outgoing_longwave_flux", note="It leaves the top of the atmosphere."),
     "net_toa": Variable(
         "net radiation at the top of the atmosphere",
         units="W m-2",
         standard_name="toa_net_downward_radiative_flux",
+        note="It is positive downward.",
     ),
     "net_surface": Variable(
         "net radiation at the surface",
         units="W m-2",
         standard_name="surface_net_downward_radiative_flux",
+        note="It is positive downward.",
     ),
 }
 

@@ -31,18 +31,35 @@ class Config(Section):
     """The tables of a configuration file."""
 
     domain: Domain = Domain()
+    """This table sets the grid of the products. By default it covers the Tibetan Plateau at about 1 km."""
     period: Period
+    """This table sets the days to compute. They are whole UTC days from 1900 to 2100, and both ends are included."""
     inputs: Inputs
+    """This table holds a table for each input, and says what to do when an input is faulty."""
     terrain: TerrainTable = TerrainTable()
+    """This table controls how the horizon of each cell is found."""
     physics: PhysicsTable = PhysicsTable()
+    """This table chooses the methods of the science, and the constants that they use."""
     overpass: OverpassTable = OverpassTable()
+    """This table holds the [switches](satellite.md#switches) of the overpass product, which gives the shortwave at the
+    moments when the satellites Terra and Aqua pass over."""
     extrapolated: ExtrapolatedTable = ExtrapolatedTable()
+    """This table controls the extrapolated product, which estimates
+    [the mean of a clear day](products.md#a-clear-day-from-one-instant) from a few instants."""
     budget: BudgetTable = BudgetTable()
+    """This table chooses the regressions of the monthly [radiation balance](products.md#the-radiation-balance)."""
     output: Output = Output()
+    """This table says what is stored, and where."""
     dataset: DatasetTable = DatasetTable()
+    """This table says what the output is called, who made it and how it may be used. Its texts are written into stores,
+    exports and releases, and change no stored value. Each may have 10,000 characters."""
     compute: Compute = Compute()
+    """This table says where the work runs and how it is divided. It changes no stored value.
+    [Running on a cluster](clusters.md) has examples."""
     schedule: Schedule = Schedule()
+    """This table controls [updates on a schedule](scheduling.md)."""
     fetch: Fetch = Fetch()
+    """This table controls how `tprad fetch` [downloads missing inputs](scheduling.md#fetching)."""
     _file: Path = PrivateAttr(Path("tprad.toml"))
     _methods: Methods | None = PrivateAttr(None)
 

@@ -50,12 +50,19 @@ class DatasetTable(Section):
     """The table [dataset]. It changes no value and is in no fingerprint. An empty text is one that was not given."""
 
     title: Line = ""
+    """The dataset's title, in one line."""
     summary: Text = ""
-    creator: Annotated[list[Line], listed] = Field(default=[])  # one name, or several
+    """A paragraph that describes the dataset."""
+    creator: Annotated[list[Line], listed] = Field(default=[])
+    """The names of the people or groups who made the dataset."""
     email: Annotated[Line, AfterValidator(_email)] = ""
+    """One address to which questions about the dataset can be sent."""
     institution: Line = ""
+    """The institution at which the dataset was made."""
     license: Text = ""
+    """The terms on which the dataset may be used, such as `"CC-BY-4.0"`."""
     doi: Annotated[Line, AfterValidator(_bare_doi)] = ""
+    """The dataset's digital object identifier, such as `"10.1234/abcd"`."""
 
     @property
     def creators(self) -> list[str]:

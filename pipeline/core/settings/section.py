@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Collection
+from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -20,15 +21,22 @@ MAX_FILE_NAME_BYTES = 255
 MAX_NAMED_KEYS = 5  # the most unknown keys of one table that a message explains
 
 
-def one_of(kind: str, choices: Collection[str]) -> AfterValidator:
-    """Return the check that a name is among some choices. `kind` is what the message calls one."""
+@dataclass(frozen=True, eq=False)
+class OneOf:
+    """The check that a name is among some choices, which the manual lists."""
 
-    def check(name: str) -> str:
-        if name not in choices:
-            raise ValueError(unknown_name(kind, name, choices))
+    kind: str
+    choices: Collection[str]
+
+    def __call__(self, name: str) -> str:
+        if name not in self.choices:
+            raise ValueError(unknown_name(self.kind, name, self.choices))
         return name
 
-    return AfterValidator(check)
+
+def one_of(kind: str, choices: Collection[str]) -> AfterValidator:
+    """Return the check that a name is among some choices. `kind` is what the message calls one."""
+    return AfterValidator(OneOf(kind, choices))
 
 
 def _checked_path(path: str) -> str:
@@ -80,7 +88,10 @@ Day = Annotated[dt.date, BeforeValidator(_as_date), AfterValidator(_within_the_y
 
 
 class Section(BaseModel):
-    """A table of the configuration. It refuses unknown keys, and says where a misplaced one belongs."""
+    """A table of the configuration. It refuses unknown keys, and says where a misplaced one belongs.
+
+    The string below each key is its entry in docs/configuration.md, which `python -m manual` writes.
+    """
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
 

@@ -1,0 +1,28 @@
+"""The page that shows each function and its command at work."""
+
+from manual import DOCS
+
+FUNCTIONS_BY_PAGE = {
+    "adjusting.md": ["adjust"],
+    "cases.md": ["cases"],
+    "exporting.md": ["export"],
+    "extracting.md": ["extract"],
+    "inspecting.md": ["init", "inspect"],
+    "pictures.md": ["plot"],
+    "products.md": ["station_budget", "station_daily"],
+    "python.md": ["open"],
+    "releasing.md": ["release"],
+    "reprocessing.md": ["reprocess", "verify", "versions"],
+    "running.md": ["plan", "run", "status"],
+    "scheduling.md": ["fetch", "serve"],
+    "stations.md": ["station_calibrate", "station_check", "station_estimate", "station_rank", "station_screen"],
+}
+
+
+def pointer(function_name: str) -> str:
+    """Return a sentence that links to a function's page, or "" if it has none."""
+    for page, function_names in FUNCTIONS_BY_PAGE.items():
+        if function_name in function_names:
+            heading = (DOCS / page).read_text(encoding="utf-8").partition("\n")[0]
+            return f"See [{heading.removeprefix('# ')}]({page})."
+    return ""

@@ -8,7 +8,7 @@ NEWEST_PYTHON ?= python3.14
 TRIALS ?= .venv-trials
 UV := $(TRIALS)/uv/bin/uv
 
-.PHONY: demo install test lint benchmark accuracy test-versions test-lowest test-newest
+.PHONY: demo install test lint docs benchmark accuracy test-versions test-lowest test-newest
 
 demo: install
 	$(BIN)/tprad demo
@@ -23,6 +23,10 @@ lint: .venv/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Builds the manual as a site in build/site. A warning or a broken link fails it.
+docs: .venv/.installed-dev
+	$(BIN)/python -m manual.site
 
 # topocalc needs a C compiler, and builds only without isolation. The benchmark runs without it.
 benchmark: .venv/.installed-dev

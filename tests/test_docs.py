@@ -6,8 +6,6 @@ from pathlib import Path
 
 import pytest
 
-from flows import api
-
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -17,11 +15,6 @@ def test_every_equation_has_its_function():
     assert len(names) > 30
     for name in names:
         assert pkgutil.resolve_name(name if name.startswith("pipeline") else f"kernels.{name}")
-
-
-def test_the_api_is_listed():
-    text = (ROOT / "docs" / "api.md").read_text()
-    assert [name for name in api.__all__ if not re.search(rf"`{name}[`(]", text)] == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -1,6 +1,6 @@
 """The arguments of `tprad cases`."""
 
-from flows.cli.commands import Commands, add_config
+from flows.cli.commands import Commands, add_config, add_keep
 from flows.cli.delivery import REPORT_OUTPUT
 
 
@@ -15,6 +15,6 @@ def add_commands(commands: Commands) -> None:
         choices=["within_cloud", "none"],
         help="the multiple scattering that cases 1 and 2 keep; default: within_cloud",
     )
-    parser.add_argument("--keep", action="append", metavar="TEST", help="keep what fails limits, stuck, spike or snow")
-    parser.add_argument("--work", metavar="FOLDER", help="where the temporary stores go; default: beside CONFIG")
+    add_keep(parser)
+    parser.add_argument("--work", metavar="FOLDER", help="where the temporary stores go; default: the folder of CONFIG")
     parser.set_defaults(progress=True)

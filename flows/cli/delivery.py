@@ -4,7 +4,7 @@ import argparse
 
 from flows.cli.commands import Commands, add_bounds, add_period, add_source, add_variables
 
-REPORT_OUTPUT = "an .html file or a folder; CSV goes beside it"
+REPORT_OUTPUT = "an .html file or a folder for the report; the tables go beside it as CSV"
 
 
 def add_commands(commands: Commands) -> None:
@@ -18,19 +18,19 @@ def add_commands(commands: Commands) -> None:
 def _add_selection(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that choose a product, its variables and a period."""
     add_source(parser)
-    add_variables(parser, "repeatable; default: all")
+    add_variables(parser, "a variable to read; repeatable; default: all of them")
     add_period(parser, "2024, 2024-01, 2024-01-31 or 2024-01-31T06")
 
 
 def _add_polygons(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--polygons", metavar="FILE", help="a shapefile, GeoPackage or GeoJSON file")
+    parser.add_argument("--polygons", metavar="FILE", help="the areas, as a shapefile, GeoPackage or GeoJSON file")
     parser.add_argument(
         "--name-field", metavar="FIELD", help="the field that names the polygons; those of one name are joined"
     )
 
 
 def _add_allow_unfinished(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--allow-unfinished", action="store_true", help="read what is not finished as missing")
+    parser.add_argument("--allow-unfinished", action="store_true", help="read unfinished parts as missing, rather than refuse them")
 
 
 def _add_extract(commands: Commands) -> None:
@@ -44,27 +44,27 @@ def _add_extract(commands: Commands) -> None:
         type=float,
         action="append",
         metavar=("LAT", "LON"),
-        help="repeatable; default: all points of the points product",
+        help="a point's latitude and longitude in degrees; repeatable; default: all points of the points product",
     )
-    places.add_argument("--points", metavar="FILE", help="a table with name, lat and lon")
+    places.add_argument("--points", metavar="FILE", help="a table of points, with the columns name, lat and lon")
     parser.add_argument("--terrain", action="store_true", help="add the elevation, slope and aspect of points' cells")
     _add_polygons(parser)
     add_bounds(parser)
     _add_grouping(parser)
     _add_allow_unfinished(parser)
     parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: smet (SNOWPACK) or fsm")
-    parser.add_argument("-o", "--output", metavar="OUT", help="a .csv or .nc file, or a folder")
+    parser.add_argument("-o", "--output", metavar="OUT", help="the .csv or .nc file to write, or a folder for a CSV file of each place")
     parser.set_defaults(return_series=False)
 
 
 def _add_grouping(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that divide an area and a period into classes."""
-    keys = "elevation, slope, aspect, time, month or hour; repeatable; the means are over everything else"
+    keys = "divide by elevation, slope, aspect, time, month or hour, and average over all else; repeatable"
     parser.add_argument("--by", action="append", metavar="KEY", help=keys)
-    parser.add_argument("--elevation-step", type=float, metavar="M", help="the width of those bands; default: 200")
-    parser.add_argument("--slope-step", type=float, metavar="DEGREES", help="the width of those bands; default: 5")
-    parser.add_argument("--sectors", type=int, metavar="N", help="4, 8 or 16 directions of aspect; default: 8")
-    parser.add_argument("--utc-offset", type=float, metavar="H", help="hours by which --by hour is ahead of UTC")
+    parser.add_argument("--elevation-step", type=float, metavar="M", help="the width of the bands of elevation; default: 200 m")
+    parser.add_argument("--slope-step", type=float, metavar="DEGREES", help="the width of the bands of slope; default: 5 degrees")
+    parser.add_argument("--sectors", type=int, metavar="N", help="the number of directions of aspect: 4, 8 or 16; default: 8")
+    parser.add_argument("--utc-offset", type=float, metavar="H", help="the hours by which --by hour is ahead of UTC")
     parser.add_argument("--per-slope-area", action="store_true", help="give fluxes per unit slope area, not map area")
 
 
@@ -80,9 +80,9 @@ def _add_export(commands: Commands) -> None:
     parser.add_argument("--keep-edges", action="store_true", help="keep partly covered cells, and add their coverage")
     parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: cosipy")
     parser.add_argument(
-        "--wind-height", type=float, metavar="M", help="with --for, the forcing's wind's height; default: the store's"
+        "--wind-height", type=float, metavar="M", help="with --for, the height of the forcing's wind; default: the one that the store states"
     )
-    parser.add_argument("-o", "--output", metavar="OUT", required=True, help="a .nc or .tif file")
+    parser.add_argument("-o", "--output", metavar="OUT", required=True, help="the .nc or .tif file to write")
 
 
 def _add_regions(commands: Commands) -> None:
@@ -90,15 +90,15 @@ def _add_regions(commands: Commands) -> None:
     parser = commands.add("regions", purpose)
     _add_selection(parser)
     _add_polygons(parser)
-    parser.add_argument("-o", "--output", metavar="OUT", help="a .csv file")
+    parser.add_argument("-o", "--output", metavar="OUT", help="the .csv file to write")
 
 
 def _add_compare(commands: Commands) -> None:
     parser = commands.add("compare", "score a product against another gridded product or run")
     add_source(parser)
     parser.add_argument("other", metavar="OTHER", nargs="+", help="another run's configuration or store, or files")
-    parser.add_argument("--format", help="the format of those files, as for a forcing: era5, cmfd, ceres, ...")
-    parser.add_argument("--utc-offset", type=float, metavar="H", help="hours by which their clock is ahead of UTC")
-    parser.add_argument("--accept", action="append", metavar="CHECK", help="overrule a check that refuses them")
-    add_variables(parser, "repeatable")
+    parser.add_argument("--format", help="the format of those files, as for a forcing: era5, cmfd, ceres and so on")
+    parser.add_argument("--utc-offset", type=float, metavar="H", help="the hours by which those files' clock is ahead of UTC")
+    parser.add_argument("--accept", action="append", metavar="CHECK", help="overrule a check that refuses those files; repeatable")
+    add_variables(parser, "a variable to score; repeatable; default: the downward fluxes that both have")
     parser.add_argument("-o", "--output", metavar="OUT", help=REPORT_OUTPUT)

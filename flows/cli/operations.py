@@ -10,9 +10,9 @@ def add_commands(commands: Commands) -> None:
     _add_demo(commands)
     _add_inspect(commands)
     _add_init(commands)
-    _add_report(commands, "plan", "show the units, the disk space and the gaps in the inputs; computes nothing")
+    _add_report(commands, "plan", "show the units, the disk space and the gaps in the inputs, and compute nothing")
     _add_run(commands)
-    _add_report(commands, "status", "show how far the products are up to date; exit status 1 if they are not")
+    _add_report(commands, "status", "show how far the products are up to date, and exit with status 1 if they are not")
     _add_report(commands, "verify", "check every shard's checksum and values, and mark what the next run must redo")
     _add_reprocess(commands)
     _add_versions(commands)
@@ -37,27 +37,27 @@ def _add_dry_run(parser: argparse.ArgumentParser) -> None:
 
 def _add_demo(commands: Commands) -> None:
     parser = commands.add("demo", "make synthetic inputs, run the whole flow on them offline, and draw maps")
-    parser.add_argument("folder", metavar="DIR", nargs="?", default="tprad-demo", help="default: %(default)s")
+    parser.add_argument("folder", metavar="DIR", nargs="?", default="tprad-demo", help="the folder to work in; default: %(default)s")
     parser.add_argument(
-        "--years", type=int, metavar="N", help="in place of one day, a small basin over N years with a known trend"
+        "--years", type=int, metavar="N", help="in place of one day, compute a small basin over N years with a known trend"
     )
     _add_direct(parser)
 
 
 def _add_inspect(commands: Commands) -> None:
-    parser = commands.add("inspect", "say what tprad sees in input files, and how to read them; writes nothing")
-    parser.add_argument("path", metavar="PATH", nargs="+", help="a file, a folder or a pattern")
+    parser = commands.add("inspect", "say what tprad sees in input files, and how to read them, and write nothing")
+    parser.add_argument("path", metavar="PATH", nargs="+", help="a file, a folder or a pattern to look at")
 
 
 def _add_init(commands: Commands) -> None:
     parser = commands.add("init", "write a commented configuration, or one that runs on a DEM and a forcing")
-    parser.add_argument("file", metavar="FILE", nargs="?", default="tprad.toml", help="default: %(default)s")
-    for flag in ("--dem", "--forcing"):
+    parser.add_argument("file", metavar="FILE", nargs="?", default="tprad.toml", help="the file to write; default: %(default)s")
+    for flag, content in (("--dem", "elevation model"), ("--forcing", "gridded weather")):
         parser.add_argument(
             flag,
             action="append",
             metavar="PATH",
-            help="a file, a folder, or a pattern in quotes; repeatable",
+            help=f"the {content}: a file, a folder, or a pattern in quotes; repeatable",
         )
 
 
@@ -69,7 +69,7 @@ def _add_run(commands: Commands) -> None:
 
 
 def _add_reprocess(commands: Commands) -> None:
-    parser = commands.add("reprocess", "redo a period, a region or a product; changed science goes to a new version")
+    parser = commands.add("reprocess", "redo a period, a region or a product, in a new version if the science has changed")
     add_config(parser)
     _add_dry_run(parser)
     add_period(parser, "2024, 2024-01 or 2024-01-31")
@@ -80,7 +80,7 @@ def _add_reprocess(commands: Commands) -> None:
         dest="products",
         action="append",
         metavar="NAME",
-        help="repeatable; default: all",
+        help="a product to redo; repeatable; default: all of them",
     )
     parser.add_argument("--force", action="store_true", help="redo the units that are up to date too")
     parser.add_argument(
@@ -103,7 +103,7 @@ def _add_reprocess(commands: Commands) -> None:
         "--no-publish",
         dest="publish",
         action="store_false",
-        help="leave the current version as it is",
+        help="do not make the new version the current one",
     )
     _add_direct(parser)
 
@@ -113,18 +113,18 @@ def _add_versions(commands: Commands) -> None:
     add_config(parser)
     change = parser.add_mutually_exclusive_group()
     change.add_argument("--publish", metavar="NAME", help="make this version the current one")
-    change.add_argument("--rollback", action="store_true", help="go back to the one that was current before")
+    change.add_argument("--rollback", action="store_true", help="go back to the version that was current before")
 
 
 def _add_serve(commands: Commands) -> None:
     parser = commands.add("serve", "update on a schedule, and take campaigns from Prefect's page, as deployments")
     add_config(parser)
-    parser.add_argument("--cron", help="default: schedule.cron of the configuration")
-    parser.add_argument("--name", help="the deployments' name; default: from the configuration's name")
+    parser.add_argument("--cron", help="when the update runs, as a cron expression; default: schedule.cron of the configuration")
+    parser.add_argument("--name", help="the deployments' name; default: one made from the configuration's name")
 
 
 def _add_fetch(commands: Commands) -> None:
     parser = commands.add("fetch", "download the inputs that are missing")
     add_config(parser)
     _add_dry_run(parser)
-    parser.add_argument("--only", action="append", metavar="INPUT", help="such as forcing, clouds or dem; repeatable")
+    parser.add_argument("--only", action="append", metavar="INPUT", help="download only this input, such as forcing, clouds or dem; repeatable")

@@ -15,26 +15,26 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "--kind",
         choices=["map", "seasons", "terrain", "series", "cycle", "elevation", "slope", "aspect"],
-        help="terrain maps a flux before and after it; cycle is the mean of each hour of the day; "
-        "the last three are means against the terrain",
+        help="the kind of picture; the kind terrain maps a flux without and with the terrain's effects; "
+        "a cycle is the mean of each hour of the day; the last three are means against the terrain",
     )
     parser.add_argument(
         "-t",
         "--time",
-        help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or JJA",
+        help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or a period of the climatology (JJA)",
     )
-    add_period(parser, "the first time of a period, in place of --time")
+    add_period(parser, "2024-01; with --end, it gives a period in place of --time")
     parser.add_argument(
-        "--point", nargs=2, type=float, metavar=("LAT", "LON"), help="draw the series or the cycle there"
+        "--point", nargs=2, type=float, metavar=("LAT", "LON"), help="draw the series or the cycle at this point"
     )
     parser.add_argument("--polygons", metavar="FILE", help="draw a line of means for each of these polygons")
     parser.add_argument("--name-field", metavar="FIELD", help="the field that names the polygons")
-    parser.add_argument("--utc-offset", type=float, metavar="HOURS", help="the clock of a cycle; default: UTC")
+    parser.add_argument("--utc-offset", type=float, metavar="HOURS", help="the hours by which a cycle's clock is ahead of UTC; default: 0")
     parser.add_argument(
         "-o",
         "--output",
         metavar="FILE",
-        help="a .png, .pdf, .svg or .jpg file; default: beside the store",
+        help="the .png, .pdf, .svg or .jpg file to write; default: a PNG file beside the store",
     )
     _add_look(parser)
 

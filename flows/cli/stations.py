@@ -4,12 +4,13 @@ import argparse
 import dataclasses
 from typing import Any
 
-from flows.cli.commands import Commands, add_source
+from flows.cli.commands import Commands, add_keep, add_source
 from flows.cli.delivery import REPORT_OUTPUT
 from pipeline.core.base.errors import InputError
 from pipeline.sources.stations.station import DATE_ORDERS, STAMPS, Station, parse_assignments
 
-TABLE_OUTPUT = "a CSV file, or a folder for one file a station"
+TABLE_OUTPUT = "the CSV file to write, or a folder that gets a file for each station"
+STATION_OPTIONS = "the station, as far as its files do not say"
 
 # The fields of a Station that are given as repeated QUANTITY=TEXT, with their flags.
 ASSIGNED_FIELDS = {"columns": "--column", "units": "--unit"}
@@ -57,16 +58,16 @@ def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
     parser.add_argument("--stations", metavar="LIST", help="a table with a row for each station, in place of FILE")
     parser.add_argument("-o", "--output", metavar="OUT", help=output_help)
 
-    group = parser.add_argument_group("the station, as far as its files do not say")
-    group.add_argument("--lat", type=float, help="degrees north")
-    group.add_argument("--lon", type=float, help="degrees east")
-    group.add_argument("--elevation", type=float, help="m above sea level")
+    group = parser.add_argument_group(STATION_OPTIONS)
+    group.add_argument("--lat", type=float, help="the latitude, in degrees north")
+    group.add_argument("--lon", type=float, help="the longitude, in degrees east")
+    group.add_argument("--elevation", type=float, help="the height above sea level, in metres")
     group.add_argument("--name", help="the station's name in tables and reports")
     group.add_argument(
         "--utc-offset",
         type=float,
         metavar="H",
-        help="hours by which the files' clock is ahead of UTC; 8 for Beijing",
+        help="the hours by which the files' clock is ahead of UTC, such as 8 for Beijing time",
     )
     group.add_argument("--stamp", choices=STAMPS, help="where in its interval a row's time lies")
     group.add_argument(
@@ -76,33 +77,29 @@ def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
         metavar="QUANTITY=HEADING",
         help="a quantity's column, by its heading or its number from 1; repeatable",
     )
-    group.add_argument("--unit", dest="units", action="append", metavar="QUANTITY=UNIT", help="repeatable")
+    group.add_argument("--unit", dest="units", action="append", metavar="QUANTITY=UNIT", help="the unit of a quantity's column; repeatable")
     group.add_argument("--date-order", choices=DATE_ORDERS, help="the order of day, month and year in the dates")
-    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="a point or a comma")
+    group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, a point or a comma")
     group.add_argument("--sheet", help="the worksheet of a workbook")
     group.add_argument("--start", metavar="DAY", help="the first UTC day to use")
-    group.add_argument("--end", metavar="DAY", help="the last")
+    group.add_argument("--end", metavar="DAY", help="the last UTC day to use")
     group.add_argument(
         "--fix-clock",
         action="store_true",
         default=None,  # False would count as a setting, and settings are refused beside --stations.
-        help="correct the offsets and steps that the sun shows",
+        help="correct the clock's offsets and jumps, as the sun shows them",
     )
-    group.add_argument("--dem", help="take the terrain's shade and emission into account")
+    group.add_argument("--dem", help="elevation rasters, with which the terrain's shade and emission are taken into account")
 
 
 def _add_longwave_models(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--model", help="a pair: highland (the default), mountain or long2021")
+    parser.add_argument("--model", help="the pair of longwave models: highland (the default), mountain or long2021")
     parser.add_argument("--clear", metavar="NAME[:SET]", help="a clear-sky model, such as dilley_obrien:liu2020")
     parser.add_argument("--cloudy", metavar="NAME[:SET]", help="a cloudy-sky model, such as lhomme, or none")
 
 
 def _add_reference(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--reference", choices=["long", "iqbal"], help="the clear sky behind the cloud fraction")
-
-
-def _add_keep(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--keep", action="append", metavar="TEST", help="keep what fails limits, stuck, spike or snow")
 
 
 def _add_check(tools: Commands) -> None:
@@ -115,20 +112,20 @@ def _add_estimate(tools: Commands) -> None:
     _add_stations(parser, TABLE_OUTPUT)
     _add_longwave_models(parser)
     _add_reference(parser)
-    parser.add_argument("--coefficients", metavar="FILE", help="as `tprad station calibrate` writes")
+    parser.add_argument("--coefficients", metavar="FILE", help="a file that `tprad station calibrate` wrote, in place of --model")
 
 
 def _add_screen(tools: Commands) -> None:
     parser = tools.add("screen", "find the clear minutes of a 1-minute record")
     _add_stations(parser, TABLE_OUTPUT)
-    parser.add_argument("--aod", type=float, help="measured at 550 nm; otherwise the clear sky is fitted to each day")
+    parser.add_argument("--aod", type=float, help="the measured aerosol optical depth at 550 nm; without it, the clear sky is fitted to each day")
 
 
 def _add_rank(tools: Commands) -> None:
     parser = tools.add("rank", "score every longwave model and pairing")
     _add_stations(parser, REPORT_OUTPUT)
     _add_reference(parser)
-    _add_keep(parser)
+    add_keep(parser)
 
 
 def _add_calibrate(tools: Commands) -> None:
@@ -136,27 +133,27 @@ def _add_calibrate(tools: Commands) -> None:
     _add_stations(parser, "a .toml file for physics.longwave_coefficients")
     _add_longwave_models(parser)
     _add_reference(parser)
-    _add_keep(parser)
+    add_keep(parser)
     parser.add_argument(
         "--folds",
         choices=["days", "sites", "random"],
-        help="what is left out at a time; default: days",
+        help="what the cross-validation leaves out at a time; default: days",
     )
 
 
 def _add_daily(tools: Commands) -> None:
     parser = tools.add("daily", "extrapolate a clear day's mean from instants measured on a slope")
     _add_stations(parser, TABLE_OUTPUT)
-    parser.add_argument("--slope", type=float, help="degrees; default 0")
-    parser.add_argument("--aspect", type=float, help="degrees clockwise from north, downhill")
-    parser.add_argument("--method", choices=["integrate", "tcsm", "sinusoidal"], help="default: integrate")
-    parser.add_argument("--albedo", type=float, help="the albedo of the surroundings; default 0.2")
+    parser.add_argument("--slope", type=float, help="the sensor's tilt in degrees; default: 0")
+    parser.add_argument("--aspect", type=float, help="the downhill direction, in degrees clockwise from north")
+    parser.add_argument("--method", choices=["integrate", "tcsm", "sinusoidal"], help="how the day's mean is made; default: integrate")
+    parser.add_argument("--albedo", type=float, help="the albedo of the surroundings; default: 0.2")
     parser.add_argument("--sky", metavar="NAME", help="a model of the sky, such as isotropic; default: anisotropic")
     parser.add_argument(
         "--no-shadow-correction",
         dest="shadow_correction",
         action="store_false",
-        help="leave out TCSM's eq. 12",
+        help="with the method tcsm, leave out the correction for the slope's own shadow",
     )
     parser.add_argument("--curve", metavar="FILE", help="also write each day's course, every 5 minutes")
 
@@ -164,7 +161,7 @@ def _add_daily(tools: Commands) -> None:
 def _add_budget(tools: Commands) -> None:
     parser = tools.add("budget", "work out the monthly radiation balance")
     _add_stations(parser, TABLE_OUTPUT)
-    parser.add_argument("--formula", choices=["lhasa", "nagqu", "xigaze", "nyingchi"], help="default: the nearest")
+    parser.add_argument("--formula", choices=["lhasa", "nagqu", "xigaze", "nyingchi"], help="the station whose albedo formula is used; default: the nearest")
     parser.add_argument(
         "--places",
         metavar="FILE",
@@ -175,7 +172,7 @@ def _add_budget(tools: Commands) -> None:
         metavar="FILE",
         help="fit the regressions to the measured columns, and write their coefficients",
     )
-    parser.add_argument("--coefficients", metavar="FILE", help="use what --refit wrote")
+    parser.add_argument("--coefficients", metavar="FILE", help="use the coefficients that --refit wrote to this file")
     parser.add_argument(
         "--grid",
         type=float,
@@ -183,20 +180,20 @@ def _add_budget(tools: Commands) -> None:
         help="also write the stations on a grid, and regional means",
     )
     parser.add_argument(
-        "--radius", type=float, metavar="KM", help="the reach of the inverse-distance weights; default 300"
+        "--radius", type=float, metavar="KM", help="the reach of the inverse-distance weights; default: 300 km"
     )
-    parser.add_argument("--polygons", metavar="FILE", help="the regions; default: the paper's")
+    parser.add_argument("--polygons", metavar="FILE", help="a file of the regions; default: the set of Zhao and Chen (2000)")
 
 
 def _add_validate(commands: Commands) -> None:
     parser = commands.add("validate", "score a product against stations")
     add_source(parser)
     _add_stations(parser, REPORT_OUTPUT)
-    _add_keep(parser)
+    add_keep(parser)
 
 
 def _add_adjust(commands: Commands) -> None:
     parser = commands.add("adjust", "learn a product's systematic errors at stations")
     add_source(parser)
     _add_stations(parser, "a .toml file for physics.adjustment; a report goes beside it")
-    _add_keep(parser)
+    add_keep(parser)

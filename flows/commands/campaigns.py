@@ -101,7 +101,7 @@ def reprocess(
 
 @cancellation.cancellable()
 def versions(config: str | Path, *, publish: str | None = None, rollback: bool = False) -> Analysis:
-    """List the versions of the output.
+    """List the versions of the output in a table, after publishing one or going back if that is asked for.
 
     publish : make this version the current one, once it has proved whole
     rollback : do the same for the version that was current before

@@ -17,6 +17,7 @@ def demo(
 ) -> Report:
     """Generate synthetic inputs in a folder, run them and draw maps, all offline.
 
+    folder : the folder that gets the inputs, the configuration and the output
     years : in place of one day over the Himalaya, make the monthly means of a small basin over this many years, with
         a shortwave that dims by 1% a year
     direct, progress : as for `run`

@@ -29,18 +29,30 @@ Row = tuple[str, str]
 
 @dataclass(frozen=True)
 class Report:
-    """The state of the products. `str()` gives the text that the command prints."""
+    """The state of the products. `str()` gives the text that the command prints, and `as_dict()` its JSON.
 
-    complete: bool  # every unit of the period is up to date
-    units: int  # all units of the products, terrain included
-    pending: int  # units that are missing or stale
-    computed: int  # units that this call computed
-    bytes_needed: int  # an estimate for the pending units
-    stores: dict[str, Path]  # each product's store, whether it exists yet or not
+    complete : whether every unit of the period is up to date. A unit is one tile of the map for one block of days.
+    units : the number of all units of the products, those of the terrain included
+    pending : the number of units that are missing or stale, and so are still to do
+    computed : the number of units that this call computed
+    bytes_needed : an estimate of the disk space that the pending units need
+    stores : the path of each product's store, whether it exists yet or not
+    warnings : messages about things that do not stop a run
+    problems : messages about things that a run would refuse, or the faults that `verify` found
+    pictures : the maps that `demo` drew
+    newest_hour : the end of the newest stored hour; `plan`, `status` and `verify` look for it
+    """
+
+    complete: bool
+    units: int
+    pending: int
+    computed: int
+    bytes_needed: int
+    stores: dict[str, Path]
     warnings: tuple[str, ...]
-    problems: tuple[str, ...]  # what a run would refuse
+    problems: tuple[str, ...]
     pictures: tuple[Path, ...] = ()
-    newest_hour: dt.datetime | None = None  # the end of the newest stored hour; plan, status and verify look for it
+    newest_hour: dt.datetime | None = None
     _rows: tuple[Row, ...] = field(default=(), repr=False)
     _ending: str = field(default="", repr=False)  # the text below the rows
     _states: dict[str, Counter[str]] = field(default_factory=dict, repr=False)  # each product's units, by state

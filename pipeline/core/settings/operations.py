@@ -21,46 +21,69 @@ class Tls(Section):
     """The table [compute.tls]: the certificates for a tls:// scheduler."""
 
     ca: Location
+    """The certificate of the authority that signed the scheduler's certificate."""
     cert: Location
+    """The certificate with which tprad identifies itself."""
     key: Location
+    """The private key of that certificate."""
 
 
 class Jobs(Section):
     """The table [compute.jobs]: one job of a SLURM or PBS queue."""
 
     cores: int = Field(default=8, ge=1, le=1024)
+    """The number of cores of one job. The job runs a worker on each."""
     gb_per_core: float = Field(default=2.0, ge=0.5)
-    hours: float = Field(default=4.0, ge=0.02)  # the job's wall time
+    """The memory that a job asks for, in GB for each core."""
+    hours: float = Field(default=4.0, ge=0.02)
+    """The wall time of one job, in hours."""
     queue: QueueName | None = None
+    """The queue or partition to which jobs are submitted."""
     account: QueueName | None = None
-    prologue: Lines = Field(default=[])  # shell commands that run before the workers
-    directives: Lines = Field(default=[])  # further options for the queue
+    """The account to which jobs are charged."""
+    prologue: Lines = Field(default=[])
+    """Shell commands that a job runs before its workers start, such as `"module load python"`."""
+    directives: Lines = Field(default=[])
+    """Further options for the queue."""
     logs: PlainPath = "logs"
+    """The folder for the output of the jobs."""
 
 
 class Kubernetes(Section):
     """The table [compute.kubernetes]: a DaskCluster file for the Dask operator."""
 
     spec: Location
+    """The file that describes the DaskCluster."""
     namespace: str | None = None
+    """The namespace in which the cluster is made."""
 
 
 class Schedule(Section):
     """The table [schedule]: when `tprad serve` updates the products."""
 
     cron: str = "0 3 * * *"
+    """When `tprad serve` updates the products, as a cron expression. The default means 03:00 every day."""
     timezone: str = "UTC"
+    """The time zone of `cron`, such as `"Asia/Shanghai"`."""
     fetch: bool = False
+    """If this is true, each update first downloads the inputs that are missing."""
     stalled_after_days: int | None = Field(default=None, ge=1)
+    """A run without `period.end` warns if the newest file of an input came longer ago than this many days. By default
+    that is 7 days, or 45 for the format `"merra2"`."""
 
 
 class Fetch(Section):
     """The table [fetch]: how missing inputs are downloaded."""
 
     dem: Literal["copernicus90", "copernicus30"] | None = None
-    dem_url: str | None = None  # the address of a mirror of the DEM
-    wait_minutes: float = Field(default=120.0, gt=0)  # the longest wait for one Climate Data Store job
-    pressure_levels: list[int] = Field(default=[])  # hPa; those to get, beside any that the input has already
+    """The Copernicus DEM whose tiles are downloaded, at 90 m or at 30 m. Without it, no DEM is fetched."""
+    dem_url: str | None = None
+    """The http or https address of a mirror of that DEM. It may not hold credentials."""
+    wait_minutes: float = Field(default=120.0, gt=0)
+    """The longest wait for one job in the queue of the Climate Data Store, in minutes."""
+    pressure_levels: list[int] = Field(default=[])
+    """The [pressure levels](air.md#pressure-levels) to download, in hPa, beside any that the input has already. They
+    run from 1000 to 750 in steps of 25, and on to 250 in steps of 50."""
 
     @model_validator(mode="after")
     def _levels_exist(self) -> Self:
@@ -79,16 +102,33 @@ class Compute(Section):
     """The table [compute]: where units run, and how large those of a new store are."""
 
     cluster: Literal["local", "existing", "slurm", "pbs", "kubernetes"] | None = None
+    """The kind of Dask cluster. By default it is `"local"`, which is this machine, or `"existing"` if `scheduler` is
+    given."""
     scheduler: str | None = None
+    """The address of an existing Dask scheduler, which begins with `tcp://` or `tls://`."""
     tls: Tls | None = None
+    """A `tls://` scheduler needs these certificates, and no other takes them."""
     interface: InterfaceName | None = None
-    wait_minutes: float = Field(default=30.0, gt=0)  # how long a run waits without a worker
+    """The network interface over which the workers are reached, such as `"ib0"`. Without it, everything listens on
+    loopback, which serves one machine only."""
+    wait_minutes: float = Field(default=30.0, gt=0)
+    """How many minutes a run waits without any worker before it stops."""
     jobs: Jobs = Jobs()
+    """This table describes one job of a [SLURM or PBS queue](clusters.md#slurm-and-pbs)."""
     kubernetes: Kubernetes | None = None
+    """This table describes a cluster for [Dask's operator on Kubernetes](clusters.md#kubernetes)."""
     workers: int | None = Field(default=None, ge=1, le=10000)
-    dashboard: bool = False  # whether Dask's dashboard is served, on loopback
+    """The number of Dask's worker processes. By default there is one for each of the machine's cores, or fewer for a
+    small run."""
+    dashboard: bool = False
+    """If this is true, Dask's [dashboard](clusters.md#the-dashboard) is served on loopback, and the run prints its
+    address."""
     tile_size: int = Field(default=384, ge=8, le=1024)
+    """The number of cells along the side of a tile, which is the part of the map that one unit of work covers.
+    Multiples of 64 are the quickest. It is fixed when a store is made."""
     block_days: int = Field(default=4, ge=1, le=32)
+    """The number of days in one unit of work. For a small domain, 32 is quicker than the default. It is fixed when a
+    store is made."""
 
     @property
     def kind(self) -> str:

@@ -33,12 +33,19 @@ class Output(Section):
     """The table [output]: what is stored, and where."""
 
     path: Location = "out"
+    """The folder for the output, or an address such as [`s3://bucket/path`](clusters.md#s3)."""
     products: Annotated[list[ProductName], listed] = Field(default=["hourly"], min_length=1)
+    """The products to make. [Outputs](outputs.md) says what each one holds."""
     variables: Annotated[list[VariableName], listed] = Field(default=DEFAULT_VARIABLES, min_length=1)
+    """The [variables](variables.md) to store. `quality` is always written."""
     version: Annotated[str, AfterValidator(version_name)] | None = None
-    day_offset_hours: int = Field(default=0, ge=-12, le=14)  # how far the means' day is ahead of UTC
-    # The share of its values that a mean needs: by default 1, or 0.5 for means of overpasses.
+    """The name of the version to write, whose stores go to a folder of that name under `path`. By default it is the
+    [current one](reprocessing.md#changing-the-science)."""
+    day_offset_hours: int = Field(default=0, ge=-12, le=14)
+    """The hours by which the day of the [means](products.md#means) is ahead of UTC. With 8, the days are Beijing's."""
     min_coverage: float | None = Field(default=None, gt=0, le=1)
+    """The share of its days that a [mean](products.md#means) longer than a day needs in order to have a value. By
+    default it is 1, or 0.5 for the means of overpasses."""
 
     @property
     def has_hours(self) -> bool:

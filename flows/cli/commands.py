@@ -21,8 +21,12 @@ def add_config(parser: argparse.ArgumentParser) -> None:
 
 def add_source(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that choose a stored product."""
-    parser.add_argument("source", metavar="CONFIG|STORE", help="a configuration, an output folder, or a store such as out/hourly.zarr")
-    parser.add_argument("-p", "--product", help="the store to read from a configuration, such as monthly or overpass_terra")
+    parser.add_argument(
+        "source", metavar="CONFIG|STORE", help="a configuration, an output folder, or a store such as out/hourly.zarr"
+    )
+    parser.add_argument(
+        "-p", "--product", help="the store to read from a configuration, such as monthly or overpass_terra"
+    )
 
 
 def add_period(parser: argparse.ArgumentParser, examples: str) -> None:

@@ -30,7 +30,9 @@ def _add_polygons(parser: argparse.ArgumentParser) -> None:
 
 
 def _add_allow_unfinished(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--allow-unfinished", action="store_true", help="read unfinished parts as missing, rather than refuse them")
+    parser.add_argument(
+        "--allow-unfinished", action="store_true", help="read unfinished parts as missing, rather than refuse them"
+    )
 
 
 def _add_extract(commands: Commands) -> None:
@@ -53,7 +55,9 @@ def _add_extract(commands: Commands) -> None:
     _add_grouping(parser)
     _add_allow_unfinished(parser)
     parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: smet (SNOWPACK) or fsm")
-    parser.add_argument("-o", "--output", metavar="OUT", help="the .csv or .nc file to write, or a folder for a CSV file of each place")
+    parser.add_argument(
+        "-o", "--output", metavar="OUT", help="the .csv or .nc file to write, or a folder for a CSV file of each place"
+    )
     parser.set_defaults(return_series=False)
 
 
@@ -61,9 +65,15 @@ def _add_grouping(parser: argparse.ArgumentParser) -> None:
     """Add the arguments that divide an area and a period into classes."""
     keys = "divide by elevation, slope, aspect, time, month or hour, and average over all else; repeatable"
     parser.add_argument("--by", action="append", metavar="KEY", help=keys)
-    parser.add_argument("--elevation-step", type=float, metavar="M", help="the width of the bands of elevation; default: 200 m")
-    parser.add_argument("--slope-step", type=float, metavar="DEGREES", help="the width of the bands of slope; default: 5 degrees")
-    parser.add_argument("--sectors", type=int, metavar="N", help="the number of directions of aspect: 4, 8 or 16; default: 8")
+    parser.add_argument(
+        "--elevation-step", type=float, metavar="M", help="the width of the bands of elevation; default: 200 m"
+    )
+    parser.add_argument(
+        "--slope-step", type=float, metavar="DEGREES", help="the width of the bands of slope; default: 5 degrees"
+    )
+    parser.add_argument(
+        "--sectors", type=int, metavar="N", help="the number of directions of aspect: 4, 8 or 16; default: 8"
+    )
     parser.add_argument("--utc-offset", type=float, metavar="H", help="the hours by which --by hour is ahead of UTC")
     parser.add_argument("--per-slope-area", action="store_true", help="give fluxes per unit slope area, not map area")
 
@@ -80,7 +90,10 @@ def _add_export(commands: Commands) -> None:
     parser.add_argument("--keep-edges", action="store_true", help="keep partly covered cells, and add their coverage")
     parser.add_argument("--for", dest="model", metavar="MODEL", help="write a model's forcing: cosipy")
     parser.add_argument(
-        "--wind-height", type=float, metavar="M", help="with --for, the height of the forcing's wind; default: the one that the store states"
+        "--wind-height",
+        type=float,
+        metavar="M",
+        help="with --for, the height of the forcing's wind; default: the one that the store states",
     )
     parser.add_argument("-o", "--output", metavar="OUT", required=True, help="the .nc or .tif file to write")
 
@@ -98,7 +111,11 @@ def _add_compare(commands: Commands) -> None:
     add_source(parser)
     parser.add_argument("other", metavar="OTHER", nargs="+", help="another run's configuration or store, or files")
     parser.add_argument("--format", help="the format of those files, as for a forcing: era5, cmfd, ceres and so on")
-    parser.add_argument("--utc-offset", type=float, metavar="H", help="the hours by which those files' clock is ahead of UTC")
-    parser.add_argument("--accept", action="append", metavar="CHECK", help="overrule a check that refuses those files; repeatable")
+    parser.add_argument(
+        "--utc-offset", type=float, metavar="H", help="the hours by which those files' clock is ahead of UTC"
+    )
+    parser.add_argument(
+        "--accept", action="append", metavar="CHECK", help="overrule a check that refuses those files; repeatable"
+    )
     add_variables(parser, "a variable to score; repeatable; default: the downward fluxes that both have")
     parser.add_argument("-o", "--output", metavar="OUT", help=REPORT_OUTPUT)

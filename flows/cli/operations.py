@@ -37,9 +37,14 @@ def _add_dry_run(parser: argparse.ArgumentParser) -> None:
 
 def _add_demo(commands: Commands) -> None:
     parser = commands.add("demo", "make synthetic inputs, run the whole flow on them offline, and draw maps")
-    parser.add_argument("folder", metavar="DIR", nargs="?", default="tprad-demo", help="the folder to work in; default: %(default)s")
     parser.add_argument(
-        "--years", type=int, metavar="N", help="in place of one day, compute a small basin over N years with a known trend"
+        "folder", metavar="DIR", nargs="?", default="tprad-demo", help="the folder to work in; default: %(default)s"
+    )
+    parser.add_argument(
+        "--years",
+        type=int,
+        metavar="N",
+        help="in place of one day, compute a small basin over N years with a known trend",
     )
     _add_direct(parser)
 
@@ -51,7 +56,9 @@ def _add_inspect(commands: Commands) -> None:
 
 def _add_init(commands: Commands) -> None:
     parser = commands.add("init", "write a commented configuration, or one that runs on a DEM and a forcing")
-    parser.add_argument("file", metavar="FILE", nargs="?", default="tprad.toml", help="the file to write; default: %(default)s")
+    parser.add_argument(
+        "file", metavar="FILE", nargs="?", default="tprad.toml", help="the file to write; default: %(default)s"
+    )
     for flag, content in (("--dem", "elevation model"), ("--forcing", "gridded weather")):
         parser.add_argument(
             flag,
@@ -69,7 +76,9 @@ def _add_run(commands: Commands) -> None:
 
 
 def _add_reprocess(commands: Commands) -> None:
-    parser = commands.add("reprocess", "redo a period, a region or a product, in a new version if the science has changed")
+    parser = commands.add(
+        "reprocess", "redo a period, a region or a product, in a new version if the science has changed"
+    )
     add_config(parser)
     _add_dry_run(parser)
     add_period(parser, "2024, 2024-01 or 2024-01-31")
@@ -119,7 +128,9 @@ def _add_versions(commands: Commands) -> None:
 def _add_serve(commands: Commands) -> None:
     parser = commands.add("serve", "update on a schedule, and take campaigns from Prefect's page, as deployments")
     add_config(parser)
-    parser.add_argument("--cron", help="when the update runs, as a cron expression; default: schedule.cron of the configuration")
+    parser.add_argument(
+        "--cron", help="when the update runs, as a cron expression; default: schedule.cron of the configuration"
+    )
     parser.add_argument("--name", help="the deployments' name; default: one made from the configuration's name")
 
 
@@ -127,4 +138,9 @@ def _add_fetch(commands: Commands) -> None:
     parser = commands.add("fetch", "download the inputs that are missing")
     add_config(parser)
     _add_dry_run(parser)
-    parser.add_argument("--only", action="append", metavar="INPUT", help="download only this input, such as forcing, clouds or dem; repeatable")
+    parser.add_argument(
+        "--only",
+        action="append",
+        metavar="INPUT",
+        help="download only this input, such as forcing, clouds or dem; repeatable",
+    )

@@ -21,7 +21,7 @@ def add_commands(commands: Commands) -> None:
     parser.add_argument(
         "-t",
         "--time",
-        help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or a period of the climatology (JJA)",
+        help="a year, month or day (2024-01-01) for its mean, an hour (2024-01-01T06), or a climatology's JJA",
     )
     add_period(parser, "2024-01; with --end, it gives a period in place of --time")
     parser.add_argument(
@@ -29,7 +29,12 @@ def add_commands(commands: Commands) -> None:
     )
     parser.add_argument("--polygons", metavar="FILE", help="draw a line of means for each of these polygons")
     parser.add_argument("--name-field", metavar="FIELD", help="the field that names the polygons")
-    parser.add_argument("--utc-offset", type=float, metavar="HOURS", help="the hours by which a cycle's clock is ahead of UTC; default: 0")
+    parser.add_argument(
+        "--utc-offset",
+        type=float,
+        metavar="HOURS",
+        help="the hours by which a cycle's clock is ahead of UTC; default: 0",
+    )
     parser.add_argument(
         "-o",
         "--output",

@@ -11,8 +11,15 @@ def add_commands(commands: Commands) -> None:
         "-o", "--output", metavar="FOLDER", required=True, help="an empty folder, or an earlier release to resume"
     )
     parser.add_argument(
-        "-p", "--product", dest="products", action="append", metavar="NAME", help="a product to release; repeatable; default: all of them"
+        "-p",
+        "--product",
+        dest="products",
+        action="append",
+        metavar="NAME",
+        help="a product to release; repeatable; default: all of them",
     )
     parser.add_argument(
-        "--by", choices=["month", "year"], help="the time that one file covers; default: a month for hours, and a year for all else"
+        "--by",
+        choices=["month", "year"],
+        help="the time that one file covers; default: a month for hours, and a year for all else",
     )

@@ -77,7 +77,13 @@ def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
         metavar="QUANTITY=HEADING",
         help="a quantity's column, by its heading or its number from 1; repeatable",
     )
-    group.add_argument("--unit", dest="units", action="append", metavar="QUANTITY=UNIT", help="the unit of a quantity's column; repeatable")
+    group.add_argument(
+        "--unit",
+        dest="units",
+        action="append",
+        metavar="QUANTITY=UNIT",
+        help="the unit of a quantity's column; repeatable",
+    )
     group.add_argument("--date-order", choices=DATE_ORDERS, help="the order of day, month and year in the dates")
     group.add_argument("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, a point or a comma")
     group.add_argument("--sheet", help="the worksheet of a workbook")
@@ -89,7 +95,9 @@ def _add_stations(parser: argparse.ArgumentParser, output_help: str) -> None:
         default=None,  # False would count as a setting, and settings are refused beside --stations.
         help="correct the clock's offsets and jumps, as the sun shows them",
     )
-    group.add_argument("--dem", help="elevation rasters, with which the terrain's shade and emission are taken into account")
+    group.add_argument(
+        "--dem", help="elevation rasters, with which the terrain's shade and emission are taken into account"
+    )
 
 
 def _add_longwave_models(parser: argparse.ArgumentParser) -> None:
@@ -112,13 +120,19 @@ def _add_estimate(tools: Commands) -> None:
     _add_stations(parser, TABLE_OUTPUT)
     _add_longwave_models(parser)
     _add_reference(parser)
-    parser.add_argument("--coefficients", metavar="FILE", help="a file that `tprad station calibrate` wrote, in place of --model")
+    parser.add_argument(
+        "--coefficients", metavar="FILE", help="a file that `tprad station calibrate` wrote, in place of --model"
+    )
 
 
 def _add_screen(tools: Commands) -> None:
     parser = tools.add("screen", "find the clear minutes of a 1-minute record")
     _add_stations(parser, TABLE_OUTPUT)
-    parser.add_argument("--aod", type=float, help="the measured aerosol optical depth at 550 nm; without it, the clear sky is fitted to each day")
+    parser.add_argument(
+        "--aod",
+        type=float,
+        help="the measured aerosol optical depth at 550 nm; without it, the clear sky is fitted to each day",
+    )
 
 
 def _add_rank(tools: Commands) -> None:
@@ -146,7 +160,9 @@ def _add_daily(tools: Commands) -> None:
     _add_stations(parser, TABLE_OUTPUT)
     parser.add_argument("--slope", type=float, help="the sensor's tilt in degrees; default: 0")
     parser.add_argument("--aspect", type=float, help="the downhill direction, in degrees clockwise from north")
-    parser.add_argument("--method", choices=["integrate", "tcsm", "sinusoidal"], help="how the day's mean is made; default: integrate")
+    parser.add_argument(
+        "--method", choices=["integrate", "tcsm", "sinusoidal"], help="how the day's mean is made; default: integrate"
+    )
     parser.add_argument("--albedo", type=float, help="the albedo of the surroundings; default: 0.2")
     parser.add_argument("--sky", metavar="NAME", help="a model of the sky, such as isotropic; default: anisotropic")
     parser.add_argument(
@@ -161,7 +177,11 @@ def _add_daily(tools: Commands) -> None:
 def _add_budget(tools: Commands) -> None:
     parser = tools.add("budget", "work out the monthly radiation balance")
     _add_stations(parser, TABLE_OUTPUT)
-    parser.add_argument("--formula", choices=["lhasa", "nagqu", "xigaze", "nyingchi"], help="the station whose albedo formula is used; default: the nearest")
+    parser.add_argument(
+        "--formula",
+        choices=["lhasa", "nagqu", "xigaze", "nyingchi"],
+        help="the station whose albedo formula is used; default: the nearest",
+    )
     parser.add_argument(
         "--places",
         metavar="FILE",
@@ -182,7 +202,9 @@ def _add_budget(tools: Commands) -> None:
     parser.add_argument(
         "--radius", type=float, metavar="KM", help="the reach of the inverse-distance weights; default: 300 km"
     )
-    parser.add_argument("--polygons", metavar="FILE", help="a file of the regions; default: the set of Zhao and Chen (2000)")
+    parser.add_argument(
+        "--polygons", metavar="FILE", help="a file of the regions; default: the set of Zhao and Chen (2000)"
+    )
 
 
 def _add_validate(commands: Commands) -> None:

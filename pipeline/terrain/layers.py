@@ -78,7 +78,12 @@ LAYERS = {
         _aspect,
     ),
     "sky_view": TerrainLayer(
-        Variable("sky view factor of the slope", units="1", possible_range=(0, 1), note="It is the share of an even sky's light that arrives, and is 1 on an open plain."),
+        Variable(
+            "sky view factor of the slope",
+            units="1",
+            possible_range=(0, 1),
+            note="It is the share of an even sky's light that arrives, and is 1 on an open plain.",
+        ),
         _sky_view,
     ),
     "sky_view_level": TerrainLayer(
@@ -86,7 +91,13 @@ LAYERS = {
         _sky_view_level,
     ),
     "horizon": TerrainLayer(
-        Variable("elevation angle of the horizon", "degree", Packing(HORIZON_STEP), possible_range=(0, 90), note="It has a value for each direction, along the dimension `azimuth`."),
+        Variable(
+            "elevation angle of the horizon",
+            "degree",
+            Packing(HORIZON_STEP),
+            possible_range=(0, 90),
+            note="It has a value for each direction, along the dimension `azimuth`.",
+        ),
         _horizon,
         dims=BY_AZIMUTH,
     ),

@@ -81,7 +81,13 @@ def test_a_flag_needs_a_description():
 
 def test_a_variable_needs_a_description_and_its_note_is_not_stored():
     depth = Variable("snow depth", "m", Packing(1e-6), possible_range=(0, 20), note="It is measured upright.")
-    assert variables.row("depth", depth) == ["`depth`", "Snow depth. It is measured upright.", "m", "0.000001", "0 to 20"]
+    assert variables.row("depth", depth) == [
+        "`depth`",
+        "Snow depth. It is measured upright.",
+        "m",
+        "0.000001",
+        "0 to 20",
+    ]
     assert depth.note not in depth.attrs.values()
     with pytest.raises(UndescribedError, match="depth"):
         variables.row("depth", Variable("", "m"))

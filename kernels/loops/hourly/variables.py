@@ -48,11 +48,19 @@ def _longwave(surface: Surface, long_name: str, standard_name: str = CF_LONGWAVE
 
 # A flux per unit map area has no possible range, since a cliff has any amount of surface.
 HOURLY: dict[str, Variable] = {
-    "dsr": _shortwave("slope", "downward shortwave on the slope, per unit slope area", note="It is the sum of `dsr_direct`, `dsr_diffuse` and `dsr_reflected`."),
+    "dsr": _shortwave(
+        "slope",
+        "downward shortwave on the slope, per unit slope area",
+        note="It is the sum of `dsr_direct`, `dsr_diffuse` and `dsr_reflected`.",
+    ),
     "dsr_direct": _shortwave("slope", "direct shortwave on the slope", standard_name=None),
     "dsr_diffuse": _shortwave("slope", "diffuse shortwave from the sky on the slope", standard_name=None),
     "dsr_reflected": _shortwave("slope", "shortwave reflected by the terrain onto the slope", standard_name=None),
-    "dsr_level": _shortwave("level", "downward shortwave on a levelled sensor under the cell's horizon", note="Compare this with a station's pyranometer."),
+    "dsr_level": _shortwave(
+        "level",
+        "downward shortwave on a levelled sensor under the cell's horizon",
+        note="Compare this with a station's pyranometer.",
+    ),
     "dsr_map": replace(
         _shortwave("map", "downward shortwave on the slope, per unit map area"),
         possible_range=None,
@@ -170,8 +178,8 @@ HOURLY["wind_speed"] = Variable(
     possible_range=(0, 220),
     needs=("wind",),
     passed_from="forcing_wind",
-        note="It is [the wind](model-forcing.md#the-wind-and-the-precipitation) at the height that its attribute "
-        "`height` states.",
+    note="It is [the wind](model-forcing.md#the-wind-and-the-precipitation) at the height that its attribute "
+    "`height` states.",
     comment=NOT_CORRECTED,
 )
 # It has no packing, since 16 bits cannot hold both a cloudburst and the drizzle that makes up a dry month's total.

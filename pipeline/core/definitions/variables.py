@@ -69,8 +69,18 @@ EXTRAPOLATED = {name: HOURLY[name] for name in ("dsr", "dsr_level", "dsr_map", "
 BUDGET: dict[str, Variable] = {
     "albedo": Variable("surface albedo", units="1", standard_name="surface_albedo", possible_range=(0, 1)),
     "dsr": replace(HOURLY["dsr_flat"], packing=None),
-    "planetary_albedo": Variable("planetary albedo", units="1", standard_name="planetary_albedo", note="It is the share of the sunlight that the ground and the atmosphere together send back to space."),
-    "olr": Variable("outgoing longwave", units="W m-2", standard_name="toa_outgoing_longwave_flux", note="It leaves the top of the atmosphere."),
+    "planetary_albedo": Variable(
+        "planetary albedo",
+        units="1",
+        standard_name="planetary_albedo",
+        note="It is the share of the sunlight that the ground and the atmosphere together send back to space.",
+    ),
+    "olr": Variable(
+        "outgoing longwave",
+        units="W m-2",
+        standard_name="toa_outgoing_longwave_flux",
+        note="It leaves the top of the atmosphere.",
+    ),
     "net_toa": Variable(
         "net radiation at the top of the atmosphere",
         units="W m-2",

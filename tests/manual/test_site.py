@@ -29,6 +29,6 @@ def test_the_search_leads_to_a_page_offline(tmp_path, browser):  # noqa: F811
     visit.page.fill("input.sidebar-search", "penitentes")
     visit.page.keyboard.press("Enter")
     visit.page.click("#search-results a")
-    visit.page.click("article a:text('limits')")
+    visit.page.click("article a:has-text('limits')")
     visit.page.wait_for_url("**/readme.html#limits")
     assert visit.outside_requests == []

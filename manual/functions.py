@@ -16,7 +16,7 @@ from manual import guides, markdown
 from manual.declarations import UndescribedError
 
 ARGUMENT_LINE = re.compile(r"^(\w+(?:, \w+)*) : ", re.MULTILINE)
-EXPLAINED_IN_THE_INTRODUCTION = {"config"}
+EXPLAINED_IN_THE_INTRODUCTION = {"config", "table", "notes", "files"}
 
 
 def blocks() -> Iterator[str]:
@@ -71,9 +71,10 @@ def _signature(function: Any, definition: ast.FunctionDef) -> str:
     parameters = inspect.signature(function).parameters.values()
     untyped = inspect.Signature([parameter.replace(annotation=parameter.empty) for parameter in parameters])
     text = f"tprad.{definition.name}{untyped}".replace("'", '"')
+    text = textwrap.fill(text, width=70, subsequent_indent="    ", break_on_hyphens=False)
     if definition.returns:
         text += " -> " + ast.unparse(definition.returns).strip("'")
-    return textwrap.fill(text, width=80, subsequent_indent="    ", break_on_hyphens=False)
+    return text
 
 
 def _outline(member: type, definition: ast.ClassDef) -> str:

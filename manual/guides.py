@@ -1,7 +1,5 @@
 """The page that shows each function and its command at work."""
 
-from manual import DOCS
-
 FUNCTIONS_BY_PAGE = {
     "adjusting.md": ["adjust"],
     "cases.md": ["cases"],
@@ -23,6 +21,5 @@ def pointer(function_name: str) -> str:
     """Return a sentence that links to a function's page, or "" if it has none."""
     for page, function_names in FUNCTIONS_BY_PAGE.items():
         if function_name in function_names:
-            heading = (DOCS / page).read_text(encoding="utf-8").partition("\n")[0]
-            return f"See [{heading.removeprefix('# ')}]({page})."
+            return f"The [task page]({page}) has examples."
     return ""

@@ -36,6 +36,7 @@ def init(
 ) -> Path:
     """Write a configuration, never over an existing file, and return its path. By default it is a commented example.
 
+    file : the path of the configuration to write
     dem, forcing : files, folders or patterns, for which to write one that runs as it is; give both or neither
     progress : say on standard error what was chosen; otherwise that goes to the `tprad` logger
     """
@@ -58,7 +59,10 @@ def init(
 def inspect(path: Paths) -> Analysis:
     """Say what tprad sees in a file, a folder or a pattern, or in several, and how to read it. Nothing is written.
 
-    The table has a row for each group of files. Raises InputError only if none of the files can be read.
+    path : a file, a folder or a pattern, or several
+
+    The table has a row for each group of files, with the columns `kind`, `format`, `files`, `first_file`, `doubts`,
+    `configuration` and `command`. Raises InputError only if none of the files can be read.
     """
     from pipeline.operations.inspection import report
 
@@ -66,12 +70,15 @@ def inspect(path: Paths) -> Analysis:
 
 
 def plan(config: str | Path) -> Report:
-    """Report what a run would do, from headers and records alone. `Report.problems` lists what it would refuse."""
+    """Report what a run would do, from headers and records alone. Nothing is written.
+
+    `Report.problems` lists what a run would refuse.
+    """
     return summary.of_plan(_planned(config))
 
 
 def status(config: str | Path) -> Report:
-    """Report how far the products are up to date with the configuration and the inputs."""
+    """Report how far the products are up to date with the configuration and the inputs. Nothing is written."""
     return summary.of_status(_planned(config))
 
 

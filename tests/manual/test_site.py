@@ -1,7 +1,11 @@
 """The site is built strictly, can be searched, and loads nothing from elsewhere. `make docs` builds the real one."""
 
+import pytest
+
 from manual import site
 from tests.browser import browser  # noqa: F401
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*myst_parser.* is deprecated")
 
 INDEX = "# Manual\n\n## Tasks\n\n- [Overview](../README.md)\n- [Snow](snow.md)\n"
 

@@ -10,4 +10,5 @@ html_theme = "furo"
 html_title = "The tprad manual"
 html_copy_source = False
 html_show_copyright = False
+html_show_search_summary = False  # a browser cannot fetch the excerpts when the site is opened as files
 html_use_index = False

@@ -16,7 +16,7 @@ from manual import guides, markdown
 from manual.declarations import UndescribedError
 
 ARGUMENT_LINE = re.compile(r"^(\w+(?:, \w+)*) : ", re.MULTILINE)
-EXPLAINED_IN_THE_INTRODUCTION = {"config", "table", "notes", "files"}
+EXPLAINED_IN_THE_INTRODUCTION = {"config"}
 
 
 def blocks() -> Iterator[str]:

@@ -64,4 +64,4 @@ def row(name: str, variable: Variable) -> list[str]:
     meaning = " ".join(filter(None, sentences))
     step = markdown.number(variable.packing.step) if variable.packing else "not packed"
     possible_range = " to ".join(map(markdown.number, variable.possible_range or ()))
-    return [f"`{name}`", meaning, variable.units, step, possible_range]
+    return [f"`{name}`", meaning, f"`{variable.units}`", step, possible_range]

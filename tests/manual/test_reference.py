@@ -84,7 +84,7 @@ def test_a_variable_needs_a_description_and_its_note_is_not_stored():
     assert variables.row("depth", depth) == [
         "`depth`",
         "Snow depth. It is measured upright.",
-        "m",
+        "`m`",
         "0.000001",
         "0 to 20",
     ]

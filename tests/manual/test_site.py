@@ -35,4 +35,5 @@ def test_the_search_leads_to_a_page_offline(tmp_path, browser):  # noqa: F811
     visit.page.click("#search-results a")
     visit.page.click("article a:has-text('limits')")
     visit.page.wait_for_url("**/readme.html#limits")
+    assert visit.errors == []
     assert visit.outside_requests == []

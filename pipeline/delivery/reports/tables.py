@@ -46,11 +46,16 @@ _CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 @dataclass(frozen=True)
 class Analysis:
-    """The result of an analysis. `str()` gives the text that the command prints, and a notebook shows the table."""
+    """The result of an analysis. `str()` gives the text that the command prints, and a notebook shows the table.
 
-    table: pd.DataFrame  # the main result, as its CSV file has it
-    notes: tuple[str, ...]  # what was read, assumed and removed
-    files: tuple[Path, ...]  # the files that were written
+    table : the main result as a pandas DataFrame, as its CSV file has it
+    notes : sentences on what was read, assumed and removed
+    files : the files that were written
+    """
+
+    table: pd.DataFrame
+    notes: tuple[str, ...]
+    files: tuple[Path, ...]
     _text: str = field(default="", repr=False)
 
     def __str__(self) -> str:

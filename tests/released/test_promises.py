@@ -17,6 +17,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.load import load_config
 from pipeline.delivery.reader import ProductReader
+from pipeline.means import doubts
 from tests.cases import DAY, Case, same_values
 from tests.released import interface, make
 
@@ -113,14 +114,14 @@ def test_released_stores_extend_to_what_a_fresh_run_gives(released, monkeypatch)
         monkeypatch.setattr(topic, "default", topic.first_release)
     released.run(product="terrain", output={"path": "fresh"})
     for name, fresh in released.stores().items():
-        assert_within_the_upgrade_margin(extended[name], fresh)
+        assert_within_the_upgrade_margin(extended[name], fresh.drop_vars(doubts.NAMES, errors="ignore"))
 
 
 def test_the_methods_of_the_release_still_give_its_values(released):
     of_the_release = released.stores()
     released.run(product="terrain", overwrite=True)
     for name, today in released.stores().items():
-        assert_within_the_upgrade_margin(today, of_the_release[name])
+        assert_within_the_upgrade_margin(today.drop_vars(doubts.NAMES, errors="ignore"), of_the_release[name])
 
 
 def assert_within_the_upgrade_margin(extended, fresh):

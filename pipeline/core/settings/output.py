@@ -82,7 +82,7 @@ class Output(Section):
     def mean_scales(self, of_hours: bool) -> list[str]:
         """Return the means that a run makes of the hours or of the overpasses, with those that they rest on."""
         scales = {name for name in self.products if name in MEANS}
-        if "climatology" in scales:
+        if scales & {"annual", "climatology"}:
             scales.add("monthly")
         if scales and of_hours:
             scales.add("daily")

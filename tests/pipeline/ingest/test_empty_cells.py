@@ -50,6 +50,7 @@ def test_a_lake_gets_the_air_of_its_own_height_and_is_flagged(case, value):
         assert product.forcing_quality.flag_meanings == "filled_from_neighbours"
         assert (product.forcing_quality == over_lake(got)).all()
         assert (flagged(product, "default_temperature") == over_lake(got)).all()
+    assert (case.open("daily").doubtful_share == 100 * over_lake(got)).all()
     assert (api.extract(case.set(), points=[(30.1, 90.1)]).table["forcing_quality"] == 1).all()
     basin = case.folder / "basin.geojson"
     basin.write_text(shapely.to_geojson(shapely.box(90.0, 30.05, 90.2, 30.15)))

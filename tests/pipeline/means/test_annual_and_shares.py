@@ -16,13 +16,14 @@ SMALL = {"bounds": [90, 30, 90.05, 30.05]}
 SHARES = ["doubtful_share", "interpolated_share"]
 START, END = dt.date(2019, 12, 31), dt.date(2021, 1, 2)
 OFFSET = 8
-VARIABLES = ["dsr", "dsr_flat", "dlr", "dlr_uncertainty", "sunshine_duration"]
+VARIABLES = ["dsr", "dsr_flat", "dlr", "dlr_uncertainty", "sunshine_duration", "precipitation"]
 
 
 def weather(day, days):
     times = hours(-24, 24 * (days + 1), day=day)
     cloud = np.random.default_rng(0).uniform(0.4, 1, (len(times), 1, 1))
-    return wfde5(times, SWdown=(cloud * sunshine(times, 60), "W m-2"), Tair=(270 + 10 * cloud, "K"))
+    rain = {"Rainf": (1e-4 * cloud, "kg m-2 s-1"), "Snowf": (0 * cloud, "kg m-2 s-1")}
+    return wfde5(times, SWdown=(cloud * sunshine(times, 60), "W m-2"), Tair=(270 + 10 * cloud, "K"), **rain)
 
 
 @pytest.fixture(scope="module")
@@ -53,6 +54,7 @@ def test_a_leap_year_is_the_mean_of_its_hours_and_the_climatologys_year(year):
     hourly = local_hours(year)
     np.testing.assert_allclose(got.dsr, hourly.dsr.mean("time"), atol=0.1)
     np.testing.assert_allclose(got.sunshine_duration, hourly.sunshine_duration.sum("time") / 366, atol=0.01)
+    np.testing.assert_allclose(366 * got.precipitation, hourly.precipitation.sum("time"), rtol=1e-4)
     step = annual.dlr_uncertainty.encoding["scale_factor"]  # the day, the month and the year are each rounded to it
     remaining = CORRELATIONS["dlr_uncertainty"].remaining(366)
     np.testing.assert_allclose(got.dlr_uncertainty, remaining * hourly.dlr_uncertainty.mean("time"), atol=step)
@@ -101,6 +103,13 @@ def test_a_day_that_is_left_out_counts_as_doubtful(dekad):
     output = {"products": ["dekadal"], "variables": ["dsr_flat"], "min_coverage": 0.5}
     got = dekad.run(product="dekadal", output=output, period={"allow_gaps": True})
     np.testing.assert_allclose(got.doubtful_share, 10)
+
+
+def test_a_three_hourly_forcing_is_interpolated_but_not_doubtful(dekad):
+    dekad.forcing(weather(dt.date(2021, 3, 1), 10).isel(time=slice(None, None, 3)))
+    got = dekad.run(product="dekadal", output={"products": ["dekadal"], "variables": ["air_temperature"]})
+    assert (got.interpolated_share == 100).all()
+    assert (got.doubtful_share == 0).all()
 
 
 def test_a_store_without_shares_goes_on_and_lends_none(dekad, monkeypatch):

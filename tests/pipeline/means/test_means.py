@@ -95,9 +95,12 @@ def test_overpass_means_say_what_they_are(case):
     for day in range(1, 8):
         granules.mod06(case, path=20 * day, day=day)
     period = {"start": DAY, "end": DAY + dt.timedelta(10)}
-    instants = granules.overpass(case, output={"products": ["overpass", "dekadal"]}, period=period)
+    instants = granules.overpass(case, output={"products": ["overpass", "dekadal", "annual"]}, period=period)
     got = case.open("overpass_terra_dekadal").sel(time="2021-03-11")
     xr.testing.assert_allclose(got.dsr.drop_vars("time"), instants.dsr.mean("time"), atol=0.051)
     assert (got.dsr_count == 7).all()
     assert "at overpass time" in got.dsr.long_name
+    annual = case.open("overpass_terra_annual")
+    assert "at overpass time" in annual.dsr.long_name
+    assert annual.dsr.isnull().all()
     assert case.open("overpass_aqua_dekadal").dsr.isnull().all()

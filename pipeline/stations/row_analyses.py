@@ -94,6 +94,9 @@ def screen_stations(stations: Stations, aod: float | None) -> StationTables:
 
     def analyse(station: Station) -> _StationResult:
         observations = Observations(station, ("dsr", "dlr"), ["cloud_base"], CERTAIN_FAULTS)
+        # Screening takes only Iqbal's clear sky, and the others would hold memory while it works.
+        for unused in ("clear", "beam", "long"):
+            del observations.sky[unused]
         table = screen.screen(observations, aod)
         summary = screen.count_failures(table).assign(station=observations.name)
         return _StationResult(observations, table, summary)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from pipeline.sources.stations.reading import rows
 
-BLOCK_BYTES = 2**22  # about this much text is split at once
+BLOCK_BYTES = 2**21  # about this much text is split at once
 LONGEST_CELL = 64  # characters, in a column that is read
 WORD_BYTES = 8  # cells no longer than this can be handled as 64-bit integers
 

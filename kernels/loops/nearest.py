@@ -1,7 +1,7 @@
 """The search for the pixel of a swath that is nearest each cell of a grid.
 
-The pixels are sorted into boxes of latitude and longitude, so a cell looks only at the few boxes around it. Distances
-are straight lines between points on a sphere, in an Earth-fixed frame of x, y and z [m].
+The pixels are sorted into boxes of latitude and longitude, so a small square of cells looks only at the boxes around
+it. Distances are straight lines between points on a sphere, in an Earth-fixed frame of x, y and z [m].
 """
 
 from typing import NamedTuple
@@ -10,11 +10,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.numerics.arrays import BoolArray, Float32Array
-from kernels.numerics.fastmath import clip
+from kernels.numerics.fastmath import clip, where
 from kernels.numerics.jit import formula, loop
 
 # A search reaches this much further than it must, since a place in float32 is good to a metre or two [m].
 ROUNDING_MARGIN = 10.0
+
+# The cells of a square are compared with one pixel all at once, in vectors and without a branch.
+SQUARE_SIDE = 8
+SQUARE_CELLS = SQUARE_SIDE * SQUARE_SIDE
+# A square's search first reaches this many times as far as the square before it had to.
+SPARE_REACH = 1.2
 
 
 class BoxedPixels(NamedTuple):
@@ -48,11 +54,14 @@ def _squared_length(x: float, y: float, z: float) -> float:
 
 
 @formula
-def _boxes_within(reach: float, position: float, box_count: np.float32) -> tuple[np.uint32, np.uint32]:
-    """Return the first box along an axis that is within a reach [boxes] of a position, and the one after the last."""
-    first = clip(position - reach, 0.0, box_count)
-    stop = clip(position + reach + 1.0, 0.0, box_count)
-    return np.uint32(first), np.uint32(stop)
+def _boxes_within(axis: BoxAxis, first_cell: int, metres: float) -> tuple[int, int]:
+    """Return the first box along an axis that is within some metres of a square, and the one after the last."""
+    last_cell = min(first_cell + SQUARE_SIDE, len(axis.position)) - 1
+    reach = (metres + ROUNDING_MARGIN) * axis.boxes_per_metre
+    box_count = np.float32(axis.box_count)
+    first = clip(axis.position[first_cell] - reach, 0.0, box_count)
+    stop = clip(axis.position[last_cell] + reach + 1.0, 0.0, box_count)
+    return int(first), int(stop)
 
 
 @loop
@@ -80,49 +89,93 @@ def find_nearest(
 ) -> None:
     """Fill `choice` (row, column) with each cell's nearest pixel, or -1 if none is within `radius` [m].
 
-    `is_tied` is set to whether another pixel is exactly as near. Unsigned indices spare the check for negative ones.
+    `is_tied` is set where another pixel is exactly as near, and left as it is elsewhere.
     """
     points, order, box_starts = pixels
     row_count, column_count = choice.shape
-    box_rows = np.float32(rows.box_count)
-    box_columns = np.float32(columns.box_count)
-    reach = np.empty(column_count, np.float32)  # m
-    top = np.empty(column_count, np.uint32)
-    bottom = np.empty(column_count, np.uint32)
-    left = np.empty(column_count, np.uint32)
-    right = np.empty(column_count, np.uint32)
+    # The compiler knows that these overlap nothing, and so can vectorise.
+    x = np.empty(SQUARE_CELLS, np.float32)
+    y = np.empty(SQUARE_CELLS, np.float32)
+    z = np.empty(SQUARE_CELLS, np.float32)
+    least = np.empty(SQUARE_CELLS, np.float32)  # the squared distance to the nearest pixel [m2]
+    second_least = np.empty(SQUARE_CELLS, np.float32)
+    nearest = np.empty(SQUARE_CELLS, np.int32)
+    reach = radius
 
+    for top in range(0, row_count, SQUARE_SIDE):
+        for left in range(0, column_count, SQUARE_SIDE):
+            # A square that juts out of the grid repeats the last row or column.
+            for down in range(SQUARE_SIDE):
+                row = np.uint64(min(top + down, row_count - 1))
+                for right in range(SQUARE_SIDE):
+                    column = np.uint64(min(left + right, column_count - 1))
+                    cell = down * SQUARE_SIDE + right
+                    x[cell] = cells.from_axis[row] * cells.cos_lon[column]
+                    y[cell] = cells.from_axis[row] * cells.sin_lon[column]
+                    z[cell] = cells.z[row]
+
+            # If a cell's pixel lies beyond the reach, a nearer one may have been missed, and the search is repeated.
+            is_certain = False
+            while not is_certain:
+                for cell in range(SQUARE_CELLS):
+                    least[cell] = radius * radius
+                    second_least[cell] = radius * radius
+                    nearest[cell] = -1
+
+                first_box_row, box_row_stop = _boxes_within(rows, top, reach)
+                first_box, box_stop = _boxes_within(columns, left, reach)
+                for box_row in range(first_box_row, box_row_stop):
+                    boxes_above = box_row * columns.box_count
+                    for place in range(box_starts[boxes_above + first_box], box_starts[boxes_above + box_stop]):
+                        pixel = order[place]
+                        pixel_x = points[pixel, 0]
+                        pixel_y = points[pixel, 1]
+                        pixel_z = points[pixel, 2]
+                        for cell in range(SQUARE_CELLS):
+                            squared = _squared_length(pixel_x - x[cell], pixel_y - y[cell], pixel_z - z[cell])
+                            so_far = least[cell]
+                            nearest[cell] = where(squared < so_far, np.int32(pixel), nearest[cell])
+                            second_least[cell] = min(max(squared, so_far), second_least[cell])
+                            least[cell] = min(squared, so_far)
+
+                farthest_squared = least[0]
+                for cell in range(SQUARE_CELLS):
+                    farthest_squared = max(farthest_squared, least[cell])
+                farthest = min(np.sqrt(farthest_squared), radius)
+                is_certain = farthest <= reach
+                reach = min(SPARE_REACH * farthest, radius)
+
+            for down in range(min(SQUARE_SIDE, row_count - top)):
+                for right in range(min(SQUARE_SIDE, column_count - left)):
+                    cell = down * SQUARE_SIDE + right
+                    choice[top + down, left + right] = nearest[cell]
+                    if second_least[cell] == least[cell] and nearest[cell] >= 0:
+                        is_tied[top + down, left + right] = True
+
+
+@loop
+def keep_least(
+    choice: NDArray[np.int32], of_pixels: NDArray[np.uint16], top: int, left: int, kept: NDArray[np.uint16]
+) -> None:
+    """Give each cell all the fields of its pixel, if the pixel's first field is less than the cell's.
+
+    choice : each cell's pixel or -1, for a rectangle that begins at the row `top` and the column `left` of `kept`
+    of_pixels : (field, pixel)
+    kept : (field, row, column)
+    """
+    row_count, column_count = choice.shape
+    columns = np.empty(column_count, np.uint32)
+    pixels = np.empty(column_count, np.uint32)
     for row in range(row_count):
-        from_axis = cells.from_axis[row]
-        z = cells.z[row]
-
-        # Nothing needs a look that is further off than any one pixel, and that of the cell above is close by.
+        count = 0
         for column in range(column_count):
-            above = np.uint64(max(choice[row - 1, column], 0) if row else 0)
-            x = from_axis * cells.cos_lon[column]
-            y = from_axis * cells.sin_lon[column]
-            squared = _squared_length(points[above, 0] - x, points[above, 1] - y, points[above, 2] - z)
-            reach[column] = min(np.sqrt(squared), radius) + ROUNDING_MARGIN
-
-        for column in range(column_count):
-            metres = reach[column]
-            top[column], bottom[column] = _boxes_within(metres * rows.boxes_per_metre, rows.position[row], box_rows)
-            position = columns.position[column]
-            left[column], right[column] = _boxes_within(metres * columns.boxes_per_metre, position, box_columns)
-
-        for column in range(column_count):
-            x = from_axis * cells.cos_lon[column]
-            y = from_axis * cells.sin_lon[column]
-            nearest = np.int64(-1)
-            least = radius * radius
-            second_least = least
-            for box_row in range(top[column], bottom[column]):
-                first_box = np.uint64(box_row * columns.box_count)
-                for place in range(box_starts[first_box + left[column]], box_starts[first_box + right[column]]):
-                    pixel = order[place]
-                    squared = _squared_length(points[pixel, 0] - x, points[pixel, 1] - y, points[pixel, 2] - z)
-                    nearest = np.int64(pixel) if squared < least else nearest
-                    second_least = min(max(squared, least), second_least)
-                    least = min(squared, least)
-            choice[row, column] = nearest
-            is_tied[row, column] = (nearest >= 0) & (second_least == least)
+            pixel = choice[row, column]
+            if pixel >= 0 and of_pixels[0, pixel] < kept[0, top + row, left + column]:
+                columns[count] = left + column
+                pixels[count] = pixel
+                count += 1
+        for field in range(len(kept)):
+            kept_row = kept[field, top + row]
+            values = of_pixels[field]
+            for number in range(count):
+                kept_row[columns[number]] = values[pixels[number]]

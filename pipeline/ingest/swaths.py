@@ -12,8 +12,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops.flags import OverpassFlags
+from kernels.loops.nearest import keep_least
 from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
+from kernels.numerics.arrays import BoolArray, FloatArray
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import SECONDS_PER_MINUTE, Span
@@ -26,7 +28,7 @@ from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
 from pipeline.sources.satellite import clouds, gridding, swath
 from pipeline.sources.satellite.archive import PLATFORMS, Archive, Granule
-from pipeline.sources.satellite.nearest import PixelMap
+from pipeline.sources.satellite.nearest import PixelMap, batches
 
 # Every tile reads a day's granules anew, so the tiles are large: at 30 arcseconds the Tibetan Plateau is one.
 TILE_ROWS = 2048
@@ -58,7 +60,6 @@ _PACKINGS = {
     "radius": Packing(step=0.01),
     "details": Packing(step=1.0),
 }
-_ZENITH = View._fields.index("zenith")
 _DETAILS = View._fields.index("details")
 
 
@@ -196,36 +197,28 @@ def coverage_errors(all_swaths: list[Swaths], span: Span) -> list[str]:
 
 def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
     """Return a unit's output: each cell's packed View, the nearest nadir of all that one day's granules give."""
-    best = np.full((len(View._fields), *tile.shape), FILL, np.uint16)
     damaged = damage.Damage(tolerance)
-    granules_read = 0
+    gridded = []
     for pair in pairs:
         with damaged.tolerated():
-            found, of_pixels = _grid_granule(pair, grid, day, tile, damaged)
-            _keep_nearer_views(best, found, of_pixels)
-            granules_read += 1
+            gridded.append(_grid_granule(pair, grid, day, tile, damaged))
 
     why_unseen = OverpassFlags.NOT_OBSERVED
-    if granules_read < len(pairs):
+    if len(gridded) < len(pairs):
         why_unseen |= OverpassFlags.GRANULE_SKIPPED
-    is_unseen = best[_ZENITH] == FILL
-    best[_DETAILS][is_unseen] = why_unseen >> DETAIL_SHIFT
+    best = np.empty((len(View._fields), *tile.shape), np.uint16)
+    best[:_DETAILS] = FILL
+    best[_DETAILS] = why_unseen >> DETAIL_SHIFT
+    for found, of_pixels in gridded:
+        # The zenith is the first field. FILL is the largest packed value, so any view is nearer nadir than none.
+        keep_least(found.choice, of_pixels, found.rows.start, found.columns.start, best)
     return {"view": best[:, np.newaxis]}, {"damaged": damaged.faults}
-
-
-def _keep_nearer_views(best: NDArray[np.uint16], found: PixelMap, of_pixels: View) -> None:
-    """Put a granule's views into `best` (field, row, column), wherever they are nearer nadir than those in it."""
-    within_reach = best[:, found.rows, found.columns]
-    # FILL is the largest packed value, so any view is nearer than none.
-    is_nearer = found.on_cells(of_pixels.zenith, FILL) < within_reach[_ZENITH]
-    for field, values in zip(within_reach, of_pixels, strict=True):
-        np.copyto(field, found.on_cells(values, FILL), where=is_nearer)
 
 
 def _grid_granule(
     pair: GranulePair, grid: Grid, day: Span, tile: Window, damaged: damage.Damage
-) -> tuple[PixelMap, View]:
-    """Return which pixel of a granule each of the tile's cells takes, and the packed View of those pixels.
+) -> tuple[PixelMap, NDArray[np.uint16]]:
+    """Return which pixel of a granule each of the tile's cells takes, and those pixels' packed View (field, pixel).
 
     If the granule of geolocation is absent or skipped, the places are interpolated from the cloud granule's own.
     """
@@ -240,32 +233,35 @@ def _grid_granule(
         geometry = swath.refined(retrieval.swath, shape, pair.clouds.path)
 
     found = gridding.pixel_map(geometry, grid, tile)
-
-    def packed(name: str, values: np.ndarray) -> NDArray[np.uint16]:
-        return _PACKINGS[name].pack(values.ravel()[found.pixels])
-
     seconds_by_row = np.maximum(geometry.seconds - SECONDS_PER_MINUTE * day.start, 0).astype(np.float32)
     packed_seconds = np.repeat(_PACKINGS["seconds"].pack(seconds_by_row), shape[1])
-    view = View(
-        zenith=packed("zenith", geometry.zenith),
-        seconds=packed_seconds[found.pixels],
-        phase=retrieval.phase.ravel()[found.pixels].astype(np.uint16),
-        water_path=packed("water_path", retrieval.water_path),
-        radius=packed("radius", retrieval.radius),
-        details=_shifted_details(retrieval, is_interpolated).ravel()[found.pixels],
-    )
-    view.zenith[view.phase == clouds.UNOBSERVED] = FILL  # so that no cell keeps such a pixel
-    return found, view
+
+    of_pixels = np.empty((len(View._fields), found.pixels.size), np.uint16)
+    zenith = geometry.zenith.ravel()
+    for batch in batches(found.pixels.size):
+        pixels = found.pixels[batch]
+        phase = retrieval.phase.take(pixels)
+        water_path = retrieval.water_path.take(pixels)
+        view = View(*of_pixels[:, batch])
+        view.zenith[:] = _PACKINGS["zenith"].pack(zenith.take(pixels))
+        view.zenith[phase == clouds.UNOBSERVED] = FILL  # so that no cell keeps such a pixel
+        view.seconds[:] = packed_seconds.take(pixels)
+        view.phase[:] = phase
+        view.water_path[:] = _PACKINGS["water_path"].pack(water_path)
+        view.radius[:] = _PACKINGS["radius"].pack(retrieval.radius.take(pixels))
+        view.details[:] = _details(phase, water_path, retrieval.partial.take(pixels), is_interpolated) >> DETAIL_SHIFT
+    return found, of_pixels
 
 
-def _shifted_details(retrieval: clouds.RetrievedClouds, is_interpolated: bool) -> NDArray[np.uint16]:
-    """Return the `OverpassFlags` flags of a granule's pixels, moved down as the store holds them."""
-    details = np.zeros(retrieval.phase.shape, np.uint16)
+def _details(
+    phase: NDArray[np.uint8], water_path: FloatArray, is_partial: BoolArray, is_interpolated: bool
+) -> NDArray[np.uint32]:
+    """Return the `OverpassFlags` flags of some pixels."""
+    details = is_partial * np.uint32(OverpassFlags.PARTLY_CLOUDY)
+    details |= (phase == clouds.UNDETERMINED) * np.uint32(OverpassFlags.PHASE_UNDETERMINED)
+    details |= np.isnan(water_path) * np.uint32(OverpassFlags.RETRIEVAL_FAILED)
     if is_interpolated:
-        details |= OverpassFlags.GEOLOCATION_INTERPOLATED >> DETAIL_SHIFT
-    details[retrieval.partial] |= OverpassFlags.PARTLY_CLOUDY >> DETAIL_SHIFT
-    details[retrieval.phase == clouds.UNDETERMINED] |= OverpassFlags.PHASE_UNDETERMINED >> DETAIL_SHIFT
-    details[np.isnan(retrieval.water_path)] |= OverpassFlags.RETRIEVAL_FAILED >> DETAIL_SHIFT
+        details |= OverpassFlags.GEOLOCATION_INTERPOLATED
     return details
 
 

@@ -1,5 +1,6 @@
 """Finds, among some scattered pixels, the one that is nearest each cell of a grid."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,6 @@ SPHERE_RADIUS = 6_370_997.0  # m
 RADIANS_PER_DEGREE = np.float32(np.pi) / np.float32(180)
 SMALLEST_BOX = 0.25  # as a share of the search radius, so that a cell without a pixel looks at few boxes
 BATCH = 1 << 15  # the pixels or cells that NumPy takes at a time, so that its intermediate arrays stay in cache
-HEIGHT_OVER_WIDTH = 2  # of a box. Narrow ones fit a search closely, and a row of them is still one stretch of pixels.
 NO_PIXEL = -1
 
 
@@ -38,7 +38,7 @@ class PixelMap(NamedTuple):
         # As an index, NO_PIXEL picks the last value.
         with_fill = np.append(values, values.dtype.type(fill))
         on_cells = np.empty(self.choice.size, values.dtype)
-        for batch in _batches(self.choice.size):
+        for batch in batches(self.choice.size):
             with_fill.take(self.choice.ravel()[batch], out=on_cells[batch], mode="wrap")
         return on_cells.reshape(self.choice.shape)
 
@@ -46,7 +46,8 @@ class PixelMap(NamedTuple):
 class _Boxes(NamedTuple):
     """Boxes of latitude and longitude around some pixels, and the cells that those pixels may reach."""
 
-    of_pixels: NDArray[np.int32]  # the number of each pixel's box, row by row
+    order: NDArray[np.uint32]  # this and `starts` are as in `BoxedPixels`
+    starts: NDArray[np.uint32]
     rows: slice
     columns: slice
     row_axis: BoxAxis
@@ -67,18 +68,23 @@ def search(
     numbers : the indices of the pixels to search, of which there must be one at least
     row_lat, column_lon : the cells' centres, from north to south and from west to east [degrees]
     """
-    pixel_lat = lat[numbers]
-    pixel_lon = lon[numbers]
-    boxes = _boxes_around(pixel_lat, pixel_lon, row_lat, column_lon, radius)
-    order, box_starts = _sorted_by_box(boxes.of_pixels, boxes.row_axis.box_count * boxes.column_axis.box_count)
+    middle_lon = np.float32((column_lon[0] + column_lon[-1]) / 2)
     points = np.empty((len(numbers), 3), np.float32)
-    for batch in _batches(len(numbers)):
-        points[batch] = _points(*_on_sphere(pixel_lat[batch], pixel_lon[batch]))
-    pixels = BoxedPixels(points, order, box_starts)
+    pixel_lat = np.empty(len(numbers), np.float32)
+    pixel_east = np.empty(len(numbers), np.float32)
+    for batch in batches(len(numbers)):
+        pixel_lat[batch] = lat.take(numbers[batch])
+        pixel_lon = lon.take(numbers[batch])
+        pixel_east[batch] = wrapped(pixel_lon - middle_lon)
+        _put_points(points[batch], *_on_sphere(pixel_lat[batch], pixel_lon))
+
+    boxes = _boxes_around(pixel_lat, pixel_east, row_lat, column_lon - middle_lon, radius)
+    del pixel_lat, pixel_east  # so that the arrays below can take their memory
+    pixels = BoxedPixels(points, boxes.order, boxes.starts)
     cells = CellCentres(*_on_sphere(row_lat[boxes.rows], wrapped(column_lon[boxes.columns])))
 
     choice = np.empty((len(cells.z), len(cells.cos_lon)), np.int32)
-    is_tied = np.empty(choice.shape, bool)
+    is_tied = np.zeros(choice.shape, bool)
     metres = np.float32(radius * METRES_PER_DEGREE)
     find_nearest(pixels, cells, boxes.row_axis, boxes.column_axis, metres, choice, is_tied)
     tied_cells = np.flatnonzero(is_tied)
@@ -87,7 +93,8 @@ def search(
     return PixelMap(boxes.rows, boxes.columns, numbers, choice)
 
 
-def _batches(count: int) -> list[slice]:
+def batches(count: int) -> list[slice]:
+    """Return the parts in which NumPy should take that many pixels or cells."""
     return [slice(start, start + BATCH) for start in range(0, count, BATCH)]
 
 
@@ -98,18 +105,16 @@ def _break_ties(points: Float32Array, cells: CellCentres, row: np.ndarray, colum
     """
     from pykdtree.kdtree import KDTree
 
-    centres = _points(cells.from_axis[row], cells.z[row], cells.cos_lon[column], cells.sin_lon[column])
+    centres = np.empty((len(row), 3), np.float32)
+    _put_points(centres, cells.from_axis[row], cells.z[row], cells.cos_lon[column], cells.sin_lon[column])
     _, nearest = KDTree(points).query(centres)
     return nearest
 
 
 def _boxes_around(
-    lat: FloatArray, lon: FloatArray, row_lat: FloatArray, column_lon: FloatArray, radius: float
+    lat: FloatArray, pixel_east: FloatArray, row_lat: FloatArray, column_east: FloatArray, radius: float
 ) -> _Boxes:
-    """Return a few boxes for each pixel, however far apart those lie."""
-    middle_lon = np.float32((column_lon[0] + column_lon[-1]) / 2)
-    pixel_east = wrapped(lon - middle_lon)
-    column_east = column_lon - middle_lon
+    """Return about one box for each pixel, however far apart those lie. Longitudes count from the grid's middle."""
     south, north = float(lat.min()), float(lat.max())
     west, east = float(pixel_east.min()), float(pixel_east.max())
 
@@ -120,15 +125,21 @@ def _boxes_around(
 
     area = (north - south + radius) * ((east - west) / lon_per_lat + radius)
     height = max((area / lat.size) ** 0.5, SMALLEST_BOX * radius)
-    width = height * lon_per_lat / HEIGHT_OVER_WIDTH
-    box_row = ((north - lat) / height).astype(np.int32)
-    box_column = ((pixel_east - west) / width).astype(np.int32)
+    width = height * lon_per_lat
 
     boxes_per_metre = np.float32(1 / (height * METRES_PER_DEGREE))
     row_position, column_position = as_float32((north - row_lat[rows]) / height, (column_east[columns] - west) / width)
-    row_axis = BoxAxis(row_position, int(box_row.max()) + 1, boxes_per_metre)
-    column_axis = BoxAxis(column_position, int(box_column.max()) + 1, HEIGHT_OVER_WIDTH * boxes_per_metre)
-    return _Boxes(box_row * column_axis.box_count + box_column, rows, columns, row_axis, column_axis)
+    # The spare box takes a pixel that rounding puts beyond the last.
+    row_axis = BoxAxis(row_position, math.ceil((north - south) / height) + 1, boxes_per_metre)
+    column_axis = BoxAxis(column_position, math.ceil((east - west) / width) + 1, boxes_per_metre)
+
+    box = np.empty(lat.size, np.int32)
+    for batch in batches(lat.size):
+        box_row = ((north - lat[batch]) / height).astype(np.int32)
+        box_column = ((pixel_east[batch] - west) / width).astype(np.int32)
+        box[batch] = box_row * column_axis.box_count + box_column
+    order, starts = _sorted_by_box(box, row_axis.box_count * column_axis.box_count)
+    return _Boxes(order, starts, rows, columns, row_axis, column_axis)
 
 
 def _between(ascending: FloatArray, low: float, high: float) -> slice:
@@ -153,6 +164,10 @@ def _on_sphere(lat: FloatArray, lon: FloatArray) -> tuple[Float32Array, Float32A
     return from_axis, z, np.cos(lon_radians), np.sin(lon_radians)
 
 
-def _points(from_axis: Float32Array, z: Float32Array, cos_lon: Float32Array, sin_lon: Float32Array) -> Float32Array:
-    """Return places as (place, xyz) [m], from the results of `_on_sphere`."""
-    return np.stack([from_axis * cos_lon, from_axis * sin_lon, z], axis=1)
+def _put_points(
+    points: Float32Array, from_axis: Float32Array, z: Float32Array, cos_lon: Float32Array, sin_lon: Float32Array
+) -> None:
+    """Fill `points` (place, xyz) [m] from the results of `_on_sphere`."""
+    points[:, 0] = from_axis * cos_lon
+    points[:, 1] = from_axis * sin_lon
+    points[:, 2] = z

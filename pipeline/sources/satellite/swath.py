@@ -31,6 +31,7 @@ FIRST_TIE = 2
 _PIXEL_SIZES = {"mod04": 10, "mod03": 1}
 
 NEAR = 0.6  # degrees of latitude: more than the largest pixel of any product
+ROWS_AT_A_TIME = 40  # so few that NumPy's intermediate arrays stay in cache
 DAYLIGHT_MARGIN = 0.01  # of the sine of the sun's height, against rounding
 HIGHEST_LATITUDE = 89  # degrees, for the length of a degree of longitude, which is zero at the pole
 
@@ -147,13 +148,19 @@ def near(swath: Swath, edges: tuple[float, float, float, float], reach: float = 
     reach : a distance in any direction [degrees of latitude]
     """
     west, south, east, north = edges
-    is_near_in_lat = (swath.lat > south - reach) & (swath.lat < north + reach)
-
     poleward_lat = max(abs(south), abs(north)) + reach
     lon_reach = as_longitude(reach, poleward_lat)
-    east_of_middle = wrapped(swath.lon - np.float32((west + east) / 2))
-    is_near_in_lon = np.abs(east_of_middle) < (east - west) / 2 + lon_reach
-    return is_near_in_lat & is_near_in_lon
+    middle_lon = np.float32((west + east) / 2)
+
+    is_near = np.empty(swath.lat.shape, bool)
+    for first_row in range(0, len(is_near), ROWS_AT_A_TIME):
+        rows = slice(first_row, first_row + ROWS_AT_A_TIME)
+        lat = swath.lat[rows]
+        is_near_in_lat = (lat > south - reach) & (lat < north + reach)
+        east_of_middle = wrapped(swath.lon[rows] - middle_lon)
+        is_near_in_lon = np.abs(east_of_middle) < (east - west) / 2 + lon_reach
+        is_near[rows] = is_near_in_lat & is_near_in_lon
+    return is_near
 
 
 def as_longitude(distance: float, lat: float) -> np.float64:

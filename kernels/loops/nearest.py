@@ -159,23 +159,24 @@ def keep_least(
 ) -> None:
     """Give each cell all the fields of its pixel, if the pixel's first field is less than the cell's.
 
-    choice : each cell's pixel or -1, for a rectangle that begins at the row `top` and the column `left` of `kept`
+    choice : each cell's pixel or -1, as (row, column)
     of_pixels : (field, pixel)
+    top, left : the row and the column of `choice` at which `kept` begins. The two need not overlap.
     kept : (field, row, column)
     """
-    row_count, column_count = choice.shape
+    field_count, row_count, column_count = kept.shape
     columns = np.empty(column_count, np.uint32)
     pixels = np.empty(column_count, np.uint32)
-    for row in range(row_count):
+    for row in range(max(-top, 0), min(row_count, choice.shape[0] - top)):
         count = 0
-        for column in range(column_count):
-            pixel = choice[row, column]
-            if pixel >= 0 and of_pixels[0, pixel] < kept[0, top + row, left + column]:
-                columns[count] = left + column
+        for column in range(max(-left, 0), min(column_count, choice.shape[1] - left)):
+            pixel = choice[top + row, left + column]
+            if pixel >= 0 and of_pixels[0, pixel] < kept[0, row, column]:
+                columns[count] = column
                 pixels[count] = pixel
                 count += 1
-        for field in range(len(kept)):
-            kept_row = kept[field, top + row]
+        for field in range(field_count):
+            kept_row = kept[field, row]
             values = of_pixels[field]
             for number in range(count):
                 kept_row[columns[number]] = values[pixels[number]]

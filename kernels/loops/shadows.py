@@ -10,11 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops.tile import HORIZON_STEP, Ground
-from kernels.numerics.arrays import BoolArray, Float32Array, FloatArray, FloatOrArray
+from kernels.numerics.arrays import BoolArray, FloatArray, FloatOrArray
+from kernels.numerics.jit import loop
 from kernels.physics import partial_shade
 from kernels.physics.partial_shade import Terms
 
-FEW_SLOTS = 4  # up to this many, copying from each in turn is quicker than indexing cell by cell
+POSITION_MARGIN = 1e-3  # of the step between two azimuths, against rounding
 RADIANS_PER_STEP = math.radians(HORIZON_STEP)
 
 
@@ -33,35 +34,53 @@ def _position_among(azimuths: int, east: FloatOrArray, north: FloatOrArray) -> F
 
 def azimuths_towards(azimuths: int, east: FloatArray, north: FloatArray) -> BoolArray:
     """Say which of a horizon's azimuths `lighting` may read."""
-    position = _position_among(azimuths, east, north)
-    stretch = np.arange(int(position.min()), int(position.max()) + 2)
+    west_end, east_end = east.min(), east.max()
+    south_end, north_end = north.min(), north.max()
+    may_be_due_north = west_end <= 0 <= east_end and north_end >= 0
+    if may_be_due_north:
+        return np.ones(azimuths, bool)
+
+    # The directions fill a rectangle at most, and its corners have the least and the greatest azimuth.
+    corners = _position_among(azimuths, np.array([[west_end], [east_end]]), np.array([south_end, north_end]))
+    stretch = np.arange(int(corners.min() - POSITION_MARGIN), int(corners.max() + POSITION_MARGIN) + 2)
     is_read = np.zeros(azimuths, bool)
     is_read[stretch % azimuths] = True
     return is_read
 
 
-class _Bearing(NamedTuple):
-    """The sun's azimuth among those of a horizon: the slots on either side of it, and the second one's weight."""
+@loop
+def _interpolate(table: np.ndarray, slots_around: NDArray[np.uint64], position: FloatArray, out: FloatArray) -> None:
+    """Fill `out` with each cell's value at its position among the azimuths, from a table of (slot, cell)."""
+    last_sector = len(slots_around) - 2
+    for cell in range(len(position)):
+        whole_sectors = np.floor(position[cell])
+        sector = min(np.uint64(whole_sectors), np.uint64(last_sector))  # the bound holds for NaN too
+        before = np.float32(table[slots_around[sector], cell])
+        after = np.float32(table[slots_around[sector + np.uint64(1)], cell])
+        out[cell] = before + (position[cell] - whole_sectors) * (after - before)
 
-    before: NDArray[np.int64]
-    after: NDArray[np.int64]
-    weight: FloatArray
+
+class _Bearing(NamedTuple):
+    """The sun's azimuth among those of a horizon."""
+
+    position: FloatArray  # in steps between the azimuths
+    slots_around: NDArray[np.uint64]  # the slot of each azimuth, and of the first two again
 
     @classmethod
     def among(cls, slots: np.ndarray, east: FloatOrArray, north: FloatOrArray) -> "_Bearing":
         """Place the sun, given the slot of each azimuth."""
-        position = _position_among(len(slots), east, north)
-        whole_sectors = np.floor(position)
-        sector = whole_sectors.astype(np.int64)
+        position = np.asarray(_position_among(len(slots), east, north))
         # The last sector ends at the first azimuth, and a sun due north may lie at the very end of it.
-        slots_around = np.resize(slots, len(slots) + 2).astype(np.int64)
-        return cls(slots_around[:-1][sector], slots_around[1:][sector], position - whole_sectors)
+        return cls(position, np.resize(slots, len(slots) + 2).astype(np.uint64))
 
     def interpolate(self, table: np.ndarray) -> FloatArray:
         """Return each cell's value towards the sun, from a table of (slot, *the cells' shape)."""
-        before = _pick(table, self.before)
-        after = _pick(table, self.after)
-        return before + self.weight * (after - before)
+        shape = np.broadcast_shapes(self.position.shape, table.shape[1:])
+        by_cell = np.broadcast_to(table, (len(table), *shape)).reshape(len(table), math.prod(shape))
+        position = np.broadcast_to(self.position, shape).ravel()
+        values = np.empty(shape, position.dtype)
+        _interpolate(by_cell, self.slots_around, position, values.ravel())
+        return values
 
     def skyline_sine(self, horizon: np.ndarray) -> FloatArray:
         """Return the sine of a packed horizon towards the sun."""
@@ -73,31 +92,27 @@ class _Bearing(NamedTuple):
         return partial_shade.departure(series, progress)
 
 
-def _pick(table: np.ndarray, slot: NDArray[np.int64]) -> Float32Array:
-    """Return each cell's value in its own slot, from a table of (slot, *the cells' shape)."""
-    slots = range(slot.min(initial=len(table)), slot.max(initial=0) + 1)
-    if len(slots) > FEW_SLOTS:
-        return np.take_along_axis(table, slot[np.newaxis], axis=0)[0].astype(np.float32)
-    picked = np.empty(slot.shape, np.float32)
-    for each in slots:
-        np.copyto(picked, table[each], where=slot == each)
-    return picked
-
-
 def in_sunlight(horizon: np.ndarray, east: FloatOrArray, north: FloatOrArray, up: FloatOrArray) -> BoolArray:
     """Say where the sun stands above the skyline.
 
-    `horizon` holds angles in units of HORIZON_STEP, as (azimuth, *the shape of the rest).
+    `horizon` holds angles in units of HORIZON_STEP, as (azimuth, *the shape of the rest). This calls no compiled
+    loop, so the work on stations need not wait for one.
     """
-    bearing = _Bearing.among(np.arange(len(horizon)), east, north)
-    return up > bearing.skyline_sine(horizon)
+    position, slots_around = _Bearing.among(np.arange(len(horizon)), east, north)
+    whole_sectors = np.floor(position)
+    sector = whole_sectors.astype(np.int64)
+    slots = slots_around.astype(np.int64)[np.stack([sector, sector + 1])]
+    before, after = np.take_along_axis(horizon, slots, axis=0).astype(np.float32)
+    skyline = before + (position - whole_sectors) * (after - before)
+    return up > np.sin(skyline * RADIANS_PER_STEP)
 
 
 def lighting(ground: Ground, east: FloatArray, north: FloatArray, up: FloatArray, incidence: FloatArray) -> Lighting:
     """Return how much of the beam reaches each cell, given its incidence without any shade."""
     shade = ground.subgrid
     if not shade:
-        is_lit = in_sunlight(ground.horizon, east, north, up)
+        bearing = _Bearing.among(np.arange(len(ground.horizon)), east, north)
+        is_lit = up > bearing.skyline_sine(ground.horizon)
         return Lighting(is_lit, is_lit * incidence)
 
     bearing = _Bearing.among(shade.slots, east, north)

@@ -6,6 +6,7 @@ from kernels.numerics.arrays import Broadcast, FloatArray, FloatOrArray
 from kernels.numerics.fastmath import missing_with
 
 EARTH_RADIUS = 6371008.8  # m, the mean
+RADIANS_PER_DEGREE = np.pi / 180  # a product with it is much quicker than np.radians
 
 # The WGS 84 ellipsoid.
 SEMI_MAJOR_AXIS = 6378137.0  # m
@@ -77,8 +78,8 @@ def surface_normal(slope: FloatOrArray, aspect: FloatOrArray) -> tuple[Broadcast
 
     Its scalar product with the sun's direction is the cosine of incidence: Li et al. (2023) eq. A19.
     """
-    slope_radians = np.radians(slope)
-    aspect_radians = np.radians(aspect)
+    slope_radians = RADIANS_PER_DEGREE * slope
+    aspect_radians = RADIANS_PER_DEGREE * aspect
     horizontal = np.sin(slope_radians)
     east = horizontal * np.sin(aspect_radians)
     north = horizontal * np.cos(aspect_radians)

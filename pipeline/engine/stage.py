@@ -11,7 +11,7 @@ import datetime as dt
 import functools
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -21,6 +21,7 @@ import numpy as np
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import DAY, Span, day_of, midnight
 from pipeline.core.store import description
+from pipeline.core.store.shards import ShardValues
 from pipeline.core.store.store import DONE, MISSING, STALE, Store, Unit
 from pipeline.core.store.template import Axis, Template
 from pipeline.engine.context import RunContext
@@ -31,7 +32,7 @@ Layers = dict[str, np.ndarray]
 Notes = dict[str, Any]
 """What a unit says of its work in its completion record, such as counts. JSON must be able to hold it."""
 
-UnitOutput = tuple[Layers, Notes]
+UnitOutput = tuple[Mapping[str, ShardValues], Notes]
 
 TIMELESS = Span(0, 0)  # the one block of a stage without time
 

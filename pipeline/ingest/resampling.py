@@ -41,7 +41,7 @@ class TileResampler:
         self._source = source
         is_on_grid = isinstance(tile, Window)
         known_row, known_column = source.source_grid.positions(tile) if isinstance(tile, Window) else tile
-        self.outside = np.isnan(known_row + known_column)
+        self.outside = np.isnan(known_row) | np.isnan(known_column)
         tile_rows, tile_columns = self.outside.shape
 
         row = _without_nan(known_row)
@@ -99,6 +99,8 @@ class TileResampler:
 
 def _without_nan(positions: FloatArray) -> FloatArray:
     """Return positions with the least of them, or else 0, in place of NaN, so that no more of the forcing is read."""
+    if not np.isnan(positions).any():
+        return positions
     least = np.fmin.reduce(positions, axis=None)
     return np.nan_to_num(positions, nan=np.nan_to_num(least))
 

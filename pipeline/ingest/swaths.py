@@ -5,6 +5,7 @@ There is one layer a day. Of a cell's sunlit views it keeps the one nearest nadi
 
 import functools
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -195,6 +196,33 @@ def coverage_errors(all_swaths: list[Swaths], span: Span) -> list[str]:
     ]
 
 
+@dataclass(frozen=True)
+class _NearestViews:
+    """Each cell's packed View, the nearest nadir of those that some granules give, as (field, day, row, column).
+
+    A whole tile would take 100 MB, so each chunk is put together when the store asks for it.
+    """
+
+    gridded: list[tuple[PixelMap, NDArray[np.uint16]]]  # the results of `_grid_granule`
+    tile: Window
+    why_unseen: int  # the `OverpassFlags` flags of a cell that has no view
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return (len(View._fields), 1, *self.tile.shape)
+
+    def __getitem__(self, region: tuple[slice, ...]) -> NDArray[np.uint16]:
+        fields, days, rows, columns = region
+        top, bottom, _ = rows.indices(self.tile.shape[0])
+        left, right, _ = columns.indices(self.tile.shape[1])
+        best = np.full((len(View._fields), bottom - top, right - left), FILL, np.uint16)
+        best[_DETAILS] = self.why_unseen >> DETAIL_SHIFT
+        for found, of_pixels in self.gridded:
+            # The zenith is the first field. FILL is the largest packed value, so any view is nearer nadir than none.
+            keep_least(found.choice, of_pixels, top - found.rows.start, left - found.columns.start, best)
+        return best[:, np.newaxis][fields, days]
+
+
 def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
     """Return a unit's output: each cell's packed View, the nearest nadir of all that one day's granules give."""
     damaged = damage.Damage(tolerance)
@@ -206,13 +234,7 @@ def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance,
     why_unseen = OverpassFlags.NOT_OBSERVED
     if len(gridded) < len(pairs):
         why_unseen |= OverpassFlags.GRANULE_SKIPPED
-    best = np.empty((len(View._fields), *tile.shape), np.uint16)
-    best[:_DETAILS] = FILL
-    best[_DETAILS] = why_unseen >> DETAIL_SHIFT
-    for found, of_pixels in gridded:
-        # The zenith is the first field. FILL is the largest packed value, so any view is nearer nadir than none.
-        keep_least(found.choice, of_pixels, found.rows.start, found.columns.start, best)
-    return {"view": best[:, np.newaxis]}, {"damaged": damaged.faults}
+    return {"view": _NearestViews(gridded, tile, why_unseen)}, {"damaged": damaged.faults}
 
 
 def _grid_granule(

@@ -208,6 +208,7 @@ class Overpass(ProductStage):
         inputs = OverpassInputs(
             grid=context.grid,
             terrain=self._products.terrain.readable,
+            terrain_axes=self._products.terrain.template.axes,
             swaths=self._swaths.store,
             forcing=self._ingest.reader if self._ingest else None,
             optics=self._products.optics.reader,

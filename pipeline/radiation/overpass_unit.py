@@ -19,6 +19,7 @@ from pipeline.core.base.period import DAY, OBSERVATION_EPOCH, Span
 from pipeline.core.definitions.variables import OVERPASS
 from pipeline.core.settings.science import WITHIN_CLOUD, OverpassTable
 from pipeline.core.store.store import Store
+from pipeline.core.store.template import Axis
 from pipeline.engine.product import counts
 from pipeline.engine.stage import UnitOutput
 from pipeline.ingest import swaths
@@ -46,6 +47,7 @@ class OverpassInputs:
 
     grid: Grid
     terrain: Store
+    terrain_axes: dict[str, Axis]
     swaths: Store
     forcing: IngestedForcing | None
     optics: OpticsReader
@@ -96,7 +98,7 @@ def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span
         is_seen = np.isfinite(view.seconds) & is_inside
         flags_of_day = quality[_layer_of(day, block)]
         flags_of_day[...] = view.details  # this replaces NOT_OBSERVED; an unseen cell has it in its details
-        flags_of_day[~is_seen] |= flags.MISSING
+        flags_of_day |= ~is_seen * np.uint32(flags.MISSING)
         is_ever_seen |= is_seen
         if is_seen.any():
             views[day] = (view, is_seen)
@@ -111,13 +113,15 @@ def compute_block(inputs: OverpassInputs, observed_days: list[Span], block: Span
         for day, (view, is_seen) in views.items():
             view_of_part = View._make(field[part] for field in view)
             passes.append(_pass_of(day, view_of_part, is_seen[part], inputs.grid, window))
-        ground = read_ground_under([each.sun for each in passes], inputs.terrain, inputs.grid, window)
+        suns = [each.sun for each in passes]
+        for_level = "dsr_level" in inputs.variables
+        ground = read_ground_under(suns, inputs.terrain, inputs.terrain_axes, inputs.grid, window, for_level)
         for seen in passes:
             layers = {name: array[_layer_of(seen.day, block)][part] for name, array in arrays.items()}
             _fill_layers(layers, inputs, ground, seen, window)
 
     quality |= terrain_status
-    quality[:, ~is_inside] = flags.NOT_COMPUTED
+    np.copyto(quality, flags.NOT_COMPUTED, where=~is_inside)
     return arrays, counts(quality)
 
 
@@ -152,7 +156,7 @@ def _fill_layers(
     for name in inputs.variables:
         np.copyto(layers[name], OVERPASS[name].packed_as.pack(values[name]), where=seen.is_seen)
         if name not in DESCRIPTIVE:
-            quality[layers[name] == FILL] |= flags.MISSING
+            quality |= (layers[name] == FILL) * np.uint32(flags.MISSING)
 
 
 def _radiate(
@@ -201,7 +205,7 @@ def _radiate(
 
     status = (air.status & flags.COMMON) | optics.status
     is_outside_fit = cloud_optics.outside_fit(fluxes["mu"], water_path, view.radius, is_ice)
-    status[is_outside_fit & (water_path > 0)] |= flags.OUT_OF_RANGE
+    status |= (is_outside_fit & (water_path > 0)) * np.uint32(flags.OUT_OF_RANGE)
     return values, status
 
 

@@ -11,12 +11,14 @@ from kernels.loops.overpass import SunOverCells
 from kernels.loops.tile import Ground, GroundLayers, SubgridShade
 from kernels.loops.variable import Surface
 from kernels.numerics.arrays import BoolArray, FloatArray
+from kernels.numerics.jit import as_float32
 from kernels.physics import sun
 from kernels.physics.partial_shade import TERM_COUNT
 from kernels.physics.slope import surface_normal
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.period import DAY, Span
 from pipeline.core.store.store import Store
+from pipeline.core.store.template import Axis
 
 ALL_SURFACES: tuple[Surface, ...] = ("slope", "map", "level")
 
@@ -38,9 +40,14 @@ def read_ground(
     return _read_tile(store, grid, tile, _needed_azimuths(store, grid, tile, span), surfaces)
 
 
-def read_ground_under(suns: Collection[SunOverCells], store: Store, grid: Grid, tile: Window) -> Ground:
-    """Return a tile of the terrain that serves for some instants alone: only the azimuths of their suns are read."""
-    axes = store.axes()
+def read_ground_under(
+    suns: Collection[SunOverCells], store: Store, axes: dict[str, Axis], grid: Grid, tile: Window, for_level: bool
+) -> Ground:
+    """Return a tile of the terrain that serves for some instants alone: only the azimuths of their suns are read.
+
+    axes : those of the store
+    for_level : whether a flux on a levelled sensor is wanted. If not, that sensor's view of the sky may be NaN.
+    """
     azimuths = axes["azimuth"].size
     is_needed = np.any([shadows.azimuths_towards(azimuths, each.east, each.north) for each in suns], axis=0)
     if "term" in axes:
@@ -51,7 +58,7 @@ def read_ground_under(suns: Collection[SunOverCells], store: Store, grid: Grid, 
     stretch = slice(int(needed[0]), int(needed[-1]) + 1)
     horizon = np.empty((azimuths, *tile.shape), np.uint16)
     horizon[stretch] = store.read("horizon", stretch, *tile.slices)
-    layers = _read_layers(store, tile, has_subgrid=False)
+    layers = _read_layers(store, tile, has_subgrid=False, for_level=for_level)
     return Ground(layers, store.read("quality", *tile.slices), horizon, grid.lat(tile), grid.lon(tile))
 
 
@@ -124,22 +131,23 @@ def read_points(store: Store, tile: Window, lat: FloatArray, lon: FloatArray) ->
     return Ground(layers, status, store.read("horizon", *tile.slices), lat[np.newaxis], lon[np.newaxis])
 
 
-def _read_layers(store: Store, tile: Window, has_subgrid: bool) -> GroundLayers:
+def _read_layers(store: Store, tile: Window, has_subgrid: bool, for_level: bool = True) -> GroundLayers:
     def read(name: str) -> np.ndarray:
         return store.read(name, *tile.slices)
 
-    normal = np.array(surface_normal(read("slope"), read("aspect")), np.float32)
+    east, north, up = as_float32(*surface_normal(read("slope"), read("aspect")))
     if has_subgrid:
         # The sub-cells' mean normal is that of the mean plane, shortened by the ratio of their areas.
-        normal /= normal[2] * read("surface_ratio")
-    east, north, up = normal
+        shortening = up * read("surface_ratio")
+        for component in (east, north, up):
+            component /= shortening
     return GroundLayers(
         height=read("elevation"),
         normal_east=east,
         normal_north=north,
         normal_up=up,
         sky_view=read("sky_view"),
-        sky_view_level=read("sky_view_level"),
+        sky_view_level=read("sky_view_level") if for_level else np.full_like(up, np.nan),
     )
 
 

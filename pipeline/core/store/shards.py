@@ -5,12 +5,14 @@ loop than on compression. The format is the standard one: `chunk_codecs` inside,
 The index holds the offset and the length of each chunk [bytes].
 """
 
+import functools
 import itertools
 import math
 import os
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple, Protocol
 
 import google_crc32c
 import numpy as np
@@ -21,7 +23,7 @@ from zarr.codecs import BloscCodec, Crc32cCodec
 from pipeline.core.base import storage
 from pipeline.core.base.errors import RunError
 from pipeline.core.base.grid import Window
-from pipeline.core.base.json_files import read_json
+from pipeline.core.base.json_files import JsonTable, parse_json
 
 Position = tuple[int, ...]
 """The number of a shard, or of a chunk, along each axis."""
@@ -33,6 +35,7 @@ ABSENT = 2**64 - 1  # what the index holds for a chunk beyond the array's edge
 CRC_BYTES = 4
 INDEX_DTYPE = "<u8"
 INDEX_BYTES_PER_CHUNK = 16
+SAMPLE_STEP = 1021  # values so far apart tell most chunks from one that holds a single value
 ARRAYS_OF_FLAGS = ("quality", "status", "overpass_correction", "shortwave_source")
 
 _SHUFFLES = {"noshuffle": blosc.NOSHUFFLE, "shuffle": blosc.SHUFFLE, "bitshuffle": blosc.BITSHUFFLE}
@@ -52,12 +55,39 @@ def chunk_codecs(name: str) -> tuple[BloscCodec, Crc32cCodec]:
     return compressor, Crc32cCodec()
 
 
+class ShardValues(Protocol):
+    """The values of a shard: an array, or an object that makes each chunk only when it is asked for."""
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The shape of all the values."""
+
+    def __getitem__(self, region: tuple[slice, ...], /) -> np.ndarray:
+        """Return the values of a region, which has a slice for each axis and may reach beyond the last value."""
+
+
+class _Compression(NamedTuple):
+    """Blosc's settings, in the order in which it takes them."""
+
+    compressor: bytes
+    level: int
+    shuffle: int
+
+
+class _Overlap(NamedTuple):
+    """What a selection shares with one chunk, along one axis."""
+
+    chunk_number: int  # within the shard
+    in_selection: slice
+    in_chunk: slice
+
+
 class ShardedArray:
     """A sharded array whose metadata have been written. `shard` and `chunk` are the shapes of its parts."""
 
     def __init__(self, path: Path) -> None:
         """Read the metadata in the array's folder, and raise FileNotFoundError if there are none."""
-        metadata = read_json(path / "zarr.json")
+        metadata = _metadata_in(path)
         if not metadata:
             raise FileNotFoundError(f"{path} is not there")
         self.path = path
@@ -73,9 +103,8 @@ class ShardedArray:
         self._chunks_per_shard = [shard_size // chunk_size for shard_size, chunk_size in sizes]
 
         compression = sharding["codecs"][1]["configuration"]
-        self._compressor = compression["cname"].encode()
-        self._compression_level = compression["clevel"]
-        self._shuffle = _SHUFFLES[compression["shuffle"]]
+        shuffle = _SHUFFLES[compression["shuffle"]]
+        self._compression = _Compression(compression["cname"].encode(), compression["clevel"], shuffle)
 
     @staticmethod
     def key(position: Position) -> str:
@@ -106,7 +135,7 @@ class ShardedArray:
         left = position[-1] * self.shard[-1]
         return Window(top, left, top, left).name
 
-    def encode(self, values: np.ndarray) -> bytes:
+    def encode(self, values: ShardValues) -> bytes:
         """Return the content of a shard's file from its values, which may stop at the array's edge."""
         index = np.full((*self._chunks_per_shard, 2), ABSENT, INDEX_DTYPE)
         buffer = np.empty(self.chunk, self.dtype)
@@ -131,7 +160,9 @@ class ShardedArray:
             buffer[...] = self.fill
         corner = tuple(map(slice, values.shape))
         buffer[corner] = values
-        return blosc.compress(buffer, self._compressor, self._compression_level, self._shuffle)
+        if _holds_one_value(buffer):
+            return _compressed_constant(buffer.flat[:1].tobytes(), self.dtype, buffer.size, self._compression)
+        return blosc.compress(buffer, *self._compression)
 
     def read(self, *region: slice, unwritten: Collection[str] = ()) -> np.ndarray:
         """Return the values of a region, whose slices have no step and select along the last axes.
@@ -143,44 +174,40 @@ class ShardedArray:
         parts = [slice(None)] * leading_axes + list(region)
         selection = [range(size)[part] for size, part in zip(self.shape, parts, strict=True)]
         shape = [len(indices) for indices in selection]
-        values = np.full(shape, self.fill, self.dtype)
+        values = np.empty(shape, self.dtype)
 
         for position in itertools.product(*touched(selection, self.shard)):
             path = self.path / self.key(position)
+            overlaps = list(map(_overlaps, selection, position, self.shard, self.chunk))
             try:
                 with _opened(path) as read_bytes:
-                    self._copy_from_shard(read_bytes, position, selection, values)
+                    self._copy_from_shard(read_bytes, overlaps, values)
             except FileNotFoundError:
                 block_name = f"{self.path.name}/{position[0]}"
                 if self.tile_name(position) in unwritten or block_name in unwritten:
+                    of_shard = [slice(axis[0].in_selection.start, axis[-1].in_selection.stop) for axis in overlaps]
+                    values[tuple(of_shard)] = self.fill
                     continue
                 raise RunError(f"{path} is gone. Run again, and it will be computed anew.") from None
             except (ValueError, RuntimeError) as error:
                 raise RunError(f"{path} is damaged ({error}). Run `tprad verify`, and then run again.") from None
         return values
 
-    def _copy_from_shard(
-        self, read_bytes: ByteReader, position: Position, selection: list[range], target: np.ndarray
-    ) -> None:
-        """Copy what one shard holds of a selection into `target`, which has the selection's shape."""
+    def _copy_from_shard(self, read_bytes: ByteReader, overlaps: list[list[_Overlap]], target: np.ndarray) -> None:
+        """Copy what one shard holds of a selection into `target`, given their overlaps along each axis."""
         index = self._read_index(read_bytes)
-        first_chunk = []
-        chunk_numbers = []
-        selected_chunks = touched(selection, self.chunk)
-        for number, count, selected in zip(position, self._chunks_per_shard, selected_chunks, strict=True):
-            first = number * count
-            first_chunk.append(first)
-            chunk_numbers.append(range(max(selected.start, first), min(selected.stop, first + count)))
-
         buffer = np.empty(self.chunk, self.dtype)
-        for chunk_position in itertools.product(*chunk_numbers):
-            within_shard = tuple(np.subtract(chunk_position, first_chunk))
-            offset, length = index[within_shard].tolist()
+        content_in_buffer = None
+        for of_chunk in itertools.product(*overlaps):
+            chunk_position, in_target, in_chunk = zip(*of_chunk, strict=True)
+            offset, length = index[chunk_position].tolist()
             if offset == ABSENT:
+                target[in_target] = self.fill
                 continue
-            compressed = _without_crc(read_bytes(offset, length))
-            blosc.decompress(compressed, buffer)
-            in_target, in_chunk = self._overlap(selection, chunk_position)
+            content = read_bytes(offset, length)
+            if content != content_in_buffer:  # chunks of a single value come in runs
+                blosc.decompress(_without_crc(content), buffer)
+                content_in_buffer = content
             target[in_target] = buffer[in_chunk]
 
     def _read_index(self, read_bytes: ByteReader) -> NDArray[np.uint64]:
@@ -189,17 +216,51 @@ class ShardedArray:
         content = _without_crc(read_bytes(-length, length))
         return np.frombuffer(content, INDEX_DTYPE).reshape(*self._chunks_per_shard, 2)
 
-    def _overlap(self, selection: list[range], chunk_position: Position) -> tuple[tuple[slice, ...], tuple[slice, ...]]:
-        """Return where the cells that a selection shares with a chunk lie in the selection, and in the chunk."""
-        in_selection = []
-        in_chunk = []
-        for indices, number, size in zip(selection, chunk_position, self.chunk, strict=True):
-            chunk_start = number * size
-            start = max(indices.start, chunk_start)
-            stop = min(indices.stop, chunk_start + size)
-            in_selection.append(slice(start - indices.start, stop - indices.start))
-            in_chunk.append(slice(start - chunk_start, stop - chunk_start))
-        return tuple(in_selection), tuple(in_chunk)
+
+def _metadata_in(folder: Path) -> JsonTable:
+    """Return an array's metadata, which are empty if they are absent or damaged. The caller must not alter them."""
+    try:
+        content = (folder / "zarr.json").read_bytes()
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    return _parsed(content)
+
+
+@functools.lru_cache(maxsize=128)
+def _parsed(content: bytes) -> JsonTable:
+    """Every unit meets the same metadata. They are remembered by their content, and so cannot be out of date."""
+    return parse_json(content)
+
+
+def _overlaps(indices: range, shard_number: int, shard_size: int, chunk_size: int) -> list[_Overlap]:
+    """Return what some indices share with each chunk of one shard that they reach into, along one axis."""
+    shard_start = shard_number * shard_size
+    first = max(indices.start - shard_start, 0)
+    after_last = min(indices.stop - shard_start, shard_size)
+    overlaps = []
+    for chunk_number in range(first // chunk_size, math.ceil(after_last / chunk_size)):
+        chunk_start = shard_start + chunk_number * chunk_size
+        start = max(indices.start, chunk_start)
+        stop = min(indices.stop, chunk_start + chunk_size)
+        in_selection = slice(start - indices.start, stop - indices.start)
+        in_chunk = slice(start - chunk_start, stop - chunk_start)
+        overlaps.append(_Overlap(chunk_number, in_selection, in_chunk))
+    return overlaps
+
+
+def _holds_one_value(chunk: np.ndarray) -> bool:
+    """Say whether all the values of a contiguous array have the same bits."""
+    bits = chunk.ravel().view(f"u{chunk.itemsize}")
+    first = bits[0]
+    if bits[-1] != first or (bits[::SAMPLE_STEP] != first).any():
+        return False
+    return bool((bits == first).all())
+
+
+@functools.lru_cache(maxsize=64)
+def _compressed_constant(value: bytes, dtype: np.dtype, count: int, compression: _Compression) -> bytes:
+    """Return a compressed chunk that holds one value throughout, as those outside a swath or a mask do."""
+    return blosc.compress(np.frombuffer(value * count, dtype), *compression)
 
 
 def touched(selection: list[range], sizes: list[int]) -> list[range]:

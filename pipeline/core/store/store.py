@@ -1,7 +1,7 @@
 """A Zarr 3 store that is laid out first and then filled, shard by shard, by units that may safely run twice."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -13,7 +13,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.json_files import JsonTable, read_json, write_json
 from pipeline.core.store import attributes, checksums, completion, metadata, record_files
-from pipeline.core.store.shards import ShardedArray
+from pipeline.core.store.shards import ShardedArray, ShardValues
 from pipeline.core.store.template import Axis, Coordinate, Template
 
 FORMAT_VERSION = 2
@@ -184,7 +184,7 @@ class Store:
         array = ShardedArray(self.path / name)
         return array.read(*region, unwritten=self.unwritten)
 
-    def write(self, unit: Unit, values: dict[str, np.ndarray], notes: JsonTable | None = None) -> None:
+    def write(self, unit: Unit, values: Mapping[str, ShardValues], notes: JsonTable | None = None) -> None:
         """Replace a unit's shards with `values`, by array, and record it with its `notes` once they are on the disk."""
         arrays = {name: ShardedArray(self.path / name) for name in values}
         # A region that is not one whole shard is refused here, before anything is written.

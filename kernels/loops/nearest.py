@@ -54,7 +54,7 @@ def _squared_length(x: float, y: float, z: float) -> float:
 
 
 @formula
-def _boxes_within(axis: BoxAxis, first_cell: int, metres: float) -> tuple[int, int]:
+def _boxes_within(axis: BoxAxis, first_cell: int, metres: np.float32) -> tuple[int, int]:
     """Return the first box along an axis that is within some metres of a square, and the one after the last."""
     last_cell = min(first_cell + SQUARE_SIDE, len(axis.position)) - 1
     reach = (metres + ROUNDING_MARGIN) * axis.boxes_per_metre
@@ -142,7 +142,7 @@ def find_nearest(
                 for cell in range(SQUARE_CELLS):
                     farthest_squared = max(farthest_squared, least[cell])
                 farthest = min(np.sqrt(farthest_squared), radius)
-                is_certain = farthest <= reach
+                is_certain = bool(farthest <= reach)
                 reach = min(SPARE_REACH * farthest, radius)
 
             for down in range(min(SQUARE_SIDE, row_count - top)):

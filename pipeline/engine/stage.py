@@ -32,7 +32,10 @@ Layers = dict[str, np.ndarray]
 Notes = dict[str, Any]
 """What a unit says of its work in its completion record, such as counts. JSON must be able to hold it."""
 
-UnitOutput = tuple[Mapping[str, ShardValues], Notes]
+UnitOutput = tuple[Layers, Notes]
+
+WritableOutput = tuple[Mapping[str, ShardValues], Notes]
+"""All that a store needs of a unit: a UnitOutput, or the like with values that are made as they are written."""
 
 TIMELESS = Span(0, 0)  # the one block of a stage without time
 
@@ -85,7 +88,7 @@ class Stage(ABC):
         """Return a hash of all that shapes a block's values."""
 
     @abstractmethod
-    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
+    def work(self, block: Span, tile: Window) -> Callable[[], WritableOutput]:
         """Return a unit as a small call that can be pickled and sent to a worker."""
 
     def covering(self, span: Span) -> list[Span]:

@@ -24,7 +24,7 @@ from pipeline.core.store.store import Store
 from pipeline.core.store.template import Array, Axis, Template
 from pipeline.engine import feeds
 from pipeline.engine.context import RunContext
-from pipeline.engine.stage import ByDay, UnitOutput
+from pipeline.engine.stage import ByDay, WritableOutput
 from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
 from pipeline.sources.satellite import clouds, gridding, swath
@@ -136,7 +136,7 @@ class Swaths(damage.ReadsGranules):
                 files.append((granule.start, self.identity(block, granule.path)))
         return fingerprint(SCIENCE_VERSION, self.template.settings, files)
 
-    def work(self, block: Span, tile: Window) -> Callable[[], UnitOutput]:
+    def work(self, block: Span, tile: Window) -> Callable[[], WritableOutput]:
         pairs = self.pairs(block)
         tolerance = self.tolerance(block)
         return functools.partial(_grid_day, pairs, self.context.grid, tolerance, block, tile)
@@ -223,7 +223,9 @@ class _NearestViews:
         return best[:, np.newaxis][fields, days]
 
 
-def _grid_day(pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window) -> UnitOutput:
+def _grid_day(
+    pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window
+) -> WritableOutput:
     """Return a unit's output: each cell's packed View, the nearest nadir of all that one day's granules give."""
     damaged = damage.Damage(tolerance)
     gridded = []

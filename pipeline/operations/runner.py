@@ -16,7 +16,7 @@ from pipeline.core.store import description, superseded
 from pipeline.core.store.lease import Lease
 from pipeline.core.store.store import DONE, Store, Unit
 from pipeline.engine import science
-from pipeline.engine.stage import TIMELESS, Stage, UnitOutput
+from pipeline.engine.stage import TIMELESS, Stage, WritableOutput
 from pipeline.operations import ledger_update, staleness
 from pipeline.operations.mapping import Listener, Mapper, Result, StageCalls, in_turn
 from pipeline.operations.plan import Plan
@@ -41,7 +41,7 @@ class Step(NamedTuple):
 def _run_unit(
     store: Store,
     unit: Unit,
-    work: Callable[[], UnitOutput],
+    work: Callable[[], WritableOutput],
     input_states: dict[Path, list],
     lease: Lease | None,
     drivers_code: str,

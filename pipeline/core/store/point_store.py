@@ -1,10 +1,12 @@
 """A store whose last dimension is `point`, read and written as if the points were one row of a map."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipeline.core.base.json_files import JsonTable
+from pipeline.core.store.shards import ShardValues
 from pipeline.core.store.store import Store, Unit
 
 
@@ -18,6 +20,9 @@ class PointStore(Store):
         values = super().read(name, *leading, points)
         return values[..., np.newaxis, :]
 
-    def write(self, unit: Unit, values: dict[str, np.ndarray], notes: JsonTable | None = None) -> None:
-        without_row = {name: layers[..., 0, :] for name, layers in values.items()}
+    def write(self, unit: Unit, values: Mapping[str, ShardValues], notes: JsonTable | None = None) -> None:
+        without_row = {}
+        for name, layers in values.items():
+            whole = tuple(map(slice, layers.shape))
+            without_row[name] = layers[whole][..., 0, :]
         super().write(unit, without_row, notes)

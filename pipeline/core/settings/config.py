@@ -45,9 +45,9 @@ class Config(Section):
     moments when the satellites Terra and Aqua pass over."""
     extrapolated: ExtrapolatedTable = ExtrapolatedTable()
     """This table controls the extrapolated product, which estimates
-    [the mean of a clear day](products.md#a-clear-day-from-one-instant) from a few instants."""
+    [the mean of a clear day](extrapolating.md) from a few instants."""
     budget: BudgetTable = BudgetTable()
-    """This table chooses the regressions of the monthly [radiation balance](products.md#the-radiation-balance)."""
+    """This table chooses the regressions of the monthly [radiation balance](radiation-balance.md)."""
     output: Output = Output()
     """This table says what is stored, and where."""
     dataset: DatasetTable = DatasetTable()

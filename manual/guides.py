@@ -5,15 +5,18 @@ FUNCTIONS_BY_PAGE = {
     "cases.md": ["cases"],
     "exporting.md": ["export"],
     "extracting.md": ["extract"],
+    "extrapolating.md": ["station_daily"],
     "inspecting.md": ["init", "inspect"],
     "pictures.md": ["plot"],
-    "products.md": ["station_budget", "station_daily"],
     "python.md": ["open"],
+    "radiation-balance.md": ["station_budget"],
     "releasing.md": ["release"],
     "reprocessing.md": ["reprocess", "verify", "versions"],
     "running.md": ["plan", "run", "status"],
     "scheduling.md": ["fetch", "serve"],
-    "stations.md": ["station_calibrate", "station_check", "station_estimate", "station_rank", "station_screen"],
+    "station-tools.md": ["station_calibrate", "station_estimate", "station_rank", "station_screen"],
+    "stations.md": ["station_check"],
+    "validating.md": ["compare", "validate"],
 }
 
 

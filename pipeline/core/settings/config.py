@@ -59,7 +59,7 @@ class Config(Section):
     schedule: Schedule = Schedule()
     """This table controls [updates on a schedule](scheduling.md)."""
     fetch: Fetch = Fetch()
-    """This table controls how `tprad fetch` [downloads missing inputs](scheduling.md#fetching)."""
+    """This table controls how `tprad fetch` [downloads missing inputs](fetching.md)."""
     _file: Path = PrivateAttr(Path("tprad.toml"))
     _methods: Methods | None = PrivateAttr(None)
 

@@ -131,9 +131,10 @@ def write(path: Path, content: bytes, durable: bool = False) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{path.name}.{_random_tag()}.partial")
     try:
-        draft.write_bytes(content)
         if durable:
-            flushing.flush_file(draft)
+            flushing.write_file(draft, content)
+        else:
+            draft.write_bytes(content)
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)

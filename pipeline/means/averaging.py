@@ -5,14 +5,13 @@ from dataclasses import dataclass, field
 
 from kernels.loops.flags import FlagSet
 from pipeline.core.base.grid import Window
-from pipeline.core.base.period import DAY, HOUR, Span
+from pipeline.core.base.period import DAY, Span
 from pipeline.core.store.store import Store
 from pipeline.engine.product import counts
 from pipeline.engine.stage import Layers, UnitOutput, stacked
 from pipeline.means.accumulator import MeanAccumulator
 
-# The days that are held in memory at once, by the length of a layer's time step.
-DAYS_AT_ONCE = {HOUR: 1, DAY: 4}
+DAYS_AT_ONCE = 4  # the days of layers that are held in memory
 
 Parts = Callable[[Span, Window, int], Iterator[tuple[Span, Layers]]]
 """Yields a span's layers over a tile with their time, at most some days at once."""
@@ -65,7 +64,7 @@ def average(inputs: MeanInputs, tile: Window) -> UnitOutput:
             inputs.variables, tile.shape, inputs.extra_flags, inputs.step, inputs.has_shares
         )
 
-    for part, layers in inputs.parts(inputs.available, tile, DAYS_AT_ONCE[inputs.step]):
+    for part, layers in inputs.parts(inputs.available, tile, DAYS_AT_ONCE):
         for target, accumulator in accumulators.items():
             shared = Span(max(target.start, part.start), min(target.stop, part.stop))
             if shared.start < shared.stop:

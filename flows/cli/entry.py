@@ -50,7 +50,7 @@ def _parse_and_run(arguments: Sequence[str]) -> int:
         with contextlib.ExitStack() as stack:
             if parsed.command == "serve":
                 stack.enter_context(interruption.ctrl_c_as_sigterm())
-            if parsed.command in ("run", "demo") and not parsed.direct:
+            if parsed.command in ("run", "demo") and not parsed.direct and not options.get("inputs_only"):
                 from flows.prefect_run import embedded
 
                 stack.enter_context(embedded.started_ahead())
@@ -95,6 +95,9 @@ def _run(parsed: argparse.Namespace) -> int:
         options["progress"] = True
 
     match command:
+        case "demo" if parsed.inputs_only:
+            function(**options)
+            print(f"Wrote the synthetic inputs to {parsed.folder}.")
         case "demo":
             report = function(**options, progress=True)
             print(report, "Maps of the synthetic demo:", *report.pictures, sep="\n")

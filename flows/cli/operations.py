@@ -46,6 +46,7 @@ def _add_demo(commands: Commands) -> None:
         metavar="N",
         help="in place of one day, compute a small basin over N years with a known trend",
     )
+    parser.add_argument("--inputs-only", action="store_true", help="write the synthetic inputs, and compute nothing")
     _add_direct(parser)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
-from pipeline.operations.demo import clouds, relief, weather, years
+from pipeline.operations.demo import clouds, field_site, relief, weather, years
 from pipeline.operations.demo.scene import DAY, LABEL
 
 Writers = dict[str, Callable[[Path], None]]
@@ -45,6 +45,8 @@ _WRITER_OF_FILE: Writers = {
     "synthetic-forcing.nc": weather.write_forcing,
     "synthetic-MOD06_L2.A2024015.0440.061.hdf": _write_terra_granule,
     "synthetic-MYD06_L2.A2024015.0805.061.hdf": _write_aqua_granule,
+    "synthetic-glacier.geojson": field_site.write_glacier,
+    "synthetic-station.csv": field_site.write_station,
 }
 _REMEDY = "Give `tprad demo` another folder."
 

@@ -1,9 +1,14 @@
-"""What the demo's inputs share: their place, their day, their label and their random patterns.
+"""What the demo's inputs share: their place, their day, their label, random patterns and outlines.
 
 The numbers from which they are made are chosen to look plausible, and are not for science.
 """
 
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
 import numpy as np
+import shapely
 from numpy.typing import NDArray
 from scipy import ndimage
 
@@ -30,3 +35,10 @@ def smooth_noise(
     white_noise = np.random.default_rng(seed).standard_normal(shape)
     smoothed = ndimage.gaussian_filter(white_noise, size)
     return smoothed / smoothed.std()
+
+
+def write_outline(path: Path, name: str, corners: Sequence[tuple[float, float]]) -> None:
+    """Write a named polygon as GeoJSON. Each corner is a longitude and a latitude [degrees]."""
+    outline = shapely.geometry.mapping(shapely.Polygon(corners))
+    feature = {"type": "Feature", "properties": {"name": name, "comment": LABEL}, "geometry": outline}
+    path.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))

@@ -37,6 +37,8 @@ WARMING_LOST_TO_CLOUD = 0.5  # the share that an overcast sky takes away
 SEA_LEVEL_HUMIDITY = 0.6  # the relative humidity [0-1] under a clear sky
 DRYING_WITH_HEIGHT = 7e-5  # m-1
 MOISTENING_BY_CLOUD = 0.3
+DRYING_BY_WARMTH = 0.1  # K-1; air that warms and keeps its vapour loses relative humidity
+HUMIDITY_SPREAD = 0.15  # the size of moist and dry spells, as a standard deviation of the logarithm of the odds
 
 SEA_LEVEL_TRANSMITTANCE = 0.78  # with the sun at the zenith of a clear sky
 CLEARING_WITH_HEIGHT = 2.2e-5  # m-1
@@ -51,7 +53,12 @@ OVERCAST_PRECIPITATION = 1.5  # mm h-1
 
 
 def write_forcing(path: Path) -> None:
-    """Write the demo's forcing, whose values are instants at whole hours."""
+    """Write the demo's forcing."""
+    forcing().to_netcdf(path, engine="netcdf4")
+
+
+def forcing() -> xr.Dataset:
+    """Return the demo's forcing, whose values are instants at whole hours, under their standard names."""
     grid = Grid(AREA, FORCING_ARCSEC)
     lat = grid.lat(grid.window)
     lon = grid.lon(grid.window)
@@ -66,7 +73,7 @@ def write_forcing(path: Path) -> None:
 
     cloud = _cloud_fraction(height, mu.shape)
     temperature = _temperature(height, lat_of_row, mu, cloud)
-    humidity = SEA_LEVEL_HUMIDITY - DRYING_WITH_HEIGHT * height + MOISTENING_BY_CLOUD * cloud
+    humidity = _humidity(height, mu, cloud)
     pressure = np.broadcast_to(atmosphere.standard_pressure(height), mu.shape)
     shortwave = _shortwave(height, normal_flux, mu, cloud)
 
@@ -81,7 +88,7 @@ def write_forcing(path: Path) -> None:
     dataset["wind_speed"].attrs["long_name"] = "wind speed at 10 m"
     wetness = np.maximum(cloud - DRY_CLOUD, 0) / (1 - DRY_CLOUD)
     _add_variable(dataset, "precipitation_flux", OVERCAST_PRECIPITATION * wetness, "mm h-1")
-    dataset.to_netcdf(path, engine="netcdf4")
+    return dataset
 
 
 def _cloud_fraction(height: Floats, shape: tuple[int, ...]) -> Floats:
@@ -96,8 +103,22 @@ def _temperature(height: Floats, lat: Floats, mu: Floats, cloud: Floats) -> Floa
     """Return the air's temperature [K], which falls upwards and northwards, and follows the sun."""
     cooling_by_height = LAPSE_RATE * height
     cooling_by_latitude = COOLING_NORTHWARDS * (lat - REFERENCE_LAT)
-    daily_cycle = WARMING_BY_SUN * mu * (1 - WARMING_LOST_TO_CLOUD * cloud)
-    return SEA_LEVEL_TEMPERATURE - cooling_by_height - cooling_by_latitude + daily_cycle
+    return SEA_LEVEL_TEMPERATURE - cooling_by_height - cooling_by_latitude + _daily_warming(mu, cloud)
+
+
+def _daily_warming(mu: Floats, cloud: Floats) -> Floats:
+    """Return how much warmer the air is than with the sun on the horizon [K]. It is negative at night."""
+    return WARMING_BY_SUN * mu * (1 - WARMING_LOST_TO_CLOUD * cloud)
+
+
+def _humidity(height: Floats, mu: Floats, cloud: Floats) -> Floats:
+    """Return the relative humidity [0-1], which is highest at night, under cloud and over low ground."""
+    usual = SEA_LEVEL_HUMIDITY - DRYING_WITH_HEIGHT * height + MOISTENING_BY_CLOUD * cloud
+    spells = HUMIDITY_SPREAD * smooth_noise(seed=1, shape=mu.shape, size=CLOUD_SIZE)
+    drying = DRYING_BY_WARMTH * _daily_warming(mu, cloud)
+    # Scaling the odds, and not the humidity itself, keeps moist air below saturation.
+    odds = usual / (1 - usual) * np.exp(spells - drying)
+    return odds / (1 + odds)
 
 
 def _shortwave(height: Floats, normal_flux: Floats, mu: Floats, cloud: Floats) -> Floats:

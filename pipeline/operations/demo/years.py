@@ -4,16 +4,14 @@ The weather is the same in all cells of the forcing, apart from the sun's positi
 warm spells, and a steady dimming of the shortwave.
 """
 
-import json
 from pathlib import Path
 
 import numpy as np
-import shapely
 import xarray as xr
 from numpy.typing import NDArray
 
 from kernels.physics import atmosphere, sun
-from pipeline.operations.demo.scene import LABEL, smooth_noise
+from pipeline.operations.demo.scene import LABEL, smooth_noise, write_outline
 
 Floats = NDArray[np.float64]
 
@@ -92,9 +90,7 @@ def forcing_name(years: int) -> str:
 
 def write_basin(path: Path) -> None:
     """Write the basin's outline as GeoJSON."""
-    outline = shapely.geometry.mapping(shapely.Polygon(BASIN_CORNERS))
-    feature = {"type": "Feature", "properties": {"name": "synthetic basin"}, "geometry": outline}
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": [feature]}))
+    write_outline(path, "synthetic basin", BASIN_CORNERS)
 
 
 def write_forcing(years: int, path: Path) -> None:

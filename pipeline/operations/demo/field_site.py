@@ -30,8 +30,8 @@ DRY_EMISSIVITY = 0.5  # of the sky over air without vapour
 EMISSIVITY_BY_HUMIDITY = 0.4  # what saturated air adds
 
 SPELL_HOURS = 1.5  # the smoothing of the random departures
-SHORTWAVE_SPREAD = 0.06  # their standard deviation, as a share of the flux
-LONGWAVE_SPREAD = 6.0  # W m-2
+SHORTWAVE_SPREAD = 0.03  # their standard deviation, as a share of the flux
+LONGWAVE_SPREAD = 3.0  # W m-2
 
 SPIKE_ROW = 30
 SPIKE = 20.0  # K

@@ -37,8 +37,9 @@ WARMING_LOST_TO_CLOUD = 0.5  # the share that an overcast sky takes away
 SEA_LEVEL_HUMIDITY = 0.6  # the relative humidity [0-1] under a clear sky
 DRYING_WITH_HEIGHT = 7e-5  # m-1
 MOISTENING_BY_CLOUD = 0.3
+# The next two change the logarithm of the humidity's odds, h / (1 - h), so that the air stays below saturation.
 DRYING_BY_WARMTH = 0.1  # K-1; air that warms and keeps its vapour loses relative humidity
-HUMIDITY_SPREAD = 0.15  # the size of moist and dry spells, as a standard deviation of the logarithm of the odds
+HUMIDITY_SPREAD = 0.15  # the standard deviation of moist and dry spells
 
 SEA_LEVEL_TRANSMITTANCE = 0.78  # with the sun at the zenith of a clear sky
 CLEARING_WITH_HEIGHT = 2.2e-5  # m-1
@@ -116,7 +117,6 @@ def _humidity(height: Floats, mu: Floats, cloud: Floats) -> Floats:
     usual = SEA_LEVEL_HUMIDITY - DRYING_WITH_HEIGHT * height + MOISTENING_BY_CLOUD * cloud
     spells = HUMIDITY_SPREAD * smooth_noise(seed=1, shape=mu.shape, size=CLOUD_SIZE)
     drying = DRYING_BY_WARMTH * _daily_warming(mu, cloud)
-    # Scaling the odds, and not the humidity itself, keeps moist air below saturation.
     odds = usual / (1 - usual) * np.exp(spells - drying)
     return odds / (1 + odds)
 

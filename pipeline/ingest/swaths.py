@@ -5,7 +5,6 @@ There is one layer a day. Of a cell's sunlit views it keeps the one nearest nadi
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -13,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kernels.loops.flags import OverpassFlags
-from kernels.loops.nearest import keep_least
 from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
 from kernels.numerics.arrays import BoolArray, FloatArray
@@ -27,9 +25,10 @@ from pipeline.engine.context import RunContext
 from pipeline.engine.stage import ByDay, WritableOutput
 from pipeline.engine.store_settings import SCIENCE_VERSION
 from pipeline.ingest import damage
+from pipeline.ingest.nearest_views import GriddedViews, NearestViews
 from pipeline.sources.satellite import clouds, gridding, swath
 from pipeline.sources.satellite.archive import PLATFORMS, Archive, Granule
-from pipeline.sources.satellite.nearest import PixelMap, batches
+from pipeline.sources.satellite.nearest import batches
 
 # Every tile reads a day's granules anew, so the tiles are large: at 30 arcseconds the Tibetan Plateau is one.
 TILE_ROWS = 2048
@@ -196,52 +195,27 @@ def coverage_errors(all_swaths: list[Swaths], span: Span) -> list[str]:
     ]
 
 
-@dataclass(frozen=True)
-class _NearestViews:
-    """Each cell's packed View, the nearest nadir of those that some granules give, as (field, day, row, column).
-
-    A whole tile would take 100 MB, so each chunk is put together when the store asks for it.
-    """
-
-    gridded: list[tuple[PixelMap, NDArray[np.uint16]]]  # the results of `_grid_granule`
-    tile: Window
-    why_unseen: int  # the `OverpassFlags` flags of a cell that has no view
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        return (len(View._fields), 1, *self.tile.shape)
-
-    def __getitem__(self, region: tuple[slice, ...]) -> NDArray[np.uint16]:
-        fields, days, rows, columns = region
-        top, bottom, _ = rows.indices(self.tile.shape[0])
-        left, right, _ = columns.indices(self.tile.shape[1])
-        best = np.full((len(View._fields), bottom - top, right - left), FILL, np.uint16)
-        best[_DETAILS] = self.why_unseen >> DETAIL_SHIFT
-        for found, of_pixels in self.gridded:
-            # The zenith is the first field. FILL is the largest packed value, so any view is nearer nadir than none.
-            keep_least(found.choice, of_pixels, top - found.rows.start, left - found.columns.start, best)
-        return best[:, np.newaxis][fields, days]
-
-
 def _grid_day(
     pairs: list[GranulePair], grid: Grid, tolerance: damage.Tolerance, day: Span, tile: Window
 ) -> WritableOutput:
     """Return a unit's output: each cell's packed View, the nearest nadir of all that one day's granules give."""
+    # FILL is the largest packed value, so any view is nearer nadir than none.
+    views = NearestViews(tile.shape, unseen=np.full(len(View._fields), FILL, np.uint16))
     damaged = damage.Damage(tolerance)
-    gridded = []
+    granules_read = 0
     for pair in pairs:
         with damaged.tolerated():
-            gridded.append(_grid_granule(pair, grid, day, tile, damaged))
+            views.add(_grid_granule(pair, grid, day, tile, damaged))
+            granules_read += 1
 
     why_unseen = OverpassFlags.NOT_OBSERVED
-    if len(gridded) < len(pairs):
+    if granules_read < len(pairs):
         why_unseen |= OverpassFlags.GRANULE_SKIPPED
-    return {"view": _NearestViews(gridded, tile, why_unseen)}, {"damaged": damaged.faults}
+    views.unseen[_DETAILS] = why_unseen >> DETAIL_SHIFT
+    return {"view": views}, {"damaged": damaged.faults}
 
 
-def _grid_granule(
-    pair: GranulePair, grid: Grid, day: Span, tile: Window, damaged: damage.Damage
-) -> tuple[PixelMap, NDArray[np.uint16]]:
+def _grid_granule(pair: GranulePair, grid: Grid, day: Span, tile: Window, damaged: damage.Damage) -> GriddedViews:
     """Return which pixel of a granule each of the tile's cells takes, and those pixels' packed View (field, pixel).
 
     If the granule of geolocation is absent or skipped, the places are interpolated from the cloud granule's own.
@@ -274,7 +248,7 @@ def _grid_granule(
         view.water_path[:] = _PACKINGS["water_path"].pack(water_path)
         view.radius[:] = _PACKINGS["radius"].pack(retrieval.radius.take(pixels))
         view.details[:] = _details(phase, water_path, retrieval.partial.take(pixels), is_interpolated) >> DETAIL_SHIFT
-    return found, of_pixels
+    return GriddedViews(found.rows.start, found.columns.start, found.choice, of_pixels)
 
 
 def _details(

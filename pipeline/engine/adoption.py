@@ -121,7 +121,7 @@ def _adopt_cached_files(stores: list[Store], recorded_files: list[Content], mani
         elif forcing and variables and (sha256 in recorded_digests or heights):
             entry = ledger.add(Entry("forcing", ledger.names.of(path), sha256))
             entry.heights = heights
-            archived.remember(entry, variables, forcing, manifest)
+            archived.remember(entry, variables, archived.reading_signature(forcing), manifest)
             _replace_earlier_name(entry, latest_forcing_entries, ledger)
             adopted.add(content)
     return adopted

@@ -21,6 +21,8 @@ def conflict(layout: ProductLayout) -> str | None:
     for entry in ledger.entries(forcing.source.key):
         if entry.header and not any("time_facts" in item for item in entry.header):
             old_names.add(entry.name)
+    if not old_names:
+        return None
 
     for record in forcing.series.values():
         for field in record.fields:

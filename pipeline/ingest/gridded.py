@@ -8,8 +8,6 @@ import functools
 import itertools
 from collections.abc import Callable
 
-import numpy as np
-
 from pipeline.core.base.grid import Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import Span
@@ -103,7 +101,7 @@ class Ingest(GriddedStage):
         """
         timing = (record.quantity, record.step, record.length, record.offset, record.daily_totals)
         near = span.grown(record.step)
-        ends = np.clip([record.first, record.last], near.start, near.stop).tolist()
+        ends = [int(min(max(end, near.start), near.stop)) for end in (record.first, record.last)]
         manifest = self.context.manifest
         files = sorted((field.name, manifest.digest(field.source.path)) for field in record.fields)
         return [timing, ends, files]

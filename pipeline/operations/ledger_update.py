@@ -50,11 +50,13 @@ def _enter_forcing(context: RunContext, files_of_heights: list[Path]) -> None:
     """Enter the gridded files near the period and those of the forcing's heights, each with a copy of its header."""
     ledger = context.ledger
     surveyed_heights = [path for path in files_of_heights if path in ledger.surveyed]
+    tables = {role: getattr(context.config.inputs, role) for role in ("forcing", LEVELS_KEY)}
+    signatures = {role: archived.reading_signature(table) for role, table in tables.items() if table}
     current_digests = set()
     for path in ledger.nearby.union(surveyed_heights):
         for role, items in _items_by_role(ledger.surveyed[path]).items():
             entry = _enter(context, role, path)
-            archived.remember(entry, items, getattr(context.config.inputs, role), context.manifest)
+            archived.remember(entry, items, signatures[role], context.manifest)
             current_digests.add(entry.sha256)
     _drop_replaced(ledger)
 

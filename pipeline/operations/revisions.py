@@ -1,5 +1,6 @@
 """Finds the blocks of a store that revised or late files bear on, from its records alone."""
 
+import math
 from pathlib import Path
 
 from pipeline.core.base.period import DAY, Span, day_of
@@ -36,15 +37,18 @@ def affected_folders(store: Store, revised: set[str], arrived: list[Entry]) -> l
         span = _time_of(entry)
         if span and _reads(store, entry.role):
             arrivals.append((entry.sha256, span))
+    first_arrival = min((span.start for _, span in arrivals), default=math.inf)
 
     folders = []
-    for block, files in recorded.blocks(store):
+    for block, files in recorded.blocks(store, latest_first=True):
+        if not revised and block.stop <= first_arrival:
+            break  # no new file bears on this block, or on an earlier one
         digests = set(files.values())
         rests_on_revised = not digests.isdisjoint(revised)
         lacks_an_arrival = any(span.overlaps(block) for sha256, span in arrivals if sha256 not in digests)
         if rests_on_revised or lacks_an_arrival:
             folders.append(str(day_of(block.start)))
-    return folders
+    return sorted(folders)
 
 
 def _reads(store: Store, role: str) -> bool:

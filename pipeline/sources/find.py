@@ -1,5 +1,6 @@
 """Finds the files that a configured path means, on disk or in S3."""
 
+import functools
 import glob
 import os
 import re
@@ -38,10 +39,7 @@ def find(
         if storage.is_remote(path):
             files = _remote_files(path, names)
         else:
-            files = _local_files(config, pattern, names)
-            if may_be_archived:
-                # A link may outlast the file that it led to.
-                files = [file for file in files if file.exists()]
+            files = _local_files(config, pattern, names, skips_dead_links=may_be_archived)
 
         if files:
             all_files.update(files)
@@ -61,13 +59,15 @@ def name_some(paths: list[Path]) -> str:
     return str(paths[0])
 
 
-def _local_files(config: Config, pattern: str, names: str) -> list[Path]:
-    """Return the files on disk that one pattern stands for."""
+def _local_files(config: Config, pattern: str, names: str, skips_dead_links: bool) -> list[Path]:
+    """Return the files on disk that one pattern stands for. A dead link has outlasted the file that it led to."""
+    output = config.root
+    resolved = functools.cache(Path.resolve)  # thousands of matches may share a folder
     files: list[Path] = []
     for match in _local_matches(config, pattern):
         # Links among the folders are resolved, but a linked file keeps its own name.
-        path = match.parent.resolve() / match.name
-        files.extend(_walk(path, names, config.root))
+        path = resolved(match.parent) / match.name
+        files.extend(_walk(path, names, output, skips_dead_links))
     return files
 
 
@@ -83,23 +83,29 @@ def _local_matches(config: Config, pattern: str) -> list[Path]:
     return [base / match for match in matches]
 
 
-def _walk(path: Path, names: str, output: Path) -> Iterator[Path]:
+def _walk(path: Path, names: str, output: Path, skips_dead_links: bool) -> Iterator[Path]:
     """Yield a file or a Zarr store itself, or the files below a folder whose names match.
 
     Hidden entries are skipped, and so are the folder `output` and the outputs of other runs.
     """
     if not path.is_dir() or is_zarr(path):
-        yield Path(os.path.normpath(path))
+        file = Path(os.path.normpath(path))
+        if not skips_dead_links or file.exists():
+            yield file
         return
-    for entry in os.scandir(path.resolve()):
+    folder = path.resolve()
+    name_pattern = re.compile(names, re.IGNORECASE)
+    for entry in os.scandir(folder):
         if entry.name.startswith("."):
             continue
-        child = Path(entry.path)
+        child = folder / entry.name
         if entry.is_dir():
             if not _is_output(child, output):
-                yield from _walk(child, names, output)
-        elif _name_matches(entry.name, names):
-            yield child
+                yield from _walk(child, names, output, skips_dead_links)
+        elif name_pattern.search(entry.name):
+            is_skipped = skips_dead_links and entry.is_symlink() and not child.exists()
+            if not is_skipped:
+                yield child
 
 
 def _is_output(folder: Path, output: Path) -> bool:

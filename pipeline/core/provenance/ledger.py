@@ -187,7 +187,7 @@ class Ledger(SavedLedger):
 
     def find(self, role: str, path: Path, sha256: str) -> Entry | None:
         """Return the entry of an archived file, or of a file on disk with this content; None if there is none."""
-        if path in self.archived:
+        if self.archived and path in self.archived:
             return self.archived[path]
         name = self.names.of(path)
         return self._entries.get((role, name, sha256))

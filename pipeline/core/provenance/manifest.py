@@ -1,5 +1,6 @@
 """Identifies inputs by content. A file is hashed again only when its size, its times or its ETag have changed."""
 
+import contextlib
 import hashlib
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -47,22 +48,28 @@ class Manifest:
         self._path = path
         self._has_changed = False
 
-        # A run looks at each file only once:
-        self._states: dict[Path, FileState] = {}
-        self._digests: dict[Path, str] = {}
+        # A run looks at each file only once. These too go by absolute path, since a text is much quicker to look up.
+        self._states: dict[str, FileState] = {}
+        self._digests: dict[str, str] = {}
 
     def digest(self, path: Path) -> str:
         """Return the SHA-256 of a file, archived or not, or a hash over the files of a folder."""
-        if path in self.ledger.archived:
-            return self.ledger.archived[path].sha256
-        if path not in self._digests:
-            # Only files have a cached hash, so for those there is no need to ask the storage whether they are folders.
-            is_known_file = "sha256" in self._facts.get(str(path), ())
-            if not is_known_file and path.is_dir():
-                self._digests[path] = self._digest_of_folder(path)
-            else:
-                self._digests[path] = self._digest_of_file(path)
-        return self._digests[path]
+        archived = self.ledger.archived
+        if archived and path in archived:
+            return archived[path].sha256
+        location = str(path)
+        if location not in self._digests:
+            digest_of = self._digest_of_folder if self.is_folder(path) else self._digest_of_file
+            self._digests[location] = digest_of(path)
+        return self._digests[location]
+
+    def is_folder(self, path: Path) -> bool:
+        """Say whether a path is a folder. The storage is not asked about a file that is as it was when hashed."""
+        facts = self._facts.get(str(path), {})
+        with contextlib.suppress(OSError):  # whatever reads the file explains the fault
+            if "sha256" in facts and facts.get("seen") == self._state(path):
+                return False
+        return path.is_dir()
 
     def _digest_of_file(self, path: Path) -> str:
         return self.fact(path, "sha256", lambda: _sha256(path))
@@ -97,15 +104,20 @@ class Manifest:
 
     def _valid_facts(self, path: Path) -> JsonTable:
         """Return the table of a file's facts, which is begun anew if the file has changed."""
-        state = self._states.get(path)
-        if state is None:
-            state = self._states.setdefault(path, storage.state(path))
+        state = self._state(path)
         location = str(path)
         facts = self._facts.get(location)
         if facts is None or facts.get("seen") != state:
             facts = {"seen": state}
             self._facts[location] = facts
         return facts
+
+    def _state(self, path: Path) -> FileState:
+        """Return the state in which this run first saw a file."""
+        location = str(path)
+        if location not in self._states:
+            self._states[location] = storage.state(path)
+        return self._states[location]
 
     def share(self, value: object) -> str:
         """Keep once what many files have in common, and return its key in `shared`."""
@@ -115,7 +127,7 @@ class Manifest:
 
     def states(self, paths: Iterable[Path]) -> dict[Path, FileState]:
         """Return the state in which each file was when this run first looked at it, if it has."""
-        return {path: self._states[path] for path in paths if path in self._states}
+        return {path: self._states[str(path)] for path in paths if str(path) in self._states}
 
     def known_files(self) -> dict[str, JsonTable]:
         """Return the facts of every file that has been looked at, in any run, by its absolute path."""

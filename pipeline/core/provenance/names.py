@@ -49,10 +49,16 @@ class Names:
         # The innermost folder names a file, so longer prefixes are tried first.
         prefixes = sorted(label_of_prefix, key=len, reverse=True)
         self._prefixes_and_labels = [(prefix, label_of_prefix[prefix]) for prefix in prefixes]
+        self._name_of_path: dict[str, str] = {}  # a run asks for each file's name several times
 
     def of(self, path: Path) -> str:
         """Return the name under which a file is recorded."""
         text = str(path)
+        if text not in self._name_of_path:
+            self._name_of_path[text] = self._name_of(text)
+        return self._name_of_path[text]
+
+    def _name_of(self, text: str) -> str:
         for prefix, label in self._prefixes_and_labels:
             if text == prefix or text.startswith(f"{prefix}/"):
                 name = label + text.removeprefix(prefix)

@@ -50,9 +50,9 @@ def _timeless_in_attributes(store: Store) -> dict[str, Files]:
     return by_role
 
 
-def blocks(store: Store) -> Iterator[tuple[Span, Files]]:
-    """Yield each block that has been begun, with its inputs, in order of time."""
-    folders = store.block_folders()
+def blocks(store: Store, latest_first: bool = False) -> Iterator[tuple[Span, Files]]:
+    """Yield each block that has been begun, with its inputs, in order of time or against it."""
+    folders = sorted(store.block_folders(), reverse=latest_first)
     names = [f"{folder}/{RECORD_NAME}" for folder in folders]
     for folder, record in zip(folders, store.records(names), strict=True):
         if "files" not in record:

@@ -96,10 +96,11 @@ class SeenGridded(seen.Seen):
         """Enter the files near the period in the ledger, each with its header, so that they may be archived."""
         manifest = self.context.manifest
         headers = Headers(manifest, self._source, gridded.QUANTITIES)
+        read_as = archived.reading_signature(self._source.table)
         for path in self._catalogue.files:
             if path not in manifest.ledger.archived:
                 entry = manifest.ledger.enter(SHORTWAVE_KEY, path, manifest.digest(path))
-                archived.remember(entry, headers.items(path), self._source.table, manifest)
+                archived.remember(entry, headers.items(path), read_as, manifest)
 
 
 def _read(catalogue: Catalogue, lattice: Lattice, day: Span, tile: Window) -> UnitOutput:

@@ -32,9 +32,8 @@ def reading_signature(table: Forcing) -> str:
     return f"{table.format} {fingerprint(settings)[:HASH_DIGITS]}"
 
 
-def remember(entry: Entry, items: list[Item], table: Forcing, manifest: Manifest) -> None:
-    """Add variables to a file's entry in the ledger, which forgets any read under other settings."""
-    read_as = reading_signature(table)
+def remember(entry: Entry, items: list[Item], read_as: str, manifest: Manifest) -> None:
+    """Add variables to a file's entry in the ledger, which forgets any read under another `reading_signature`."""
     if entry.read_as != read_as:
         entry.header = []
         entry.span = []

@@ -4,6 +4,7 @@ A role is a part that the weather plays in the physics, such as "humidity". Any 
 may fill it. Nothing here reads values.
 """
 
+import functools
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -85,19 +86,18 @@ class Catalogue:
         """The input's table in the configuration."""
         return self.source.table
 
-    @property
+    @functools.cached_property
     def margin(self) -> int:
         """The minutes before and after a block whose samples affect it."""
         steps = [record.step for record in self.series.values()]
         return timeline.margin(max(steps, default=HOUR)) + self.extra_margin
 
-    @property
+    @functools.cached_property
     def files(self) -> list[Path]:
         """The files of all the records, sorted."""
-        paths: set[Path] = set()
-        for record in self.series.values():
-            paths.update(field.source.path for field in record.fields)
-        return sorted(paths, key=str)
+        paths = [field.source.path for record in self.series.values() for field in record.fields]
+        by_text = {str(path): path for path in paths}
+        return [by_text[text] for text in sorted(by_text)]
 
     @property
     def readings(self) -> list[str]:

@@ -18,6 +18,11 @@ from pipeline.sources.gridded.levels import LevelPlace
 from pipeline.sources.gridded.time_stamps import TimeBounds, TimeFacts
 
 HASH_DIGITS = 12  # the digits that are kept of a hash of settings
+RANGES_KEPT = 16  # the arrays of stamps and of steps that are kept, for the next variables to share
+
+# Most files say nothing more of their times or their variables, and their fields share these.
+_NO_TIME_FACTS = TimeFacts()
+_NO_IDENTITY = Identity()
 
 Item = dict[str, Any]
 """A `Field` as JSON can hold it. The ledger of inputs stores these, so their keys are part of its format."""
@@ -42,7 +47,7 @@ class Headers:
 
     def items(self, path: Path) -> list[Item]:
         """Return a file's variables, opening it only if it is new or has changed."""
-        if path.suffix == ".zarr" or path.is_dir():  # a folder's state says nothing of its content
+        if path.suffix == ".zarr" or self._manifest.is_folder(path):  # a folder's state says nothing of its content
             return self._read_items(path)
         read_items = functools.partial(self._read_items, path)
         return self._manifest.fact(path, self._fact_name, read_items)
@@ -52,6 +57,8 @@ class Headers:
         member, seen = item["source"]
         row_dim, column_dim = item["space_dims"]
         interval = item["interval"]
+        time_facts = item.get("time_facts")
+        identity = item.get("identity")
         return Field(
             quantity=item["quantity"],
             source=SourceFile(path, member, tuple(seen), self._source.key),
@@ -65,8 +72,8 @@ class Headers:
             stamps=expanded(item["stamps"]),
             steps=expanded(item["steps"]),
             interval=TimeBounds(*interval) if interval else None,
-            time_facts=TimeFacts.from_json(item.get("time_facts", {})),
-            identity=Identity(**item.get("identity", {})),
+            time_facts=TimeFacts.from_json(time_facts) if time_facts else _NO_TIME_FACTS,
+            identity=Identity(**identity) if identity else _NO_IDENTITY,
             level=LevelPlace(*item["level"]) if "level" in item else None,
         )
 
@@ -120,7 +127,14 @@ def _compacted(values: NDArray[np.int64]) -> Compacted:
 
 
 def expanded(values: Compacted) -> NDArray[np.int64]:
-    """Return an item's stamps or steps as an array."""
+    """Return an item's stamps or steps as an array, which others may share."""
     if isinstance(values, dict):
-        return np.arange(values["start"], values["stop"], values["step"])
+        return _range(values["start"], values["stop"], values["step"])
     return np.array(values, np.int64)
+
+
+@functools.lru_cache(maxsize=RANGES_KEPT)
+def _range(start: int, stop: int, step: int) -> NDArray[np.int64]:
+    values = np.arange(start, stop, step)
+    values.flags.writeable = False
+    return values

@@ -115,8 +115,9 @@ class QuantityRecord:
 
         first_stamps, last_stamps = self._end_stamps
         is_read = (first_stamps <= latest_stamp) & (last_stamps >= earliest_stamp)
-        fields = tuple(self.fields[index] for index in np.flatnonzero(is_read))
-        return replace(part, fields=fields)
+        (indices,) = is_read.nonzero()
+        fields = [self.fields[index] for index in indices.tolist()]
+        return replace(part, fields=tuple(fields))
 
     @functools.cached_property
     def _end_stamps(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -136,32 +137,33 @@ class QuantityRecord:
 
     def gaps(self, span: Span) -> list[Span]:
         """Return the parts of a span that lie beyond the record's reach or where it lacks samples."""
-        starts = self.starts()
-        is_in_record = (starts >= self.first) & (starts <= self.last)
-        starts = starts[is_in_record]
-
-        candidates = [Span(span.start, self.reach.start)]
-        for before_gap in np.flatnonzero(np.diff(starts) > self.step):
-            gap_start = starts[before_gap] + self.length
-            candidates.append(Span(gap_start, starts[before_gap + 1]))
-        candidates.append(Span(self.reach.stop, span.stop))
-
+        before = Span(span.start, self.reach.start)
+        after = Span(self.reach.stop, span.stop)
         gaps = []
-        for candidate in candidates:
+        for candidate in (before, *self._inner_gaps, after):
             start = int(max(candidate.start, span.start))
             stop = int(min(candidate.stop, span.stop))
             if start < stop:
                 gaps.append(Span(start, stop))
         return gaps
 
+    @functools.cached_property
+    def _inner_gaps(self) -> list[Span]:
+        """The times without samples between the record's first and last."""
+        starts = self.starts()
+        is_in_record = (starts >= self.first) & (starts <= self.last)
+        starts = starts[is_in_record]
+        before_gaps = np.flatnonzero(np.diff(starts) > self.step)
+        return [Span(starts[index] + self.length, starts[index + 1]) for index in before_gaps]
+
     def field_near(self, minute: int) -> Field:
         """Return the field to name in a message about the sample that starts at a time."""
         stamp = minute - self.offset
-
-        def distance(field: Field) -> int:
-            return np.abs(field.stamps - stamp).min()
-
-        return min(self.fields, key=distance)
+        first_stamps, last_stamps = self._end_stamps
+        distances = np.maximum(first_stamps - stamp, stamp - last_stamps)
+        for index in np.flatnonzero(distances < 0):  # the fields that have stamps on both sides of it
+            distances[index] = np.abs(self.fields[index].stamps - stamp).min()
+        return self.fields[distances.argmin()]
 
 
 def shortest_step(stamps: NDArray[np.int64]) -> int:
@@ -177,8 +179,8 @@ def assemble(fields: list[Field], source: GriddedInput, keeps_hours: bool = Fals
     With `keeps_hours`, hourly means that are several hours apart stay hours, with gaps between them.
     Raises InputError unless they agree in their timing and lie on regular steps that tprad can use.
     """
-    meaning = _common_meaning(fields, source)
     stamps = distinct_stamps(fields)
+    meaning = _common_meaning(fields, source, len(stamps))
     step = _step(stamps, meaning, source)
     _require_usable_step(fields[0], step)
     length = 0 if meaning.timing == "instant" else step
@@ -213,18 +215,28 @@ def assemble(fields: list[Field], source: GriddedInput, keeps_hours: bool = Fals
     return replace(record, first=int(starts[0]), last=int(starts[-1]))
 
 
-def _common_meaning(fields: list[Field], source: GriddedInput) -> StampMeaning:
-    """Return what all the fields' stamps mean. Raises InputError if they differ, or one repeats a time."""
+def _common_meaning(fields: list[Field], source: GriddedInput, stamp_count: int) -> StampMeaning:
+    """Return what the stamps of one quantity's fields mean. `stamp_count` is the number of distinct ones among them.
+
+    Raises InputError if the fields differ in that, or one repeats a time.
+    """
     first = fields[0]
     meaning = stamp_meaning(first, source)
+    may_repeat = sum(len(field.stamps) for field in fields) > stamp_count
     for field in fields:
-        if stamp_meaning(field, source) != meaning:
+        is_like_first = field.units == first.units and field.interval == first.interval
+        if not is_like_first and stamp_meaning(field, source) != meaning:
             raise InputError(f"{field} has other units or timing than {first.source}. Convert one to match the other.")
-        is_repeated = field.stamps[1:] == field.stamps[:-1]
-        if is_repeated.any():
-            repeated = field.stamps[np.argmax(is_repeated)]
-            raise InputError(f"{field} has the time {label(repeated)} twice. Remove the repeated step.")
+        if may_repeat:
+            _require_no_repeat(field)
     return meaning
+
+
+def _require_no_repeat(field: Field) -> None:
+    is_repeated = field.stamps[1:] == field.stamps[:-1]
+    if is_repeated.any():
+        repeated = field.stamps[np.argmax(is_repeated)]
+        raise InputError(f"{field} has the time {label(repeated)} twice. Remove the repeated step.")
 
 
 def _step(stamps: NDArray[np.int64], meaning: StampMeaning, source: GriddedInput) -> int:

@@ -60,7 +60,8 @@ def test_an_archived_file_counts_only_under_its_own_key(case):
     assert [role for role, _ in ledger.listed if role != "dem"] == [KEY]
 
     entry = ledger.enter(KEY, path, context.manifest.digest(path))
-    archived.remember(entry, ledger.surveyed[path], context.config.forcing, context.manifest)
+    read_as = archived.reading_signature(context.config.forcing)
+    archived.remember(entry, ledger.surveyed[path], read_as, context.manifest)
     ledger.listed.clear()
     path.unlink()
 

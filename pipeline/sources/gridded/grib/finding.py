@@ -11,7 +11,8 @@ from pipeline.sources.gridded import container
 from pipeline.sources.gridded.grib import library, messages
 
 _NO_SUFFIX = r"^[^.]+$"  # ECMWF's archive gives files such names
-_MAY_BE_GRIB = f"{container.GRIB_NAME_PATTERN}|{_NO_SUFFIX}"
+_MAY_BE_GRIB = re.compile(f"{container.GRIB_NAME_PATTERN}|{_NO_SUFFIX}", re.IGNORECASE)
+_NETCDF = re.compile(container.NETCDF_NAME_PATTERN, re.IGNORECASE)
 
 
 def files(config: Config, source: GriddedInput, ledger: Ledger | None) -> list[Path]:
@@ -47,8 +48,7 @@ def files(config: Config, source: GriddedInput, ledger: Ledger | None) -> list[P
 
 
 def _may_be_grib(name: str) -> bool:
-    is_netcdf = re.search(container.NETCDF_NAME_PATTERN, name, re.IGNORECASE)
-    return not is_netcdf and bool(re.search(_MAY_BE_GRIB, name, re.IGNORECASE))
+    return not _NETCDF.search(name) and bool(_MAY_BE_GRIB.search(name))
 
 
 def _is_grib(path: Path) -> bool:

@@ -7,14 +7,14 @@ units made from it stay up to date, and a run that would have to read it refuses
 """
 
 import datetime as dt
-import json
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.json_files import JsonTable, parse_json
+from pipeline.core.base.json_files import JsonTable
+from pipeline.core.provenance import large_json
 from pipeline.core.provenance.names import Names
 
 FORMAT_VERSION = 1
@@ -106,7 +106,7 @@ class SavedLedger:
         if not path.exists():
             return False
         self._content_of_file = path.read_bytes()
-        content = parse_json(self._content_of_file)
+        content = large_json.decode(self._content_of_file)
         try:
             if content["format_version"] > FORMAT_VERSION:
                 raise InputError(f"{path} has a later format version than this tprad knows. Upgrade tprad.")
@@ -120,7 +120,7 @@ class SavedLedger:
 
     def save(self) -> None:
         """Write the file if anything has changed since it was loaded or saved."""
-        content = json.dumps(self._as_json(), check_circular=False).encode()
+        content = large_json.encode(self._as_json())
         if content != self._content_of_file:
             storage.write(self._path, content, durable=True)
             self._content_of_file = content

@@ -9,8 +9,9 @@ from typing import TypeVar
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.hashes import fingerprint
-from pipeline.core.base.json_files import JsonTable, read_json, write_json
+from pipeline.core.base.json_files import JsonTable
 from pipeline.core.base.storage import FileState
+from pipeline.core.provenance import large_json
 from pipeline.core.provenance.ledger import Ledger
 
 FORMAT_VERSION = 1
@@ -148,7 +149,8 @@ class Manifest:
         self._has_changed = False
 
     def _write(self, path: Path, facts: dict[str, JsonTable]) -> None:
-        write_json(path, {"format_version": FORMAT_VERSION, "files": facts, "shared": self.shared})
+        content = {"format_version": FORMAT_VERSION, "files": facts, "shared": self.shared}
+        storage.write(path, large_json.encode(content))
 
 
 def saved_locations(path: Path) -> list[str]:
@@ -162,7 +164,10 @@ def _additions_path(path: Path) -> Path:
 
 def _read(path: Path) -> JsonTable:
     """Return a manifest or its additions, or an empty table if the file is absent, damaged or of another format."""
-    saved = read_json(path)
+    try:
+        saved = large_json.decode(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
     return saved if saved.get("format_version") == FORMAT_VERSION else {}
 
 

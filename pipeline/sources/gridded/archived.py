@@ -39,18 +39,25 @@ def remember(entry: Entry, items: list[Item], read_as: str, manifest: Manifest) 
         entry.span = []
         entry.read_as = read_as
 
-    for item in items:
-        member, _ = item["source"]
-        archived_item: Item = item | {"source": [member, []]}  # without the file's state on disk
-        if archived_item in entry.header:
+    archived_items = [_without_state(item) for item in items]
+    if archived_items == entry.header:
+        return
+    for item in archived_items:
+        if item in entry.header:
             continue
         other_items = [other for other in entry.header if not _is_same_variable(other, item)]
-        entry.header = [*other_items, archived_item]
+        entry.header = [*other_items, item]
         for key in (item["lat"], item["lon"]):
             manifest.ledger.axes[key] = manifest.shared[key]
         stamps = [*entry.span, *expanded(item["stamps"]).tolist()]
         if stamps:
             entry.span = [min(stamps), max(stamps)]
+
+
+def _without_state(item: Item) -> Item:
+    """Return an item without its file's state on disk."""
+    member, _ = item["source"]
+    return item | {"source": [member, []]}
 
 
 def _is_same_variable(item: Item, other: Item) -> bool:

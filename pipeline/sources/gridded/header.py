@@ -42,9 +42,12 @@ _HEIGHT_NAMES = {
 _VERSION_DIM = "expver"
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False, slots=True)
 class Field:
-    """One variable of one file."""
+    """One variable of one file.
+
+    It is never changed. It is not frozen only because frozen ones are slow to make, and a long record has so many.
+    """
 
     quantity: str
     source: SourceFile
@@ -69,9 +72,8 @@ class Field:
 
     def reaches(self, span: Span) -> bool:
         """Say whether the time from its first stamp to its last meets a span, ends included."""
-        if not self.stamps.size:
-            return False
-        return bool(self.stamps[0] <= span.stop and self.stamps[-1] >= span.start)
+        stamps = self.stamps
+        return stamps.size > 0 and stamps.item(0) <= span.stop and stamps.item(-1) >= span.start
 
     def __str__(self) -> str:
         return _describe(self.source, self.name, self.quantity)

@@ -74,11 +74,19 @@ def _sorted_out(
     manifest: Manifest | None,
 ) -> FieldListing:
     """Return the listing of some fields, with the misfits set apart. Raises InputError if one cannot be left out."""
-    fitting = [field for field in fields if not misfits.is_misfit(field, config)]
-    near = [field for field in fields if field.quantity == "elevation" or field.reaches(span)]
-    near_misfits = [field for field in near if misfits.is_misfit(field, config)]
-    near_fitting = [field for field in near if not misfits.is_misfit(field, config)]
-    misfits.require_dispensable(near_misfits, near_fitting, config, source, manifest)
+    fitting = []
+    near_fitting = []
+    near_misfits = []
+    for field in fields:
+        is_near = field.quantity == "elevation" or field.reaches(span)
+        if not misfits.is_misfit(field, config):
+            fitting.append(field)
+            if is_near:
+                near_fitting.append(field)
+        elif is_near:
+            near_misfits.append(field)
+    if near_misfits:
+        misfits.require_dispensable(near_misfits, near_fitting, config, source, manifest)
     misfits.require_one_member(near_fitting, config, source)
 
     paths_with_fields = {field.source.path for field in fields}

@@ -122,8 +122,8 @@ class QuantityRecord:
     @functools.cached_property
     def _end_stamps(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Each field's first and last stamp, as arrays, since every block searches thousands of fields."""
-        first_stamps = np.array([field.stamps[0] for field in self.fields])
-        last_stamps = np.array([field.stamps[-1] for field in self.fields])
+        first_stamps = np.array([field.stamps.item(0) for field in self.fields])
+        last_stamps = np.array([field.stamps.item(-1) for field in self.fields])
         return first_stamps, last_stamps
 
     def clock(self, span: Span) -> Clock:

@@ -1,6 +1,8 @@
 """The short cuts that a run takes through a long record find what the long way would."""
 
 import datetime as dt
+import json
+import os
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,7 +10,7 @@ import pytest
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.period import DAY, HOUR, Span, midnight
-from pipeline.core.provenance import recorded
+from pipeline.core.provenance import large_json, recorded
 from pipeline.core.provenance.ledger import Entry, Ledger
 from pipeline.core.provenance.manifest import Manifest
 from pipeline.core.provenance.names import Names
@@ -87,3 +89,12 @@ def test_a_folder_in_the_place_of_a_known_file_is_a_folder(case):
     path.unlink()
     path.mkdir()
     assert Manifest(case.folder / "manifest.json", ledger).is_folder(path)
+
+
+@pytest.mark.parametrize("name", ["plain.nc", "拉萨.nc", os.fsdecode(b"not utf-8 \xff.nc")], ids=ascii)
+def test_large_tables_are_the_json_that_python_reads_and_writes(name):
+    axis = np.random.default_rng(16).uniform(-180, 180, 1000).tolist()
+    table = {name: {"name": name, "seen": [1798896537953366083], "axis": [*axis, 1e-7, 90.0, float("inf")]}}
+    assert json.loads(large_json.encode(table)) == table
+    assert large_json.decode(json.dumps(table).encode()) == table
+    assert large_json.decode(large_json.encode(table)[:-1]) == {}

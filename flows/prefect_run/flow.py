@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+from collections import deque
 from collections.abc import Callable, Iterator
 
 from prefect import flow, states, task
@@ -26,25 +27,25 @@ DEPLOYED_FLOWS = ("tprad-update", "tprad-reprocess")  # their runs are renamed o
 class _Work:
     """What a run has still to do: its steps, and then its conclusion. None of it depends on Prefect.
 
-    An error that is not among `errors` comes from Prefect, and not from the work.
+    `errors` has all that the work has raised, interruptions included. Any other error comes from Prefect.
     """
 
     def __init__(self, runner: Runner, conclude: Callable[[], Report], cluster: LazyCluster) -> None:
         self.plan = runner.plan
-        self.errors: list[Exception] = []
-        self._steps = {} if self.plan.complete else {step.name: step for step in runner.steps()}
+        self.errors: list[BaseException] = []
+        self._steps = deque([] if self.plan.complete else runner.steps())
         self._conclude = conclude
         self._cluster = cluster
 
     def step_names(self) -> list[str]:
-        """Return the names of the steps that have not begun, in their order."""
-        return list(self._steps)
+        """Return the names of the steps that have not succeeded, in their order."""
+        return [step.name for step in self._steps]
 
-    def run_step(self, name: str) -> None:
-        """Run one step, which is then not pending, whether it succeeds or raises."""
+    def run_next_step(self) -> None:
+        """Run the first pending step. It stays pending unless it succeeds, since the later ones read what it writes."""
         with self._noting_errors():
-            step = self._steps.pop(name)
-            step.run(self._cluster.mapper)
+            self._steps[0].run(self._cluster.mapper)
+        self._steps.popleft()
 
     @functools.cached_property
     def report(self) -> Report:
@@ -57,7 +58,7 @@ class _Work:
     def _noting_errors(self) -> Iterator[None]:
         try:
             yield
-        except Exception as error:
+        except BaseException as error:
             self.errors.append(error)
             raise
 
@@ -87,12 +88,14 @@ def run(
             raise RunError(cancellation.MESSAGE) from None
         except Exception as error:
             interruption.check()
+            if any(isinstance(stop, cancellation.Cancelled) for stop in work.errors):
+                raise RunError(cancellation.MESSAGE) from None
             if work.errors:
                 raise work.errors[0] from None
             cause = f"{type(error).__name__}: {error}"
             runner.warn(f"Prefect failed ({cause}); the run went on without it.")
-            for name in work.step_names():
-                work.run_step(name)
+            for _ in work.step_names():
+                work.run_next_step()
         return work.report
 
 
@@ -108,7 +111,7 @@ def _run_as_flow(work: _Work, relay: Relay, has_page: bool) -> None:
     """Do the work in a flow run of its own."""
 
     # Prefect records the argument, which tells an operator whose run this is.
-    @flow(name=FLOW_NAME, flow_run_name=lambda: names.of_plan(work.plan), persist_result=False)
+    @flow(name=FLOW_NAME, flow_run_name=lambda: names.of_plan(work.plan), retries=0, persist_result=False)
     def radiation(configuration: str) -> None:
         with cancellation.cancellable():
             _do_and_show(work, relay, has_page)
@@ -135,14 +138,15 @@ def _do_and_show(work: _Work, relay: Relay, has_page: bool) -> None:
 def _run_as_tasks(work: _Work) -> None:
     """Run each pending step as a task of the current flow run.
 
-    A task takes only a step's name and caches nothing: the stores' records alone say what is done.
+    A task takes only a step's name and caches nothing: the stores' records alone say what is done. Prefect does
+    not retry it, whatever the user's settings are, because the runner tries again where that can help.
     """
     interruptions: list[BaseException] = []
 
-    @task(name="tprad-step", task_run_name="{name}", cache_policy=NO_CACHE, persist_result=False)
+    @task(name="tprad-step", task_run_name="{name}", retries=0, cache_policy=NO_CACHE, persist_result=False)
     def run_step(name: str) -> states.State | None:
         try:
-            work.run_step(name)
+            work.run_next_step()
         except (cancellation.Cancelled, TerminationSignal) as stop:  # Prefect would call the task crashed.
             interruptions.append(stop)
             return states.Cancelled(message="The run was stopped.")

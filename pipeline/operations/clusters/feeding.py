@@ -8,6 +8,7 @@ from concurrent.futures import CancelledError
 
 from distributed import Client, Future, KilledWorker
 
+from pipeline.core.base import storage
 from pipeline.core.base.errors import PassingError, TpradError
 from pipeline.operations.clusters import batches
 from pipeline.operations.clusters.batches import Batches, Outcome
@@ -69,7 +70,9 @@ class ClusterMapper:
                 if failure is None:
                     try:
                         in_flight.top_up(waiting, threads)
-                    except OSError as error:
+                    except Exception as error:
+                        if not storage.is_storage_fault(error):
+                            raise
                         failure = error
                 if in_flight.is_empty:
                     break

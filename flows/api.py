@@ -61,10 +61,12 @@ __all__ = [
 
 
 def serve(config: str | Path, *, cron: str | None = None, name: str | None = None) -> None:
-    """Register the update and fetch deployments with the server of PREFECT_API_URL, and run them until interrupted.
+    """Register five deployments with the server of PREFECT_API_URL, and run them until interrupted.
 
-    cron : when the update runs (the fetch alone has no schedule); by default `schedule.cron` of the configuration
-    name : the name of both deployments; by default one made from the configuration file's name
+    cron : when the update runs (the others have no schedule); by default `schedule.cron` of the configuration
+    name : the name of all the deployments; by default one made from the configuration file's name
+
+    The deployments are those of the update, and of `fetch`, `verify`, `reprocess` and `release`.
     """
     from flows import scheduled  # it imports Prefect, which takes seconds
 

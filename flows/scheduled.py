@@ -29,6 +29,7 @@ from pipeline.core.settings.load import load_config
 from pipeline.delivery.reports.tables import Analysis
 from pipeline.engine import feeds
 from pipeline.operations.fetch import fetcher
+from pipeline.operations.release import making
 
 # The states of an update that has completed, and yet needs a person's attention:
 FETCH_INCOMPLETE = "FetchIncomplete"  # it ran without all its new inputs
@@ -89,7 +90,13 @@ def update(configuration: str, dry_run: bool = False) -> State | None:
     retries=FETCH_RETRIES,
     retry_delay_seconds=FETCH_RETRY_SECONDS,
 )
-def fetch(configuration: str, only: list[Input] | None = None, dry_run: bool = False) -> None:
+def fetch(
+    configuration: str,
+    only: list[Input] | None = None,
+    dry_run: bool = False,
+    start: dt.date | None = None,
+    end: dt.date | None = None,
+) -> None:
     """Download the input files that the configured period and domain lack.
 
     Nothing is computed. A fetch that fails is tried twice more, five minutes apart.
@@ -98,9 +105,11 @@ def fetch(configuration: str, only: list[Input] | None = None, dry_run: bool = F
         configuration: The path of the configuration file, on the machine that serves the deployment.
         only: The inputs to fetch. By default all are.
         dry_run: Only count the files that are missing.
+        start: The first day to fetch. By default it is the first of the configured period.
+        end: The last day to fetch. By default it is the last of the configured period.
     """
     with _running(configuration) as config:
-        fetched = _fetch_and_log(config, only or [], dry_run)
+        fetched = _fetch_and_log(_within(config, start, end), only or [], dry_run)
         page.leave_summary(str(fetched))
 
 
@@ -176,6 +185,7 @@ def release(
     folder: str = "release",
     products: list[Product] | None = None,
     by: Literal["month", "year"] | None = None,
+    dry_run: bool = False,
 ) -> None:
     """Verify the published version, and write it as netCDF files with checksums and a description, for a data centre.
 
@@ -186,8 +196,12 @@ def release(
         folder: Where the release goes. A relative path begins at the folder of the configuration file.
         products: The products to release. By default all are.
         by: The time in one file. By default hours go by month, and all else by year.
+        dry_run: Only check that the stores are up to date, and count the files. Nothing is verified or written.
     """
     with _running(configuration) as config:
+        if dry_run:
+            page.leave_summary(making.preview(config, config.locate(folder), products or (), by))
+            return
         relay = Relay(page.RunLog())
         with page.showing_progress(relay):
             released = releasing.make_release(config, config.locate(folder), relay, products or (), by)
@@ -201,6 +215,16 @@ def _running(configuration: str) -> Iterator[Config]:
         config = load_config(configuration)
         page.rename(names.of_config(config))
         yield config
+
+
+def _within(config: Config, start: dt.date | None, end: dt.date | None) -> Config:
+    """Return a configuration with only that part of its period which lies between two days."""
+    period = config.period
+    first = max(period.start, start or period.start)
+    last = min(filter(None, (period.end, end)), default=None)
+    if last and last < first:
+        raise InputError(f"{config.file}: no day of its period lies between start and end. Change them, or omit them.")
+    return config.model_copy(update={"period": period.model_copy(update={"start": first, "end": last})})
 
 
 def _try_to_fetch(config: Config) -> str | None:

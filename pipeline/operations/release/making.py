@@ -5,6 +5,7 @@ SHA256SUMS is removed before any file changes and is written last, so only a com
 
 import contextlib
 import functools
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -72,6 +73,17 @@ def release(config: Config, folder: Path, products: Sequence[str], by: str | Non
     if replaced_count:
         notes.append(f"{replaced_count:,} earlier file(s) were out of date or damaged, and are replaced.")
     return _summary(folder, wanted, entries, kept, text_names, notes)
+
+
+def preview(config: Config, folder: Path, products: Sequence[str], by: str | None) -> str:
+    """Say what a release would hold, and raise what it would before it verifies the stores. Nothing is written."""
+    check_folder(folder)
+    stores = readiness.up_to_date_stores(config.of_version(config.version), products)
+    wanted = [part for store in stores for part in parts.divide(StoredProduct(store.path), by, config.dataset)]
+    _require_same_products(folder, record.read(folder), wanted)
+    file_counts = Counter(part.product for part in wanted)
+    lines = [f"{product}: {count:,} netCDF file(s)" for product, count in file_counts.items()]
+    return "\n".join([f"The stores are up to date. The release in {folder} would hold:", *lines])
 
 
 def _require_same_products(folder: Path, earlier: Entries, wanted: list[Part]) -> None:

@@ -16,7 +16,7 @@ import pytest
 from flows import api, scheduled
 from flows.prefect_run import cancellation, page
 from flows.prefect_run.embedded import EmbeddedServer
-from pipeline.core.base.errors import PassingError, RunError
+from pipeline.core.base.errors import InputError, PassingError, RunError
 from pipeline.operations import runner, store_checks
 from pipeline.operations.clusters import cluster
 from pipeline.operations.fetch import fetcher
@@ -148,6 +148,34 @@ def test_a_failed_run_leaves_a_summary_with_the_reason(case, server, here):
     )
 
 
+def test_prefects_default_retries_do_not_pass_over_a_failed_step(case, here):
+    def before_unit(stage, number):
+        if stage == "hourly":
+            raise RunError("The disk is full.")
+
+    here.before_unit = before_unit
+    retrying = {prefect.settings.PREFECT_FLOW_DEFAULT_RETRIES: 1}
+    with prefect.settings.temporary_settings(retrying), pytest.raises(RunError, match="The disk is full"):
+        api.run(case.set())
+
+
+@pytest.mark.parametrize(
+    ("interruption", "raised"), [(KeyboardInterrupt, KeyboardInterrupt), (cancellation.Cancelled, RunError)]
+)
+def test_an_interrupted_run_ends_even_if_prefect_then_fails(case, here, monkeypatch, interruption, raised):
+    def before_unit(stage, number):
+        if stage == "hourly":
+            raise interruption
+
+    def fail(*arguments):
+        raise httpx.ConnectError("The server has gone.")
+
+    here.before_unit = before_unit
+    monkeypatch.setattr(page, "leave_summary", fail)
+    with pytest.raises(raised):
+        api.run(case.set())
+
+
 # Prefect's page sets the first of these states for a run that no deployment has started, and its command the second.
 @pytest.mark.parametrize(("command", "state"), [(api.run, "CANCELLED"), (api.reprocess, "CANCELLING")])
 def test_a_cancelled_run_stops_and_the_next_goes_on(case, server, here, command, state):
@@ -243,6 +271,9 @@ def test_the_deployed_flows_take_typed_parameters(week, server, here):
 
     scheduled.fetch(file, only=["forcing"], dry_run=True)
     assert "Nothing can be fetched" in summary()
+    scheduled.release(file, products=["daily"], dry_run=True)
+    assert "daily: 1 netCDF file(s)" in summary()
+    assert not (week.folder / "release").exists()
     scheduled.release(file, products=["daily"])
     assert (week.folder / "release" / "SHA256SUMS").exists()
     assert scheduled.verify(file, return_state=True).is_completed()
@@ -253,6 +284,22 @@ def test_the_deployed_flows_take_typed_parameters(week, server, here):
     scheduled.update(file, dry_run=True)
     assert "23 of 24 units done" in summary()
     assert api.status(file).pending == 1
+
+
+def test_a_deployed_fetch_keeps_to_the_days_that_are_asked_for_and_configured(week, here, monkeypatch):
+    periods = []
+    fetch = fetcher.fetch
+
+    def note_period(config, *arguments):
+        periods.append((str(config.period.start), str(config.period.end)))
+        return fetch(config, *arguments)
+
+    monkeypatch.setattr(fetcher, "fetch", note_period)
+    file = str(week.set())
+    scheduled.fetch(file, only=["forcing"], dry_run=True, start="2021-03-12", end="2022-01-01")
+    assert periods == [("2021-03-12", "2021-03-15")]
+    with pytest.raises(InputError, match="no day of its period"):
+        scheduled.fetch.with_options(retries=0)(file, start="2022-01-01")
 
 
 def test_an_update_whose_feed_has_stalled_ends_in_a_state_of_its_own(case, here):

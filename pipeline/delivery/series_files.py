@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from pipeline.delivery.reports import long_csv, tables
+from pipeline.delivery.reports import tables
 from pipeline.delivery.reports.results import means_folder
 from pipeline.delivery.selection import Selection
 
@@ -23,12 +23,11 @@ def write(selection: Selection, series: Mapping[str, pd.DataFrame], path: Path, 
         from pipeline.delivery import series_netcdf  # its library is slow to import
 
         return [series_netcdf.write(selection, series, path)]
-    writer = long_csv.Writer(inputs)
     if not means_folder(path):
-        return [writer.write(series, path, NAME_COLUMN if len(series) > 1 else None)]
+        return [tables.write_long_csv(series, path, inputs, NAME_COLUMN if len(series) > 1 else None)]
     files = []
     for stem, name in zip(tables.file_names(series), series, strict=True):
-        files.append(writer.write({name: series[name]}, path / f"{stem}.csv"))
+        files.append(tables.write_long_csv({name: series[name]}, path / f"{stem}.csv", inputs))
     return files
 
 

@@ -4,11 +4,12 @@ A file appears whole or not at all. Text from users' files, such as a station's 
 that neither a spreadsheet nor a terminal takes it for a command.
 """
 
+import codecs
 import contextlib
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -16,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.core.base.errors import InputError
-from pipeline.delivery.reports import notebook, numeric_csv
+from pipeline.delivery.reports import csv_rows, notebook
 from pipeline.delivery.reports.overwriting import require_no_input
 
 CSV_TYPES = (".csv", ".txt", ".dat")
@@ -28,6 +29,8 @@ FLOAT32_DECIMALS = 4
 FLOAT64_DECIMALS = 5
 HUMIDITY_DECIMALS = 7  # specific humidity is a few thousandths of a kg kg-1
 PRECIPITATION_DECIMALS = 8  # many hours of drizzle add up
+
+LEAST_FAST_ROWS = 20_000  # pandas writes a shorter table about as fast as `csv_rows` does
 
 LONGEST_FILE_STEM = 60  # characters
 LONGEST_FILE_STEM_BYTES = 220  # in UTF-8; file systems allow 255, and a draft's name is longer
@@ -119,17 +122,14 @@ def write_csv(table: pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> P
     gets a leading apostrophe, and a file with text beyond ASCII gets a byte-order mark.
     """
     require_file_type(path, CSV_TYPES)
+    is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "Mfiu" for dtype in table.dtypes)
+    if is_numeric and len(table) >= LEAST_FAST_ROWS and len(table.columns) > 1:
+        return write_long_csv({"": table}, path, inputs)
+
     is_ascii = _are_ascii(table.columns)
     written = table.rename(columns=_as_text)
-    decimals = [_decimals(column) if column.dtype.kind == "f" else 0 for _, column in written.items()]
-    if is_ascii and numeric_csv.suits(written, decimals):
-        with replacing(path, inputs) as draft, draft.open("wb") as file:
-            file.write(written.head(0).to_csv(index=False).encode())
-            numeric_csv.write_rows(written, decimals, file)
-        return path
-
     for name, column in written.items():
-        written[name] = as_written(column)
+        written[name] = _as_written(column)
         if column.dtype.kind == "O":
             is_ascii = is_ascii and _are_ascii(column.dropna().unique())
 
@@ -139,17 +139,47 @@ def write_csv(table: pd.DataFrame, path: Path, inputs: Iterable[Path] = ()) -> P
     return path
 
 
-def as_written(column: pd.Series) -> pd.Series:
+def write_long_csv(
+    named_tables: Mapping[str, pd.DataFrame], path: Path, inputs: Iterable[Path], key: str | None = None
+) -> Path:
+    """Write tables with the same columns in turn, as `write_csv` would write them joined, and return `path`.
+
+    With `key`, a first column of that heading has the tables' names. Any text in the tables' cells must be ASCII.
+    """
+    require_file_type(path, CSV_TYPES)
+    with replacing(path, inputs) as draft, draft.open("wb") as file:
+        for number, (name, table) in enumerate(named_tables.items()):
+            headings = list(table.columns)
+            columns = [_with_safe_text(column).to_numpy() for _, column in table.items()]
+            decimals = [_decimals(column) if column.dtype.kind == "f" else 0 for _, column in table.items()]
+            if key:
+                headings.insert(0, key)
+                columns.insert(0, np.broadcast_to(np.array(_as_text(name), object), len(table)))
+                decimals.insert(0, 0)
+            if number == 0:
+                if not _are_ascii([*headings, *named_tables] if key else headings):
+                    file.write(codecs.BOM_UTF8)
+                file.write(pd.DataFrame(columns=list(map(_as_text, headings))).to_csv(index=False).encode())
+            csv_rows.write(columns, decimals, file)
+    return path
+
+
+def _as_written(column: pd.Series) -> pd.Series:
     """Return a column as a CSV file has it: times as text, numbers rounded, and text safe for spreadsheets."""
     if column.dtype.kind == "M":
         return pd.Series(_iso_times(column), column.index)
     if column.dtype.kind == "f":
         return column.astype(float).round(_decimals(column))
-    if column.dtype.kind == "O":
-        # A long table repeats few texts, so each distinct one is looked at once.
-        distinct = column.dropna().unique()
-        return column.map({value: _as_text(value) for value in distinct})
-    return column
+    return _with_safe_text(column)
+
+
+def _with_safe_text(column: pd.Series) -> pd.Series:
+    """Return a column with no text that a spreadsheet would run."""
+    if column.dtype.kind != "O":
+        return column
+    # A long table repeats few texts, so each distinct one is looked at once.
+    distinct = column.dropna().unique()
+    return column.map({value: _as_text(value) for value in distinct})
 
 
 def _are_ascii(values: Iterable[object]) -> bool:

@@ -10,9 +10,10 @@ from numcodecs import blosc
 
 from flows import api
 from flows.cli import main
+from pipeline.core.base import batches
 from pipeline.core.base.errors import InputError
 from pipeline.delivery import cell_series, extract, opening
-from pipeline.delivery.reports import long_csv, tables
+from pipeline.delivery.reports import tables
 from pipeline.delivery.selection import Selection
 from tests.cases import BOUNDS, DAY, Case, hills, hours, wfde5
 
@@ -80,21 +81,21 @@ def test_the_command_writes_the_table_that_python_returns(hilly, tmp_path):
 
 
 def test_long_files_have_the_text_that_pandas_writes(tmp_path, monkeypatch):
-    monkeypatch.setattr(long_csv, "ROWS_AT_ONCE", 7)
-    monkeypatch.setattr(long_csv, "MOST_REMEMBERED", 30)
+    monkeypatch.setattr(batches, "BATCH_ROWS", 7)
     random = np.random.default_rng(1)
     parts = {}
     for name in ["plain", "=1+1", 'a "b", c', "two\nlines", "纳木错"]:
         numbers = random.choice([0, 1e-5, 0.1, -3.25, 1e17, np.nan], 20) * random.integers(1, 9, 20)
         columns = {
             "time": pd.to_datetime(random.choice(["2024-01-01T06", "1961-02-03T00", None], 20)),
-            "period": random.choice(["annual", "-x"], 20),
+            "period": random.choice(["annual", "-x", "", None], 20),
+            "lat": numbers[0],
             "dsr": np.float32(numbers),
             "specific_humidity": numbers,
             "quality": random.integers(0, 2**32, 20, np.uint32),
         }
         parts[name] = pd.DataFrame(columns)
-    long_csv.Writer([]).write(parts, tmp_path / "long.csv", "name")
+    tables.write_long_csv(parts, tmp_path / "long.csv", [], "name")
     tables.write_csv(pd.concat(parts, names=["name"]).reset_index(level=0), tmp_path / "whole.csv")
     assert (tmp_path / "long.csv").read_bytes() == (tmp_path / "whole.csv").read_bytes()
 

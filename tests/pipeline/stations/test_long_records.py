@@ -10,7 +10,7 @@ from flows import api
 from kernels.physics import sun
 from pipeline.core.base import batches
 from pipeline.core.base.errors import InputError
-from pipeline.delivery.reports import numeric_csv, tables
+from pipeline.delivery.reports import tables
 from pipeline.sources.stations.reading import columns, delimited, record, regular_text
 from pipeline.sources.stations.station import Station
 from pipeline.stations import sky
@@ -110,9 +110,9 @@ def test_numbers_and_times_are_written_as_pandas_writes_them(tmp_path, monkeypat
     table["mark"] = (whole > 0).astype(np.int8)
 
     by_pandas = tables.write_csv(table, tmp_path / "short.csv").read_bytes()
-    monkeypatch.setattr(numeric_csv, "LEAST_ROWS", 1)
+    monkeypatch.setattr(tables, "LEAST_FAST_ROWS", 1)
     monkeypatch.setattr(batches, "BATCH_ROWS", 999)
-    monkeypatch.delattr(tables, "as_written")
+    monkeypatch.delattr(tables, "_as_written")
     assert tables.write_csv(table, tmp_path / "long.csv").read_bytes() == by_pandas
 
 

@@ -1,13 +1,15 @@
-"""Writes a table of times and numbers as the text that pandas would give it, many times as fast.
+"""Writes the rows of a long table as the CSV text that pandas would give them, many times as fast.
 
 A value's text is put together from pieces that repeat, such as a day and a time of day. A piece is an array of
 bytes with one item for each row, padded with zeros that are dropped at the end.
 """
 
+import csv
 import functools
+import io
 import os
 from collections.abc import Callable, Sequence
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 import pandas as pd
@@ -15,25 +17,15 @@ import pandas as pd
 from pipeline.core.base.batches import batches
 from pipeline.core.base.period import SECONDS_PER_DAY
 
-LEAST_ROWS = 20_000  # a shorter table does not repay the making of the pieces
 MOST_DECIMALS = 5  # there is a piece for every fraction, so more would take too much memory
 # Between these sizes, Python writes a rounded number with just its decimals and no exponent.
 SMALLEST_PLAIN = 1e-4
 LARGEST_PLAIN = 1e9
 
 
-def suits(table: pd.DataFrame, decimals: Sequence[int]) -> bool:
-    """Return whether `write_rows` can write a table, and is worth it. `decimals` has an item for each column."""
-    is_numeric = all(isinstance(dtype, np.dtype) and dtype.kind in "Mfiu" for dtype in table.dtypes)
-    # A row of one empty cell would need quotes.
-    has_several_columns = len(table.columns) > 1
-    return len(table) >= LEAST_ROWS and has_several_columns and is_numeric and max(decimals) <= MOST_DECIMALS
-
-
-def write_rows(table: pd.DataFrame, decimals: Sequence[int], file: BinaryIO) -> None:
-    """Write the rows of a table that `suits`: times as UTC in ISO 8601, and floats rounded to their `decimals`."""
-    columns = [column.to_numpy() for _, column in table.items()]
-    for rows in batches(len(table)):
+def write(columns: Sequence[np.ndarray], decimals: Sequence[int], file: BinaryIO) -> None:
+    """Write the rows of two or more columns: times as UTC in ISO 8601, and floats rounded to their `decimals`."""
+    for rows in batches(len(columns[0])):
         pieces = []
         for column, column_decimals in zip(columns, decimals, strict=True):
             pieces += _pieces(column[rows], column_decimals)
@@ -48,17 +40,25 @@ def _pieces(values: np.ndarray, decimals: int) -> list[np.ndarray]:
         return _time_pieces(values)
     if values.dtype.kind == "f":
         return _float_pieces(values, decimals)
+    if values.dtype.kind not in "iu":
+        return [_spelt(values, _quoted)]
+    if values.min() >= 0 and values.max() < 10:  # marks such as 0 and 1 need no search for the distinct ones
+        return [np.arange(10).astype("S1").take(values.astype(np.intp))]
     return [_spelt(values, str)]
 
 
-def _spelt(values: np.ndarray, spell: Callable[[int], str]) -> np.ndarray:
-    """Return the text of each whole number. `spell` is asked only once for each."""
-    lowest = int(values.min())
-    highest = int(values.max())
-    if lowest >= 0 and highest < 10:  # marks such as 0 and 1 need no search for the distinct ones
-        return np.array([spell(digit) for digit in range(highest + 1)], "S").take(values.astype(np.intp))
+def _spelt(values: np.ndarray, spell: Callable[[Any], str]) -> np.ndarray:
+    """Return the text of each value, which is empty for a missing one. `spell` is asked only once for each."""
     position, distinct = pd.factorize(values)
-    return np.array([spell(value) for value in distinct.tolist()], "S").take(position)
+    texts = [spell(value).encode() for value in distinct.tolist()]
+    return np.array([*texts, b""]).take(position)  # a missing value has the position -1
+
+
+def _quoted(value: object) -> str:
+    """Return a value's text, in quotes if it needs them."""
+    line = io.StringIO()
+    csv.writer(line).writerow([value, ""])  # an empty cell would get quotes if it stood alone
+    return line.getvalue().removesuffix(",\r\n")
 
 
 def _time_pieces(times: np.ndarray) -> list[np.ndarray]:
@@ -76,6 +76,9 @@ def _time_pieces(times: np.ndarray) -> list[np.ndarray]:
 def _float_pieces(values: np.ndarray, decimals: int) -> list[np.ndarray]:
     """Return the signs, the whole parts, the fractions, and the whole texts of the numbers that are not plain."""
     rounded = values.astype(float).round(decimals)
+    is_constant = rounded[0] != 0 and (rounded == rounded[0]).all()  # zeros may differ in their signs
+    if decimals > MOST_DECIMALS or is_constant:
+        return [_spelt(rounded, str)]
     size = np.abs(rounded)
     is_plain = (size == 0) | ((size >= SMALLEST_PLAIN) & (size < LARGEST_PLAIN))
     steps_per_one = 10**decimals
@@ -99,8 +102,9 @@ def _float_pieces(values: np.ndarray, decimals: int) -> list[np.ndarray]:
 @functools.cache
 def _clock_texts() -> np.ndarray:
     """Return the text of each second of a day, such as T06:30:00Z."""
-    sixty = [f"{number:02d}" for number in range(60)]
-    return np.array([f"T{hour}:{minute}:{second}Z" for hour in sixty[:24] for minute in sixty for second in sixty], "S")
+    minutes = np.array([f"T{hour:02d}:{minute:02d}" for hour in range(24) for minute in range(60)], "S")
+    seconds = np.array([f":{second:02d}Z" for second in range(60)], "S")
+    return np.char.add(minutes[:, np.newaxis], seconds).ravel()
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import FULL_TURN, Window
-from pipeline.core.base.period import HOUR
+from pipeline.core.base.period import HOUR, HOURS_PER_DAY
 from pipeline.core.base.spelling import unknown_name
 from pipeline.delivery.selection import Selection
 
@@ -21,8 +21,7 @@ COMPASS = ("N", "NNE", "NE", "ENE", "E", "ESE", "SE", "SSE", "S", "SSW", "SW", "
 LEVEL_SLOPE = 0.01  # degrees: a cell with less faces nowhere
 NARROWEST_BAND = 0.1  # metres or degrees
 UTC_OFFSETS = (-12, 14)  # hours
-HOURS_IN_DAY = 24
-LONGEST_MONTH = 31 * HOURS_IN_DAY * HOUR  # minutes
+LONGEST_MONTH = 31 * HOURS_PER_DAY * HOUR  # minutes
 
 # A class is known by one number. Its digits to the base _RADIX are its band for each key, counted from _LOWEST_BAND.
 _RADIX = 2**20
@@ -177,6 +176,6 @@ def _calendar_keys(selection: Selection, grouping: Grouping) -> pd.DataFrame:
     if "hour" in grouping.by:
         if (times.lengths != HOUR).any():
             raise InputError(f"{store.path} does not hold hours. For --by hour, choose --product hourly.")
-        hours = local_starts / HOUR % HOURS_IN_DAY
+        hours = local_starts / HOUR % HOURS_PER_DAY
         keys["hour"] = hours if clock_offset % HOUR else hours.astype(int)
     return keys

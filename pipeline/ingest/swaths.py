@@ -15,6 +15,7 @@ from kernels.loops.flags import OverpassFlags
 from kernels.loops.tile import FILL
 from kernels.loops.variable import Packing
 from kernels.numerics.arrays import BoolArray, FloatArray
+from pipeline.core.base.batches import batches
 from pipeline.core.base.grid import Grid, Window
 from pipeline.core.base.hashes import fingerprint
 from pipeline.core.base.period import SECONDS_PER_MINUTE, Span
@@ -28,7 +29,6 @@ from pipeline.ingest import damage
 from pipeline.ingest.nearest_views import GriddedViews, NearestViews
 from pipeline.sources.satellite import clouds, gridding, swath
 from pipeline.sources.satellite.archive import PLATFORMS, Archive, Granule
-from pipeline.sources.satellite.nearest import batches
 
 # Every tile reads a day's granules anew, so the tiles are large: at 30 arcseconds the Tibetan Plateau is one.
 TILE_ROWS = 2048

@@ -223,10 +223,8 @@ def _write_series(
         variable.setncatts({"long_name": meaning, "units": units})
 
     side = math.isqrt(VALUES_AT_ONCE // CHUNK_HOURS) // CHUNK_SIDE * CHUNK_SIDE
-    for part in Window(0, 0, *window.shape).tiles(side):
-        cells = Window(
-            window.top + part.top, window.left + part.left, window.top + part.bottom, window.left + part.right
-        )
+    for cells in window.tiles(side):
+        part = cells.relative_to(window)
         for steps in selection.batches(cells, VALUES_AT_ONCE):
             values = {name: _complete(selection, name, steps, cells, is_run[part.slices]) for name in hours.VARIABLES}
             values["wind_speed"] *= wind_factor

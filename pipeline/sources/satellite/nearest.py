@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from kernels.loops.nearest import BoxAxis, BoxedPixels, CellCentres, find_nearest, sort_by_box
 from kernels.numerics.arrays import Float32Array, FloatArray
 from kernels.numerics.jit import as_float32
+from pipeline.core.base.batches import batches
 from pipeline.sources.satellite.swath import as_longitude, wrapped
 
 METRES_PER_DEGREE = 111_195
@@ -16,7 +17,6 @@ METRES_PER_DEGREE = 111_195
 SPHERE_RADIUS = 6_370_997.0  # m
 RADIANS_PER_DEGREE = np.float32(np.pi) / np.float32(180)
 SMALLEST_BOX = 0.25  # as a share of the search radius, so that a cell without a pixel looks at few boxes
-BATCH = 1 << 15  # the pixels or cells that NumPy takes at a time, so that its intermediate arrays stay in cache
 NO_PIXEL = -1
 
 
@@ -91,11 +91,6 @@ def search(
     if tied_cells.size:
         choice.flat[tied_cells] = _break_ties(points, cells, *np.unravel_index(tied_cells, choice.shape))
     return PixelMap(boxes.rows, boxes.columns, numbers, choice)
-
-
-def batches(count: int) -> list[slice]:
-    """Return the parts in which NumPy should take that many pixels or cells."""
-    return [slice(start, start + BATCH) for start in range(0, count, BATCH)]
 
 
 def _break_ties(points: Float32Array, cells: CellCentres, row: np.ndarray, column: np.ndarray) -> np.ndarray:

@@ -187,7 +187,7 @@ def _best_fields(
         selection.refuse_misfits((quantity,), listing, source)
         raise AbsentError(
             f"{find.name_some(listing.paths)}: it has no {quantity} under the names of "
-            f"{source.table.format}. Check the format."
+            f"{source.table.format}. If the files do hold it, check the format."
         )
     best_rank = min(field.rank for field in fields)
     best_fields = [field for field in fields if field.rank == best_rank]

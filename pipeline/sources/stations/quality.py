@@ -113,7 +113,10 @@ def controlled(record: Record, removing: Collection[str] = TESTS) -> tuple[Recor
 
 
 def counts(record: Record, faults: Faults) -> pd.DataFrame:
-    """Return a table that counts, for each quantity, its rows, missing values and faults by test."""
+    """Return a table that counts, for each quantity, its rows, missing values and faults by test.
+
+    A faulty value that has been removed from the record counts as missing too.
+    """
     rows = []
     for quantity, values in record.data.items():
         row = {

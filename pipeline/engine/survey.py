@@ -6,7 +6,7 @@ from typing import Any
 
 from kernels.loops.hourly.variables import HOURLY
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.period import DAY, Span, day_of, label, midnight
+from pipeline.core.base.period import DAY, HOURS_PER_DAY, Span, day_of, label, midnight
 from pipeline.core.base.points import POINTS_IN_A_TILE
 from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.config import Config
@@ -67,7 +67,7 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
     forcing_roles = request.roles_for(variables) if request.roles_for else set()
 
     division = _division(config, kept_attrs)
-    _check_unit_size(context, request, division, len(variables))
+    _check_unit_size(context, request, division, variables)
 
     start = midnight(config.period.start)
     stop = midnight(config.period.end) + DAY if config.period.end else FOREVER
@@ -198,15 +198,19 @@ def _division(config: Config, kept_attrs: list[dict[str, Any]]) -> _Division:
     return _Division(longest["tile"], longest["block_days"], Span(longest["start"], longest["stop"]))
 
 
-def _check_unit_size(context: RunContext, request: ProductRequest, division: _Division, variable_count: int) -> None:
+def _check_unit_size(context: RunContext, request: ProductRequest, division: _Division, variables: list[str]) -> None:
     """Raise if one unit would need too much of a worker's memory."""
     config = context.config
     rows, columns = context.grid.window.shape
     cells = min(division.tile, rows) * min(division.tile, columns)
     if request.at_points:
         cells = POINTS_IN_A_TILE
-    steps_in_a_day = 24 if request.scale == "hourly" else 1
-    array_count = variable_count + 1  # with `quality`
+    steps_in_a_day = 1
+    array_count = len(variables) + 1  # with `quality`
+    if request.scale == "hourly":
+        steps_in_a_day = HOURS_PER_DAY
+        unpacked = [name for name in variables if not request.table[name].packing]
+        array_count += len(unpacked)  # a float32 takes the room of two packed values
     output_layers = division.block_days * steps_in_a_day * array_count
     horizon_layers = HORIZON_COPIES * config.terrain.azimuths
     size = PACKED_BYTES * cells * (output_layers + horizon_layers)

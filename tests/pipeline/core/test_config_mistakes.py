@@ -219,3 +219,10 @@ def test_too_many_units_are_refused_but_not_those_outside_a_mask(case):
 def test_thousands_of_workers_need_a_cluster(case):
     assert "compute.workers = 10,000 is above the limit" in case.plan(compute={"workers": 10_000}).problems[0]
     assert case.plan(compute={"cluster": "slurm"}).problems == []
+
+
+def test_precipitation_takes_twice_the_room_of_a_packed_variable_in_a_unit(case):
+    case.set(domain={"bounds": [90, 30, 90.5, 30.5], "resolution_arcsec": 3}, compute={"tile_size": 600})
+    bytes_per_cell = 10 * 24 * (4 + 2) + 48 * 16  # the hours of precipitation and quality, and the horizons
+    with pytest.raises(InputError, match=f"would hold {600**2 * bytes_per_cell / 1e6:.0f} MB"):
+        case.plan(output={"variables": ["precipitation"]}, terrain={"azimuths": 48}, compute={"block_days": 10})

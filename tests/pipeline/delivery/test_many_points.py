@@ -47,7 +47,9 @@ def test_each_chunk_is_decompressed_once(hilly, monkeypatch, variables):
     decompress = blosc.decompress
     monkeypatch.setattr(blosc, "decompress", lambda *arguments: calls.append(1) or decompress(*arguments))
     extract.at_points(selection, {str(point): point for point in POINTS})
-    assert len(calls) == TILES * (DAYS * len(variables) + len(cell_series.TERRAIN_COLUMNS))
+    # The flags are the same on every day, and a run of equal chunks is decompressed only once.
+    chunks_in_a_tile = sum(1 if name == "quality" else DAYS for name in variables)
+    assert len(calls) == TILES * (chunks_in_a_tile + len(cell_series.TERRAIN_COLUMNS))
 
 
 def test_series_that_pass_through_the_disk_are_the_stores(hilly, tmp_path, monkeypatch):

@@ -99,10 +99,15 @@ def track(starts: np.ndarray, length: int) -> tuple[Float32Array, Float32Array]:
     starts : the intervals' starts [minutes since 1970]
     length : the length of each [minutes]; 0 for instants
     """
-    step_count = max(1, math.ceil(length * STEPS_PER_HOUR / MINUTES_PER_HOUR))
-    edges = starts[:, np.newaxis] + np.linspace(0, length, step_count + 1)
-    direction, _ = ephemeris(edges)
-    _, normal_flux = ephemeris(starts + length / 2)
+    if length == 0:
+        # An instant is its own middle, and both edges of its one step.
+        at_instants, normal_flux = ephemeris(starts)
+        direction = np.stack([at_instants, at_instants], axis=1)
+    else:
+        step_count = math.ceil(length * STEPS_PER_HOUR / MINUTES_PER_HOUR)
+        edges = starts[:, np.newaxis] + np.linspace(0, length, step_count + 1)
+        direction, _ = ephemeris(edges)
+        _, normal_flux = ephemeris(starts + length / 2)
     return direction.astype(np.float32), normal_flux.astype(np.float32)
 
 

@@ -1,6 +1,6 @@
 """The standard deviation of a flux about what a good station would measure, for an hour and for longer means.
 
-The forms are empirical, and docs/uncertainty.md has their scores. Each hourly form is linear in its figures, so
+The forms are empirical, and docs/accuracy.md has their scores. Each hourly form is linear in its figures, so
 a blend of two sets of figures gives the same blend of their deviations.
 """
 

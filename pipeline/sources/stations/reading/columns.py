@@ -69,7 +69,7 @@ def of_regular_text(
         texts = {name: np.empty(row_count, "S1") for name in chosen if name not in values}
         first_row = 0
         for block in body.blocks(width):
-            if not block.begins_with_digits(time_column):
+            if block.has_comment() or not block.begins_with_digits(time_column):
                 return None
             rows = slice(first_row, first_row + len(block.starts))
             for name in values:

@@ -1,7 +1,7 @@
 """Splits regular delimited text into columns with NumPy, many times as fast as row by row.
 
-Text is regular if it is ASCII, every line has as many cells as the header, no cell begins with a space, and
-quotes only enclose whole cells. Any other text is left to the reader of rows, which also explains its faults.
+Text is regular if it is ASCII, every line has as many cells as the header and is no comment, no cell begins with a
+space, and quotes only enclose whole cells. Any other text is left to the reader of rows, which explains its faults.
 """
 
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from pipeline.sources.stations.reading import rows
 
 BLOCK_BYTES = 2**21  # about this much text is split at once
 LONGEST_CELL = 64  # characters, in a column that is read
+COMMENT_MARK = "# "  # begins a line that is no row of data, whatever follows
 WORD_BYTES = 8  # cells no longer than this can be handled as 64-bit integers
 
 
@@ -47,6 +48,13 @@ class Block(NamedTuple):
         """Return whether every cell of a column begins with a digit."""
         first = self.characters[self.starts[:, column]]
         return bool(((first >= ord("0")) & (first <= ord("9"))).all())
+
+    def has_comment(self) -> bool:
+        """Return whether any line begins with COMMENT_MARK."""
+        mark, space = COMMENT_MARK.encode()
+        line_starts = self.starts[:, 0]
+        marked = line_starts[self.characters[line_starts] == mark]
+        return bool((self.characters[marked + 1] == space).any())
 
 
 class Body(NamedTuple):

@@ -13,7 +13,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.sources import zone_words
 from pipeline.sources.stations.reading import choosing, columns, flags, intervals, names, roles
 from pipeline.sources.stations.reading.numbers import QUOTED_CHARACTERS
-from pipeline.sources.stations.reading.regular_text import Body
+from pipeline.sources.stations.reading.regular_text import COMMENT_MARK, Body
 from pipeline.sources.stations.reading.rows import Row
 from pipeline.sources.stations.reading.time_cells import Times
 from pipeline.sources.stations.reading.times import read_times
@@ -143,7 +143,7 @@ def _data_rows(table: Table, body: Iterator[Row], time_column: int, ragged: bool
     odd: _OddLine | None = None
     for line, cells in body:
         # Nearly all rows pass this quick test, and are spared the others.
-        is_regular = len(cells) == width and cells[time_column][:1].isdigit()
+        is_regular = len(cells) == width and cells[time_column][:1].isdigit() and not cells[0].startswith(COMMENT_MARK)
         if not is_regular:
             if _is_skipped(cells, named_headings, time_column):
                 continue
@@ -178,7 +178,7 @@ def _is_skipped(cells: list[str], named_headings: list[str], time_column: int) -
         return True
     # A row with a time may begin with a station's name, such as "#3".
     has_time = _cell(cells, time_column)[:1].isdigit()
-    is_comment = cells[0].startswith("# ") or (cells[0].startswith("#") and not has_time)
+    is_comment = cells[0].startswith(COMMENT_MARK) or (cells[0].startswith("#") and not has_time)
     repeats_header = cells[: len(named_headings)] == named_headings
     return is_comment or repeats_header
 

@@ -37,7 +37,5 @@ def for_cosipy(
     outlines = {}
     if polygons:
         outlines = {name: region.outline for name, region in regions.chosen(polygons, name_field, notes).items()}
-    window = selection.box(bounds)
-    if bounds and store.grid.touched(tuple(bounds)) != window:
-        notes.append("The box reaches beyond the domain, and was cut to it.")
+    window = selection.noted_box(bounds)
     return cosipy.write(selection, window, outlines, wind_height, Path(output), notes)

@@ -48,6 +48,8 @@ def of_regions(selection: Selection, regions: Mapping[str, Region], grouping: Gr
 
     Raises InputError, before any variable is read, if the tables would have more than MAX_ROWS rows.
     """
+    if "time" not in grouping.by:
+        selection.keep_whole_steps()
     groups = classes.of_steps(selection, grouping)
     _require_few_rows(selection, regions, grouping, groups)
     tabulate = functools.partial(_region_table, grouping=grouping, groups=groups)
@@ -186,8 +188,9 @@ def _notes(selection: Selection, grouping: Grouping, tables: Mapping[str, pd.Dat
     notes = []
     if selection.axis == "time" and "time" not in grouping.by:
         notes.append(f"The means are over {selection.span}.")
-        amounts = filter(store.adds_up, selection.variables)
-        notes += [f"{name} is a mean too, in {store.unit(name)}." for name in amounts]
+        if not selection.notes_on_amounts():
+            amounts = filter(store.adds_up, selection.variables)
+            notes += [f"{name} is a mean too, in {store.unit(name)}." for name in amounts]
     if "hour" in grouping.by:
         notes.append(f"`hour` is the start of each hour, in UTC{grouping.utc_offset:+g}.")
     has_sub_cells = store.terrain is not None and "surface_ratio" in store.terrain.variables
@@ -201,5 +204,10 @@ def _notes(selection: Selection, grouping: Grouping, tables: Mapping[str, pd.Dat
         notes.append(
             f"Some values are missing in {areas.listed(with_gaps)}. A row's means are of those that exist, "
             "and `coverage` gives their share."
+        )
+    if any(table.filter(items=selection.variables).isna().any(axis=None) for table in tables.values()):
+        notes.append(
+            f"A mean is missing if under {areas.COVERED:.0%} of its whole area and time has values. "
+            "Leave the gaps out with --start and --end, or see `tprad status`."
         )
     return notes

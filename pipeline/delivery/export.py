@@ -51,7 +51,7 @@ def export(selection: Selection, area: ExportArea, path: Path) -> Analysis:
             "columns": column_count,
         }
     )
-    notes = selection.all_notes() + maps.notes()
+    notes = selection.all_notes() + selection.notes_on_amounts() + maps.notes()
     return Analysis(table, tuple(notes), tuple(files), shown(table))
 
 

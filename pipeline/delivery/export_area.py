@@ -49,15 +49,19 @@ def maps_of(selection: Selection, area: ExportArea) -> Maps:
     box = selection.noted_box(area.bounds)
     outlines = _outlines_in(selection, area.polygons, area.name_field, box) if area.polygons else None
     if not area.is_regridded:
-        return _clipped(selection, outlines, box) if outlines else StoredMaps(selection, box)
+        return StoredMaps(selection, *_cells_in(selection, outlines, box)) if outlines else StoredMaps(selection, box)
 
-    outline = shapely.union_all(list(outlines.values())) if outlines else None
+    outline = None
+    if outlines and area.keep_edges:
+        box, outline = _cells_in(selection, outlines, box)
+    elif outlines:
+        outline = shapely.union_all(list(outlines.values()))
     crs = None if area.crs is None else targets.read_crs(area.crs)
     if area.like is not None:
         grid = templates.read(Path(area.like).expanduser(), crs)
     else:
         extent = shapely.box(*stored.edges(box))
-        if outline is not None:
+        if outline is not None and not area.keep_edges:
             extent = extent.intersection(outline).convex_hull
         grid = targets.covering(extent, crs or WGS84, area.resolution, stored)
     maps = RegriddedMaps(selection, box, grid, outline, area.keep_edges)
@@ -82,8 +86,10 @@ def _outlines_in(
     return inside
 
 
-def _clipped(selection: Selection, outlines: Mapping[str, shapely.Geometry], box: Window) -> StoredMaps:
-    """Return the stored cells that `areas.means` takes for some regions, within a box."""
+def _cells_in(
+    selection: Selection, outlines: Mapping[str, shapely.Geometry], box: Window
+) -> tuple[Window, shapely.Geometry]:
+    """Return a window and an outline around the centres of the cells in a box that `areas.means` takes for regions."""
     grid = selection.store.grid
     extent = shapely.box(*grid.edges(box))
     windows = []
@@ -103,7 +109,7 @@ def _clipped(selection: Selection, outlines: Mapping[str, shapely.Geometry], box
         selection.notes.append(
             f"No cell has its centre in {areas.listed(without_centre)}, so the cells that overlap are kept."
         )
-    return StoredMaps(selection, Window.around(windows), shapely.union_all(shapes))
+    return Window.around(windows), shapely.union_all(shapes)
 
 
 def _notes_on_regridding(selection: Selection) -> list[str]:

@@ -65,7 +65,7 @@ def _perhaps_masked(selection: Selection, series: CellSeries, cells: Mapping[str
 
 def notes_on(selection: Selection, series: Mapping[str, pd.DataFrame]) -> list[str]:
     """Return the notes on a selection that has been read, and one for each place whose series has gaps."""
-    notes = selection.all_notes()
+    notes = selection.all_notes() + selection.notes_on_amounts()
     gap_notes = []
     for name, table in series.items():
         has_gap = table.isna().any(axis=1)

@@ -85,7 +85,8 @@ def _describe(raster: rasterio.io.DatasetWriter, selection: Selection, name: str
     attrs = unpacked.attributes_of(selection, name)
     zone = "Z" if selection.axis == "time" else ""
     raster.descriptions = [f"{name} {label}{zone}".strip() for label in selection.labels]
-    raster.units = [attrs.get("units", "")] * selection.step_count
+    unit = selection.store.unit(name) if selection.store.adds_up(name) else attrs.get("units", "")
+    raster.units = [unit] * selection.step_count
     raster.update_tags(**origin.attributes(selection, path))
     meaning = {key: attrs[key] for key in _COPIED_ATTRIBUTES if key in attrs}
     raster.update_tags(**meaning)

@@ -190,6 +190,14 @@ class ProductReader:
         """The time from the start of the first step to the end of the last."""
         return Span(int(self.times.starts[0]), int(self.times.stops[-1]))
 
+    @property
+    def whole_steps(self) -> slice:
+        """The steps that lie wholly in the period of the runs. A month or a year that reaches beyond it has no mean."""
+        layout = self.attrs["tprad_layout"]
+        first = np.searchsorted(self.times.starts, layout["start"])
+        stop = np.searchsorted(self.times.stops, layout["stop"], side="right")
+        return slice(int(first), int(stop))
+
     def array(self, name: str) -> zarr.Array:
         """Return a variable or a coordinate as Zarr has it, without regard to what is finished."""
         if name not in self._zarr_arrays:

@@ -57,7 +57,8 @@ def open_monthly(source: str | Path, product: str | None) -> ProductReader:
     for path in reader.stores(source, product):
         if path.stem == "budget" or (path.stem.endswith("monthly") and not opening.holds_points(path)):
             return ProductReader(path)
-    raise InputError(f'{source}: regional tables need the product "budget" or "monthly". Add it, and run again.')
+    remedy = f"Choose one of them in place of {product!r}." if product else "Add it, and run again."
+    raise InputError(f'{source}: regional tables need the product "budget" or "monthly". {remedy}')
 
 
 def tabulate(
@@ -82,9 +83,7 @@ def tabulate(
     dated = {name: _dated_by_second_day(months) for name, months in series.items()}
     table = by_month(dated, paper=uses_paper_regions and not is_at_overpass)
 
-    notes = notes_on_polygons + selection.all_notes()
-    for name in filter(store.adds_up, selection.variables):
-        notes.append(f"{name} is in {store.unit(name)}, not the total of the month.")
+    notes = notes_on_polygons + selection.all_notes() + selection.notes_on_amounts()
     for name in filter(store.is_deviation, selection.variables):
         notes.append(f"{name} is the mean deviation of single months, also in the year. See the climatology.")
     if uses_paper_regions:

@@ -11,7 +11,7 @@ import pandas as pd
 from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import Window, describe
-from pipeline.core.base.period import Span, label
+from pipeline.core.base.period import DAY, Span, label
 from pipeline.core.base.spelling import unknown_name
 from pipeline.delivery.reader import ProductReader
 
@@ -92,6 +92,29 @@ class Selection:
                 f"The period that was asked for ({asked}) begins or ends within a step of {path}. "
                 f"Steps are given whole, so the values stand for {given}."
             )
+
+    def keep_whole_steps(self) -> None:
+        """Leave out a first and a last step that reach beyond the runs' period, unless no other is selected.
+
+        Such a step, as the running month is, has no values. It would spoil any mean over the steps.
+        """
+        if self.axis != "time":
+            return
+        whole = self.store.whole_steps
+        kept = slice(max(self.steps.start, whole.start), min(self.steps.stop, whole.stop))
+        if kept.start < kept.stop and kept != self.steps:
+            self.steps = kept
+            self.notes.append(
+                f"Steps that reach beyond the period of {self.store.path} have no mean, and are left out."
+            )
+
+    def notes_on_amounts(self) -> list[str]:
+        """Return a note for each amount that could be taken for the total of a step that is longer than a day."""
+        store = self.store
+        amounts = list(filter(store.adds_up, self.variables))
+        if not amounts or (self.axis == "time" and store.times.lengths[0] <= DAY):
+            return []
+        return [f"{name} is in {store.unit(name)}. For a total, multiply it by the number of days." for name in amounts]
 
     def of_variables(self, names: Sequence[str]) -> "Selection":
         """Return the same steps of other variables. The two selections share their notes."""

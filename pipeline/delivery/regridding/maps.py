@@ -18,6 +18,7 @@ from pipeline.delivery.regridding import targets
 from pipeline.delivery.regridding.weights import Weights, stored_positions
 from pipeline.delivery.selection import Selection
 from pipeline.delivery.unpacked import COVERAGE, Piece
+from pipeline.sources.mask import Mask
 
 MAX_SPAN = 720  # the most stored cells that a new cell may reach across, which bounds the memory
 STORED_SIDE = 300  # about this many stored cells lie along the side of a piece
@@ -32,8 +33,9 @@ NOTED_SHIFT = 0.005  # a mean over the area that moves by more than this share g
 class RegriddedMaps:
     """The selected variables of the stored cells in `box`, on another grid.
 
-    With an `outline` [degrees], the new cells whose centres are outside it are blank. A cell gets a value if half of
-    it has values. With `keep_edges` any part will do, and the variable COVERAGE gives its share.
+    A cell gets a value if half of it has values, and if its centre is in the `outline` [degrees], where there is one.
+    With `keep_edges` any part will do, and the variable COVERAGE gives its share. The outline then chooses the stored
+    cells instead of the new ones, so that their mean is kept.
     Raises InputError if the new cells are too large, or if none would get a value.
     """
 
@@ -45,7 +47,9 @@ class RegriddedMaps:
         self._least_share = ANY_SHARE if keep_edges else HALF
         self.grid = grid
         self._stored = selection.store.grid
-        self._outline = outline
+        self._keeps_edges = keep_edges
+        self._outline = None if keep_edges else outline
+        self._stored_mask = Mask(self._stored, outline)
         self._reach = self._cells_near(box)
         if not self._reach.size:
             raise selection.outside_error("The template")
@@ -151,19 +155,27 @@ class RegriddedMaps:
         stored = self._read(name, steps, weights)
         if store.is_measure(name):
             return self._means(name, stored, weights, is_wanted)
+        blank = unpacked.blank_of(self.selection, name)
         flag_names = str(store.array(name).attrs.get("flag_meanings", "")).split()
         if "flag_masks" in store.array(name).attrs:
             values = weights.any_flags(stored, has_not_computed="not_computed" in flag_names)
-        else:
-            values = weights.of_largest_overlap(stored)
-        return np.where(weights.is_covered, values, unpacked.blank_of(self.selection, name))
+            return np.where(weights.is_covered, values, blank)
+        return weights.of_largest_overlap(stored, blank)
 
     def _read(self, name: str, steps: slice, weights: Weights) -> np.ndarray:
-        return self.selection.read(name, steps, weights.window).reshape(-1, weights.window.size)
+        values = self.selection.read(name, steps, weights.window).reshape(-1, weights.window.size)
+        if self._keeps_edges:
+            return self._within_outline(values, weights, unpacked.blank_of(self.selection, name))
+        return values
+
+    def _within_outline(self, stored: np.ndarray, weights: Weights, blank: float = np.nan) -> np.ndarray:
+        """Return stored values, with `blank` in the cells whose centres are outside the outline."""
+        return np.where(self._stored_mask.inside(weights.window).ravel(), stored, blank)
 
     def _coverage(self, steps: slice, weights: Weights) -> np.ndarray:
         """Return the least share of each new cell that has values, among the variables that are averaged."""
-        shares = np.tile(weights.inside_shares, (steps.stop - steps.start, 1))
+        _, areas_in_outline = weights.sums(self._within_outline(np.ones((1, weights.window.size)), weights))
+        shares = np.tile(weights.shares_of(areas_in_outline), (steps.stop - steps.start, 1))
         for name in filter(self.selection.store.is_measure, self.selection.variables):
             _, valid_areas = weights.sums(self._read(name, steps, weights))
             shares = np.minimum(shares, weights.shares_of(valid_areas))
@@ -175,13 +187,15 @@ class RegriddedMaps:
         means = np.divide(totals, valid_areas, out=np.full(totals.shape, np.nan), where=is_given)
 
         wanted_areas = weights.cell_areas * is_wanted
-        self._stored_sums[name] += [totals.sum(axis=0) @ is_wanted, valid_areas.sum(axis=0) @ is_wanted]
         self._new_sums[name] += [np.nansum(means, axis=0) @ wanted_areas, is_given.sum(axis=0) @ wanted_areas]
+        if self._outline is not None:
+            totals, valid_areas = weights.sums(self._within_outline(stored, weights))
+        self._stored_sums[name] += [totals.sum(), valid_areas.sum()]
         return means
 
     def notes(self) -> list[str]:
         """Return a note if the rule for partly covered cells has moved the mean of a variable that was written."""
-        if COVERAGE in self.variables:
+        if self._keeps_edges:
             return [f"Cells at the edges are only partly covered. For the area's mean, weight them by {COVERAGE}."]
         shifts = []
         for name, (new_total, new_area) in self._new_sums.items():
@@ -194,7 +208,7 @@ class RegriddedMaps:
         if not shifts:
             return []
         return [
-            "Many new cells are only partly covered by values. Those that are half covered stand for their whole area, "
-            f"and the others are missing. That moves the area's mean of {', '.join(shifts)}. "
+            "Many new cells lie across the edge of the area that has values. Each of them counts either in full or not "
+            f"at all. That moves the area's mean of {', '.join(shifts)}. "
             "Smaller cells move it less, and --keep-edges gives the weights that keep it exactly."
         ]

@@ -86,15 +86,25 @@ class Weights:
             combined[~self.is_enough(computed_areas)] = flags.NOT_COMPUTED
         return combined
 
-    def of_largest_overlap(self, values: np.ndarray) -> np.ndarray:
-        """Return the value of the stored cell that covers most of each new one. It is arbitrary outside `source`."""
+    def of_largest_overlap(self, values: np.ndarray, blank: float) -> np.ndarray:
+        """Return the value of the stored cell that covers most of each new one, among those that are not `blank`.
+
+        A new cell is blank if too little of it has values.
+        """
+        is_valid = np.isfinite(values) & (values != blank)
         matrix = self._matrix
         has_cells = self.inside_shares > 0
         new_cells = np.repeat(np.arange(len(has_cells)), np.diff(matrix.indptr))
-        largest_first = np.lexsort((-matrix.data, new_cells))
-        chosen = np.zeros(len(has_cells), int)
-        chosen[has_cells] = matrix.indices[largest_first[matrix.indptr[:-1][has_cells]]]
-        return values[:, chosen]
+        largest_first = matrix.indices[np.lexsort((-matrix.data, new_cells))]
+        ranks = np.arange(len(largest_first), dtype=np.int32)
+        valid_ranks = np.where(is_valid[:, largest_first], ranks, len(ranks) - 1)
+        best_ranks = np.minimum.reduceat(valid_ranks, matrix.indptr[:-1][has_cells], axis=1)
+
+        chosen = np.full((len(values), len(has_cells)), blank, values.dtype)
+        chosen[:, has_cells] = np.take_along_axis(values, largest_first[best_ranks], axis=1)
+        valid_areas = (matrix @ is_valid.T).T
+        chosen[~self.is_enough(valid_areas)] = blank
+        return chosen
 
 
 def _parts_of_cells(

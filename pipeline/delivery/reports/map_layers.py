@@ -101,20 +101,20 @@ def before_and_after_terrain(store: ProductReader, name: str, time: str | None, 
 
 
 def _whole_period(store: ProductReader, name: str) -> list[_Candidate]:
-    """Return all of a store's steps as one candidate, or none if they are single overpasses or too many to read."""
+    """Return a store's whole steps as one candidate, or none if they are single overpasses or too many to read."""
     if store.dims(name)[0] != "time" or store.sampling is Sampling.OVERPASS:
         return []
-    step_count = len(store.times.starts)
-    if step_count == 1:
+    steps = range(len(store.times.starts))[store.whole_steps]
+    if len(steps) <= 1:
         return []
-    if step_count * store.window.size > MAX_UNASKED_VALUES:
+    if len(steps) * store.window.size > MAX_UNASKED_VALUES:
         _log.warning(
             f"{store.path} is too large to be averaged unasked, so the maps show only its beginning. "
             "Choose a period with --start and --end, and for speed the monthly product with --product."
         )
         return []
-    when = _with_clock(store, wording.dates(store, 0, step_count - 1))
-    return [_Candidate(list(range(step_count)), f"mean of {when}")]
+    when = _with_clock(store, wording.dates(store, steps[0], steps[-1]))
+    return [_Candidate(list(steps), f"mean of {when}")]
 
 
 def remarks_on_years(store: ProductReader, when: str) -> tuple[str, ...]:
@@ -192,6 +192,7 @@ def _period_candidates(store: ProductReader, period: str | None) -> list[_Candid
 def steps_during(store: ProductReader, time: str, end: str | None) -> tuple[list[int], str]:
     """Return the steps that touch a time or a period, and what time they are, in words."""
     selection = Selection(store, [], time, end or time, allow_unfinished=True)
+    selection.keep_whole_steps()
     steps = list(range(selection.steps.start, selection.steps.stop))
     if len(steps) == 1:
         return steps, _one_step(store, steps[0]).when

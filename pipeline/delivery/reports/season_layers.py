@@ -28,6 +28,7 @@ def seasons(store: ProductReader, name: str, time: str | None, end: str | None =
             layers[season] = map_layers.mean(store, name, np.array([map_layers.step_of_period(store, season)]))
     elif store.path.stem.endswith(("monthly", "budget")):
         selection = Selection(store, [name], time, end or time, allow_unfinished=True)
+        selection.keep_whole_steps()
         steps = np.arange(selection.steps.start, selection.steps.stop)
         months = season_years.of_steps(store, steps)
         layers = _whole_seasons(store, name, steps, months % season_years.MONTHS_IN_A_YEAR)

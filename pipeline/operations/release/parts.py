@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.core.base.hashes import fingerprint
-from pipeline.core.base.period import HOUR, day_of
+from pipeline.core.base.period import HOUR
 from pipeline.core.settings.dataset import DatasetTable
 from pipeline.delivery.stored import StoredProduct
 
@@ -99,12 +99,13 @@ def _periods(product: StoredProduct, by: str | None) -> Iterator[tuple[str, slic
 
 
 def _period_without_steps(product: StoredProduct) -> str:
-    """Return the years that a climatology is of, or WITHOUT_TIME."""
+    """Return the years of a climatology's whole months, or WITHOUT_TIME."""
     layout = product.attrs.get("tprad_layout")
     if not layout:
         return WITHOUT_TIME
-    first_year = day_of(layout["start"]).year
-    last_year = day_of(layout["stop"] - 1).year
+    minutes = np.array([layout["start"] - 1, layout["stop"]], "datetime64[m]")
+    month_before, month_after = minutes.astype(DIVISIONS["month"])
+    first_year, last_year = np.sort([month_before + 1, month_after - 1]).astype(DIVISIONS["year"])
     return f"{first_year}-{last_year}"
 
 

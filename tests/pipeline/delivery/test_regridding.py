@@ -163,10 +163,39 @@ def test_flags_are_joined_and_directions_are_not_averaged(hilly, tmp_path):
     np.testing.assert_array_equal(flagged(written, "dem_void").values.ravel(), touches_void)
     np.testing.assert_array_equal(flagged(written, "not_computed").values.ravel(), ~is_inside)
 
-    is_largest = shares >= shares.max(axis=1, keepdims=True) - 1e-3
     stored_aspect = hilly.open("terrain").aspect.values.ravel()
-    is_same = np.isclose(aspect[:, None], stored_aspect, rtol=0, atol=0, equal_nan=True)
-    assert (is_same & is_largest).any(axis=1)[is_inside].all()
+    shares = shares * np.isfinite(stored_aspect)
+    is_largest = shares >= shares.max(axis=1, keepdims=True) - 1e-3
+    is_given = shares.sum(axis=1) > 0.5
+    assert ((aspect[:, None] == stored_aspect) & is_largest).any(axis=1)[is_given].all()
+    assert np.isnan(aspect[~is_given]).all()
+
+
+@pytest.mark.parametrize("keep_edges", [False, True])
+def test_a_new_cell_has_a_count_where_it_has_a_mean(hilly, tmp_path, keep_edges):
+    api.export(hilly.out, tmp_path / "a.nc", product="daily", resolution=0.045, keep_edges=keep_edges)
+    written = xr.load_dataset(tmp_path / "a.nc")
+    np.testing.assert_array_equal(written.dsr_map_count, 24 * written.dsr_map.notnull())
+
+
+@pytest.mark.parametrize("resolution", [400, 6000])
+def test_kept_edges_keep_the_mean_of_a_polygon(hilly, tmp_path, resolution):
+    polygons = write_polygons(tmp_path / "basin.geojson", basin=(90.103, 30.021, 90.161, 30.068))
+    options = {"polygons": polygons, "crs": ALBERS, "resolution": resolution, **NOON}
+    stored = noon_of(hilly).dsr_map.sel(lon=slice(90.103, 90.161), lat=slice(30.068, 30.021))
+    basin_mean = stored.weighted(np.cos(np.radians(stored.lat))).mean().item()
+    api.export(hilly.out, tmp_path / "a.nc", keep_edges=True, **options)
+    written = xr.load_dataset(tmp_path / "a.nc")
+    assert written.dsr_map.weighted(written.coverage.fillna(0)).mean().item() == pytest.approx(basin_mean, rel=1e-4)
+    np.testing.assert_array_equal(flagged(written, "not_computed"), written.dsr_map.isnull())
+
+
+def test_a_polygons_mean_that_large_cells_move_gets_a_note(hilly, tmp_path):
+    polygons = write_polygons(tmp_path / "basin.geojson", basin=(90.11, 30.01, 90.14, 30.04))
+    result = api.export(hilly.out, tmp_path / "a.nc", polygons=polygons, resolution=0.05, **NOON)
+    basin_mean = noon_of(hilly).dsr_map.sel(lon=slice(90.11, 90.14), lat=slice(30.04, 30.01)).mean()
+    shift = float(xr.load_dataset(tmp_path / "a.nc").dsr_map.mean() / basin_mean - 1)
+    assert f"dsr_map by {shift:+.1%}" in result.notes[-1]
 
 
 def test_a_mean_that_the_edges_move_gets_a_note(hilly, tmp_path):

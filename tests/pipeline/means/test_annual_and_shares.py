@@ -5,11 +5,15 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
 
 from flows import api
 from pipeline.core.definitions.uncertainty import CORRELATIONS
+from pipeline.core.settings.dataset import DatasetTable
+from pipeline.delivery.stored import StoredProduct
 from pipeline.means.means import Averaging
+from pipeline.operations.release import parts
 from tests.cases import Case, flagged, hills, hours, sunshine, wfde5
 
 SMALL = {"bounds": [90, 30, 90.05, 30.05]}
@@ -88,6 +92,44 @@ def test_annual_means_are_compared_as_years(year, tmp_path):
     table = api.compare(year.out / "annual.zarr", year.out / "monthly.zarr", variables=["dsr"]).table
     assert table[["scale", "season"]].values.tolist() == [["annual", "all"]]
     assert table.rmse.item() < 0.06
+
+
+@pytest.mark.parametrize("product", ["monthly", "annual"])
+def test_means_over_time_leave_out_the_steps_beyond_the_period(year, product):
+    table = api.extract(year.out, product=product, by="elevation", variables="dsr_flat").table
+    expected = local_hours(year).dsr_flat.mean().item()
+    assert np.average(table.dsr_flat, weights=table.area_km2) == pytest.approx(expected, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    ("options", "months"),
+    [
+        ({"kind": "terrain"}, range(1, 13)),
+        ({"start": "2020-11", "end": "2021"}, [11, 12]),
+        ({"kind": "seasons"}, [1, 2, 12]),
+    ],
+)
+def test_maps_leave_out_the_months_beyond_the_period(year, options, months):
+    name = "dsr" if options.get("kind") == "terrain" else "dsr_flat"
+    figure = api.plot(year.out, name, product="monthly", return_figure=True, **options)
+    hourly = local_hours(year).dsr_flat
+    expected = hourly.sel(time=hourly.time.dt.month.isin(list(months))).mean("time")
+    np.testing.assert_allclose(figure.axes[0].images[0].get_array(), expected, atol=0.1)
+
+
+def test_an_amount_of_a_year_is_said_to_be_per_day(year, tmp_path):
+    options = {"product": "annual", "variables": "precipitation"}
+    series = api.extract(year.out, points=(30.02, 90.02), **options)
+    exported = api.export(year.out, tmp_path / "a.tif", **options)
+    for result in (series, exported):
+        assert "precipitation is in mm per day" in result.notes[0]
+    with rasterio.open(tmp_path / "a.tif") as raster:
+        assert set(raster.units) == {"mm per day"}
+
+
+def test_a_released_climatology_is_named_by_its_whole_months(year):
+    (part,) = parts.divide(StoredProduct(year.out / "climatology.zarr"), None, DatasetTable())
+    assert part.name == "climatology/climatology_2020-2020.nc"
 
 
 @pytest.fixture

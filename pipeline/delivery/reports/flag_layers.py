@@ -14,34 +14,41 @@ from pipeline.delivery.reports.map_layers import MapContent
 ALWAYS = 100.0  # percent
 RARE = 0.01  # a flag in less than this share of the cells is easily overlooked, so its title counts them
 TILE_SIDE = 768  # the side of the square of cells that is read at once
+NOT_COMPUTED = "not_computed"
 _SET_OR_NOT = {0.0: "not set", ALWAYS: "set"}
 
 
 def by_name(store: ProductReader, name: str, time: str | None, end: str | None = None) -> MapContent:
     """Return the share of a period's steps in which each flag is set [%], by default on the first day.
 
-    Only a flag that differs between cells gets a map. The remarks name the others that are set.
+    Only a flag that differs between cells gets a map. The remarks name the others that are set. Cells that were
+    never computed, as outside the mask, count only for the flag that says so.
     """
     steps, when = _steps(store, name, time, end)
     step_count = max(len(steps), 1)
     layers = {}
     titles = {}
     flags_by_share: dict[float, list[str]] = {}
-    for flag, count in _counts(store, name, steps).items():
-        shares = (ALWAYS * count[map_layers.thinned_cells(store)] / step_count).astype(np.float32)
-        if count.min() == count.max():
-            flags_by_share.setdefault(float(shares[0, 0]), []).append(flag)
+    counts = _counts(store, name, steps)
+    is_left_out = counts.get(NOT_COMPUTED, np.zeros(store.window.shape, bool)) == step_count
+    for flag, count in counts.items():
+        is_counted = ~is_left_out | (flag == NOT_COMPUTED)
+        distinct_counts = np.unique(count[is_counted])
+        if len(distinct_counts) == 1:
+            flags_by_share.setdefault(ALWAYS * distinct_counts.item() / step_count, []).append(flag)
             continue
-        layers[flag] = shares
+        shares = np.where(is_counted, count, np.nan)[map_layers.thinned_cells(store)] * ALWAYS / step_count
+        layers[flag] = shares.astype(np.float32)
         cell_count = np.count_nonzero(count)
         if cell_count < RARE * count.size:
             titles[flag] = f"{flag}\nin {cell_count:,} cell(s)"
 
     remarks = list(map_layers.remarks_on_years(store, when))
     if layers:
+        where = "in every computed cell" if is_left_out.any() else "everywhere"
         for share, flags in sorted(flags_by_share.items(), reverse=True):
             how_often = "" if share == ALWAYS else f" in {share:.3g}% of the steps"
-            remarks.append(f"set everywhere{how_often}: {', '.join(flags)}")
+            remarks.append(f"set {where}{how_often}: {', '.join(flags)}")
     else:
         layers = _plain_maps(store, flags_by_share or {0.0: ["no flag is set"]})
     if step_count == 1:
@@ -67,7 +74,8 @@ def _steps(store: ProductReader, name: str, time: str | None, end: str | None) -
     if leading_axis == "period":
         period = time or "year"
         return [map_layers.step_of_period(store, period)], period
-    first_day = str(day_of(store.times.starts[0] + store.day_offset))
+    first_step = map_layers.whole_steps_first(store)[0]
+    first_day = str(day_of(store.times.starts[first_step] + store.day_offset))
     return map_layers.steps_during(store, time or first_day, end)
 
 

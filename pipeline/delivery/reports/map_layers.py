@@ -224,7 +224,7 @@ def _first_candidates(store: ProductReader, name: str) -> list[_Candidate]:
     """
     starts = store.times.starts
     if not _is_hourly(store):
-        return [_one_step(store, step) for step in range(len(starts))]
+        return [_one_step(store, step) for step in whole_steps_first(store)]
 
     candidates = []
     hours = list(range(HOURS_PER_DAY))
@@ -235,6 +235,13 @@ def _first_candidates(store: ProductReader, name: str) -> list[_Candidate]:
     for hour in sorted(hours, key=lambda hour: abs(hour - noon)):
         candidates.append(_one_step(store, hour))
     return candidates
+
+
+def whole_steps_first(store: ProductReader) -> list[int]:
+    """Return a store's steps, with those that reach beyond the period of its runs at the end."""
+    steps = range(len(store.times.starts))
+    whole = steps[store.whole_steps]
+    return [*whole, *(step for step in steps if step not in whole)]
 
 
 def _is_hourly(store: ProductReader) -> bool:

@@ -40,7 +40,8 @@ def seasons(store: ProductReader, name: str, time: str | None, end: str | None =
     layers = {season: values for season, values in layers.items() if np.isfinite(values).any()}
     if not layers:
         raise InputError(
-            f'{store.path} has no whole season. Add "climatology" to output.products, for a period that holds one.'
+            f"{store.path} has no whole season. Choose the climatology or the monthly product with --product, or add "
+            '"climatology" to output.products, for a period that holds one.'
         )
     titles = {season: f"{season}\n{season_years.in_words(months, season)}" for season in layers}
     lacking = [season for season in SEASONS if season not in layers]

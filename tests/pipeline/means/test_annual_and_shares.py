@@ -15,6 +15,7 @@ from pipeline.delivery.stored import StoredProduct
 from pipeline.means.means import Averaging
 from pipeline.operations.release import parts
 from tests.cases import Case, flagged, hills, hours, sunshine, wfde5
+from tests.slopes import write_polygons
 
 SMALL = {"bounds": [90, 30, 90.05, 30.05]}
 SHARES = ["doubtful_share", "interpolated_share"]
@@ -115,6 +116,19 @@ def test_maps_leave_out_the_months_beyond_the_period(year, options, months):
     hourly = local_hours(year).dsr_flat
     expected = hourly.sel(time=hourly.time.dt.month.isin(list(months))).mean("time")
     np.testing.assert_allclose(figure.axes[0].images[0].get_array(), expected, atol=0.1)
+
+
+@pytest.mark.parametrize("name", ["quality", "dsr_count"])
+def test_flags_and_counts_are_drawn_of_the_first_whole_year(year, name):
+    assert "2020-01-01 to 2020-12-31" in api.plot(year.out, name, product="annual", return_figure=True).get_suptitle()
+
+
+def test_a_mask_gives_no_map_to_flags_that_all_computed_cells_share(case):
+    mask = write_polygons(case.folder / "mask.geojson", west=(90, 30, 90.025, 30.05))
+    case.run(domain=SMALL | {"mask": mask}, output={"products": ["daily"]}, product="daily")
+    figure = api.plot(case.out, "quality", return_figure=True)
+    assert [axes.get_title() for axes in figure.axes if axes.images] == ["not_computed"]
+    assert "set in every computed cell: default_aerosol" in figure.get_suptitle()
 
 
 def test_an_amount_of_a_year_is_said_to_be_per_day(year, tmp_path):

@@ -1,30 +1,21 @@
 """Times the planning of twenty years of the whole domain, from a file a day: with no unit done, and with all."""
 
-import datetime as dt
 import itertools
 import shutil
 from pathlib import Path
 
-import netCDF4
 import numpy as np
 import tomlkit
 
-from benchmarks import inputs
-from benchmarks.inputs import HOURS_PER_DAY
+from benchmarks import inputs, long_records
 from benchmarks.measure import peak_memory, show
 from benchmarks.running import hourly_stage, plan_of, time_command
 from pipeline.engine.stage import Published
 from pipeline.operations import ledger_update
 from pipeline.operations.plan import Plan
 
-START = dt.date(2001, 1, 1)
-DAYS = 7305  # twenty years
+DAYS = long_records.TWENTY_YEARS
 DAYS_NOT_ARCHIVED = 7
-
-# The forcing is laid out like the data set WFDE5, on a half-degree grid around the plateau.
-FORCING_UNITS = {"SWdown": "W m-2", "Tair": "K", "Qair": "kg kg-1", "PSurf": "Pa"}
-FORCING_LAT = np.arange(22, 41, 0.5)
-FORCING_LON = np.arange(72, 107, 0.5)
 
 SHARDS_PER_FOLDER = 64  # the empty shards are spread over many folders, as those of a real store are
 STATUS_IF_INCOMPLETE = 1  # the exit status of `tprad status` while units are to do
@@ -32,13 +23,12 @@ STATUS_IF_INCOMPLETE = 1  # the exit status of `tprad status` while units are to
 
 def run(folder: Path) -> None:
     """Print the time of `tprad status` with no unit done, with all done, and with most of the inputs archived."""
-    forcing_folder = folder / "years"
+    home = folder / "years"
     output_folder = folder / "planning"
-    forcing_folder.mkdir()
-    forcing_files = [forcing_folder / f"{day}.nc" for day in range(DAYS)]
-    for day, path in enumerate(forcing_files):
-        _write_header(path, day)
-    config_file = _configure(folder, forcing_folder.name, output_folder.name)
+    for day in range(DAYS):
+        long_records.write_forcing(home, inputs.WHOLE, range(day, day + 1), with_values=False)
+    forcing_files = sorted(home.glob("forcing/*.nc"))
+    config_file = _configure(folder, f"{home.name}/forcing", output_folder.name)
 
     plan = plan_of(config_file)
     plan.context.manifest.save()
@@ -58,30 +48,15 @@ def run(folder: Path) -> None:
     status_seconds = time_command("status", config_file)
     show("tprad status: all done, and all but a week's files archived", status_seconds, "s")
 
-    shutil.rmtree(forcing_folder)
+    shutil.rmtree(home)
     shutil.rmtree(output_folder)
-
-
-def _write_header(path: Path, day: int) -> None:
-    """Write the forcing file of a day, counted from START. Planning reads no values, so it has only coordinates."""
-    hours = HOURS_PER_DAY * day + np.arange(HOURS_PER_DAY)
-    axes: dict[str, np.ndarray] = {"time": hours, "lat": FORCING_LAT, "lon": FORCING_LON}
-    with netCDF4.Dataset(path, "w") as dataset:
-        for name, values in axes.items():
-            dataset.createDimension(name, len(values))
-            coordinate = dataset.createVariable(name, "f8", name)
-            coordinate[:] = values
-        dataset["time"].units = f"hours since {START}"
-        for name, units in FORCING_UNITS.items():
-            variable = dataset.createVariable(name, "f4", tuple(axes))
-            variable.units = units
 
 
 def _configure(folder: Path, forcing_path: str, output_path: str) -> Path:
     """Write a configuration whose period ends with the forcing, and return its path."""
     tables = {
         "domain": {"bounds": list(inputs.WHOLE)},
-        "period": {"start": START},
+        "period": {"start": long_records.START},
         "inputs": {
             "dem": {"path": str(inputs.dem_file(folder))},
             "forcing": {"format": "wfde5", "path": forcing_path},
@@ -98,9 +73,19 @@ def _pretend_done(plan: Plan) -> None:
     for stage in plan.products:
         stage.open()
         _record_empty_units(stage)
+    _write_newest_unit(hourly_stage(plan))
     ledger_update.enter_inputs(plan, {stage: [] for stage in plan.backlogs})
     plan.context.ledger.save()
     plan.context.manifest.save()
+
+
+def _write_newest_unit(stage: Published) -> None:
+    """Fill one unit of the last block with zeros, since `tprad status` reads it to find the newest hour."""
+    block = stage.blocks[-1]
+    tile = stage.tiles[0]
+    steps = stage.place(block)
+    zeros = np.zeros((steps.stop - steps.start, *tile.shape), np.uint16)
+    stage.store.write(stage.unit(block, tile), dict.fromkeys(stage.template.arrays, zeros))
 
 
 def _record_empty_units(stage: Published) -> None:
@@ -108,7 +93,7 @@ def _record_empty_units(stage: Published) -> None:
     units = itertools.product(stage.blocks, stage.tiles)
     for number, (block, tile) in enumerate(units):
         folder_number, file_number = divmod(number, SHARDS_PER_FOLDER)
-        key = f"c/{folder_number}/{file_number}"
+        key = f"empty/{folder_number}/{file_number}"
         shards = {}
         for name in stage.template.arrays:
             shard_file = stage.store.path / name / key

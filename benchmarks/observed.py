@@ -22,8 +22,9 @@ from kernels.physics.adjustment import TERMS
 from pipeline.core.definitions import adjustment
 from pipeline.core.definitions.adjustment import FORMAT_VERSION, MAX_REACH_M, Fit, QuantityFit, StationFit
 from pipeline.core.store.store import Store
+from pipeline.operations.mapping import in_turn
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Runner, in_turn
+from pipeline.operations.runner import Runner
 
 DAYS = satellite.DAYS
 REPEATS = 7  # the quickest counts

@@ -57,7 +57,8 @@ from flows.terminal.console import Silent
 from pipeline.core.settings.load import load_config
 from pipeline.engine.context import RunContext
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Runner, in_turn
+from pipeline.operations.mapping import in_turn
+from pipeline.operations.runner import Runner
 """
 # It runs a configuration twice, and prints the core seconds of the second run's steps. The first run makes the terrain
 # and loads the kernels. The process that decodes HDF is a child, and counts too.

@@ -14,7 +14,7 @@ from benchmarks.running import time_command, time_stages
 from kernels.loops.instant import all_sky
 from pipeline.core.settings.load import load_config
 from pipeline.operations.clusters import cluster
-from pipeline.operations.runner import Mapper
+from pipeline.operations.mapping import Mapper
 
 LONG_DAYS = 10 * DAYS
 # The days lengthen, so the short runs that a long one is compared with come from all through it.

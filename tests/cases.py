@@ -15,6 +15,7 @@ from pipeline.core.settings.load import load_config
 from pipeline.core.store import lease
 from pipeline.engine.context import RunContext
 from pipeline.operations import runner
+from pipeline.operations.mapping import in_turn
 from pipeline.operations.plan import Plan
 
 DAY = dt.date(2021, 3, 10)
@@ -142,7 +143,7 @@ class Case:
     def plan(self, overwrite=False, **tables):
         return Plan(RunContext(load_config(self.set(**tables)), overwrite))
 
-    def run(self, overwrite=False, mapper=runner.in_turn, product="hourly", **tables):
+    def run(self, overwrite=False, mapper=in_turn, product="hourly", **tables):
         """Run without a cluster, and return a product."""
         self.runner = run(self.set(**tables), overwrite, mapper)
         self.out = self.runner.plan.context.config.folder
@@ -161,7 +162,7 @@ class Case:
         return "\n".join(self.runner.warnings)
 
 
-def run(file, overwrite=False, mapper=runner.in_turn):
+def run(file, overwrite=False, mapper=in_turn):
     settings = load_config(file)
     with lease.claimed(settings.folder) as held:
         running = runner.Runner(Plan(RunContext(settings, overwrite)), console.Silent(), held)

@@ -13,7 +13,7 @@ from pipeline.core.settings import Config
 from pipeline.core.settings.load import load_config
 from pipeline.core.store import lease
 from pipeline.delivery.reports.tables import Analysis
-from pipeline.operations.runner import Listener
+from pipeline.operations.mapping import Listener
 
 
 def release(

@@ -5,8 +5,8 @@ import functools
 import threading
 
 from pipeline.core.base import collector
+from pipeline.operations.mapping import Mapper
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Mapper
 
 
 class LazyCluster(contextlib.ExitStack):

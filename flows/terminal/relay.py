@@ -1,7 +1,7 @@
 """Passes what a run reports on to all who follow it."""
 
+from pipeline.operations.mapping import Listener
 from pipeline.operations.progress import Tracker
-from pipeline.operations.runner import Listener
 
 
 class Relay:

@@ -16,8 +16,9 @@ from pipeline.core.settings.science import WITHIN_CLOUD
 from pipeline.core.store import lease
 from pipeline.engine import science
 from pipeline.engine.context import RunContext
+from pipeline.operations.mapping import Listener, Mapper
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Listener, Mapper, Runner
+from pipeline.operations.runner import Runner
 from pipeline.sources.satellite.archive import PLATFORMS
 from pipeline.stations.case_scores import CASES, Case
 from pipeline.terrain.stage import Terrain

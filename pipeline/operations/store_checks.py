@@ -21,8 +21,8 @@ from pipeline.core.store import checksums
 from pipeline.core.store.shards import ShardedArray
 from pipeline.core.store.store import Store, has_values
 from pipeline.engine.stage import Published
+from pipeline.operations.mapping import Mapper, Result
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Mapper, Result
 from pipeline.terrain import layers
 
 THREADS = 4

@@ -9,8 +9,8 @@ from pipeline.core.settings import Config
 from pipeline.core.store.store import Store
 from pipeline.engine.context import RunContext
 from pipeline.operations import newest_hour, store_checks, summary
+from pipeline.operations.mapping import Mapper
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Mapper
 from pipeline.operations.store_checks import Fault
 from pipeline.operations.summary import Report, Row
 

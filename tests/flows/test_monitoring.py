@@ -13,7 +13,8 @@ from flows.prefect_run.lazy_cluster import LazyCluster
 from pipeline.core.base.errors import RunError
 from pipeline.core.base.json_files import read_json, write_json
 from pipeline.core.store import lease
-from pipeline.operations import progress, runner
+from pipeline.operations import progress
+from pipeline.operations.mapping import in_turn
 from tests.cases import DAY, hours, wfde5
 
 
@@ -57,7 +58,7 @@ def test_the_newest_hour_is_what_is_stored_and_not_what_is_planned(case, product
     def failing(calls):
         if calls.name == product:
             raise RunError("The power is off.")
-        return runner.in_turn(calls)
+        return in_turn(calls)
 
     if product == "points":
         (case.folder / "sites.csv").write_text("name,lat,lon\nsummit,30.1,90.1\n")

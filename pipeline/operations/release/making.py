@@ -20,10 +20,10 @@ from pipeline.delivery.reports.tables import Analysis
 from pipeline.delivery.stored import StoredProduct
 from pipeline.engine import science
 from pipeline.operations import verify
+from pipeline.operations.mapping import Listener, Mapper, in_turn
 from pipeline.operations.release import description, netcdf, parts, readiness, record
 from pipeline.operations.release.parts import Part
 from pipeline.operations.release.record import Entries, FileEntry
-from pipeline.operations.runner import Listener, Mapper, in_turn
 
 CHECKSUMS_NAME = "SHA256SUMS"
 VALUES_WORTH_A_CLUSTER = 200_000_000  # fewer are written in about the time that local workers take to start

@@ -9,8 +9,8 @@ from pipeline.core.store.store import STALE, Store
 from pipeline.engine.context import RunContext
 from pipeline.engine.stage import Published
 from pipeline.operations import store_checks
+from pipeline.operations.mapping import Listener, Mapper, Result
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Listener, Mapper, Result
 from pipeline.operations.scope import Scope, names_of
 
 NOT_RELEASED = "Nothing was released."

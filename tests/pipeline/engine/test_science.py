@@ -13,8 +13,8 @@ from pipeline.core.definitions import longwave_schemes
 from pipeline.core.definitions.methods import TOPICS, Method
 from pipeline.core.settings import science as tables
 from pipeline.core.settings.section import Section
-from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
+from pipeline.operations.mapping import in_turn
 from tests.cases import DAY, Case, hills, hours, same_values, wfde5
 
 NEXT_DAY = DAY + dt.timedelta(1)
@@ -41,7 +41,7 @@ AS_UPGRADED = {"sky": "isotropic", "longwave": "long2021"}
 
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
-    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(in_turn))
 
 
 @pytest.fixture(autouse=True)

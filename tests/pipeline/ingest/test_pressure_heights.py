@@ -12,8 +12,8 @@ from flows import api
 from pipeline.core.base.errors import InputError
 from pipeline.core.definitions.methods import TOPICS
 from pipeline.ingest import pressure_heights
-from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
+from pipeline.operations.mapping import in_turn
 from tests.cases import DAY, HEIGHT, LAT, LON, hours, level, same_values, wfde5
 
 # The model's ground, whose mean is that of the level DEM.
@@ -122,7 +122,7 @@ def test_a_damaged_file_of_the_air_is_named(bare):
 
 
 def test_an_old_output_keeps_the_dems_means_until_it_is_upgraded(bare, monkeypatch):
-    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(in_turn))
     write_day(bare, 2)
     with monkeypatch.context() as first_release:
         first_release.setattr(TOPICS["forcing_height"], "default", "orography_or_dem")

@@ -11,9 +11,9 @@ import xarray as xr
 from flows import api
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings.load import load_config
-from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
 from pipeline.operations.fetch import period
+from pipeline.operations.mapping import in_turn
 from tests import granules
 from tests.cases import DAY, flagged, hills, same_values
 from tests.pipeline.operations.history import SmallJob
@@ -22,7 +22,7 @@ from tests.pipeline.operations.history import SmallJob
 @pytest.fixture
 def job(tmp_path, monkeypatch):
     """Four days in blocks of two, with a file for each day."""
-    monkeypatch.setattr(cluster, "started", lambda _: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda _: contextlib.nullcontext(in_turn))
     job = SmallJob(tmp_path, DAY, 1, period={"end": DAY + dt.timedelta(3)}, compute={"block_days": 2})
     for day in range(4):
         job.write_forcing(day)

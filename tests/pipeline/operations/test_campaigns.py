@@ -15,8 +15,9 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, RunError
 from pipeline.core.store import lease
 from pipeline.core.store.store import Store
-from pipeline.operations import runner, store_checks
+from pipeline.operations import store_checks
 from pipeline.operations.clusters import cluster
+from pipeline.operations.mapping import in_turn
 from tests.cases import DAY, hours, level, same_values, wfde5
 
 reprocess = functools.partial(api.reprocess, direct=True)
@@ -24,7 +25,7 @@ reprocess = functools.partial(api.reprocess, direct=True)
 
 @pytest.fixture(autouse=True)
 def in_process(monkeypatch):
-    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(in_turn))
 
 
 def test_verify_marks_each_kind_of_damage_and_the_next_run_redoes_just_that(week, capsys):

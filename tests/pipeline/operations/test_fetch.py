@@ -13,9 +13,9 @@ import pytest
 from flows import api, scheduled
 from flows.commands import runs
 from pipeline.core.base.errors import InputError, RunError
-from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
 from pipeline.operations.fetch import cds, earthdata, era5, fetcher, period
+from pipeline.operations.mapping import in_turn
 from tests.cases import DAY, hours
 from tests.pipeline.operations import providers
 from tests.pipeline.operations.conftest import Processes
@@ -190,7 +190,7 @@ def logged_warnings(case, monkeypatch):
     log = types.SimpleNamespace(info=lambda text: None, warning=logged.append)
     monkeypatch.setattr(scheduled.prefect, "get_run_logger", lambda: log)
     monkeypatch.setattr(runs, "update", functools.partial(runs.update, direct=True))
-    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(in_turn))
     case.clear("forcing")
     case.forcing(era5_layout(hours(-24, 30)))
     case.set(forcing={"format": "era5"}, schedule={"fetch": True}, output={"products": ["hourly", "monthly"]})

@@ -25,8 +25,8 @@ from flows import api
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError, RunError
 from pipeline.core.settings.load import load_config
-from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
+from pipeline.operations.mapping import in_turn
 from tests.pipeline.operations.history import SmallJob
 
 STEPS = int(os.environ.get("TPRAD_HISTORY_STEPS", "24"))
@@ -340,7 +340,7 @@ def steps_played():
 
 
 def test_every_history_leaves_what_a_fresh_run_would(monkeypatch):
-    monkeypatch.setattr(cluster, "started", lambda _: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda _: contextlib.nullcontext(in_turn))
     monkeypatch.setattr("pipeline.delivery.reports.differences.charts.fields", lambda *_: Figure())  # drawing is slow
     options = settings(
         max_examples=HISTORIES_OF_A_SEED,

@@ -20,7 +20,7 @@ from pipeline.core.base.errors import InputError, PassingError, RunError
 from pipeline.operations import runner, store_checks
 from pipeline.operations.clusters import cluster
 from pipeline.operations.fetch import fetcher
-from pipeline.operations.mapping import StageCalls
+from pipeline.operations.mapping import StageCalls, in_turn
 from tests.cases import DAY, same_values
 from tests.prefect_server import running_server
 
@@ -126,7 +126,7 @@ def test_the_throwaway_server_records_the_flow_its_tasks_and_its_log(case, proce
             stop(embedded)
 
     monkeypatch.setattr(EmbeddedServer, "stop", read_and_stop)
-    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda config: contextlib.nullcontext(in_turn))
     with prefect.settings.temporary_settings({prefect.settings.PREFECT_API_URL: None}):
         assert api.run(case.set()).warnings == ()
     assert [run["state_name"] for run in recorded["flow_runs"]] == ["Completed"]

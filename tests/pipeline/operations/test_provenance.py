@@ -20,15 +20,15 @@ from pipeline.core.provenance import recorded
 from pipeline.core.provenance.names import Names, without_folders
 from pipeline.core.settings.load import load_config
 from pipeline.core.store.store import Store
-from pipeline.operations import runner
 from pipeline.operations.clusters import cluster
+from pipeline.operations.mapping import in_turn
 from tests.cases import DAY, hills
 from tests.pipeline.operations.history import SmallJob
 
 
 @pytest.fixture
 def job(tmp_path, monkeypatch):
-    monkeypatch.setattr(cluster, "started", lambda _: contextlib.nullcontext(runner.in_turn))
+    monkeypatch.setattr(cluster, "started", lambda _: contextlib.nullcontext(in_turn))
     job = SmallJob(tmp_path, DAY, 1, period={"end": DAY + dt.timedelta(1)}, output={"variables": ["dsr"]})
     for day in range(2):
         job.write_forcing(day)

@@ -11,7 +11,7 @@ import xarray as xr
 
 from flows import api
 from pipeline.core.base.errors import InputError, RunError
-from pipeline.operations import runner
+from pipeline.operations.mapping import in_turn
 from pipeline.sources.satellite import hdf
 from tests.cases import DAY, hills, same_values
 from tests.pipeline.operations.history import SmallJob
@@ -262,7 +262,7 @@ def test_readers_are_told_of_an_update_that_was_interrupted(dekad):
 
     assert "stale" not in notes("hourly")
     assert "4 unit(s) are stale" in notes("daily")
-    dekad.case.run(mapper=runner.in_turn)
+    dekad.case.run(mapper=in_turn)
     assert "stale" not in notes("daily")
 
 

@@ -12,7 +12,7 @@ from flows import api
 from flows.cli import main
 from pipeline.core.base.errors import InputError
 from pipeline.operations.clusters import cluster
-from pipeline.operations.runner import in_turn
+from pipeline.operations.mapping import in_turn
 from pipeline.stations import case_scores
 from tests import granules
 from tests.cases import DAY, Case, hills, hours, wfde5

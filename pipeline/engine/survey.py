@@ -12,7 +12,7 @@ from pipeline.core.definitions.methods import TOPICS
 from pipeline.core.settings.config import Config
 from pipeline.engine.context import ANOTHER_VERSION, RunContext
 from pipeline.engine.layout import ProductLayout, ProductRequest
-from pipeline.sources.gridded import archived, catalogue, level_catalogue
+from pipeline.sources.gridded import archived, catalogue, columns, level_catalogue
 from pipeline.sources.gridded.catalogue import FOREVER, Catalogue, NoWeatherError
 
 LEVELS_SETTING = "inputs.pressure_levels.format"  # a product rests on the pressure levels if its settings have this
@@ -74,6 +74,8 @@ def lay_out(context: RunContext, request: ProductRequest) -> ProductLayout:
     span = division.in_whole_blocks(Span(start, stop), request.whole)
     _check_unit_count(context, division, Span(start, stop if config.period.end else start + DAY))
     forcing, warnings = _survey_forcing(context, request, forcing_roles, division.with_border(span, request))
+    if forcing and "dsr_clear" in variables:
+        warnings += columns.unread_warnings(config, forcing_roles)
     levels = None
     if LEVELS_SETTING in request.settings:
         levels = level_catalogue.survey(config, context.mask, division.with_border(span, request), context.manifest)

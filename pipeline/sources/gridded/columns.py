@@ -52,6 +52,20 @@ def needed_roles(config: Config) -> set[str]:
     return chosen - _given_otherwise(config)
 
 
+def unread_warnings(config: Config, roles: set[str]) -> list[str]:
+    """Return a warning if a product with `dsr_clear` and some roles leaves out columns that its version has chosen.
+
+    That happens if no other variable needs the shortwave. To read them then would make finished stores stale.
+    """
+    quantities = [COLUMNS[role].quantity for role in sorted(needed_roles(config) - roles)]
+    if not quantities:
+        return []
+    return [
+        f"dsr_clear is computed without the forcing's {' and '.join(quantities)}, since the columns are read only with "
+        "the forcing's shortwave. To use them, make a new version with dsr_flat in output.variables too."
+    ]
+
+
 def absence_warning(role: str, source: GriddedInput) -> str:
     """Return the warning for a column that a version takes from the forcing, and that has no values in the period."""
     column = COLUMNS[role]

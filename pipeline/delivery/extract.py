@@ -45,6 +45,11 @@ def at_point(selection: Selection, name: str, lat: float, lon: float) -> pd.Data
 
 def _cell(selection: Selection, name: str, lat: float, lon: float) -> Cell:
     row_and_column = selection.store.cell(lat, lon)
+    if row_and_column is None and selection.store.cell(lon, lat):
+        raise InputError(
+            f"{name} (latitude {lat:g}, longitude {lon:g}) is outside the domain of {selection.store.path}. "
+            f"The latitude comes first, so you may mean {lon:g} {lat:g}."
+        )
     if row_and_column is None:
         raise selection.outside_error(f"{name} (latitude {lat:g}, longitude {lon:g})")
     row, column = row_and_column

@@ -57,7 +57,9 @@ def open_monthly(source: str | Path, product: str | None) -> ProductReader:
     for path in reader.stores(source, product):
         if path.stem == "budget" or (path.stem.endswith("monthly") and not opening.holds_points(path)):
             return ProductReader(path)
-    remedy = f"Choose one of them in place of {product!r}." if product else "Add it, and run again."
+    remedy = "Add it to output.products, and compute it with `tprad run`."
+    if product:
+        remedy = f"Choose one of them in place of {product!r}."
     raise InputError(f'{source}: regional tables need the product "budget" or "monthly". {remedy}')
 
 

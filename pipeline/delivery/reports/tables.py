@@ -44,6 +44,8 @@ _FILE_TYPE = re.compile(r"\.[a-z]\w*")
 # What stands within a word without being a letter or a mark. Tibetan ends each syllable with a tsheg.
 _WITHIN_WORDS = "_\N{TIBETAN MARK INTERSYLLABIC TSHEG}"
 # The control characters, which a terminal might obey, other than the line feed.
+# Two decimals would hide which cell a position is of, and would show these small quantities as 0.
+_FINER_FORMATS = {"lat": "{:.4f}", "lon": "{:.4f}", "specific_humidity": "{:.6f}", "precipitation": "{:.4f}"}
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 
 
@@ -257,11 +259,16 @@ def beside(base: Path, ending: str) -> Path:
 
 
 def shown(table: pd.DataFrame, most_rows: int | None = None) -> str:
-    """Return a table as text for a terminal, with two decimals. One longer than `most_rows` loses its middle."""
+    """Return a table as text for a terminal, mostly with two decimals. Beyond `most_rows` it loses its middle."""
     text = table.to_string(
         index=False,
         float_format=lambda value: f"{value:.2f}",
+        formatters={name: form.format for name, form in _FINER_FORMATS.items() if _holds_floats(table, name)},
         na_rep="-",
         max_rows=most_rows,
     )
     return _CONTROL_CHARACTER.sub(" ", text)
+
+
+def _holds_floats(table: pd.DataFrame, name: str) -> bool:
+    return name in table and pd.api.types.is_float_dtype(table[name])

@@ -127,3 +127,15 @@ def test_the_command_tabulates_a_box_by_class(hilly, tmp_path):
 def test_options_that_do_not_go_together_are_refused(hilly, options, message):
     with pytest.raises(InputError, match=message):
         api.extract(hilly.out, **options)
+
+
+def test_a_swapped_point_is_told_that_the_latitude_comes_first(hilly):
+    with pytest.raises(InputError, match=r"outside the domain.*you may mean 30\.1 90\.1"):
+        api.extract(hilly.out, points=(90.1, 30.1))
+
+
+def test_a_printed_table_keeps_the_digits_of_positions_and_small_quantities():
+    table = pd.DataFrame({"lat": 28.54583, "specific_humidity": [0.002334, np.nan], "dsr": 1.234})
+    _, first_row, second_row = tables.shown(table).splitlines()
+    assert first_row.split() == ["28.5458", "0.002334", "1.23"]
+    assert second_row.split() == ["28.5458", "-", "1.23"]

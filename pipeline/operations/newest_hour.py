@@ -8,6 +8,7 @@ from pipeline.core.base.errors import RunError
 from pipeline.core.base.grid import Window
 from pipeline.core.base.period import SECONDS_PER_MINUTE, Span
 from pipeline.core.store.shards import ShardedArray
+from pipeline.core.store.store import BEING_WRITTEN
 from pipeline.engine.layout import FIXED_STEPS
 from pipeline.engine.product import ProductStage
 from pipeline.operations.plan import Plan
@@ -28,26 +29,36 @@ def end_of_newest_hour(plan: Plan) -> dt.datetime | None:
 
     layout = stage.layout
     for block in reversed(layout.blocks_in(layout.stored)):
-        step = _last_step_with_values(stage, block)
+        step = _last_step_of_all_tiles(stage, block)
         if step is not None:
             end = int(layout.times.stops[step]) + stage.shift
             return dt.datetime.fromtimestamp(end * SECONDS_PER_MINUTE, dt.UTC)
     return None
 
 
-def _last_step_with_values(stage: ProductStage, block: Span) -> int | None:
-    """Return the place on the time axis of a block's last step with values, or None if it is unfinished or empty."""
-    tile = _fullest_tile(stage, block)
+def _last_step_of_all_tiles(stage: ProductStage, block: Span) -> int | None:
+    """Return the place on the time axis of the last step in a block that every tile has reached, or None."""
+    last_steps = []
+    for tile in _telling_tiles(stage, block):
+        step = _last_step_with_values(stage, block, tile)
+        if step is None:
+            return None
+        last_steps.append(step)
+    return min(last_steps, default=None)
+
+
+def _last_step_with_values(stage: ProductStage, block: Span, tile: Window) -> int | None:
+    """Return the place on the time axis of a tile's last step with values in a block, or None if it has none."""
     stored_names = stage.store.attrs()["tprad_variables"]
     name = next((name for name in stage.layout.variables if name in stored_names), None)
-    if tile is None or name is None:
+    if name is None:
         return None
 
     steps = stage.place(block)
     cells = tile.slices[-len(stage.dims) :]  # points have no rows
     try:
         values = ShardedArray(stage.store.path / name).read(steps, *cells)
-    except RunError:  # The shard is damaged, which is for `tprad verify` to report.
+    except RunError:  # The shard is not written yet, or is damaged, which is for `tprad verify` to report.
         return None
     has_value = np.isfinite(values) & (values != stage.template.arrays[name].fill)
     other_axes = tuple(range(1, values.ndim))
@@ -57,14 +68,24 @@ def _last_step_with_values(stage: ProductStage, block: Span) -> int | None:
     return steps.start + int(filled_steps[-1])
 
 
-def _fullest_tile(stage: ProductStage, block: Span) -> Window | None:
-    """Return the tile whose record counts the most values in a block, or None if any tile is not finished."""
-    counts = []
-    for record in stage.store.records(stage.unit_names(block, stage.tiles)):
-        if "shards" not in record:
-            return None
-        notes = record.get("notes", {})
-        counts.append(notes.get("values", 0) - notes.get("missing", 0))
-    if not counts:
-        return None
-    return stage.tiles[int(np.argmax(counts))]
+def _telling_tiles(stage: ProductStage, block: Span) -> list[Window]:
+    """Return the few tiles that tell how far a block reaches, or none if some tile has no values to show.
+
+    An update redoes the last block tile by tile, so its tiles may come from different inputs. Of those that share a
+    fingerprint, the one with the most values speaks for all. A tile that is being replaced keeps its earlier values
+    until then, and speaks for itself.
+    """
+    being_written = []
+    counts_by_fingerprint: dict[str, dict[int, int]] = {}
+    records = stage.store.records(stage.unit_names(block, stage.tiles))
+    for number, record in enumerate(records):
+        if record.get("marked") == BEING_WRITTEN:
+            being_written.append(number)
+        elif "shards" in record:
+            notes = record.get("notes", {})
+            counts = counts_by_fingerprint.setdefault(record.get("fingerprint", ""), {})
+            counts[number] = notes.get("values", 0) - notes.get("missing", 0)
+        else:
+            return []
+    fullest = [max(counts, key=counts.__getitem__) for counts in counts_by_fingerprint.values()]
+    return [stage.tiles[number] for number in fullest + being_written]

@@ -21,6 +21,7 @@ from pipeline.operations.runner import Runner
 
 JSON_FORMAT_VERSION = 1  # it rises only if a key of `Report.as_dict` goes away or changes its meaning
 LISTED_AT_MOST = 10  # the most gaps, or reasons for pending units, that a report lists
+MOST_HOURS_OF_AGE = 72  # a greater age is given in days
 SIZE_UNITS = {"TB": 1e12, "GB": 1e9, "MB": 1e6}
 
 Row = tuple[str, str]
@@ -94,6 +95,16 @@ def _hours_since(time: dt.datetime) -> float:
     return age.total_seconds() / SECONDS_PER_HOUR
 
 
+def _age_in_words(time: dt.datetime) -> str:
+    """Return how long ago a time was, such as "31 hours ago". A forecast's last hour lies ahead."""
+    hours = round(_hours_since(time))
+    if abs(hours) > MOST_HOURS_OF_AGE:
+        length = f"{abs(hours) // 24:,} days"
+    else:
+        length = "1 hour" if abs(hours) == 1 else f"{abs(hours)} hours"
+    return f"{length} ago" if hours >= 0 else f"{length} from now"
+
+
 def continued(report: Report, lines: list[str]) -> Report:
     """Return a report with some more lines at its end."""
     return replace(report, _ending="\n".join([report._ending, *lines]))
@@ -103,7 +114,7 @@ def with_newest_hour(report: Report, newest: dt.datetime | None) -> Report:
     """Return a report that also says where the stored values end, if there are any."""
     if newest is None:
         return report
-    row = ("newest hour", f"ends at {newest:%Y-%m-%d %H:%M} UTC, {_hours_since(newest):,.0f} hours ago")
+    row = ("newest hour", f"ends at {newest:%Y-%m-%d %H:%M} UTC, {_age_in_words(newest)}")
     return replace(report, newest_hour=newest, _rows=(*report._rows, row))
 
 
@@ -118,7 +129,7 @@ def _with_state_of_folder(report: Report, plan: Plan) -> Report:
 def of_plan(plan: Plan) -> Report:
     """Report what a run would read and do."""
     rows = _heading(plan) + _inputs(plan)
-    unit_sizes = {_unit_size(layout) for layout in _layouts(plan)}
+    unit_sizes = {_unit_size(layout, plan.context.grid.window.shape) for layout in _layouts(plan)}
     rows += [("a unit", size) for size in sorted(unit_sizes)]
     rows += [_state(plan, stage) for stage in plan.products]
 
@@ -144,6 +155,7 @@ def of_status(plan: Plan) -> Report:
     rows = _heading(plan)
     rows += [_state(plan, stage) for stage in plan.products]
     rows += _newer_defaults(plan)
+    rows += [("warning", message) for message in plan.warnings]
     rows += [("problem", problem) for problem in plan.problems]
 
     pending_blocks = []
@@ -154,8 +166,11 @@ def of_status(plan: Plan) -> Report:
         last_day = day_of(max(pending_blocks).stop - DAY)
         rows.append(("to do", f"between {first_day} and {last_day}"))
 
-    report = _report(plan, rows, "Complete." if plan.complete else "Incomplete: `tprad run` does the rest.")
-    report = _with_state_of_folder(report, plan)
+    verdict = "Complete." if plan.complete else "Incomplete: `tprad run` does the rest."
+    if plan.problems:
+        state = "Complete, but" if plan.complete else "Incomplete, and"
+        verdict = f"{state} a run would stop. Mend the problems above first."
+    report = _with_state_of_folder(_report(plan, rows, verdict), plan)
     if report._activities and not plan.complete:
         return replace(report, _ending="Incomplete: a run is at work.")
     return report
@@ -236,10 +251,10 @@ def period_of(plan: Plan) -> Span:
     return Span(start, stop)
 
 
-def _unit_size(layout: ProductLayout) -> str:
-    places = (
-        f"up to {POINTS_IN_A_TILE:,} points" if layout.request.at_points else f"{layout.tile} x {layout.tile} cells"
-    )
+def _unit_size(layout: ProductLayout, domain_shape: tuple[int, int]) -> str:
+    """Return the size of the largest unit in words. A tile is no larger than the domain."""
+    height, width = (min(layout.tile, side) for side in domain_shape)
+    places = f"up to {POINTS_IN_A_TILE:,} points" if layout.request.at_points else f"{width} x {height} cells"
     return f"{places} for {layout.block_days} day(s)"
 
 

@@ -23,6 +23,8 @@ DONE = "done"  # complete, and made from the present settings and inputs
 STALE = "stale"  # complete, but made from others
 MISSING = "missing"  # not complete
 
+BEING_WRITTEN = "its writing was interrupted"  # a unit's mark while its shards are replaced, each one all at once
+
 
 @dataclass(frozen=True)
 class Unit:
@@ -189,7 +191,7 @@ class Store:
         arrays = {name: ShardedArray(self.path / name) for name in values}
         # A region that is not one whole shard is refused here, before anything is written.
         positions = {name: array.position(unit.region) for name, array in arrays.items()}
-        self.mark(unit.name, "its writing was interrupted")
+        self.mark(unit.name, BEING_WRITTEN)
 
         shards = {}
         for name, array in arrays.items():

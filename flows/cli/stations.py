@@ -10,7 +10,7 @@ from pipeline.core.base.errors import InputError
 from pipeline.sources.stations.station import DATE_ORDERS, STAMPS, Station, parse_assignments
 
 TABLE_OUTPUT = "the CSV file to write, or a folder that gets a file for each station"
-STATION_OPTIONS = "the station, as far as its files do not say"
+STATION_OPTIONS = "options that describe the station, where its files do not"
 
 # The fields of a Station that are given as repeated QUANTITY=TEXT, with their flags.
 ASSIGNED_FIELDS = {"columns": "--column", "units": "--unit"}

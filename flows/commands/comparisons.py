@@ -62,7 +62,11 @@ def validate(
     if points:
         notes = points.notes + notes
         scored += f", and {points.path} for the stations that it lists"
-    lead = f"{scored}. Hourly shortwave counts daylight only, and a day counts only if all of it is paired."
+    lead = (
+        f"This report scores {scored}. The source 'product' is tprad's result, and 'forcing' is the coarse input, "
+        "interpolated to the station. The reference is the station's measurement, and n counts the pairs. "
+        "Hourly shortwave counts daylight only, and a day counts only if all of it is paired."
+    )
     files = report(
         output,
         name="validation",

@@ -13,6 +13,7 @@ from pipeline.core.base.intervals import Intervals
 from pipeline.core.base.period import OBSERVATION_EPOCH, SECONDS_PER_HOUR, SECONDS_PER_MINUTE, Span
 from pipeline.core.definitions.variables import quantity_of
 from pipeline.core.settings import Config
+from pipeline.delivery.point_reader import PointReader
 from pipeline.delivery.reader import ProductReader, Sampling
 from pipeline.sources.gridded.raw import RawQuantity
 from pipeline.sources.stations.reading.record import Record
@@ -26,6 +27,7 @@ QUANTITIES = ("dsr", "dlr")
 # The share of an interval that the station's valid rows must cover
 LEAST_COVER = 0.9  # for a flux
 LEAST_SKY_COVER = 0.5  # for the cloud fraction and mu, which only sort the pairs
+NOTED_HEIGHT_DIFFERENCE = 100  # m between a station and its cell; the air then differs by over half a kelvin
 # The forcing is read for one tiny cell around the station.
 POINT_HALF_WIDTH = 1e-3  # degrees
 POINT_ARCSEC = 7.2  # the cell's whole width: twice POINT_HALF_WIDTH, in arcseconds
@@ -76,6 +78,7 @@ class StationMatcher:
         variables = self._variables(observations, cell)
         if not variables:
             return []
+        self._note_other_height(observations, cell)
         cloud_fraction = self._cloud_fraction(observations, cell)
         mu = observations.sky["mu"].to_numpy()
         sky_columns = {
@@ -108,6 +111,20 @@ class StationMatcher:
         if count:
             self.notes.append(
                 f"{station_name}: {count:,} of its times are not computed in the store, and were left out."
+            )
+
+    def _note_other_height(self, observations: Observations, cell: Cell) -> None:
+        """Add a note if a station stands far above or below its cell of the grid, whose air and horizon then differ."""
+        terrain = self._store.terrain
+        if terrain is None or isinstance(self._store, PointReader):
+            return
+        _, _, elevation = observations.record.site
+        cell_elevation = float(terrain.values("elevation", *cell))
+        if abs(cell_elevation - elevation) > NOTED_HEIGHT_DIFFERENCE:
+            self.notes.append(
+                f"{observations.name} is {elevation:,.0f} m high, but the cell that it is compared with is "
+                f"{cell_elevation:,.0f} m high. Check its position. The points product computes a site at its own "
+                "height."
             )
 
     def _product_intervals(self, steps: slice, cell: Cell) -> Intervals:

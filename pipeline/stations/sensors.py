@@ -34,7 +34,7 @@ def why_no_variable(store: ProductReader, quantity: str, cell: Cell) -> str:
     """Return sentences that say why a store's flux on the slope does not serve, with the remedy."""
     return (
         f"{store.path} has {quantity} only on the slope, which a levelled sensor does not measure, and "
-        f"{_why_not_level(store, cell)}. Add {quantity}_level to output.variables, and run again."
+        f"{_why_not_level(store, cell)}. Add {quantity}_level to output.variables, and compute it with `tprad run`."
     )
 
 

@@ -1,6 +1,6 @@
 """Scores a product against stations, at the scales of Li et al. (2023), with the unprocessed forcing beside it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from pipeline.core.base import scores
 from pipeline.core.base.errors import InputError
 from pipeline.core.base.grid import describe
+from pipeline.core.base.intervals import SEASONS
 from pipeline.core.base.period import label
 from pipeline.core.settings import Config
 from pipeline.delivery.point_reader import PointReader
@@ -18,7 +19,7 @@ from pipeline.delivery.reports.page import PageSection
 from pipeline.stations import coverage
 from pipeline.stations.matching import QUANTITIES, StationMatcher
 from pipeline.stations.observations import Observations
-from pipeline.stations.time_scales import SOURCES
+from pipeline.stations.time_scales import SKIES, SOURCES
 
 PAIR_COLUMNS = ["station", "variable", "scale", "time", "season", "sky", "measured", *SOURCES]
 LEAST_DAILY_PAIRS = 3  # with fewer daily pairs than this, the time series is drawn at the finest scale
@@ -181,10 +182,18 @@ def _by_station(pairs: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame]]:
 def _by_season_and_sky(pairs: pd.DataFrame) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
     """Yield all the pairs, then those of each season, then those of each sky; each group with its labels."""
     yield {"season": "all", "sky": "all"}, pairs
-    for season, group in pairs.groupby("season"):
+    for season, group in _in_order(pairs, "season", SEASONS):
         yield {"season": season, "sky": "all"}, group
-    for sky, group in pairs.groupby("sky"):
+    for sky, group in _in_order(pairs, "sky", SKIES):
         yield {"season": "all", "sky": sky}, group
+
+
+def _in_order(pairs: pd.DataFrame, column: str, classes: Iterable[str]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """Yield each of the classes that a column holds, in the order given, with its pairs."""
+    for name in classes:
+        group = pairs[pairs[column] == name]
+        if len(group):
+            yield name, group
 
 
 def _scatter_figure(pairs: pd.DataFrame, sources: list[str]) -> Figure:

@@ -185,7 +185,7 @@ def _under_open_sky(store: ProductReader, name: str, theirs: Cube, notes: list[s
     Without the terrain store those cells are unknown, and nothing is yielded.
     """
     difference = f"{name} holds the terrain's emission, which {theirs.label} lacks"
-    remedy = "Add dlr_flat to output.variables, and run again, to compare every cell."
+    remedy = "Add dlr_flat to output.variables, and compute it with `tprad run`, to compare every cell."
     terrain = store.terrain
     if terrain is None:
         notes.append(f"{store.path}: {difference}, and {store.why_no_terrain}, so it is left out. {remedy}")

@@ -68,5 +68,5 @@ def gap_error(selection: Selection, model: str, name: str, step: int, place: str
     start = int(selection.store.times.starts[step])
     return InputError(
         f"{selection.store.path}: {name} is missing at {place} in the hour from {label(start)} UTC, and {model} cannot "
-        "run over a gap. Mend the forcing and run again, or leave the gap out with --start and --end."
+        "run over a gap. Mend the forcing and repeat `tprad run`, or leave the gap out with --start and --end."
     )

@@ -1,6 +1,7 @@
 """Starts or reaches the configured Dask cluster."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
 
 import dask.config
@@ -38,6 +39,7 @@ def started(config: Config) -> Iterator[Mapper]:
     wait_seconds = 60 * config.compute.wait_minutes
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(DASK_SETTINGS | dashboard.dask_settings(config)))
+        stack.enter_context(_without_routine_log())
         try:
             cluster = config.compute.scheduler or stack.enter_context(kinds.start(config, security))
             timeout = min(wait_seconds, LONGEST_CONNECT_SECONDS)
@@ -55,6 +57,21 @@ def started(config: Config) -> Iterator[Mapper]:
         yield mapper
         with signals.deferred():  # Ctrl-C must not leave the cluster half closed.
             stack.close()
+
+
+@contextlib.contextmanager
+def _without_routine_log() -> Iterator[None]:
+    """Keep Dask from logging each connection, and the address of a dashboard that may not be there.
+
+    Dask's own `silence_logs` misses these lines if the root logger has a handler, as it has in a Prefect flow.
+    """
+    logger = logging.getLogger("distributed")
+    level = logger.level
+    logger.setLevel(max(level, logging.WARNING))
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
 
 
 def _security(config: Config) -> Security | None:

@@ -183,8 +183,15 @@ def _spelt_pattern(pattern: Path, base: Path | None) -> str:
 
 
 def spelt(path: Path, base: Path | None) -> str:
-    """Return a path as it was given, or else relative to a folder."""
+    """Return a path as it was given, or else relative to a folder.
+
+    A path that shares no folder with that one, such as a path on another drive, is absolute. The two would not be
+    moved together.
+    """
     if base is None:
         return as_argument(path)
     real_path = path.resolve() if path.is_dir() else path.parent.resolve() / path.name
-    return as_argument(Path(os.path.relpath(real_path, base.resolve())))
+    real_base = base.resolve()
+    if real_path.parts[:2] != real_base.parts[:2]:
+        return as_argument(real_path)
+    return as_argument(Path(os.path.relpath(real_path, real_base)))

@@ -33,7 +33,7 @@ def taken(records: Iterable[QuantityRecord], source: GriddedInput) -> list[str]:
     if source.table.utc_offset_hours:
         clock += f"{source.table.utc_offset_hours:+g}"
     return [
-        f"The {source.table.format} {source.key} gives {', '.join(clauses)}: {timing}, in {clock}."
+        f"The {source.table.format} {source.key} gives {', '.join(dict.fromkeys(clauses))}: {timing}, in {clock}."
         for timing, clauses in by_timing.items()
     ]
 

@@ -54,7 +54,10 @@ def checked(record: Record, is_level: bool = True) -> Record:
     if not record.zone_known:
         if abs(best.minutes_late) > WRONG_ZONE_MINUTES:
             raise _needs_zone(record, f"by the sun they run {best.minutes_late / 60:+.1f} hours from UTC")
-        record.notes.append(f"{record.origin}: its times have no time zone and are taken as UTC.")
+        record.notes.append(
+            f"{record.origin}: its times have no time zone, and the sun puts them within {WRONG_ZONE_MINUTES} minutes "
+            "of UTC, so they are taken as UTC."
+        )
     if best.clear_days < MIN_CLEAR_DAYS:
         _note_few_clear_days(record, best)
         return record

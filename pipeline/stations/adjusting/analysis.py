@@ -89,7 +89,8 @@ def _stores_of_hours(source: str | Path, product: str | None) -> list[ProductRea
     if not stores:
         raise InputError(
             f"{source}: a fit is learnt from hours, and there is neither an hourly nor a points store. Add one to "
-            "output.products, with dsr_level, dlr_level or both among output.variables, and run again."
+            "output.products, with dsr_level, dlr_level or both among output.variables, and compute it with "
+            "`tprad run`."
         )
     first, *others = (adjustment.science_of(store.attrs["tprad_settings"]) for store in stores)
     if any(science != first for science in others):

@@ -192,7 +192,8 @@ class _CellReader:
         if variable is None or lacks_terrain:
             notes.append(
                 f"{self.site.name} measures {quantity}, but {self._store.path} lacks {quantity}_level, which is what a "
-                "levelled sensor sees. To learn from it, add that to output.variables, and run again."
+                "levelled sensor sees. To learn from it, add that to output.variables, and compute it with "
+                "`tprad run`."
             )
             return None
 

@@ -57,7 +57,7 @@ def of_times(table: Table, station: Station, hours_ahead: float, row_seconds: in
     elif table.stamp:
         stamp = f"mark the {table.stamp} of each interval, by its format"
     else:
-        stamp = "are taken as the centres of their intervals; --stamp says otherwise"
+        stamp = "are taken as the centres of their intervals. If they mark the start or the end, give --stamp"
     return f"{table.path}: its times are {zone}, and {stamp}."
 
 

@@ -13,7 +13,7 @@ from kernels.loops.hourly.variables import HOURLY
 from kernels.loops.variable import Surface
 from pipeline.core.base import storage
 from pipeline.core.base.errors import InputError
-from pipeline.core.base.grid import Grid, Window, describe
+from pipeline.core.base.grid import EDGE_TOLERANCE, Grid, Window, describe
 from pipeline.core.base.intervals import Cube, Intervals
 from pipeline.core.base.period import HOUR, Span
 from pipeline.core.base.spelling import unknown_name
@@ -258,14 +258,15 @@ class ProductReader:
     def cell(self, lat: float, lon: float, name: str | None = None) -> tuple[int, int] | None:
         """Return the row and column that hold a point [degrees], or None if it is outside the domain.
 
+        A point on the edge between cells belongs to the cell to its south or east, whatever the domain's bounds.
         The point's `name` matters only to a store of points.
         """
         west, south, east, north = self.grid.bounds
         lon = float(self.grid.wrap(np.array(lon)))
         if not (south <= lat <= north and west <= lon <= east):
             return None
-        row = int((north - lat) / self.grid.step)
-        column = int((lon - west) / self.grid.step)
+        row = int((north - lat) / self.grid.step + EDGE_TOLERANCE)
+        column = int((lon - west) / self.grid.step + EDGE_TOLERANCE)
         # A point on the southern or the eastern edge belongs to the last cell.
         row_count, column_count = self.grid.window.shape
         return min(row, row_count - 1), min(column, column_count - 1)

@@ -11,6 +11,7 @@ from flows import api
 from pipeline.core.base import storage
 from pipeline.core.base.errors import RunError
 from pipeline.core.settings.load import load_config
+from pipeline.delivery.reader import ProductReader
 from pipeline.operations import runner, summary
 from pipeline.operations.clusters import cluster
 from pipeline.operations.inspection import inventory
@@ -111,3 +112,12 @@ def test_validate_orders_the_seasons_and_notes_a_station_far_from_its_cells_heig
     assert not any("m high" in note for note in near.notes)
     far = api.validate(case.set(), saved(case.folder, rows, elevation=ground - 300, **place))
     assert any(f"compared with is {ground:,.0f} m high" in note for note in far.notes)
+
+
+def test_a_point_on_an_edge_takes_the_cell_to_its_south_and_east(case):
+    case.run(domain={"bounds": [89.9, 29.9, 90.3, 30.3]})
+    store = ProductReader(case.out / "hourly.zarr")
+    for number in range(16):  # every third edge is a multiple of 0.025 degrees
+        lat = round(30.3 - 0.025 * number, 3)
+        lon = round(89.9 + 0.025 * number, 3)
+        assert store.cell(lat, lon) == (3 * number, 3 * number)

@@ -3,13 +3,14 @@
 import contextlib
 import functools
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import pandas as pd
 
 from flows.terminal import console
 from pipeline.core.base import storage
+from pipeline.core.base.arguments import Names, as_names
 from pipeline.core.base.errors import InputError
 from pipeline.core.settings import Config
 from pipeline.core.settings.load import load_config
@@ -40,7 +41,7 @@ def cases(
     output: Output = None,
     *,
     scattering: str = WITHIN_CLOUD,
-    keep: Sequence[str] = (),
+    keep: Names = (),
     work: str | Path | None = None,
     progress: bool = False,
 ) -> Analysis:
@@ -64,7 +65,7 @@ def cases(
     inputs = input_files(config)
     records: list[Observations] = []
     if stations is not None:
-        records, station_notes, station_files = checked(stations, ["dsr"], (), keep)
+        records, station_notes, station_files = checked(stations, ["dsr"], (), as_names(keep))
         case_scores.require_some_overlap(records, settings)
         notes += station_notes
         inputs += station_files

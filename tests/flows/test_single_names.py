@@ -15,6 +15,7 @@ FURTHER = {
     "export": {"output": "a.nc"},
     "release": {"output": "release"},
     "compare": {"format": "wfde5"},
+    "cases": {"config": "clouds.toml"},
 }
 
 
@@ -34,6 +35,9 @@ def arguments_of_names():
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     case = Case(tmp_path_factory.mktemp("names"))
+    with_clouds = case.set(inputs={"clouds": {"format": "mod06", "path": "clouds"}})
+    with_clouds.rename(case.folder / "clouds.toml")
+    del case.settings["inputs"]["clouds"]
     case.run(output={"products": ["hourly", "monthly"]})
     (case.folder / "station.csv").write_text("time,dsr,dlr\n2021-03-10T05:00Z,800,230\n2021-03-10T06:00Z,820,231\n")
     return case.folder

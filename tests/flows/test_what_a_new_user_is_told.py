@@ -12,7 +12,7 @@ from pipeline.core.base import storage
 from pipeline.core.base.errors import RunError
 from pipeline.core.settings.load import load_config
 from pipeline.delivery.reader import ProductReader
-from pipeline.operations import runner, summary
+from pipeline.operations import mapping, summary
 from pipeline.operations.clusters import cluster
 from pipeline.operations.inspection import inventory
 from tests.cases import DAY, hours, wfde5
@@ -35,7 +35,7 @@ def test_the_newest_hour_waits_for_every_tile_of_a_block_that_is_redone(new_days
     seen = []
 
     def watching(calls):
-        for result in runner.in_turn(calls):
+        for result in mapping.in_turn(calls):
             if calls.name == "hourly":
                 seen.append(api.status(new_days.set()).newest_hour)
             yield result

@@ -40,6 +40,10 @@ def folder(tmp_path_factory):
     del case.settings["inputs"]["clouds"]
     case.run(output={"products": ["hourly", "monthly"]})
     (case.folder / "station.csv").write_text("time,dsr,dlr\n2021-03-10T05:00Z,800,230\n2021-03-10T06:00Z,820,231\n")
+    clouds = {"format": "mod06", "path": "modis"}
+    plain = case.set().read_text()
+    case.set(inputs={"clouds": clouds}).rename(case.folder / "clouds.toml")
+    (case.folder / "tprad.toml").write_text(plain)
     return case.folder
 
 

@@ -54,4 +54,6 @@ def test_no_real_variable_is_a_misfit(real, format_name, pattern):
     quantities = set(FORMATS[format_name].names) | {"dsr"}
     fields = [field for path in real.glob(pattern) for field in header.fields(path, table, quantities)]
     assert fields
-    assert [field.identity for field in fields if any(field.identity)] == []
+    identities = [field.identity for field in fields]
+    assert [each for each in identities if each.misfit or each.member or each.quality_flags] == []
+    assert {each.wind_height for each in identities} <= {0, 10}

@@ -13,7 +13,8 @@ from flows.terminal import console
 from pipeline.core.settings.load import load_config
 from pipeline.engine.context import RunContext
 from pipeline.operations.plan import Plan
-from pipeline.operations.runner import Mapper, Runner, in_turn
+from pipeline.operations.mapping import Mapper, in_turn
+from pipeline.operations.runner import Runner
 from pipeline.radiation.hourly import Hourly
 
 

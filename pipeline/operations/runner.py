@@ -18,10 +18,8 @@ from pipeline.core.store.store import DONE, Store, Unit
 from pipeline.engine import science
 from pipeline.engine.stage import TIMELESS, Stage, WritableOutput
 from pipeline.operations import ledger_update, staleness
-from pipeline.operations.mapping import Listener, Mapper, Result, StageCalls, in_turn
+from pipeline.operations.mapping import Listener, Mapper, StageCalls
 from pipeline.operations.plan import Plan
-
-__all__ = ["Listener", "Mapper", "Result", "Runner", "Step", "in_turn"]
 
 # A stage goes through its period in rounds of this many blocks. Within a round, it goes tile by tile.
 BLOCKS_PER_ROUND = 32

@@ -13,7 +13,7 @@ spec:
           args: [dask, worker, --name, $(DASK_WORKER_NAME), --nthreads, "1", --memory-limit, "0", --no-dashboard]
           env: # With these, the memory of one unit serves the next.
             - { name: MALLOC_ARENA_MAX, value: "1" }
-            - { name: MALLOC_MMAP_THRESHOLD_, value: "33554432" }
+            - { name: MALLOC_MMAP_MAX_, value: "0" }
             - { name: MALLOC_TRIM_THRESHOLD_, value: "536870912" }
           envFrom: [{ secretRef: { name: tprad-credentials } }]
           resources:

@@ -46,12 +46,13 @@ blosc.use_threads = False  # units already run in parallel
 def chunk_codecs(name: str) -> tuple[BloscCodec, Crc32cCodec]:
     """Return the codecs for the chunks of the array of that name.
 
-    LZ4 is three times as quick as zstd here, for 10% more space. Flags come in runs, and so are not shuffled.
+    LZ4 is three times as quick as zstd here, for 10% more space. Its lowest level saves another tenth of the
+    time, for 1% more. Flags come in runs, and so are not shuffled.
     """
     if name in ARRAYS_OF_FLAGS:
         compressor = BloscCodec(cname="lz4", clevel=5, shuffle="noshuffle")
     else:
-        compressor = BloscCodec(cname="lz4", clevel=5, shuffle="bitshuffle")
+        compressor = BloscCodec(cname="lz4", clevel=1, shuffle="bitshuffle")
     return compressor, Crc32cCodec()
 
 

@@ -4,7 +4,7 @@
 # that memory in one heap, instead of handing it back to the system and having each page faulted in anew.
 ALLOCATOR_ENVIRONMENT = {
     "MALLOC_ARENA_MAX": "1",
-    "MALLOC_MMAP_THRESHOLD_": str(32 * 2**20),  # the most that older versions of glibc accept
+    "MALLOC_MMAP_MAX_": "0",  # even the largest arrays come from that heap
     "MALLOC_TRIM_THRESHOLD_": str(512 * 2**20),
 }
 

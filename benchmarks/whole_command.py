@@ -21,7 +21,7 @@ from pipeline.core.base.grid import Grid
 from pipeline.core.store.shards import ShardedArray
 
 DAYS = 28
-SUBGRID_DAYS = 120  # of a smaller domain, so that starting up does not outweigh the hours
+SUBGRID_DAYS = 730  # of a smaller domain, so that starting up does not outweigh the hours
 CELL_ARCSEC = 30
 WORKERS = 2
 SEASONS = {"January": 0, "June": inputs.DAYS_TO_JUNE}  # the days from the start of the forcing

@@ -12,8 +12,8 @@ from benchmarks.measure import NANOSECONDS_PER_SECOND, seconds
 from flows.terminal import console
 from pipeline.core.settings.load import load_config
 from pipeline.engine.context import RunContext
-from pipeline.operations.plan import Plan
 from pipeline.operations.mapping import Mapper, in_turn
+from pipeline.operations.plan import Plan
 from pipeline.operations.runner import Runner
 from pipeline.radiation.hourly import Hourly
 

@@ -18,7 +18,7 @@ from tests.cases import DAY, hills, hours, same_values, wfde5
 from tests.prefect_server import running_server
 
 SCREENSHOTS = os.environ.get("TPRAD_PREFECT_PAGE")
-DAYS = 60
+DAYS = 900  # enough for an idle machine to be still at work when the run is cancelled
 STOP_SECONDS = 30
 
 pytestmark = pytest.mark.skipif(not SCREENSHOTS, reason="TPRAD_PREFECT_PAGE is not set")

@@ -3,15 +3,12 @@
 That is the processor time of a command with an empty cache of compiled kernels, less its time with a full one.
 """
 
-import compileall
 import shutil
 from pathlib import Path
 
 from benchmarks import inputs, releases
 from benchmarks.measure import show
 from benchmarks.releases import FIRST_RELEASE, THIS_TREE
-
-PACKAGES = ("kernels", "pipeline", "flows")
 
 
 def run(folder: Path) -> None:
@@ -40,8 +37,7 @@ def demo_cost(tree: Path, folder: Path) -> float:
 
 def _compilation_cost(tree: Path, output: Path, *arguments: str | Path) -> float:
     """Run a command that makes `output` twice from nothing, and return by how much the first run was dearer [s]."""
-    for package in PACKAGES:
-        compileall.compile_dir(tree / package, quiet=1)  # as installing does, so that the first run is not charged
+    releases.compile_bytecode(tree)
     cache = output.with_name("empty_cache")
     costs = []
     for _ in range(2):

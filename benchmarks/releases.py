@@ -1,5 +1,6 @@
 """Runs the `tprad` command of this checkout or of an earlier commit, and counts the processor time that it takes."""
 
+import compileall
 import io
 import os
 import resource
@@ -11,6 +12,7 @@ from pathlib import Path
 
 FIRST_RELEASE = "c1c219a"
 THIS_TREE = Path(__file__).resolve().parents[1]
+PACKAGES = ("kernels", "pipeline", "flows")
 
 _RUN_THE_COMMAND = "import sys; from flows.cli import main; sys.exit(main())"
 
@@ -26,6 +28,12 @@ def checkout(folder: Path, commit: str = FIRST_RELEASE) -> Path:
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(tree, filter="data")
     return tree
+
+
+def compile_bytecode(tree: Path) -> None:
+    """Compile a tree's bytecode, as installing it does, so that no timed run is charged for that."""
+    for package in PACKAGES:
+        compileall.compile_dir(tree / package, quiet=1)
 
 
 def run_python(tree: Path, code: str, *arguments: str | Path, env: Mapping[str, str] | None = None) -> str:

@@ -1,6 +1,5 @@
 """Times a small `tprad run` through Prefect's throwaway server, against the first release."""
 
-import compileall
 import os
 import shutil
 import statistics
@@ -16,7 +15,6 @@ from benchmarks.measure import show
 REPEATS = 3
 MOST_OF_FIRST_RELEASE = 0.5
 VALLEY = inputs.TENTH.north_west_corner(width=0.3, height=0.3)
-PACKAGES = ("kernels", "pipeline", "flows")
 
 
 class _Cost(NamedTuple):
@@ -64,8 +62,7 @@ def _configure(folder: Path) -> Path:
 
 def _prepare(tree: Path, config_file: Path) -> None:
     """Compile a tree's bytecode, as installing it does, and its kernels."""
-    for package in PACKAGES:
-        compileall.compile_dir(tree / package, quiet=1)
+    releases.compile_bytecode(tree)
     _time_run(tree, config_file, config_file.parent)
 
 
